@@ -1,0 +1,22 @@
+"""Array aliases and the small array helpers that every room uses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | None
+
+
+def blocks(count: int, width: int = 1, cells: int = 2**19) -> Iterator[slice]:
+    """Slices over `count` items, so that a block of `width` numbers an item stays in cache."""
+    step = max(1, cells // max(width, 1))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def share(part: Array, whole: Array) -> Array:
+    """`part / whole`, and NaN where there is no whole to share."""
+    return np.asarray(part / np.where(whole > 0, whole, np.nan))

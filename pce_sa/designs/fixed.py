@@ -1,0 +1,221 @@
+"""Designs whose points are known before any run."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.designs import rules
+from pce_sa.designs.grid import Axis, Grid, Sparse, smolyak_grid, tensor_grid
+from pce_sa.errors import InputError, listing, positive_number, suggest, whole_number
+from pce_sa.inputs.declaration import space_of
+from pce_sa.inputs.recurrence import MAX_DEGREE
+from pce_sa.inputs.sampling import seed_of, sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.inputs.variable import Variable
+
+MAX_RUNS = 1_000_000
+MAX_CELLS = 50_000_000  # runs times inputs
+RULES = ("gauss", "clenshaw_curtis", "leja")
+_CHEAPER = "Try SparseGrid(2), AdaptiveGrid(500) or budget=200, which spend runs where they matter."
+
+
+def run_limit(space: Space) -> int:
+    return min(MAX_RUNS, MAX_CELLS // len(space))
+
+
+class FixedDesign(ABC):
+    @abstractmethod
+    def _plan(self, space: Space, seed: int) -> tuple[Array, Grid | None]:
+        """The standardised points, and their structure if they form a grid."""
+
+    def points(self, inputs: Any, *, rng: Seed = None) -> Array:
+        """Where the model would be run, shape (n, d). Only `Sample` uses `rng`."""
+        space = space_of(inputs)
+        return space.table(space.physical(self._plan(space, seed_of(rng))[0]))
+
+    def _check_size(self, space: Space, count: int, wording: str = "") -> None:
+        if count > run_limit(space):
+            size = f"{count:,}" if count < 10**15 else f"about 1e{len(str(count)) - 1}"
+            raise InputError(
+                f"{self} in {len(space)} inputs takes {wording}{size} runs; the limit is "
+                f"{run_limit(space):,}. {_CHEAPER}"
+            )
+
+
+@dataclass(frozen=True, repr=False)
+class FullGrid(FixedDesign):
+    """Every combination of `order` + 1 Gauss points per input.
+
+    `order` is one number, one per input, or a dict by name. A Choice gets all its labels.
+    """
+
+    order: int | Sequence[int] | Mapping[str, int]
+
+    def __post_init__(self) -> None:
+        _check_each(self, "order", lambda order: whole_number("order", order, 0, MAX_DEGREE))
+
+    def __repr__(self) -> str:
+        return f"FullGrid({self.order})"
+
+    def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+        counts = [
+            variable.max_degree + 1 if variable.categorical else _node_count(name, variable, k + 1)
+            for name, variable, k in zip(
+                space.names, space.variables, _per_input("order", self.order, space)
+            )
+        ]
+        self._check_size(space, math.prod(counts))
+        grid = tensor_grid(space.variables, list(map(rules.gauss, space.variables, counts)))
+        return grid.xi, grid
+
+
+@dataclass(frozen=True, repr=False)
+class SparseGrid(FixedDesign):
+    """Smolyak's sparse grid.
+
+    Level k of an input has k + 1 points with `rule="gauss"`, 2**k + 1 with "clenshaw_curtis" and
+    2k + 1 with "leja". The last two are nested: a higher level reuses every run of a lower one.
+    `weights`, one per input or a dict by name (1 where left out), say how much each matters: an
+    input of half the largest weight reaches half the level.
+    """
+
+    level: int
+    rule: str = "gauss"
+    _: KW_ONLY
+    weights: Sequence[float] | Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", whole_number("level", self.level, 0, MAX_DEGREE))
+        rule = str(self.rule).strip().lower().replace("-", "_").replace(" ", "_")
+        rule = {"cc": "clenshaw_curtis", "gaussian": "gauss"}.get(rule, rule)
+        if rule not in RULES:
+            raise InputError(f"rule must be one of {listing(RULES)}; got {self.rule!r}.")
+        object.__setattr__(self, "rule", rule)
+        if self.weights is not None:
+            _check_each(self, "weights", lambda weight: positive_number("Each weight", weight))
+
+    def __repr__(self) -> str:
+        rule = "" if self.rule == "gauss" else f", rule={self.rule!r}"
+        weights = "" if self.weights is None else f", weights={self.weights}"
+        return f"SparseGrid({self.level}{rule}{weights})"
+
+    def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+        weights = _per_input("weights", 1.0 if self.weights is None else self.weights, space, 1.0)
+        costs = [max(weights) / weight for weight in weights]
+        counts = [
+            self._counts(name, variable, int(self.level / cost + 1e-9))
+            for name, variable, cost in zip(space.names, space.variables, costs)
+        ]
+        self._check_size(space, self._runs_at_most(counts, costs, run_limit(space)), "at least ")
+        axes = list(map(self._axis, space.names, space.variables, counts))
+        levels = list(_levels_within(self.level + 1e-9, costs, [len(c) - 1 for c in counts]))
+        grid = smolyak_grid(axes, levels, nested=self.rule != "gauss")
+        return grid.xi, grid
+
+    def _counts(self, name: str, variable: Variable, top: int) -> list[int]:
+        """Nodes at each level, until a discrete input has shown all its values."""
+        counts = [1]
+        while len(counts) <= top and not variable.exhausted_at(counts[-1] - 1):
+            k = len(counts)
+            wanted = {"gauss": k + 1, "leja": 2 * k + 1, "clenshaw_curtis": 2**k + 1}[self.rule]
+            every_label = variable.max_degree + 1
+            counts.append(every_label if variable.categorical else _node_count(name, variable, wanted))
+        return counts
+
+    def _runs_at_most(self, counts: list[list[int]], costs: list[float], limit: int) -> int:
+        """Count without building, and stop once past the limit. Exact for nested rules."""
+        runs_by_cost = Counter({0.0: 1})
+        for along, cost in zip(counts, costs):
+            added = [1] + [n // 2 * 2 if self.rule == "gauss" else n - m for m, n in zip(along, along[1:])]
+            extended: Counter[float] = Counter()
+            for spent, runs in runs_by_cost.items():
+                for k, new in enumerate(added):
+                    if spent + k * cost <= self.level + 1e-9:
+                        extended[round(spent + k * cost, 10)] += runs * new
+            runs_by_cost = extended
+            if runs_by_cost.total() > limit:
+                break
+        return runs_by_cost.total()
+
+    def _axis(self, name: str, variable: Variable, counts: list[int]) -> Axis:
+        if variable.discrete or self.rule == "leja":
+            sequence = rules.leja(variable, counts[-1])
+            return Axis(variable, [sequence[:count] for count in counts])
+        if self.rule == "gauss":
+            return Axis(variable, [rules.gauss(variable, count) for count in counts])
+        low, high = variable.bounds
+        if not high - low < 12:  # in standard deviations
+            raise InputError(
+                f"Clenshaw-Curtis nodes do not suit input {name!r}, which is unbounded or has "
+                'long thin tails. Use rule="leja" (nested too) or rule="gauss".'
+            )
+        return Axis(variable, [rules.clenshaw_curtis(variable, count) for count in counts])
+
+
+@dataclass(frozen=True, repr=False)
+class Sample(FixedDesign):
+    """`runs` scrambled Sobol' points, fitted by regression. A larger sample extends a smaller."""
+
+    runs: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "runs", whole_number("runs", self.runs, 1))
+
+    def __repr__(self) -> str:
+        return f"Sample({self.runs})"
+
+    def _plan(self, space: Space, seed: int) -> tuple[Array, None]:
+        self._check_size(space, self.runs)
+        scores = sobol_scores(self.runs, len(space), np.random.default_rng(seed))
+        return space.from_scores(scores), None
+
+
+def _node_count(name: str, variable: Variable, wanted: int) -> int:
+    count = min(wanted, len(variable.law.atoms[0])) if variable.discrete else wanted
+    if count > variable.max_degree + 1:
+        raise InputError(
+            f"Input {name!r} supports up to {variable.max_degree + 1} points, and this design "
+            f"asks for {count}. Lower the order or level."
+        )
+    return count
+
+
+def _levels_within(
+    allowance: float, costs: Sequence[float], tops: Sequence[int], first: int = 0
+) -> Iterator[Sparse]:
+    yield ()
+    for axis in range(first, len(costs) if allowance >= 1 else 0):
+        for k in range(1, min(tops[axis], int(allowance / costs[axis])) + 1):
+            for rest in _levels_within(allowance - k * costs[axis], costs, tops, axis + 1):
+                yield ((axis, k), *rest)
+
+
+def _check_each(design: FixedDesign, field: str, check: Any) -> None:
+    given = getattr(design, field)
+    if isinstance(given, Mapping):
+        checked = {name: check(value) for name, value in given.items()}
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        checked = tuple(map(check, given))  # type: ignore[assignment]
+    else:
+        checked = check(given)
+    object.__setattr__(design, field, checked)
+
+
+def _per_input(field: str, given: Any, space: Space, default: float | None = None) -> list[Any]:
+    if isinstance(given, Mapping):
+        for name in given.keys() - set(space.names):
+            raise InputError(f"{field} names {name!r}, which is no uncertain input. {suggest(name, space.names)}")
+        values = [given.get(name, default) for name in space.names]
+    else:
+        values = list(given) if isinstance(given, tuple) else [given] * len(space)
+    if len(values) != len(space) or None in values:
+        raise InputError(f"{field} needs a value for each of {listing(space.names)}; got {given}.")
+    return values

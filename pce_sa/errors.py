@@ -1,0 +1,75 @@
+"""Errors and warnings, and the argument checks that raise them."""
+
+import difflib
+import numbers
+import os
+import warnings
+from collections.abc import Iterable
+from inspect import currentframe
+
+
+class PceSaError(Exception):
+    """Base of all errors raised by pce_sa."""
+
+
+class InputError(PceSaError, ValueError):
+    """An argument, a distribution or a file cannot be used as given."""
+
+
+class ModelError(PceSaError):
+    """The model gave too few usable runs to go on."""
+
+
+class StoreError(PceSaError):
+    """The run store cannot be read, written or reused."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result should not be trusted as it stands."""
+
+
+class StudyWarning(UserWarning):
+    """Something about the runs deserves a look, though the result may be sound."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the user's own line, however deep in the package we are."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """`value` as an int, or an error that states the allowed range."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and number >= least and (most is None or number <= most):
+            return int(number)
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {allowed}; got {value!r}.")
+
+
+def positive_number(name: str, value: object) -> float:
+    """`value` as a float, or an error unless it is finite and above zero."""
+    is_number = not isinstance(value, bool)
+    if is_number and isinstance(value, numbers.Real) and 0 < float(value) < float("inf"):
+        return float(value)
+    raise InputError(f"{name} must be a number above 0; got {value!r}.")
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quoted names for a message, cut short when there are many."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    folded = {option.casefold(): option for option in known}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from {listing(folded.values(), 20)}."

@@ -1,0 +1,1 @@
+"""Distributions, turned into standardised variables and their orthonormal polynomials."""

@@ -1,0 +1,88 @@
+"""Groups of dependent inputs, each written as a function of independent normal scores."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.laws import STANDARD_NORMAL, Law, ScipyLaw, Spec
+
+
+class Block(ABC):
+    """x = physical(w), where the columns of w are independent standard normal scores."""
+
+    #: What the approximation in `redraw`, if any, may add to the error of a share of variance.
+    redraw_bias = 0.0
+
+    @abstractmethod
+    def physical(self, w: Array) -> Array: ...
+
+    @abstractmethod
+    def scores(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def redraw(self, w: Array, keep: Array, fresh: Array) -> Array:
+        """Scores of points that share the `keep` columns of x and draw the others anew."""
+
+    @abstractmethod
+    def marginals(self) -> list[Law]:
+        """Each member's own law, or for a conditional one its law at its parents' medians."""
+
+    @abstractmethod
+    def spec(self) -> Spec: ...
+
+    def hidden_laws(self) -> list[Law]:
+        """Laws to give the independent variables, so that the inputs are smooth in them."""
+        return [STANDARD_NORMAL] * len(self.marginals())
+
+
+class ChainBlock(Block):
+    """A block that can draw its members one after another in any order."""
+
+    @abstractmethod
+    def subset(self, members: Sequence[int]) -> ChainBlock:
+        """The joint law of some members, in the order given."""
+
+    def redraw(self, w: Array, keep: Array, fresh: Array) -> Array:
+        order = np.argsort(~keep, kind="stable")
+        chain = self.subset(order.tolist())
+        scores = chain.scores(self.physical(w)[:, order])
+        scores[:, keep.sum() :] = fresh[:, ~keep]
+        return self.scores(chain.physical(scores)[:, np.argsort(order)])
+
+
+class Copula(ChainBlock):
+    """Marginal laws, joined through their normal scores."""
+
+    def __init__(self, laws: Sequence[Law]):
+        self.laws = list(laws)
+
+    @abstractmethod
+    def couple(self, w: Array) -> Array:
+        """Independent scores to the marginals' scores."""
+
+    @abstractmethod
+    def uncouple(self, z: Array) -> Array: ...
+
+    def physical(self, w: Array) -> Array:
+        return np.column_stack([law.from_score(z) for law, z in zip(self.laws, self.couple(w).T)])
+
+    def scores(self, x: Array) -> Array:
+        return self.uncouple(np.column_stack([law.to_score(v) for law, v in zip(self.laws, x.T)]))
+
+    def redraw(self, w: Array, keep: Array, fresh: Array) -> Array:
+        # The marginals cancel, and they are the slow part.
+        bare = self.subset(range(len(self.laws)))
+        assert isinstance(bare, Copula)
+        bare.laws = [STANDARD_NORMAL] * len(self.laws)
+        return ChainBlock.redraw(bare, w, keep, fresh)
+
+    def marginals(self) -> list[Law]:
+        return self.laws
+
+
+def is_normal(law: Law) -> bool:
+    return isinstance(law, ScipyLaw) and law.name == "norm"

@@ -1,0 +1,107 @@
+"""`Inputs`: the users' description of what is uncertain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.errors import InputError, whole_number
+from pce_sa.inputs.copulas import GaussianCopula
+from pce_sa.inputs.correlation import correlation_matrix
+from pce_sa.inputs.from_salib import is_salib_problem, salib_distributions
+from pce_sa.inputs.laws import DiscreteLaw
+from pce_sa.inputs.reading import Declared, add_block, blaming, read_inputs
+from pce_sa.inputs.sampling import seed_of, sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.inputs.variable import variable_for
+
+
+class Inputs:
+    """Uncertain inputs, checked.
+
+    `distributions` is a dict of name to distribution, a chaospy joint (with `names` if the model
+    takes keywords), or a SALib problem dict. `correlation` maps pairs of names to the
+    correlation of their normal scores, which makes a Gaussian copula. `groups` maps a label to
+    names whose joint indices the summary and report should show.
+    """
+
+    def __init__(
+        self,
+        distributions: Any,
+        names: Sequence[str] | None = None,
+        *,
+        correlation: Mapping[tuple[str, str], float] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+    ):
+        if is_salib_problem(distributions):
+            distributions, own_groups = salib_distributions(distributions)
+            groups = own_groups if groups is None else groups
+        declared = read_inputs(distributions, names)
+        if correlation is not None:
+            _correlate(declared, correlation_matrix(correlation, declared.names))
+        laws = dict(declared.laws)
+        for members, block in declared.blocks:
+            laws.update(zip(members, block.hidden_laws()))
+        variables = []
+        for position, name in enumerate(declared.names):
+            with blaming(name):
+                variables.append(variable_for(laws[position]))
+        named = names is not None or isinstance(distributions, Mapping)
+        self._space = Space(
+            tuple(declared.names), tuple(variables), tuple(declared.blocks), declared.fixed, named
+        )
+        self._groups = {
+            str(label): [self.names[i] for i in self._space.positions(members)]
+            for label, members in (groups or {}).items()
+        }
+
+    @property
+    def names(self) -> list[str]:
+        """Names of the uncertain inputs, in the order of every table and result."""
+        return list(self._space.names)
+
+    def sample(self, runs: int, *, rng: Seed = None) -> Array:
+        """Quasi-random points from the joint distribution, shape (runs, d)."""
+        space, generator = self._space, np.random.default_rng(seed_of(rng))
+        scores = sobol_scores(whole_number("runs", runs, 1), len(space), generator)
+        return space.table(space.physical(space.from_scores(scores)))
+
+    def __len__(self) -> int:
+        return len(self._space)
+
+    def __repr__(self) -> str:
+        return f"Inputs({', '.join(self.names)})"
+
+
+def as_inputs(inputs: Any) -> Inputs:
+    return inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+
+
+def space_of(inputs: Any) -> Space:
+    return as_inputs(inputs)._space
+
+
+def groups_of(inputs: Inputs) -> dict[str, list[str]]:
+    return inputs._groups
+
+
+def _correlate(declared: Declared, matrix: Array) -> None:
+    members = np.flatnonzero((matrix != 0).sum(axis=1) > 1).tolist()
+    for i in members:
+        law = declared.laws.get(i)
+        if law is None:
+            raise InputError(
+                f"Input {declared.names[i]!r} is already part of a dependent joint; "
+                "state all its dependence in one place."
+            )
+        if isinstance(law, DiscreteLaw) and law.labels:
+            raise InputError(
+                f"Input {declared.names[i]!r} is a Choice, whose labels have no order to "
+                "correlate; let the model derive the other input from the label."
+            )
+    if members:
+        laws = [declared.laws.pop(i) for i in members]
+        add_block(declared, members, GaussianCopula(laws, matrix[np.ix_(members, members)]))

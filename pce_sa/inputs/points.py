@@ -1,0 +1,139 @@
+"""Users' tables of input values, as checked physical points."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing, suggest
+from pce_sa.inputs.laws import DiscreteLaw
+from pce_sa.inputs.space import Space
+
+
+def match_name(name: str, available: list[Any]) -> Any:
+    """The column called `name`: exactly, or else but for letter case and outer spaces."""
+    found = [column for column in available if column == name] or [
+        column for column in available if str(column).strip().casefold() == name.strip().casefold()
+    ]
+    if len(found) > 1:
+        raise InputError(f"The columns {listing(found)} could each be {name!r}; keep only one.")
+    if not found:
+        raise InputError(f"There is no column {name!r}. {suggest(name, map(str, available))}")
+    return found[0]
+
+
+def as_points(space: Space, x: Any) -> Array:
+    """Shape (n, d), from an array in the inputs' order or a table with their names."""
+    width = len(space)
+    if isinstance(x, Mapping) or hasattr(x, "keys"):
+        available = list(x.keys())
+        if not space.named and available == list(range(width)):
+            given = [x[i] for i in available]
+        else:
+            keys = [match_name(name, available) for name in space.names]
+            if len(set(keys)) < width:
+                raise InputError(f"x needs a column of its own for each of {listing(space.names)}.")
+            given = [x[key] for key in keys]
+        try:
+            columns = list(np.broadcast_arrays(*(np.atleast_1d(column) for column in given)))
+        except ValueError:
+            raise InputError("The columns of x must all have the same length.") from None
+    else:
+        table = x if isinstance(x, np.ndarray) else np.array(x, object)
+        if table.ndim == 1 and (width == 1 or len(table) == width):
+            table = table.reshape(-1, width)
+        if table.ndim != 2 or table.shape[1] != width:
+            hint = " Transpose it." if table.ndim == 2 and table.shape[0] == width else ""
+            raise InputError(
+                f"x must have shape (n, {width}), a row a run and a column for each of "
+                f"{listing(space.names)}; got {table.shape}.{hint}"
+            )
+        columns = list(table.T)
+    return np.column_stack([as_column(space, i, column) for i, column in enumerate(columns)])
+
+
+def as_column(space: Space, position: int, column: Array) -> Array:
+    name, labels = space.names[position], space.labels(position)
+    if column.ndim != 1:
+        raise InputError(f"x must hold one value of {name!r} a run; got shape {column.shape}.")
+    if labels:
+        codes = {value: _label_position(name, labels, value) for value in set(column.tolist())}
+        return np.array([codes[value] for value in column.tolist()], float)
+    try:
+        values = column.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"x must hold numbers for {name!r} ({error}).") from None
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        raise InputError(f"x has no finite value of {name!r} in row {row}; fill or drop that row.")
+    return values
+
+
+def _label_position(name: str, labels: tuple[Any, ...], value: Any) -> int:
+    if value in labels:
+        return labels.index(value)
+
+    def plain(label: Any) -> Any:
+        try:
+            return float(label)
+        except (TypeError, ValueError):
+            return str(label).strip().casefold()
+
+    alike = [i for i, label in enumerate(labels) if plain(label) == plain(value)]
+    if len(alike) != 1:
+        raise InputError(f"{value!r} is no label of {name!r}. {suggest(value, map(str, labels))}")
+    return alike[0]
+
+
+def outside_support(space: Space, x: Array) -> dict[str, int]:
+    """How many points give each input a value that it cannot take, beyond rounding."""
+    counts = {}
+    for i, (name, law) in enumerate(zip(space.names, space.laws)):
+        if i in space.conditional:
+            continue
+        low, high = law.support
+        slack = 1e-3 * float(np.ptp(law.from_score(np.array([-2.0, 2.0]))))
+        outside = (x[:, i] < low - slack) | (x[:, i] > high + slack)
+        if isinstance(law, DiscreteLaw):
+            outside |= abs(law.values[law.position(x[:, i])] - x[:, i]) > slack
+        if outside.any():
+            counts[name] = int(outside.sum())
+    return counts
+
+
+def mismatches(space: Space, x: Array) -> list[str]:
+    """Ways in which runs plainly do not follow the declared inputs."""
+    count = len(x)
+    found = [
+        f"{number} of {count} values of {name!r} lie outside its declared range"
+        for name, number in outside_support(space, x).items()
+    ]
+    if found:
+        return found
+    scores = space.scores(x)
+    # Dvoretzky-Kiefer-Wolfowitz: a true sample strays this far once in 10,000 studies.
+    allowed = max(0.15, np.sqrt(np.log(2e4 * len(space)) / (2 * count)))
+    for i, (name, variable) in enumerate(zip(space.names, space.variables)):
+        ranks = np.sort(special.ndtr(scores[:, i]))
+        gap = abs(ranks - (np.arange(count) + 0.5) / count).max()
+        if isinstance(variable.law, DiscreteLaw):
+            seen = np.bincount(variable.law.position(x[:, i]), minlength=len(variable.law.values))
+            gap = abs(np.cumsum(seen / count - variable.law.weights)).max()
+            if variable.categorical and not seen.all():
+                found.append(f"some labels of {name!r} appear in no run")
+                continue
+        spread = 1.0 if variable.discrete else scores[:, i].std()
+        if np.ptp(x[:, i]) == 0:
+            found.append(f"{name!r} has the same value in every run")
+        elif gap > allowed or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
+            what = "joint distribution" if i in space.dependent else "distribution"
+            found.append(f"the values of {name!r} do not follow its declared {what}")
+    if not found and len(space) > 1 and count > 10:
+        linked = abs(np.triu(np.corrcoef(scores.T), 1))
+        i, j = np.unravel_index(linked.argmax(), linked.shape)
+        if linked[i, j] > max(0.3, np.tanh(5.2 / np.sqrt(count - 3))):
+            pair = f"{space.names[i]!r} and {space.names[j]!r}"
+            found.append(f"{pair} are correlated in the runs other than as declared")
+    return found

@@ -1,0 +1,29 @@
+"""Seeds and quasi-random normal scores."""
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.errors import InputError
+
+
+def seed_of(rng: Seed) -> int:
+    """One integer for `rng`. None gives a fixed one, so that a rerun finds its stored runs."""
+    if rng is None:
+        return 0
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**62))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a whole number of at least 0 or a numpy Generator; got {rng!r}."
+        ) from None
+
+
+def sobol_scores(count: int, width: int, rng: np.random.Generator) -> Array:
+    """The first `count` points of a scrambled Sobol' sequence, as normal scores."""
+    engine = qmc.Sobol(width, rng=rng)
+    points = np.vstack([engine.random(1), engine.random(count - 1)])
+    return special.ndtri(points + 2.0**-31)

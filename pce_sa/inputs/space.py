@@ -1,0 +1,157 @@
+"""The inputs as the numerics see them: a map between physical points and independent variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing, suggest
+from pce_sa.inputs.blocks import Block
+from pce_sa.inputs.conditional import ConditionalBlock
+from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
+from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
+from pce_sa.inputs.mixture import GaussianMixture
+from pce_sa.inputs.variable import Variable, rival_variable
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Points come in three forms, all (n, d): physical x, normal scores w, standardised xi.
+
+    An independent input is its own variable. The variables in the positions of a block are
+    hidden ones, and mean nothing one by one. A Choice's x is the position of its label.
+    """
+
+    names: tuple[str, ...]
+    variables: tuple[Variable, ...]
+    blocks: tuple[tuple[list[int], Block], ...] = ()
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    named: bool = True
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def dependent(self) -> list[int]:
+        """Positions of the inputs that depend on another."""
+        return sorted(member for members, _ in self.blocks for member in members)
+
+    @property
+    def conditional(self) -> list[int]:
+        """Positions of the inputs whose range may move with other inputs."""
+        return [i for m, block in self.blocks if isinstance(block, ConditionalBlock) for i in m]
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """The law of each physical input."""
+        laws = {i: variable.law for i, variable in enumerate(self.variables)}
+        for members, block in self.blocks:
+            laws.update(zip(members, block.marginals()))
+        return list(laws.values())
+
+    def labels(self, position: int) -> tuple[Any, ...] | None:
+        law = self.laws[position]
+        return law.labels if isinstance(law, DiscreteLaw) else None
+
+    def positions(self, names: str | Iterable[str]) -> list[int]:
+        wanted = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+        for name in wanted:
+            if name not in self.names:
+                raise InputError(f"{name!r} is not an uncertain input. {suggest(name, self.names)}")
+        if not wanted:
+            raise InputError(f"Name at least one input of {listing(self.names)}.")
+        return [self.names.index(name) for name in wanted]
+
+    def require_independent(self, method: str) -> None:
+        if self.blocks:
+            raise InputError(
+                f"{method} has no meaning for dependent inputs "
+                f"({listing(self.names[i] for i in self.dependent)}); use shapley() or sobol()."
+            )
+
+    def from_scores(self, w: Array) -> Array:
+        return np.column_stack([v.from_score(z) for v, z in zip(self.variables, w.T)])
+
+    def physical(self, xi: Array) -> Array:
+        x = np.column_stack([v.physical(column) for v, column in zip(self.variables, xi.T)])
+        for members, block in self.blocks:
+            w = np.column_stack([self.variables[i].law.to_score(x[:, i]) for i in members])
+            x[:, members] = block.physical(w)
+        return x
+
+    def scores(self, x: Array) -> Array:
+        w = np.column_stack([v.law.to_score(column) for v, column in zip(self.variables, x.T)])
+        for members, block in self.blocks:
+            w[:, members] = block.scores(x[:, members])
+        return w
+
+    def standardise(self, x: Array) -> Array:
+        xi = np.column_stack([v.standardise(column) for v, column in zip(self.variables, x.T)])
+        for members, block in self.blocks:
+            for i, z in zip(members, block.scores(x[:, members]).T):
+                xi[:, i] = self.variables[i].from_score(z)
+        return xi
+
+    def columns(self, x: Array) -> dict[str, Array]:
+        """Physical points by name, as the model gets them: labels, whole numbers or floats."""
+        columns = {}
+        for i, (name, law) in enumerate(zip(self.names, self.laws)):
+            if labels := self.labels(i):
+                mixed = len(set(map(type, labels))) > 1
+                columns[name] = np.array(labels, object if mixed else None)[x[:, i].astype(int)]
+            else:
+                whole = isinstance(law, DiscreteLaw) and law.whole and not (x[:, i] % 1).any()
+                columns[name] = x[:, i].astype(int if whole else float)
+        return columns
+
+    def table(self, x: Array) -> Array:
+        """Physical points as users see them: floats, or objects where there are labels."""
+        if not any(variable.categorical for variable in self.variables):
+            return x
+        return np.column_stack([column.astype(object) for column in self.columns(x).values()])
+
+    def rivals(self) -> list[Space]:
+        """Other sensible choices of variables, for a regression to try."""
+        others = [rival_variable(variable) for variable in self.variables]
+        found = []
+        for warp in ("none", "score"):
+            chosen = tuple(b if b.warp == warp else a for a, b in zip(self.variables, others))
+            if any(a is not b for a, b in zip(self.variables, chosen)):
+                found.append(replace(self, variables=chosen))
+        return found
+
+    def spec(self) -> Spec:
+        return {
+            "names": list(self.names),
+            "variables": [variable.spec() for variable in self.variables],
+            "blocks": [[members, block.spec()] for members, block in self.blocks],
+            "fixed": dict(self.fixed),
+            "named": self.named,
+        }
+
+    @classmethod
+    def from_spec(cls, spec: Spec) -> Space:
+        variables = tuple(Variable.from_spec(variable) for variable in spec["variables"])
+        blocks = tuple((members, _block_from_spec(block)) for members, block in spec["blocks"])
+        return cls(tuple(spec["names"]), variables, blocks, spec["fixed"], spec["named"])
+
+
+def _block_from_spec(spec: Spec) -> Block:
+    kinds: dict[str, Any] = {
+        "gaussian": GaussianCopula,
+        "student": StudentCopula,
+        "archimedean": ArchimedeanCopula,
+        "mixture": GaussianMixture,
+        "conditional": ConditionalBlock,
+    }
+    arguments = {key: value for key, value in spec.items() if key != "kind"}
+    if "laws" in spec:
+        arguments["laws"] = [law_from_spec(law) for law in spec["laws"]]
+    if "heads" in spec:
+        arguments["heads"] = [(members, _block_from_spec(head)) for members, head in spec["heads"]]
+    return kinds[spec["kind"]](**arguments)

@@ -1,0 +1,1 @@
+"""Points in, outputs or failures out."""

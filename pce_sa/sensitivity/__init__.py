@@ -1,0 +1,1 @@
+"""One module per method, each a pure function of an expansion."""

@@ -1,0 +1,1 @@
+"""The expansion, and the ways to fit and validate it."""

@@ -1,0 +1,159 @@
+"""Fit by several methods, and blend them by cross-validation that repeats every choice."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.space import Space
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.expansion import Expansion, weighted_sum
+from pce_sa.surrogate.multiplicative import Exponential
+from pce_sa.surrogate.posterior import LinearModel, Solver
+from pce_sa.surrogate.prior import Prior, learn_prior, neutral_terms
+from pce_sa.surrogate.sparse import fit_sparse
+
+DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    expansion: Expansion
+    held_out: Array  # (runs, columns) predictions made without the run; NaN if never left out
+    draws: Expansion  # columns: plausible errors of the coefficients, for a mean square miss of 1
+    beyond: float  # per unit of that miss, the variance that no term could hold
+    miss: Array  # (columns,) mean square error on new runs
+    method: str
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """The two regressions on one set of runs."""
+
+    prior: Prior
+    model: LinearModel
+    smooth: Expansion
+    sparse: Expansion
+
+
+def prior_runs(width: int) -> int:
+    """How many runs the prior is learnt on; its cost grows with their square times the inputs."""
+    return int(np.clip(1600 / np.sqrt(width), 120, 400))
+
+
+def fit_rivals(variables: Sequence[Variable], xi: Array, y: Array, thorough: bool = True) -> Rivals:
+    runs, few = len(xi), prior_runs(len(variables))
+    candidates = int(np.clip(3 * runs, 1000, 3000)) + 2 * len(variables)
+    most = int(min(0.7 * runs, 0.15 * runs + 150, 700))
+    plain, length = fit_sparse(variables, xi, y, neutral_terms(variables, candidates), most)
+    hints = [plain, None] if thorough and runs <= 150 else [plain]
+    priors = [learn_prior(variables, xi[:few], y[:few], hint) for hint in hints]
+    prior = min(priors, key=lambda found: found.deviance)
+    model = LinearModel.of(prior, variables, xi, 2000 + 2 * len(variables))
+    guided, other = fit_sparse(variables, xi, y, model.indices[:candidates], most)
+    return Rivals(prior, model, model.fit(y), guided if other < length else plain)
+
+
+def best_space(spaces: Sequence[Space], xi: Sequence[Array], y: Array) -> int:
+    """Which choice of variables explains the runs best."""
+    if len(spaces) == 1:
+        return 0
+    few = prior_runs(len(spaces[0]))
+    priors = [learn_prior(space.variables, at[:few], y[:few]) for space, at in zip(spaces, xi)]
+    return int(np.argmin([prior.deviance for prior in priors]))
+
+
+def blend(
+    space: Space, xi: Array, y: Array, folds: Sequence[Array], rng: np.random.Generator,
+    logarithmic: tuple[Space, Array, Array] | None = None,
+) -> Blend:
+    """`logarithmic` offers a third method: its space and points, and the output before centring."""
+    full = fit_rivals(space.variables, xi, y)
+    parts, names = [full.smooth, full.sparse], ["Bayesian", "sparse"]
+    held_out = np.full((3, *y.shape), np.nan)
+    for test in folds:
+        train = np.setdiff1d(np.arange(len(y)), test)
+        if not np.ptp(y[train], axis=0).all():
+            held_out[:2, test] = y[train].mean(axis=0)
+            continue
+        rivals = fit_rivals(space.variables, xi[train], y[train])
+        held_out[:2, test] = rivals.smooth(xi[test]), rivals.sparse(xi[test])
+    tested = np.concatenate(folds)
+    floors = [0.0, 0.0]
+    if logarithmic and (found := _through_logarithm(space, full, y, *logarithmic, folds, rng)):
+        parts.append(found[0])
+        held_out[2] = found[1]
+        floors.append(found[2])
+        names.append("logarithmic")
+    weights = _best_weights(held_out[: len(parts), tested] - y[tested], np.array(floors))
+    predicted = np.tensordot(weights, held_out[: len(parts)], 1)
+    used = np.flatnonzero(weights)
+    expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())
+    miss = ((predicted - y)[tested] ** 2).mean(axis=0) + weights**2 @ floors
+    draws, beyond = _error_draws(full.model, folds, rng)
+    return Blend(expansion, predicted, draws, beyond, miss, " and ".join(names[k] for k in used))
+
+
+def _through_logarithm(
+    space: Space, plain: Rivals, y: Array, log_space: Space, xi: Array, raw: Array,
+    folds: Sequence[Array], rng: np.random.Generator,
+) -> tuple[Expansion, Array, float] | None:
+    """The expansion, held-out values and truncation of exp(fit of log y), on the scale of `y`."""
+    logs, few = np.log(abs(raw)), prior_runs(len(space))
+    scale, sign = float(y.std() / raw.std()), float(np.sign(raw[0, 0]))
+    scale *= np.sign(np.vdot(y, raw - raw.mean()))
+    shift = float(y.mean() - scale * raw.mean())
+
+    def fitted(rows: Array) -> tuple[Prior, Exponential]:
+        prior = learn_prior(log_space.variables, xi[rows[:few]], logs[rows[:few]])
+        logarithm = LinearModel.of(prior, log_space.variables, xi[rows], 1000).fit(logs[rows])
+        seen = np.array([xi[rows].min(axis=0), xi[rows].max(axis=0)])
+        return prior, Exponential(log_space, logarithm.pruned(1e-16), sign, seen)
+
+    prior, whole = fitted(np.arange(len(y)))
+    # The change of variable makes the two likelihoods comparable.
+    stretch = (logs[:few] - np.log(raw[:few].std() / logs[:few].std())).sum()
+    if prior.deviance + stretch > plain.prior.deviance + 3:
+        return None
+    held_out = np.full(y.shape, np.nan)
+    for test in folds:
+        train = np.setdiff1d(np.arange(len(y)), test)
+        if not np.ptp(logs[train]):
+            return None
+        held_out[test] = shift + scale * fitted(train)[1](xi[test])
+    with np.errstate(over="ignore", invalid="ignore"):
+        expansion, left_out = whole.expanded(space, plain.model.indices, rng)
+    if not left_out * scale**2 < y.var():
+        return None
+    coefficients = scale * expansion.coefficients
+    coefficients[0] += shift
+    return expansion.with_coefficients(coefficients), held_out, left_out * scale**2
+
+
+def _best_weights(residuals: Array, floors: Array) -> Array:
+    """Weights in tenths, summing to 1, with the least held-out error."""
+    flat = np.clip(residuals.reshape(len(residuals), -1), -1e100, 1e100)
+    products = flat @ flat.T / flat.shape[1] + np.diag(floors)
+    options = np.array([w for w in itertools.product(range(11), repeat=len(flat)) if sum(w) == 10]) / 10
+    return options[np.einsum("ki,ij,kj->k", options, products, options).argmin()]
+
+
+def _error_draws(model: LinearModel, folds: Sequence[Array], rng: np.random.Generator) -> tuple[Expansion, float]:
+    """Fit imagined outputs to see how coefficient errors relate to held-out errors.
+
+    The prior gives the errors' pattern only. Their size comes from the real held-out runs.
+    """
+    truth, y = model.imagine(DRAWS, rng)
+    misses = []
+    for test in folds:
+        train = np.setdiff1d(np.arange(len(y)), test)
+        coefficients = Solver(model.on(train))(y[train])
+        misses.append(y[test] - coefficients[0] - model.design[test] @ coefficients[1:])
+    miss = float(np.mean(np.vstack(misses) ** 2))
+    fitted = model.fit(y)
+    errors = (np.insert(truth, 0, 0, axis=0) - fitted.coefficients) / np.sqrt(miss)
+    return replace(fitted, coefficients=errors), float(model.noise.mean() / miss)

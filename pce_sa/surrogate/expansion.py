@@ -1,0 +1,191 @@
+"""A polynomial chaos expansion: multi-indices and one matrix of coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pce_sa.arrays import Array, blocks
+from pce_sa.inputs.variable import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Term k is prod_i psi_i[indices[k, i]]. Term 0 is the constant; a column is an instant."""
+
+    variables: tuple[Variable, ...]
+    indices: Array  # (terms, d)
+    coefficients: Array  # (terms, columns)
+
+    @property
+    def mean(self) -> Array:
+        return self.coefficients[0]
+
+    @cached_property
+    def variance(self) -> Array:
+        return np.einsum("ij,ij->j", self.coefficients[1:], self.coefficients[1:])
+
+    @cached_property
+    def involves(self) -> Array:
+        """Whether each term varies with each input, shape (terms, d)."""
+        return self.indices > 0
+
+    @cached_property
+    def order(self) -> Array:
+        """The number of inputs in each term."""
+        return self.involves.sum(axis=1)
+
+    def variance_in(self, groups: Array | sparse.csr_array) -> Array:
+        """The variance of the terms that each row of `groups` (groups, terms) picks out."""
+        picks = sparse.csc_array(groups, dtype=float)
+        found = np.zeros((picks.shape[0], self.coefficients.shape[1]))
+        for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
+            found += picks[:, rows] @ np.square(self.coefficients[rows])
+        return found
+
+    @cached_property
+    def partial_variances(self) -> Array:
+        """Of the terms in each input alone, and of all that involve it: (2, d, columns)."""
+        groups = np.vstack([self.involves.T & (self.order == 1), self.involves.T])
+        return self.variance_in(groups).reshape(2, len(self.variables), -1)
+
+    def with_coefficients(self, coefficients: Array) -> Expansion:
+        return Expansion(self.variables, self.indices, coefficients)
+
+    def __call__(self, xi: Array) -> Array:
+        """Values at standardised points, shape (n, columns)."""
+        values = np.empty((len(xi), self.coefficients.shape[1]))
+        width, evaluate = self._evaluator
+        for rows in blocks(len(xi), min(width, 2048), 2**18):
+            values[rows] = evaluate(xi[rows])
+        return values
+
+    @cached_property
+    def _evaluator(self) -> tuple[int, Callable[[Array], Array]]:
+        """Where terms are products of few left and right halves, a matrix product pairs them."""
+        half, columns = len(self.variables) // 2, self.coefficients.shape[1]
+        if half and columns <= 4:
+            left, left_of = unique_rows(self.indices[:, :half])
+            right, right_of = unique_rows(self.indices[:, half:])
+            if len(left) * len(right) * columns < 60 * len(self.indices):
+                table = np.zeros((columns, len(left), len(right)))
+                table[:, left_of, right_of] = self.coefficients.T
+                lefts, rights = Basis(self.variables[:half], left), Basis(self.variables[half:], right)
+
+                def paired(xi: Array) -> Array:
+                    return np.einsum("cln,ln->nc", table @ rights(xi[:, half:]), lefts(xi[:, :half]))
+
+                return 2 * (len(left) + len(right)), paired
+        basis = Basis(self.variables, self.indices)
+        return len(self.indices), lambda xi: basis(xi).T @ self.coefficients
+
+    def pruned(self, tolerance: float) -> Expansion:
+        """Without the small terms that together hold `tolerance` of any column's variance."""
+        scale = np.where(self.variance > 0, self.variance, np.inf)
+        size = np.concatenate([
+            (self.coefficients[rows] ** 2 / scale).max(axis=1)
+            for rows in blocks(len(self.indices), len(scale))
+        ])
+        size[0] = np.inf
+        order = np.argsort(size, kind="stable")
+        kept = np.sort(order[np.cumsum(size[order]) > tolerance])
+        return Expansion(self.variables, self.indices[kept], self.coefficients[kept])
+
+    def compressed(self, tolerance: float = 1e-12) -> tuple[Expansion, Array]:
+        """A centred expansion of few columns, and the loadings that give back all columns."""
+        small = self.pruned(tolerance)
+        varying = small.coefficients.copy()
+        varying[0] = 0
+        sd = np.sqrt(self.variance)
+        varying /= np.where(sd > 0, sd, 1)
+        directions = principal_directions(varying, tolerance)
+        return small.with_coefficients(varying @ directions.T), directions * sd
+
+    def mapped(self, axis: int, matrix: Array, variable: Variable) -> Expansion:
+        """Replace psi[k] of one input by sum_j matrix[k, j] psi[j] of `variable`."""
+        term, degree = np.nonzero(matrix[self.indices[:, axis]])
+        weights = matrix[self.indices[term, axis], degree]
+        moved = np.vstack([np.zeros_like(self.indices[:1]), self.indices[term]])
+        moved[1:, axis] = degree
+        indices, target = unique_rows(moved)
+        transfer = sparse.csr_array((weights, (target[1:], term)), (len(indices), len(self.indices)))
+        variables = (*self.variables[:axis], variable, *self.variables[axis + 1 :])
+        return Expansion(variables, indices, transfer @ self.coefficients)
+
+
+class Basis:
+    """Evaluates a set of terms, touching only the inputs that each one involves."""
+
+    def __init__(self, variables: Sequence[Variable], indices: Array):
+        self._variables, self._tops = variables, indices.max(axis=0, initial=0).astype(int)
+        offsets = np.cumsum(self._tops) - self._tops
+        term, axis = np.nonzero(indices)
+        slot = np.arange(len(term)) - np.searchsorted(term, term)
+        # Each factor is a row of the stacked one-dimensional values; row 0 is the constant.
+        self._factors = np.zeros((slot.max(initial=0) + 1, len(indices)), np.intp)
+        self._factors[slot, term] = offsets[axis] + indices[term, axis]
+        self._having = [np.flatnonzero(row) for row in self._factors]
+
+    def __call__(self, xi: Array) -> Array:
+        """Shape (terms, n)."""
+        stacked = np.vstack([
+            np.ones((1, len(xi))),
+            *(v.polynomials(t, top)[1:] for v, t, top in zip(self._variables, xi.T, self._tops) if top),
+        ])
+        values = stacked[self._factors[0]]
+        for factors, having in zip(self._factors[1:], self._having[1:]):
+            if 2 * len(having) > len(factors):
+                values *= stacked[factors]
+            else:
+                values[having] *= stacked[factors[having]]
+        return values
+
+
+def on_common_terms(expansions: Sequence[Expansion]) -> list[Expansion]:
+    """The same functions, all written on the union of their terms."""
+    indices, position = unique_rows(np.vstack([part.indices for part in expansions]))
+    found, start = [], 0
+    for part in expansions:
+        coefficients = np.zeros((len(indices), part.coefficients.shape[1]))
+        coefficients[position[start : start + len(part.indices)]] = part.coefficients
+        found.append(Expansion(part.variables, indices, coefficients))
+        start += len(part.indices)
+    return found
+
+
+def weighted_sum(expansions: Sequence[Expansion], weights: Sequence[float]) -> Expansion:
+    parts = on_common_terms(expansions)
+    return parts[0].with_coefficients(sum(w * p.coefficients for w, p in zip(weights, parts)))
+
+
+def unique_rows(indices: Array) -> tuple[Array, Array]:
+    """The distinct rows, an all-zero one first, and where each given row went."""
+    packed = np.ascontiguousarray(indices, np.uint8)
+    keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
+    _, first, position = np.unique(keys, return_index=True, return_inverse=True)
+    return indices[first], position
+
+
+def principal_directions(table: Array, tolerance: float, most: int = 256) -> Array:
+    """Orthonormal rows that span all but `tolerance` of the table's sum of squares."""
+    if table.shape[1] == 1:
+        return np.ones((1, 1))
+    total = float(np.vdot(table, table))
+    generator = np.random.default_rng(0)
+    for size in (32, 96, most):
+        if 2 * size >= min(table.shape):
+            sketch, captured = table, total
+        else:
+            # A random sketch of the range is far cheaper than the SVD of a long series.
+            span = np.linalg.qr(table @ (table.T @ generator.normal(size=(len(table), size))))[0]
+            sketch = span.T @ table
+            captured = float(np.vdot(sketch, sketch))
+        if total - captured <= tolerance * total:
+            break
+    _, sizes, directions = np.linalg.svd(sketch, full_matrices=False)
+    beyond = np.cumsum(sizes[::-1] ** 2)[::-1]
+    return directions[: max(1, int((beyond > tolerance * total).sum()))]

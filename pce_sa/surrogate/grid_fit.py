@@ -1,0 +1,83 @@
+"""Fit an output on a complete grid, and say what the grid misses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array, share
+from pce_sa.designs.grid import Grid
+from pce_sa.errors import listing
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.decay import gauss_shifts, nested_shifts
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns, margins_for
+from pce_sa.surrogate.projection import project
+
+CHECKED_NODES = 600
+ENOUGH_PROBES = 4
+
+
+def fit_grid(
+    grid: Grid, space: Space, values: Array, layout: Layout, probes: tuple[Array, Array] | None = None
+) -> Fit:
+    """`values` is (nodes, columns); `probes` are standardised points off the grid and their values."""
+    constant = constant_columns(values, layout)
+    expansion = project(grid, space.variables, values, constant)
+    overdetermined = len(grid.xi) > len(grid.indices)
+    if grid.coarser and not _holds_every_function(expansion):
+        coarser = (project(replace(grid, tensors=t), space.variables, values, constant) for t in grid.coarser)
+        missing, shift = nested_shifts(expansion, *coarser)
+    else:
+        missing, shift = gauss_shifts(expansion, cross_checked=overdetermined)
+    doubts = [] if probes and len(probes[0]) >= ENOUGH_PROBES else _blind_spots(space, expansion)
+    seen = np.zeros(len(constant))
+    if overdetermined:
+        rows = np.random.default_rng(0).permutation(len(values))[:CHECKED_NODES]
+        seen = _residual_share(expansion, grid.xi[rows], values[rows])
+    if probes:
+        # A few probes catch only part of an error that sits in the corners.
+        seen = (1 + 12 / len(probes[0])) * _residual_share(expansion, *probes)
+        if (constant & ~constant_columns(np.vstack([values[:1], probes[1]]), layout)).any():
+            doubts.append("The output is constant on the grid but not off it.")
+    rounding = np.nan_to_num(share((EPSILON * expansion.mean) ** 2, expansion.variance))
+    unexplained = np.maximum(seen - missing.sum(axis=0), 0) + rounding
+    indices = np.nan_to_num(share(expansion.partial_variances, expansion.variance))
+    # An input's own shift moves its share; the others' shifts move the variance it is a share of.
+    margins = (1 - 0.8 * indices) * shift + indices * (shift.sum(axis=0) - shift)
+    margins = np.minimum(margins + margins_for(indices, unexplained), 1)
+    need = missing @ (expansion.variance * layout.weights)
+    return Fit(
+        expansion,
+        layout,
+        "projection",
+        error=np.minimum(missing.sum(axis=0) + unexplained, 1),
+        margins=np.stack([margins, margins], axis=1),
+        doubts=tuple(doubts),
+        unresolved=tuple(int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()),
+    )
+
+
+def _holds_every_function(expansion: Expansion) -> bool:
+    corner = expansion.indices[expansion.indices.sum(axis=1).argmax()]
+    return all(variable.exhausted_at(k) for variable, k in zip(expansion.variables, corner))
+
+
+def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
+    # Far-out nodes stand for little probability, and any polynomial misses them widely.
+    weights = np.exp(-(np.maximum(xi**2 - 3, 0)).sum(axis=1) / 2) + 1e-300
+    squares = weights @ (expansion(xi) - values) ** 2 / weights.sum()
+    return np.nan_to_num(share(squares, expansion.variance))
+
+
+def _blind_spots(space: Space, expansion: Expansion) -> list[str]:
+    coarse = [
+        name for name, variable, top in zip(space.names, space.variables, expansion.indices.max(axis=0))
+        if not variable.exhausted_at(top) and (top < 2 or variable.categorical)
+    ]
+    if coarse:
+        return [f"The grid has too few points along {listing(coarse)} to judge its own error."]
+    if len(space) > 1 and expansion.order.max() < 2:
+        return ["The grid never varies two inputs together, so it cannot see interactions."]
+    if not expansion.variance.any() and expansion.order.max() < len(space):
+        return ["The output is constant on the grid, which never varies all inputs together."]
+    return []

@@ -1,0 +1,50 @@
+"""Intervals on the indices of a regression, from draws of the coefficients' error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pce_sa.arrays import Array, blocks, share
+from pce_sa.surrogate.expansion import Expansion, on_common_terms
+
+# Held-out errors are themselves a noisy guide. Set so that 95% of intervals hold on test problems.
+INFLATION = 1.6
+
+
+def regression_margins(
+    components: Expansion, loadings: Array, draws: Sequence[tuple[Expansion, Array]], beyond: Array
+) -> Array:
+    """Shape (first | total, below | above, d, columns).
+
+    The output is `components` times `loadings` (components, columns). Each of `draws` is a
+    pattern of errors (terms, draws) and its size in each column, and `beyond` is the variance
+    per column that no term holds.
+    """
+    fitted, *patterns = on_common_terms([components, *(pattern for pattern, _ in draws)])
+    errors = np.stack([pattern.coefficients for pattern in patterns])  # (patterns, terms, draws)
+    sizes = INFLATION * np.array([size for _, size in draws])
+    groups = [*(fitted.involves.T & (fitted.order == 1)), *fitted.involves.T, fitted.order > 0]
+    own, cross, square = [], [], []
+    for group in groups:
+        inside, wrong = fitted.coefficients[group], errors[:, group]
+        own.append(((inside.T @ inside @ loadings) * loadings).sum(axis=0))
+        cross.append((wrong.transpose(0, 2, 1) @ inside).transpose(1, 0, 2).reshape(errors.shape[2], -1))
+        square.append(np.einsum("ptd,ptd->dp", wrong, wrong))
+    crosses, squares, owns = np.array(cross), np.array(square), np.array(own)
+    width = len(components.variables)
+    margins = np.empty((2, 2, width, loadings.shape[1]))
+    for columns in blocks(loadings.shape[1], len(groups) * errors.shape[2], 2**21):
+        mixed = (sizes[:, None, columns] * loadings[:, columns]).reshape(crosses.shape[2], -1)
+        steady = owns[:, None, columns] + squares @ sizes[:, columns] ** 2
+        linear = 2 * crosses @ mixed
+        variances = np.concatenate([steady + linear, steady - linear], axis=1)
+        low, high = np.quantile(np.nan_to_num(share(variances[:-1], variances[-1])), [0.025, 0.975], axis=1)
+        estimate = np.nan_to_num(share(owns[:-1, columns], owns[-1, columns]))
+        # What no term holds may be noise, or belong to any input.
+        loose = np.nan_to_num(share(beyond[columns], beyond[columns] + owns[-1, columns]))
+        below = np.maximum(estimate - low, 0) + loose * estimate
+        above = np.maximum(high - estimate, 0) + loose * np.sqrt(estimate + loose) * (1 - estimate)
+        # Never lopsided to the point of ending at the estimate.
+        reach = np.maximum([below, above], (below + above) / 4)
+        margins[..., columns] = reach.reshape(2, 2, width, -1).transpose(1, 0, 2, 3)
+    return margins

@@ -1,0 +1,156 @@
+"""Fit an output on scattered runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pce_sa.arrays import Array, share
+from pce_sa.errors import InputError, listing
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.blend import Blend, best_space, blend
+from pce_sa.surrogate.expansion import Expansion, on_common_terms, principal_directions
+from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns
+from pce_sa.surrogate.intervals import regression_margins
+
+MIN_RUNS = 5
+# Further runs add little to a basis of a few thousand terms, and would take gigabytes.
+MAX_FITTED_RUNS = 10_000
+MAX_COMPONENTS = 60
+FEW_LEVELS = 12
+
+
+def fit_regression(space: Space, x: Array, values: Array, layout: Layout, seed: int) -> Fit:
+    """`x` holds physical points and `values` is (runs, columns), all finite."""
+    if len(x) < MIN_RUNS:
+        raise InputError(f"A regression needs at least {MIN_RUNS} successful runs; got {len(x)}.")
+    rng = np.random.default_rng(seed)
+    # An order that depends on the points alone makes the fit independent of the table's order.
+    rows = np.lexsort(x.T)[rng.permutation(len(x))][:MAX_FITTED_RUNS]
+    constant = constant_columns(values, layout)
+    # Small matrices are faster on one thread, and the sums then come out the same everywhere.
+    with threadpool_limits(1 if len(rows) < 1500 else None, user_api="blas"):
+        if constant.all():
+            fit = _constant_fit(space, values[rows], layout)
+        else:
+            fit = _fit_varying(space, x[rows], values[rows], constant, layout, rng)
+    held_out = np.full(values.shape, np.nan)
+    held_out[rows] = fit.held_out
+    doubts = list(fit.doubts)
+    if len(x) < max(10, len(space) + 2):
+        doubts.append(f"{len(x)} runs are too few to judge {len(space)} inputs.")
+    return replace(fit, held_out=held_out, doubts=tuple(doubts))
+
+
+def _constant_fit(space: Space, values: Array, layout: Layout) -> Fit:
+    columns = values.shape[1]
+    expansion = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[:1].copy())
+    margins = np.zeros((2, 2, len(space), columns))
+    return Fit(expansion, layout, "regression", np.zeros(columns), margins, held_out=values)
+
+
+def _fit_varying(
+    space: Space, x: Array, values: Array, constant: Array, layout: Layout, rng: np.random.Generator
+) -> Fit:
+    offsets = values - values[0]
+    unit = np.where(constant, 1, abs(offsets).max(axis=0))
+    mean, sd = offsets.mean(axis=0), np.where(constant, 0, (offsets / unit).std(axis=0) * unit)
+    # Every instant gets the same weight, so that the quiet ones are fitted well too.
+    standard = (offsets - mean) / np.where(constant, np.inf, sd)
+    directions = principal_directions(standard, 1e-14)[:MAX_COMPONENTS]
+    scores = standard @ directions.T
+    spread = scores.std(axis=0)
+    scores, loadings = scores / spread, directions * spread[:, None]
+
+    levels = [len(np.unique(column)) for column in x.T]
+    spaces = [space, *space.rivals()]
+    points = [candidate.standardise(x) for candidate in spaces]
+    limited = [_limited(candidate, levels) for candidate in spaces]
+    chosen = best_space(limited, points, scores[:, :1])
+    logarithmic = None
+    if values.shape[1] == 1 and _spans_a_ratio(values):
+        other = best_space(limited, points, np.log(abs(values)))
+        logarithmic = limited[other], points[other], values
+    folds = _folds(x, rng)
+    groups = _component_groups(spread)
+    blends = [blend(limited[chosen], points[chosen], scores[:, g], folds, rng, logarithmic) for g in groups]
+
+    parts = on_common_terms([part.expansion for part in blends])
+    components = Expansion(spaces[chosen].variables, parts[0].indices, np.hstack([p.coefficients for p in parts]))
+    components = components.with_coefficients(components.coefficients * spread).pruned(1e-18)
+    held_out = np.hstack([part.held_out for part in blends]) @ loadings
+    tested = np.concatenate(folds)
+    sizes = [np.sqrt(part.miss @ loadings[g] ** 2) for part, g in zip(blends, groups)]
+    dropped = ((standard - scores @ loadings) ** 2).mean(axis=0)
+    dropped += np.nan_to_num(share(EPSILON * abs(values[0]), sd)) ** 2
+    beyond = dropped + sum(part.beyond * size**2 for part, size in zip(blends, sizes))
+    draws = [(part.draws, size) for part, size in zip(blends, sizes)]
+    margins = regression_margins(components, directions, draws, beyond)
+    missed = np.maximum(((held_out - standard)[tested] ** 2).mean(axis=0), _expected_miss(blends, sizes) + dropped)
+
+    coefficients = components.coefficients @ (directions * sd)
+    coefficients[0] += values[0] + mean
+    expansion = components.with_coefficients(coefficients)
+    return Fit(
+        expansion,
+        layout,
+        f"{blends[0].method} regression",
+        error=np.where(constant, 0, np.minimum(missed, 1)),
+        margins=np.minimum(margins, 1),
+        doubts=_doubts(space, expansion, levels, len(x), constant),
+        held_out=values[0] + mean + held_out * sd,
+    )
+
+
+def _expected_miss(blends: Sequence[Blend], sizes: Sequence[Array]) -> Array:
+    """Over the whole distribution, including tails that no run has visited."""
+    return np.sum([(b.draws.variance.mean() + b.beyond) * size**2 for b, size in zip(blends, sizes)], axis=0)
+
+
+def _limited(space: Space, levels: Sequence[int]) -> Space:
+    """k distinct values of an input decide no polynomial beyond degree k - 1."""
+    variables = [
+        variable if i in space.dependent or variable.categorical else variable.limited(max(count - 1, 1))
+        for i, (variable, count) in enumerate(zip(space.variables, levels))
+    ]
+    return replace(space, variables=tuple(variables))
+
+
+def _spans_a_ratio(values: Array) -> bool:
+    """Whether the output keeps its sign and varies enough for its logarithm to differ from it."""
+    one_sign = (values > 0).all() or (values < 0).all()
+    return bool(one_sign and abs(values).max() > 1.01 * abs(values).min())
+
+
+def _folds(x: Array, rng: np.random.Generator) -> list[Array]:
+    """Runs to leave out in turn. Repeats of a point stay together, or they would vouch for it."""
+    point = np.unique(x, axis=0, return_inverse=True)[1].ravel()
+    distinct = point.max() + 1
+    label = rng.permutation(distinct)[point] if distinct >= MIN_RUNS else np.arange(len(x))
+    count = 10 if len(x) <= 120 else 5
+    folds = [np.flatnonzero(label % count == k) for k in range(count if len(x) <= 800 else 1)]
+    return [fold for fold in folds if len(fold)]
+
+
+def _component_groups(spread: Array) -> list[slice]:
+    """The leading component gets a basis of its own; the others share two."""
+    edges = sorted({0, 1, min(4, len(spread)), len(spread)})
+    return [slice(start, stop) for start, stop in zip(edges, edges[1:])]
+
+
+def _doubts(space: Space, expansion: Expansion, levels: Sequence[int], runs: int, constant: Array) -> tuple[str, ...]:
+    if (~constant & (expansion.variance == 0)).any():
+        return ("No input explains the output's variation, which looks like noise.",)
+    coarse = []
+    for i, (variable, count) in enumerate(zip(space.variables, levels)):
+        # Held-out runs lie on the same few values, so they cannot vouch for those between.
+        if count <= min(FEW_LEVELS, runs / 2) and not variable.exhausted_at(count - 1):
+            edge = expansion.variance_in(expansion.indices[None, :, i] >= max(count - 2, 1)).sum()
+            if count < 3 or edge > 0.01 * expansion.variance.sum():
+                coarse.append(space.names[i])
+    if coarse:
+        return (f"The runs hold too few different values of {listing(coarse)} to show the effect between them.",)
+    return ()

@@ -1,0 +1,127 @@
+"""Sparse regression: greedy selection from a basis that grows around the terms chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.expansion import Basis, Expansion, unique_rows
+
+MAX_DEGREE = 30
+EXACT = 1e-26
+
+
+def fit_sparse(
+    variables: Sequence[Variable], xi: Array, y: Array, likely: Array, most: int, rounds: int = 5
+) -> tuple[Expansion, float]:
+    """Least squares on few terms. `likely` are candidates, the likeliest first.
+
+    A term must pay for itself: its price is the log of the number of terms it was picked from.
+    Also returns the description length of the result, by which lower is better.
+    """
+    width = len(variables)
+    tops = np.array([v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables])
+    centred = y - y.mean(axis=0)
+    centred = centred / np.linalg.norm(centred)
+    chosen = np.zeros((0, width), np.int16)
+    best, best_length = chosen, np.inf
+    for _ in range(rounds):
+        near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
+        stacked = np.vstack([likely, near, chosen])
+        prices = np.concatenate([np.log(np.arange(len(likely)) + 3.0), np.full(len(near) + len(chosen), np.log(len(near) + 3))])
+        pool, position = unique_rows(stacked)
+        price = np.full(len(pool), np.inf)
+        np.minimum.at(price, position, prices)
+        design = Basis(variables, pool)(xi)
+        design -= design.mean(axis=1, keepdims=True)
+        picked = _forward(design, centred, price, position[len(stacked) - len(chosen) :], most)
+        picked, length = _backward(design, centred, price, picked)
+        chosen = pool[picked]
+        if length > best_length - 1:
+            break
+        best, best_length = chosen, length
+    indices = np.insert(best, 0, 0, axis=0)
+    design = Basis(variables, indices)(xi).T
+    coefficients = linalg.lstsq(design, y, lapack_driver="gelsy")[0]
+    return Expansion(tuple(variables), indices, coefficients), best_length
+
+
+def _length(runs: int, terms: int, squares: Array | float) -> Array:
+    """Description length of the residual. Each term takes away a degree of freedom."""
+    return (runs - 1) / 2 * np.log(np.maximum(squares, EXACT) / (runs - 1 - terms))
+
+
+def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> list[int]:
+    """Add terms one by one, well past the first that does not pay, and cut the path at its best."""
+    runs = len(y)
+    free = np.einsum("tn,tn->t", design, design)
+    least = 1e-7 * free + 1e-12
+    residual, overlap = y.copy(), design @ y
+    span = np.empty((min(most, len(design)), runs))
+    picked: list[int] = []
+    lengths, paid = [float(_length(runs, 0, 1.0))], 0.0
+    for step in range(len(span)):
+        squares = float(np.vdot(residual, residual))
+        usable = free > least
+        if squares < EXACT or not usable.any() or step - int(np.argmin(lengths)) > 25 + len(start):
+            break
+        if step < len(start) and usable[start[step]]:
+            term = int(start[step])
+        else:
+            gain = np.einsum("tc,tc->t", overlap, overlap) / np.where(usable, free, np.inf)
+            merit = (runs - step) / 2 * np.log(np.maximum(1 - gain / squares, 1e-12)) + price
+            term = int(np.where(usable, merit, np.inf).argmin())
+        direction = design[term].copy()
+        for _ in range(2):
+            direction -= (span[:step] @ direction) @ span[:step]
+        span[step] = direction = direction / np.linalg.norm(direction)
+        along, reach = direction @ residual, design @ direction
+        residual -= np.outer(direction, along)
+        overlap -= np.outer(reach, along)
+        free -= reach**2
+        picked.append(term)
+        paid += price[term] * (runs - 1) / (runs - 1 - step)
+        lengths.append(float(_length(runs, step + 1, np.vdot(residual, residual))) + paid)
+    return picked[: int(np.argmin(lengths)) + 5]
+
+
+def _backward(design: Array, y: Array, price: Array, picked: list[int]) -> tuple[list[int], float]:
+    """Drop the terms that later ones have made needless."""
+    runs = len(y)
+    if not picked:
+        return picked, float(_length(runs, 0, 1.0))
+    q, r = np.linalg.qr(design[picked].T)
+    root = linalg.solve_triangular(r, np.eye(len(r)))
+    covariance, coefficients = root @ root.T, root @ (q.T @ y)
+    squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), EXACT)
+    while picked:
+        loss = (coefficients**2).sum(axis=1) / np.maximum(np.diag(covariance), 1e-300)
+        worth = (runs - len(picked)) / 2 * np.log1p(loss / squares) - price[picked] - 0.5
+        k = int(worth.argmin())
+        if worth[k] > 0:
+            break
+        squares += loss[k]
+        lean = covariance[:, k] / covariance[k, k]
+        coefficients = np.delete(coefficients - np.outer(lean, coefficients[k]), k, 0)
+        covariance = np.delete(np.delete(covariance - np.outer(lean, covariance[k]), k, 0), k, 1)
+        picked = picked[:k] + picked[k + 1 :]
+    paid = price[picked].mean() * ((runs - 1) / (runs - 1 - np.arange(len(picked)))).sum() if picked else 0
+    return picked, float(_length(runs, len(picked), squares) + paid)
+
+
+def _neighbours(terms: Array, tops: Array, most: int) -> Array:
+    """Terms one or two degrees from a given one in one input, those of the first terms first."""
+    found = []
+    for term in terms:
+        for step in (1, 2, -1, -2):
+            axes = np.flatnonzero((term + step >= 0) & (term + step <= tops))
+            moved = np.repeat(term[None], len(axes), axis=0)
+            moved[np.arange(len(axes)), axes] += step
+            found.append(moved)
+    near = np.vstack(found)
+    near = near[np.sort(np.unique(unique_rows(near)[1], return_index=True)[1])]
+    return near[near.any(axis=1)][:most]

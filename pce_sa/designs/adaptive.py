@@ -65,7 +65,9 @@ class GridSearch:
             count = min(variable.max_degree, MAX_LEVEL) + 1
             sequence = rules.leja(variable, count, start)
             self._axes.append(Axis(variable, [sequence[: k + 1] for k in range(count)]))
-        self._probes = space.from_scores(sobol_scores(MAX_PROBES, len(space), np.random.default_rng(seed)))
+        self._probes = space.from_scores(
+            sobol_scores(MAX_PROBES, len(space), np.random.default_rng(seed))
+        )
         self._stream: list[Sparse | None] = []  # None marks a probe
         self._row: dict[Sparse, int] = {}
         self._frontier: dict[Sparse, None] = {(): None}
@@ -85,7 +87,11 @@ class GridSearch:
         for row in range(start, min(start + size, self._design.budget)):
             if not promise:
                 break
-            if row % PROBE_EVERY == PROBE_EVERY - 1 and probed < MAX_PROBES and row > len(self._axes):
+            if (
+                row % PROBE_EVERY == PROBE_EVERY - 1
+                and probed < MAX_PROBES
+                and row > len(self._axes)
+            ):
                 self._stream.append(None)
                 points.append(self._probes[probed])
                 probed += 1
@@ -135,7 +141,8 @@ class GridSearch:
         del self._frontier[index]
         degrees = dict(index)
         children = [
-            moved(index, i, 1) for i, axis in enumerate(self._axes)
+            moved(index, i, 1)
+            for i, axis in enumerate(self._axes)
             if degrees.get(i, 0) + 1 < len(axis.levels)
         ]
         ready = [c for c in children if all(moved(c, i, -1) in self._row for i, _ in c)]
@@ -144,7 +151,9 @@ class GridSearch:
 
     def _promise(self, index: Sparse) -> float:
         """The share of variance that a multi-index is expected to add."""
-        if len(index) <= 1 and (not index or index[0][1] == 1 or self._axes[index[0][0]].variable.categorical):
+        if len(index) <= 1 and (
+            not index or index[0][1] == 1 or self._axes[index[0][0]].variable.categorical
+        ):
             return math.inf
         logs = []
         for i, k in index:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -127,14 +128,18 @@ class SparseGrid(FixedDesign):
             k = len(counts)
             wanted = {"gauss": k + 1, "leja": 2 * k + 1, "clenshaw_curtis": 2**k + 1}[self.rule]
             every_label = variable.max_degree + 1
-            counts.append(every_label if variable.categorical else _node_count(name, variable, wanted))
+            counts.append(
+                every_label if variable.categorical else _node_count(name, variable, wanted)
+            )
         return counts
 
     def _runs_at_most(self, counts: list[list[int]], costs: list[float], limit: int) -> int:
         """Count without building, and stop once past the limit. Exact for nested rules."""
         runs_by_cost = Counter({0.0: 1})
         for along, cost in zip(counts, costs):
-            added = [1] + [n // 2 * 2 if self.rule == "gauss" else n - m for m, n in zip(along, along[1:])]
+            added = [1] + [
+                n // 2 * 2 if self.rule == "gauss" else n - m for m, n in itertools.pairwise(along)
+            ]
             extended: Counter[float] = Counter()
             for spent, runs in runs_by_cost.items():
                 for k, new in enumerate(added):
@@ -212,7 +217,9 @@ def _check_each(design: FixedDesign, field: str, check: Any) -> None:
 def _per_input(field: str, given: Any, space: Space, default: float | None = None) -> list[Any]:
     if isinstance(given, Mapping):
         for name in given.keys() - set(space.names):
-            raise InputError(f"{field} names {name!r}, which is no uncertain input. {suggest(name, space.names)}")
+            raise InputError(
+                f"{field} names {name!r}, which is no uncertain input. {suggest(name, space.names)}"
+            )
         values = [given.get(name, default) for name in space.names]
     else:
         values = list(given) if isinstance(given, tuple) else [given] * len(space)

@@ -85,7 +85,9 @@ def smolyak_grid(axes: Sequence[Axis], levels: Sequence[Sparse], nested: bool) -
         sums.append([Tensor(weight, *tensor(level)) for level, weight in weights.items() if weight])
         inner = {moved(level, i, -1) for level in levels for i, _ in level} | {()}
         levels = [level for level in levels if level in inner]
-    return Grid(nodes_at(axes, list(node_rows)), dense(list(term_rows), len(axes)), sums[0], sums[1:])
+    return Grid(
+        nodes_at(axes, list(node_rows)), dense(list(term_rows), len(axes)), sums[0], sums[1:]
+    )
 
 
 def moved(index: Sparse, axis: int, step: int) -> Sparse:

@@ -53,7 +53,8 @@ def _leja_candidates(variable: Variable) -> tuple[Array, Array]:
     if variable.discrete:
         values, mass = variable.law.atoms
         return variable.standardise(values), np.log(mass) / 2
-    edges = np.linspace(*variable.from_score(np.array([-7.0, 7.0])), 4002)
+    low, high = variable.from_score(np.array([-7.0, 7.0]))
+    edges = np.linspace(low, high, 4002)
     z = variable.law.to_score(variable.physical(edges))
     mass = np.where(z[1:] < 0, np.diff(special.ndtr(z)), -np.diff(special.ndtr(-z)))
     candidates = (edges[:-1] + edges[1:]) / 2

@@ -23,7 +23,7 @@ class GaussianCopula(Copula):
         self.inverse_root = (directions / np.sqrt(sizes)) @ directions.T
 
     def couple(self, w: Array) -> Array:
-        return w @ self.root
+        return np.einsum("ni,ij->nj", w, self.root)  # BLAS would round by the size of the batch
 
     def uncouple(self, z: Array) -> Array:
         return z @ self.inverse_root
@@ -56,12 +56,14 @@ class StudentCopula(Copula):
         for k in range(w.shape[1]):
             step = scipy_from_score(stats.t, [self.df + k], w[:, k])
             white[:, k] = step * self._spread(white[:, :k])
-        return scipy_to_score(stats.t, [self.df], white @ self._factor.T)
+        return scipy_to_score(stats.t, [self.df], np.einsum("nj,ij->ni", white, self._factor))
 
     def uncouple(self, z: Array) -> Array:
         white = np.linalg.solve(self._factor, scipy_from_score(stats.t, [self.df], z).T).T
         steps = (white[:, k] / self._spread(white[:, :k]) for k in range(z.shape[1]))
-        return np.column_stack([scipy_to_score(stats.t, [self.df + k], t) for k, t in enumerate(steps)])
+        return np.column_stack(
+            [scipy_to_score(stats.t, [self.df + k], t) for k, t in enumerate(steps)]
+        )
 
     def subset(self, members: Sequence[int]) -> StudentCopula:
         rows = list(members)
@@ -70,7 +72,12 @@ class StudentCopula(Copula):
 
     def spec(self) -> Spec:
         laws = [law.spec() for law in self.laws]
-        return {"kind": "student", "laws": laws, "correlation": self.correlation.tolist(), "df": self.df}
+        return {
+            "kind": "student",
+            "laws": laws,
+            "correlation": self.correlation.tolist(),
+            "df": self.df,
+        }
 
 
 class ArchimedeanCopula(Copula):

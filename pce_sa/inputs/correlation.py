@@ -16,14 +16,16 @@ def correlation_matrix(pairs: Mapping[tuple[str, str], float], names: Sequence[s
     """The matrix of correlations between the inputs' normal scores, checked."""
     if not isinstance(pairs, Mapping):
         raise InputError('correlation must be a dict of pairs, such as {("a", "b"): 0.7}.')
-    matrix, stated = np.eye(len(names)), set()
+    matrix = np.eye(len(names))
+    stated: set[tuple[int, int]] = set()
     for pair, value in pairs.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise InputError(f"Each key of correlation must be two different names; got {pair!r}.")
         for name in pair:
             if name not in names:
                 raise InputError(
-                    f"correlation names {name!r}, which is no uncertain input. {suggest(name, names)}"
+                    f"correlation names {name!r}, which is no uncertain "
+                    f"input. {suggest(name, names)}"
                 )
         if not isinstance(value, numbers.Real) or not abs(float(value)) < 1:
             raise InputError(
@@ -52,7 +54,8 @@ def _contradiction(matrix: Array, names: Sequence[str]) -> str:
         if not _possible(matrix, others):
             rows = others
     pairs = ", ".join(
-        f"({names[i]!r}, {names[j]!r}) = {matrix[i, j]:g}" for i, j in itertools.combinations(rows, 2)
+        f"({names[i]!r}, {names[j]!r}) = {matrix[i, j]:g}"
+        for i, j in itertools.combinations(rows, 2)
     )
     return (
         f"These correlations cannot all hold, as their matrix is not positive definite: {pairs}. "

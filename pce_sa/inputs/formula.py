@@ -60,7 +60,11 @@ def walk(formula: Formula) -> Iterator[dict[str, Any]]:
     if isinstance(formula, dict):
         yield formula
         children = [formula.get(key) for key in ("left", "right", "base", "lower", "upper")]
-        for child in [*children, *formula.get("shapes", ()), *formula.get("parameters", {}).values()]:
+        for child in [
+            *children,
+            *formula.get("shapes", ()),
+            *formula.get("parameters", {}).values(),
+        ]:
             yield from walk(child)
 
 
@@ -163,8 +167,10 @@ def _simplified(formula: Formula, known: Known) -> Law | None:
         if op == "power" and not on_left and other > 1 and base.name == "norm":
             return ScipyLaw("lognorm", [base.scale * np.log(other)], 0, other**base.loc)
     if op == "power" and on_left and base and base.support[0] < 0 and other % 2 != 1:
-        raise InputError("a power of a value that can be negative is not one-to-one; "
-                         "declare the value itself and take the power in the model.")
+        raise InputError(
+            "a power of a value that can be negative is not one-to-one; "
+            "declare the value itself and take the power in the model."
+        )
     return None
 
 

@@ -64,7 +64,9 @@ def members(joint: Any) -> list[Any]:
         wanted = joint._dependencies[start:]
         fitting = [part for part in listed if part._dependencies == wanted[: len(part)]]
         if not fitting:
-            raise InputError("chaospy has lost part of this nested joint; pass its parts in a dict.")
+            raise InputError(
+                "chaospy has lost part of this nested joint; pass its parts in a dict."
+            )
         found.append(fitting[0])
     return found
 
@@ -82,7 +84,9 @@ def read_formula(dist: Any, locate: Locator, used: list[Any]) -> Formula:
     def part(value: Any) -> Formula:
         if not is_a(value, "Distribution"):
             if np.size(value) != 1:
-                raise InputError("its parameters must be single numbers; join inputs with J or Iid.")
+                raise InputError(
+                    "its parameters must be single numbers; join inputs with J or Iid."
+                )
             return float(np.ravel(value)[0])
         if (position := locate(value)) is not None:
             return {"op": "input", "index": position}
@@ -98,10 +102,14 @@ def read_formula(dist: Any, locate: Locator, used: list[Any]) -> Formula:
         scale = part(given["scale"])
         if not isinstance(scale, dict) and not 0 < scale < np.inf:
             lognormal = type(dist._dist).__name__ == "log_normal"
-            raise InputError(LOGNORMAL_HINT if lognormal else f"its spread must be above 0; got {scale}.")
+            raise InputError(
+                LOGNORMAL_HINT if lognormal else f"its spread must be above 0; got {scale}."
+            )
         return affine(read_formula(dist._dist, locate, used), scale, part(given["shift"]))
     if is_a(dist, "LowerUpperDistribution"):
-        return _between(read_formula(dist._dist, locate, used), dist._dist, *map(part, _ends(given)))
+        return _between(
+            read_formula(dist._dist, locate, used), dist._dist, *map(part, _ends(given))
+        )
     if is_a(dist, "Trunc"):
         # A side that was left open holds chaospy's finite cut-off.
         stated = " ".join(arg for arg in dist._repr_args if isinstance(arg, str))
@@ -121,7 +129,9 @@ def read_formula(dist: Any, locate: Locator, used: list[Any]) -> Formula:
         return _finished(read_block(dist).marginals()[0])
     if is_a(dist, "SimpleDistribution"):
         return _standard_family(dist, {name: part(value) for name, value in given.items()})
-    return _finished(TabulatedLaw.of(lambda z: dist.inv(special.ndtr(z)), [dist.lower[0], dist.upper[0]]))
+    return _finished(
+        TabulatedLaw.of(lambda z: dist.inv(special.ndtr(z)), [dist.lower[0], dist.upper[0]])
+    )
 
 
 def _ends(given: dict[str, Any]) -> tuple[Any, Any]:
@@ -164,14 +174,18 @@ def _standard_family(dist: Any, given: dict[str, Formula]) -> Formula:
         return {"op": "trunc", "base": normal, "lower": given["a"], "upper": given["b"]}
     if dist.interpret_as_integer:
         if not constant:
-            raise InputError("a discrete input's parameters cannot be other inputs; "
-                             "declare a Uniform and make the draw in the model.")
+            raise InputError(
+                "a discrete input's parameters cannot be other inputs; "
+                "declare a Uniform and make the draw in the model."
+            )
         return _finished(_discrete(dist, given))
     if built_in:
         return {"op": "chaospy", "name": name, "parameters": given}
     if not constant:
-        raise InputError("a distribution of your own cannot have other inputs as parameters; "
-                         "declare a Uniform and apply its inverse in the model.")
+        raise InputError(
+            "a distribution of your own cannot have other inputs as parameters; "
+            "declare a Uniform and apply its inverse in the model."
+        )
     support = [dist.lower[0], dist.upper[0]]
     return _finished(TabulatedLaw.of(lambda z: chaospy_quantile(dist, given, z), support))
 
@@ -209,10 +223,15 @@ def read_block(dist: Any) -> ChainBlock:
     if is_a(dist, "CopulaDistribution"):
         return _copula(given["dist"], given["trans"])
     if is_a(dist, "MvNormal", "MvStudentT", "MvLogNormal"):
-        mean, covariance = given.get("mean", given.get("mu")), given.get("covariance", given.get("sigma"))
+        mean, covariance = (
+            given.get("mean", given.get("mu")),
+            given.get("covariance", given.get("sigma")),
+        )
         if is_a(mean, "Distribution"):
-            raise InputError("the mean of a multivariate distribution must be numbers; "
-                             "add the uncertain part in the model.")
+            raise InputError(
+                "the mean of a multivariate distribution must be numbers; "
+                "add the uncertain part in the model."
+            )
         if not np.allclose(covariance, covariance.T, rtol=1e-9, atol=0):
             raise InputError("its covariance matrix must be symmetric.")
         sds = np.sqrt(np.diag(covariance))

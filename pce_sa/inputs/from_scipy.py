@@ -16,8 +16,10 @@ def scipy_law(value: Any) -> Law | None:
         sds = np.full(value.n, np.sqrt(value.covariance[0, 0]))
         return mixture_law(value.dataset[0], sds, value.weights)
     if isinstance(value, stats.rv_continuous | stats.rv_discrete):
-        if getattr(stats, value.name, None) is value:
-            raise InputError(f"give the family its parameters, as in scipy.stats.{value.name}(...).")
+        if any(value is family for family in vars(stats).values()):
+            raise InputError(
+                f"give the family its parameters, as in scipy.stats.{value.name}(...)."
+            )
         value = value()
     family = getattr(value, "dist", None)
     if isinstance(family, stats.rv_discrete):
@@ -26,7 +28,9 @@ def scipy_law(value: Any) -> Law | None:
         return _continuous(value)
     if hasattr(value, "icdf") and hasattr(value, "support"):
         if hasattr(value, "pmf") and value.pmf(value.median()) > 0:
-            raise InputError("give a discrete input in frozen form, as in scipy.stats.binom(9, 0.3).")
+            raise InputError(
+                "give a discrete input in frozen form, as in scipy.stats.binom(9, 0.3)."
+            )
         return TabulatedLaw.of(lambda z: value.icdf(special.ndtr(z)), value.support())
     return None
 
@@ -34,16 +38,19 @@ def scipy_law(value: Any) -> Law | None:
 def _support(frozen: Any) -> tuple[float, float]:
     low, high = frozen.support()
     if np.ndim(low) or not low < high:
-        raise InputError(f"scipy.stats.{frozen.dist.name} needs one valid value for each parameter.")
+        raise InputError(
+            f"scipy.stats.{frozen.dist.name} needs one valid value for each parameter."
+        )
     return float(low), float(high)
 
 
 def _continuous(frozen: Any) -> Law:
-    support, family = _support(frozen), frozen.dist
+    support = _support(frozen)
+    family: Any = frozen.dist
     name = "loguniform" if family.name == "reciprocal" else family.name
     has_inverse = type(family)._ppf is not stats.rv_continuous._ppf
     if has_inverse and type(getattr(stats, name, None)) is type(family):
-        return ScipyLaw(name, *family._parse_args(*frozen.args, **frozen.kwds))
+        return ScipyLaw(name, *frozen.dist._parse_args(*frozen.args, **frozen.kwds))
     return TabulatedLaw.of(lambda z: frozen.ppf(special.ndtr(z)), support)
 
 

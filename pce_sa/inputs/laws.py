@@ -74,7 +74,7 @@ class ScipyLaw(Law):
     def __init__(self, name: str, shapes: Sequence[float] = (), loc: float = 0, scale: float = 1):
         self.name, self.shapes = name, tuple(float(shape) for shape in shapes)
         self.loc, self.scale = float(loc), float(scale)
-        self._family = getattr(stats, name, None)
+        self._family: Any = getattr(stats, name, None)
         if not isinstance(self._family, stats.rv_continuous):
             raise InputError(f"scipy.stats has no continuous distribution {name!r}.")
 
@@ -172,7 +172,9 @@ class TabulatedLaw(Law):
         low = np.where(x < self._values[0], -40.0, self._scores[cell - 1])
         high = np.where(x > self._values[-1], 40.0, self._scores[cell])
         z = bisect(self.from_score, x, low, high)
-        return np.where((x <= self._support[0]) | (x >= self._support[1]), np.sign(z) * MAX_SCORE, z)
+        return np.where(
+            (x <= self._support[0]) | (x >= self._support[1]), np.sign(z) * MAX_SCORE, z
+        )
 
     @property
     def support(self) -> tuple[float, float]:

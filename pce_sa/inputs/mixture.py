@@ -67,7 +67,9 @@ class GaussianMixture(ChainBlock):
 
     def subset(self, members: Sequence[int]) -> GaussianMixture:
         rows = list(members)
-        return GaussianMixture(self.means[:, rows], self.covariances[:, rows][:, :, rows], self.weights)
+        return GaussianMixture(
+            self.means[:, rows], self.covariances[:, rows][:, :, rows], self.weights
+        )
 
     @cached_property
     def _marginals(self) -> list[Law]:

@@ -1,6 +1,6 @@
 """Users' tables of input values, as checked physical points."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,33 +24,34 @@ def match_name(name: str, available: list[Any]) -> Any:
     return found[0]
 
 
-def as_points(space: Space, x: Any) -> Array:
-    """Shape (n, d), from an array in the inputs' order or a table with their names."""
-    width = len(space)
-    if isinstance(x, Mapping) or hasattr(x, "keys"):
-        available = list(x.keys())
-        if not space.named and available == list(range(width)):
-            given = [x[i] for i in available]
-        else:
-            keys = [match_name(name, available) for name in space.names]
-            if len(set(keys)) < width:
-                raise InputError(f"x needs a column of its own for each of {listing(space.names)}.")
-            given = [x[key] for key in keys]
+def columns_of(names: Sequence[str], x: Any) -> list[Array]:
+    """One column an input, from an array in the inputs' order or a table with their names."""
+    width = len(names)
+    if hasattr(x, "keys"):
+        keys = list(x.keys())
+        if keys != list(range(width)):  # a table with no header is taken in order
+            keys = [match_name(name, keys) for name in names]
+        if len(set(keys)) < width:
+            raise InputError(f"x needs a column of its own for each of {listing(names)}.")
         try:
-            columns = list(np.broadcast_arrays(*(np.atleast_1d(column) for column in given)))
+            return list(np.broadcast_arrays(*(np.atleast_1d(x[key]) for key in keys)))
         except ValueError:
             raise InputError("The columns of x must all have the same length.") from None
-    else:
-        table = x if isinstance(x, np.ndarray) else np.array(x, object)
-        if table.ndim == 1 and (width == 1 or len(table) == width):
-            table = table.reshape(-1, width)
-        if table.ndim != 2 or table.shape[1] != width:
-            hint = " Transpose it." if table.ndim == 2 and table.shape[0] == width else ""
-            raise InputError(
-                f"x must have shape (n, {width}), a row a run and a column for each of "
-                f"{listing(space.names)}; got {table.shape}.{hint}"
-            )
-        columns = list(table.T)
+    table = x if isinstance(x, np.ndarray) else np.array(x, object)
+    if table.ndim == 1 and (width == 1 or len(table) == width):
+        table = table.reshape(-1, width)
+    if table.ndim != 2 or table.shape[1] != width:
+        hint = " Transpose it." if table.ndim == 2 and table.shape[0] == width else ""
+        raise InputError(
+            f"x must have shape (n, {width}), a row a run and a column for each of "
+            f"{listing(names)}; got {table.shape}.{hint}"
+        )
+    return list(table.T)
+
+
+def as_points(space: Space, x: Any) -> Array:
+    """Physical points, shape (n, d)."""
+    columns = columns_of(space.names, x)
     return np.column_stack([as_column(space, i, column) for i, column in enumerate(columns)])
 
 
@@ -61,6 +62,10 @@ def as_column(space: Space, position: int, column: Array) -> Array:
     if labels:
         codes = {value: _label_position(name, labels, value) for value in set(column.tolist())}
         return np.array([codes[value] for value in column.tolist()], float)
+    return as_numbers(name, column)
+
+
+def as_numbers(name: str, column: Array) -> Array:
     try:
         values = column.astype(float)
     except (TypeError, ValueError) as error:

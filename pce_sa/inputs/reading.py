@@ -49,7 +49,8 @@ def blaming(*names: str) -> Iterator[None]:
 
 
 def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
-    declared, entries = Declared(), []
+    declared = Declared()
+    entries: list[Any] = []
     for key, value in _named_entries(inputs, names):
         if len(key) == 1 and isinstance(value, numbers.Real | str | np.bool_):
             declared.fixed[key[0]] = fixed_value(key[0], value)
@@ -62,7 +63,9 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
                 'write {("a", "b"): joint}, or Inputs(joint, names=[...]).'
             )
         for part, size in zip(parts, sizes):
-            entries += [(part, k) for k in range(size)] if size > 1 else [chaos.as_item(part) or part]
+            entries += (
+                [(part, k) for k in range(size)] if size > 1 else [chaos.as_item(part) or part]
+            )
         declared.names += key
     if not 1 <= len(entries) <= MAX_INPUTS:
         raise InputError(f"inputs must hold 1 to {MAX_INPUTS} distributions; got {len(entries)}.")
@@ -85,7 +88,9 @@ def _named_entries(inputs: Any, names: Sequence[str] | None) -> list[tuple[list[
     elif chaos.is_a(inputs, "Distribution"):
         if isinstance(names, str):
             raise InputError(f"names must be a list of names; got {names!r}.")
-        entries = [([f"x{i}" for i in range(len(inputs))] if names is None else list(names), inputs)]
+        entries = [
+            ([f"x{i}" for i in range(len(inputs))] if names is None else list(names), inputs)
+        ]
     else:
         raise InputError(
             "inputs must be a dict of name to distribution, a chaospy joint or an Inputs; "
@@ -107,7 +112,8 @@ def _read_entries(entries: list[Any], declared: Declared) -> None:
 
     positions = {identity(entry): i for i, entry in reversed(list(enumerate(entries)))}
     joints: dict[tuple[int, int], list[int]] = {}
-    steps, ingredient_of = {}, {}
+    steps: dict[int, formulas.Formula] = {}
+    ingredient_of: dict[int, int] = {}
     for i, (name, entry) in enumerate(zip(declared.names, entries)):
         if _is_member(entry):
             # The same joint under a second set of names is a second, independent block.
@@ -127,7 +133,8 @@ def _read_entries(entries: list[Any], declared: Declared) -> None:
                 first = ingredient_of.setdefault(id(part), i)
                 if entries[first] is not entry and _is_random(part, positions):
                     raise InputError(
-                        f"it is built on the same distribution object as {declared.names[first]!r}. "
+                        "it is built on the same distribution object as "
+                        f"{declared.names[first]!r}. "
                         "Make a new object for each if they are independent; if not, declare "
                         "the shared one and compute both in the model."
                     )
@@ -161,7 +168,9 @@ def _check_formula(formula: formulas.Formula, names: Sequence[str]) -> None:
             "distribution object for it if it is meant to be independent."
         )
     if sources > 1:
-        raise InputError("it is built from several distributions; declare each of them as an input.")
+        raise InputError(
+            "it is built from several distributions; declare each of them as an input."
+        )
 
 
 def read_law(value: Any) -> Law:
@@ -188,7 +197,11 @@ def checked(law: Law) -> Law:
             raise InputError("it needs two or more finite values; give a plain number to fix it.")
         return law
     x = law.from_score(np.array([-6.0, -1.0, 0.0, 1.0, 6.0]))
-    if isinstance(law, ScipyLaw) and law.name == "lognorm" and (abs(np.log(x - law.loc)) > 100).any():
+    if (
+        isinstance(law, ScipyLaw)
+        and law.name == "lognorm"
+        and (abs(np.log(x - law.loc)) > 100).any()
+    ):
         raise InputError("its values overflow. " + chaos.LOGNORMAL_HINT)
     if not np.isfinite(x).all() or (np.diff(x) < 0).any():
         raise InputError("its quantiles are not finite and increasing; check its parameters.")
@@ -204,7 +217,9 @@ def add_block(declared: Declared, members: list[int], block: ChainBlock) -> None
     """Add a block, split into the parts that are independent of each other."""
     for law in block.marginals():
         checked(law)
-    linked = block.correlation if isinstance(block, GaussianCopula) else np.ones((len(members),) * 2)
+    linked = (
+        block.correlation if isinstance(block, GaussianCopula) else np.ones((len(members),) * 2)
+    )
     for group in _components(linked):
         if len(group) == 1:
             declared.laws[members[group[0]]] = block.marginals()[group[0]]
@@ -231,7 +246,11 @@ def _add_conditionals(declared: Declared, steps: dict[int, formulas.Formula]) ->
         if not steps.keys() & set(group):
             continue
         heads = [([group.index(i) for i in m], b) for m, b in declared.blocks if m[0] in group]
-        roots = {i: {"op": "law", "law": declared.laws.pop(i).spec()} for i in group if i in declared.laws}
+        roots = {
+            i: {"op": "law", "law": declared.laws.pop(i).spec()}
+            for i in group
+            if i in declared.laws
+        }
         chain = roots | {i: steps[i] for i in children if i in group}
         for node in (node for formula in chain.values() for node in formulas.walk(formula)):
             if node["op"] == "input" and "local" not in node:

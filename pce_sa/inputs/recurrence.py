@@ -1,6 +1,6 @@
 """Orthonormal polynomials by three-term recurrence.
 
-    beta[k] psi[k+1](t) = (t - alpha[k]) psi[k](t) - beta[k-1] psi[k-1](t),    psi[0] = 1
+beta[k] psi[k+1](t) = (t - alpha[k]) psi[k](t) - beta[k-1] psi[k-1](t),    psi[0] = 1
 """
 
 from __future__ import annotations

@@ -59,7 +59,9 @@ class Space:
         return law.labels if isinstance(law, DiscreteLaw) else None
 
     def positions(self, names: str | Iterable[str]) -> list[int]:
-        wanted = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+        wanted = (
+            [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+        )
         for name in wanted:
             if name not in self.names:
                 raise InputError(f"{name!r} is not an uncertain input. {suggest(name, self.names)}")

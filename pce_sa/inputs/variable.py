@@ -107,6 +107,9 @@ class Variable:
         alpha, beta = self.recurrence.alpha, self.recurrence.beta
         return replace(self, recurrence=Recurrence(alpha[: degree + 1], beta[:degree]))
 
+    def unwarped(self) -> Variable:
+        return self if self.warp == "none" else _numerical(self.law)
+
     def under(self, law: Law) -> Variable:
         """The same warp of the same input, once that input follows another law."""
         return _numerical(law, self.warp, self.anchor)
@@ -135,13 +138,17 @@ def variable_for(law: Law) -> Variable:
     if isinstance(law, ScipyLaw):
         if analytic := _analytic(law):
             recurrence, mean, sd = analytic.standardised()
-            return Variable(law, "none", law, law.loc + law.scale * mean, law.scale * sd, recurrence)
+            return Variable(
+                law, "none", law, law.loc + law.scale * mean, law.scale * sd, recurrence
+            )
         if law.name == "lognorm":
             return _numerical(law) if law.shapes[0] <= NARROW_LOGNORMAL else _scored(law)
         if law.name == "loguniform" and law.loc == 0 and law.shapes[1] > 5 * law.shapes[0]:
             low, high = np.log(law.support)
             recurrence, mean, sd = families.jacobi(1, 1).standardised()
-            return Variable(law, "log", law, low + (high - low) * mean, (high - low) * sd, recurrence)
+            return Variable(
+                law, "log", law, low + (high - low) * mean, (high - low) * sd, recurrence
+            )
     if not isinstance(law, DiscreteLaw) and _heavy_tailed(law):
         return _scored(law)
     return _numerical(law)

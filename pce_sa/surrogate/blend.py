@@ -45,16 +45,33 @@ def prior_runs(width: int) -> int:
     return int(np.clip(1600 / np.sqrt(width), 120, 400))
 
 
-def fit_rivals(variables: Sequence[Variable], xi: Array, y: Array, thorough: bool = True) -> Rivals:
-    runs, few = len(xi), prior_runs(len(variables))
-    candidates = int(np.clip(3 * runs, 1000, 3000)) + 2 * len(variables)
-    most = int(min(0.7 * runs, 0.15 * runs + 150, 700))
-    plain, length = fit_sparse(variables, xi, y, neutral_terms(variables, candidates), most)
-    hints = [plain, None] if thorough and runs <= 150 else [plain]
-    priors = [learn_prior(variables, xi[:few], y[:few], hint) for hint in hints]
-    prior = min(priors, key=lambda found: found.deviance)
+def _sparse(
+    variables: Sequence[Variable], xi: Array, y: Array, likely: Array | None = None
+) -> tuple[Expansion, float]:
+    candidates = int(np.clip(3 * len(xi), 1000, 3000)) + 2 * len(variables)
+    likely = neutral_terms(variables, candidates) if likely is None else likely[:candidates]
+    return fit_sparse(
+        variables, xi, y, likely, most=int(min(0.7 * len(xi), 0.15 * len(xi) + 150, 700))
+    )
+
+
+def best_prior(
+    variables: Sequence[Variable], xi: Array, y: Array, hint: Expansion | None = None
+) -> Prior:
+    """With few runs the likelihood has several peaks, so climb from two sides."""
+    few, hint = prior_runs(len(variables)), hint or _sparse(variables, xi, y)[0]
+    priors = [
+        learn_prior(variables, xi[:few], y[:few], start)
+        for start in [hint, None][: 1 + (len(xi) <= 150)]
+    ]
+    return min(priors, key=lambda found: found.deviance)
+
+
+def fit_rivals(variables: Sequence[Variable], xi: Array, y: Array) -> Rivals:
+    plain, length = _sparse(variables, xi, y)
+    prior = best_prior(variables, xi, y, plain)
     model = LinearModel.of(prior, variables, xi, 2000 + 2 * len(variables))
-    guided, other = fit_sparse(variables, xi, y, model.indices[:candidates], most)
+    guided, other = _sparse(variables, xi, y, model.indices)
     return Rivals(prior, model, model.fit(y), guided if other < length else plain)
 
 
@@ -68,7 +85,11 @@ def best_space(spaces: Sequence[Space], xi: Sequence[Array], y: Array) -> int:
 
 
 def blend(
-    space: Space, xi: Array, y: Array, folds: Sequence[Array], rng: np.random.Generator,
+    space: Space,
+    xi: Array,
+    y: Array,
+    folds: Sequence[Array],
+    rng: np.random.Generator,
     logarithmic: tuple[Space, Array, Array] | None = None,
 ) -> Blend:
     """`logarithmic` offers a third method: its space and points, and the output before centring."""
@@ -95,12 +116,19 @@ def blend(
     expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())
     miss = ((predicted - y)[tested] ** 2).mean(axis=0) + weights**2 @ floors
     draws, beyond = _error_draws(full.model, folds, rng)
+    beyond += float(weights**2 @ floors / max(miss.max(), 1e-300))
     return Blend(expansion, predicted, draws, beyond, miss, " and ".join(names[k] for k in used))
 
 
 def _through_logarithm(
-    space: Space, plain: Rivals, y: Array, log_space: Space, xi: Array, raw: Array,
-    folds: Sequence[Array], rng: np.random.Generator,
+    space: Space,
+    plain: Rivals,
+    y: Array,
+    log_space: Space,
+    xi: Array,
+    raw: Array,
+    folds: Sequence[Array],
+    rng: np.random.Generator,
 ) -> tuple[Expansion, Array, float] | None:
     """The expansion, held-out values and truncation of exp(fit of log y), on the scale of `y`."""
     logs, few = np.log(abs(raw)), prior_runs(len(space))
@@ -138,11 +166,15 @@ def _best_weights(residuals: Array, floors: Array) -> Array:
     """Weights in tenths, summing to 1, with the least held-out error."""
     flat = np.clip(residuals.reshape(len(residuals), -1), -1e100, 1e100)
     products = flat @ flat.T / flat.shape[1] + np.diag(floors)
-    options = np.array([w for w in itertools.product(range(11), repeat=len(flat)) if sum(w) == 10]) / 10
+    options = (
+        np.array([w for w in itertools.product(range(11), repeat=len(flat)) if sum(w) == 10]) / 10
+    )
     return options[np.einsum("ki,ij,kj->k", options, products, options).argmin()]
 
 
-def _error_draws(model: LinearModel, folds: Sequence[Array], rng: np.random.Generator) -> tuple[Expansion, float]:
+def _error_draws(
+    model: LinearModel, folds: Sequence[Array], rng: np.random.Generator
+) -> tuple[Expansion, float]:
     """Fit imagined outputs to see how coefficient errors relate to held-out errors.
 
     The prior gives the errors' pattern only. Their size comes from the real held-out runs.

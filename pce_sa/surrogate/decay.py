@@ -1,6 +1,9 @@
-"""What a grid misses, judged from how fast its coefficients fall off towards its edge."""
+"""What a grid misses, judged from how fast its coefficients fall off towards its edge.
 
-from dataclasses import dataclass
+Both estimates give two arrays of shape (d, columns): the share of variance missed along each
+input, and how far that input's own share may be off. Their constants are set so that about 95% of
+intervals hold on test problems, smooth and kinked.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -12,76 +15,84 @@ SHELLS = 4
 ROUNDING = 1e-26
 
 
-@dataclass(frozen=True)
-class Tails:
-    """Shares of variance per input and column, each (d, columns)."""
-
-    missing: Array  # beyond the basis, or folded into it by aliasing
-    edge: Array  # in the last two shells of the basis
-    rate: Array  # the factor by which variance falls over two degrees
-
-
-def tails(expansion: Expansion, cross_checked: bool) -> Tails:
-    """Extrapolate odd and even degrees apart, since symmetry often empties one of them.
-
-    `cross_checked` says that the surrogate is also tested on runs it does not interpolate.
-    """
-    shells = np.nan_to_num(share(_shell_variances(expansion), expansion.variance))
+def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, Array]:
+    """For Gauss rules. `residual` is the share missed at the nodes, if they outnumber the terms."""
+    shells = _shares(_shell_variances(expansion), expansion)
     shells[shells < ROUNDING] = 0
-    missing, rate = np.zeros((2, *shells[:, 0].shape))
-    for i, top in enumerate(expansion.indices.max(axis=0)):
-        last, second, third, fourth = shells[i]
-        if top <= 1:
-            missing[i], rate[i] = last / 2, 0.8
-        elif top == 2:
-            rate[i] = _ratio(last, second)
-            missing[i] = last * np.clip(2 * np.sqrt(rate[i]), 0.1, 1)
-            if not cross_checked:  # three points cannot tell a line from an odd curve
-                missing[i] += 0.1 * second * (last < 1e-9 * second)
-        else:
-            own = _ratio(last, third)
-            other = _ratio(second, fourth) if top > 3 else np.maximum(own, _ratio(second, third))
-            missing[i] = last * _tail(own) + second * _tail(other)
-            rate[i] = _ratio(last + second, third + fourth)
-            missing[i] *= 1 + top * rate[i]  # slow decay is algebraic, and its tail is longer
-    return Tails(1.5 * missing, shells[:, 0] + shells[:, 1], rate)
-
-
-def gauss_shifts(expansion: Expansion, cross_checked: bool) -> tuple[Array, Array]:
-    """Per input and column: the share of variance missed, and how far its own share may be off."""
-    tail = tails(expansion, cross_checked)
-    totals = np.nan_to_num(share(expansion.partial_variances[1], expansion.variance))
-    tops = expansion.indices.max(axis=0)[:, None]
+    tops = expansion.indices.max(axis=0)
+    tails = [_tail_along(own, top, expansion.variance) for own, top in zip(shells, tops)]
+    missing, rate = np.moveaxis(np.array(tails), 1, 0)
+    if residual is not None:
+        # The nodes would show a large error, unless it is in more inputs than any node varies.
+        most = expansion.order.max()
+        widest, before = _shares(
+            expansion.variance_in(expansion.order == [[most], [most - 1]]), expansion
+        )
+        unseen = widest * _series(_ratio(widest, before, expansion.variance)) * (most < len(tops))
+        missing = missing * np.fmin(1, share(30 * residual + 2 * unseen, missing.sum(axis=0)))
     # Aliasing shifts a coefficient, and so changes its square in proportion to its size.
     # While decay is fast, Gauss rules shift only those at the edge.
-    inner = np.clip(tail.rate ** np.maximum(tops / 5, 0.75), 0, 0.4)
-    aliasing = 0.5 * np.sqrt(tail.missing * tail.edge) + inner * np.sqrt(tail.missing * totals)
-    return tail.missing, tail.missing + aliasing
+    inner = np.clip(rate ** np.maximum(tops[:, None] / 5, 0.75), 0, 0.4)
+    edge, totals = shells[:, 0] + shells[:, 1], _shares(expansion.partial_variances[1], expansion)
+    return missing, missing + 0.5 * np.sqrt(missing * edge) + inner * np.sqrt(missing * totals)
 
 
-def nested_shifts(expansion: Expansion, coarser: Expansion, coarsest: Expansion) -> tuple[Array, Array]:
-    """The same for nested rules, from what the last two refinements changed."""
+def nested_shifts(
+    expansion: Expansion, coarser: Expansion, coarsest: Expansion
+) -> tuple[Array, Array]:
+    """For nested rules, from what the last two refinements changed."""
     last, before = (
-        np.nan_to_num(share(fine.with_coefficients(fine.coefficients - rough.coefficients).partial_variances[1], expansion.variance))
+        _shares(
+            fine.with_coefficients(fine.coefficients - rough.coefficients).partial_variances[1],
+            expansion,
+        )
         for fine, rough in ((expansion, coarser), (coarser, coarsest))
     )
-    rate = _ratio(last, before)
     # With only a constant to compare with, one step of decay proves little.
     least = 0.05 if coarsest.coefficients[1:].any() else 0.7
-    missing = last * np.clip(_tail(rate), least, 1.5)
-    totals = np.nan_to_num(share(expansion.partial_variances[1], expansion.variance))
+    missing = last * np.clip(_series(_ratio(last, before, expansion.variance)), least, 1.5)
     # Interpolation folds what it misses into coefficients of every degree.
-    return missing, missing + 0.6 * np.sqrt(missing * totals)
+    return missing, missing + 0.6 * np.sqrt(
+        missing * _shares(expansion.partial_variances[1], expansion)
+    )
 
 
-def _ratio(later: Array, earlier: Array) -> Array:
-    return np.minimum(later / np.maximum(earlier, 1e-300), 0.8)
+def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]:
+    """The share beyond the basis along one input, and the rate of decay there."""
+    last, second, third, fourth = shells
+    if top <= 1:
+        return 0.75 * last, np.full(len(last), 0.8)
+    if top == 2:
+        rate = _ratio(last, second, variance)
+        return last * np.clip(3 * np.sqrt(rate), 0.15, 1.5), rate
+    # Odd and even degrees are extrapolated apart, since symmetry often empties one of them.
+    own = _ratio(last, third, variance)
+    other = (
+        _ratio(second, fourth, variance)
+        if top > 3
+        else np.maximum(own, _ratio(second, third, variance))
+    )
+    rate = _ratio(last + second, third + fourth, variance)
+    algebraic = 1 + top * rate * (top > 4)  # slow decay has a longer tail than a geometric one
+    return 1.5 * (last * _series(own) + second * _series(other)) * algebraic, rate
 
 
-def _tail(ratio: Array) -> Array:
+def _ratio(later: Array, earlier: Array, variance: Array) -> Array:
+    """A coefficient that passes through zero in time does not mean slow decay: temper by all."""
+    own = np.minimum(later / np.maximum(earlier, 1e-300), 0.8)
+    weights = variance / max(variance.max(), 1e-300)
+    overall = np.minimum(later @ weights / np.maximum(earlier @ weights, 1e-300), 0.8)
+    return np.minimum(own, np.sqrt(own * overall[..., None]))
+
+
+def _series(ratio: Array) -> Array:
     """The sum of a geometric series after its first term. Decay often slows, hence the power."""
     slowed = ratio**0.7
     return slowed / (1 - np.minimum(slowed, 0.7))
+
+
+def _shares(variances: Array, expansion: Expansion) -> Array:
+    return np.nan_to_num(share(variances, expansion.variance))
 
 
 def _shell_variances(expansion: Expansion) -> Array:

@@ -74,10 +74,15 @@ class Expansion:
             if len(left) * len(right) * columns < 60 * len(self.indices):
                 table = np.zeros((columns, len(left), len(right)))
                 table[:, left_of, right_of] = self.coefficients.T
-                lefts, rights = Basis(self.variables[:half], left), Basis(self.variables[half:], right)
+                lefts, rights = (
+                    Basis(self.variables[:half], left),
+                    Basis(self.variables[half:], right),
+                )
 
                 def paired(xi: Array) -> Array:
-                    return np.einsum("cln,ln->nc", table @ rights(xi[:, half:]), lefts(xi[:, :half]))
+                    return np.einsum(
+                        "cln,ln->nc", table @ rights(xi[:, half:]), lefts(xi[:, :half])
+                    )
 
                 return 2 * (len(left) + len(right)), paired
         basis = Basis(self.variables, self.indices)
@@ -86,10 +91,12 @@ class Expansion:
     def pruned(self, tolerance: float) -> Expansion:
         """Without the small terms that together hold `tolerance` of any column's variance."""
         scale = np.where(self.variance > 0, self.variance, np.inf)
-        size = np.concatenate([
-            (self.coefficients[rows] ** 2 / scale).max(axis=1)
-            for rows in blocks(len(self.indices), len(scale))
-        ])
+        size = np.concatenate(
+            [
+                (self.coefficients[rows] ** 2 / scale).max(axis=1)
+                for rows in blocks(len(self.indices), len(scale))
+            ]
+        )
         size[0] = np.inf
         order = np.argsort(size, kind="stable")
         kept = np.sort(order[np.cumsum(size[order]) > tolerance])
@@ -112,9 +119,24 @@ class Expansion:
         moved = np.vstack([np.zeros_like(self.indices[:1]), self.indices[term]])
         moved[1:, axis] = degree
         indices, target = unique_rows(moved)
-        transfer = sparse.csr_array((weights, (target[1:], term)), (len(indices), len(self.indices)))
+        transfer = sparse.csr_array(
+            (weights, (target[1:], term)), (len(indices), len(self.indices))
+        )
         variables = (*self.variables[:axis], variable, *self.variables[axis + 1 :])
         return Expansion(variables, indices, transfer @ self.coefficients)
+
+    def in_variables(self, variables: Sequence[Variable]) -> Expansion:
+        """The same function of the same inputs, where some are warped differently."""
+        expansion = self
+        for i, (own, other) in enumerate(zip(self.variables, variables)):
+            if own.warp != other.warp:
+                top, (values, mass) = int(self.indices[:, i].max()), own.law.atoms
+                psi = other.polynomials(other.standardise(values), min(top + 8, other.max_degree))
+                expansion = expansion.mapped(
+                    i, own.polynomials(own.standardise(values), top) * mass @ psi.T, other
+                )
+                expansion = expansion.pruned(1e-14)
+        return expansion
 
 
 class Basis:
@@ -132,10 +154,16 @@ class Basis:
 
     def __call__(self, xi: Array) -> Array:
         """Shape (terms, n)."""
-        stacked = np.vstack([
-            np.ones((1, len(xi))),
-            *(v.polynomials(t, top)[1:] for v, t, top in zip(self._variables, xi.T, self._tops) if top),
-        ])
+        stacked = np.vstack(
+            [
+                np.ones((1, len(xi))),
+                *(
+                    v.polynomials(t, top)[1:]
+                    for v, t, top in zip(self._variables, xi.T, self._tops)
+                    if top
+                ),
+            ]
+        )
         values = stacked[self._factors[0]]
         for factors, having in zip(self._factors[1:], self._having[1:]):
             if 2 * len(having) > len(factors):
@@ -157,9 +185,15 @@ def on_common_terms(expansions: Sequence[Expansion]) -> list[Expansion]:
     return found
 
 
+def side_by_side(expansions: Sequence[Expansion]) -> Expansion:
+    """One expansion with the columns of all, in the variables of the first."""
+    parts = on_common_terms([part.in_variables(expansions[0].variables) for part in expansions])
+    return parts[0].with_coefficients(np.hstack([part.coefficients for part in parts]))
+
+
 def weighted_sum(expansions: Sequence[Expansion], weights: Sequence[float]) -> Expansion:
     parts = on_common_terms(expansions)
-    return parts[0].with_coefficients(sum(w * p.coefficients for w, p in zip(weights, parts)))
+    return parts[0].with_coefficients(np.tensordot(weights, [p.coefficients for p in parts], 1))
 
 
 def unique_rows(indices: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ class Layout:
         return cls(shape, time, shape.index(len(time)))
 
     def unfold(self, columns: Array) -> Array:
-        return columns.reshape(*columns.shape[:-1], *self.shape)
+        return columns.reshape((*columns.shape[:-1], *self.shape))
 
     @cached_property
     def weights(self) -> Array:
@@ -37,7 +37,9 @@ class Layout:
             return np.ones(self.shape).ravel()
         steps = np.diff(self.time) / 2
         along = np.append(steps, 0) + np.append(0, steps)
-        return np.moveaxis(np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along, -1, self.time_axis).ravel()
+        return np.moveaxis(
+            np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along, -1, self.time_axis
+        ).ravel()
 
     def accumulate(self, columns: Array) -> Array:
         """Integrals from the first instant to each, in the output's shape.
@@ -61,6 +63,7 @@ class Fit:
     margins: Array  # (first | total, below | above, d, columns) the reach of each 95% interval
     doubts: tuple[str, ...] = ()  # reasons for distrust that the numbers do not show
     unresolved: tuple[int, ...] = ()  # inputs that most need more points
+    remedy: str = ""  # what to try if the fit is not trusted
     held_out: Array | None = None  # (runs, columns) each run as predicted without it
 
 

@@ -18,22 +18,42 @@ ENOUGH_PROBES = 4
 
 
 def fit_grid(
-    grid: Grid, space: Space, values: Array, layout: Layout, probes: tuple[Array, Array] | None = None
+    grid: Grid,
+    space: Space,
+    values: Array,
+    layout: Layout,
+    probes: tuple[Array, Array] | None = None,
 ) -> Fit:
-    """`values` is (nodes, columns); `probes` are standardised points off the grid and their values."""
+    """`values` is (nodes, columns); `probes` are points off the grid, with their values."""
     constant = constant_columns(values, layout)
     expansion = project(grid, space.variables, values, constant)
-    overdetermined = len(grid.xi) > len(grid.indices)
+    residual = None
+    if len(grid.xi) > len(grid.indices):
+        rows = np.random.default_rng(0).permutation(len(values))[:CHECKED_NODES]
+        residual = _residual_share(expansion, grid.xi[rows], values[rows])
     if grid.coarser and not _holds_every_function(expansion):
-        coarser = (project(replace(grid, tensors=t), space.variables, values, constant) for t in grid.coarser)
+        coarser = (
+            project(replace(grid, tensors=t), space.variables, values, constant)
+            for t in grid.coarser
+        )
         missing, shift = nested_shifts(expansion, *coarser)
     else:
-        missing, shift = gauss_shifts(expansion, cross_checked=overdetermined)
+        missing, shift = gauss_shifts(expansion, residual)
     doubts = [] if probes and len(probes[0]) >= ENOUGH_PROBES else _blind_spots(space, expansion)
-    seen = np.zeros(len(constant))
-    if overdetermined:
-        rows = np.random.default_rng(0).permutation(len(values))[:CHECKED_NODES]
-        seen = _residual_share(expansion, grid.xi[rows], values[rows])
+    if (
+        not doubts
+        and not grid.coarser
+        and residual is None
+        and (lines := _seemingly_straight(expansion))
+    ):
+        shift[lines] += 0.15 * np.nan_to_num(
+            share(expansion.partial_variances[1, lines], expansion.variance)
+        )
+        doubts.append(
+            f"The output looks exactly linear in {listing(space.names[i] for i in lines)}, but "
+            "three points cannot tell a line from an odd curve such as a sine."
+        )
+    seen = np.zeros(len(constant)) if residual is None else residual
     if probes:
         # A few probes catch only part of an error that sits in the corners.
         seen = (1 + 12 / len(probes[0])) * _residual_share(expansion, *probes)
@@ -53,13 +73,28 @@ def fit_grid(
         error=np.minimum(missing.sum(axis=0) + unexplained, 1),
         margins=np.stack([margins, margins], axis=1),
         doubts=tuple(doubts),
-        unresolved=tuple(int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()),
+        unresolved=tuple(
+            int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()
+        ),
     )
 
 
 def _holds_every_function(expansion: Expansion) -> bool:
     corner = expansion.indices[expansion.indices.sum(axis=1).argmax()]
     return all(variable.exhausted_at(k) for variable, k in zip(expansion.variables, corner))
+
+
+def _seemingly_straight(expansion: Expansion) -> list[int]:
+    """Inputs that matter, have three nodes, and show no curvature from which to judge decay."""
+    totals = expansion.partial_variances[1].sum(axis=1)
+    return [
+        i
+        for i, (variable, degrees) in enumerate(zip(expansion.variables, expansion.indices.T))
+        if degrees.max() == 2
+        and not variable.exhausted_at(2)
+        and totals[i] > 0.01 * expansion.variance.sum()
+        and expansion.variance_in(degrees[None] == 2).sum() < 1e-12 * totals[i]
+    ]
 
 
 def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
@@ -71,7 +106,8 @@ def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
 
 def _blind_spots(space: Space, expansion: Expansion) -> list[str]:
     coarse = [
-        name for name, variable, top in zip(space.names, space.variables, expansion.indices.max(axis=0))
+        name
+        for name, variable, top in zip(space.names, space.variables, expansion.indices.max(axis=0))
         if not variable.exhausted_at(top) and (top < 2 or variable.categorical)
     ]
     if coarse:

@@ -28,7 +28,9 @@ def regression_margins(
     for group in groups:
         inside, wrong = fitted.coefficients[group], errors[:, group]
         own.append(((inside.T @ inside @ loadings) * loadings).sum(axis=0))
-        cross.append((wrong.transpose(0, 2, 1) @ inside).transpose(1, 0, 2).reshape(errors.shape[2], -1))
+        cross.append(
+            (wrong.transpose(0, 2, 1) @ inside).transpose(1, 0, 2).reshape(errors.shape[2], -1)
+        )
         square.append(np.einsum("ptd,ptd->dp", wrong, wrong))
     crosses, squares, owns = np.array(cross), np.array(square), np.array(own)
     width = len(components.variables)
@@ -38,7 +40,9 @@ def regression_margins(
         steady = owns[:, None, columns] + squares @ sizes[:, columns] ** 2
         linear = 2 * crosses @ mixed
         variances = np.concatenate([steady + linear, steady - linear], axis=1)
-        low, high = np.quantile(np.nan_to_num(share(variances[:-1], variances[-1])), [0.025, 0.975], axis=1)
+        low, high = np.quantile(
+            np.nan_to_num(share(variances[:-1], variances[-1])), [0.025, 0.975], axis=1
+        )
         estimate = np.nan_to_num(share(owns[:-1, columns], owns[-1, columns]))
         # What no term holds may be noise, or belong to any input.
         loose = np.nan_to_num(share(beyond[columns], beyond[columns] + owns[-1, columns]))

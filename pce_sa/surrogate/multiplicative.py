@@ -1,4 +1,4 @@
-"""An output of one sign whose logarithm is the simpler function, as with products and power laws."""
+"""An output whose logarithm is the simpler function, as with products and power laws."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Exponential:
         # The exponential of an extrapolated polynomial is wild, so go on in a straight line.
         inside = np.clip(xi, *self._reach)
         exponent = self.logarithm(inside)[:, 0]
-        for i in np.flatnonzero((inside != xi).any(axis=0)):
+        for i in np.flatnonzero((inside != xi).any(axis=0)).tolist():
             exponent += self._main_effect(i, xi[:, i]) - self._main_effect(i, inside[:, i])
         return self.sign * np.exp(np.clip(exponent, -300, 300))[:, None]
 
@@ -48,13 +48,18 @@ class Exponential:
             return np.zeros(len(xi))
 
         def effect(at: Array) -> Array:
-            return self.logarithm.coefficients[own, 0] @ variable.polynomials(at, degrees.max())[degrees]
+            return (
+                self.logarithm.coefficients[own, 0]
+                @ variable.polynomials(at, degrees.max())[degrees]
+            )
 
         inside = np.clip(xi, *self._reach[:, axis])
         inward = np.sign(inside - xi) / 2
         return effect(inside) + 2 * abs(xi - inside) * (effect(inside) - effect(inside + inward))
 
-    def expanded(self, space: Space, likely: Array, rng: np.random.Generator) -> tuple[Expansion, float]:
+    def expanded(
+        self, space: Space, likely: Array, rng: np.random.Generator
+    ) -> tuple[Expansion, float]:
         """The polynomial expansion in the variables of `space`, and the mean square it leaves out.
 
         The main effects make a product of one-input factors, whose coefficients are exact. What
@@ -65,7 +70,9 @@ class Exponential:
             values, mass = target.law.atoms
             top = min(DEGREE, target.max_degree)
             factor = np.exp(np.clip(self._main_effect(i, own.standardise(values)), -300, 300))
-            factors[i, : top + 1] = target.polynomials(target.standardise(values), top) @ (mass * factor)
+            factors[i, : top + 1] = target.polynomials(target.standardise(values), top) @ (
+                mass * factor
+            )
         relative = factors / factors[:, :1]
         indices = largest_products(relative[:, 1:] ** 2, PRODUCT_TERMS)
         mean = self.sign * np.exp(self.logarithm.mean[0]) * factors[:, 0].prod()
@@ -73,7 +80,9 @@ class Exponential:
         order = np.argsort(indices.any(axis=1), kind="stable")
         if indices[order[0]].any():
             return Expansion(space.variables, indices[:1] * 0, np.zeros((1, 1))), np.inf
-        product = Expansion(space.variables, indices[order], coefficients[order, None]).pruned(1e-14)
+        product = Expansion(space.variables, indices[order], coefficients[order, None]).pruned(
+            1e-14
+        )
 
         scores = sobol_scores(POINTS + POINTS // 4, len(space), rng)
         xi = space.from_scores(scores)
@@ -82,10 +91,18 @@ class Exponential:
         terms = unique_rows(np.vstack([product.indices[:half], likely[:half]]))[0][1:]
         design = Basis(space.variables, terms)(xi[:POINTS]).T
         # Shrinking each term by its fourth moment calms the ones that few points decide.
-        calm = 1 / np.maximum((design**4).mean(axis=0), 1) ** 2 / np.maximum(1, 1 / (design**2).mean(axis=0)) ** 4
+        calm = (
+            1
+            / np.maximum((design**4).mean(axis=0), 1) ** 2
+            / np.maximum(1, 1 / (design**2).mean(axis=0)) ** 4
+        )
         model = LinearModel(space.variables, terms, design, calm, np.full(POINTS, 1e-4))
         correction = model.fit(rest[:POINTS])
-        misses = [float(np.mean((rest[POINTS:] - w * correction(xi[POINTS:])) ** 2)) for w in (0, 1)]
+        misses = [
+            float(np.mean((rest[POINTS:] - w * correction(xi[POINTS:])) ** 2)) for w in (0, 1)
+        ]
         whole = mean**2 * np.prod((relative**2).sum(axis=1))
         cut_off = max(whole - mean**2 - product.variance[0], 0)
-        return weighted_sum([product, correction], [1, np.argmin(misses)]), max(min(misses), cut_off / 4)
+        return weighted_sum([product, correction], [1, int(np.argmin(misses))]), max(
+            min(misses), cut_off / 4
+        )

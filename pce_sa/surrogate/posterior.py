@@ -31,7 +31,9 @@ class LinearModel:
         # The terms left out act as noise, more of it far from the centre.
         whole = prior.kernel_diagonal(features(variables, xi))
         left_out = np.maximum(whole - design**2 @ variances, 0)
-        return cls(tuple(variables), indices, design, variances, left_out + prior.noise + 1e-13 * whole)
+        return cls(
+            tuple(variables), indices, design, variances, left_out + prior.noise + 1e-13 * whole
+        )
 
     def on(self, rows: Array) -> LinearModel:
         return replace(self, design=self.design[rows], noise=self.noise[rows])
@@ -54,7 +56,9 @@ class Solver:
         self._weights = 1 / np.sqrt(model.noise)
         self._to_mean = self._weights**2 / (self._weights**2).sum()
         self._centre = self._to_mean @ model.design
-        self._scaled = (model.design - self._centre) * self._weights[:, None] * np.sqrt(model.variances)
+        self._scaled = (
+            (model.design - self._centre) * self._weights[:, None] * np.sqrt(model.variances)
+        )
         self._wide = self._scaled.shape[0] < self._scaled.shape[1]
         gram = self._scaled @ self._scaled.T if self._wide else self._scaled.T @ self._scaled
         gram[np.diag_indices_from(gram)] += 1 + 1e-14 * np.diag(gram)

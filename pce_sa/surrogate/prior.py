@@ -93,11 +93,13 @@ def neutral_terms(variables: Sequence[Variable], count: int) -> Array:
     tops = np.array(_tops(variables))[:, None]
     ordered = np.array([not variable.categorical for variable in variables])[:, None]
     degree = np.arange(tops.max())
-    return largest_products(0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops), count + 1)[1:]
+    return largest_products(
+        0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops), count + 1
+    )[1:]
 
 
 class _Likelihood:
-    """Minus the log posterior and its gradient. Parameters are scaled to a standard normal prior."""
+    """Minus the log posterior and its gradient, in parameters of standard normal prior."""
 
     # Prior standard deviations, in log variance, of what is common and what is each input's own.
     LEVEL, DECAY, BOOST, NOISE = (3.0, 2.5), (1.5, 0.8), (3.0, 2.0), 8.0
@@ -183,17 +185,22 @@ class _Likelihood:
         by_boost = (by_extra + noise * by_noise) * extra
         by_log = (by_lam + noise * by_noise) * lam + by_boost
         per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]
-        gradient = np.concatenate([
-            [self.NOISE * by_noise * size * (noise - LEAST_NOISE)],
-            *(np.append(sd[0] * g.sum(), sd[1] * g.sum(axis=1)) for g, sd in zip(per_input, self._spreads)),
-            self.OFFSET[0] * (by_log * self.ordered).sum(axis=0),
-            self.OFFSET[1] * by_log.ravel(),
-        ])
+        gradient = np.concatenate(
+            [
+                [self.NOISE * by_noise * size * (noise - LEAST_NOISE)],
+                *(
+                    np.append(sd[0] * g.sum(), sd[1] * g.sum(axis=1))
+                    for g, sd in zip(per_input, self._spreads)
+                ),
+                self.OFFSET[0] * (by_log * self.ordered).sum(axis=0),
+                self.OFFSET[1] * by_log.ravel(),
+            ]
+        )
         return float(value + theta @ theta / 2), gradient + theta
 
 
 def largest_products(factors: Array, count: int) -> Array:
-    """The `count` multi-indices with the largest product of factors[i, degree - 1] (1 at degree 0)."""
+    """The multi-indices of largest product of factors[i, degree - 1], taking 1 at degree 0."""
     with np.errstate(divide="ignore"):
         logs = np.log(np.insert(factors, 0, 1, axis=1))
     ranked = np.argsort(-logs, axis=1, kind="stable")
@@ -202,16 +209,20 @@ def largest_products(factors: Array, count: int) -> Array:
     cost = np.column_stack([costs[axes], np.full(len(axes), np.inf)]).tolist()
     # A state lists (axis, rank) in rising axis. Each has at most three successors, and one parent.
     found: list[tuple[tuple[int, int], ...]] = [()]
-    heap = [(cost[0][1], ((0, 1),))]
+    heap: list[tuple[float, tuple[tuple[int, int], ...]]] = [(cost[0][1], ((0, 1),))]
     while heap and len(found) < count and heap[0][0] < np.inf:
         total, state = heapq.heappop(heap)
         found.append(state)
         i, rank = state[-1]
-        heapq.heappush(heap, (total + cost[i][rank + 1] - cost[i][rank], (*state[:-1], (i, rank + 1))))
+        heapq.heappush(
+            heap, (total + cost[i][rank + 1] - cost[i][rank], (*state[:-1], (i, rank + 1)))
+        )
         if i + 1 < len(cost):
-            heapq.heappush(heap, (total + cost[i + 1][1], (*state, (i + 1, 1))))  # type: ignore[misc]
+            heapq.heappush(heap, (total + cost[i + 1][1], (*state, (i + 1, 1))))
             if rank == 1:
-                heapq.heappush(heap, (total + cost[i + 1][1] - cost[i][1], (*state[:-1], (i + 1, 1))))
+                heapq.heappush(
+                    heap, (total + cost[i + 1][1] - cost[i][1], (*state[:-1], (i + 1, 1)))
+                )
     ranks = np.zeros((len(found), len(axes)), int)
     for row, state in enumerate(found):
         for i, rank in state:

@@ -19,7 +19,7 @@ def project(grid: Grid, variables: Sequence[Variable], values: Array, constant: 
     # Taking out one central run first keeps a large offset from swamping the variation.
     offset = values[np.argmin((grid.xi**2).sum(axis=1))]
     factors = [_merged(tensor.matrices) for tensor in grid.tensors]
-    whole = len(grid.tensors) == 1 and (grid.tensors[0].terms == grid.tensors[0].rows).all()
+    whole = len(grid.tensors) == 1 and len(grid.tensors[0].rows) == len(values)  # no reordering
     for columns in blocks(values.shape[1], len(values), 2**18 if whole else 2**22):
         centred = values[:, columns] - offset[columns]
         if whole:

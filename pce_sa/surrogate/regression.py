@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from pce_sa.arrays import Array, share
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.blend import Blend, best_space, blend
-from pce_sa.surrogate.expansion import Expansion, on_common_terms, principal_directions
+from pce_sa.surrogate.expansion import Expansion, principal_directions, side_by_side
 from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns
 from pce_sa.surrogate.intervals import regression_margins
 
@@ -76,11 +77,15 @@ def _fit_varying(
         logarithmic = limited[other], points[other], values
     folds = _folds(x, rng)
     groups = _component_groups(spread)
-    blends = [blend(limited[chosen], points[chosen], scores[:, g], folds, rng, logarithmic) for g in groups]
+    blends = [
+        blend(limited[chosen], points[chosen], scores[:, g], folds, rng, logarithmic)
+        for g in groups
+    ]
 
-    parts = on_common_terms([part.expansion for part in blends])
-    components = Expansion(spaces[chosen].variables, parts[0].indices, np.hstack([p.coefficients for p in parts]))
-    components = components.with_coefficients(components.coefficients * spread).pruned(1e-18)
+    joined = side_by_side([part.expansion for part in blends])
+    components = Expansion(
+        spaces[chosen].variables, joined.indices, joined.coefficients * spread
+    ).pruned(1e-24)
     held_out = np.hstack([part.held_out for part in blends]) @ loadings
     tested = np.concatenate(folds)
     sizes = [np.sqrt(part.miss @ loadings[g] ** 2) for part, g in zip(blends, groups)]
@@ -89,7 +94,12 @@ def _fit_varying(
     beyond = dropped + sum(part.beyond * size**2 for part, size in zip(blends, sizes))
     draws = [(part.draws, size) for part, size in zip(blends, sizes)]
     margins = regression_margins(components, directions, draws, beyond)
-    missed = np.maximum(((held_out - standard)[tested] ** 2).mean(axis=0), _expected_miss(blends, sizes) + dropped)
+    missed = np.maximum(
+        ((held_out - standard)[tested] ** 2).mean(axis=0), _expected_miss(blends, sizes) + dropped
+    )
+
+    # A fit that misses much has not learnt the pattern of its errors either.
+    margins = np.maximum(margins, np.minimum(missed, 1) ** 1.5)
 
     coefficients = components.coefficients @ (directions * sd)
     coefficients[0] += values[0] + mean
@@ -107,13 +117,17 @@ def _fit_varying(
 
 def _expected_miss(blends: Sequence[Blend], sizes: Sequence[Array]) -> Array:
     """Over the whole distribution, including tails that no run has visited."""
-    return np.sum([(b.draws.variance.mean() + b.beyond) * size**2 for b, size in zip(blends, sizes)], axis=0)
+    return np.sum(
+        [(b.draws.variance.mean() + b.beyond) * size**2 for b, size in zip(blends, sizes)], axis=0
+    )
 
 
 def _limited(space: Space, levels: Sequence[int]) -> Space:
     """k distinct values of an input decide no polynomial beyond degree k - 1."""
     variables = [
-        variable if i in space.dependent or variable.categorical else variable.limited(max(count - 1, 1))
+        variable
+        if i in space.dependent or variable.categorical
+        else variable.limited(max(count - 1, 1))
         for i, (variable, count) in enumerate(zip(space.variables, levels))
     ]
     return replace(space, variables=tuple(variables))
@@ -138,10 +152,12 @@ def _folds(x: Array, rng: np.random.Generator) -> list[Array]:
 def _component_groups(spread: Array) -> list[slice]:
     """The leading component gets a basis of its own; the others share two."""
     edges = sorted({0, 1, min(4, len(spread)), len(spread)})
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:])]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-def _doubts(space: Space, expansion: Expansion, levels: Sequence[int], runs: int, constant: Array) -> tuple[str, ...]:
+def _doubts(
+    space: Space, expansion: Expansion, levels: Sequence[int], runs: int, constant: Array
+) -> tuple[str, ...]:
     if (~constant & (expansion.variance == 0)).any():
         return ("No input explains the output's variation, which looks like noise.",)
     coarse = []
@@ -152,5 +168,8 @@ def _doubts(space: Space, expansion: Expansion, levels: Sequence[int], runs: int
             if count < 3 or edge > 0.01 * expansion.variance.sum():
                 coarse.append(space.names[i])
     if coarse:
-        return (f"The runs hold too few different values of {listing(coarse)} to show the effect between them.",)
+        return (
+            "The runs hold too few different values of "
+            f"{listing(coarse)} to show the effect between them.",
+        )
     return ()

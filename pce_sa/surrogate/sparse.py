@@ -24,7 +24,9 @@ def fit_sparse(
     Also returns the description length of the result, by which lower is better.
     """
     width = len(variables)
-    tops = np.array([v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables])
+    tops = np.array(
+        [v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables]
+    )
     centred = y - y.mean(axis=0)
     centred = centred / np.linalg.norm(centred)
     chosen = np.zeros((0, width), np.int16)
@@ -32,7 +34,12 @@ def fit_sparse(
     for _ in range(rounds):
         near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
         stacked = np.vstack([likely, near, chosen])
-        prices = np.concatenate([np.log(np.arange(len(likely)) + 3.0), np.full(len(near) + len(chosen), np.log(len(near) + 3))])
+        prices = np.concatenate(
+            [
+                np.log(np.arange(len(likely)) + 3.0),
+                np.full(len(near) + len(chosen), np.log(len(near) + 3)),
+            ]
+        )
         pool, position = unique_rows(stacked)
         price = np.full(len(pool), np.inf)
         np.minimum.at(price, position, prices)
@@ -85,7 +92,7 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
         free -= reach**2
         picked.append(term)
         paid += price[term] * (runs - 1) / (runs - 1 - step)
-        lengths.append(float(_length(runs, step + 1, np.vdot(residual, residual))) + paid)
+        lengths.append(float(_length(runs, step + 1, np.sum(residual**2))) + paid)
     return picked[: int(np.argmin(lengths)) + 5]
 
 
@@ -109,7 +116,11 @@ def _backward(design: Array, y: Array, price: Array, picked: list[int]) -> tuple
         coefficients = np.delete(coefficients - np.outer(lean, coefficients[k]), k, 0)
         covariance = np.delete(np.delete(covariance - np.outer(lean, covariance[k]), k, 0), k, 1)
         picked = picked[:k] + picked[k + 1 :]
-    paid = price[picked].mean() * ((runs - 1) / (runs - 1 - np.arange(len(picked)))).sum() if picked else 0
+    paid = (
+        price[picked].mean() * ((runs - 1) / (runs - 1 - np.arange(len(picked)))).sum()
+        if picked
+        else 0
+    )
     return picked, float(_length(runs, len(picked), squares) + paid)
 
 

@@ -1,0 +1,36 @@
+"""A budget of runs: a space-filling start, then batches chosen from a pool of Sobol' points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pce_sa.errors import whole_number
+
+POOL = 2048
+# By then the surrogate gains little from choice, and choosing gets slow.
+MAX_CHOSEN = 420
+MIN_BUDGET = 5
+
+
+def default_budget(width: int) -> int:
+    return min(max(20 * width, 50), max(200, 3 * width))
+
+
+@dataclass(frozen=True, repr=False)
+class Budget:
+    runs: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "runs", whole_number("budget", self.runs, MIN_BUDGET))
+
+    def __repr__(self) -> str:
+        return f"budget={self.runs}"
+
+    def stages(self, width: int) -> Iterator[int]:
+        """Runs after each batch. They ignore the budget, so a larger one extends a smaller."""
+        runs = max(32, 2 * width + 8)
+        while runs < self.runs and runs < MAX_CHOSEN:
+            yield runs
+            runs += 8 * (runs // 16)
+        yield runs

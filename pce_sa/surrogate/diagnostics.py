@@ -1,0 +1,72 @@
+"""Patterns in the runs that deserve a look."""
+
+import numpy as np
+from scipy import stats
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.expansion import Basis
+from pce_sa.surrogate.prior import neutral_terms
+
+FAR = 12  # times the typical residual
+MAX_RUNS = 50_000
+
+
+def failure_cluster(space: Space, x: Array, failed: Array) -> str | None:
+    """Where failures gather, if one or two inputs tell them from the other runs beyond chance."""
+    count = int(failed.sum())
+    if count < 3 or failed.all():
+        return None
+    sides = []
+    for i, (name, column) in enumerate(zip(space.names, x.T)):
+        if labels := space.labels(i):
+            sides += [(f"{name} is {label!r}", column == code) for code, label in enumerate(labels)]
+            continue
+        # Leave out a tenth of the failures, which may have other causes.
+        low, high = np.sort(column[failed])[[count // 10, -1 - count // 10]]
+        sides += [
+            (f"{name} >= {low:.4g}", column >= low),
+            (f"{name} <= {high:.4g}", column <= high),
+        ]
+        sides.append((f"{low:.4g} <= {name} <= {high:.4g}", (column >= low) & (column <= high)))
+
+    def chance(region: Array) -> float:
+        return float(stats.hypergeom.sf((region & failed).sum() - 1, len(x), count, region.sum()))
+
+    ranked = sorted(
+        ((chance(region), text, region) for text, region in sides), key=lambda side: side[0]
+    )
+    best, text, region = ranked[0]
+    for _, second, other in ranked[1:8]:
+        if (joint := chance(ranked[0][2] & other) * 30 * len(sides)) < best:
+            best, text, region = joint, f"{ranked[0][1]} and {second}", ranked[0][2] & other
+    if best * len(sides) > 1e-3:
+        return None
+    return (
+        f"Failures cluster where {text}: {(region & failed).sum()} of the {region.sum()} runs "
+        "there failed, so the surrogate is extrapolated in that region."
+    )
+
+
+def outliers(space: Space, x: Array, values: Array) -> list[int]:
+    """Rows far off a fit that single runs cannot drag along, the worst first."""
+    runs = len(x)
+    if not 12 <= runs <= MAX_RUNS:
+        return []
+    xi, y = space.standardise(x), values[:, :: max(1, values.shape[1] // 16)]
+    y = y - np.median(y, axis=0)
+    terms = neutral_terms(space.variables, min(max(runs // 4, len(space)), runs // 2, 150))
+    design = np.insert(Basis(space.variables, terms)(xi), 0, 1, axis=0).T
+    misses = size = np.linalg.norm(y, axis=1)
+    spread = np.quantile(size, 0.75)
+    if spread == 0:
+        return []
+    for _ in range(12):  # least absolute deviations, by reweighting
+        weighted = design.T / (misses + 1e-3 * spread)
+        ridge = 1e-8 * np.eye(design.shape[1]) / spread
+        misses = np.linalg.norm(
+            y - design @ np.linalg.solve(weighted @ design + ridge, weighted @ y), axis=1
+        )
+    # Any polynomial misses the far tails; that is no fault of those runs.
+    far = (misses > max(FAR * np.quantile(misses, 0.8), 2 * spread)) & (abs(xi).max(axis=1) < 3.8)
+    return sorted(np.flatnonzero(far).tolist(), key=lambda row: -misses[row])

@@ -1,0 +1,49 @@
+"""Points and outputs as they lie in the store: JSON and little-endian doubles, never pickle."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.runs.outcome import Outputs, Series
+
+
+def run_id(point: Mapping[str, Any]) -> str:
+    """The same for the same values, in any order of names. It stays text in a spreadsheet."""
+    plain = {name: v if isinstance(v, str) else float(v) + 0.0 for name, v in point.items()}
+    return "r" + hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:19]
+
+
+def encode(outputs: Outputs | None) -> tuple[str | None, bytes | None]:
+    """A list of [name, shape, shape of own times or null], and the numbers, times first."""
+    if outputs is None:
+        return None, None
+    layout, arrays = [], []
+    for name, value in outputs.items():
+        if isinstance(value, Series):
+            layout.append([name, value.values.shape, value.time.shape])
+            arrays += [value.time, value.values]
+        else:
+            layout.append([name, value.shape, None])
+            arrays.append(value)
+    return json.dumps(layout), b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
+
+
+def decode(layout: str | None, data: bytes | None) -> Outputs | None:
+    if layout is None or data is None:
+        return None
+    numbers = np.frombuffer(data, "<f8")
+
+    def take(shape: list[int]) -> Array:
+        nonlocal numbers
+        taken, numbers = numbers[: math.prod(shape)], numbers[math.prod(shape) :]
+        return taken.reshape(shape)
+
+    return {
+        name: take(shape) if times is None else Series(take(times), take(shape))
+        for name, shape, times in json.loads(layout)
+    }

@@ -1,0 +1,153 @@
+"""Call a model on some points, and turn whatever happens into outcomes."""
+
+from __future__ import annotations
+
+import inspect
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing
+from pce_sa.runs.command import Command
+from pce_sa.runs.outcome import (
+    LOG_CHARACTERS,
+    Outcome,
+    Outputs,
+    RunFailure,
+    Series,
+    as_outputs,
+    fault,
+    time_fault,
+)
+from pce_sa.runs.processes import ProcessGroups
+
+#: Points by input name; every array has one entry a run.
+Columns = Mapping[str, Array]
+
+
+def points_of(columns: Columns) -> Iterator[dict[str, Any]]:
+    for values in zip(*(column.tolist() for column in columns.values())):
+        yield dict(zip(columns, values))
+
+
+def count_of(columns: Columns) -> int:
+    return len(next(iter(columns.values())))
+
+
+def select(columns: Columns, rows: Any) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs. Calling it raises nothing but an interrupt."""
+
+    model: Callable[..., Any]
+    named: bool
+    vectorized: bool
+    time: Array | None
+    timeout: float | None = None
+    folder: Path | None = None
+    groups: ProcessGroups = field(default_factory=ProcessGroups)
+
+    def check(self, columns: Columns, local: bool) -> None:
+        """Refuse a model that cannot take these inputs, before any run."""
+        if isinstance(self.model, Command):
+            if self.vectorized:
+                raise InputError("A Command runs one point at a time; leave vectorized= out.")
+            return self.model.check(columns, local=local)
+        if not callable(self.model):
+            raise InputError(f"model must be a function or a Command; got {self.model!r:.60}.")
+        try:
+            signature = inspect.signature(self.model, follow_wrapped=False)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            return None
+        try:
+            signature.bind(**columns) if self.named else signature.bind(None)
+        except TypeError as error:
+            how = (
+                f"with the keywords {listing(columns)}. Name its arguments after the inputs"
+                if self.named
+                else "as model(x) for a bare joint. For keywords, pass Inputs(joint, names=[...])"
+            )
+            raise InputError(
+                f"The model {signature} does not fit ({error}): it is called {how}."
+            ) from None
+        return None
+
+    def __call__(self, columns: Columns) -> list[Outcome]:
+        if self.vectorized:
+            return self._together(columns)
+        return [self._alone(point) for point in points_of(columns)]
+
+    def _alone(self, point: dict[str, Any]) -> Outcome:
+        start = perf_counter()
+        try:
+            if isinstance(self.model, Command):
+                outcome = self.model.run(point, self.time, self.timeout, self.folder, self.groups)
+            else:
+                x = None if self.named else np.array(list(point.values()), float)
+                outputs = as_outputs(self.model(**point) if self.named else self.model(x))
+                outcome = Outcome(outputs, fault(outputs, self.time))
+        except (Exception, SystemExit) as error:
+            outcome = failure(error)
+        outcome.duration = perf_counter() - start
+        return outcome
+
+    def _together(self, columns: Columns) -> list[Outcome]:
+        start, count = perf_counter(), count_of(columns)
+        try:
+            if self.named:
+                returned = self.model(**{name: column.copy() for name, column in columns.items()})
+            else:
+                returned = self.model(np.column_stack(list(columns.values())).astype(float))
+            outputs = as_outputs(returned)
+            del returned
+            outcomes = _split(outputs, count, self.time)
+        except RunFailure as error:
+            outcomes = [failure(error) for _ in range(count)]
+        except (Exception, SystemExit) as error:
+            outcomes = [failure(error)] if count == 1 else []  # the caller tries smaller parts
+        duration = (perf_counter() - start) / count
+        for outcome in outcomes:
+            outcome.duration = duration
+        return outcomes
+
+
+def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
+    suspect = np.zeros(count, bool)
+    parts = []
+    for name, value in outputs.items():
+        table = value.values if isinstance(value, Series) else value
+        if table.shape[:1] != (count,):
+            raise RunFailure(
+                f"with vectorized=True, output {name!r} must have the {count} runs on its first "
+                f"axis; got shape {table.shape}"
+            )
+        if isinstance(value, Series):
+            suspect[:] = True
+            parts.append([Series(value.time, row) for row in table])
+        else:
+            suspect |= ~np.isfinite(table.reshape(count, -1)).all(axis=1)
+            parts.append(list(table))
+    runs = [dict(zip(outputs, row)) for row in zip(*parts)]
+    common = time_fault(runs[0], time)
+    return [
+        Outcome(run, fault(run, time) if doubt else common)
+        for run, doubt in zip(runs, suspect.tolist())
+    ]
+
+
+def failure(error: BaseException) -> Outcome:
+    if isinstance(error, RunFailure):
+        return Outcome(None, str(error))
+    log = "".join(traceback.format_exception(error))[-LOG_CHARACTERS:]
+    return Outcome(None, f"{type(error).__name__}: {error}"[:500], log)

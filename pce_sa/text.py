@@ -1,0 +1,47 @@
+"""Text as people and programs really write it: encodings and numbers."""
+
+import codecs
+import re
+import unicodedata
+
+NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?)\b)"
+# Fortran drops the letter when the exponent has three digits: 1.0-100.
+_BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)([-+]\d{3})$")
+_WHOLE_NUMBER = re.compile(NUMBER, re.ASCII)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by its mark or by the zero bytes of plain letters."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Text with "\\n" line ends. What is not Unicode is taken as Windows-1252."""
+    try:
+        text = data.decode(encoding or wide_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
+    return unicodedata.normalize("NFC", text)
+
+
+def parse_number(text: str) -> float | None:
+    """A number with a decimal point, in C's or Fortran's spelling; None for anything else."""
+    text = _BARE_EXPONENT.sub(r"\1e\2", text.strip())
+    if not _WHOLE_NUMBER.fullmatch(text):
+        return None
+    return float(text.replace("D", "e").replace("d", "e"))

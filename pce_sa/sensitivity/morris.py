@@ -1,0 +1,143 @@
+"""Morris screening: elementary effects along trajectories in probability space."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special, stats
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, ModelError, whole_number
+from pce_sa.inputs.points import as_points
+from pce_sa.inputs.space import Space
+from pce_sa.sensitivity.common import About, Values
+
+NEGLIGIBLE_BELOW = 0.05  # of the largest mu*
+LINEAR_BELOW = 0.1  # sigma over mu*
+MAX_CELLS = 50_000_000
+
+#: sampler(trajectories, inputs, rng) gives points of the unit cube, (trajectories, d + 1, d).
+Sampler = Callable[[int, int, np.random.Generator], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    x: Array  # (r (d + 1), d) physical points
+    moved: Array  # (r, d) the input that each step changes
+    steps: Array  # (r, d) by how much, in probability
+
+
+def trajectories_for(
+    space: Space, given: Any, levels: int, sampler: Sampler | None, seed: int
+) -> Trajectories:
+    """`given` is a number of trajectories, or their physical points."""
+    space.require_independent("Morris screening")
+    width = len(space)
+    if np.ndim(given):
+        x = as_points(
+            space, np.reshape(given, (-1, np.shape(given)[-1])) if np.ndim(given) == 3 else given
+        )
+        return _checked(x, special.ndtr(space.scores(x)))
+    count = whole_number("trajectories", given, 2, max(2, MAX_CELLS // (width * (width + 1))))
+    if whole_number("levels", levels, 2, 1000) % 2:
+        raise InputError(
+            f"levels must be even, so that all levels are equally likely; got {levels}."
+        )
+    rng = np.random.default_rng(seed)
+    unit = np.asarray(
+        sampler(count, width, rng) if sampler else _on_grid(count, width, levels, rng), float
+    )
+    if (
+        unit.size % (width * (width + 1))
+        or unit.shape[-1:] != (width,)
+        or not ((unit >= 0) & (unit <= 1)).all()
+    ):
+        raise InputError(
+            f"sampler must return probabilities of shape ({count}, "
+            f"{width + 1}, {width}); got {unit.shape}."
+        )
+    # An unbounded input has no value at probability 0 or 1: take the middles of equal cells.
+    unbounded = np.array([not np.isfinite(law.support).all() for law in space.laws])
+    unit = unit.reshape(-1, width)
+    unit = np.where(unbounded, (unit * (levels - 1) + 0.5) / levels, unit)
+    scores = np.clip(special.ndtri(unit), -38, 38)
+    return _checked(
+        np.column_stack([law.from_score(z) for law, z in zip(space.laws, scores.T)]), unit
+    )
+
+
+def _on_grid(count: int, width: int, levels: int, rng: np.random.Generator) -> Array:
+    """Each input starts evenly often at each level, and jumps by half the levels (Morris 1991)."""
+    start = rng.permuted(
+        (np.arange(count)[:, None] + rng.integers(levels, size=width)) % levels, axis=0
+    )
+    turn = rng.permuted(np.tile(np.arange(width), (count, 1)), axis=1)
+    jumped = turn[:, None] < np.arange(width + 1)[:, None]
+    return (start[:, None] + jumped * (levels // 2)) % levels / (levels - 1)
+
+
+def _checked(x: Array, unit: Array) -> Trajectories:
+    width = x.shape[1]
+    if len(x) % (width + 1) == 0 and len(x) > width + 1:
+        changes = np.diff(unit.reshape(-1, width + 1, width), axis=1)
+        changed = changes != 0
+        if (changed.sum(axis=1) == 1).all() and (changed.sum(axis=2) == 1).all():
+            return Trajectories(x, changed.argmax(axis=2), changes.sum(axis=2))
+    raise InputError(
+        f"Morris needs two or more trajectories of {width + 1} points, in which each step changes "
+        "one input and each input changes once."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MorrisValues(Values):
+    """An effect is the output's change per unit of the input's probability."""
+
+    mu: Array
+    mu_star: Array
+    sigma: Array  # with divisor r - 1
+    mu_star_interval: Array  # (2, d, ...) at 95%
+    trajectories: int
+
+    @classmethod
+    def of(cls, about: About, paths: Trajectories, values: Array, **more: Any) -> Self:
+        """`values` is (points, columns), NaN for a failed run, whose two effects are left out."""
+        count, width = paths.moved.shape
+        by_step = np.diff(values.reshape(count, width + 1, -1), axis=1) / paths.steps[..., None]
+        effects = np.take_along_axis(by_step, np.argsort(paths.moved, axis=1)[..., None], axis=1)
+        usable = np.isfinite(effects).sum(axis=0)
+        if usable.min() < 2:
+            raise ModelError(
+                "Too many runs failed to leave two effects for each input; add trajectories."
+            )
+        mu_star = np.nanmean(abs(effects), axis=0)
+        reach = (
+            stats.t.ppf(0.975, usable - 1)
+            * np.nanstd(abs(effects), axis=0, ddof=1)
+            / np.sqrt(usable)
+        )
+        unfold = about.layout.unfold
+        return cls(
+            about=about,
+            mu=unfold(np.nanmean(effects, axis=0)),
+            mu_star=unfold(mu_star),
+            sigma=unfold(np.nanstd(effects, axis=0, ddof=1)),
+            mu_star_interval=unfold(np.array([np.maximum(mu_star - reach, 0), mu_star + reach])),
+            trajectories=count,
+            **more,
+        )
+
+    @property
+    def classes(self) -> Array:
+        """For each input: "negligible", "linear and additive", or "non-linear or interacting"."""
+        return classify(self.mu_star, self.sigma)
+
+
+def classify(mu_star: Array, sigma: Array) -> Array:
+    shape = np.where(
+        sigma < LINEAR_BELOW * mu_star, "linear and additive", "non-linear or interacting"
+    )
+    return np.where(mu_star <= NEGLIGIBLE_BELOW * mu_star.max(axis=0), "negligible", shape)

@@ -1,0 +1,155 @@
+"""Take a design from its first batch to its last, whoever makes the runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.designs.adaptive import AdaptiveGrid, GridSearch
+from pce_sa.designs.budget import MAX_CHOSEN, POOL, Budget
+from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
+from pce_sa.designs.grid import Grid
+from pce_sa.errors import InputError, whole_number
+from pce_sa.inputs.space import Space
+from pce_sa.runs.fingerprint import digest
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.store import Store
+from pce_sa.runs.table import RunTable, tabulate
+from pce_sa.runs.task import Columns
+from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.surrogate.grid_fit import fit_grid
+from pce_sa.surrogate.next_runs import most_informative
+from pce_sa.surrogate.quality import judge
+
+Design = FixedDesign | AdaptiveGrid | Budget
+
+
+@dataclass(frozen=True, eq=False)
+class Explored:
+    x: Array  # (runs, d) physical points
+    table: RunTable
+    grid: Grid | None = None
+    node_rows: Array | slice = field(default_factory=lambda: slice(None))  # of the grid's nodes
+    probe_rows: Sequence[int] = ()
+
+    def projected(self, space: Space, values: Array, layout: Layout) -> Fit:
+        assert self.grid
+        rows = list(self.probe_rows)
+        probes = (space.standardise(self.x[rows]), values[rows]) if rows else None
+        return fit_grid(self.grid, space, values[self.node_rows], layout, probes)
+
+
+def model_columns(space: Space, x: Array) -> Columns:
+    """Points as the model gets them, fixed values included."""
+    return space.columns(x) | {name: np.full(len(x), value) for name, value in space.fixed.items()}
+
+
+class Exploration:
+    """Making one checks the design against the inputs; no run is spent until `run`."""
+
+    def __init__(self, space: Space, design: Any, budget: int | None, seed: int):
+        if design is None:
+            design = Budget(budget)  # type: ignore[arg-type]
+            whole_number("budget", budget, 1, run_limit(space))
+            if all(variable.discrete for variable in space.variables):
+                orders = [len(variable.law.atoms[0]) - 1 for variable in space.variables]
+                if math.prod(k + 1 for k in orders) <= design.runs and max(orders) <= 20:
+                    design = FullGrid(orders)  # every possible point
+        elif not isinstance(design, FixedDesign | AdaptiveGrid):
+            raise InputError(
+                "design must be FullGrid(order), SparseGrid(level), AdaptiveGrid(budget) or "
+                f"Sample(runs); got {design!r}. For a number of runs, write budget=."
+            )
+        if budget is not None and isinstance(design, AdaptiveGrid):
+            design = replace(design, budget=min(design.budget, whole_number("budget", budget, 1)))
+        self.space, self.seed = space, seed
+        self.design: Design = design
+        if isinstance(design, FixedDesign):
+            xi, self._grid = design._plan(space, seed)
+            self._x = space.physical(xi) if self._grid else _distinct(space.physical(xi))
+            self.runs = len(self._x)
+        else:
+            self.runs = design.runs if isinstance(design, Budget) else design.budget
+        if budget is not None and self.runs > whole_number("budget", budget, 1):
+            raise InputError(
+                f"{design} takes {self.runs:,} runs, over the budget of {budget:,}. Choose a "
+                "smaller design, or leave the design out."
+            )
+        if isinstance(design, Sample):
+            whole_number("The runs of a Sample", design.runs, 5)
+
+    def run(
+        self, evaluate: Callable[[Columns], list[Outcome]], time: Array | None, store: Store | None
+    ) -> Explored:
+        outcomes: list[Outcome] = []
+
+        def extend(x: Array) -> RunTable:
+            outcomes.extend(evaluate(model_columns(self.space, x)))
+            return tabulate(outcomes, time)
+
+        if isinstance(self.design, AdaptiveGrid):
+            return self._adapt(self.design, extend, time)
+        if isinstance(self.design, Budget):
+            return self._spend(self.design, extend, store)
+        return Explored(self._x, extend(self._x), self._grid)
+
+    def _adapt(
+        self, design: AdaptiveGrid, extend: Callable[[Array], RunTable], time: Array | None
+    ) -> Explored:
+        search = GridSearch(self.space, design, self.seed)
+        x = np.zeros((0, len(self.space)))
+        while len(xi := search.propose()):
+            x = np.vstack([x, self.space.physical(xi)])
+            table = extend(x[-len(xi) :])
+            search.observe([table.flat(name) for name in table.values])
+            if design.tolerance and not table.failures:
+                explored = Explored(x, table, *search.grid(), search.probe_rows)
+                verdicts = (
+                    judge(
+                        explored.projected(
+                            self.space, table.flat(name), Layout.of(values.shape[1:], time)
+                        )
+                    )
+                    for name, values in table.values.items()
+                )
+                if len(search.probe_rows) >= 4 and all(
+                    v.trusted and v.half_width <= design.tolerance for v in verdicts
+                ):
+                    break
+        return Explored(x, table, *search.grid(), search.probe_rows)
+
+    def _spend(
+        self, budget: Budget, extend: Callable[[Array], RunTable], store: Store | None
+    ) -> Explored:
+        space = self.space
+        points = _distinct(
+            space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
+        )
+        pool = space.standardise(_distinct(space.physical(Sample(POOL)._plan(space, self.seed)[0])))
+        taken: list[int] = []
+        outputs: list[Array] = []
+        for stage in [*budget.stages(len(space)), budget.runs]:
+            count = min(stage, len(pool)) - len(taken)
+            if len(taken) >= min(budget.runs, len(points)):
+                break
+            if taken and len(taken) < MAX_CHOSEN and count > 0:
+                decide = partial(most_informative, space.variables, pool, taken, outputs, count)
+                name = "batch " + digest([sorted(space.names), points[taken].tolist()])
+                batch = store.remembered(name, decide) if store else decide()
+            else:
+                batch = sorted(set(range(len(points))) - set(taken))[: stage - len(taken)]
+            batch = batch[: budget.runs - len(taken)]
+            table = extend(points[batch])
+            taken, outputs = taken + batch, [table.flat(name) for name in table.values]
+        return Explored(points[taken], table)
+
+
+def _distinct(x: Array) -> Array:
+    """Discrete inputs make a sample repeat itself; a repeat is no new run."""
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]

@@ -1,0 +1,121 @@
+"""Inputs and outputs out of a table of runs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.files.header import name_key
+from pce_sa.files.numbers import spelling
+from pce_sa.files.tables import Table
+from pce_sa.inputs.points import as_column
+from pce_sa.inputs.space import Space
+from pce_sa.runs.outcome import DEFAULT_OUTPUT, Series
+
+RUN_ID = "run_id"
+_BOOKKEEPING = {
+    RUN_ID,
+    "run",
+    "row",
+    "id",
+    "index",
+    "#",
+    "eval_id",
+    "interface",
+    "failure",
+    "unnamed:_0",
+}
+_AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
+
+
+def input_column(table: Table, space: Space, position: int) -> Array:
+    name = table.require(space.names[position])
+    if not space.labels(position):
+        return table.numbers(name, required=True)
+    texts, codes = table.texts(name), {}
+    for row, text in enumerate(texts):
+        if text not in codes:
+            try:
+                codes[text] = as_column(space, position, np.array([text], object))[0]
+            except InputError as error:
+                raise table.fault(
+                    name, row, str(error).partition(f"{text!r} ")[2].rstrip(".")
+                ) from None
+    return np.array([codes[text] for text in texts])
+
+
+def output_columns(
+    table: Table, space: Space, wanted: Sequence[str] = ()
+) -> dict[str, Array | Series]:
+    """The `wanted` outputs, or else every numeric column that is no input. Runs come first.
+
+    Columns `v@0.1, v@0.2` are a series v, columns headed by bare times are the series y, and
+    `v[0], v[1]` are an array.
+    """
+    inputs = {table.find(name) for name in (*space.names, *space.fixed)}
+    groups: dict[str, dict[Any, Any]] = {}
+    for own in table.names:
+        if own not in inputs and isinstance(own, str):
+            name, place = _name_and_place(own)
+            groups.setdefault(name, {})[place] = own
+    by_key = {name_key(name): members for name, members in groups.items() if None not in members}
+    if wanted:
+        lone = (
+            next(iter(by_key.values()))
+            if len(by_key) == len(wanted) == 1 and not table.find(wanted[0])
+            else None
+        )
+        groups = {
+            name: by_key.get(name_key(name)) or lone or {None: table.require(name)}
+            for name in wanted
+        }
+    else:
+        groups = {
+            name: members
+            for name, members in groups.items()
+            if name_key(name) not in _BOOKKEEPING
+            and table.is_numeric(first := next(iter(members.values())))
+            and any(table.texts(first))
+        }
+    if not groups:
+        raise InputError(
+            "The table has no numeric column beside the inputs; add the outputs to it."
+        )
+    return {name: _assembled(table, name, members) for name, members in groups.items()}
+
+
+def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
+    if match := _AT_POSITION.fullmatch(header):
+        return match[1], tuple(map(int, match[2].split(",")))
+    name, _, instant = header.rpartition("@")
+    read = spelling(instant)
+    time = read.comma if "," in instant else read.point
+    return (
+        (header, None)
+        if time is None or not np.isfinite(time)
+        else (name.strip() or DEFAULT_OUTPUT, time)
+    )
+
+
+def _assembled(table: Table, name: str, members: dict[Any, Any]) -> Array | Series:
+    if len(set(map(type, members))) > 1:
+        raise InputError(
+            f"The table's columns for {name!r} mix single values, times and positions; rename some."
+        )
+    if None in members:
+        return table.numbers(members[None])
+    places = sorted(members)
+    values = np.column_stack([table.numbers(members[place]) for place in places])
+    if isinstance(places[0], float):
+        return Series(np.array(places), values)
+    shape = [len(set(along)) for along in zip(*places)]
+    if np.prod(shape) != len(places) or len(set(map(len, places))) > 1:
+        raise InputError(
+            f"The table's columns for {name!r} do not fill an array; add the missing ones."
+        )
+    return values.reshape(-1, *shape)

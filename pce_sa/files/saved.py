@@ -1,0 +1,136 @@
+"""Saved results: a zip of one JSON manifest and numpy arrays, with no pickle."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.files.record import Annotations, Record
+from pce_sa.files.writing import PathLike, replacing
+from pce_sa.inputs.space import Space
+from pce_sa.inputs.variable import Variable
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.version import __version__
+
+FORMAT, FORMAT_VERSION = "pce_sa result", 1
+MAX_BYTES = 16 * 2**30
+
+
+def save_record(record: Record, path: PathLike) -> None:
+    arrays: dict[str, Array | None] = {"x": record.x}
+    outputs = []
+    for k, (name, fit) in enumerate(record.fits.items()):
+        expansion = fit.expansion
+        arrays |= {
+            f"{k}/indices": expansion.indices,
+            f"{k}/coefficients": expansion.coefficients,
+            f"{k}/error": fit.error,
+            f"{k}/margins": fit.margins,
+            f"{k}/held_out": fit.held_out,
+            f"{k}/time": fit.layout.time,
+            f"{k}/values": record.values[name],
+        }
+        pairs = zip(expansion.variables, record.space.variables)
+        outputs.append(
+            {
+                "name": name,
+                "shape": fit.layout.shape,
+                "time_axis": fit.layout.time_axis,
+                "variables": [None if own is usual else own.spec() for own, usual in pairs],
+                **{key: getattr(fit, key) for key in ("method", "doubts", "unresolved", "remedy")},
+            }
+        )
+    manifest = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "written_by": __version__,
+        "space": record.space.spec(),
+        "outputs": outputs,
+        "failed": [asdict(run) for run in record.failed],
+        "annotations": asdict(record.annotations),
+        **{
+            key: getattr(record, key)
+            for key in ("design", "seed", "palette", "model", "notes", "groups")
+        },
+    }
+    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("manifest.json", json.dumps(manifest), zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            if array is not None:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                    np.save(entry, array, allow_pickle=False)
+
+
+def load_record(path: PathLike) -> Record:
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                raise InputError(
+                    f"{path} unpacks to over {MAX_BYTES // 2**30} GB, the limit for a result."
+                )
+            return _read(archive, path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path} ({error.strerror or error}); check the path."
+        ) from error
+    except Exception as error:
+        raise InputError(
+            f"{path} is not a whole result saved by pce_sa ({error}). Run the study again with "
+            "its store to rebuild it."
+        ) from error
+
+
+def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
+    manifest = json.loads(archive.read("manifest.json"))
+    if manifest["format"] != FORMAT:
+        raise ValueError(f"its format is {manifest['format']!r}")
+    if manifest["version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {manifest['version']}, from a newer pce_sa; upgrade to open it."
+        )
+
+    def array(name: str, optional: bool = False) -> Any:
+        if optional and f"{name}.npy" not in archive.namelist():
+            return None
+        with archive.open(f"{name}.npy") as entry:
+            return np.load(entry, allow_pickle=False)
+
+    space = Space.from_spec(manifest["space"])
+    fits, values = {}, {}
+    for k, output in enumerate(manifest["outputs"]):
+        pairs = zip(output["variables"], space.variables)
+        variables = tuple(Variable.from_spec(own) if own else usual for own, usual in pairs)
+        values[output["name"]] = array(f"{k}/values")
+        fits[output["name"]] = Fit(
+            Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients")),
+            Layout(tuple(output["shape"]), array(f"{k}/time", optional=True), output["time_axis"]),
+            method=output["method"],
+            error=array(f"{k}/error"),
+            margins=array(f"{k}/margins"),
+            doubts=tuple(output["doubts"]),
+            unresolved=tuple(output["unresolved"]),
+            remedy=output["remedy"],
+            held_out=array(f"{k}/held_out", optional=True),
+        )
+    return Record(
+        space,
+        fits,
+        array("x", optional=True),
+        values,
+        failed=tuple(FailedRun(**run) for run in manifest["failed"]),
+        palette=tuple(manifest["palette"]),
+        notes=tuple(manifest["notes"]),
+        annotations=Annotations(**manifest["annotations"]),
+        **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
+    )

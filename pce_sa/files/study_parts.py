@@ -1,0 +1,206 @@
+"""From a study file's sections to inputs, a design, a model and instants."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
+from pce_sa.errors import InputError, listing
+from pce_sa.files.record import Annotations
+from pce_sa.files.salib import salib_problem
+from pce_sa.files.study_file import DesignSection, OutputSection, StudyFile, TimeSection
+from pce_sa.files.study_inputs import distribution
+from pce_sa.inputs.declaration import Inputs
+from pce_sa.inputs.from_salib import salib_distributions
+from pce_sa.runs.command import Command
+from pce_sa.runs.file_function import FileFunction
+from pce_sa.runs.outcome import as_time
+from pce_sa.runs.readers import Column, JsonValue, Pattern
+
+# Each kind of design: its class, the key it needs, and the keys it may have.
+_DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
+    "full": (FullGrid, "order", ()),
+    "sparse": (SparseGrid, "level", ("rule", "weights")),
+    "adaptive": (AdaptiveGrid, "budget", ("tolerance", "batch")),
+    "sample": (Sample, "runs", ()),
+}
+
+
+@contextmanager
+def under(key: object) -> Iterator[None]:
+    """Put the file or key in front of an error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error.__cause__
+
+
+def beside(folder: Path, path: str) -> Path:
+    return folder / Path(path.replace("\\", "/")).expanduser()
+
+
+def inputs_of(content: StudyFile, folder: Path) -> Inputs:
+    declared: dict[str, Any] = {}
+    groups: dict[str, list[str]] = {}
+    if content.salib:
+        with under("salib"):
+            declared, groups = salib_distributions(salib_problem(beside(folder, content.salib)))
+    if twice := [name for name in content.fixed if name in content.inputs]:
+        raise InputError(f"{listing(twice)} is under both [inputs] and [fixed]; keep one.")
+    for name, section in content.inputs.items():
+        with under(f"inputs.{name}"):
+            declared[name] = distribution(section.distribution, section.model_extra or {})
+    if not declared:
+        raise InputError(
+            "inputs is missing. Add a table such as [inputs.length], with its distribution."
+        )
+    pairs: dict[tuple[str, str], float] = {}
+    for pair in content.correlation:
+        if pairs.setdefault((pair.inputs[0], pair.inputs[1]), pair.value) != pair.value:
+            raise InputError(f"correlation: {listing(pair.inputs)} is given twice; keep one.")
+    return Inputs(declared | content.fixed, correlation=pairs, groups=groups | content.groups)
+
+
+def design_of(section: DesignSection) -> tuple[FixedDesign | AdaptiveGrid | None, int | None]:
+    """The design and the budget."""
+    given = section.model_dump(exclude_none=True, exclude={"kind", "seed"})
+    kind: str | None = section.kind
+    kind = kind or next(
+        (name for name, (_, key, _) in _DESIGNS.items() if key in given and key != "budget"), None
+    )
+    cls, needed, optional = _DESIGNS[kind] if kind else (None, "budget", ())
+    if stray := [key for key in given if key not in (needed, "budget", *optional)]:
+        owner = next(name for name, (_, key, more) in _DESIGNS.items() if stray[0] in (key, *more))
+        raise InputError(
+            f'design.{stray[0]} belongs to kind = "{owner}"; remove it, or set that kind.'
+        )
+    if cls is None:
+        return None, section.budget
+    if needed not in given:
+        raise InputError(f'design.{needed} is missing; kind = "{kind}" needs it.')
+    with under("design"):
+        return cls(
+            **{key: value for key, value in given.items() if key in (needed, *optional)}
+        ), section.budget
+
+
+def time_of(section: TimeSection | None) -> Array | None:
+    if section is None or not section.model_fields_set - {"unit"}:
+        return None
+    if (section.values is None) == (section.stop is None):
+        raise InputError(
+            "time needs either values = [...], or stop with an optional start and count."
+        )
+    return as_time(
+        section.values
+        if section.stop is None
+        else np.linspace(section.start, section.stop, section.count)
+    )
+
+
+def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
+    model = content.model
+    if model is None:
+        return None
+    if (model.command is None) == (model.function is None):
+        raise InputError(
+            'model needs either command = ["program", ...] or function = "file.py:name".'
+        )
+    if model.function is not None:
+        if stray := sorted(
+            model.model_fields_set & {"templates", "files", "env", "success_codes", "keep"}
+        ):
+            raise InputError(f"model.{stray[0]} is for a command; remove it.")
+        for name, output in content.outputs.items():
+            if stray := sorted(output.model_fields_set - {"unit", "description", "threshold"}):
+                raise InputError(
+                    f"outputs.{name}.{stray[0]} is for a command; a function returns its outputs."
+                )
+        with under("model.function"):
+            return FileFunction.parse(model.function, folder, list(content.outputs))
+    if not content.outputs or not model.command:
+        raise InputError(
+            "A command needs a program, and a table such as [outputs.stress] for each output."
+        )
+    readers = {}
+    for name, output in content.outputs.items():
+        with under(f"outputs.{name}"):
+            readers[name] = _reader(output, folder)
+
+    def placed(paths: list[str] | dict[str, str]) -> Any:
+        if isinstance(paths, dict):
+            return {name: beside(folder, path) for name, path in paths.items()}
+        return [beside(folder, path) for path in paths]
+
+    program, *arguments = model.command
+    copied = {Path(name).name for name in (*model.templates, *model.files)}
+    if re.search(r"[/\\]", program) and program.removeprefix("./") not in copied:
+        program = str(beside(folder, program))
+    with under("model"):
+        return Command(
+            [program, *arguments],
+            outputs=readers,
+            templates=placed(model.templates),
+            files=placed(model.files),
+            env=model.env,
+            success_codes=model.success_codes,
+            keep=model.keep,
+        )
+
+
+def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
+    allowed = {
+        "column": {"file", "row", "time"},
+        "pattern": {"file"},
+        "key": {"file", "time"},
+        "function": set(),
+    }
+    keys = output.model_fields_set - {"unit", "description", "threshold"}
+    ways = [way for way in allowed if way in keys]
+    if len(ways) != 1:
+        raise InputError(f"say how to read it, with exactly one of {listing(allowed)}.")
+    if stray := sorted(keys - allowed[ways[0]] - set(ways)):
+        raise InputError(f"{stray[0]} does not go with {ways[0]}; remove it.")
+    if output.column is not None:
+        return Column(output.file, output.column, time=output.time, row=output.row)
+    if output.pattern is not None:
+        return Pattern(output.pattern, output.file)
+    if output.key is not None:
+        return JsonValue(
+            output.file, output.key, time=None if output.time is None else str(output.time)
+        )
+    return FileFunction.parse(output.function or "", folder)
+
+
+def annotations_of(content: StudyFile, text: str) -> Annotations:
+    described: dict[str, Any] = {**content.inputs, **content.outputs}
+    units = {name: section.unit for name, section in described.items() if section.unit}
+    return Annotations(
+        title=content.title,
+        units=units | ({"time": content.time.unit} if content.time and content.time.unit else {}),
+        descriptions={
+            name: section.description for name, section in described.items() if section.description
+        },
+        thresholds={
+            name: out.threshold
+            for name, out in content.outputs.items()
+            if out.threshold is not None
+        },
+        # Environment values may be licence keys, and a report is made to be passed on.
+        source=_without(text, content.model.env.values() if content.model else ()),
+    )
+
+
+def _without(text: str, secrets: Any) -> str:
+    for secret in secrets:
+        for quote in "\"'" if len(secret) > 3 else "":
+            text = text.replace(f"{quote}{secret}{quote}", '"..."')
+    return text

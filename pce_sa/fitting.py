@@ -1,0 +1,166 @@
+"""From finished runs to a result: choose how to fit, and say what deserves a look."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array, share
+from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.fixed import FullGrid, SparseGrid
+from pce_sa.errors import ModelError, StudyWarning, listing, warn
+from pce_sa.exploration import Design, Explored, model_columns
+from pce_sa.files.record import Record
+from pce_sa.inputs.declaration import Inputs, groups_of, space_of
+from pce_sa.inputs.space import Space
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.runs.task import points_of
+from pce_sa.surrogate.diagnostics import failure_cluster, outliers
+from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.surrogate.regression import MIN_RUNS, fit_regression
+
+# A surrogate this close to all its runs has no run far off it.
+SUSPICIOUS_ERROR = 1e-3
+
+
+def fit_explored(
+    inputs: Inputs,
+    explored: Explored,
+    design: Design | None,
+    time: Array | None,
+    seed: int,
+    model: str = "",
+    notes: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+) -> Record:
+    space, table = space_of(inputs), explored.table
+    good, findings, doubts = table.succeeded, [], list(doubts)
+    points = points_of(model_columns(space, explored.x[~good]))
+    failed = tuple(
+        FailedRun(row, point, *table.failures[row]) for row, point in zip(table.failures, points)
+    )
+    if failed:
+        if good.sum() < MIN_RUNS:
+            raise ModelError(
+                f"Only {good.sum()} of {table.runs} runs succeeded, and a fit needs {MIN_RUNS}. "
+                f"The first to fail was {failed[0]}\n{failed[0].log}".rstrip()
+            )
+        findings.append(
+            f"{len(failed)} of {table.runs} runs failed; the rest were fitted by regression. "
+            f"The first was {failed[0]}"
+        )
+        if cluster := failure_cluster(space, explored.x, ~good):
+            doubts.append(cluster)
+    fits = {}
+    for name, shaped in table.values.items():
+        values = table.flat(name)
+        fit = _fit_output(space, explored, values, Layout.of(shaped.shape[1:], time), seed)
+        if (
+            fit.error @ fit.expansion.variance >= SUSPICIOUS_ERROR * fit.expansion.variance.sum()
+            and fit.error.any()
+        ):
+            far = np.flatnonzero(good)[outliers(space, explored.x[good], values[good])].tolist()
+            if far:
+                findings.append(
+                    f"Output {name!r} lies far off the surrogate in run {listing(far, 8)} (see "
+                    "result.table()). Check for a solver that failed "
+                    "silently, and make it return NaN."
+                )
+        remedy = _remedy(space, design, fit, table.runs)
+        if doubts:
+            remedy = "Mend that, or declare the inputs as the usable runs cover them."
+        fits[name] = replace(fit, doubts=(*doubts, *fit.doubts), remedy=remedy)
+    for finding in findings:
+        warn(finding, StudyWarning)
+    return Record(
+        space,
+        fits,
+        explored.x,
+        {name: table.flat(name) for name in table.values},
+        failed,
+        design=str(design or "a table"),
+        seed=seed,
+        palette=space.names,
+        model=model,
+        notes=(*notes, *findings),
+        groups=groups_of(inputs),
+    )
+
+
+def _fit_output(space: Space, explored: Explored, values: Array, layout: Layout, seed: int) -> Fit:
+    if explored.grid and not explored.table.failures:
+        return explored.projected(space, values, layout)
+    good = explored.table.succeeded
+    fit = fit_regression(space, explored.x[good], values[good], layout, seed)
+    held_out = np.full(values.shape, np.nan)
+    held_out[good] = fit.held_out
+    fit = replace(fit, held_out=held_out)
+    if not explored.grid:
+        return fit
+    # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
+    filled = values.copy()
+    filled[~good] = fit.expansion(
+        replace(space, variables=fit.expansion.variables).standardise(explored.x[~good])
+    )
+    whole = explored.projected(space, filled, layout)
+    own, other = (
+        np.nan_to_num(share(f.expansion.partial_variances, f.expansion.variance))
+        for f in (fit, whole)
+    )
+    return replace(
+        fit,
+        error=np.maximum(fit.error, whole.error),
+        margins=np.maximum(fit.margins, whole.margins + abs(own - other)[:, None]),
+        doubts=whole.doubts,
+        unresolved=whole.unresolved,
+    )
+
+
+def _remedy(space: Space, design: Design | None, fit: Fit, runs: int) -> str:
+    rough = "If that does not help, the output may be noisy or have a jump."
+    most = (
+        f" Most is missed along {listing((space.names[i] for i in fit.unresolved), 4)}."
+        if fit.unresolved
+        else ""
+    )
+    if isinstance(design, FullGrid):
+        tops = (
+            np.array(list(fit.expansion.indices.max(axis=0)))
+            if fit.method == "projection"
+            else None
+        )
+        if tops is None or len(space) > 8:
+            return f"Try a higher order, or budget={min(2 * runs, 400)}.{most}"
+        orders = [
+            int(
+                k
+                if variable.exhausted_at(k)
+                else max(k + 2 * (i in fit.unresolved or not fit.unresolved), 3)
+            )
+            for i, (k, variable) in enumerate(zip(tops, space.variables))
+        ]
+        finer = FullGrid(orders[0] if len(set(orders)) == 1 else orders)
+        count = math.prod(k + 1 for k in orders)
+        return (
+            f"Try {finer} ({count:,} runs), or "
+            f"budget={min(max(runs, 50), 400)} to have the runs placed for "
+            f"you.{most}"
+        )
+    if isinstance(design, SparseGrid):
+        reuse = "" if design.rule == "gauss" else ", which reuses these runs given a store"
+        return (
+            f"Try {replace(design, level=design.level + 1)}{reuse}, or "
+            f"budget={min(max(2 * runs, 50), 400)}.{most}"
+        )
+    if design is None:
+        return f"Try about {max(2 * runs, 10 * len(space))} runs. {rough}"
+    more = {"Budget": f"budget={2 * runs}", "Sample": f"Sample({2 * runs})"}.get(
+        type(design).__name__
+    )
+    return (
+        f"Try {more or AdaptiveGrid(min(2 * runs, 20_000))}, which "
+        f"reuses these runs given a store. {rough}"
+    )

@@ -1,0 +1,110 @@
+"""Colours, labels and axes shared by all plots. Nothing here changes matplotlib's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.report.text import printable
+from pce_sa.sensitivity.common import About
+from pce_sa.surrogate.fit import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colour-blind safe set less its yellow, then four of Paul Tol's muted set.
+COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#332288",
+    "#999933",
+    "#882255",
+    "#117733",
+)
+DASHES = ("-", "--", ":", "-.")
+HATCHES = (None, "///", "...", "xxx")
+GREY, INK = "#BBBBBB", "#222222"
+WIDTH = 6.0
+
+
+def axes(ax: Axes | None, height: float = 3.8) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def height_for(rows: int) -> float:
+    return max(2.6, 1.5 + 0.26 * rows)
+
+
+def _place(about: About, position: int) -> int:
+    return (about.palette or about.names).index(about.names[position])
+
+
+def colour(about: About, position: int) -> str:
+    return COLOURS[_place(about, position) % len(COLOURS)]
+
+
+def dashes(about: About, position: int) -> Any:
+    """Inputs that share a colour differ in their dashes and hatches."""
+    return DASHES[_place(about, position) // len(COLOURS) % len(DASHES)]
+
+
+def hatch(about: About, position: int) -> str | None:
+    return HATCHES[_place(about, position) // len(COLOURS) % len(HATCHES)]
+
+
+def label(text: object, most: int = 28) -> str:
+    """Text that matplotlib shows as it is, dollar signs and leading underscores included."""
+    plain = printable(str(text))
+    if len(plain) > most:
+        plain = plain[: most // 2 - 1] + "…" + plain[-(most // 2) :]
+    return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
+
+
+def title(ax: Axes, text: str, about: About | None = None) -> None:
+    """A picture travels without its table, so it carries the warning itself."""
+    ax.set_title(label(text, 64), loc="left", fontsize="medium")
+    if about and about.trust.startswith("Not trusted"):
+        ax.set_title(
+            "not trusted", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
+        )
+
+
+def legend_below(ax: Axes, columns: int = 3, **options: Any) -> None:
+    from matplotlib.transforms import offset_copy
+
+    under = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        **options,
+    )
+
+
+def legend_columns(names: Sequence[str]) -> int:
+    return int(np.clip(64 // (min(max(map(len, names)), 28) + 7), 1, 5))
+
+
+def abscissa(ax: Axes, layout: Layout) -> Array:
+    """Label the axis along which a series runs, and give its values."""
+    if len(layout.shape) != 1:
+        raise InputError(f"This plot is for a series; the output has shape {layout.shape}.")
+    ax.set_xlabel("index" if layout.time is None else "time")
+    ax.margins(x=0)
+    return np.arange(layout.shape[0]) if layout.time is None else layout.time

@@ -1,0 +1,151 @@
+"""The answer in plain words, and the summary that `print(result)` shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.files.record import Record
+from pce_sa.report.findings import Findings
+from pce_sa.report.text import Table, fraction, in_words, liveliest, number, percent, ranking
+
+FIXABLE = 0.01  # the most variance that all fixable inputs may hold together
+WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
+
+
+def spread_sentence(record: Record, found: Findings) -> str:
+    expansion = found.fit.expansion
+    column, where = liveliest(found.fit.layout, expansion.variance)
+    sd, unit = (
+        float(np.sqrt(expansion.variance[column])),
+        record.annotations.units.get(found.output, ""),
+    )
+    unit = f" {unit}" * bool(unit)
+    return (
+        f"{found.output} has mean "
+        f"{number(expansion.mean[column], sd)}{unit} and sd "
+        f"{number(sd)}{unit}{where}."
+    )
+
+
+def drivers_sentence(found: Findings) -> str:
+    if found.space.blocks:
+        shares, kind = found.shapley().aggregated().effects, "Shapley effects"
+    else:
+        shares, kind = found.sobol().aggregated().total_order, "total indices"
+    order = ranking(shares)
+    leaders = [i for i in order[:4] if shares[i] >= 0.15 * shares[order[0]]]
+    named = in_words([f"{found.space.names[i]} ({percent(shares[i])})" for i in leaders])
+    sentence = f"It is driven by {named}, going by the {kind}."
+    joint = 0 if found.space.blocks else 1 - found.sobol().aggregated().first_order.sum()
+    return sentence + f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
+
+
+def fixable_sentence(found: Findings) -> str:
+    """Judged by the upper ends of the intervals, at the instant where each input matters most."""
+    variance = found.fit.expansion.variance
+    upper = np.nan_to_num(found.sobol().total_order_interval[1]).reshape(len(found.space), -1)
+    worst = (upper * variance).max(axis=1) / variance.max()
+    if found.space.blocks:  # an input that its neighbours can stand in for still matters
+        worst = np.maximum(worst, found.shapley().aggregated().interval[1])
+    order = ranking(worst)[::-1]
+    fixable = [
+        found.space.names[i] for i, total in zip(order, np.cumsum(worst[order])) if total <= FIXABLE
+    ]
+    if not fixable or not found.quality.trusted:
+        return "No input can safely be fixed" + (
+            "." if found.quality.trusted else " on this evidence."
+        )
+    together = "it holds" if len(fixable) == 1 else "together they hold"
+    return (
+        f"{in_words(sorted(fixable, key=found.space.names.index), 30)} can be "
+        f"fixed: {together} under {FIXABLE:.0%} of the variance."
+    )
+
+
+def measuring_sentence(found: Findings) -> str:
+    gain = 1 - found.spread_after_halving
+    best = [i for i in ranking(gain)[:3] if gain[i] >= WORTH_MEASURING]
+    if not best:
+        return ""
+    first, *others = [(found.space.names[i], percent(gain[i])) for i in best]
+    rest = "".join(f"; of {name}, by {cut}" for name, cut in others)
+    return (
+        f"Halving the spread of {first[0]} would cut the sd of {found.output} by {first[1]}{rest}."
+    )
+
+
+def answer(record: Record, found: Findings) -> list[str]:
+    """What drives the output, what can be fixed, and what to measure better."""
+    if not found.fit.expansion.variance.any():
+        return [spread_sentence(record, found)]
+    sentences = [
+        f"{spread_sentence(record, found)} {drivers_sentence(found)}",
+        fixable_sentence(found),
+        measuring_sentence(found),
+    ]
+    return list(filter(None, sentences))
+
+
+def index_tables(record: Record, found: Findings) -> list[Table]:
+    if not found.fit.expansion.variance.any():
+        return []
+    sobol = found.sobol().aggregated()
+    table = sobol._table()
+    gain = 1 - found.spread_after_halving
+    if not np.isnan(gain).all():
+        cells = [
+            "-" if np.isnan(gain[i]) else f"{-round(gain[i], 3) + 0.0:+.1%}"
+            for i in ranking(sobol.total_order)
+        ]
+        table = replace(
+            table,
+            header=[*table.header, "sd if halved"],
+            rows=[[*row, cell] for row, cell in zip(table.rows, cells)],
+        )
+    tables = [found.shapley()._table(), table] if found.space.blocks else [table]
+    if record.groups:
+        rows = [
+            [label, fraction(sobol.closed(names)), fraction(sobol.total(names))]
+            for label, names in record.groups.items()
+        ]
+        tables.append(Table("Groups", ["group", "closed", "total"], rows))
+    return [without_trust(table, found) for table in tables]
+
+
+def without_trust(table: Table, found: Findings) -> Table:
+    return replace(
+        table, notes=[note for note in table.notes if note and note != found.about.trust]
+    )
+
+
+def runs_sentence(record: Record) -> str:
+    failed = f", {len(record.failed)} failed" * bool(record.failed)
+    return f"{record.runs:,} runs from {record.design}{failed}"
+
+
+def _summary(record: Record, findings: Sequence[Findings]) -> list[Table]:
+    parts = [
+        Table(
+            ": ".join(filter(None, [record.annotations.title, runs_sentence(record)])),
+            [],
+            [],
+            record.notes,
+        )
+    ]
+    for found in findings:
+        parts += [
+            *index_tables(record, found),
+            Table("", [], [], [*answer(record, found), found.quality.advice]),
+        ]
+    return parts
+
+
+def summary_text(record: Record, findings: Sequence[Findings]) -> str:
+    return "\n\n".join(part.text() for part in _summary(record, findings))
+
+
+def summary_html(record: Record, findings: Sequence[Findings]) -> str:
+    return "".join(part.html() for part in _summary(record, findings))

@@ -1,0 +1,152 @@
+"""Tables that show as aligned text in a terminal and as HTML in a notebook or report."""
+
+from __future__ import annotations
+
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.sensitivity.common import About
+from pce_sa.surrogate.fit import Layout
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = [[printable(cell) for cell in row] for row in [self.header, *self.rows]]
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        aligned = [
+            "  ".join(
+                cell.rjust(w) if k else cell.ljust(w)
+                for k, (cell, w) in enumerate(zip(line, widths))
+            )
+            for line in lines
+        ]
+        body = ["  " + line.rstrip() for line in aligned] if self.rows else []
+        return "\n".join(filter(None, [wrapped(self.title), *body, *map(wrapped, self.notes)]))
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = "".join(row(cells, "td") for cells in self.rows)
+        table = f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes if note)
+        # The classes stop a notebook from reading a name such as $cost as mathematics.
+        title = f"<p><b>{escape(self.title)}</b></p>"
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore">{title}{table if self.rows else ""}{notes}</div>'
+        )
+
+
+class Shown(ABC):
+    """Prints as its table."""
+
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def fraction(value: Any) -> str:
+    return "-" if np.isnan(value) else f"{round(float(value), 4) + 0.0:.4f}"
+
+
+def interval(bounds: Array) -> str:
+    """Rounded outwards, so that it never looks narrower than it is."""
+    low, high = np.floor(bounds[0] * 1e4 + 1e-6) / 1e4, np.ceil(bounds[1] * 1e4 - 1e-6) / 1e4
+    return "-" if np.isnan(low) else f"[{fraction(low)}, {fraction(high)}]"
+
+
+def number(value: Any, spread: float = 0.0) -> str:
+    """Four digits, or as many as it takes to show a variation of `spread`."""
+    if np.isnan(value):
+        return "-"
+    extra = np.log10(abs(value) / spread) if 0 < spread < abs(value) < np.inf else 0
+    return f"{float(value):.{min(4 + int(extra), 15)}g}"
+
+
+def percent(value: float) -> str:
+    if 0 < value < 1e-6:
+        return "under 0.0001%"
+    return f"{value:.0%}" if value >= 0.095 else f"{100 * value:.2g}%"
+
+
+def in_words(items: Sequence[str], most: int = 8) -> str:
+    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most + 1 else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def ranking(values: Array) -> list[int]:
+    return np.argsort(-np.nan_to_num(np.round(values, 12)), kind="stable").tolist()
+
+
+def instant_label(layout: Layout, column: int) -> str:
+    place = [int(k) for k in np.unravel_index(column, layout.shape)]
+    if layout.time is not None and len(place) == 1:
+        return f"t = {layout.time[column]:.6g}"
+    return f"index {', '.join(map(str, place))}"
+
+
+def liveliest(layout: Layout, spread: Array) -> tuple[int, str]:
+    """The column to show of a series that cannot be pooled, and words that say which it is."""
+    column = int(np.nan_to_num(np.ravel(spread)).argmax())
+    return (
+        column,
+        f" at {instant_label(layout, column)}, where it varies most" if layout.shape else "",
+    )
+
+
+def position_columns(layout: Layout) -> dict[str, Array]:
+    """Where each column of an output lies: its time, or its index along each axis."""
+    found = {}
+    for axis, index in enumerate(
+        np.indices(layout.shape).reshape(len(layout.shape), -1) if layout.shape else ()
+    ):
+        if layout.time is not None and axis == layout.time_axis:
+            found["time"] = layout.time[index]
+        else:
+            found["index" if len(layout.shape) == 1 else f"index_{axis}"] = index
+    return found
+
+
+def input_frame(about: About, columns: Mapping[str, Array]) -> DataFrame:
+    """A row an input, and for a series a row an input and instant. Each array is (d, ...)."""
+    import pandas as pd
+
+    size, places = int(np.prod(about.layout.shape)), position_columns(about.layout)
+    keys = {"input": np.repeat(np.array(about.names, object), size)}
+    keys |= {name: np.tile(values, len(about.names)) for name, values in places.items()}
+    return pd.DataFrame(
+        keys | {name: np.ravel(values) for name, values in columns.items()}
+    ).set_index(list(keys))

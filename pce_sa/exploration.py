@@ -38,6 +38,15 @@ class Explored:
     node_rows: Array | slice = field(default_factory=lambda: slice(None))  # of the grid's nodes
     probe_rows: Sequence[int] = ()
 
+    def without_repeats(self) -> Explored:
+        """With discrete inputs a probe can fall on a node, and is then no run of its own."""
+        _, first, same = np.unique(self.x, axis=0, return_index=True, return_inverse=True)
+        kept = np.sort(first)
+        moved = np.searchsorted(kept, first[same.ravel()])
+        nodes = moved[self.node_rows]
+        probes = np.setdiff1d(moved[list(self.probe_rows)], nodes).tolist()
+        return Explored(self.x[kept], self.table.rows(kept), self.grid, nodes, probes)
+
     def projected(self, space: Space, values: Array, layout: Layout) -> Fit:
         assert self.grid
         rows = list(self.probe_rows)
@@ -122,7 +131,7 @@ class Exploration:
                     v.trusted and v.half_width <= design.tolerance for v in verdicts
                 ):
                     break
-        return Explored(x, table, *search.grid(), search.probe_rows)
+        return Explored(x, table, *search.grid(), search.probe_rows).without_repeats()
 
     def _spend(
         self, budget: Budget, extend: Callable[[Array], RunTable], store: Store | None

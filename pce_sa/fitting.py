@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pce_sa.arrays import Array, share
-from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.adaptive import MAX_BUDGET
 from pce_sa.designs.fixed import FullGrid, SparseGrid
 from pce_sa.errors import ModelError, StudyWarning, listing, warn
 from pce_sa.exploration import Design, Explored, model_columns
@@ -20,6 +20,7 @@ from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.task import points_of
 from pce_sa.surrogate.diagnostics import failure_cluster, outliers
 from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.surrogate.quality import judge
 from pce_sa.surrogate.regression import MIN_RUNS, fit_regression
 
 # A surrogate this close to all its runs has no run far off it.
@@ -58,18 +59,12 @@ def fit_explored(
     for name, shaped in table.values.items():
         values = table.flat(name)
         fit = _fit_output(space, explored, values, Layout.of(shaped.shape[1:], time), seed)
-        if (
-            fit.error @ fit.expansion.variance >= SUSPICIOUS_ERROR * fit.expansion.variance.sum()
-            and fit.error.any()
-        ):
-            far = np.flatnonzero(good)[outliers(space, explored.x[good], values[good])].tolist()
-            if far:
-                findings.append(
-                    f"Output {name!r} lies far off the surrogate in run {listing(far, 8)} (see "
-                    "result.table()). Check for a solver that failed "
-                    "silently, and make it return NaN."
-                )
-        remedy = _remedy(space, design, fit, table.runs)
+        if far := _far_runs(space, explored, values, fit):
+            findings.append(
+                f"Output {name!r} lies far off the surrogate in run {listing(far, 8)} (see "
+                "result.table()). Check for a solver that failed silently, and make it return NaN."
+            )
+        remedy = _remedy(space, design, explored, fit)
         if doubts:
             remedy = "Mend that, or declare the inputs as the usable runs cover them."
         fits[name] = replace(fit, doubts=(*doubts, *fit.doubts), remedy=remedy)
@@ -119,48 +114,38 @@ def _fit_output(space: Space, explored: Explored, values: Array, layout: Layout,
     )
 
 
-def _remedy(space: Space, design: Design | None, fit: Fit, runs: int) -> str:
-    rough = "If that does not help, the output may be noisy or have a jump."
-    most = (
-        f" Most is missed along {listing((space.names[i] for i in fit.unresolved), 4)}."
-        if fit.unresolved
-        else ""
-    )
-    if isinstance(design, FullGrid):
-        tops = (
-            np.array(list(fit.expansion.indices.max(axis=0)))
-            if fit.method == "projection"
-            else None
-        )
-        if tops is None or len(space) > 8:
-            return f"Try a higher order, or budget={min(2 * runs, 400)}.{most}"
+def _far_runs(space: Space, explored: Explored, values: Array, fit: Fit) -> list[int]:
+    too_coarse = explored.grid and explored.grid.indices.max() < 2
+    if too_coarse or judge(fit).error < SUSPICIOUS_ERROR:
+        return []
+    good = explored.table.succeeded
+    return np.flatnonzero(good)[outliers(space, explored.x[good], values[good])].tolist()
+
+
+def _remedy(space: Space, design: Design | None, explored: Explored, fit: Fit) -> str:
+    runs = explored.table.runs
+    if not isinstance(design, FullGrid | SparseGrid):
+        more = f"about {max(2 * runs, 10 * len(space))} runs"
+        if design is not None:
+            larger = type(design)(min(2 * runs, MAX_BUDGET) if explored.grid else 2 * runs)  # type: ignore[call-arg]
+            more = f"{larger}, which reuses these runs given a store"
+        return f"Try {more}. If that does not help, the output may be noisy or have a jump."
+    assert explored.grid
+    if isinstance(design, SparseGrid):
+        reuse = "" if design.rule == "gauss" else " (with a store, it reuses these runs)"
+        finer = f"{replace(design, level=design.level + 1)}{reuse}"
+    else:
+        tops = explored.grid.indices.max(axis=0).tolist()
         orders = [
-            int(
-                k
-                if variable.exhausted_at(k)
-                else max(k + 2 * (i in fit.unresolved or not fit.unresolved), 3)
-            )
+            k if variable.exhausted_at(k) else max(k + 2 * (i in fit.unresolved and k > 2), 3)
             for i, (k, variable) in enumerate(zip(tops, space.variables))
         ]
-        finer = FullGrid(orders[0] if len(set(orders)) == 1 else orders)
+        orders = [k + 2 for k in tops] if orders == tops else orders
         count = math.prod(k + 1 for k in orders)
-        return (
-            f"Try {finer} ({count:,} runs), or "
-            f"budget={min(max(runs, 50), 400)} to have the runs placed for "
-            f"you.{most}"
-        )
-    if isinstance(design, SparseGrid):
-        reuse = "" if design.rule == "gauss" else ", which reuses these runs given a store"
-        return (
-            f"Try {replace(design, level=design.level + 1)}{reuse}, or "
-            f"budget={min(max(2 * runs, 50), 400)}.{most}"
-        )
-    if design is None:
-        return f"Try about {max(2 * runs, 10 * len(space))} runs. {rough}"
-    more = {"Budget": f"budget={2 * runs}", "Sample": f"Sample({2 * runs})"}.get(
-        type(design).__name__
-    )
+        finer = f"{FullGrid(orders[0] if len(set(orders)) == 1 else orders)} ({count:,} runs)"
+        finer = finer if count <= max(30 * runs, 1000) else "SparseGrid(3)"
+    most = listing((space.names[i] for i in fit.unresolved), 4)
     return (
-        f"Try {more or AdaptiveGrid(min(2 * runs, 20_000))}, which "
-        f"reuses these runs given a store. {rough}"
+        f"Try {finer}, or budget={min(max(2 * runs, 50), 400)} to have the runs placed for you."
+        + f" Most is missed along {most}." * bool(most)
     )

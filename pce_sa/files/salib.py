@@ -64,7 +64,7 @@ def _cells(line: str) -> list[str]:
                 )
             )
         ]
-        for mark in ";\t ,"
+        for mark in ";\t, "
     ]
     best = max(options, key=lambda cells: sum(spelling(cell).is_number for cell in cells[1:3]))
     while len(best) > 1 and not best[-1]:

@@ -82,7 +82,7 @@ def _rows(found: Findings, kinds: Sequence[str]) -> list[list[Any]]:
     places = zip(*(values.tolist() for values in position_columns(layout).values()))
     instants = [place[0] if len(place) == 1 else " ".join(map(str, place)) for place in places]
     last = ["kucherenko" if found.space.blocks else "sobol", found.quality.trusted]
-    for labels, pooled in ((["all" if layout.shape else ""], True), (instants, False)):
+    for labels, pooled in (([""], True), (instants, False)):
         data = _indices(found, pooled)
         table = np.array(
             [part for kind in kinds for part in (data[kind], *data[f"{kind}_interval"])]

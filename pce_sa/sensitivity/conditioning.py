@@ -87,9 +87,9 @@ class Conditioning:
         """
         rng = np.random.default_rng(seed)
         affordable = WORK / (self._cost * subsets * REPLICATES)
-        roomy = 2**24 / max(self._to_parts.shape)
+        roomy = 2**24 / max(1, *self._to_parts.shape)
         most = 2 ** int(np.log2(np.clip(min(affordable, roomy), 64, 2**16)))
-        count = max(64, most // 16)
+        count = most // 16 if most >= 2**12 else most  # a trial, which often suffices
         while True:
             found = np.array([combine(self._replicate(count, rng), rng) for _ in range(REPLICATES)])
             shares = self.per_column(found) / np.where(self._total > 0, self._total, np.inf)

@@ -17,8 +17,8 @@ from pce_sa.sensitivity.kucherenko import T_95
 from pce_sa.sensitivity.sobol import bounds_around
 from pce_sa.surrogate.fit import Fit, margins_for
 
-MAX_ENUMERATED = 11  # dependent inputs; beyond, their orders are sampled
-ORDERS = 60  # per replicate, and each reversed too
+MAX_ENUMERATED = 12  # dependent inputs; beyond, their orders are sampled
+SAMPLED_SUBSETS = 6000  # per replicate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,14 +97,16 @@ def _sampled(conditioning: Conditioning, seed: int) -> tuple[Array, Array]:
             total = total + credit(held, joined, leaving, chance, explained(held))
         return total
 
+    orders = max(8, SAMPLED_SUBSETS // (2 * m))  # each is taken in reverse too
+
     def some_orders(explained: Explained, rng: np.random.Generator) -> Array:
-        total, chance = np.zeros(()), 1 / (2 * ORDERS)
-        for forward in (rng.permutation(m) for _ in range(ORDERS)):
+        total, chance = np.zeros(()), 1 / (2 * orders)
+        for forward in (rng.permutation(m) for _ in range(orders)):
             for rank, size in itertools.product((forward, m - 1 - forward), range(m + 1)):
                 joined, leaving = chance * (rank == size - 1), chance * (rank == size)
                 total = total + credit(rank < size, joined, leaving, chance, explained(rank < size))
         return total
 
-    method, subsets = (every_subset, 2**m) if m <= MAX_ENUMERATED else (some_orders, 2 * ORDERS * m)
+    method, subsets = (every_subset, 2**m) if m <= MAX_ENUMERATED else (some_orders, 2 * orders * m)
     effects, error = conditioning.estimate(method, subsets, seed)
     return effects, error + conditioning.bias / T_95

@@ -67,6 +67,9 @@ def outliers(space: Space, x: Array, values: Array) -> list[int]:
         misses = np.linalg.norm(
             y - design @ np.linalg.solve(weighted @ design + ridge, weighted @ y), axis=1
         )
+    typical = np.quantile(
+        np.sort(misses)[design.shape[1] :], 0.8
+    )  # the smallest are fitted exactly
     # Any polynomial misses the far tails; that is no fault of those runs.
-    far = (misses > max(FAR * np.quantile(misses, 0.8), 2 * spread)) & (abs(xi).max(axis=1) < 3.8)
+    far = (misses > max(FAR * typical, 2 * spread)) & (abs(xi).max(axis=1) < 3.8)
     return sorted(np.flatnonzero(far).tolist(), key=lambda row: -misses[row])

@@ -43,7 +43,7 @@ def regression_margins(
         low, high = np.quantile(
             np.nan_to_num(share(variances[:-1], variances[-1])), [0.025, 0.975], axis=1
         )
-        estimate = np.nan_to_num(share(owns[:-1, columns], owns[-1, columns]))
+        estimate = np.nan_to_num(share(owns[:-1, columns], owns[-1, columns])).clip(0, 1)
         # What no term holds may be noise, or belong to any input.
         loose = np.nan_to_num(share(beyond[columns], beyond[columns] + owns[-1, columns]))
         below = np.maximum(estimate - low, 0) + loose * estimate

@@ -1,0 +1,41 @@
+import os
+
+# Tests run side by side on few cores; threaded BLAS would only fight over them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pce_sa
+from pce_sa import models
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def ishigami():
+    return pce_sa.analyze(
+        models.ishigami, models.ishigami_inputs(), pce_sa.FullGrid(14), vectorized=True
+    )
+
+
+@pytest.fixture(scope="session")
+def oscillator():
+    time = np.linspace(0, 20, 201)
+    return pce_sa.analyze(
+        models.oscillator,
+        models.oscillator_inputs(),
+        pce_sa.SparseGrid(5),
+        time=time,
+        vectorized=True,
+    )

@@ -60,7 +60,9 @@ class Problem:
 
 
 def ours(problem, seed, **design):
-    seconds, result = timed(lambda: pce_sa.analyze(problem, problem.inputs, vectorized=True, rng=seed, **design))
+    seconds, result = timed(
+        lambda: pce_sa.analyze(problem, problem.inputs, vectorized=True, rng=seed, **design)
+    )
     sobol, large = result.sobol(), problem.truth >= 0.01
     low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
     held = (low - problem.slack <= problem.truth) & (problem.truth <= high + problem.slack)
@@ -78,20 +80,36 @@ def openturns_lars(problem, runs, seed):
     """Degree (to 14) and q-norm by corrected leave-one-out error, among bases of to 2000 terms."""
     width = len(problem.inputs)
     x, y = problem.at(stats.qmc.Sobol(width, rng=seed).random(runs))
-    families = [ot.StandardDistributionPolynomialFactory(problem.joint.getMarginal(i)) for i in range(width)]
+    families = [
+        ot.StandardDistributionPolynomialFactory(problem.joint.getMarginal(i)) for i in range(width)
+    ]
     fits = []
     for q in (0.5, 0.75, 1.0):
-        order = ot.LinearEnumerateFunction(width) if q == 1 else ot.HyperbolicAnisotropicEnumerateFunction(width, q)
+        order = (
+            ot.LinearEnumerateFunction(width)
+            if q == 1
+            else ot.HyperbolicAnisotropicEnumerateFunction(width, q)
+        )
         basis = ot.OrthogonalProductPolynomialFactory(families, order)
         for degree in range(1, 15):
             if (size := order.getBasisSizeFromTotalDegree(degree)) > 2000:
                 break
-            selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-            algorithm = ot.FunctionalChaosAlgorithm(x, y[:, None], problem.joint, ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(selection))
+            selection = ot.LeastSquaresMetaModelSelectionFactory(
+                ot.LARS(), ot.CorrectedLeaveOneOut()
+            )
+            algorithm = ot.FunctionalChaosAlgorithm(
+                x,
+                y[:, None],
+                problem.joint,
+                ot.FixedStrategy(basis, size),
+                ot.LeastSquaresStrategy(selection),
+            )
             algorithm.run()
             fits.append((min(algorithm.getResult().getErrorHistory()), algorithm.getResult()))
     found = ot.FunctionalChaosSobolIndices(min(fits, key=lambda fit: fit[0])[1])
-    return problem.error(*([get(i) for i in range(width)] for get in (found.getSobolIndex, found.getSobolTotalIndex)))
+    return problem.error(
+        *([get(i) for i in range(width)] for get in (found.getSobolIndex, found.getSobolTotalIndex))
+    )
 
 
 def salib(problem, base, seed):
@@ -121,15 +139,29 @@ def draw(path, medians, seeds):
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     for ax, name in zip(figure.subplots(2, 4, sharex=True, sharey=True).flat, PROBLEMS):
         problem, bases = Problem(name), 4 ** np.arange(1, 7)
-        errors = [np.median([salib(problem, int(base), seed) for seed in range(seeds)]) for base in bases]
+        errors = [
+            np.median([salib(problem, int(base), seed) for seed in range(seeds)]) for base in bases
+        ]
         ax.loglog(bases * (len(problem.inputs) + 2), errors, "^-", color="#999999", label="SALib")
-        for key, label, look, colour in ("openturns", "OpenTURNS LARS", "s-", "#E69F00"), ("error", "pce_sa, budget=", "o-", "#0072B2"):
-            ax.loglog(BUDGETS, [medians[name, runs][key] for runs in BUDGETS], look, color=colour, label=label, markersize=5)
+        for key, label, look, colour in (
+            ("openturns", "OpenTURNS LARS", "s-", "#E69F00"),
+            ("error", "pce_sa, budget=", "o-", "#0072B2"),
+        ):
+            ax.loglog(
+                BUDGETS,
+                [medians[name, runs][key] for runs in BUDGETS],
+                look,
+                color=colour,
+                label=label,
+                markersize=5,
+            )
         ax.set(title=name, ylim=(0.6 * FLOOR, 2))
         ax.grid(color="#EEEEEE")
     figure.supxlabel("model runs")
     figure.supylabel("largest error in an index")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
     figure.savefig(path, dpi=90)
 
 
@@ -142,12 +174,25 @@ def main():
     cells, medians, every = list(itertools.product(PROBLEMS, BUDGETS)), {}, []
     print("| problem | runs | budget= | Sample | AdaptiveGrid | OpenTURNS | OpenTURNS / budget= |")
     with ProcessPoolExecutor(options.jobs) as pool:
-        results = pool.map(one_case, [(*cell, seed) for cell in cells for seed in range(options.seeds)])
+        results = pool.map(
+            one_case, [(*cell, seed) for cell in cells for seed in range(options.seeds)]
+        )
         for name, runs in cells:
-            cases = [case | {"name": name, "runs": runs} for case in itertools.islice(results, options.seeds)]
+            cases = [
+                case | {"name": name, "runs": runs}
+                for case in itertools.islice(results, options.seeds)
+            ]
             every += cases
-            medians[name, runs] = found = {key: np.median([case[key] for case in cases]) for key in ("error", "sample", "adaptive", "openturns")}
-            print(f"| {name} | {runs} |", *(f"{value:.2g} |" for value in found.values()), f"{found['openturns'] / found['error']:.1f} |", flush=True)
+            medians[name, runs] = found = {
+                key: np.median([case[key] for case in cases])
+                for key in ("error", "sample", "adaptive", "openturns")
+            }
+            print(
+                f"| {name} | {runs} |",
+                *(f"{value:.2g} |" for value in found.values()),
+                f"{found['openturns'] / found['error']:.1f} |",
+                flush=True,
+            )
 
     def column(key):
         return np.array([case[key] for case in every])
@@ -160,12 +205,26 @@ def main():
         print(f"{key}: OpenTURNS' error over ours, geometric mean: {stats.gmean(gains(key)):.3g}")
     check("OpenTURNS' error over ours, geometric mean", stats.gmean(gains("error")), at_least=2.5)
     check("the same in our worst cell", gains("error").min(), at_least=0.5)
-    check("intervals that hold the reference", column("held").sum() / column("intervals").sum(), at_least=0.9)
-    check("widest half-width over error, median", np.median(column("half_width") / error), at_most=6)
-    check("the same where the error is above its floor", np.median((column("half_width") / error)[error > FLOOR]), at_most=6)
+    check(
+        "intervals that hold the reference",
+        column("held").sum() / column("intervals").sum(),
+        at_least=0.9,
+    )
+    check(
+        "widest half-width over error, median", np.median(column("half_width") / error), at_most=6
+    )
+    check(
+        "the same where the error is above its floor",
+        np.median((column("half_width") / error)[error > FLOOR]),
+        at_most=6,
+    )
     check("largest error of a trusted result", error[trusted].max(), at_most=0.05)
     check("trusted among errors under 0.005", trusted[error < 0.005].mean(), at_least=0.8)
-    check("seconds at 200 runs of 10 inputs", column("seconds")[(column("name") == "WingWeight") & (column("runs") == 200)].max(), at_most=10)
+    check(
+        "seconds at 200 runs of 10 inputs",
+        column("seconds")[(column("name") == "WingWeight") & (column("runs") == 200)].max(),
+        at_most=10,
+    )
     if options.chart:
         draw(options.chart, medians, options.seeds)
     finish()

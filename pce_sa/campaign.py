@@ -26,11 +26,11 @@ from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.result import Result, announced
 from pce_sa.runs import codec
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.outcome import Outcome, Outputs, Series, as_time, fault, time_fault
 from pce_sa.runs.runner import stored_outcome
 from pce_sa.runs.store import Store
 from pce_sa.runs.table import table_of
-from pce_sa.runs.task import Columns, points_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -183,11 +183,8 @@ class Campaign:
         runs = {}
         with Store(self._folder) as store:
 
-            def look_up(columns: Columns) -> list[Outcome]:
-                batch = [
-                    (point, stored_outcome(store, point, self._time))
-                    for point in points_of(columns)
-                ]
+            def look_up(points: Batch) -> list[Outcome]:
+                batch = [(point, stored_outcome(store, point, self._time)) for point in points]
                 runs.update({codec.run_id(run[0]): run for run in batch})
                 outcomes = [outcome for _, outcome in batch if outcome]
                 if len(outcomes) < len(batch):

@@ -17,11 +17,11 @@ from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
 from pce_sa.designs.grid import Grid
 from pce_sa.errors import InputError, whole_number
 from pce_sa.inputs.space import Space
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.fingerprint import digest
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store import Store
 from pce_sa.runs.table import RunTable, tabulate
-from pce_sa.runs.task import Columns
 from pce_sa.surrogate.fit import Fit, Layout
 from pce_sa.surrogate.grid_fit import fit_grid
 from pce_sa.surrogate.next_runs import most_informative
@@ -54,9 +54,10 @@ class Explored:
         return fit_grid(self.grid, space, values[self.node_rows], layout, probes)
 
 
-def model_columns(space: Space, x: Array) -> Columns:
+def model_batch(space: Space, x: Array) -> Batch:
     """Points as the model gets them, fixed values included."""
-    return space.columns(x) | {name: np.full(len(x), value) for name, value in space.fixed.items()}
+    fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
+    return Batch.of(space.columns(x) | fixed)
 
 
 class Exploration:
@@ -94,12 +95,12 @@ class Exploration:
             whole_number("The runs of a Sample", design.runs, 5)
 
     def run(
-        self, evaluate: Callable[[Columns], list[Outcome]], time: Array | None, store: Store | None
+        self, evaluate: Callable[[Batch], list[Outcome]], time: Array | None, store: Store | None
     ) -> Explored:
         outcomes: list[Outcome] = []
 
         def extend(x: Array) -> RunTable:
-            outcomes.extend(evaluate(model_columns(self.space, x)))
+            outcomes.extend(evaluate(model_batch(self.space, x)))
             return tabulate(outcomes, time)
 
         if isinstance(self.design, AdaptiveGrid):

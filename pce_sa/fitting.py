@@ -12,14 +12,13 @@ from pce_sa.arrays import Array, share
 from pce_sa.designs.adaptive import MAX_BUDGET
 from pce_sa.designs.fixed import FullGrid, SparseGrid
 from pce_sa.errors import ModelError, StudyWarning, listing, warn
-from pce_sa.exploration import Design, Explored, model_columns
+from pce_sa.exploration import Design, Explored, model_batch
 from pce_sa.files.record import Record
 from pce_sa.inputs.declaration import Inputs, groups_of, space_of
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
-from pce_sa.runs.task import points_of
 from pce_sa.surrogate.diagnostics import failure_cluster, outliers
-from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.surrogate.fit import Fit, Layout, margins_for
 from pce_sa.surrogate.quality import judge
 from pce_sa.surrogate.regression import MIN_RUNS, fit_regression
 
@@ -39,7 +38,7 @@ def fit_explored(
 ) -> Record:
     space, table = space_of(inputs), explored.table
     good, findings, doubts = table.succeeded, [], list(doubts)
-    points = points_of(model_columns(space, explored.x[~good]))
+    points = model_batch(space, explored.x[~good])
     failed = tuple(
         FailedRun(row, point, *table.failures[row]) for row, point in zip(table.failures, points)
     )
@@ -59,6 +58,8 @@ def fit_explored(
     for name, shaped in table.values.items():
         values = table.flat(name)
         fit = _fit_output(space, explored, values, Layout.of(shaped.shape[1:], time), seed)
+        if space.blocks:  # the intervals that users will see, not those of the hidden variables
+            fit.margins[:, :, space.dependent] = margins_for(np.array(0.5), fit.error).clip(max=1)
         if far := _far_runs(space, explored, values, fit):
             findings.append(
                 f"Output {name!r} lies far off the surrogate in run {listing(far, 8)} (see "

@@ -9,7 +9,7 @@ import numpy as np
 
 from pce_sa.arrays import Array, Seed
 from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positive_number, warn
-from pce_sa.exploration import model_columns
+from pce_sa.exploration import model_batch
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.points import as_numbers, columns_of, match_name
 from pce_sa.inputs.sampling import seed_of
@@ -89,7 +89,7 @@ def morris(
     space, instants = space_of(inputs), as_time(time)
     paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng))
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
-        table = tabulate(runner.run(model_columns(space, paths.x)), instants)
+        table = tabulate(runner.run(model_batch(space, paths.x)), instants)
     _mention_failures(table)
     found: dict[str, MorrisEffects] = {}
     for name, values in table.values.items():
@@ -129,8 +129,8 @@ def monte_carlo_sobol(
 
     def function(scores: Array) -> Array:
         with Runner(model, space.named, instants, run_options) as runner:
-            columns = model_columns(space, space.physical(space.from_scores(scores)))
-            table = tabulate(runner.run(columns), instants)
+            batch = model_batch(space, space.physical(space.from_scores(scores)))
+            table = tabulate(runner.run(batch), instants)
         if table.failures:
             raise ModelError(
                 f"{len(table.failures)} runs failed "

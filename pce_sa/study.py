@@ -17,7 +17,7 @@ from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError
-from pce_sa.exploration import Exploration, model_columns
+from pce_sa.exploration import Exploration, model_batch
 from pce_sa.files import study_parts as parts
 from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
 from pce_sa.files.study_file import ModelSection, read_study_file
@@ -79,13 +79,13 @@ class Study:
         }
         if self.model is None:
             return found
-        nominal = model_columns(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
+        nominal = model_batch(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
         with (
             self._options(options) as given,
             Runner(self.model, True, self.time, RunOptions.of(given)) as runner,
         ):
             runner.check(
-                model_columns(
+                model_batch(
                     space,
                     space.physical(space.from_scores(np.outer([-1, 0, 1], np.ones(len(space))))),
                 )

@@ -8,6 +8,7 @@ NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?)
 # Fortran drops the letter when the exponent has three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)([-+]\d{3})$")
 _WHOLE_NUMBER = re.compile(NUMBER, re.ASCII)
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +35,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file edited in an old program holds both.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
     text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
     return unicodedata.normalize("NFC", text)
 

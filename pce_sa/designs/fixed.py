@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -46,7 +45,8 @@ class FixedDesign(ABC):
         if count > run_limit(space):
             size = f"{count:,}" if count < 10**15 else f"about 1e{len(str(count)) - 1}"
             raise InputError(
-                f"{self} in {len(space)} inputs takes {wording}{size} runs; the limit is "
+                f"{self} in {len(space)} inputs takes {wording}{size} "
+                f"runs{' or more' * bool(wording)}; the limit is "
                 f"{run_limit(space):,}. {_CHEAPER}"
             )
 
@@ -115,7 +115,7 @@ class SparseGrid(FixedDesign):
             self._counts(name, variable, int(self.level / cost + 1e-9))
             for name, variable, cost in zip(space.names, space.variables, costs)
         ]
-        self._check_size(space, self._runs_at_most(counts, costs, run_limit(space)), "at least ")
+        self._check_size(space, self._count_runs(space, counts, costs), "some ")
         axes = list(map(self._axis, space.names, space.variables, counts))
         levels = list(_levels_within(self.level + 1e-9, costs, [len(c) - 1 for c in counts]))
         grid = smolyak_grid(axes, levels, nested=self.rule != "gauss")
@@ -133,20 +133,21 @@ class SparseGrid(FixedDesign):
             )
         return counts
 
-    def _runs_at_most(self, counts: list[list[int]], costs: list[float], limit: int) -> int:
+    def _count_runs(self, space: Space, counts: list[list[int]], costs: list[float]) -> int:
         """Count without building, and stop once past the limit. Exact for nested rules."""
         runs_by_cost = Counter({0.0: 1})
-        for along, cost in zip(counts, costs):
-            added = [1] + [
-                n // 2 * 2 if self.rule == "gauss" else n - m for m, n in itertools.pairwise(along)
-            ]
+        for variable, along, cost in zip(space.variables, counts, costs):
+            added = np.diff(along, prepend=0).tolist()
+            if self.rule == "gauss" and not variable.discrete:
+                shares_centre = abs(variable.recurrence.alpha[:3]).max() < 1e-7
+                added[1:] = [n - n % 2 * int(shares_centre) for n in along[1:]]
             extended: Counter[float] = Counter()
             for spent, runs in runs_by_cost.items():
                 for k, new in enumerate(added):
                     if spent + k * cost <= self.level + 1e-9:
                         extended[round(spent + k * cost, 10)] += runs * new
             runs_by_cost = extended
-            if runs_by_cost.total() > limit:
+            if runs_by_cost.total() > run_limit(space):
                 break
         return runs_by_cost.total()
 

@@ -20,9 +20,11 @@ from pce_sa.text import decode
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 10_000_000
-SNIFFED_LINES = 200
+SNIFFED_LINES, SNIFFED_COLUMNS = 200, 60
 WHITESPACE = " "
 _WORDS = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+# Such as "5;2" or "5 2": numbers that the wrong separator has cut apart.
+_TORN = re.compile(r"[-+\d.,eE]*\d[;\t| ,]+[-+\d.,eE;\t| ]*")
 
 #: Text, or a number where the format stores numbers as such.
 Cell = str | float
@@ -64,7 +66,7 @@ def read_sheet(path: Path, sheet: str | None, encoding: str | None, wanted: list
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV.")
     text = read_text(path, data, encoding)
-    if re.match(r'\s*\{\s*"', text):
+    if re.match(r'[\s[]*\{\s*"', text):
         return _json_lines(path, text)
     lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].strip("\n "), re.IGNORECASE):
@@ -97,6 +99,7 @@ def _too_large(path: Path) -> InputError:
 def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == WHITESPACE:
         for number, line in enumerate(lines, start=1):
+            line = line if " " in line else line.replace("\xa0", " ")
             yield (
                 number,
                 [quoted.replace('""', '"') or bare for quoted, bare in _WORDS.findall(line)],
@@ -116,33 +119,22 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [cell.strip().strip("\u200b") for cell in cells]
 
 
-def _plausibility(lines: list[str], separator: str) -> tuple[float, float]:
+def _plausibility(lines: list[str], separator: str) -> tuple[float, bool]:
     """The right separator leaves clean numbers, in rows as wide as each other and their header."""
     try:
         rows = [cells for _, cells in _split(lines, separator) if any(cells)]
     except csv.Error:
         rows = [[cell.strip('" ') for cell in line.split(separator)] for line in lines]
-    counted = [(cells, sum(spelling(cell).is_number for cell in cells[:60])) for cells in rows]
-    data = [(cells, numbers) for cells, numbers in counted if numbers]
+    numbers = [sum(map(is_number, cells[:SNIFFED_COLUMNS])) for cells in rows]
+    data = [cells for cells, count in zip(rows, numbers) if count]
     if not data:
-        return 0, 0
-    width, regular = Counter(len(cells) for cells, _ in data).most_common(1)[0]
-    words = [cell for cells, _ in data for cell in cells[:60] if cell and not is_missing(cell)]
-    # Pieces such as "5;2" or "5 2" are numbers that the wrong separator has cut apart.
-    torn = sum(
-        bool(re.fullmatch(r"[-+\d.,eE]*\d[;\t| ,]+[-+\d.,eE;\t| ]*", w))
-        and not spelling(w).is_number
-        for w in words
-    )
-    headed = any(
-        len(cells) >= width and numbers < width
-        for cells, numbers in counted[: rows.index(data[len(data) // 2][0]) + 1]
-        if not numbers or (len(cells) == width and cells is rows[0])
-    )
-    numeric = sum(numbers for _, numbers in data) / len(words) if words else 0
-    return round(
-        regular / len(data) - 3 * torn / max(len(words), 1) + numeric / 2 + headed / 2, 1
-    ), width > 1
+        return 0, False
+    width, regular = Counter(map(len, data)).most_common(1)[0]
+    filled = [cell for cells in data for cell in cells[:SNIFFED_COLUMNS] if not is_missing(cell)]
+    torn = sum(bool(_TORN.fullmatch(cell)) and not is_number(cell) for cell in filled)
+    headed = any(len(cells) >= width and not count for cells, count in zip(rows, numbers))
+    score = regular / len(data) + (sum(numbers) / 2 - 3 * torn) / max(len(filled), 1) + headed / 2
+    return round(score, 1), width > 1
 
 
 def _workbook(path: Path, data: bytes, name: str | None, wanted: list[str]) -> Sheet:
@@ -224,8 +216,8 @@ def as_cell(value: Any) -> Cell:
 
 def _json_lines(path: Path, text: str) -> Sheet:
     runs, decoder, position = [], json.JSONDecoder(), 0
-    for_next, line = re.compile(r"\S"), 1
-    while start := for_next.search(text, position):
+    next_run, line = re.compile(r"\S"), 1
+    while start := next_run.search(text, position):
         try:
             run, end = decoder.raw_decode(text, start.start())
         except (json.JSONDecodeError, RecursionError) as error:
@@ -233,7 +225,9 @@ def _json_lines(path: Path, text: str) -> Sheet:
                 f"{path} is not JSON Lines: {error}. Remove a line that was cut short."
             ) from None
         line += text.count("\n", position, start.start())
-        runs.append((line, dict(_flattened("", run))))
+        runs += [
+            (line, dict(_flattened("", one))) for one in (run if isinstance(run, list) else [run])
+        ]
         line, position = line + text.count("\n", start.start(), end), end
     names = list(dict.fromkeys(name for _, run in runs for name in run))
     if len(runs) * len(names) > MAX_CELLS:

@@ -19,43 +19,16 @@ from pce_sa.files.writing import FORMULA_STARTS
 Row = tuple[int, list[Cell]]
 
 HEADER_WITHIN = 200  # rows
+FOOTER_ROWS = 8
 _UNIT = re.compile(r"\s*(\[[^\]]*[^\d,\]][^\]]*\]|\s\([^)]*\))$")
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|std\.?( ?dev\.?)?|stdev|sd|count|gesamt|mittelwert",
     re.IGNORECASE,
 )
-_COMMON_UNITS = {
-    "-",
-    "1",
-    "%",
-    "m",
-    "mm",
-    "km",
-    "s",
-    "ms",
-    "kg",
-    "N",
-    "kN",
-    "Pa",
-    "kPa",
-    "MPa",
-    "GPa",
-    "K",
-    "deg",
-    "rad",
-    "V",
-    "A",
-    "W",
-    "Hz",
-    "Ohm",
-    "m/s",
-    "m2",
-    "m^2",
-    "kg/m3",
-    "unit",
-    "units",
-}
+_COMMON_UNITS = re.compile(
+    r"[-1%]|[kMGmcµ]?(m|s|g|N|Pa|K|V|A|W|Hz|Ohm)(/\w+|\^?[23])?|deg|rad|units?|[\[(].*[\])]"
+)
 
 
 @dataclass(frozen=True)
@@ -186,7 +159,7 @@ def _header_row(
 
     def likeness(k: int) -> tuple[bool, bool, int, int]:
         names = {as_text(cell) for cell in top[k] if cell != ""}
-        units = sum(name[0] + name[-1] in ("[]", "()") or name in _COMMON_UNITS for name in names)
+        units = sum(bool(_COMMON_UNITS.fullmatch(name)) for name in names)
         fits = (
             len(top[k]) == len(numeric)
             or separator != WHITESPACE
@@ -216,42 +189,18 @@ def _is_time_axis(cells: list[Cell]) -> bool:
 def _body(
     path: Path, rows: list[Row], header: list[Any], numeric: list[bool], separator: str | None
 ) -> list[Row]:
-    """The runs: not comments, units, repeated headers, totals or footnotes."""
+    """The runs, each as wide as the header."""
     body: list[Row] = []
-    width, names = len(header), [name_key(name) for name in header]
-    for line, cells in rows:
-        if separator != "json" and not (is_number(cells[0]) and is_number(cells[-1])):
-            words = [cell for cell in cells if _is_word(cell)]
-            if _is_comment(cells) or [name_key(as_text(cell)) for cell in cells] == names:
-                continue
-            if (
-                words
-                and not any(map(is_number, cells))
-                and not _is_labelled_run(cells, numeric, bool(body))
-            ):
-                continue
-            leading = next((k for k, cell in enumerate(cells) if cell != ""), 0)
-            if (
-                _SUMMARY.fullmatch(str(cells[leading]).rstrip(":"))
-                and line > rows[-min(len(rows), 8)][0] - 1
-                and body
-                and _breaks_pattern(body, leading)
-            ):
-                continue
-            if (
-                len(cells) != width
-                and len(words) > len(cells) / 2
-                and line > rows[-min(len(rows), 8)][0] - 1
-            ):
-                continue
+    width = len(header)
+    for position, (line, cells) in enumerate(rows):
+        surely_a_run = separator == "json" or (is_number(cells[0]) and is_number(cells[-1]))
+        at_foot = len(rows) - position <= FOOTER_ROWS
+        if not surely_a_run and _is_remark(cells, header, numeric, body, at_foot):
+            continue
         # Writers leave out trailing empty cells; that is safe only if no number can have moved.
         short = len(cells) < width and (separator == WHITESPACE or sum(numeric[len(cells) :]) > 1)
         if short or any(cell != "" for cell in cells[width:]):
-            hint = (
-                "Put NaN where a value is missing"
-                if short
-                else "Quote cells that hold the separator, and check the header"
-            )
+            hint = "Put NaN where a value is missing, and quote text that holds the separator"
             raise InputError(
                 f"{path}, row {line}: it has {len(cells)} values for the "
                 f"{width} columns {listing(header, 6)}. {hint}."
@@ -260,16 +209,25 @@ def _body(
     return body
 
 
-def _is_labelled_run(cells: list[Cell], numeric: list[bool], within_body: bool) -> bool:
-    """A full row with labels but no numbers is a run whose numbers are missing, not a remark."""
-    in_numbers = [cell for cell, wanted in zip(cells, numeric) if wanted]
-    return (
-        within_body and sum(cell != "" for cell in cells) > 1 and not any(map(_is_word, in_numbers))
-    )
-
-
-def _breaks_pattern(body: list[Row], position: int) -> bool:
-    """A "max" among labels such as "min" and "max" is a run; one below run numbers is not."""
-    return not any(
-        _SUMMARY.fullmatch(str(cells[position])) for _, cells in body[:200] if position < len(cells)
-    )
+def _is_remark(
+    cells: list[Cell], header: list[Any], numeric: list[bool], above: list[Row], at_foot: bool
+) -> bool:
+    """A comment, units, a repeated header, a total or a footnote."""
+    if _is_comment(cells) or list(map(name_key, map(as_text, cells))) == list(
+        map(name_key, header)
+    ):
+        return True
+    words, filled = sum(map(_is_word, cells)), [k for k, cell in enumerate(cells) if cell != ""]
+    if not any(map(is_number, cells)):
+        if not above:
+            return bool(words) or "-" in cells
+        # Labels beside numbers that are all missing still make a run.
+        misplaced = any(_is_word(cell) for cell, wanted in zip(cells, numeric) if wanted)
+        return misplaced or words == len(filled) == 1
+    if not (at_foot and above):
+        return False
+    if _SUMMARY.fullmatch(str(cells[filled[0]]).rstrip(":")):
+        # A "max" among labels such as "min" and "max" is a run; below run numbers it is not.
+        column = (row[filled[0]] for _, row in above[:200] if filled[0] < len(row))
+        return not any(_SUMMARY.fullmatch(str(cell)) for cell in column)
+    return len(cells) != len(header) and 2 * words > len(cells)

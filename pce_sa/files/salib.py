@@ -1,7 +1,6 @@
 """SALib's parameter files."""
 
 import csv
-import re
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +26,8 @@ def salib_problem(path: Path) -> dict[str, Any]:
             continue
         name, *rest = _cells(line.strip())
         count = next((k for k, cell in enumerate(rest) if not spelling(cell).is_number), len(rest))
-        if count == 0 and not problem["names"] and re.search(r"low|min|bound", line, re.IGNORECASE):
-            continue  # a header
+        if not problem["names"] and not any(spelling(cell).is_number for cell in rest[:2]):
+            continue  # a title or a header
         # SALib's own files have two bounds, so a third number with nothing after it is a group.
         count = 2 if len(rest) - count < 2 else count
         read = [spelling(cell) for cell in rest[:count]]

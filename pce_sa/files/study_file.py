@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.files.cells import read_bytes, read_text
+from pce_sa.text import wide_encoding
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000
@@ -111,7 +112,14 @@ class StudyFile(_Section):
 
 def read_study_file(path: Path) -> tuple[StudyFile, str]:
     """The checked content, and the text."""
-    text = read_text(path, read_bytes(path, MAX_BYTES, "a study file"))
+    data = read_bytes(path, MAX_BYTES, "a study file")
+    text = read_text(path, data)
+    # Western text has its accents between plain letters; whole words of them are another script.
+    foreign = re.search(
+        r"[\udc80-\udcff][^\x00-\x7f]{2}|[\udc80-\udcff]\\", data.decode("utf-8", "surrogateescape")
+    )
+    if foreign and not wide_encoding(data):
+        raise InputError(f"{path} is in a code page that cannot be told; save it as UTF-8.")
     text = re.sub(
         r"(?m)^[^\"'#\n]+", lambda bare: bare[0].replace("\xa0", " ").replace("\u2212", "-"), text
     )

@@ -252,9 +252,10 @@ def _add_conditionals(declared: Declared, steps: dict[int, formulas.Formula]) ->
             if i in declared.laws
         }
         chain = roots | {i: steps[i] for i in children if i in group}
-        for node in (node for formula in chain.values() for node in formulas.walk(formula)):
-            if node["op"] == "input" and "local" not in node:
-                node.update(index=group.index(node["index"]), local=True)
+        nodes = {id(node): node for formula in chain.values() for node in formulas.walk(formula)}
+        for node in nodes.values():  # from positions among all inputs to those in the block
+            if node["op"] == "input":
+                node["index"] = group.index(node["index"])
         block = ConditionalBlock(heads, [(group.index(i), f) for i, f in chain.items()])
         with blaming(*(declared.names[i] for i in group)):
             _check_conditional(block)

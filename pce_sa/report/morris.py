@@ -44,7 +44,7 @@ class MorrisEffects(MorrisValues, Shown):
         classes = classify(mu_star, sigma)
 
         def shown(value: float) -> str:
-            return number(value if abs(value) > 1e-9 * mu_star.max() else 0.0)
+            return number(value, mu_star.max())
 
         rows = [
             [
@@ -90,7 +90,7 @@ class MorrisEffects(MorrisValues, Shown):
                 elinewidth=0.8,
                 clip_on=False,
                 zorder=3 if named else 2,
-                label=style.label(self.names[i]) if named else None,
+                label=style.key(self.names[i]) if named else None,
             )
         top = max(1.1 * sigma.max(), 0.3 * right)
         for slope, text in ((LINEAR_BELOW, "linear below"), (1.0, "sigma = mu*")):
@@ -109,7 +109,7 @@ class MorrisEffects(MorrisValues, Shown):
                 (-8, 0),
                 textcoords="offset points",
                 ha="right",
-                va="top" if end < right else "bottom",
+                va="top" if slope == 1 else "bottom",
                 fontsize="x-small",
                 color="#666666",
             )

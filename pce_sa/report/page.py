@@ -125,7 +125,8 @@ def _sections(record: Record, found: Findings, detailed: bool) -> list[Section]:
             )
         )
     elif dimensions == 2:
-        leaders = [about.names[i] for i in ranking(sobol.aggregated().total_order)[:4]]
+        totals = sobol.aggregated().total_order
+        leaders = [about.names[i] for i in ranking(totals)[:4] if totals[i] >= 0.01]
         maps = [
             picture(f"Total index of {name}", partial(sobol.plot, name=name)) for name in leaders
         ]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MAX_BARS = 40
 MAX_LINES = 8
-MAX_PAIRED = 15
+MAX_PAIRED = 12
 
 
 def bars(
@@ -90,7 +90,7 @@ def lines(
             color=colour,
             linestyle=style.dashes(about, i),
             marker=marker,
-            label=style.label(about.names[i]),
+            label=style.key(about.names[i]),
         )
         if bounds is not None:
             ax.fill_between(time, *bounds[:, i], color=colour, alpha=0.18, linewidth=0)
@@ -130,7 +130,7 @@ def stack(
             hatch=hatch,
             edgecolor="white",
             linewidth=0,
-            label=style.label(name),
+            label=style.key(name),
         )
         floor = floor + height
     ax.set_ylim(0, 1)
@@ -163,7 +163,8 @@ def _finish_over_time(
 
 
 def heat_map(ax: Axes | None, about: About, pairs: Array, title: str) -> Axes:
-    shown = sorted(ranking(pairs.sum(axis=0))[:MAX_PAIRED])
+    notable = int((pairs.max(axis=0) >= 5e-4).sum())
+    shown = sorted(ranking(pairs.sum(axis=0))[: min(max(notable, 5), MAX_PAIRED)])
     ax = style.axes(ax, 4.6)
     table = np.where(np.eye(len(shown), dtype=bool), np.nan, pairs[np.ix_(shown, shown)])
     top = max(float(np.nan_to_num(table).max()), 1e-3)
@@ -173,7 +174,7 @@ def heat_map(ax: Axes | None, about: About, pairs: Array, title: str) -> Axes:
         label="share of variance",
         shrink=0.8,
     )
-    names = [style.label(about.names[i], 18) for i in shown]
+    names = [style.key(about.names[i]) for i in shown]
     ax.set_xticks(range(len(shown)), names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(shown)), names)
     for row, column in zip(*np.nonzero(table >= 5e-4)) if len(shown) <= 7 else ():

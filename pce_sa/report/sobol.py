@@ -156,7 +156,7 @@ class MonteCarloIndices(MonteCarloValues, SobolIndices):
                 "o-",
                 color=colour,
                 markersize=3,
-                label=style.label(self.names[i]),
+                label=style.key(self.names[i]),
             )
             ax.fill_between(self.sizes, low[i], high[i], color=colour, alpha=0.15, linewidth=0)
             if known is not None:

@@ -33,6 +33,7 @@ DASHES = ("-", "--", ":", "-.")
 HATCHES = (None, "///", "...", "xxx")
 GREY, INK = "#BBBBBB", "#222222"
 WIDTH = 6.0
+LEGEND_LETTERS = 16
 
 
 def axes(ax: Axes | None, height: float = 3.8) -> Axes:
@@ -65,7 +66,7 @@ def hatch(about: About, position: int) -> str | None:
     return HATCHES[_place(about, position) // len(COLOURS) % len(HATCHES)]
 
 
-def label(text: object, most: int = 28) -> str:
+def label(text: object, most: int = 22) -> str:
     """Text that matplotlib shows as it is, dollar signs and leading underscores included."""
     plain = printable(str(text))
     if len(plain) > most:
@@ -73,12 +74,17 @@ def label(text: object, most: int = 28) -> str:
     return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
 
 
+def key(text: object) -> str:
+    """A label short enough for a legend of several columns."""
+    return label(text, LEGEND_LETTERS)
+
+
 def title(ax: Axes, text: str, about: About | None = None) -> None:
     """A picture travels without its table, so it carries the warning itself."""
     ax.set_title(label(text, 64), loc="left", fontsize="medium")
     if about and about.trust.startswith("Not trusted"):
         ax.set_title(
-            "not trusted", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
+            "not trusted\n", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
         )
 
 
@@ -92,13 +98,15 @@ def legend_below(ax: Axes, columns: int = 3, **options: Any) -> None:
         bbox_transform=under,
         ncols=columns,
         frameon=False,
+        columnspacing=1.0,
+        handlelength=1.5,
         fontsize="small",
         **options,
     )
 
 
 def legend_columns(names: Sequence[str]) -> int:
-    return int(np.clip(64 // (min(max(map(len, names)), 28) + 7), 1, 5))
+    return int(np.clip(66 // (min(max(map(len, names)), LEGEND_LETTERS) + 6), 1, 5))
 
 
 def abscissa(ax: Axes, layout: Layout) -> Array:

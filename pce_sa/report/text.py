@@ -92,6 +92,8 @@ def number(value: Any, spread: float = 0.0) -> str:
     """Four digits, or as many as it takes to show a variation of `spread`."""
     if np.isnan(value):
         return "-"
+    if abs(value) < 1e-9 * spread:
+        return "0"
     extra = np.log10(abs(value) / spread) if 0 < spread < abs(value) < np.inf else 0
     return f"{float(value):.{min(4 + int(extra), 15)}g}"
 

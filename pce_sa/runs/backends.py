@@ -9,9 +9,10 @@ from typing import Any
 import cloudpickle
 
 from pce_sa.errors import InputError, ModelError
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.command import Command
 from pce_sa.runs.outcome import Outcome
-from pce_sa.runs.task import Columns, Task, count_of, failure
+from pce_sa.runs.task import Task, failure
 from pce_sa.runs.workers import WorkerPool, packed
 
 
@@ -24,13 +25,13 @@ class Backend:
     def __init__(self, task: Task):
         self.task = task
 
-    def submit(self, columns: Columns) -> Any:
+    def submit(self, batch: Batch) -> Any:
         """A future: anything with `add_done_callback`, `done`, `result` and `cancel`."""
         future: futures.Future[list[Outcome]] = futures.Future()
-        future.set_result(self.task(columns))
+        future.set_result(self.task(batch))
         return future
 
-    def collect(self, future: Any, columns: Columns) -> list[Outcome]:
+    def collect(self, future: Any, batch: Batch) -> list[Outcome]:
         """One outcome a point, or none if several points failed together."""
         try:
             return future.result()
@@ -46,7 +47,7 @@ class Backend:
         except InputError:
             raise
         except Exception as error:
-            return [failure(error)] if count_of(columns) == 1 else []
+            return [failure(error)] if len(batch) == 1 else []
 
     def close(self) -> None:
         self.task.groups.stop()
@@ -61,8 +62,8 @@ class _Threads(Backend):
         self._pool = None if isinstance(task.model, Command) else WorkerPool(task)
         self._threads = futures.ThreadPoolExecutor(workers, "pce_sa")
 
-    def submit(self, columns: Columns) -> Any:
-        return self._threads.submit(self._pool or self.task, columns)
+    def submit(self, batch: Batch) -> Any:
+        return self._threads.submit(self._pool or self.task, batch)
 
     def close(self) -> None:
         super().close()
@@ -80,26 +81,20 @@ class _Executor(Backend):
         self._executor = executor
         self._is_dask = hasattr(executor, "scheduler_info")
         shares_memory = isinstance(executor, futures.ThreadPoolExecutor)
-        self._call: Callable[[Columns], list[Outcome]] = (
+        self._call: Callable[[Batch], list[Outcome]] = (
             task if shares_memory else _Parcel(packed(task))
         )
         if size := getattr(executor, "_max_workers", None):
             self.capacity = size
 
-    def submit(self, columns: Columns) -> Any:
+    def submit(self, batch: Batch) -> Any:
         options = {"pure": False} if self._is_dask else {}
         try:
-            return self._executor.submit(
-                self._call, _Opaque(columns) if self._is_dask else columns, **options
-            )
+            return self._executor.submit(self._call, batch, **options)
         except Exception as error:
             raise ModelError(
                 f"The executor takes no more work ({error}); start it again and rerun the study."
             ) from error
-
-
-class _Opaque(dict[str, Any]):
-    """Dask searches plain dicts for tasks of its own."""
 
 
 class _Parcel:
@@ -110,8 +105,8 @@ class _Parcel:
     def __init__(self, data: bytes):
         self._data = data
 
-    def __call__(self, columns: Columns) -> list[Outcome]:
-        return cloudpickle.loads(self._data)(columns)
+    def __call__(self, batch: Batch) -> list[Outcome]:
+        return cloudpickle.loads(self._data)(batch)
 
 
 def open_backend(task: Task, workers: int, executor: Any) -> Backend:

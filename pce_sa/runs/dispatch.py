@@ -13,10 +13,10 @@ import numpy as np
 from pce_sa.errors import ModelError, StoreError
 from pce_sa.runs import codec
 from pce_sa.runs.backends import Backend
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.outcome import FailedRun, Outcome, fault
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import Store
-from pce_sa.runs.task import Columns, points_of, select
 
 # This many failures before any success mean a broken model, not a difficult corner.
 GIVE_UP_AFTER = 8
@@ -29,11 +29,11 @@ class Dispatch:
         store: Store | None,
         progress: Progress,
         retries: int,
-        columns: Columns,
+        batch: Batch,
         rejected: dict[int, Outcome],
     ):
         self._backend, self._store, self._progress = backend, store, progress
-        self._retries, self._columns, self._rejected = retries, columns, dict(rejected)
+        self._retries, self._batch, self._rejected = retries, batch, dict(rejected)
         self._waiting: deque[list[int]] = deque()
         self._elsewhere: list[int] = []  # being run by another process on the same store
         self._flying: dict[int, tuple[Any, list[int]]] = {}
@@ -75,16 +75,13 @@ class Dispatch:
         shuffled = np.random.default_rng(0).permutation(rows).tolist()
         return sorted(shuffled, key=self._rejected.__contains__)
 
-    def _point(self, row: int) -> dict[str, Any]:
-        return next(points_of(select(self._columns, slice(row, row + 1))))
-
     def _launch(self) -> None:
         while self._waiting and len(self._flying) < self._backend.capacity and self._landed.empty():
             if self._hopeless():
                 return
             rows = [row for row in self._waiting.popleft() if self._claim(row)]
             if rows:
-                future = self._backend.submit(select(self._columns, rows))
+                future = self._backend.submit(self._batch.select(rows))
                 self._tickets += 1
                 self._flying[self._tickets] = future, rows
                 future.add_done_callback(lambda _, ticket=self._tickets: self._landed.put(ticket))
@@ -92,7 +89,7 @@ class Dispatch:
     def _claim(self, row: int) -> bool:
         if self._store is None:
             return True
-        answer = self._store.claim(codec.run_id(self._point(row)), self._rejected.get(row))
+        answer = self._store.claim(codec.run_id(self._batch.point(row)), self._rejected.get(row))
         if answer is False:
             self._elsewhere.append(row)
         elif isinstance(answer, Outcome):
@@ -103,7 +100,7 @@ class Dispatch:
 
     def _land(self, ticket: int, successes_only: bool = False) -> None:
         future, rows = self._flying[ticket]
-        outcomes = self._backend.collect(future, select(self._columns, rows))
+        outcomes = self._backend.collect(future, self._batch.select(rows))
         if not outcomes:  # a vectorized call raised: halve it until the culprits stand alone
             mixed = self._spread(rows)
             self._waiting.extendleft([mixed[len(rows) // 2 :], mixed[: len(rows) // 2]])
@@ -118,7 +115,7 @@ class Dispatch:
             finished[row] = outcome
             try:
                 if self._store:
-                    self._store.put(self._point(row), outcome)
+                    self._store.put(self._batch.point(row), outcome)
             except StoreError as error:  # each of the others must still reach its rescue file
                 trouble = error
         del self._flying[ticket]
@@ -144,7 +141,7 @@ class Dispatch:
         hopeless = self._hopeless() and min(self._flying, default=np.inf) > GIVE_UP_AFTER
         if hopeless or (not self._proven and len(self._outcomes) == total):
             row, outcome = next(iter(self._outcomes.items()))
-            first = FailedRun(row, self._point(row), str(outcome.reason))
+            first = FailedRun(row, self._batch.point(row), str(outcome.reason))
             raise ModelError(
                 f"The first {len(self._outcomes)} runs all failed, so the study was stopped. "
                 f"Mend the model and run again. The first was {first}\n{outcome.log}".rstrip()

@@ -135,8 +135,10 @@ class _Walk:
             depth + 1,
         )
         changing, names = _names(code)
+        steps = (step for inner in _codes(code) for step in dis.get_instructions(inner))
+        loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
         captured = {
-            name: function.__globals__[name] for name in names if name in function.__globals__
+            name: function.__globals__[name] for name in loaded & function.__globals__.keys()
         }
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
             try:

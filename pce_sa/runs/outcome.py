@@ -100,7 +100,7 @@ def _floats(name: str, value: Any) -> Array:
             np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else np.asarray(value)
         )
         if value is not None and array.size and array.dtype.kind in "biufO":
-            return array.astype(float)
+            return array.astype(float, order="C")
     except (TypeError, ValueError):
         pass
     raise RunFailure(

@@ -126,13 +126,15 @@ class Column:
         return values[self.row or 0] if self.row is not None or len(rows) == 1 else values
 
     def _table(self, text: str) -> tuple[list[str], list[list[str]]]:
-        """The rows that hold numbers, and the last line of as many words above them."""
+        """The rows that hold numbers, and their header."""
         above: list[list[str]] = []
         rows: list[list[str]] = []
         for line in filter(None, map(str.strip, text.split("\n"))):
             cells = _cells(line.lstrip("#%!"))
             numbers = sum(parse_number(cell) is not None for cell in cells)
-            if line[0] not in "#%!" and (2 * numbers > len(cells) or (numbers and rows)):
+            comment = line[0] in "#%!" and not re.match(r"#[A-Z/0]+[!?]?([,;\t]|$)", line)
+            continues = numbers and rows and len(cells) == len(rows[0])
+            if not comment and (2 * numbers >= len(cells) or continues):
                 rows.append(cells)
             elif not rows:
                 above.append(cells)
@@ -144,7 +146,11 @@ class Column:
                     f"{self.file or 'stdout'} has a row of {len(cells)} values, "
                     f"{' '.join(cells)[:60]!r}, in a table of {len(rows[0])} columns"
                 )
-        return next((cells for cells in reversed(above) if len(cells) == len(rows[0])), []), rows
+        fitting = [cells for cells in reversed(above) if len(cells) == len(rows[0])]
+        named = [
+            cells for cells in fitting if str(self.column).casefold() in map(str.casefold, cells)
+        ]
+        return next(iter(named or fitting), []), rows
 
     def _column(self, header: list[str], rows: list[list[str]], wanted: int | str) -> Any:
         where, names = self.file or "stdout", [name.casefold() for name in header]
@@ -162,17 +168,15 @@ class Column:
 
 
 def _cells(line: str) -> list[str]:
-    # Between semicolons, tabs or spaces, a comma that touches digits on both sides is decimal.
-    if ";" in line or (
-        re.search(r"\d,\d", line) and re.search(r"\d\s+[-+]?\d", line) and "." not in line
-    ):
-        cells = re.sub(r"(?<=\d),(?=\d)", ".", line).rstrip(";").split(";" if ";" in line else None)
+    spaced_numbers = re.search(r"\d,\d", line) and re.search(r"\d\s+[-+]?\d", line)
+    if ";" in line or (spaced_numbers and "." not in line):
+        # Here a comma between two digits is a decimal mark.
+        pointed = re.sub(r"(?<=\d),(?=\d)", ".", line)
+        cells = pointed.rstrip(";").split(";" if ";" in line else None)
     elif "," in re.sub(r"\([^()]*\)", "", line):
-        cells = re.split(r",(?![^()]*\))", line.rstrip(","))
+        cells = re.split(r",(?![^()]*\))", line.rstrip(","))  # but not within v(a,b)
+    elif "\t" in line and not re.match(r"[-+.\d]", line):
+        cells = re.split(r"\t+", line.strip())  # a header, whose names may hold spaces
     else:
-        cells = (
-            line.split("\t")
-            if "\t" in line and " \t" not in line and not line[0].isdigit() and line[0] not in "+-."
-            else line.split()
-        )
+        cells = line.split()
     return [cell.strip().strip('"') for cell in cells]

@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, positive_number, suggest, whole_number
 from pce_sa.runs import codec
 from pce_sa.runs.backends import Backend, open_backend
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.command import Command
 from pce_sa.runs.dispatch import Dispatch
 from pce_sa.runs.fingerprint import digest, function_fingerprint
@@ -20,7 +19,7 @@ from pce_sa.runs.outcome import Outcome, fault
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import Store
 from pce_sa.runs.table import faults
-from pce_sa.runs.task import Columns, Task, points_of, select
+from pce_sa.runs.task import Task
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,15 +97,15 @@ class Runner:
             if self.store:
                 self.store.close()
 
-    def run(self, columns: Columns) -> list[Outcome]:
-        self.check(columns)
-        keys = list(zip(*(column.tolist() for column in columns.values())))
-        rows = {key: row for row, key in enumerate(keys) if key not in self._known}
-        new = select(columns, np.array(list(rows.values()), int))
+    def run(self, batch: Batch) -> list[Outcome]:
+        self.check(batch)
+        new = Batch(
+            batch.names, [row for row in dict.fromkeys(batch.rows) if row not in self._known]
+        )
         found = self._look_up(new) if self.store else {}
         failed = self._to_rerun(found)
-        missing = [k for k in range(len(rows)) if k not in found or k in failed]
-        self.progress.plan(len(missing), len(rows) - len(missing))
+        missing = [k for k in range(len(new)) if k not in found or k in failed]
+        self.progress.plan(len(missing), len(new) - len(missing))
         if missing:
             self._backend = self._backend or open_backend(
                 self._task, self.options.workers, self.options.executor
@@ -116,26 +115,26 @@ class Runner:
                 self._backend, self.store, self.progress, self.options.retries, new, found
             )
             found |= dispatch.run(missing, proven)
-        self._known |= {key: found[k] for k, key in enumerate(rows)}
-        return [self._known[key] for key in keys]
+        self._known |= {row: found[k] for k, row in enumerate(new.rows)}
+        return [self._known[row] for row in batch.rows]
 
-    def check(self, columns: Columns) -> None:
+    def check(self, batch: Batch) -> None:
         """Refuse a model that does not suit these points, or the store."""
         if self._checked:
             return
-        self._task.check(columns, local=self.options.executor is None)
+        self._task.check(batch, local=self.options.executor is None)
         if self.store:
             fingerprint = function_fingerprint(self._task.model)
             if self.options.version is not None:
                 fingerprint.firm["version"] = digest(str(self.options.version))
             if not self._task.named:  # model(x) tells inputs apart by position alone
-                fingerprint.firm["the order of inputs"] = digest(list(columns))
+                fingerprint.firm["the order of inputs"] = digest(batch.names)
             self.store.bind(fingerprint, self.options.keep_runs)
         self._checked = True
 
-    def _look_up(self, columns: Columns) -> dict[int, Outcome]:
+    def _look_up(self, batch: Batch) -> dict[int, Outcome]:
         assert self.store
-        stored = (stored_outcome(self.store, point, self.time) for point in points_of(columns))
+        stored = (stored_outcome(self.store, point, self.time) for point in batch)
         return {row: outcome for row, outcome in enumerate(stored) if outcome}
 
     def _to_rerun(self, found: dict[int, Outcome]) -> set[int]:

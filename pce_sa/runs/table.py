@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,43 +34,51 @@ class RunTable:
         return RunTable({name: v[rows] for name, v in self.values.items()}, failures, len(rows))
 
 
-def _shapes(outputs: Outputs, time: Array | None) -> dict[str, tuple[int, ...]]:
-    return {
-        name: (*np.shape(time), *v.values.shape[1:]) if isinstance(v, Series) else v.shape  # type: ignore[arg-type]
+def _shapes(outputs: Outputs, time: Array | None) -> frozenset[tuple[str, tuple[int, ...]]]:
+    instants = 0 if time is None else len(time)
+    return frozenset(
+        (name, (instants, *v.values.shape[1:]) if isinstance(v, Series) else v.shape)
         for name, v in outputs.items()
-    }
+    )
 
 
 def faults(outcomes: Sequence[Outcome], time: Array | None) -> dict[int, str]:
     """Each failed run's reason. The shapes that most runs agree on count as right."""
-    found = {row: one.reason for row, one in enumerate(outcomes) if one.reason is not None}
-    shapes = {
-        row: tuple(sorted(_shapes(one.outputs, time).items()))
-        for row, one in enumerate(outcomes)
-        if one.outputs and row not in found
-    }
-    if shapes:
-        usual = Counter(shapes.values()).most_common(1)[0][0]
-        for row, own in shapes.items():
-            if own != usual:
-                found[row] = f"outputs have shapes {dict(own)}, where other runs have {dict(usual)}"
+    found, rows_by_shapes = {}, defaultdict(list)
+    for row, one in enumerate(outcomes):
+        if one.reason is not None:
+            found[row] = one.reason
+        elif one.outputs:
+            rows_by_shapes[_shapes(one.outputs, time)].append(row)
+    ranked = sorted(rows_by_shapes, key=lambda shapes: -len(rows_by_shapes[shapes]))
+    for odd in ranked[1:]:
+        own, usual = (dict(sorted(shapes)) for shapes in (odd, ranked[0]))
+        reason = f"outputs have shapes {own}, where other runs have {usual}"
+        found |= dict.fromkeys(rows_by_shapes[odd], reason)
     return dict(sorted(found.items()))
 
 
 def tabulate(outcomes: Sequence[Outcome], time: Array | None) -> RunTable:
     reasons = faults(outcomes, time)
-    good = {
-        row: one.outputs for row, one in enumerate(outcomes) if one.outputs and row not in reasons
-    }
+    good = [one.outputs for row, one in enumerate(outcomes) if one.outputs and row not in reasons]
     values = {}
-    for name, shape in _shapes(next(iter(good.values()), {}), time).items():
-        values[name] = table = np.empty((len(outcomes), *shape))
-        table[list(reasons)] = np.nan
-        for row, outputs in good.items():
-            table[row] = resampled(outputs[name], time)
-    return RunTable(
-        values, {row: (why, outcomes[row].log) for row, why in reasons.items()}, len(outcomes)
-    )
+    for name in good[0] if good else ():
+        rows = [resampled(outputs[name], time) for outputs in good]
+        for row in reasons:
+            rows.insert(row, np.full(rows[0].shape, np.nan))
+        values[name] = _stacked(rows)
+    failures = {row: (why, outcomes[row].log) for row, why in reasons.items()}
+    return RunTable(values, failures, len(outcomes))
+
+
+def _stacked(rows: list[Array]) -> Array:
+    """The rows of one vectorized call are a table already, and may be too large to copy lightly."""
+    whole = rows[0].base
+    if isinstance(whole, np.ndarray) and whole.shape == (len(rows), *rows[0].shape):
+        starts = np.array([row.__array_interface__["data"][0] for row in rows]) - whole.ctypes.data
+        if np.array_equal(starts, whole.strides[0] * np.arange(len(rows))):
+            return whole
+    return np.array(rows)
 
 
 def table_of(y: Any, runs: int, time: Array | None) -> RunTable:

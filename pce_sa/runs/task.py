@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
@@ -14,6 +14,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.command import Command
 from pce_sa.runs.outcome import (
     LOG_CHARACTERS,
@@ -26,22 +27,6 @@ from pce_sa.runs.outcome import (
     time_fault,
 )
 from pce_sa.runs.processes import ProcessGroups
-
-#: Points by input name; every array has one entry a run.
-Columns = Mapping[str, Array]
-
-
-def points_of(columns: Columns) -> Iterator[dict[str, Any]]:
-    for values in zip(*(column.tolist() for column in columns.values())):
-        yield dict(zip(columns, values))
-
-
-def count_of(columns: Columns) -> int:
-    return len(next(iter(columns.values())))
-
-
-def select(columns: Columns, rows: Any) -> Columns:
-    return {name: column[rows] for name, column in columns.items()}
 
 
 @dataclass(frozen=True)
@@ -56,12 +41,12 @@ class Task:
     folder: Path | None = None
     groups: ProcessGroups = field(default_factory=ProcessGroups)
 
-    def check(self, columns: Columns, local: bool) -> None:
+    def check(self, batch: Batch, local: bool) -> None:
         """Refuse a model that cannot take these inputs, before any run."""
         if isinstance(self.model, Command):
             if self.vectorized:
                 raise InputError("A Command runs one point at a time; leave vectorized= out.")
-            return self.model.check(columns, local=local)
+            return self.model.check(batch.columns(), local=local)
         if not callable(self.model):
             raise InputError(f"model must be a function or a Command; got {self.model!r:.60}.")
         try:
@@ -71,10 +56,10 @@ class Task:
         except (TypeError, ValueError):
             return None
         try:
-            signature.bind(**columns) if self.named else signature.bind(None)
+            signature.bind(**batch.point(0)) if self.named else signature.bind(None)
         except TypeError as error:
             how = (
-                f"with the keywords {listing(columns)}. Name its arguments after the inputs"
+                f"with the keywords {listing(batch.names)}. Name its arguments after the inputs"
                 if self.named
                 else "as model(x) for a bare joint. For keywords, pass Inputs(joint, names=[...])"
             )
@@ -83,10 +68,10 @@ class Task:
             ) from None
         return None
 
-    def __call__(self, columns: Columns) -> list[Outcome]:
+    def __call__(self, batch: Batch) -> list[Outcome]:
         if self.vectorized:
-            return self._together(columns)
-        return [self._alone(point) for point in points_of(columns)]
+            return self._together(batch)
+        return [self._alone(point) for point in batch]
 
     def _alone(self, point: dict[str, Any]) -> Outcome:
         start = perf_counter()
@@ -102,13 +87,13 @@ class Task:
         outcome.duration = perf_counter() - start
         return outcome
 
-    def _together(self, columns: Columns) -> list[Outcome]:
-        start, count = perf_counter(), count_of(columns)
+    def _together(self, batch: Batch) -> list[Outcome]:
+        start, count = perf_counter(), len(batch)
         try:
             if self.named:
-                returned = self.model(**{name: column.copy() for name, column in columns.items()})
+                returned = self.model(**batch.columns())
             else:
-                returned = self.model(np.column_stack(list(columns.values())).astype(float))
+                returned = self.model(np.array(batch.rows, float))
             outputs = as_outputs(returned)
             del returned
             outcomes = _split(outputs, count, self.time)
@@ -136,7 +121,8 @@ def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
             suspect[:] = True
             parts.append([Series(value.time, row) for row in table])
         else:
-            suspect |= ~np.isfinite(table.reshape(count, -1)).all(axis=1)
+            with np.errstate(all="ignore"):  # a sum shows NaN and infinity in one quick pass
+                suspect |= ~np.isfinite(table.reshape(count, -1).sum(axis=1))
             parts.append(list(table))
     runs = [dict(zip(outputs, row)) for row in zip(*parts)]
     common = time_fault(runs[0], time)

@@ -14,9 +14,10 @@ import cloudpickle
 import psutil
 
 from pce_sa.errors import InputError
+from pce_sa.runs.batch import Batch
 from pce_sa.runs.outcome import Outcome, RunFailure
 from pce_sa.runs.processes import descendants
-from pce_sa.runs.task import Columns, Task, count_of
+from pce_sa.runs.task import Task
 
 _task: Task | None = None  # in a worker
 
@@ -58,14 +59,12 @@ class WorkerPool:
         self._workers: list[Any] = []
         self._stopped = False
 
-    def __call__(self, columns: Columns) -> list[Outcome]:
+    def __call__(self, batch: Batch) -> list[Outcome]:
         from joblib.externals.loky import BrokenProcessPool
 
         worker = getattr(self._local, "worker", None) or self._start()
         try:
-            return worker.submit(_run, columns).result(
-                self._timeout and self._timeout * count_of(columns)
-            )
+            return worker.submit(_run, batch).result(self._timeout and self._timeout * len(batch))
         except (TimeoutError, BrokenProcessPool) as error:
             worker.shutdown(kill_workers=True)
             self._local.worker = None
@@ -110,10 +109,10 @@ def _install(data: bytes, coordinator: int) -> str | None:
     return None
 
 
-def _run(columns: Columns) -> list[Outcome]:
+def _run(batch: Batch) -> list[Outcome]:
     assert _task is not None
     try:
-        return _task(columns)
+        return _task(batch)
     finally:
         sys.stdout.flush()  # a worker ends by being killed
 

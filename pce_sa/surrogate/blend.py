@@ -48,10 +48,10 @@ def prior_runs(width: int) -> int:
 def _sparse(
     variables: Sequence[Variable], xi: Array, y: Array, likely: Array | None = None
 ) -> tuple[Expansion, float]:
-    candidates = int(np.clip(3 * len(xi), 1000, 3000)) + 2 * len(variables)
+    candidates = int(np.clip(3 * len(xi), 1000, 1500)) + 2 * len(variables)
     likely = neutral_terms(variables, candidates) if likely is None else likely[:candidates]
     return fit_sparse(
-        variables, xi, y, likely, most=int(min(0.7 * len(xi), 0.15 * len(xi) + 150, 700))
+        variables, xi, y, likely, most=int(min(0.7 * len(xi), 0.15 * len(xi) + 150, 500))
     )
 
 

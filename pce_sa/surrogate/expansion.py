@@ -43,6 +43,8 @@ class Expansion:
         """The variance of the terms that each row of `groups` (groups, terms) picks out."""
         picks = sparse.csc_array(groups, dtype=float)
         found = np.zeros((picks.shape[0], self.coefficients.shape[1]))
+        if picks.shape[0] <= 32:  # few enough for a dense product to be the faster
+            picks = picks.toarray()
         for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
             found += picks[:, rows] @ np.square(self.coefficients[rows])
         return found

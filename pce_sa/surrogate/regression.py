@@ -32,8 +32,8 @@ def fit_regression(space: Space, x: Array, values: Array, layout: Layout, seed: 
     # An order that depends on the points alone makes the fit independent of the table's order.
     rows = np.lexsort(x.T)[rng.permutation(len(x))][:MAX_FITTED_RUNS]
     constant = constant_columns(values, layout)
-    # Small matrices are faster on one thread, and the sums then come out the same everywhere.
-    with threadpool_limits(1 if len(rows) < 1500 else None, user_api="blas"):
+    # These many small products are faster on one thread, whatever the number of cores.
+    with threadpool_limits(1, user_api="blas"):
         if constant.all():
             fit = _constant_fit(space, values[rows], layout)
         else:

@@ -13,10 +13,13 @@ from pce_sa.surrogate.expansion import Basis, Expansion, unique_rows
 
 MAX_DEGREE = 30
 EXACT = 1e-26
+MANY_RUNS = 500
+AHEAD = 40
+SELECTING_RUNS = 2500  # enough to choose terms by; their coefficients use all runs
 
 
 def fit_sparse(
-    variables: Sequence[Variable], xi: Array, y: Array, likely: Array, most: int, rounds: int = 5
+    variables: Sequence[Variable], xi: Array, y: Array, likely: Array, most: int
 ) -> tuple[Expansion, float]:
     """Least squares on few terms. `likely` are candidates, the likeliest first.
 
@@ -27,11 +30,11 @@ def fit_sparse(
     tops = np.array(
         [v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables]
     )
-    centred = y - y.mean(axis=0)
-    centred = centred / np.linalg.norm(centred)
+    centred = y[:SELECTING_RUNS] - y[:SELECTING_RUNS].mean(axis=0)
+    centred = centred / (np.linalg.norm(centred) or 1)
     chosen = np.zeros((0, width), np.int16)
     best, best_length = chosen, np.inf
-    for _ in range(rounds):
+    for _ in range(5 if len(xi) <= MANY_RUNS else 3):
         near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
         stacked = np.vstack([likely, near, chosen])
         prices = np.concatenate(
@@ -43,7 +46,7 @@ def fit_sparse(
         pool, position = unique_rows(stacked)
         price = np.full(len(pool), np.inf)
         np.minimum.at(price, position, prices)
-        design = Basis(variables, pool)(xi)
+        design = Basis(variables, pool)(xi[:SELECTING_RUNS])
         design -= design.mean(axis=1, keepdims=True)
         picked = _forward(design, centred, price, position[len(stacked) - len(chosen) :], most)
         picked, length = _backward(design, centred, price, picked)
@@ -69,6 +72,8 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
     least = 1e-7 * free + 1e-12
     residual, overlap = y.copy(), design @ y
     span = np.empty((min(most, len(design)), runs))
+    reaches = np.empty((len(span) * (runs > MANY_RUNS), len(design)))
+    products: dict[int, Array] = {}
     picked: list[int] = []
     lengths, paid = [float(_length(runs, 0, 1.0))], 0.0
     for step in range(len(span)):
@@ -80,13 +85,24 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
             term = int(start[step])
         else:
             gain = np.einsum("tc,tc->t", overlap, overlap) / np.where(usable, free, np.inf)
-            merit = (runs - step) / 2 * np.log(np.maximum(1 - gain / squares, 1e-12)) + price
-            term = int(np.where(usable, merit, np.inf).argmin())
+            change = (runs - step) / 2 * np.log(np.maximum(1 - gain / squares, 1e-12))
+            merit = np.where(usable, change + price, np.inf)
+            term = int(merit.argmin())
         direction = design[term].copy()
         for _ in range(2):
             direction -= (span[:step] @ direction) @ span[:step]
-        span[step] = direction = direction / np.linalg.norm(direction)
-        along, reach = direction @ residual, design @ direction
+        length = np.linalg.norm(direction)
+        span[step] = direction = direction / length
+        along = direction @ residual
+        if runs <= MANY_RUNS:
+            reach = design @ direction
+        else:
+            # One pass over a large design serves the next several steps.
+            if term not in products:
+                soon = start[step:] if step < len(start) else np.argsort(merit)[:AHEAD]
+                products |= zip([term, *soon.tolist()], design[[term, *soon]] @ design.T)
+            reach = (products.pop(term) - reaches[:step, term] @ reaches[:step]) / length
+            reaches[step] = reach
         residual -= np.outer(direction, along)
         overlap -= np.outer(reach, along)
         free -= reach**2

@@ -121,6 +121,11 @@ def test_distributions_by_their_usual_parameters(write, keys, mean, sd):
     assert_allclose(space_of(study.inputs).laws[0].moments, [mean, sd], rtol=1e-5, atol=1e-9)
 
 
+def test_an_unknown_code_page_is_not_guessed(write):
+    with pytest.raises(InputError, match="UTF-8"):
+        load_study(write(STUDY.replace("Größe", "Прогиб").encode("cp1251")))
+
+
 def test_correlation_and_an_edited_model(write, tmp_path):
     path = write(
         STUDY.replace('"uniform"\nlower = -1\nupper = 1.0', '"normal"\nmean = 0\nsd = 1')

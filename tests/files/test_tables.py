@@ -45,6 +45,8 @@ FORMS = {
     "title rows": "Runs of 3 May, 2024\nBatch 7,,\n\n" + CLEAN,
     "comments": f'# made by a "script\n# {HEADER}\n{BODY}# 3 runs, 0 failed\n',
     "units row": f"{HEADER}\nkg,mm,[V]\n{BODY}",
+    "dashes for units": f"{HEADER}\n-,-,-\n{BODY}",
+    "a stray byte": CLEAN.encode() + b"# 5 \xb5m\n",
     "repeated header": CLEAN.replace("\n3,", f"\n{HEADER}\n3,"),
     "footnote": CLEAN + "\nExported on Friday\n",
     "totals": CLEAN + "Total,-1214.125,27.751\n",

@@ -1,0 +1,41 @@
+"""Points on their way to a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """A row a run, of plain Python values. Iterating gives each point as a dict."""
+
+    names: tuple[str, ...]
+    rows: list[tuple[Any, ...]]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Array]) -> Batch:
+        return cls(tuple(columns), list(zip(*(column.tolist() for column in columns.values()))))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(self.point, range(len(self.rows)))
+
+    def point(self, row: int) -> dict[str, Any]:
+        return dict(zip(self.names, self.rows[row]))
+
+    def select(self, rows: Iterable[int]) -> Batch:
+        return Batch(self.names, [self.rows[row] for row in rows])
+
+    def columns(self) -> dict[str, Array]:
+        return {
+            name: np.array(values, object if len(set(map(type, values))) > 1 else None)
+            for name, values in zip(self.names, zip(*self.rows))
+        }

@@ -141,7 +141,10 @@ class Exploration:
         points = _distinct(
             space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
         )
-        pool = space.standardise(_distinct(space.physical(Sample(POOL)._plan(space, self.seed)[0])))
+        direct = space.in_direct_form()
+        pool = direct.standardise(
+            _distinct(space.physical(Sample(POOL)._plan(space, self.seed)[0]))
+        )
         taken: list[int] = []
         outputs: list[Array] = []
         for stage in [*budget.stages(len(space)), budget.runs]:
@@ -149,7 +152,7 @@ class Exploration:
             if len(taken) >= min(budget.runs, len(points)):
                 break
             if taken and len(taken) < MAX_CHOSEN and count > 0:
-                decide = partial(most_informative, space.variables, pool, taken, outputs, count)
+                decide = partial(most_informative, direct.variables, pool, taken, outputs, count)
                 name = "batch " + digest([sorted(space.names), points[taken].tolist()])
                 batch = store.remembered(name, decide) if store else decide()
             else:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pce_sa.arrays import Array, share
+from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import MAX_BUDGET
 from pce_sa.designs.fixed import FullGrid, SparseGrid
 from pce_sa.errors import ModelError, StudyWarning, listing, warn
@@ -18,12 +18,15 @@ from pce_sa.inputs.declaration import Inputs, groups_of, space_of
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.diagnostics import failure_cluster, outliers
+from pce_sa.surrogate.direct import fit_direct
 from pce_sa.surrogate.fit import Fit, Layout, margins_for
+from pce_sa.surrogate.grid_fit import held_to_grid
 from pce_sa.surrogate.quality import judge
-from pce_sa.surrogate.regression import MIN_RUNS, fit_regression
+from pce_sa.surrogate.regression import MAX_FITTED_RUNS, MIN_RUNS, fit_regression
 
 # A surrogate this close to all its runs has no run far off it.
 SUSPICIOUS_ERROR = 1e-3
+DIRECT_NODES = 1500  # of a grid under a copula, beyond which regression gains little
 
 
 def fit_explored(
@@ -58,7 +61,9 @@ def fit_explored(
     for name, shaped in table.values.items():
         values = table.flat(name)
         fit = _fit_output(space, explored, values, Layout.of(shaped.shape[1:], time), seed)
-        if space.blocks:  # the intervals that users will see, not those of the hidden variables
+        if (
+            space.blocks and not fit.direct
+        ):  # the intervals that users will see, not those of the hidden variables
             fit.margins[:, :, space.dependent] = margins_for(np.array(0.5), fit.error).clip(max=1)
         if far := _far_runs(space, explored, values, fit):
             findings.append(
@@ -87,32 +92,26 @@ def fit_explored(
 
 
 def _fit_output(space: Space, explored: Explored, values: Array, layout: Layout, seed: int) -> Fit:
-    if explored.grid and not explored.table.failures:
-        return explored.projected(space, values, layout)
-    good = explored.table.succeeded
-    fit = fit_regression(space, explored.x[good], values[good], layout, seed)
+    good, direct = explored.table.succeeded, space.in_direct_form()
+    projected = explored.projected(space, values, layout) if explored.grid and good.all() else None
+    if projected and (direct is space or len(values) < 10 or judge(projected).error < 1e-12):
+        return projected
+    if direct is space:
+        fit = fit_regression(space, explored.x[good], values[good], layout, seed)
+    else:
+        most = DIRECT_NODES if explored.grid else MAX_FITTED_RUNS
+        fit = fit_direct(direct, explored.x[good], values[good], layout, seed, most)
     held_out = np.full(values.shape, np.nan)
     held_out[good] = fit.held_out
     fit = replace(fit, held_out=held_out)
     if not explored.grid:
         return fit
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
-    filled = values.copy()
-    filled[~good] = fit.expansion(
-        replace(space, variables=fit.expansion.variables).standardise(explored.x[~good])
-    )
-    whole = explored.projected(space, filled, layout)
-    own, other = (
-        np.nan_to_num(share(f.expansion.partial_variances, f.expansion.variance))
-        for f in (fit, whole)
-    )
-    return replace(
-        fit,
-        error=np.maximum(fit.error, whole.error),
-        margins=np.maximum(fit.margins, whole.margins + abs(own - other)[:, None]),
-        doubts=whole.doubts,
-        unresolved=whole.unresolved,
-    )
+    if projected is None:
+        filled, own = values.copy(), replace(direct, variables=fit.function.variables)
+        filled[~good] = fit.function(own.standardise(explored.x[~good]))
+        projected = explored.projected(space, filled, layout)
+    return held_to_grid(space, fit, projected)
 
 
 def _far_runs(space: Space, explored: Explored, values: Array, fit: Fit) -> list[int]:
@@ -120,7 +119,9 @@ def _far_runs(space: Space, explored: Explored, values: Array, fit: Fit) -> list
     if too_coarse or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = explored.table.succeeded
-    return np.flatnonzero(good)[outliers(space, explored.x[good], values[good])].tolist()
+    return np.flatnonzero(good)[
+        outliers(space.in_direct_form(), explored.x[good], values[good])
+    ].tolist()
 
 
 def _remedy(space: Space, design: Design | None, explored: Explored, fit: Fit) -> str:

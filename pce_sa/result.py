@@ -86,9 +86,7 @@ class Result:
     def predict(self, x: Any, output: str | None = None) -> Array:
         """The surrogate at each row of `x`, shape (n, ...)."""
         found = self._of(output)
-        return found.fit.layout.unfold(
-            found.fit.expansion(found.space.standardise(self._points(x)))
-        )
+        return found.fit.layout.unfold(found.fit.function(found.space.standardise(self._points(x))))
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
         """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs."""

@@ -43,4 +43,5 @@ class Record:
 
     def space_of(self, output: str) -> Space:
         """The inputs, in the variables that this output's fit chose."""
-        return replace(self.space, variables=self.fits[output].expansion.variables)
+        fit = self.fits[output]
+        return replace(self.space, variables=fit.function.variables, direct=fit.direct is not None)

@@ -33,6 +33,8 @@ def save_record(record: Record, path: PathLike) -> None:
         arrays |= {
             f"{k}/indices": expansion.indices,
             f"{k}/coefficients": expansion.coefficients,
+            f"{k}/direct_indices": fit.direct.indices if fit.direct else None,
+            f"{k}/direct_coefficients": fit.direct.coefficients if fit.direct else None,
             f"{k}/error": fit.error,
             f"{k}/margins": fit.margins,
             f"{k}/held_out": fit.held_out,
@@ -111,6 +113,9 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
     for k, output in enumerate(manifest["outputs"]):
         pairs = zip(output["variables"], space.variables)
         variables = tuple(Variable.from_spec(own) if own else usual for own, usual in pairs)
+        direct = [
+            array(f"{k}/direct_{part}", optional=True) for part in ("indices", "coefficients")
+        ]
         values[output["name"]] = array(f"{k}/values")
         fits[output["name"]] = Fit(
             Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients")),
@@ -122,6 +127,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
             held_out=array(f"{k}/held_out", optional=True),
+            direct=None if direct[0] is None else Expansion(variables, *direct),
         )
     return Record(
         space,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.laws import STANDARD_NORMAL, Law, ScipyLaw, Spec
+from pce_sa.inputs.laws import STANDARD_NORMAL, DiscreteLaw, Law, ScipyLaw, Spec
 
 
 class Block(ABC):
@@ -16,6 +16,16 @@ class Block(ABC):
 
     #: What the approximation in `redraw`, if any, may add to the error of a share of variance.
     redraw_bias = 0.0
+
+    @property
+    def bends(self) -> bool:
+        """Whether polynomials do better in the inputs themselves than in the hidden variables."""
+        return False
+
+    @property
+    def cost(self) -> float:
+        """Roughly the multiplications that `physical` takes for one point."""
+        return 3000.0 * len(self.marginals())
 
     @abstractmethod
     def physical(self, w: Array) -> Array: ...
@@ -34,13 +44,17 @@ class Block(ABC):
     @abstractmethod
     def spec(self) -> Spec: ...
 
+    @abstractmethod
     def hidden_laws(self) -> list[Law]:
         """Laws to give the independent variables, so that the inputs are smooth in them."""
-        return [STANDARD_NORMAL] * len(self.marginals())
 
 
 class ChainBlock(Block):
     """A block that can draw its members one after another in any order."""
+
+    @property
+    def bends(self) -> bool:
+        return True
 
     @abstractmethod
     def subset(self, members: Sequence[int]) -> ChainBlock:
@@ -82,6 +96,15 @@ class Copula(ChainBlock):
 
     def marginals(self) -> list[Law]:
         return self.laws
+
+    def hidden_laws(self) -> list[Law]:
+        """Hermite nodes would crowd the ends of a bounded input's range."""
+        return [
+            law
+            if np.isfinite(law.support).all() and not isinstance(law, DiscreteLaw)
+            else STANDARD_NORMAL
+            for law in self.laws
+        ]
 
 
 def is_normal(law: Law) -> bool:

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.inputs.blocks import Copula
+from pce_sa.inputs.blocks import Copula, is_normal
 from pce_sa.inputs.laws import MAX_SCORE, Law, Spec, bisect, scipy_from_score, scipy_to_score
 
 
@@ -21,6 +21,14 @@ class GaussianCopula(Copula):
         sizes, directions = np.linalg.eigh(self.correlation)
         self.root = (directions * np.sqrt(sizes)) @ directions.T
         self.inverse_root = (directions / np.sqrt(sizes)) @ directions.T
+
+    @property
+    def bends(self) -> bool:
+        return not all(map(is_normal, self.laws))
+
+    @property
+    def cost(self) -> float:
+        return 30.0 * len(self.laws)
 
     def couple(self, w: Array) -> Array:
         return np.einsum("ni,ij->nj", w, self.root)  # BLAS would round by the size of the batch

@@ -44,6 +44,10 @@ class GaussianMixture(ChainBlock):
         self.weights = np.asarray(weights, float)
         self._factors = np.linalg.cholesky(self.covariances)
 
+    @property
+    def cost(self) -> float:
+        return 300.0 * self.means.size
+
     def _chain(self, given: Array, inverse: bool) -> Array:
         """Walk along the members, conditioning every component on the earlier ones."""
         found = np.empty(given.shape)

@@ -11,12 +11,12 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
-from pce_sa.inputs.blocks import Block
+from pce_sa.inputs.blocks import Block, Copula
 from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
 from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
-from pce_sa.inputs.variable import Variable, rival_variable
+from pce_sa.inputs.variable import Variable, rival_variable, variable_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class Space:
     """Points come in three forms, all (n, d): physical x, normal scores w, standardised xi.
 
     An independent input is its own variable. The variables in the positions of a block are
-    hidden ones, and mean nothing one by one. A Choice's x is the position of its label.
+    hidden ones, and mean nothing one by one; but in the `direct` form, a copula's members are
+    their own variables too. A Choice's x is the position of its label.
     """
 
     names: tuple[str, ...]
@@ -32,6 +33,7 @@ class Space:
     blocks: tuple[tuple[list[int], Block], ...] = ()
     fixed: Mapping[str, Any] = field(default_factory=dict)
     named: bool = True
+    direct: bool = False
 
     def __len__(self) -> int:
         return len(self.names)
@@ -76,12 +78,40 @@ class Space:
                 f"({listing(self.names[i] for i in self.dependent)}); use shapley() or sobol()."
             )
 
+    @property
+    def direct_blocks(self) -> list[tuple[list[int], Block]]:
+        return [(m, block) for m, block in self.blocks if self.direct and block.bends]
+
+    @property
+    def hidden_blocks(self) -> list[tuple[list[int], Block]]:
+        return [(m, block) for m, block in self.blocks if not (self.direct and block.bends)]
+
+    def in_direct_form(self) -> Space:
+        """For regression, which needs no independent variables. `self` if nothing would change."""
+        own = {i: variable_for(self.laws[i]) for m, block in self.blocks if block.bends for i in m}
+        variables = tuple(own.get(i, variable) for i, variable in enumerate(self.variables))
+        return replace(self, variables=variables, direct=True) if own else self
+
+    def block_variables(self, members: list[int], block: Block, w: Array) -> Array:
+        """A block's standardised variables at its scores."""
+        variables = [self.variables[i] for i in members]
+        if not (self.direct and block.bends):
+            return np.column_stack([v.from_score(z) for v, z in zip(variables, w.T)])
+        if isinstance(block, Copula):
+            return np.column_stack(
+                [v.from_score_quickly(z) for v, z in zip(variables, block.couple(w).T)]
+            )
+        return np.column_stack([v.standardise(x) for v, x in zip(variables, block.physical(w).T)])
+
     def from_scores(self, w: Array) -> Array:
-        return np.column_stack([v.from_score(z) for v, z in zip(self.variables, w.T)])
+        xi = np.column_stack([v.from_score(z) for v, z in zip(self.variables, w.T)])
+        for members, block in self.direct_blocks:
+            xi[:, members] = self.block_variables(members, block, w[:, members])
+        return xi
 
     def physical(self, xi: Array) -> Array:
         x = np.column_stack([v.physical(column) for v, column in zip(self.variables, xi.T)])
-        for members, block in self.blocks:
+        for members, block in self.hidden_blocks:
             w = np.column_stack([self.variables[i].law.to_score(x[:, i]) for i in members])
             x[:, members] = block.physical(w)
         return x
@@ -94,7 +124,7 @@ class Space:
 
     def standardise(self, x: Array) -> Array:
         xi = np.column_stack([v.standardise(column) for v, column in zip(self.variables, x.T)])
-        for members, block in self.blocks:
+        for members, block in self.hidden_blocks:
             for i, z in zip(members, block.scores(x[:, members]).T):
                 xi[:, i] = self.variables[i].from_score(z)
         return xi
@@ -134,13 +164,16 @@ class Space:
             "blocks": [[members, block.spec()] for members, block in self.blocks],
             "fixed": dict(self.fixed),
             "named": self.named,
+            "direct": self.direct,
         }
 
     @classmethod
     def from_spec(cls, spec: Spec) -> Space:
         variables = tuple(Variable.from_spec(variable) for variable in spec["variables"])
         blocks = tuple((members, _block_from_spec(block)) for members, block in spec["blocks"])
-        return cls(tuple(spec["names"]), variables, blocks, spec["fixed"], spec["named"])
+        return cls(
+            tuple(spec["names"]), variables, blocks, spec["fixed"], spec["named"], spec["direct"]
+        )
 
 
 def _block_from_spec(spec: Spec) -> Block:

@@ -9,13 +9,14 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs import recurrence as families
-from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw, Spec, law_from_spec
+from pce_sa.inputs.laws import MAX_SCORE, DiscreteLaw, Law, ScipyLaw, Spec, law_from_spec
 from pce_sa.inputs.recurrence import Recurrence
 
 # Polynomials in a lognormal value are not complete; up to this sigma the gap is below 1e-9.
 NARROW_LOGNORMAL = 0.25
 # Up to this sigma the value itself is still worth trying in a regression.
 MODERATE_LOGNORMAL = 0.6
+TABLE_CELLS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,19 @@ class Variable:
         if self.warp == "score" and self.anchor is self.law:
             return z
         return self.standardise(self.law.from_score(z))
+
+    def from_score_quickly(self, z: Array) -> Array:
+        """To about 1e-7, for sampling: some families take microseconds a quantile."""
+        if self.discrete:
+            return self.from_score(z)
+        place = (np.clip(z, -MAX_SCORE, MAX_SCORE) + MAX_SCORE) * (TABLE_CELLS / 2 / MAX_SCORE)
+        cell = np.minimum(place.astype(np.intp), TABLE_CELLS - 1)
+        low = self._quantiles[cell]
+        return low + (place - cell) * (self._quantiles[cell + 1] - low)
+
+    @cached_property
+    def _quantiles(self) -> Array:
+        return self.from_score(np.linspace(-MAX_SCORE, MAX_SCORE, TABLE_CELLS + 1))
 
     def slope(self, xi: Array) -> Array:
         """d xi / d x."""

@@ -97,7 +97,7 @@ def _validation(record: Record, output: str) -> tuple[Array, Array, str]:
     else:
         rows = np.random.default_rng(0).permutation(len(x))[:500]
         predicted, values = (
-            fit.expansion(record.space_of(output).standardise(x[rows])),
+            fit.function(record.space_of(output).standardise(x[rows])),
             values[rows],
         )
         what = "surrogate at its own nodes"

@@ -2,6 +2,7 @@
 
 Write Y = sum_b g_b(dependent inputs) Psi_b(independent inputs). The Psi_b are orthonormal, so
 only the variance of E[g_b | the inputs held] needs sampling; the rest is in the coefficients.
+Under a Gaussian copula the part of g_b that is linear in the scores has a closed form too.
 """
 
 from __future__ import annotations
@@ -11,69 +12,84 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from pce_sa.arrays import Array
-from pce_sa.inputs.blocks import is_normal
+from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Basis, Expansion, unique_rows
+from pce_sa.surrogate.expansion import Basis, principal_directions, unique_rows
+from pce_sa.surrogate.fit import Fit
 
 REPLICATES = 8
 TARGET_ERROR = 4e-4
 # Roughly the multiplications that one estimate may spend: some seconds.
 WORK = 2.5e9
+NEGLIGIBLE = 1e-8
 
 #: Takes which dependent inputs are held, and gives a covariance of components for each Psi_b.
 Explained = Callable[[Array], Array]
 
 
 class Conditioning:
-    def __init__(self, space: Space, expansion: Expansion):
+    def __init__(self, space: Space, fit: Fit):
         self.space, self.dependent = space, space.dependent
         self.bias = max(block.redraw_bias for _, block in space.blocks)
-        small, self._loadings = expansion.compressed(1e-6)
-        self._rank = small.coefficients.shape[1]
-        outer = small.indices.copy()
+        self._blocks = [([self.dependent.index(i) for i in m], m, b) for m, b in space.blocks]
+        whole, function = fit.expansion.pruned(NEGLIGIBLE), fit.function.pruned(NEGLIGIBLE)
+        sd = np.sqrt(whole.variance)
+        scale = np.where(sd > 0, sd, np.inf)
+        centred = [part.coefficients.copy() for part in (whole, function)]
+        for coefficients in centred:
+            coefficients[0] -= whole.mean
+        directions = principal_directions(centred[0] / scale, NEGLIGIBLE)
+        orthonormal, plain = (coefficients / scale @ directions.T for coefficients in centred)
+        self._loadings, self._rank = directions * sd, len(directions)
+
+        outer = np.vstack([whole.indices, function.indices])
         outer[:, self.dependent] = 0
         outer, outer_of = unique_rows(outer)
+        of_whole, of_function = np.split(outer_of, [len(whole.indices)])
         #: For each Psi_b, the independent inputs that it involves.
         self.involves = outer > 0
-        inner = small.indices[:, self.dependent]
-        self._variables = [small.variables[i] for i in self.dependent]
-        self._blocks = [([self.dependent.index(i) for i in m], block) for m, block in space.blocks]
+        varies = whole.indices[:, self.dependent].sum(axis=1) > 0
+        squares = orthonormal[:, :, None] * orthonormal[:, None]
+        self._steady, varying = np.zeros((2, len(outer), self._rank, self._rank))
+        np.add.at(self._steady, of_whole[~varies], squares[~varies])
+        np.add.at(varying, of_whole[varies], squares[varies])
+        self._total = self.per_column((self._steady + varying).sum(axis=0))
 
-        def covariances(terms: Array) -> Array:
-            found, picked = (
-                np.zeros((len(outer), self._rank, self._rank)),
-                small.coefficients[terms],
-            )
-            np.add.at(found, outer_of[terms], picked[:, :, None] * picked[:, None])
-            return found
+        # From here on, only the g_b that vary.
+        self._mixed = np.unique(of_whole[varies])
+        means = np.zeros((len(outer), self._rank))
+        means[of_whole[~varies]] = orthonormal[~varies]
+        self._means, used = means[self._mixed], np.isin(of_function, self._mixed)
+        terms, term_of = unique_rows(function.indices[:, self.dependent])
+        self._basis = Basis([space.variables[i] for i in self.dependent], terms)
+        rows = np.searchsorted(self._mixed, of_function[used])[:, None] * self._rank
+        places = (rows + np.arange(self._rank)).ravel(), np.repeat(term_of[used], self._rank)
+        shape = (len(self._mixed) * self._rank, len(terms))
+        self._to_parts = sparse.csr_array((plain[used].ravel(), places), shape)
+        self._cost = 2 * len(terms) + self._to_parts.nnz + sum(b.cost for _, b in space.blocks)
+        self._slopes = self._linear_part(terms)
+        self._rest = varying[self._mixed] - self._slopes @ self._slopes.transpose(0, 2, 1)
 
-        # In a Gaussian block the terms of degree one have a closed form, and mix with no others.
-        self._gaussian = [
-            (members, block)
-            for members, block in self._blocks
-            if isinstance(block, GaussianCopula)
-            and all(is_normal(self._variables[k].law) for k in members)
-        ]
-        exact = [k for members, _ in self._gaussian for k in members]
-        linear = (inner.sum(axis=1) == 1) & inner[:, exact].any(axis=1)
-        self._slopes = np.zeros((len(outer), self._rank, len(self.dependent)))
-        self._slopes[outer_of[linear], :, inner[linear].argmax(axis=1)] = small.coefficients[linear]
-        sampled = inner.any(axis=1) & ~linear
-        self._steady, self._all_sampled = covariances(inner.sum(axis=1) == 0), covariances(sampled)
-        self._total = self.per_column(covariances(np.ones(len(inner), bool)).sum(axis=0))
-        terms, term_of = (
-            unique_rows(inner[sampled]) if sampled.any() else (inner[:0], np.zeros(0, int))
-        )
-        self._basis = Basis(self._variables, terms)
-        self._mixed, mixed_of = np.unique(outer_of[sampled], return_inverse=True)
-        rows = (mixed_of[:, None] * self._rank + np.arange(self._rank)).ravel()
-        entries = small.coefficients[sampled].ravel(), (rows, np.repeat(term_of, self._rank))
-        self._to_parts = sparse.csr_array(entries, (len(self._mixed) * self._rank, len(terms)))
-        slow = sum(0 if isinstance(b, GaussianCopula) else 3000 * len(m) for m, b in self._blocks)
-        self._cost = 2 * len(terms) + self._to_parts.nnz + 30 * len(self.dependent) + slow
+    def _linear_part(self, terms: Array) -> Array:
+        """E[g_b w] for the scores of Gaussian blocks. It mixes with no other part of g_b."""
+        slopes = np.zeros((len(self._mixed), self._rank, len(self.dependent)))
+        gaussian = [(own, b) for own, _, b in self._blocks if isinstance(b, GaussianCopula)]
+        if not gaussian or not len(self._mixed):
+            return slopes
+        members = [k for own, _ in gaussian for k in own]
+        if not self.space.direct and not any(block.bends for _, block in gaussian):
+            unit = (terms.sum(axis=1) == 1)[:, None] * terms[:, members]  # Hermite's psi_1 is w
+            slopes[..., members] = (self._to_parts @ unit).reshape(*slopes.shape[:2], -1)
+            return slopes
+        count = 2 ** int(np.log2(np.clip(WORK / 4 / self._cost, 2**13, 2**18)))
+        w = sobol_scores(count, len(self.dependent), np.random.default_rng(0))
+        for rows in blocks(count, max(self._to_parts.shape), 2**21):
+            slopes[..., members] += self._parts(w[rows]) @ w[rows][:, members]
+        slopes[..., members] = slopes[..., members] @ np.linalg.inv(w[:, members].T @ w[:, members])
+        self.bias += 0.05 / np.sqrt(count)
+        return slopes
 
     def per_column(self, covariance: Array) -> Array:
         return np.einsum("...rc,rc->...c", covariance @ self._loadings, self._loadings)
@@ -87,8 +103,9 @@ class Conditioning:
         """
         rng = np.random.default_rng(seed)
         affordable = WORK / (self._cost * subsets * REPLICATES)
-        roomy = 2**24 / max(1, *self._to_parts.shape)
-        most = 2 ** int(np.log2(np.clip(min(affordable, roomy), 64, 2**16)))
+        most = 2 ** int(
+            np.log2(np.clip(min(affordable, 2**24 / max(self._to_parts.shape)), 64, 2**16))
+        )
         count = most // 16 if most >= 2**12 else most  # a trial, which often suffices
         while True:
             found = np.array([combine(self._replicate(count, rng), rng) for _ in range(REPLICATES)])
@@ -100,37 +117,44 @@ class Conditioning:
 
     def _replicate(self, count: int, rng: np.random.Generator) -> Explained:
         w, fresh = np.hsplit(sobol_scores(count, 2 * len(self.dependent), rng), 2)
-        own, other = self._parts(w), self._parts(fresh)
+        own, other = (self._parts(scores) - self._slopes @ scores.T for scores in (w, fresh))
+        all_linear = abs(self._rest).max(initial=0) < 1e-14
 
         def explained(held: Array) -> Array:
-            found = self._steady.copy()
-            for members, block in self._gaussian:
-                projector = block.redraw(
-                    np.eye(len(members)), held[members], np.zeros((len(members),) * 2)
-                )
-                slopes = self._slopes[..., members] @ projector
-                found += slopes @ slopes.transpose(0, 2, 1)
+            slopes = self._slopes.copy()
+            for members, _, block in self._blocks:
+                if isinstance(block, GaussianCopula):
+                    unit = np.eye(len(members))
+                    slopes[..., members] @= block.redraw(unit, held[members], 0 * unit)
+            part = slopes @ slopes.transpose(0, 2, 1)
             if held.all():
-                return found + self._all_sampled
-            if held.any() and len(self._mixed):
-                again = self._parts(self._redraw(w, held, fresh))
+                part += self._rest
+            elif held.any() and not all_linear:
+                drawn = self._redraw(w, held, fresh)
+                again = self._parts(drawn) - self._slopes @ drawn.T
                 # The mean of Saltelli's estimate (good for small shares) and Jansen's (for large).
                 gap = own - again
                 products = (
                     own @ (again - other).transpose(0, 2, 1) - gap @ gap.transpose(0, 2, 1) / 2
-                ) / count
-                found[self._mixed] += (products + self._all_sampled[self._mixed]) / 2
+                )
+                part += (products / count + self._rest) / 2
+            found = self._steady.copy()
+            found[self._mixed] += part
             return found
 
         return explained
 
     def _redraw(self, w: Array, held: Array, fresh: Array) -> Array:
         drawn = np.where(held, w, fresh)
-        for members, block in self._blocks:
+        for members, _, block in self._blocks:
             if held[members].any() and not held[members].all():
                 drawn[:, members] = block.redraw(w[:, members], held[members], fresh[:, members])
         return drawn
 
     def _parts(self, w: Array) -> Array:
-        xi = np.column_stack([v.from_score(z) for v, z in zip(self._variables, w.T)])
-        return (self._to_parts @ self._basis(xi)).reshape(len(self._mixed), self._rank, len(w))
+        """Each g_b less its mean, (parts, rank, n)."""
+        xi = np.empty(w.shape)
+        for own, members, block in self._blocks:
+            xi[:, own] = self.space.block_variables(members, block, w[:, own])
+        values = (self._to_parts @ self._basis(xi)).reshape(len(self._mixed), self._rank, len(w))
+        return values - self._means[..., None]

@@ -28,6 +28,7 @@ class DistributionValues(Values):
     mean: Array
     std: Array
     samples: int
+    _offset: Array
     _components: Array  # (rank, samples); a series is rebuilt from them a few instants at a time
     _loadings: Array  # (rank, columns)
     _miss: Array  # the surrogate's root mean square error, per column
@@ -37,11 +38,18 @@ class DistributionValues(Values):
     def of(
         cls, about: About, space: Space, fit: Fit, seen: Array, samples: int | None, seed: int
     ) -> Self:
-        small, loadings = fit.expansion.compressed()
+        small, loadings = fit.function.compressed()
         rank, columns = loadings.shape
         if samples is None:
             affordable = min(
-                2**26 / columns, 2**23 / rank, 2**30 / (len(small.indices) + 100 * len(space))
+                2**26 / columns,
+                2**23 / rank,
+                2**30
+                / (
+                    len(small.indices)
+                    + 100 * len(space)
+                    + sum(block.cost for _, block in space.direct_blocks)
+                ),
             )
             samples = 2 ** int(np.log2(np.clip(affordable, 2**13, 2**19)))
         each = whole_number("samples", samples, 64, 2**26 // rank) // REPLICATES
@@ -55,6 +63,7 @@ class DistributionValues(Values):
             mean=unfold(fit.expansion.mean),
             std=unfold(sd),
             samples=each * REPLICATES,
+            _offset=fit.function.mean,
             _components=np.vstack(parts).T,
             _loadings=loadings,
             _miss=np.sqrt(fit.error) * sd,
@@ -169,15 +178,15 @@ class DistributionValues(Values):
             about=replace(self.about, layout=Layout(())),
             mean=self.mean.ravel()[column],
             std=self.std.ravel()[column],
+            _offset=self._offset[pick],
             _loadings=self._loadings[:, pick],
             _miss=self._miss[pick],
             _seen=self._seen[:, pick],
         )
 
     def _rows(self) -> Iterator[Array]:
-        mean = np.ravel(self.mean)
-        for columns in blocks(len(mean), self.samples, 2**22):
-            yield from self._loadings[:, columns].T @ self._components + mean[columns, None]
+        for columns in blocks(len(self._offset), self.samples, 2**22):
+            yield from self._loadings[:, columns].T @ self._components + self._offset[columns, None]
 
     @cached_property
     def _only_row(self) -> Array:

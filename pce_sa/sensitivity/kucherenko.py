@@ -11,7 +11,7 @@ from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
 from pce_sa.sensitivity.conditioning import Conditioning, Explained
 from pce_sa.sensitivity.sobol import Decomposition, bounds_around, closed_share, interaction_share
-from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.fit import Fit
 
 # Student's t at 95% for the replicates' standard error.
 T_95 = 2.36
@@ -25,19 +25,14 @@ class Kucherenko(Decomposition):
     def __init__(self, space: Space, fit: Fit, seed: int):
         self.space, self._expansion, self._seed = space, fit.expansion, seed
         self.variance = fit.expansion.variance
-        self._conditioning = Conditioning(space, fit.expansion)
+        self._conditioning = Conditioning(space, fit)
         dependent, everything = space.dependent, set(range(len(space)))
         groups = [[i] for i in dependent] + [sorted(everything - {i}) for i in dependent]
         closed, error = (part.reshape(2, len(dependent), -1) for part in self._sampled(groups))
         self.shares = share(fit.expansion.partial_variances, self.variance)
         self.shares[:, dependent] = np.clip([closed[0], 1 - closed[1]], 0, 1)
         margins = fit.margins.copy()
-        reach = (
-            T_95 * error
-            + self._conditioning.bias
-            + margins_for(self.shares[:, dependent], fit.error)
-        )
-        margins[:, :, dependent] = reach[:, None]
+        margins[:, :, dependent] += (T_95 * error + self._conditioning.bias)[:, None]
         self.bounds = bounds_around(self.shares, margins[:, 0], margins[:, 1])
 
     def closed(self, members: Sequence[int]) -> Array:

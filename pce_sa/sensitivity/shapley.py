@@ -15,7 +15,7 @@ from pce_sa.sensitivity.common import About, Pooling, Values
 from pce_sa.sensitivity.conditioning import Conditioning, Explained
 from pce_sa.sensitivity.kucherenko import T_95
 from pce_sa.sensitivity.sobol import bounds_around
-from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.fit import Fit
 
 MAX_ENUMERATED = 12  # dependent inputs; beyond, their orders are sampled
 SAMPLED_SUBSETS = 6000  # per replicate
@@ -33,8 +33,8 @@ class ShapleyValues(Values):
     def of(cls, about: About, space: Space, fit: Fit, seed: int) -> Self:
         expansion = fit.expansion
         if space.blocks:
-            effects, error = _sampled(Conditioning(space, expansion), seed)
-            reach = T_95 * error + margins_for(effects, fit.error)
+            effects, error = _sampled(Conditioning(space, fit), seed)
+            reach = T_95 * error + fit.margins.max(axis=(0, 1))
         else:
             # A term's variance is split evenly among its inputs.
             parts = expansion.variance_in(expansion.involves.T / np.maximum(expansion.order, 1))

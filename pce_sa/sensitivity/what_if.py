@@ -67,9 +67,10 @@ def reaching_outside(space: Space, changes: Mapping[int, Any]) -> list[str]:
 
 
 def changed_fit(space: Space, fit: Fit, changes: Mapping[int, Any]) -> tuple[Space, Fit]:
-    expansion, growth = fit.expansion, 1.0
+    expansion, direct, growth = fit.expansion, fit.direct, 1.0
     for position, new in changes.items():
         expansion, matrix = _changed(space, expansion, position, new)
+        direct = direct and _changed(space, direct, position, new)[0]
         growth *= max(1.0, float(matrix[-1] @ matrix[-1]))  # the error is like the highest degrees
     fixed = {i: new for i, new in changes.items() if not isinstance(new, Law)}
     kept = [i for i in range(len(space)) if i not in fixed]
@@ -81,6 +82,7 @@ def changed_fit(space: Space, fit: Fit, changes: Mapping[int, Any]) -> tuple[Spa
     )
     coefficients = np.vstack([coefficients[:1], coefficients[1:] * ~vanished])
     expansion = Expansion(variables, expansion.indices[:, kept], coefficients)
+    direct = direct and Expansion(variables, direct.indices[:, kept], direct.coefficients)
     error = np.minimum(np.nan_to_num(share(missed, expansion.variance)), 1)
     margins = np.minimum(
         margins_for(share(expansion.partial_variances, expansion.variance), error), 1
@@ -95,6 +97,7 @@ def changed_fit(space: Space, fit: Fit, changes: Mapping[int, Any]) -> tuple[Spa
     return changed, replace(
         fit,
         expansion=expansion,
+        direct=direct,
         error=error,
         margins=np.stack([margins] * 2, axis=1),
         unresolved=(),

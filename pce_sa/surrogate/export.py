@@ -24,7 +24,7 @@ def to_numpoly(space: Space, fit: Fit) -> Any:
             "A Choice is not a number, so no polynomial holds it; fix it with what_if() first."
         )
     numpoly = import_quietly("numpoly")
-    expansion = _in_marginal_variables(space, fit.expansion) if space.blocks else fit.expansion
+    expansion = _in_marginal_variables(space, fit.function) if space.hidden_blocks else fit.function
     xi = space.from_scores(sobol_scores(64, len(space), np.random.default_rng(1)))
     x = space.physical(xi)
     with np.errstate(all="ignore"):
@@ -35,7 +35,7 @@ def to_numpoly(space: Space, fit: Fit) -> Any:
         powers = np.ones((len(x), len(expansion.indices)))
         for column, exponents in zip(x.T, expansion.indices.T):
             powers *= column[:, None] ** exponents
-        miss = np.sqrt(np.mean((powers @ expansion.coefficients - fit.expansion(xi)) ** 2))
+        miss = np.sqrt(np.mean((powers @ expansion.coefficients - fit.function(xi)) ** 2))
         relative = miss / (np.sqrt(fit.expansion.variance.mean()) or np.inf)
     if not relative <= TOLERANCE:
         warn(
@@ -75,7 +75,7 @@ def _in_marginal_variables(space: Space, expansion: Expansion) -> Expansion:
     """Refit in the physical inputs, which is exact where they are linear in the hidden ones."""
     expansion = expansion.pruned(1e-24)
     indices = expansion.indices
-    for members, _ in space.blocks:  # any degree of a block may move to any of its members
+    for members, _ in space.hidden_blocks:  # any degree of a block may move to any of its members
         while len(indices) <= MAX_DEPENDENT_TERMS:
             grown = [indices]
             for source in members:

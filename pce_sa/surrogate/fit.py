@@ -65,6 +65,15 @@ class Fit:
     unresolved: tuple[int, ...] = ()  # inputs that most need more points
     remedy: str = ""  # what to try if the fit is not trusted
     held_out: Array | None = None  # (runs, columns) each run as predicted without it
+    missed_along: Array | None = None  # (d, columns) the part of `error` due to each input alone
+    #: Under a copula, the polynomial in the inputs themselves. `expansion` is then the same
+    #: function in an orthonormal basis, which serves for variances but cannot be evaluated.
+    direct: Expansion | None = None
+
+    @property
+    def function(self) -> Expansion:
+        """The surrogate, to evaluate."""
+        return self.direct or self.expansion
 
 
 def constant_columns(values: Array, layout: Layout) -> Array:
@@ -78,6 +87,13 @@ def constant_columns(values: Array, layout: Layout) -> Array:
         nearby = np.maximum.reduce([padded[:-2], along, padded[2:]])
         size = np.moveaxis(nearby, 0, layout.time_axis).ravel()
     return high - low <= 16 * EPSILON * size
+
+
+def margins_from_shifts(shares: Array, shift: Array) -> Array:
+    """The reach of (first | total, d, columns) when each input's variance may be off by `shift`."""
+    known = np.nan_to_num(shares)
+    # An input's own shift moves its share; the others' shifts move the variance it is a share of.
+    return (1 - 0.8 * known) * shift + known * (shift.sum(axis=0) - shift)
 
 
 def margins_for(shares: Array, error: Array) -> Array:

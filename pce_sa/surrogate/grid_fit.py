@@ -10,7 +10,14 @@ from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.decay import gauss_shifts, nested_shifts
 from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns, margins_for
+from pce_sa.surrogate.fit import (
+    EPSILON,
+    Fit,
+    Layout,
+    constant_columns,
+    margins_for,
+    margins_from_shifts,
+)
 from pce_sa.surrogate.projection import project
 
 CHECKED_NODES = 600
@@ -62,9 +69,7 @@ def fit_grid(
     rounding = np.nan_to_num(share((EPSILON * expansion.mean) ** 2, expansion.variance))
     unexplained = np.maximum(seen - missing.sum(axis=0), 0) + rounding
     indices = np.nan_to_num(share(expansion.partial_variances, expansion.variance))
-    # An input's own shift moves its share; the others' shifts move the variance it is a share of.
-    margins = (1 - 0.8 * indices) * shift + indices * (shift.sum(axis=0) - shift)
-    margins = np.minimum(margins + margins_for(indices, unexplained), 1)
+    margins = np.minimum(margins_from_shifts(indices, shift) + margins_for(indices, unexplained), 1)
     need = missing @ (expansion.variance * layout.weights)
     return Fit(
         expansion,
@@ -73,9 +78,33 @@ def fit_grid(
         error=np.minimum(missing.sum(axis=0) + unexplained, 1),
         margins=np.stack([margins, margins], axis=1),
         doubts=tuple(doubts),
+        missed_along=missing,
         unresolved=tuple(
             int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()
         ),
+    )
+
+
+def held_to_grid(space: Space, fit: Fit, projected: Fit) -> Fit:
+    """A regression on a grid's nodes, with the doubts that a projection on them would have."""
+    if fit.direct is None:
+        own, other = (
+            np.nan_to_num(share(f.expansion.partial_variances, f.expansion.variance))
+            for f in (fit, projected)
+        )
+        error, margins = projected.error, projected.margins + abs(own - other)[:, None]
+    else:
+        # A copula spreads its members over many values; the other inputs have only their nodes.
+        assert projected.missed_along is not None
+        bent = [i for members, block in space.blocks if block.bends for i in members]
+        error = np.minimum(np.delete(projected.missed_along, bent, axis=0).sum(axis=0), 1)
+        margins = margins_for(np.array(0.5), error)
+    return replace(
+        fit,
+        error=np.maximum(fit.error, error),
+        margins=np.clip(fit.margins, margins, 1),
+        doubts=projected.doubts,
+        unresolved=projected.unresolved,
     )
 
 

@@ -14,8 +14,9 @@ from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.blend import Blend, best_space, blend
 from pce_sa.surrogate.expansion import Expansion, principal_directions, side_by_side
-from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns
+from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns, margins_from_shifts
 from pce_sa.surrogate.intervals import regression_margins
+from pce_sa.surrogate.tails import tamed
 
 MIN_RUNS = 5
 # Further runs add little to a basis of a few thousand terms, and would take gigabytes.
@@ -24,13 +25,15 @@ MAX_COMPONENTS = 60
 FEW_LEVELS = 12
 
 
-def fit_regression(space: Space, x: Array, values: Array, layout: Layout, seed: int) -> Fit:
+def fit_regression(
+    space: Space, x: Array, values: Array, layout: Layout, seed: int, most: int = MAX_FITTED_RUNS
+) -> Fit:
     """`x` holds physical points and `values` is (runs, columns), all finite."""
     if len(x) < MIN_RUNS:
         raise InputError(f"A regression needs at least {MIN_RUNS} successful runs; got {len(x)}.")
     rng = np.random.default_rng(seed)
     # An order that depends on the points alone makes the fit independent of the table's order.
-    rows = np.lexsort(x.T)[rng.permutation(len(x))][:MAX_FITTED_RUNS]
+    rows = np.lexsort(x.T)[rng.permutation(len(x))][:most]
     constant = constant_columns(values, layout)
     # These many small products are faster on one thread, whatever the number of cores.
     with threadpool_limits(1, user_api="blas"):
@@ -67,67 +70,77 @@ def _fit_varying(
     scores, loadings = scores / spread, directions * spread[:, None]
 
     levels = [len(np.unique(column)) for column in x.T]
-    spaces = [space, *space.rivals()]
-    points = [candidate.standardise(x) for candidate in spaces]
-    limited = [_limited(candidate, levels) for candidate in spaces]
-    chosen = best_space(limited, points, scores[:, :1])
-    logarithmic = None
-    if values.shape[1] == 1 and _spans_a_ratio(values):
-        other = best_space(limited, points, np.log(abs(values)))
-        logarithmic = limited[other], points[other], values
-    folds = _folds(x, rng)
-    groups = _component_groups(spread)
-    blends = [
-        blend(limited[chosen], points[chosen], scores[:, g], folds, rng, logarithmic)
-        for g in groups
-    ]
-
+    groups, folds = _component_groups(spread), _folds(x, rng)
+    chosen, blends = _blends(space, x, levels, values, [scores[:, g] for g in groups], folds, rng)
     joined = side_by_side([part.expansion for part in blends])
-    components = Expansion(
-        spaces[chosen].variables, joined.indices, joined.coefficients * spread
-    ).pruned(1e-24)
-    held_out = np.hstack([part.held_out for part in blends]) @ loadings
-    tested = np.concatenate(folds)
-    sizes = [np.sqrt(part.miss @ loadings[g] ** 2) for part, g in zip(blends, groups)]
-    dropped = ((standard - scores @ loadings) ** 2).mean(axis=0)
-    dropped += np.nan_to_num(share(EPSILON * abs(values[0]), sd)) ** 2
-    beyond = dropped + sum(part.beyond * size**2 for part, size in zip(blends, sizes))
-    draws = [(part.draws, size) for part, size in zip(blends, sizes)]
-    margins = regression_margins(components, directions, draws, beyond)
-    missed = np.maximum(
-        ((held_out - standard)[tested] ** 2).mean(axis=0), _expected_miss(blends, sizes) + dropped
+    components = Expansion(chosen.variables, joined.indices, joined.coefficients * spread)
+    miss = np.concatenate([part.miss for part in blends]) @ spread**2
+    tails = tamed(
+        components.pruned(1e-24), [part.draws for part in blends], chosen.standardise(x), miss
     )
+    fitted = tails.expansion.with_coefficients(tails.expansion.coefficients @ directions)
 
-    # A fit that misses much has not learnt the pattern of its errors either.
-    margins = np.maximum(margins, np.minimum(missed, 1) ** 1.5)
+    # All errors below are shares of each column's variance over the runs.
+    held_out = np.hstack([part.held_out for part in blends]) @ loadings
+    sizes = [np.sqrt(part.miss @ loadings[g] ** 2) for part, g in zip(blends, groups)]
+    beyond = ((standard - scores @ loadings) ** 2).mean(axis=0)
+    beyond += np.nan_to_num(share(EPSILON * abs(values[0]), sd)) ** 2
+    beyond += sum(part.beyond * size**2 for part, size in zip(blends, sizes))
+    expected = beyond + sum(
+        draws.variance.mean() * size**2 for draws, size in zip(tails.draws, sizes)
+    )
+    observed = ((held_out - standard)[np.concatenate(folds)] ** 2).mean(axis=0)
+    doubt, held = (
+        np.maximum(((part @ directions) * directions).sum(axis=1), 0)
+        for part in (tails.doubt, tails.held)
+    )
+    missed = np.minimum(np.maximum(observed, expected) + doubt.sum(axis=0), 1)
+    margins = regression_margins(tails.expansion, directions, list(zip(tails.draws, sizes)), beyond)
+    shares = share(fitted.partial_variances, fitted.variance)
+    margins += margins_from_shifts(shares, doubt + np.sqrt(doubt * held))[:, None]
 
-    coefficients = components.coefficients @ (directions * sd)
+    coefficients = fitted.coefficients * sd
     coefficients[0] += values[0] + mean
-    expansion = components.with_coefficients(coefficients)
+    expansion = fitted.with_coefficients(coefficients)
     return Fit(
         expansion,
         layout,
         f"{blends[0].method} regression",
-        error=np.where(constant, 0, np.minimum(missed, 1)),
-        margins=np.minimum(margins, 1),
+        error=np.where(constant, 0, missed),
+        # A fit that misses much has not learnt the pattern of its errors either.
+        margins=np.clip(margins, missed**1.5, 1),
         doubts=_doubts(space, expansion, levels, len(x), constant),
         held_out=values[0] + mean + held_out * sd,
+        missed_along=doubt,
     )
 
 
-def _expected_miss(blends: Sequence[Blend], sizes: Sequence[Array]) -> Array:
-    """Over the whole distribution, including tails that no run has visited."""
-    return np.sum(
-        [(b.draws.variance.mean() + b.beyond) * size**2 for b, size in zip(blends, sizes)], axis=0
-    )
+def _blends(
+    space: Space,
+    x: Array,
+    levels: Sequence[int],
+    values: Array,
+    targets: Sequence[Array],
+    folds: Sequence[Array],
+    rng: np.random.Generator,
+) -> tuple[Space, list[Blend]]:
+    """Choose the variables, and fit each group of components in them."""
+    spaces = [space, *space.rivals()]
+    points = [candidate.standardise(x) for candidate in spaces]
+    limited = [_limited(candidate, levels) for candidate in spaces]
+    k = best_space(limited, points, targets[0])
+    logarithmic = None
+    if values.shape[1] == 1 and _spans_a_ratio(values):
+        other = best_space(limited, points, np.log(abs(values)))
+        logarithmic = limited[other], points[other], values
+    return spaces[k], [blend(limited[k], points[k], y, folds, rng, logarithmic) for y in targets]
 
 
 def _limited(space: Space, levels: Sequence[int]) -> Space:
     """k distinct values of an input decide no polynomial beyond degree k - 1."""
+    hidden = {i for members, _ in space.hidden_blocks for i in members}
     variables = [
-        variable
-        if i in space.dependent or variable.categorical
-        else variable.limited(max(count - 1, 1))
+        variable if i in hidden or variable.categorical else variable.limited(max(count - 1, 1))
         for i, (variable, count) in enumerate(zip(space.variables, levels))
     ]
     return replace(space, variables=tuple(variables))

@@ -60,9 +60,13 @@ def fit_sparse(
     return Expansion(tuple(variables), indices, coefficients), best_length
 
 
-def _length(runs: int, terms: int, squares: Array | float) -> Array:
-    """Description length of the residual. Each term takes away a degree of freedom."""
-    return (runs - 1) / 2 * np.log(np.maximum(squares, EXACT) / (runs - 1 - terms))
+def _length(runs: int, terms: int, squares: float, leverage: float = 0.0) -> float:
+    """Description length of the residual. Each term takes away a degree of freedom.
+
+    `leverage`, the trace of the inverse Gram matrix, is how much the fit magnifies the residual
+    over the whole distribution. It is huge for high degrees in tails that no run has visited.
+    """
+    return float((runs - 1) / 2 * np.log(max(squares, EXACT) * (1 + leverage) / (runs - 1 - terms)))
 
 
 def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> list[int]:
@@ -75,7 +79,8 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
     reaches = np.empty((len(span) * (runs > MANY_RUNS), len(design)))
     products: dict[int, Array] = {}
     picked: list[int] = []
-    lengths, paid = [float(_length(runs, 0, 1.0))], 0.0
+    inverse = np.zeros((len(span), len(span)))  # of the triangular factor of the picked terms
+    lengths, paid, leverage = [_length(runs, 0, 1.0)], 0.0, 0.0
     for step in range(len(span)):
         squares = float(np.vdot(residual, residual))
         usable = free > least
@@ -84,8 +89,9 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
         if step < len(start) and usable[start[step]]:
             term = int(start[step])
         else:
-            gain = np.einsum("tc,tc->t", overlap, overlap) / np.where(usable, free, np.inf)
-            change = (runs - step) / 2 * np.log(np.maximum(1 - gain / squares, 1e-12))
+            room = np.where(usable, free, np.inf)
+            left = np.maximum(1 - np.einsum("tc,tc->t", overlap, overlap) / room / squares, 1e-12)
+            change = (runs - step) / 2 * np.log(left * (1 + 1 / room / (1 + leverage)))
             merit = np.where(usable, change + price, np.inf)
             term = int(merit.argmin())
         direction = design[term].copy()
@@ -93,6 +99,9 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
             direction -= (span[:step] @ direction) @ span[:step]
         length = np.linalg.norm(direction)
         span[step] = direction = direction / length
+        inverse[:step, step] = -inverse[:step, :step] @ (span[:step] @ design[term]) / length
+        inverse[step, step] = 1 / length
+        leverage += float(inverse[:, step] @ inverse[:, step])
         along = direction @ residual
         if runs <= MANY_RUNS:
             reach = design @ direction
@@ -108,7 +117,7 @@ def _forward(design: Array, y: Array, price: Array, start: Array, most: int) -> 
         free -= reach**2
         picked.append(term)
         paid += price[term] * (runs - 1) / (runs - 1 - step)
-        lengths.append(float(_length(runs, step + 1, np.sum(residual**2))) + paid)
+        lengths.append(_length(runs, step + 1, np.sum(residual**2), leverage) + paid)
     return picked[: int(np.argmin(lengths)) + 5]
 
 
@@ -116,14 +125,18 @@ def _backward(design: Array, y: Array, price: Array, picked: list[int]) -> tuple
     """Drop the terms that later ones have made needless."""
     runs = len(y)
     if not picked:
-        return picked, float(_length(runs, 0, 1.0))
+        return picked, _length(runs, 0, 1.0)
     q, r = np.linalg.qr(design[picked].T)
     root = linalg.solve_triangular(r, np.eye(len(r)))
     covariance, coefficients = root @ root.T, root @ (q.T @ y)
     squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), EXACT)
     while picked:
-        loss = (coefficients**2).sum(axis=1) / np.maximum(np.diag(covariance), 1e-300)
-        worth = (runs - len(picked)) / 2 * np.log1p(loss / squares) - price[picked] - 0.5
+        own = np.maximum(np.diag(covariance), 1e-300)
+        loss = (coefficients**2).sum(axis=1) / own
+        relief = np.maximum(1 - (covariance**2).sum(axis=0) / own / (1 + own.sum()), 1e-300)
+        worth = (
+            (runs - len(picked)) / 2 * np.log((1 + loss / squares) * relief) - price[picked] - 0.5
+        )
         k = int(worth.argmin())
         if worth[k] > 0:
             break
@@ -137,7 +150,7 @@ def _backward(design: Array, y: Array, price: Array, picked: list[int]) -> tuple
         if picked
         else 0
     )
-    return picked, float(_length(runs, len(picked), squares) + paid)
+    return picked, _length(runs, len(picked), squares, np.trace(covariance)) + paid
 
 
 def _neighbours(terms: Array, tops: Array, most: int) -> Array:

@@ -135,6 +135,24 @@ def test_impossible_correlations_are_named():
             Inputs(inputs, correlation=bad)
 
 
+def test_a_copula_does_not_cost_accuracy(tmp_path):
+    inputs = Inputs(pce_sa.models.ishigami_inputs(), correlation={("x1", "x3"): 0.8})
+    pce_sa.analyze(pce_sa.models.ishigami, inputs, budget=80).save(tmp_path / "saved")
+    result, x = pce_sa.load(tmp_path / "saved"), inputs.sample(2**16, rng=1)
+    y = pce_sa.models.ishigami(*x.T)
+    assert_allclose(result.predict(x), y, atol=0.01)
+    assert_allclose([result.mean(), result.std()], [y.mean(), y.std()], rtol=1e-3)
+    assert_allclose(result.distribution().quantile(0.9), np.quantile(y, 0.9), rtol=2e-3)
+    assert_allclose(result.what_if({"x2": 0.0}).variance(), y.var() - 49 / 8, rtol=2e-3)
+
+
+def test_a_discrete_input_can_be_correlated():
+    inputs = Inputs({"n": cp.Binomial(4, 0.5), "x": cp.Gamma(3)}, correlation={("n", "x"): 0.6})
+    x = inputs.sample(2**16, rng=1)
+    result = pce_sa.fit(inputs, x[:60], x[:60].prod(axis=1))
+    assert_allclose(result.std(), x.prod(axis=1).std(), rtol=3e-3)
+
+
 def test_fit_and_export_work_on_dependent_inputs():
     inputs = Inputs({"a": cp.Normal(1, 2), "b": cp.Normal()}, correlation={("a", "b"): 0.6})
     x = inputs.sample(40)

@@ -73,6 +73,25 @@ def test_intervals_cover_the_truncation_of_a_kinked_function():
     assert np.mean(held) >= 0.9
 
 
+@any_trust
+@pytest.mark.parametrize(
+    ("dist", "curve"),
+    [
+        (stats.gamma(4), np.sqrt),
+        (stats.expon(), np.log1p),
+        (stats.norm(), np.tanh),
+        (stats.norm(), lambda x: x**5),
+    ],
+)
+def test_tails_that_no_run_has_visited_do_not_spoil_the_indices(dist, curve):
+    sd = np.sqrt(dist.expect(lambda x: curve(x) ** 2) - dist.expect(curve) ** 2)
+    result = pce_sa.analyze(
+        lambda a, b: curve(a) / sd + b, {"a": dist, "b": stats.norm()}, Sample(80)
+    )
+    assert_allclose(indices(result), 0.5, atol=2e-3)
+    assert holds(result.sobol(), 0.5, 0.5)
+
+
 def test_noise_is_not_interpolated():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (150, 3))

@@ -1,0 +1,104 @@
+"""Regression in the dependent inputs themselves.
+
+A model is smooth in its own inputs, but seldom in the independent variables underneath a copula.
+So we fit in the marginals' polynomials, and then make those orthonormal under the joint law.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array, blocks, share
+from pce_sa.inputs.blocks import Block
+from pce_sa.inputs.laws import DiscreteLaw
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.expansion import Basis, Expansion, principal_directions, unique_rows
+from pce_sa.surrogate.fit import Fit, Layout, margins_for
+from pce_sa.surrogate.regression import fit_regression
+
+RADIUS = 7.0  # of the ball of normal scores over which we integrate
+WORK = 3e9
+
+
+def fit_direct(space: Space, x: Array, values: Array, layout: Layout, seed: int, most: int) -> Fit:
+    """`space` is in its direct form. At most `most` runs are used."""
+    fit = fit_regression(space, x, values, layout, seed, most)
+    assert fit.held_out is not None
+    space = replace(space, variables=fit.expansion.variables)
+    squares = (fit.held_out - values) ** 2
+    missed = np.nanmean(squares, axis=0)
+    # Terms far below the fit's own error only slow down what follows.
+    expansion = function = fit.expansion.pruned(
+        1e-3 * min(np.nan_to_num(share(missed, fit.expansion.variance)).max(), 1e-3)
+    )
+    slack = np.zeros(len(missed))
+    for members, block in space.direct_blocks:
+        expansion, uncertainty = _orthonormalised(space, expansion, members, block)
+        slack += uncertainty
+    # The regression's own estimate counts combinations that the copula never produces.
+    assert fit.missed_along is not None
+    error = np.minimum(
+        np.nan_to_num(share(2 * missed, expansion.variance)) + fit.missed_along.sum(axis=0), 1
+    )
+    margins = np.broadcast_to(
+        np.minimum(margins_for(np.array(0.5), error) + slack, 1), fit.margins.shape
+    )
+    return replace(fit, expansion=expansion, direct=function, error=error, margins=margins.copy())
+
+
+def _orthonormalised(
+    space: Space, expansion: Expansion, members: list[int], block: Block
+) -> tuple[Expansion, float]:
+    """Also returns the relative error that integration may leave in a variance.
+
+    In the result a block's multi-index only numbers its orthonormal functions, 0 the constant.
+    """
+    padded = np.insert(expansion.indices, 0, 0, axis=0)
+    terms, term_of = unique_rows(padded[:, members])
+    if len(terms) == 1:
+        return expansion, 0.0
+    padded[:, members] = 0
+    others, other_of = unique_rows(padded)
+    table = np.zeros((len(terms), len(others), expansion.coefficients.shape[1]))
+    table[term_of[1:], other_of[1:]] = expansion.coefficients
+    flat = table.reshape(len(terms), -1)
+
+    w, mass, uncertainty = _rule(block, len(members), len(terms))
+    basis, gram = Basis([space.variables[i] for i in members], terms), np.zeros((len(terms),) * 2)
+    for rows in blocks(len(w), len(terms), 2**22):
+        psi = basis(space.block_variables(members, block, w[rows])) * np.sqrt(mass[rows])
+        gram += psi @ psi.T
+    means = gram[0, 1:]
+    sizes, directions = np.linalg.eigh(gram[1:, 1:] - np.outer(means, means))
+    varying = (directions * np.sqrt(np.maximum(sizes, 0))).T @ flat[1:]
+    scale = np.tile(np.where(expansion.variance > 0, np.sqrt(expansion.variance), 1), len(others))
+    varying = principal_directions((varying / scale).T, 1e-14) @ varying
+
+    coefficients = np.vstack([flat[0] + means @ flat[1:], varying])
+    indices = np.tile(others, (len(coefficients), 1))
+    indices[:, members] = np.repeat(terms[: len(coefficients)], len(others), axis=0)
+    found = Expansion(expansion.variables, indices, coefficients.reshape(len(indices), -1))
+    return found.pruned(1e-20), uncertainty
+
+
+def _rule(block: Block, width: int, terms: int) -> tuple[Array, Array, float]:
+    """Scores, their probabilities and the rule's accuracy: a lattice if it can be fine enough."""
+    count = int(np.clip(WORK / (block.cost + terms**2 / 30), 2**13, 2**18))
+    step = max(0.06, 2 * RADIUS * (count * (1.9 if width == 3 else 1)) ** (-1 / width))
+    if step < 0.25 and not any(isinstance(law, DiscreteLaw) for law in block.marginals()):
+        along = np.arange(-RADIUS, RADIUS, step)
+        w = np.stack(np.meshgrid(*[along] * width), axis=-1).reshape(-1, width)
+        w = w[(w**2).sum(axis=1) < RADIUS**2]
+        mass, uncertainty = np.exp(-(w**2).sum(axis=1) / 2), 1e-6
+    else:
+        # Slightly too wide a sample, weighted back, reaches the tails that variances feel.
+        count, stretch = 2 ** int(np.log2(count)), 1 + 0.4 / np.sqrt(width)
+        w = stretch * sobol_scores(count, width, np.random.default_rng(0))
+        mass, uncertainty = (
+            np.exp(-(w**2).sum(axis=1) * (1 - stretch**-2) / 2),
+            0.25 / np.sqrt(count),
+        )
+    return w, mass / mass.sum(), uncertainty

@@ -67,10 +67,6 @@ class Exploration:
         if design is None:
             design = Budget(budget)  # type: ignore[arg-type]
             whole_number("budget", budget, 1, run_limit(space))
-            if all(variable.discrete for variable in space.variables):
-                orders = [len(variable.law.atoms[0]) - 1 for variable in space.variables]
-                if math.prod(k + 1 for k in orders) <= design.runs and max(orders) <= 20:
-                    design = FullGrid(orders)  # every possible point
         elif not isinstance(design, FixedDesign | AdaptiveGrid):
             raise InputError(
                 "design must be FullGrid(order), SparseGrid(level), AdaptiveGrid(budget) or "
@@ -78,6 +74,8 @@ class Exploration:
             )
         if budget is not None and isinstance(design, AdaptiveGrid):
             design = replace(design, budget=min(design.budget, whole_number("budget", budget, 1)))
+        if isinstance(design, Budget | Sample):
+            design = _every_point(space, design.runs) or design
         self.space, self.seed = space, seed
         self.design: Design = design
         if isinstance(design, FixedDesign):
@@ -161,6 +159,14 @@ class Exploration:
             table = extend(points[batch])
             taken, outputs = taken + batch, [table.flat(name) for name in table.values]
         return Explored(points[taken], table)
+
+
+def _every_point(space: Space, runs: int) -> FullGrid | None:
+    """The grid of all that discrete inputs can be, if `runs` cover it."""
+    if not all(v.discrete and v.exhausted_at(v.max_degree) for v in space.variables):
+        return None
+    orders = [variable.max_degree for variable in space.variables]
+    return FullGrid(orders) if math.prod(k + 1 for k in orders) <= runs else None
 
 
 def _distinct(x: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.designs.adaptive import MAX_BUDGET
+from pce_sa.designs.adaptive import MAX_BUDGET, AdaptiveGrid
 from pce_sa.designs.fixed import FullGrid, SparseGrid
 from pce_sa.errors import ModelError, StudyWarning, listing, warn
 from pce_sa.exploration import Design, Explored, model_batch
@@ -26,7 +26,7 @@ from pce_sa.surrogate.regression import MAX_FITTED_RUNS, MIN_RUNS, fit_regressio
 
 # A surrogate this close to all its runs has no run far off it.
 SUSPICIOUS_ERROR = 1e-3
-DIRECT_NODES = 1500  # of a grid under a copula, beyond which regression gains little
+DIRECT_NODES = 1000  # of a grid under a copula, beyond which regression gains little
 
 
 def fit_explored(
@@ -129,9 +129,10 @@ def _remedy(space: Space, design: Design | None, explored: Explored, fit: Fit) -
     if not isinstance(design, FullGrid | SparseGrid):
         more = f"about {max(2 * runs, 10 * len(space))} runs"
         if design is not None:
-            larger = type(design)(min(2 * runs, MAX_BUDGET) if explored.grid else 2 * runs)  # type: ignore[call-arg]
-            more = f"{larger}, which reuses these runs given a store"
-        return f"Try {more}. If that does not help, the output may be noisy or have a jump."
+            larger = min(2 * runs, MAX_BUDGET) if isinstance(design, AdaptiveGrid) else 2 * runs
+            more = f"{type(design)(larger)}, which reuses these runs given a store"  # type: ignore[call-arg]
+        rough = ", which budget= copes with better" * isinstance(design, AdaptiveGrid)
+        return f"Try {more}. If that does not help, the output may be noisy or have a jump{rough}."
     assert explored.grid
     if isinstance(design, SparseGrid):
         reuse = "" if design.rule == "gauss" else " (with a store, it reuses these runs)"

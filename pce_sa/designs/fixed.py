@@ -138,7 +138,7 @@ class SparseGrid(FixedDesign):
         runs_by_cost = Counter({0.0: 1})
         for variable, along, cost in zip(space.variables, counts, costs):
             added = np.diff(along, prepend=0).tolist()
-            if self.rule == "gauss" and not variable.discrete:
+            if self.rule == "gauss" and not variable.categorical:
                 shares_centre = abs(variable.recurrence.alpha[:3]).max() < 1e-7
                 added[1:] = [n - n % 2 * int(shares_centre) for n in along[1:]]
             extended: Counter[float] = Counter()
@@ -152,7 +152,11 @@ class SparseGrid(FixedDesign):
         return runs_by_cost.total()
 
     def _axis(self, name: str, variable: Variable, counts: list[int]) -> Axis:
-        if variable.discrete or self.rule == "leja":
+        if (
+            variable.categorical
+            or self.rule == "leja"
+            or (variable.discrete and self.rule != "gauss")
+        ):
             sequence = rules.leja(variable, counts[-1])
             return Axis(variable, [sequence[:count] for count in counts])
         if self.rule == "gauss":

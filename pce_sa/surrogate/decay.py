@@ -22,6 +22,8 @@ def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, A
     tops = expansion.indices.max(axis=0)
     tails = [_tail_along(own, top, expansion.variance) for own, top in zip(shells, tops)]
     missing, rate = np.moveaxis(np.array(tails), 1, 0)
+    # Few nodes of an unbounded input lie where its probability is, and its last degrees look small.
+    missing = missing * [[1 if np.isfinite(v.bounds).all() else 4] for v in expansion.variables]
     if residual is not None:
         # The nodes would show a large error, unless it is in more inputs than any node varies.
         most = expansion.order.max()
@@ -79,9 +81,9 @@ def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]
 
 def _ratio(later: Array, earlier: Array, variance: Array) -> Array:
     """A coefficient that passes through zero in time does not mean slow decay: temper by all."""
-    own = np.minimum(later / np.maximum(earlier, 1e-300), 0.8)
+    own = np.minimum(later / np.maximum(earlier, 1e-200), 0.8)
     weights = variance / max(variance.max(), 1e-300)
-    overall = np.minimum(later @ weights / np.maximum(earlier @ weights, 1e-300), 0.8)
+    overall = np.minimum(later @ weights / np.maximum(earlier @ weights, 1e-200), 0.8)
     return np.minimum(own, np.sqrt(own * overall[..., None]))
 
 

@@ -64,12 +64,19 @@ def fit_grid(
     if probes:
         # A few probes catch only part of an error that sits in the corners.
         seen = (1 + 12 / len(probes[0])) * _residual_share(expansion, *probes)
+        # An interpolation that diverges has a vast variance, beside which any miss looks small.
+        spread = ((probes[1] - values[0]) ** 2).mean(axis=0)
+        seen *= np.fmax(share(expansion.variance, 10 * spread), 1)
         if (constant & ~constant_columns(np.vstack([values[:1], probes[1]]), layout)).any():
             doubts.append("The output is constant on the grid but not off it.")
+    if grid.coarser and (expansion.variance > 4 * np.ptp(values, axis=0) ** 2).any():
+        doubts.append("The surrogate swings far wider than the runs do, so it diverges.")
     rounding = np.nan_to_num(share((EPSILON * expansion.mean) ** 2, expansion.variance))
     unexplained = np.maximum(seen - missing.sum(axis=0), 0) + rounding
     indices = np.nan_to_num(share(expansion.partial_variances, expansion.variance))
     margins = np.minimum(margins_from_shifts(indices, shift) + margins_for(indices, unexplained), 1)
+    if not expansion.involves.any(axis=0).all():  # an input was never varied
+        margins[:] = 1
     need = missing @ (expansion.variance * layout.weights)
     return Fit(
         expansion,

@@ -97,7 +97,7 @@ def _fit_varying(
     missed = np.minimum(np.maximum(observed, expected) + doubt.sum(axis=0), 1)
     margins = regression_margins(tails.expansion, directions, list(zip(tails.draws, sizes)), beyond)
     shares = share(fitted.partial_variances, fitted.variance)
-    margins += margins_from_shifts(shares, doubt + np.sqrt(doubt * held))[:, None]
+    margins += margins_from_shifts(shares, doubt + 2 * np.sqrt(doubt * held))[:, None]
 
     coefficients = fitted.coefficients * sd
     coefficients[0] += values[0] + mean

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from support import Recorder, any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
@@ -90,6 +91,24 @@ def test_failed_nodes_do_not_derail_it(first_fails):
     variance = np.sinh(2) / 2 - np.sinh(1) ** 2
     assert result.failed
     assert_allclose(result.sobol().first_order[0], variance / (variance + 1 / 3), atol=1e-3)
+
+
+@any_trust
+def test_a_kink_in_an_unbounded_input_is_not_chased_into_divergence():
+    dist = stats.weibull_min(0.8)
+    variance = dist.expect(lambda b: (b - 1) ** 2) - dist.expect(lambda b: abs(b - 1)) ** 2
+    result = pce_sa.analyze(
+        lambda a, b: a + abs(b - 1), {"a": stats.norm(), "b": dist}, AdaptiveGrid(300)
+    )
+    truth = np.array([1, variance]) / (1 + variance)
+    assert_allclose(result.sobol().first_order, truth, atol=0.04)
+    assert holds(result.sobol(), truth, truth)
+
+
+def test_a_budget_that_covers_all_discrete_points_runs_just_those():
+    result = pce_sa.analyze(lambda a, b: a**b, dict.fromkeys("ab", stats.randint(1, 4)), budget=50)
+    assert result.runs == 9
+    assert_allclose(result.variance(), np.var(np.arange(1, 4) ** np.arange(1, 4)[:, None]))
 
 
 def test_the_default_budget_is_modest_and_stated(capsys):

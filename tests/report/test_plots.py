@@ -101,7 +101,7 @@ def test_comparison_plots():
         ax = plot(output="series")
         ax.figure.canvas.draw()
         assert ax.lines
-    assert found.results["FullGrid(1)"].sobol("$y").plot().get_title("right") == "not trusted"
+    assert found.results["FullGrid(1)"].sobol("$y").plot().get_title("right") == "not trusted\n"
 
 
 def test_thirty_labels_do_not_overlap():

@@ -1,0 +1,68 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+from support import ROOT, command_line, needs
+
+
+@pytest.fixture
+def examples(tmp_path):
+    return shutil.copytree(
+        ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.runs")
+    )
+
+
+def run(folder, *arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=400
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def figure(text, label):
+    return float(re.search(rf"{label}: (\S+)", text)[1])
+
+
+def test_ishigami(examples):
+    assert figure(run(examples, "ishigami.py"), "closed form") < 1e-3
+
+
+def test_oscillator(examples):
+    assert re.search(r"runs +7,776 +2,203", run(examples, "oscillator.py"))
+    assert (examples / "oscillator_grids.png").exists()
+
+
+@pytest.mark.skipif(not find_spec("rocketpy"), reason="the rocket extra is not installed")
+def test_rocket(examples):
+    text = " ".join(run(examples, "rocket.py", "20").split())
+    assert re.search(r"apogee has mean \S+ and sd \S+ It is driven by thrust", text)
+    assert "Sobol' indices of altitude" in text
+
+
+@needs("ccx")
+def test_calculix_agrees_with_beam_theory(examples):
+    text = run(examples, "calculix/cantilever.py")
+    assert figure(text, "beam theory's") == pytest.approx(1, abs=2e-3)
+    assert figure(text, "total index") < 1e-3
+
+
+@needs("ngspice")
+def test_ngspice_from_its_study_file_alone(examples):
+    found = json.loads(command_line("run", "ngspice/study.toml", "--json", cwd=examples).stdout)
+    voltage = found["outputs"]["voltage"]
+    assert (found["runs"], found["failed"], voltage["trusted"]) == (231, [], True)
+    # At first the voltage is supply t^2 / (2 L C), so the load has no say.
+    assert voltage["mean"][0] == pytest.approx(12 * 9.5e-6**2 / (2 * 2.2e-3 * 2.2e-6), rel=0.03)
+    assert voltage["total_order"][4][0] < 0.01 < 0.5 < voltage["total_order"][2][0]
+
+
+def test_correlated_study(examples):
+    text = command_line("run", "correlated/study.toml", cwd=examples).stdout
+    assert "It is driven by stiffness" in " ".join(text.split())
+    page = (examples / "correlated/study.html").read_text()
+    assert page.index("Shapley effects of") < page.index("Kucherenko indices of")

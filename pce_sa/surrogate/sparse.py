@@ -131,7 +131,9 @@ def _backward(design: Array, y: Array, price: Array, picked: list[int]) -> tuple
     covariance, coefficients = root @ root.T, root @ (q.T @ y)
     squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), EXACT)
     while picked:
-        own = np.maximum(np.diag(covariance), 1e-300)
+        own = np.diag(covariance)
+        if own.min() <= 0:  # the updates have lost their precision
+            return _backward(design, y, price, picked)
         loss = (coefficients**2).sum(axis=1) / own
         relief = np.maximum(1 - (covariance**2).sum(axis=0) / own / (1 + own.sum()), 1e-300)
         worth = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -205,8 +205,11 @@ class Result:
         found = self._of(output)
         return Effect.of(found.about, found.space, found.fit.expansion, [first, second], points)
 
-    def what_if(self, changed_inputs: Mapping[str, Any]) -> Result:
-        """The result if some inputs followed narrower distributions, or were fixed at a value."""
+    def what_if(self, changed_inputs: Any) -> Result:
+        """The result if some inputs followed narrower distributions, or were fixed at a value.
+
+        `changed_inputs` is a dict by name, or a whole new joint or `Inputs`.
+        """
         record = self._record
         changes = what_if.read_changes(record.space, changed_inputs)
         fits = {}
@@ -226,7 +229,7 @@ class Result:
             for label, members in record.groups.items()
             if (kept := [n for n in members if n in space.names])
         }
-        note = f"What if: {listing(changed_inputs)} changed, with no new run."
+        note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
         return announced(
             replace(
                 record, space=space, fits=fits, x=None, groups=groups, notes=(*record.notes, note)

@@ -73,6 +73,11 @@ class Table:
     ) -> Table:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
+        partner = Path(re.sub(r"\.inputs\.txt$", ".outputs.txt", str(paths[0])))
+        if (
+            len(paths) == 1 and partner != Path(paths[0]) and partner.is_file()
+        ):  # as RocketPy names them
+            paths = [*paths, partner]
         parts = [
             find_columns(
                 Path(path), read_sheet(Path(path), sheet, encoding, list(expected)), expected

@@ -28,6 +28,8 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             raise OSError("it is not a regular file")
         with open(draft, "wb") as stream:
             yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
         draft.replace(target)
     except OSError as error:
         raise InputError(

@@ -42,6 +42,7 @@ class Outcome:
     log: str = ""
     duration: float = 0.0
     finished: float = 0.0  # when it was stored, in seconds since 1970
+    place: int = -1  # its row in a vectorized call
 
 
 @dataclass(frozen=True)

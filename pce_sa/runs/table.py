@@ -12,6 +12,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
 from pce_sa.runs.outcome import DEFAULT_OUTPUT, Outcome, Outputs, Series, resampled, time_fault
+from pce_sa.text import parse_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ def faults(outcomes: Sequence[Outcome], time: Array | None) -> dict[int, str]:
 
 
 def tabulate(outcomes: Sequence[Outcome], time: Array | None) -> RunTable:
+    if tables := _one_calls_tables(outcomes):
+        return RunTable(tables, {}, len(outcomes))
     reasons = faults(outcomes, time)
     good = [one.outputs for row, one in enumerate(outcomes) if one.outputs and row not in reasons]
     values = {}
@@ -66,27 +69,33 @@ def tabulate(outcomes: Sequence[Outcome], time: Array | None) -> RunTable:
         rows = [resampled(outputs[name], time) for outputs in good]
         for row in reasons:
             rows.insert(row, np.full(rows[0].shape, np.nan))
-        values[name] = _stacked(rows)
+        values[name] = np.array(rows)
     failures = {row: (why, outcomes[row].log) for row, why in reasons.items()}
     return RunTable(values, failures, len(outcomes))
 
 
-def _stacked(rows: list[Array]) -> Array:
-    """The rows of one vectorized call are a table already, and may be too large to copy lightly."""
-    whole = rows[0].base
-    if isinstance(whole, np.ndarray) and whole.shape == (len(rows), *rows[0].shape):
-        starts = np.array([row.__array_interface__["data"][0] for row in rows]) - whole.ctypes.data
-        if np.array_equal(starts, whole.strides[0] * np.arange(len(rows))):
-            return whole
-    return np.array(rows)
+def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
+    """The outputs of a single vectorized call are tables already, and may be too large to copy."""
+    first = outcomes[0].outputs or {}
+    tables: dict[str, Any] = {name: getattr(row, "base", None) for name, row in first.items()}
+    for name, table in tables.items():
+        whole = table is not None and len(table) == len(outcomes)
+        if not whole or not all(
+            one.place == row
+            and one.reason is None
+            and getattr((one.outputs or {}).get(name), "base", None) is table
+            for row, one in enumerate(outcomes)
+        ):
+            return {}
+    return tables
 
 
 def table_of(y: Any, runs: int, time: Array | None) -> RunTable:
     """From users' outputs: an array with a row a run, a dict of those, or a DataFrame.
 
-    A DataFrame's columns are separate outputs, unless there is one for each instant of `time`.
+    A DataFrame's columns are separate outputs, unless they are the instants of a series.
     """
-    if hasattr(y, "columns") and not (time is not None and len(y.columns) == len(time)):
+    if hasattr(y, "columns") and not _is_one_series(list(y.columns), time):
         if len(set(y.columns)) < len(y.columns):
             raise InputError("y has two columns of the same name; rename one.")
         y = {name: y[name] for name in y.columns}
@@ -105,6 +114,12 @@ def table_of(y: Any, runs: int, time: Array | None) -> RunTable:
     for table in values.values():
         table[list(failures)] = np.nan
     return RunTable(values, dict(sorted(failures.items())), runs)
+
+
+def _is_one_series(headers: list[Any], time: Array | None) -> bool:
+    if time is not None:
+        return len(headers) == len(time)
+    return len(headers) > 10 and all(parse_number(str(header)) is not None for header in headers)
 
 
 def _checked(name: str, given: Any, runs: int) -> Array:

@@ -122,13 +122,13 @@ def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
             parts.append([Series(value.time, row) for row in table])
         else:
             with np.errstate(all="ignore"):  # a sum shows NaN and infinity in one quick pass
-                suspect |= ~np.isfinite(table.reshape(count, -1).sum(axis=1))
+                suspect |= ~np.isfinite(table.reshape(count, -1) @ np.ones(table[0].size))
             parts.append(list(table))
     runs = [dict(zip(outputs, row)) for row in zip(*parts)]
     common = time_fault(runs[0], time)
     return [
-        Outcome(run, fault(run, time) if doubt else common)
-        for run, doubt in zip(runs, suspect.tolist())
+        Outcome(run, fault(run, time) if doubt else common, place=place)
+        for place, (run, doubt) in enumerate(zip(runs, suspect.tolist()))
     ]
 
 

@@ -13,6 +13,8 @@ from scipy import special
 from pce_sa.arrays import Array, share
 from pce_sa.designs.rules import gauss, values_to_coefficients
 from pce_sa.errors import InputError
+from pce_sa.inputs.declaration import Inputs, space_of
+from pce_sa.inputs.from_chaospy import is_a
 from pce_sa.inputs.laws import DiscreteLaw, Law
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.reading import blaming, fixed_value, read_law
@@ -24,14 +26,22 @@ from pce_sa.surrogate.fit import EPSILON, Fit, margins_for
 EDGE_SCORE = 3.1  # an unbounded input's runs say little beyond its outer 0.1%
 
 
-def read_changes(space: Space, changed: Mapping[str, Any]) -> dict[int, Any]:
+def read_changes(space: Space, changed: Any) -> dict[int, Any]:
     """By position: a law, or a fixed value."""
+    if isinstance(changed, Inputs) or is_a(changed, "Distribution"):
+        whole = space_of(changed)
+        whole.require_independent("what_if")
+        if not whole.named and len(whole) != len(space):
+            raise InputError(f"The new joint needs {len(space)} inputs; got {len(whole)}.")
+        changed = dict(zip(whole.names if whole.named else space.names, whole.laws), **whole.fixed)
     if not isinstance(changed, Mapping):
         raise InputError(
             f"what_if takes a dict of name to distribution or value; got {changed!r:.60}."
         )
     changes: dict[int, Any] = {}
     for name, value in changed.items():
+        if name in space.fixed and value == space.fixed[name]:
+            continue
         (position,) = space.positions([name])
         if position in space.dependent:
             space.require_independent("Changing one dependent input on its own")

@@ -119,4 +119,4 @@ def _shell_variances(expansion: Expansion) -> Array:
     rows, columns = (np.concatenate([np.zeros(0, int), *parts]) for parts in (groups, terms))
     shape = (len(expansion.variables) * SHELLS, len(expansion.indices))
     picks = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
-    return expansion.variance_in(picks).reshape(len(expansion.variables), SHELLS, -1)
+    return expansion.survey(picks).reshape(len(expansion.variables), SHELLS, -1)

@@ -61,7 +61,9 @@ def outliers(space: Space, x: Array, values: Array) -> list[int]:
     spread = np.quantile(size, 0.75)
     if spread == 0:
         return []
-    for _ in range(12):  # least absolute deviations, by reweighting
+    for step in range(12):  # least absolute deviations, by reweighting
+        if step >= 3 and misses.max() < spread:
+            return []
         weighted = design.T / (misses + 1e-3 * spread)
         ridge = 1e-8 * np.eye(design.shape[1]) / spread
         misses = np.linalg.norm(

@@ -43,7 +43,7 @@ class Expansion:
         """The variance of the terms that each row of `groups` (groups, terms) picks out."""
         picks = sparse.csc_array(groups, dtype=float)
         found = np.zeros((picks.shape[0], self.coefficients.shape[1]))
-        if picks.shape[0] <= 32:  # few enough for a dense product to be the faster
+        if picks.shape[0] <= 48:  # few enough for a dense product to be the faster
             picks = picks.toarray()
         for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
             found += picks[:, rows] @ np.square(self.coefficients[rows])
@@ -52,8 +52,18 @@ class Expansion:
     @cached_property
     def partial_variances(self) -> Array:
         """Of the terms in each input alone, and of all that involve it: (2, d, columns)."""
-        groups = np.vstack([self.involves.T & (self.order == 1), self.involves.T])
-        return self.variance_in(groups).reshape(2, len(self.variables), -1)
+        return self.variance_in(self._partial_groups()).reshape(2, len(self.variables), -1)
+
+    def _partial_groups(self) -> Array:
+        return np.vstack([self.involves.T & (self.order == 1), self.involves.T])
+
+    def survey(self, groups: sparse.csr_array) -> Array:
+        """`variance_in`, which fills `variance` and `partial_variances` in the same pass."""
+        usual = sparse.csr_array(np.vstack([self.order > 0, self._partial_groups()]), dtype=float)
+        found = self.variance_in(sparse.vstack([usual, groups]))
+        partial = found[1 : usual.shape[0]].reshape(2, len(self.variables), -1)
+        vars(self).update(variance=found[0], partial_variances=partial)
+        return found[usual.shape[0] :]
 
     def with_coefficients(self, coefficients: Array) -> Expansion:
         return Expansion(self.variables, self.indices, coefficients)

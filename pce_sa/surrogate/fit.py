@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, blocks
 from pce_sa.surrogate.expansion import Expansion
 
 EPSILON = np.finfo(float).eps
@@ -78,7 +78,17 @@ class Fit:
 
 def constant_columns(values: Array, layout: Layout) -> Array:
     """Columns whose spread over the runs is only rounding."""
-    low, high = values.min(axis=0), values.max(axis=0)
+    # A few runs show most columns to vary; only the others need a look at every run.
+    few = (
+        values[np.random.default_rng(0).integers(len(values), size=64)]
+        if len(values) > 256
+        else values
+    )
+    low, high = few.min(axis=0), few.max(axis=0)
+    unsure = np.flatnonzero(high - low <= 1e-6 * max(abs(low).max(), abs(high).max()))
+    for part in blocks(len(unsure), len(values)):
+        columns = values[:, unsure[part]]
+        low[unsure[part]], high[unsure[part]] = columns.min(axis=0), columns.max(axis=0)
     size = np.maximum(abs(low), abs(high))
     if layout.time is not None:
         # An instant at zero inherits the rounding of the instants beside it.

@@ -175,6 +175,7 @@ def test_a_pair_of_json_lines_files_is_flattened(write):
         "parachutes_Drogue_cd_s",
         "apogee",
     ]
+    assert read_table(inputs).equals(table)
     assert_allclose(table, [[1, 2, 1, -1, 5], [2, 4, 2, -2, np.nan]])
     with pytest.raises(InputError, match="same runs"):
         read_table(inputs, write('{"apogee": 5}\n', "short.txt"))

@@ -93,6 +93,12 @@ def test_what_if_warns_outside_the_old_inputs(change):
         assert not result.what_if(change).quality().trusted
 
 
+def test_what_if_takes_a_whole_joint():
+    result = pce_sa.analyze(lambda x: x.sum(), cp.Iid(cp.Normal(), 2), FullGrid(3))
+    narrower = result.what_if(cp.J(cp.Normal(0, 0.5), cp.Normal()))
+    assert_allclose(narrower.sobol().first_order, [0.2, 0.8])
+
+
 def test_the_summary_names_what_can_be_fixed_and_what_to_measure():
     text = " ".join(
         str(

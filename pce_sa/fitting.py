@@ -17,7 +17,7 @@ from pce_sa.files.record import Record
 from pce_sa.inputs.declaration import Inputs, groups_of, space_of
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
-from pce_sa.surrogate.diagnostics import failure_cluster, outliers
+from pce_sa.surrogate.diagnostics import failure_cluster, outliers, unsound_variance
 from pce_sa.surrogate.direct import fit_direct
 from pce_sa.surrogate.fit import Fit, Layout, margins_for
 from pce_sa.surrogate.grid_fit import held_to_grid
@@ -73,7 +73,11 @@ def fit_explored(
         remedy = _remedy(space, design, explored, fit)
         if doubts:
             remedy = "Mend that, or declare the inputs as the usable runs cover them."
-        fits[name] = replace(fit, doubts=(*doubts, *fit.doubts), remedy=remedy)
+        if unsound := unsound_variance(space, values[good] if failed else values):
+            remedy = ""
+        fits[name] = replace(
+            fit, doubts=(*doubts, *fit.doubts, *filter(None, [unsound])), remedy=remedy
+        )
     for finding in findings:
         warn(finding, StudyWarning)
     return Record(

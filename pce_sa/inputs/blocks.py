@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.laws import STANDARD_NORMAL, DiscreteLaw, Law, ScipyLaw, Spec
+from pce_sa.inputs.laws import MAX_SCORE, STANDARD_NORMAL, DiscreteLaw, Law, ScipyLaw, Spec
+
+GIBBS_SWEEPS = 6
 
 
 class Block(ABC):
@@ -21,6 +24,10 @@ class Block(ABC):
     def bends(self) -> bool:
         """Whether polynomials do better in the inputs themselves than in the hidden variables."""
         return False
+
+    @property
+    def has_discrete(self) -> bool:
+        return any(isinstance(law, DiscreteLaw) for law in self.marginals())
 
     @property
     def cost(self) -> float:
@@ -88,11 +95,35 @@ class Copula(ChainBlock):
         return self.uncouple(np.column_stack([law.to_score(v) for law, v in zip(self.laws, x.T)]))
 
     def redraw(self, w: Array, keep: Array, fresh: Array) -> Array:
-        # The marginals cancel, and they are the slow part.
-        bare = self.subset(range(len(self.laws)))
+        return ChainBlock.redraw(
+            self._bare(range(len(keep))), self._blurred(w, keep, fresh), keep, fresh
+        )
+
+    def _bare(self, members: Sequence[int]) -> Copula:
+        """The copula of some members with no marginals, which cancel and are the slow part."""
+        bare = self.subset(members)
         assert isinstance(bare, Copula)
-        bare.laws = [STANDARD_NORMAL] * len(self.laws)
-        return ChainBlock.redraw(bare, w, keep, fresh)
+        bare.laws = [STANDARD_NORMAL] * len(members)
+        return bare
+
+    def _blurred(self, w: Array, keep: Array, fresh: Array) -> Array:
+        """A discrete value tells only the range of its score: draw that anew, by Gibbs' method."""
+        held = np.flatnonzero(keep).tolist()
+        discrete = {i: law for i in held if isinstance(law := self.laws[i], DiscreteLaw)}
+        if not discrete:
+            return w
+        z, rng = self.couple(w), np.random.default_rng(int(abs(fresh[0, 0]) * 2**40))
+        for i, law in list(discrete.items()) * (1 if len(discrete) == 1 else GIBBS_SWEEPS):
+            order = [*(k for k in held if k != i), i]
+            chain, ends = self._bare(order), []
+            for edge in law.score_range(z[:, i]):
+                ends.append(chain.uncouple(np.column_stack([z[:, order[:-1]], edge])))
+            low, high = (special.ndtr(end[:, -1]) for end in ends)
+            drawn = special.ndtri(rng.uniform(low, np.maximum(low, high))).clip(
+                -MAX_SCORE, MAX_SCORE
+            )
+            z[:, i] = chain.couple(np.column_stack([ends[0][:, :-1], drawn]))[:, -1]
+        return self.uncouple(z)
 
     def marginals(self) -> list[Law]:
         return self.laws

@@ -28,7 +28,7 @@ class GaussianCopula(Copula):
 
     @property
     def cost(self) -> float:
-        return 30.0 * len(self.laws)
+        return (300.0 if self.has_discrete else 30.0) * len(self.laws)
 
     def couple(self, w: Array) -> Array:
         return np.einsum("ni,ij->nj", w, self.root)  # BLAS would round by the size of the batch
@@ -38,7 +38,7 @@ class GaussianCopula(Copula):
 
     def redraw(self, w: Array, keep: Array, fresh: Array) -> Array:
         span = np.linalg.qr(self.root[:, keep])[0]
-        return fresh + (w - fresh) @ span @ span.T
+        return fresh + (self._blurred(w, keep, fresh) - fresh) @ span @ span.T
 
     def subset(self, members: Sequence[int]) -> GaussianCopula:
         rows = list(members)

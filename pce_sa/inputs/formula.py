@@ -207,7 +207,9 @@ def _chaospy_family(name: str) -> Any:
     families = import_quietly("chaospy").SimpleDistribution.__subclasses__()
     for family in families:
         if family.__name__ == name and family.__module__.startswith("chaospy."):
-            return object.__new__(family)  # their formulas read no state
+            bare = object.__new__(family)  # their formulas read no state
+            bare._repr_args = []
+            return bare
     raise InputError(f"The installed chaospy has no distribution {name!r}.")
 
 

@@ -64,6 +64,13 @@ class Law(ABC):
         return middle + mean, float(np.sqrt(mass @ (values - middle - mean) ** 2))
 
     @property
+    def has_variance(self) -> bool:
+        """False where the far tails add to the variance without end, as with Cauchy's law."""
+        z = np.array([[-5.0, -7.0], [5.0, 7.0]])
+        added = (self.from_score(z) - self.median) ** 2 * np.exp(-(z**2) / 2)
+        return bool((added[:, 1] <= 0.9 * added[:, 0]).all())
+
+    @property
     def median(self) -> float:
         return float(self.from_score(np.zeros(1))[0])
 
@@ -213,6 +220,12 @@ class DiscreteLaw(Law):
     def to_score(self, x: Array) -> Array:
         middle = (self._above - self.weights / 2)[self.position(x)]
         return np.clip(special.ndtri(np.minimum(middle, 1)), -MAX_SCORE, MAX_SCORE)
+
+    def score_range(self, z: Array) -> tuple[Array, Array]:
+        """The lowest and highest score that give the same value as each z."""
+        edges = special.ndtri(np.append(0, self._above).clip(0, 1)).clip(-MAX_SCORE, MAX_SCORE)
+        position = self.position(self.from_score(z))
+        return edges[position], edges[position + 1]
 
     def position(self, x: Array) -> Array:
         """Index of the possible value nearest to each x."""

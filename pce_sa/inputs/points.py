@@ -118,9 +118,13 @@ def mismatches(space: Space, x: Array) -> list[str]:
     if found:
         return found
     scores = space.scores(x)
+    # A discrete value hides its score, and with it those of the inputs that depend on it.
+    unclear = [i for members, block in space.blocks if block.has_discrete for i in members]
     # Dvoretzky-Kiefer-Wolfowitz: a true sample strays this far once in 10,000 studies.
     allowed = max(0.15, np.sqrt(np.log(2e4 * len(space)) / (2 * count)))
     for i, (name, variable) in enumerate(zip(space.names, space.variables)):
+        if i in unclear:
+            continue
         ranks = np.sort(special.ndtr(scores[:, i]))
         gap = abs(ranks - (np.arange(count) + 0.5) / count).max()
         if isinstance(variable.law, DiscreteLaw):
@@ -135,7 +139,7 @@ def mismatches(space: Space, x: Array) -> list[str]:
         elif gap > allowed or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
             what = "joint distribution" if i in space.dependent else "distribution"
             found.append(f"the values of {name!r} do not follow its declared {what}")
-    if not found and len(space) > 1 and count > 10:
+    if not found and not unclear and len(space) > 1 and count > 10:
         linked = abs(np.triu(np.corrcoef(scores.T), 1))
         i, j = np.unravel_index(linked.argmax(), linked.shape)
         if linked[i, j] > max(0.3, np.tanh(5.2 / np.sqrt(count - 3))):

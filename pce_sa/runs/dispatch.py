@@ -142,8 +142,10 @@ class Dispatch:
         if hopeless or (not self._proven and len(self._outcomes) == total):
             row, outcome = next(iter(self._outcomes.items()))
             first = FailedRun(row, self._batch.point(row), str(outcome.reason))
+            count = len(self._outcomes)
+            how_many = f"The first {count} runs all" if count > 1 else "The only run"
             raise ModelError(
-                f"The first {len(self._outcomes)} runs all failed, so the study was stopped. "
+                f"{how_many} failed, so the study was stopped. "
                 f"Mend the model and run again. The first was {first}\n{outcome.log}".rstrip()
             )
 

@@ -13,6 +13,7 @@ from pce_sa.errors import InputError, PceSaError
 
 DEFAULT_OUTPUT = "y"
 LOG_CHARACTERS = 8000
+LARGEST = 1e140  # a solver has blown up, and the square would overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,14 +110,19 @@ def _floats(name: str, value: Any) -> Array:
     )
 
 
+def usable(values: Array) -> Array:
+    return abs(values) < LARGEST
+
+
 def fault(outputs: Outputs, time: Array | None) -> str | None:
     """Why these outputs cannot be used, judged on their own."""
     for name, value in outputs.items():
         if isinstance(value, Series):
             if problem := _series_fault(value, time):
                 return f"output {name!r} {problem}"
-        elif not np.isfinite(value).all():
-            return f"output {name!r} is {'NaN' if np.isnan(value).any() else 'infinite'}"
+        elif not usable(value).all():
+            problem = "NaN" if np.isnan(value).any() else f"infinite or beyond {LARGEST:g}"
+            return f"output {name!r} is {problem}"
     return time_fault(outputs, time)
 
 
@@ -141,7 +147,7 @@ def _series_fault(series: Series, time: Array | None) -> str | None:
     slack = 1e-6 * np.ptp(time) + 1e-12 * abs(time).max()  # printed times are rounded
     if own[0] > time[0] + slack or own[-1] < time[-1] - slack:
         return f"covers only t = {own[0]:.6g} to {own[-1]:.6g} of {time[0]:.6g} to {time[-1]:.6g}"
-    return None if np.isfinite(resampled(series, time)).all() else "is NaN or infinite"
+    return None if usable(resampled(series, time)).all() else "is NaN or infinite"
 
 
 def resampled(value: Array | Series, time: Array | None) -> Array:

@@ -11,7 +11,15 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.runs.outcome import DEFAULT_OUTPUT, Outcome, Outputs, Series, resampled, time_fault
+from pce_sa.runs.outcome import (
+    DEFAULT_OUTPUT,
+    Outcome,
+    Outputs,
+    Series,
+    resampled,
+    time_fault,
+    usable,
+)
 from pce_sa.text import parse_number
 
 
@@ -109,7 +117,7 @@ def table_of(y: Any, runs: int, time: Array | None) -> RunTable:
         raise InputError(f"In each run of y, {problem.split(';')[0]}; give one column an instant.")
     failures = {}
     for name, table in values.items():
-        for row in np.flatnonzero(~np.isfinite(table.reshape(runs, -1)).all(axis=1)).tolist():
+        for row in np.flatnonzero(~usable(table.reshape(runs, -1)).all(axis=1)).tolist():
             failures[row] = (f"output {name!r} is empty, NaN or infinite", "")
     for table in values.values():
         table[list(failures)] = np.nan

@@ -25,6 +25,7 @@ from pce_sa.runs.outcome import (
     as_outputs,
     fault,
     time_fault,
+    usable,
 )
 from pce_sa.runs.processes import ProcessGroups
 
@@ -121,8 +122,9 @@ def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
             suspect[:] = True
             parts.append([Series(value.time, row) for row in table])
         else:
-            with np.errstate(all="ignore"):  # a sum shows NaN and infinity in one quick pass
-                suspect |= ~np.isfinite(table.reshape(count, -1) @ np.ones(table[0].size))
+            flat = table.reshape(count, -1)
+            with np.errstate(all="ignore"):  # one quick pass shows NaN and blow-ups alike
+                suspect |= ~usable(np.sqrt(np.vecdot(flat, flat)))
             parts.append(list(table))
     runs = [dict(zip(outputs, row)) for row in zip(*parts)]
     common = time_fault(runs[0], time)

@@ -34,6 +34,11 @@ class Conditioning:
         self.space, self.dependent = space, space.dependent
         self.bias = max(block.redraw_bias for _, block in space.blocks)
         self._blocks = [([self.dependent.index(i) for i in m], m, b) for m, b in space.blocks]
+        self._gaussian = [
+            (own, block)
+            for own, _, block in self._blocks
+            if isinstance(block, GaussianCopula) and not block.has_discrete
+        ]
         whole, function = fit.expansion.pruned(NEGLIGIBLE), fit.function.pruned(NEGLIGIBLE)
         sd = np.sqrt(whole.variance)
         scale = np.where(sd > 0, sd, np.inf)
@@ -75,7 +80,7 @@ class Conditioning:
     def _linear_part(self, terms: Array) -> Array:
         """E[g_b w] for the scores of Gaussian blocks. It mixes with no other part of g_b."""
         slopes = np.zeros((len(self._mixed), self._rank, len(self.dependent)))
-        gaussian = [(own, b) for own, _, b in self._blocks if isinstance(b, GaussianCopula)]
+        gaussian = self._gaussian
         if not gaussian or not len(self._mixed):
             return slopes
         members = [k for own, _ in gaussian for k in own]
@@ -122,10 +127,9 @@ class Conditioning:
 
         def explained(held: Array) -> Array:
             slopes = self._slopes.copy()
-            for members, _, block in self._blocks:
-                if isinstance(block, GaussianCopula):
-                    unit = np.eye(len(members))
-                    slopes[..., members] @= block.redraw(unit, held[members], 0 * unit)
+            for members, block in self._gaussian:
+                unit = np.eye(len(members))
+                slopes[..., members] @= block.redraw(unit, held[members], 0 * unit)
             part = slopes @ slopes.transpose(0, 2, 1)
             if held.all():
                 part += self._rest

@@ -10,7 +10,6 @@ from scipy import stats
 
 from pce_sa.arrays import Array, share
 from pce_sa.errors import InputError, listing
-from pce_sa.inputs.laws import ScipyLaw
 from pce_sa.inputs.points import columns_of
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
@@ -147,7 +146,7 @@ def linear_fit_of_expansion(space: Space, expansion: Expansion) -> LinearFit:
             line += variable.polynomials(xi[:, i], top)[degrees].T @ rest[own]
             rest[own] = 0
             continue
-        if isinstance(law, ScipyLaw) and not np.isfinite(getattr(stats, law.name).var(*law.shapes)):
+        if not law.has_variance:
             raise InputError(
                 f"Input {name!r} has no finite variance, so no best line exists; use sobol()."
             )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from pce_sa.arrays import Array
+from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.expansion import Basis
 from pce_sa.surrogate.prior import neutral_terms
@@ -46,6 +47,21 @@ def failure_cluster(space: Space, x: Array, failed: Array) -> str | None:
         f"Failures cluster where {text}: {(region & failed).sum()} of the {region.sum()} runs "
         "there failed, so the surrogate is extrapolated in that region."
     )
+
+
+def unsound_variance(space: Space, values: Array) -> str | None:
+    """Why the output's variance may not exist, or not fit in a float."""
+    if 0 < np.ptp(values[:: max(1, len(values) // 64)], axis=0).max() < 1e-140:
+        return "The output is too small for its variance to fit in a float; rescale it."
+    wild = [name for name, law in zip(space.names, space.laws) if not law.has_variance]
+    if wild:
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+        if (abs(values - middle).max(axis=0) > 5 * (high - low)).any():
+            return (
+                f"Input {listing(wild)} has no finite variance, and the output seems to have none "
+                "either; truncate the input."
+            )
+    return None
 
 
 def outliers(space: Space, x: Array, values: Array) -> list[int]:

@@ -12,7 +12,6 @@ import numpy as np
 
 from pce_sa.arrays import Array, blocks, share
 from pce_sa.inputs.blocks import Block
-from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.expansion import Basis, Expansion, principal_directions, unique_rows
@@ -88,7 +87,7 @@ def _rule(block: Block, width: int, terms: int) -> tuple[Array, Array, float]:
     """Scores, their probabilities and the rule's accuracy: a lattice if it can be fine enough."""
     count = int(np.clip(WORK / (block.cost + terms**2 / 30), 2**13, 2**18))
     step = max(0.06, 2 * RADIUS * (count * (1.9 if width == 3 else 1)) ** (-1 / width))
-    if step < 0.25 and not any(isinstance(law, DiscreteLaw) for law in block.marginals()):
+    if step < 0.25 and not block.has_discrete:
         along = np.arange(-RADIUS, RADIUS, step)
         w = np.stack(np.meshgrid(*[along] * width), axis=-1).reshape(-1, width)
         w = w[(w**2).sum(axis=1) < RADIUS**2]

@@ -21,6 +21,10 @@ class Expansion:
     indices: Array  # (terms, d)
     coefficients: Array  # (terms, columns)
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Leave the caches behind when a result travels between processes."""
+        return Expansion, (self.variables, self.indices, self.coefficients)
+
     @property
     def mean(self) -> Array:
         return self.coefficients[0]

@@ -53,7 +53,15 @@ def _constant_fit(space: Space, values: Array, layout: Layout) -> Fit:
     columns = values.shape[1]
     expansion = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[:1].copy())
     margins = np.zeros((2, 2, len(space), columns))
-    return Fit(expansion, layout, "regression", np.zeros(columns), margins, held_out=values)
+    return Fit(
+        expansion,
+        layout,
+        "regression",
+        np.zeros(columns),
+        margins,
+        held_out=values,
+        missed_along=margins[0, 0].copy(),
+    )
 
 
 def _fit_varying(

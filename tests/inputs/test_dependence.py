@@ -153,6 +153,11 @@ def test_a_discrete_input_can_be_correlated():
     assert_allclose(result.std(), x.prod(axis=1).std(), rtol=3e-3)
 
 
+def test_a_constant_output_under_a_copula():
+    inputs = Inputs({"a": cp.Uniform(), "b": cp.Uniform()}, correlation={("a", "b"): 0.5})
+    assert np.isnan(pce_sa.analyze(lambda a, b: 1.0, inputs, budget=20).shapley().effects).all()
+
+
 def test_fit_and_export_work_on_dependent_inputs():
     inputs = Inputs({"a": cp.Normal(1, 2), "b": cp.Normal()}, correlation={("a", "b"): 0.6})
     x = inputs.sample(40)

@@ -45,6 +45,7 @@ TWINS = {
     "exponentiated": (np.e ** cp.Normal(0, 0.5), stats.lognorm(0.5)),
     "squared": (cp.Uniform() ** 2, stats.beta(0.5, 1)),
     "reciprocal": (1 / cp.Gamma(12), stats.invgamma(12)),
+    "no inverse": (cp.FoldedNormal(2), stats.foldnorm(2)),
     "own cdf": (
         cp.UserDistribution(cdf=lambda x: x**2, lower=lambda: 0.0, upper=lambda: 1.0),
         stats.beta(2, 1),
@@ -168,6 +169,14 @@ def test_inputs_computed_from_one_object_are_not_taken_as_independent():
         pce_sa.Inputs({"a": base, "b": 2 * base})
     with pytest.raises(InputError, match="same distribution object"):
         pce_sa.Inputs({"a": base + 1, "b": 2 * base})
+
+
+def test_an_output_with_no_variance_is_not_trusted():
+    inputs = {"a": cp.StudentT(2), "b": cp.Uniform()}
+    with pytest.warns(pce_sa.AccuracyWarning, match="'a' has no finite variance"):
+        pce_sa.analyze(lambda a, b: a + b, inputs, budget=60)
+    bounded = pce_sa.analyze(lambda a, b: stats.t.cdf(a, 2) + b, inputs, FullGrid([16, 3]))
+    assert_allclose(bounded.sobol().first_order, 0.5, atol=1e-3)
 
 
 def test_joints_fixed_values_and_names():

@@ -42,6 +42,7 @@ def at_centre(misbehave):
         (lambda: 1 / 0, "ZeroDivisionError", {}),
         (lambda: np.nan, "NaN", {}),
         (lambda: np.inf, "infinite", {}),
+        (lambda: -1e300, "beyond", {}),
         (lambda: None, "real number", {}),
         (lambda: 1j, "real number", {}),
         (lambda: [1, 2], "shapes", {}),

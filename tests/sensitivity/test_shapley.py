@@ -128,6 +128,15 @@ def test_an_archimedean_pair_with_a_known_regression():
     )
 
 
+def test_a_discrete_input_tells_only_what_its_value_tells():
+    inputs = Inputs({"n": cp.Binomial(1, 0.5), "x": cp.Normal()}, correlation={("n", "x"): 0.8})
+    sobol = pce_sa.analyze(lambda n, x: x, inputs, pce_sa.Sample(30)).sobol()
+    explained = 0.8**2 * 2 / np.pi  # n is the sign of a normal score
+    assert_allclose(
+        [*sobol.first_order, *sobol.total_order], [explained, 1, 0, 1 - explained], atol=0.003
+    )
+
+
 @pytest.fixture(scope="module")
 def series():
     time = np.array([0.0, 1, 3])

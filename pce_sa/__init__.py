@@ -24,12 +24,12 @@ if TYPE_CHECKING:
     from pce_sa.files.tables import read_table
     from pce_sa.inputs.choice import Choice
     from pce_sa.inputs.declaration import Inputs
-    from pce_sa.model_free import monte_carlo_sobol, morris, regression_importance
     from pce_sa.result import Result
     from pce_sa.runs.command import Command
     from pce_sa.runs.outcome import Series
     from pce_sa.runs.readers import Column, JsonValue, Pattern
     from pce_sa.study import Study, load_study
+    from pce_sa.surrogate_free import monte_carlo_sobol, morris, regression_importance
 
 __all__ = [
     "AccuracyWarning",
@@ -78,7 +78,7 @@ _HOMES = {
     "files.tables": ("read_table",),
     "inputs.choice": ("Choice",),
     "inputs.declaration": ("Inputs",),
-    "model_free": ("monte_carlo_sobol", "morris", "regression_importance"),
+    "surrogate_free": ("monte_carlo_sobol", "morris", "regression_importance"),
     "result": ("Result",),
     "runs.command": ("Command",),
     "runs.outcome": ("Series",),

@@ -31,8 +31,8 @@ class Comparison:
 
     @property
     def reference(self) -> str:
-        """The design with the most runs."""
-        return max(self.runs, key=self.runs.__getitem__)
+        """The design whose surrogate is estimated to miss least."""
+        return min(self.results, key=lambda label: self.results[label].quality().error)
 
     def difference(self, output: str | None = None) -> dict[str, Array]:
         """For each design, the largest difference at each instant."""

@@ -42,9 +42,9 @@ def test_from_init_to_a_report(folder):
     assert (folder / "again.html").exists()
     assert (
         as_json("compare", "study.toml", "full:3", "sparse:3:leja", "--workers", 2, cwd=folder)[
-            "reference"
+            "total_runs"
         ]
-        == "FullGrid(3)"
+        == 256 + 129
     )
 
 

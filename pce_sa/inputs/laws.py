@@ -23,6 +23,8 @@ Spec = dict[str, Any]
 # Beyond this score lies less probability than a double can tell from 1.
 MAX_SCORE = 8.2
 MAX_DISCRETE_VALUES = 100_000
+DIGITS = 13
+_POWERS_OF_TEN = np.array([float(f"1e{k}") for k in range(300)])
 
 
 class Law(ABC):
@@ -62,6 +64,23 @@ class Law(ABC):
         middle = self.median
         mean = float(mass @ (values - middle))
         return middle + mean, float(np.sqrt(mass @ (values - middle - mean) ** 2))
+
+    def rounded(self, x: Array) -> Array:
+        """To 13 digits, where that is far below the spread.
+
+        The last bits of a value differ between machines and libraries, and would hide its run
+        in a store.
+        """
+        size = np.maximum(abs(x), 1e-300 if self.support[0] >= 0 else 0.1 * self._spread)
+        places = DIGITS - 1 - np.floor(np.log10(np.fmin(size, 1e4 * self._spread))).astype(int)
+        power = _POWERS_OF_TEN[np.minimum(abs(places), len(_POWERS_OF_TEN) - 1)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            short = np.where(places > 0, np.round(x * power) / power, np.round(x / power) * power)
+        return np.where(np.isfinite(short), short, x) + 0.0
+
+    @cached_property
+    def _spread(self) -> float:
+        return float(np.ptp(self.from_score(np.array([-2.0, 2.0])))) or 1.0
 
     @property
     def has_variance(self) -> bool:

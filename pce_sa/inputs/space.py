@@ -113,7 +113,11 @@ class Space:
         x = np.column_stack([v.physical(column) for v, column in zip(self.variables, xi.T)])
         for members, block in self.hidden_blocks:
             w = np.column_stack([self.variables[i].law.to_score(x[:, i]) for i in members])
-            x[:, members] = block.physical(w)
+            for i, values in zip(members, block.physical(w).T):
+                law, free = self.laws[i], i in self.conditional
+                if not isinstance(law, DiscreteLaw):
+                    values = law.rounded(values) if free else law.rounded(values).clip(*law.support)
+                x[:, i] = values
         return x
 
     def scores(self, x: Array) -> Array:

@@ -65,7 +65,7 @@ class Variable:
             t = np.exp(t) if self.warp == "log" else self.anchor.from_score(t)
         if isinstance(self.law, DiscreteLaw):
             return self.law.values[self.law.position(t)]
-        return np.clip(t, *self.law.support)
+        return np.clip(self.law.rounded(t), *self.law.support)
 
     def from_score(self, z: Array) -> Array:
         if self.warp == "score" and self.anchor is self.law:

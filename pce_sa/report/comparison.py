@@ -139,6 +139,7 @@ def plot_convergence(
             linestyle=style.DASHES[k % len(style.DASHES)],
             label=style.label(family, 44),
         )
+    ax.tick_params(which="minor", labelbottom=max(runs.values()) < 4 * min(runs.values()))
     ax.set(xlabel="runs", ylabel="largest difference in an index")
     style.legend_below(ax, 2)
     style.title(ax, f"Convergence towards {reference}")

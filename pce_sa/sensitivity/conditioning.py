@@ -16,8 +16,9 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Basis, principal_directions, unique_rows
+from pce_sa.surrogate.components import principal_directions
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.terms import Basis, unique_rows
 
 REPLICATES = 8
 TARGET_ERROR = 4e-4

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pce_sa.arrays import Array, share
-from pce_sa.surrogate.expansion import Expansion, unique_rows
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.terms import unique_rows
 
 SHELLS = 4
 ROUNDING = 1e-26

@@ -6,8 +6,8 @@ from scipy import stats
 from pce_sa.arrays import Array
 from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Basis
 from pce_sa.surrogate.prior import neutral_terms
+from pce_sa.surrogate.terms import Basis
 
 FAR = 12  # times the typical residual
 MAX_RUNS = 50_000

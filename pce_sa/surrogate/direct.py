@@ -14,9 +14,11 @@ from pce_sa.arrays import Array, blocks, share
 from pce_sa.inputs.blocks import Block
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Basis, Expansion, principal_directions, unique_rows
+from pce_sa.surrogate.components import principal_directions
+from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.fit import Fit, Layout, margins_for
 from pce_sa.surrogate.regression import fit_regression
+from pce_sa.surrogate.terms import Basis, unique_rows
 
 RADIUS = 7.0  # of the ball of normal scores over which we integrate
 WORK = 3e9

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.components import principal_directions
+from pce_sa.surrogate.terms import Basis, unique_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,40 +157,6 @@ class Expansion:
         return expansion
 
 
-class Basis:
-    """Evaluates a set of terms, touching only the inputs that each one involves."""
-
-    def __init__(self, variables: Sequence[Variable], indices: Array):
-        self._variables, self._tops = variables, indices.max(axis=0, initial=0).astype(int)
-        offsets = np.cumsum(self._tops) - self._tops
-        term, axis = np.nonzero(indices)
-        slot = np.arange(len(term)) - np.searchsorted(term, term)
-        # Each factor is a row of the stacked one-dimensional values; row 0 is the constant.
-        self._factors = np.zeros((slot.max(initial=0) + 1, len(indices)), np.intp)
-        self._factors[slot, term] = offsets[axis] + indices[term, axis]
-        self._having = [np.flatnonzero(row) for row in self._factors]
-
-    def __call__(self, xi: Array) -> Array:
-        """Shape (terms, n)."""
-        stacked = np.vstack(
-            [
-                np.ones((1, len(xi))),
-                *(
-                    v.polynomials(t, top)[1:]
-                    for v, t, top in zip(self._variables, xi.T, self._tops)
-                    if top
-                ),
-            ]
-        )
-        values = stacked[self._factors[0]]
-        for factors, having in zip(self._factors[1:], self._having[1:]):
-            if 2 * len(having) > len(factors):
-                values *= stacked[factors]
-            else:
-                values[having] *= stacked[factors[having]]
-        return values
-
-
 def on_common_terms(expansions: Sequence[Expansion]) -> list[Expansion]:
     """The same functions, all written on the union of their terms."""
     indices, position = unique_rows(np.vstack([part.indices for part in expansions]))
@@ -210,32 +178,3 @@ def side_by_side(expansions: Sequence[Expansion]) -> Expansion:
 def weighted_sum(expansions: Sequence[Expansion], weights: Sequence[float]) -> Expansion:
     parts = on_common_terms(expansions)
     return parts[0].with_coefficients(np.tensordot(weights, [p.coefficients for p in parts], 1))
-
-
-def unique_rows(indices: Array) -> tuple[Array, Array]:
-    """The distinct rows, an all-zero one first, and where each given row went."""
-    packed = np.ascontiguousarray(indices, np.uint8)
-    keys = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
-    _, first, position = np.unique(keys, return_index=True, return_inverse=True)
-    return indices[first], position
-
-
-def principal_directions(table: Array, tolerance: float, most: int = 256) -> Array:
-    """Orthonormal rows that span all but `tolerance` of the table's sum of squares."""
-    if table.shape[1] == 1:
-        return np.ones((1, 1))
-    total = float(np.vdot(table, table))
-    generator = np.random.default_rng(0)
-    for size in (32, 96, most):
-        if 2 * size >= min(table.shape):
-            sketch, captured = table, total
-        else:
-            # A random sketch of the range is far cheaper than the SVD of a long series.
-            span = np.linalg.qr(table @ (table.T @ generator.normal(size=(len(table), size))))[0]
-            sketch = span.T @ table
-            captured = float(np.vdot(sketch, sketch))
-        if total - captured <= tolerance * total:
-            break
-    _, sizes, directions = np.linalg.svd(sketch, full_matrices=False)
-    beyond = np.cumsum(sizes[::-1] ** 2)[::-1]
-    return directions[: max(1, int((beyond > tolerance * total).sum()))]

@@ -10,8 +10,9 @@ from pce_sa.inputs.dependencies import import_quietly
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable, variable_for
-from pce_sa.surrogate.expansion import Basis, Expansion, unique_rows
+from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.terms import Basis, unique_rows
 
 TOLERANCE = 1e-6
 MAX_DEPENDENT_TERMS = 3000

@@ -9,9 +9,10 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Basis, Expansion, unique_rows, weighted_sum
+from pce_sa.surrogate.expansion import Expansion, weighted_sum
 from pce_sa.surrogate.posterior import LinearModel
 from pce_sa.surrogate.prior import largest_products
+from pce_sa.surrogate.terms import Basis, unique_rows
 
 PRODUCT_TERMS = 4000
 CORRECTION_TERMS = 700

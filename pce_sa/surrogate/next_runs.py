@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_limits
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.blend import best_prior
-from pce_sa.surrogate.expansion import Basis, principal_directions
+from pce_sa.surrogate.components import principal_directions
+from pce_sa.surrogate.terms import Basis
 
 TERMS = 800
 

@@ -10,8 +10,9 @@ from scipy import linalg
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Basis, Expansion
+from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.prior import Prior, features
+from pce_sa.surrogate.terms import Basis
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from pce_sa.arrays import Array, share
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.blend import Blend, best_space, blend
-from pce_sa.surrogate.expansion import Expansion, principal_directions, side_by_side
+from pce_sa.surrogate.components import principal_directions
+from pce_sa.surrogate.expansion import Expansion, side_by_side
 from pce_sa.surrogate.fit import EPSILON, Fit, Layout, constant_columns, margins_from_shifts
 from pce_sa.surrogate.intervals import regression_margins
 from pce_sa.surrogate.tails import tamed

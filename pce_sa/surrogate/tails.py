@@ -15,7 +15,8 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Expansion, unique_rows
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.terms import unique_rows
 
 MAX_ORDER = 10
 DEGREE = 40  # of the polynomial that holds a continued fit

@@ -101,6 +101,15 @@ def test_points_are_where_the_model_is_run(design):
     assert sorted(model.points) == sorted(map(tuple, design.points(uniform("a", "b")).tolist()))
 
 
+@pytest.mark.parametrize("design", [FullGrid(5), Sample(40)])
+def test_points_do_not_hang_on_the_last_bits_of_arithmetic(design):
+    def points(nudge):
+        inputs = {"a": cp.Triangle(1, 2 * nudge, 5), "b": cp.LogNormal(0, nudge), "c": cp.Normal()}
+        return design.points(pce_sa.Inputs(inputs, correlation={("b", "c"): 0.5 * nudge}))
+
+    assert (points(1) == points(np.nextafter(1, 2))).mean() > 0.97
+
+
 def test_a_design_over_budget_is_refused():
     with pytest.raises(InputError, match="25 runs, over the budget of 20"):
         pce_sa.analyze(lambda a, b: a, uniform("a", "b"), FullGrid(4), budget=20)

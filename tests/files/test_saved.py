@@ -94,6 +94,14 @@ def test_version_1_result_opens_whole(tmp_path):
     assert "version = 1" in (tmp_path / "report.html").read_text()
 
 
+def test_version_1_result_of_dependent_inputs_opens_whole():
+    result = pce_sa.load(FORMATS / "v1/dependent.pcesa")
+    assert result.names == ["a", "b", "parent", "child", "n"]
+    assert_allclose(result.predict([[0.5, 2, 1.5, 1.0, 3]]), [0.5 + 2 + 1 + 3])
+    assert_allclose(result.mean(), 0.5 + 3 + 1.5 + 2, rtol=1e-4)
+    assert_allclose(result.sobol().closed(["n"]) * result.variance(), 2 / 3)
+
+
 def test_version_1_study_and_store_resume_with_no_new_run(tmp_path, monkeypatch):
     shutil.copytree(FORMATS / "v1", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")

@@ -38,6 +38,7 @@ def test_raw_importance_follows_its_definition(seed, width):
     parts = np.vstack([(beta[1:] * sd[:, None]) ** 2, np.diag(covariance)])
     found = pce_sa.regression_importance(x, y, std=sd)
     assert_allclose(np.vstack([found.importance, found.lae]), parts / parts.sum(axis=0), rtol=1e-7)
+    assert_allclose(found.intercept, beta[0], rtol=1e-6)
     assert_allclose(found.jacobian, beta[1:].T, rtol=1e-7)
     assert_allclose(found.residual_covariance, covariance, rtol=1e-7)
     leverage = design[0] @ np.linalg.solve(design.T @ design, design[0])
@@ -138,4 +139,5 @@ def test_derivatives_are_in_the_physical_input_even_if_it_is_warped():
     inputs = {"a": cp.LogNormal(0, 0.5), "b": stats.loguniform(1, 100)}
     result = pce_sa.analyze(lambda a, b: np.log(a * b), inputs, FullGrid(3))
     assert_allclose(result.gradient([[2, 10]]), [[0.5, 0.1]], rtol=1e-6)
+    assert_allclose(result.dgsm().mean_gradient[0], np.exp(0.125), rtol=1e-6)
     assert_allclose(result.dgsm().mean_square[0], np.exp(0.5), rtol=1e-6)

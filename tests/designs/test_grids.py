@@ -14,7 +14,7 @@ def rows(points):
     return set(map(tuple, points.tolist()))
 
 
-@pytest.mark.parametrize(("level", "count"), enumerate([1, 11, 61, 241, 781, 2203, 5593]))
+@pytest.mark.parametrize(("level", "count"), list(enumerate([1, 11, 61, 241, 781, 2203, 5593])))
 def test_shared_gauss_nodes_are_counted_once(level, count):
     points = SparseGrid(level).points(cp.Iid(cp.Uniform(0.08, 0.12), 5))
     assert points.shape == (count, 5)

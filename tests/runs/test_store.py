@@ -35,6 +35,7 @@ design = {"grid": {"design": pce_sa.FullGrid(7)}, "budget": {"budget": 64}}[sys.
 inputs = dict.fromkeys("ab", stats.uniform(-1, 2))
 result = pce_sa.analyze(model, inputs, store="store", workers=int(sys.argv[2]), **design)
 result.save(f"result{os.getpid()}")
+sys.stdin.read()  # a test that holds stdin open can always still kill us
 """
 
 
@@ -47,7 +48,7 @@ def start(folder, design="grid", workers=1, **options):
         cwd=folder,
         stderr=subprocess.PIPE,
         text=True,
-        **options,
+        **{"stdin": subprocess.DEVNULL} | options,
     )
 
 
@@ -77,6 +78,7 @@ def test_a_killed_study_resumes_and_repeats_only_runs_in_flight(tmp_path, design
             tmp_path,
             design,
             workers,
+            stdin=subprocess.PIPE,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         wait_for(lambda moment=moment: len(calls(tmp_path)) >= moment)

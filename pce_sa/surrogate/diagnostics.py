@@ -89,5 +89,8 @@ def outliers(space: Space, x: Array, values: Array) -> list[int]:
         np.sort(misses)[design.shape[1] :], 0.8
     )  # the smallest are fitted exactly
     # Any polynomial misses the far tails; that is no fault of those runs.
-    far = (misses > max(FAR * typical, 2 * spread)) & (abs(xi).max(axis=1) < 3.8)
+    central = (abs(xi).max(axis=1) < 3.8) & (
+        (xi**2).sum(axis=1) < stats.chi2.ppf(0.997, len(space))
+    )
+    far = (misses > max(FAR * typical, 2 * spread)) & central
     return sorted(np.flatnonzero(far).tolist(), key=lambda row: -misses[row])

@@ -5,7 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import TIME, any_trust, holds, indices, oscillator_exact, oscillator_reference, uniform
+from support import (
+    TIME,
+    any_findings,
+    any_trust,
+    holds,
+    indices,
+    oscillator_exact,
+    oscillator_reference,
+    uniform,
+)
 
 import pce_sa
 from pce_sa import AccuracyWarning, FullGrid, SparseGrid, models
@@ -22,6 +31,7 @@ FAMILIES = [
 ]
 
 
+@any_findings
 @any_trust
 @given(
     st.lists(

@@ -23,7 +23,7 @@ from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store import Store
 from pce_sa.runs.table import RunTable, tabulate
 from pce_sa.surrogate.fit import Fit, Layout
-from pce_sa.surrogate.grid_fit import fit_grid
+from pce_sa.surrogate.grid_fit import ENOUGH_PROBES, fit_grid
 from pce_sa.surrogate.next_runs import most_informative
 from pce_sa.surrogate.quality import judge
 
@@ -52,6 +52,15 @@ class Explored:
         rows = list(self.probe_rows)
         probes = (space.standardise(self.x[rows]), values[rows]) if rows else None
         return fit_grid(self.grid, space, values[self.node_rows], layout, probes)
+
+    def is_within(self, tolerance: float, space: Space, time: Array | None) -> bool:
+        """Whether every output is trusted, with no interval wider than +-`tolerance`."""
+        for name, values in self.table.values.items():
+            layout = Layout.of(values.shape[1:], time)
+            verdict = judge(self.projected(space, self.table.flat(name), layout))
+            if not verdict.trusted or verdict.half_width > tolerance:
+                return False
+        return True
 
 
 def model_batch(space: Space, x: Array) -> Batch:
@@ -116,33 +125,18 @@ class Exploration:
             x = np.vstack([x, self.space.physical(xi)])
             table = extend(x[-len(xi) :])
             search.observe([table.flat(name) for name in table.values])
-            if design.tolerance and not table.failures:
-                explored = Explored(x, table, *search.grid(), search.probe_rows)
-                verdicts = (
-                    judge(
-                        explored.projected(
-                            self.space, table.flat(name), Layout.of(values.shape[1:], time)
-                        )
-                    )
-                    for name, values in table.values.items()
-                )
-                if len(search.probe_rows) >= 4 and all(
-                    v.trusted and v.half_width <= design.tolerance for v in verdicts
-                ):
+            if design.tolerance and not table.failures and len(search.probe_rows) >= ENOUGH_PROBES:
+                so_far = Explored(x, table, *search.grid(), search.probe_rows)
+                if so_far.is_within(design.tolerance, self.space, time):
                     break
         return Explored(x, table, *search.grid(), search.probe_rows).without_repeats()
 
     def _spend(
         self, budget: Budget, extend: Callable[[Array], RunTable], store: Store | None
     ) -> Explored:
-        space = self.space
-        points = _distinct(
-            space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
-        )
-        direct = space.in_direct_form()
-        pool = direct.standardise(
-            _distinct(space.physical(Sample(POOL)._plan(space, self.seed)[0]))
-        )
+        space, direct = self.space, self.space.in_direct_form()
+        sequence = space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
+        points, pool = _distinct(sequence), direct.standardise(_distinct(sequence[:POOL]))
         taken: list[int] = []
         outputs: list[Array] = []
         for stage in [*budget.stages(len(space)), budget.runs]:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.designs.adaptive import MAX_BUDGET, AdaptiveGrid
-from pce_sa.designs.fixed import FullGrid, SparseGrid
 from pce_sa.errors import ModelError, StudyWarning, listing, warn
 from pce_sa.exploration import Design, Explored, model_batch
 from pce_sa.files.record import Record
 from pce_sa.inputs.declaration import Inputs, groups_of, space_of
 from pce_sa.inputs.space import Space
+from pce_sa.report.remedy import remedy_for
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.diagnostics import failure_cluster, outliers, unsound_variance
 from pce_sa.surrogate.direct import fit_direct
@@ -61,16 +59,15 @@ def fit_explored(
     for name, shaped in table.values.items():
         values = table.flat(name)
         fit = _fit_output(space, explored, values, Layout.of(shaped.shape[1:], time), seed)
-        if (
-            space.blocks and not fit.direct
-        ):  # the intervals that users will see, not those of the hidden variables
+        if space.blocks and not fit.direct:
+            # Users will see Kucherenko's indices, not those of the hidden variables.
             fit.margins[:, :, space.dependent] = margins_for(np.array(0.5), fit.error).clip(max=1)
         if far := _far_runs(space, explored, values, fit):
             findings.append(
                 f"Output {name!r} lies far off the surrogate in run {listing(far, 8)} (see "
                 "result.table()). Check for a solver that failed silently, and make it return NaN."
             )
-        remedy = _remedy(space, design, explored, fit)
+        remedy = remedy_for(space, design, explored.grid, table.runs, fit)
         if doubts:
             remedy = "Mend that, or declare the inputs as the usable runs cover them."
         if unsound := unsound_variance(space, values[good] if failed else values):
@@ -123,36 +120,5 @@ def _far_runs(space: Space, explored: Explored, values: Array, fit: Fit) -> list
     if too_coarse or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = explored.table.succeeded
-    return np.flatnonzero(good)[
-        outliers(space.in_direct_form(), explored.x[good], values[good])
-    ].tolist()
-
-
-def _remedy(space: Space, design: Design | None, explored: Explored, fit: Fit) -> str:
-    runs = explored.table.runs
-    if not isinstance(design, FullGrid | SparseGrid):
-        more = f"about {max(2 * runs, 10 * len(space))} runs"
-        if design is not None:
-            larger = min(2 * runs, MAX_BUDGET) if isinstance(design, AdaptiveGrid) else 2 * runs
-            more = f"{type(design)(larger)}, which reuses these runs given a store"  # type: ignore[call-arg]
-        rough = ", which budget= copes with better" * isinstance(design, AdaptiveGrid)
-        return f"Try {more}. If that does not help, the output may be noisy or have a jump{rough}."
-    assert explored.grid
-    if isinstance(design, SparseGrid):
-        reuse = "" if design.rule == "gauss" else " (with a store, it reuses these runs)"
-        finer = f"{replace(design, level=design.level + 1)}{reuse}"
-    else:
-        tops = explored.grid.indices.max(axis=0).tolist()
-        orders = [
-            k if variable.exhausted_at(k) else max(k + 2 * (i in fit.unresolved and k > 2), 3)
-            for i, (k, variable) in enumerate(zip(tops, space.variables))
-        ]
-        orders = [k + 2 for k in tops] if orders == tops else orders
-        count = math.prod(k + 1 for k in orders)
-        finer = f"{FullGrid(orders[0] if len(set(orders)) == 1 else orders)} ({count:,} runs)"
-        finer = finer if count <= max(30 * runs, 1000) else "SparseGrid(3)"
-    most = listing((space.names[i] for i in fit.unresolved), 4)
-    return (
-        f"Try {finer}, or budget={min(max(2 * runs, 50), 400)} to have the runs placed for you."
-        + f" Most is missed along {most}." * bool(most)
-    )
+    far = outliers(space.in_direct_form(), explored.x[good], values[good])
+    return np.flatnonzero(good)[far].tolist()

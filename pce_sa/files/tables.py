@@ -73,10 +73,9 @@ class Table:
     ) -> Table:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
+        # RocketPy writes its runs as a pair of files.
         partner = Path(re.sub(r"\.inputs\.txt$", ".outputs.txt", str(paths[0])))
-        if (
-            len(paths) == 1 and partner != Path(paths[0]) and partner.is_file()
-        ):  # as RocketPy names them
+        if len(paths) == 1 and partner != Path(paths[0]) and partner.is_file():
             paths = [*paths, partner]
         parts = [
             find_columns(

@@ -111,6 +111,8 @@ def blend(
         floors.append(found[2])
         names.append("logarithmic")
     weights = _best_weights(held_out[: len(parts), tested] - y[tested], np.array(floors))
+    if not weights[0] and not any(w and part.variance.any() for w, part in zip(weights, parts)):
+        weights = np.eye(len(parts))[0]  # a fit with no terms would pass for a constant output
     predicted = np.tensordot(weights, held_out[: len(parts)], 1)
     used = np.flatnonzero(weights)
     expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())

@@ -107,6 +107,7 @@ def test_pure_noise_is_not_trusted():
     with pytest.warns(AccuracyWarning):
         result = pce_sa.fit(uniform(*"abc"), rng.uniform(-1, 1, (40, 3)), rng.normal(size=40))
     assert result.quality().error > 0.5
+    assert "constant" not in str(result)
 
 
 def test_a_long_series_is_fitted_with_intervals_over_time():

@@ -56,7 +56,7 @@ def analyze(
         A dict of name to distribution or fixed value, a chaospy joint, or an `Inputs`.
     design, budget
         Where to run, or only how many runs at most. With neither, the budget is 20 runs an
-        input, from 50 to 200.
+        input, from 50 to 200, or 3 an input if that is more.
     time
         The instants of series outputs, rising.
     vectorized

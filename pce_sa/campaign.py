@@ -12,7 +12,6 @@ import numpy as np
 
 from pce_sa.arrays import Array, Seed
 from pce_sa.designs.adaptive import AdaptiveGrid
-from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
 from pce_sa.errors import InputError
@@ -59,8 +58,6 @@ class Campaign:
     ):
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
-        if design is None and budget is None:
-            budget = default_budget(len(self._space))
         self._exploration = Exploration(self._space, design, budget, seed_of(rng))
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:

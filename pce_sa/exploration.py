@@ -12,7 +12,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid, GridSearch
-from pce_sa.designs.budget import MAX_CHOSEN, POOL, Budget
+from pce_sa.designs.budget import MAX_CHOSEN, POOL, Budget, default_budget
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
 from pce_sa.designs.grid import Grid
 from pce_sa.errors import InputError, whole_number
@@ -74,7 +74,8 @@ class Exploration:
 
     def __init__(self, space: Space, design: Any, budget: int | None, seed: int):
         if design is None:
-            design = Budget(budget)  # type: ignore[arg-type]
+            budget = default_budget(len(space)) if budget is None else budget
+            design = Budget(budget)
             whole_number("budget", budget, 1, run_limit(space))
         elif not isinstance(design, FixedDesign | AdaptiveGrid):
             raise InputError(

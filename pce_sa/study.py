@@ -14,7 +14,6 @@ from pce_sa import analysis
 from pce_sa.campaign import Campaign
 from pce_sa.comparison import Comparison
 from pce_sa.designs.adaptive import AdaptiveGrid
-from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError
 from pce_sa.exploration import Exploration, model_batch
@@ -68,10 +67,8 @@ class Study:
 
     def check(self, *, trial: bool = True, **options: Any) -> dict[str, Any]:
         """Count the runs and, with `trial`, run the nominal point (the medians) and time it."""
-        space, budget = space_of(self.inputs), self.budget
-        if self.design is None and budget is None:
-            budget = default_budget(len(space))
-        plan = Exploration(space, self.design, budget, self._content.design.seed)
+        space = space_of(self.inputs)
+        plan = Exploration(space, self.design, self.budget, self._content.design.seed)
         found: dict[str, Any] = {
             "inputs": self.inputs.names,
             "design": str(plan.design),

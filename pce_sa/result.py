@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -111,10 +111,7 @@ class Result:
         """How far to trust the result. With several outputs and none named: the worst."""
         if output is not None:
             return self._of(output).quality
-        return max(
-            (found.quality for found in self._findings.values()),
-            key=lambda q: (not q.trusted, q.error),
-        )
+        return _worst(self._findings.values()).quality
 
     def sobol(self, output: str | None = None) -> SobolIndices:
         """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
@@ -134,8 +131,7 @@ class Result:
         if not parts or any(part.fit.layout.shape for part in parts):
             raise InputError(f"Only scalar outputs are fitted side by side; got {listing(output)}.")
         expansion = side_by_side([part.fit.expansion for part in parts])
-        worst = max(parts, key=lambda part: (not part.quality.trusted, part.quality.error))
-        about = replace(worst.about, output=", ".join(output), layout=Layout((len(parts),)))
+        about = replace(_worst(parts).about, output=", ".join(output), layout=Layout((len(parts),)))
         return RegressionImportance.of(
             about, linear_fit_of_expansion(parts[0].space, expansion), tuple(output)
         )
@@ -214,16 +210,17 @@ class Result:
         changes = what_if.read_changes(record.space, changed_inputs)
         fits = {}
         for name, found in self._findings.items():
-            space, fit = what_if.changed_fit(found.space, found.fit, changes)
-            if outside := what_if.reaching_outside(record.space, changes):
-                doubt = (
-                    f"The new {listing(outside)} reaches outside the old, "
-                    "where the surrogate is extrapolated."
-                )
-                fit = replace(
-                    fit, doubts=(*fit.doubts, doubt), remedy="Run a new study with the new inputs."
-                )
-            fits[name] = fit
+            space, fits[name] = what_if.changed_fit(found.space, found.fit, changes)
+        if outside := what_if.reaching_outside(record.space, changes):
+            doubt = (
+                f"The new {listing(outside)} reaches outside the old, "
+                "where the surrogate is extrapolated."
+            )
+            remedy = "Run a new study with the new inputs."
+            fits = {
+                name: replace(fit, doubts=(*fit.doubts, doubt), remedy=remedy)
+                for name, fit in fits.items()
+            }
         groups = {
             label: kept
             for label, members in record.groups.items()
@@ -285,3 +282,7 @@ def announced(record: Record, prefix: str = "") -> Result:
 
 def findings_of(result: Result) -> tuple[Record, list[Findings]]:
     return result._record, list(result._findings.values())
+
+
+def _worst(outputs: Iterable[Findings]) -> Findings:
+    return max(outputs, key=lambda found: (not found.quality.trusted, found.quality.error))

@@ -40,11 +40,11 @@ def read_table(
 ) -> DataFrame:
     """Read CSV, TSV, whitespace, xlsx, Dakota tabular or JSON Lines as a DataFrame of runs.
 
-    `outputs_path` is a second file with the same runs in the same order, such as RocketPy's
-    outputs. `columns` are the names you need: they are found whatever their letter case, spacing
-    or unit suffix, and returned alone under the names given. An empty cell or NaN is NaN. The
-    index is each run's row number in the file. `sheet`, `decimal` ("." or ",") and `encoding`
-    settle what a file leaves open.
+    `outputs_path` is a second file with the same runs in the same order; RocketPy's
+    `name.outputs.txt` is found beside `name.inputs.txt` without it. `columns` are the names you
+    need: they are found whatever their letter case, spacing or unit suffix, and returned alone
+    under the names given. An empty cell or NaN is NaN. The index is each run's row number in the
+    file. `sheet`, `decimal` ("." or ",") and `encoding` settle what a file leaves open.
     """
     wanted = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     table = Table.read(
@@ -132,15 +132,13 @@ class Table:
     def frame(self, wanted: Sequence[str] | None = None) -> DataFrame:
         import pandas as pd
 
-        found = (
-            {name: name for name in self.names}
-            if wanted is None
-            else {name: self.require(name) for name in wanted}
-        )
-        for name in (
-            name for name, count in Counter(self.names).items() if count > 1 and wanted is None
-        ):
-            self.find(str(name))
+        if wanted is None:
+            found = {name: name for name in self.names}
+            for name, count in Counter(self.names).items():
+                if count > 1:
+                    self.find(str(name))  # refuses columns of one name that differ
+        else:
+            found = {name: self.require(name) for name in wanted}
         data = {
             name: self.numbers(own) if self.is_numeric(own) else self.texts(own)
             for name, own in found.items()

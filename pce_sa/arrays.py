@@ -20,3 +20,7 @@ def blocks(count: int, width: int = 1, cells: int = 2**19) -> Iterator[slice]:
 def share(part: Array, whole: Array) -> Array:
     """`part / whole`, and NaN where there is no whole to share."""
     return np.asarray(part / np.where(whole > 0, whole, np.nan))
+
+
+def share_or_zero(part: Array, whole: Array) -> Array:
+    return np.nan_to_num(share(part, whole))

@@ -59,14 +59,14 @@ class GridSearch:
 
     def __init__(self, space: Space, design: AdaptiveGrid, seed: int):
         self._design = design
-        self._bounded = [bool(np.ptp(variable.bounds) < 12) for variable in space.variables]
+        self._compact = [variable.compact for variable in space.variables]
         self._axes = []
         for i, variable in enumerate(space.variables):
             # Off centre, and differently for each input, so that no effect vanishes by symmetry.
             start = variable.from_score(np.array([0.15 + 0.2 * (i * 0.618 % 1)]))[0]
             count = min(variable.max_degree, MAX_LEVEL) + 1
             sequence = rules.leja(variable, count, start)
-            if not self._bounded[i] and not variable.discrete:
+            if not self._compact[i] and not variable.discrete:
                 # Runs far out in a tail are wasted on little probability, and break models.
                 near = abs(variable.law.to_score(variable.physical(sequence))) < FARTHEST_SCORE
                 count = max(int(np.logical_and.accumulate(near).sum()), 6)
@@ -166,7 +166,7 @@ class GridSearch:
             parent = self._energy[moved(index, i, -1)]
             # One surplus can be small by chance; two in a row rarely are.
             before = self._energy[moved(index, i, -2)] if k > 2 else 0.0
-            if k > 4 and not self._bounded[i] and parent > 2 * self._early_energy(index, i):
+            if k > 4 and not self._compact[i] and parent > 2 * self._early_energy(index, i):
                 return NEGLIGIBLE  # in an unbounded input, growing surpluses mean divergence
             logs.append(math.log(max(parent, 0.03 * before, NEGLIGIBLE)))
         return math.exp((min(logs) + sum(logs) / len(logs)) / 2)

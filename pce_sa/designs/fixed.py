@@ -161,8 +161,7 @@ class SparseGrid(FixedDesign):
             return Axis(variable, [sequence[:count] for count in counts])
         if self.rule == "gauss":
             return Axis(variable, [rules.gauss(variable, count) for count in counts])
-        low, high = variable.bounds
-        if not high - low < 12:  # in standard deviations
+        if not variable.compact:
             raise InputError(
                 f"Clenshaw-Curtis nodes do not suit input {name!r}, which is unbounded or has "
                 'long thin tails. Use rule="leja" (nested too) or rule="gauss".'

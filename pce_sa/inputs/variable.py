@@ -56,6 +56,12 @@ class Variable:
         low, high = self.standardise(np.array(self.law.support))
         return float(low), float(high)
 
+    @property
+    def compact(self) -> bool:
+        """Bounded, and without long thin tails: under 12 standard deviations wide."""
+        low, high = self.bounds
+        return bool(high - low < 12)
+
     def standardise(self, x: Array) -> Array:
         return (_warped(x, self.warp, self.anchor) - self.centre) / self.scale
 

@@ -10,6 +10,10 @@ import numpy as np
 from pce_sa.arrays import Array, share
 from pce_sa.surrogate.fit import Layout
 
+# Independent samples behind a standard error, and Student's t at 95% for that many.
+REPLICATES = 8
+T_95 = 2.36
+
 
 @dataclass(frozen=True, eq=False)
 class About:

@@ -16,11 +16,11 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
+from pce_sa.sensitivity.common import REPLICATES
 from pce_sa.surrogate.components import principal_directions
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.terms import Basis, unique_rows
 
-REPLICATES = 8
 TARGET_ERROR = 4e-4
 # Roughly the multiplications that one estimate may spend: some seconds.
 WORK = 2.5e9

@@ -14,10 +14,9 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.errors import InputError, warn, whole_number
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.sensitivity.common import About, Values
+from pce_sa.sensitivity.common import REPLICATES, T_95, About, Values
 from pce_sa.surrogate.fit import Fit, Layout
 
-REPLICATES = 8
 FEW_HITS = 10
 
 
@@ -124,7 +123,7 @@ class DistributionValues(Values):
             return 1 - np.searchsorted(row, edges.ravel(), "right") / len(row)
 
         low, high = self._each_column((2, *at.shape), shifted)
-        reach = 2.36 * self.exceedance_error(at)
+        reach = T_95 * self.exceedance_error(at)
         return np.clip([low - reach, high + reach], 0, 1)
 
     @property

@@ -9,12 +9,11 @@ import numpy as np
 from pce_sa.arrays import Array, share
 from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
+from pce_sa.sensitivity.common import T_95
 from pce_sa.sensitivity.conditioning import Conditioning, Explained
 from pce_sa.sensitivity.sobol import Decomposition, bounds_around, closed_share, interaction_share
 from pce_sa.surrogate.fit import Fit
 
-# Student's t at 95% for the replicates' standard error.
-T_95 = 2.36
 _NO_INTERACTIONS = (
     "Interaction indices have no meaning for dependent inputs; use shapley(), or "
     "closed(names) and total(names) for a group."

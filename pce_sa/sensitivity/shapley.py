@@ -11,9 +11,8 @@ from scipy import special
 
 from pce_sa.arrays import Array, share
 from pce_sa.inputs.space import Space
-from pce_sa.sensitivity.common import About, Pooling, Values
+from pce_sa.sensitivity.common import T_95, About, Pooling, Values
 from pce_sa.sensitivity.conditioning import Conditioning, Explained
-from pce_sa.sensitivity.kucherenko import T_95
 from pce_sa.sensitivity.sobol import bounds_around
 from pce_sa.surrogate.fit import Fit
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pce_sa.arrays import Array, share
+from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.designs.rules import gauss, values_to_coefficients
 from pce_sa.errors import InputError
 from pce_sa.inputs.declaration import Inputs, space_of
@@ -93,7 +93,7 @@ def changed_fit(space: Space, fit: Fit, changes: Mapping[int, Any]) -> tuple[Spa
     coefficients = np.vstack([coefficients[:1], coefficients[1:] * ~vanished])
     expansion = Expansion(variables, expansion.indices[:, kept], coefficients)
     direct = direct and Expansion(variables, direct.indices[:, kept], direct.coefficients)
-    error = np.minimum(np.nan_to_num(share(missed, expansion.variance)), 1)
+    error = np.minimum(share_or_zero(missed, expansion.variance), 1)
     margins = np.minimum(
         margins_for(share(expansion.partial_variances, expansion.variance), error), 1
     )

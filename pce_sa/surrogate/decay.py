@@ -8,7 +8,7 @@ intervals hold on test problems, smooth and kinked.
 import numpy as np
 from scipy import sparse
 
-from pce_sa.arrays import Array, share
+from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.terms import unique_rows
 
@@ -95,7 +95,7 @@ def _series(ratio: Array) -> Array:
 
 
 def _shares(variances: Array, expansion: Expansion) -> Array:
-    return np.nan_to_num(share(variances, expansion.variance))
+    return share_or_zero(variances, expansion.variance)
 
 
 def _shell_variances(expansion: Expansion) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pce_sa.arrays import Array, blocks, share
+from pce_sa.arrays import Array, blocks, share_or_zero
 from pce_sa.inputs.blocks import Block
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
@@ -33,7 +33,7 @@ def fit_direct(space: Space, x: Array, values: Array, layout: Layout, seed: int,
     missed = np.nanmean(squares, axis=0)
     # Terms far below the fit's own error only slow down what follows.
     expansion = function = fit.expansion.pruned(
-        1e-3 * min(np.nan_to_num(share(missed, fit.expansion.variance)).max(), 1e-3)
+        1e-3 * min(share_or_zero(missed, fit.expansion.variance).max(), 1e-3)
     )
     slack = np.zeros(len(missed))
     for members, block in space.direct_blocks:
@@ -42,7 +42,7 @@ def fit_direct(space: Space, x: Array, values: Array, layout: Layout, seed: int,
     # The regression's own estimate counts combinations that the copula never produces.
     assert fit.missed_along is not None
     error = np.minimum(
-        np.nan_to_num(share(2 * missed, expansion.variance)) + fit.missed_along.sum(axis=0), 1
+        share_or_zero(2 * missed, expansion.variance) + fit.missed_along.sum(axis=0), 1
     )
     margins = np.broadcast_to(
         np.minimum(margins_for(np.array(0.5), error) + slack, 1), fit.margins.shape

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pce_sa.arrays import Array, share
+from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.designs.grid import Grid
 from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
@@ -53,8 +53,8 @@ def fit_grid(
         and residual is None
         and (lines := _seemingly_straight(expansion))
     ):
-        shift[lines] += 0.15 * np.nan_to_num(
-            share(expansion.partial_variances[1, lines], expansion.variance)
+        shift[lines] += 0.15 * share_or_zero(
+            expansion.partial_variances[1, lines], expansion.variance
         )
         doubts.append(
             f"The output looks exactly linear in {listing(space.names[i] for i in lines)}, but "
@@ -71,9 +71,9 @@ def fit_grid(
             doubts.append("The output is constant on the grid but not off it.")
     if grid.coarser and (expansion.variance > 4 * np.ptp(values, axis=0) ** 2).any():
         doubts.append("The surrogate swings far wider than the runs do, so it diverges.")
-    rounding = np.nan_to_num(share((EPSILON * expansion.mean) ** 2, expansion.variance))
+    rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
     unexplained = np.maximum(seen - missing.sum(axis=0), 0) + rounding
-    indices = np.nan_to_num(share(expansion.partial_variances, expansion.variance))
+    indices = share_or_zero(expansion.partial_variances, expansion.variance)
     margins = np.minimum(margins_from_shifts(indices, shift) + margins_for(indices, unexplained), 1)
     if not expansion.involves.any(axis=0).all():  # an input was never varied
         margins[:] = 1
@@ -96,7 +96,7 @@ def held_to_grid(space: Space, fit: Fit, projected: Fit) -> Fit:
     """A regression on a grid's nodes, with the doubts that a projection on them would have."""
     if fit.direct is None:
         own, other = (
-            np.nan_to_num(share(f.expansion.partial_variances, f.expansion.variance))
+            share_or_zero(f.expansion.partial_variances, f.expansion.variance)
             for f in (fit, projected)
         )
         error, margins = projected.error, projected.margins + abs(own - other)[:, None]
@@ -137,7 +137,7 @@ def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
     # Far-out nodes stand for little probability, and any polynomial misses them widely.
     weights = np.exp(-(np.maximum(xi**2 - 3, 0)).sum(axis=1) / 2) + 1e-300
     squares = weights @ (expansion(xi) - values) ** 2 / weights.sum()
-    return np.nan_to_num(share(squares, expansion.variance))
+    return share_or_zero(squares, expansion.variance)
 
 
 def _blind_spots(space: Space, expansion: Expansion) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pce_sa.arrays import Array, blocks, share
+from pce_sa.arrays import Array, blocks, share_or_zero
 from pce_sa.surrogate.expansion import Expansion, on_common_terms
 
 # Held-out errors are themselves a noisy guide. Set so that 95% of intervals hold on test problems.
@@ -41,11 +41,11 @@ def regression_margins(
         linear = 2 * crosses @ mixed
         variances = np.concatenate([steady + linear, steady - linear], axis=1)
         low, high = np.quantile(
-            np.nan_to_num(share(variances[:-1], variances[-1])), [0.025, 0.975], axis=1
+            share_or_zero(variances[:-1], variances[-1]), [0.025, 0.975], axis=1
         )
-        estimate = np.nan_to_num(share(owns[:-1, columns], owns[-1, columns])).clip(0, 1)
+        estimate = share_or_zero(owns[:-1, columns], owns[-1, columns]).clip(0, 1)
         # What no term holds may be noise, or belong to any input.
-        loose = np.nan_to_num(share(beyond[columns], beyond[columns] + owns[-1, columns]))
+        loose = share_or_zero(beyond[columns], beyond[columns] + owns[-1, columns])
         below = np.maximum(estimate - low, 0) + loose * estimate
         above = np.maximum(high - estimate, 0) + loose * np.sqrt(estimate + loose) * (1 - estimate)
         # Never lopsided to the point of ending at the estimate.

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pce_sa.arrays import Array, share
+from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.blend import Blend, best_space, blend
@@ -93,7 +93,7 @@ def _fit_varying(
     held_out = np.hstack([part.held_out for part in blends]) @ loadings
     sizes = [np.sqrt(part.miss @ loadings[g] ** 2) for part, g in zip(blends, groups)]
     beyond = ((standard - scores @ loadings) ** 2).mean(axis=0)
-    beyond += np.nan_to_num(share(EPSILON * abs(values[0]), sd)) ** 2
+    beyond += share_or_zero(EPSILON * abs(values[0]), sd) ** 2
     beyond += sum(part.beyond * size**2 for part, size in zip(blends, sizes))
     expected = beyond + sum(
         draws.variance.mean() * size**2 for draws, size in zip(tails.draws, sizes)

@@ -123,6 +123,8 @@ def plot_difference(
 def plot_convergence(
     ax: Axes | None, runs: Mapping[str, int], largest: Mapping[str, float], reference: str
 ) -> Axes:
+    from matplotlib.ticker import LogLocator
+
     ax = style.axes(ax)
     families: dict[str, list[str]] = {}
     for label in sorted(runs.keys() - {reference}, key=lambda label: (runs[label], label)):
@@ -139,7 +141,11 @@ def plot_convergence(
             linestyle=style.DASHES[k % len(style.DASHES)],
             label=style.label(family, 44),
         )
-    ax.tick_params(which="minor", labelbottom=max(runs.values()) < 4 * min(runs.values()))
+    # Powers of ten alone would leave a narrow range of runs without a number.
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.tick_params(which="minor", labelbottom=False)
     ax.set(xlabel="runs", ylabel="largest difference in an index")
     style.legend_below(ax, 2)
     style.title(ax, f"Convergence towards {reference}")

@@ -104,6 +104,24 @@ def test_comparison_plots():
     assert found.results["FullGrid(1)"].sobol("$y").plot().get_title("right") == "not trusted\n"
 
 
+@any_trust
+@pytest.mark.parametrize("orders", [(4, 5), (4, 7), (2, 9), (1, 16)])
+def test_the_convergence_plot_numbers_its_runs_axis(orders):
+    designs = [FullGrid(order) for order in (*orders, orders[-1] + 1)]
+    found = pce_sa.compare(lambda a, b, c: np.exp(a + b * c), uniform(*"abc"), designs)
+    ax = found.plot_convergence()
+    ax.figure.canvas.draw()
+    low, high = ax.get_xlim()
+    shown = [
+        label
+        for label in ax.get_xticklabels(which="both")
+        if label.get_text() and low <= label.get_position()[0] <= high
+    ]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(shown) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_thirty_labels_do_not_overlap():
     result = pce_sa.analyze(
         lambda x: x @ np.arange(30.0), cp.Iid(cp.Uniform(), 30), SparseGrid(2), vectorized=True

@@ -1,4 +1,4 @@
-from pce_sa.cli import main
+from pce_sa.cli.commands import main
 
 if __name__ == "__main__":
     main()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
+EPSILON = np.finfo(float).eps
 
 
 def blocks(count: int, width: int = 1, cells: int = 2**19) -> Iterator[slice]:

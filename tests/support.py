@@ -2,9 +2,13 @@
 
 import itertools
 import math
+import multiprocessing
+import os
+import runpy
 import shutil
-import subprocess
+import signal
 import sys
+import tempfile
 import time
 from functools import cache
 from pathlib import Path
@@ -98,14 +102,51 @@ def wait_for(condition, seconds=60):
         time.sleep(0.01)
 
 
+_SERVER = multiprocessing.get_context("forkserver")
+_SERVER.set_forkserver_preload(
+    ["pce_sa.cli", "pce_sa.study.from_file", "pce_sa.report.page", "chaospy", "pandas", "support"]
+)
+
+
+class Python:
+    """`python ARGUMENTS` in a real process, forked from one that has made the slow imports."""
+
+    def __init__(self, *arguments, cwd, pause=False):
+        self._logs = [tempfile.NamedTemporaryFile("r") for _ in range(2)]  # noqa: SIM115
+        names = [log.name for log in self._logs]
+        self._process = _SERVER.Process(
+            target=_run_python,
+            args=(list(map(str, arguments)), cwd, dict(os.environ), names, pause),
+        )
+        self._process.start()
+        self.pid = self._process.pid
+
+    def wait(self, seconds=400):
+        self._process.join(seconds)
+        self.stdout, self.stderr = (Path(log.name).read_text() for log in self._logs)
+        assert self._process.exitcode is not None, "still running"
+        return self._process.exitcode
+
+
+def _run_python(arguments, cwd, environment, logs, pause):
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for descriptor, log in enumerate(logs, 1):
+        os.dup2(os.open(log, os.O_WRONLY), descriptor)
+    if arguments[0] == "-m":
+        sys.argv = arguments[1:]
+        runpy.run_module(arguments[1], run_name="__main__")
+    else:
+        sys.argv = arguments
+        runpy.run_path(arguments[0], run_name="__main__")
+    if pause:  # so that a test can always still kill it
+        time.sleep(120)
+
+
 def command_line(*arguments, cwd, code=0):
-    done = subprocess.run(
-        [sys.executable, "-m", "pce_sa", *map(str, arguments)],
-        cwd=cwd,
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == code, done.stderr
+    done = Python("-m", "pce_sa", *arguments, cwd=cwd)
+    assert done.wait() == code, done.stderr
     assert "Traceback" not in done.stderr or code == 1
     return done

@@ -1,12 +1,10 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 from importlib.util import find_spec
 
 import pytest
-from support import ROOT, command_line, needs
+from support import ROOT, Python, command_line, needs
 
 
 @pytest.fixture
@@ -17,10 +15,8 @@ def examples(tmp_path):
 
 
 def run(folder, *arguments):
-    done = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=400
-    )
-    assert done.returncode == 0, done.stderr
+    done = Python(*arguments, cwd=folder)
+    assert done.wait() == 0, done.stderr
     return done.stdout
 
 

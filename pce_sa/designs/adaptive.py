@@ -1,6 +1,7 @@
-"""A dimension-adaptive sparse grid on Leja nodes, grown one run at a time."""
+"""A dimension-adaptive sparse grid on Leja nodes, grown one run at a time.
 
-from __future__ import annotations
+After Gerstner and Griebel (2003), and Narayan and Jakeman (2014) for the nodes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -77,7 +78,7 @@ class GridSearch:
         self._stream: list[Sparse | None] = []  # None marks a probe
         self._row: dict[Sparse, int] = {}
         self._frontier: dict[Sparse, None] = {(): None}
-        self._energy: dict[Sparse, float] = {}
+        self._variance: dict[Sparse, float] = {}
         self._overlooked = False
 
     @property
@@ -88,10 +89,10 @@ class GridSearch:
         """The next batch of standardised points; empty when there is nothing left to run."""
         start, probed = len(self._stream), len(self.probe_rows)
         size = max(self._design.batch, start // 5, 0 if start else len(self._axes) + 1)
-        promise = {index: self._promise(index) for index in self._frontier}
+        indicators = {index: self._indicator(index) for index in self._frontier}
         points = []
         for row in range(start, min(start + size, self._design.budget)):
-            if not promise:
+            if not indicators:
                 break
             if (
                 row % PROBE_EVERY == PROBE_EVERY - 1
@@ -103,11 +104,13 @@ class GridSearch:
                 probed += 1
                 continue
             if row <= len(self._axes) or row % (2 if self._overlooked else 7) == 0:
-                index = min(promise, key=lambda i: (sum(k for _, k in i), len(i), -promise[i]))
+                index = min(
+                    indicators, key=lambda i: (sum(k for _, k in i), len(i), -indicators[i])
+                )
             else:
-                index = max(promise, key=promise.__getitem__)
-            self._energy[index] = min(promise.pop(index), 1.0) / 4  # a guess until it has run
-            promise.update({child: self._promise(child) for child in self._accept(index)})
+                index = max(indicators, key=indicators.__getitem__)
+            self._variance[index] = min(indicators.pop(index), 1.0) / 4  # a guess until it has run
+            indicators.update({child: self._indicator(child) for child in self._accept(index)})
             points.append(nodes_at(self._axes, [index])[0])
         return np.array(points).reshape(-1, len(self._axes))
 
@@ -117,20 +120,20 @@ class GridSearch:
         norms = np.array([math.prod(self._norm(i, k) for i, k in index) for index in indices])
         differences = self._differences()
         probes = self._newton_basis(self._probes[: len(self.probe_rows)])
-        energy, missed = np.zeros(len(indices)), 0.0
+        variance, missed = np.zeros(len(indices)), 0.0
         for values in outputs:
             surplus = self._surpluses(values, differences)
             squares = surplus[1:] ** 2 * norms[1:, None]
             total = squares.sum(axis=0)
             noise = (1e-14 * np.nanmax(abs(values), initial=0)) ** 2
             scale = np.maximum(total, max(0.01 * total.max(), noise, 1e-300))
-            energy[1:] = np.maximum(energy[1:], (squares / scale).max(axis=1))
+            variance[1:] = np.maximum(variance[1:], (squares / scale).max(axis=1))
             residuals = np.nan_to_num(values[self.probe_rows] - probes @ surplus)
             with np.errstate(over="ignore"):
                 missed = max(missed, float((residuals**2 / scale).sum(axis=0).max()))
         # Rounded, so that the last bits of arithmetic do not decide which point is run.
-        self._energy = {i: float(f"{max(e, NEGLIGIBLE):.5e}") for i, e in zip(indices, energy)}
-        expected = sum(min(self._promise(index), 1.0) for index in self._frontier)
+        self._variance = {i: float(f"{max(e, NEGLIGIBLE):.5e}") for i, e in zip(indices, variance)}
+        expected = sum(min(self._indicator(index), 1.0) for index in self._frontier)
         self._overlooked = missed / max(len(probes), 1) > 3 * expected + 1e-16
 
     def grid(self) -> tuple[Grid, Array]:
@@ -155,7 +158,7 @@ class GridSearch:
         self._frontier.update(dict.fromkeys(ready))
         return ready
 
-    def _promise(self, index: Sparse) -> float:
+    def _indicator(self, index: Sparse) -> float:
         """The share of variance that a multi-index is expected to add."""
         if len(index) <= 1 and (
             not index or index[0][1] == 1 or self._axes[index[0][0]].variable.categorical
@@ -163,17 +166,17 @@ class GridSearch:
             return math.inf
         logs = []
         for i, k in index:
-            parent = self._energy[moved(index, i, -1)]
+            parent = self._variance[moved(index, i, -1)]
             # One surplus can be small by chance; two in a row rarely are.
-            before = self._energy[moved(index, i, -2)] if k > 2 else 0.0
-            if k > 4 and not self._compact[i] and parent > 2 * self._early_energy(index, i):
+            before = self._variance[moved(index, i, -2)] if k > 2 else 0.0
+            if k > 4 and not self._compact[i] and parent > 2 * self._early_variance(index, i):
                 return NEGLIGIBLE  # in an unbounded input, growing surpluses mean divergence
             logs.append(math.log(max(parent, 0.03 * before, NEGLIGIBLE)))
         return math.exp((min(logs) + sum(logs) / len(logs)) / 2)
 
-    def _early_energy(self, index: Sparse, axis: int) -> float:
+    def _early_variance(self, index: Sparse, axis: int) -> float:
         level = dict(index)[axis]
-        return max(self._energy[moved(index, axis, k - level)] for k in (1, 2, 3))
+        return max(self._variance[moved(index, axis, k - level)] for k in (1, 2, 3))
 
     def _norm(self, axis: int, level: int) -> float:
         return float((self._axes[axis].matrix(level)[:, -1] ** 2).sum())

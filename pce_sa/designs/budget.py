@@ -1,7 +1,5 @@
 """A budget of runs: a space-filling start, then batches chosen from a pool of Sobol' points."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Designs whose points are known before any run."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections import Counter

@@ -1,7 +1,5 @@
 """Grids as weighted sums of tensor grids (Smolyak's combination)."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence

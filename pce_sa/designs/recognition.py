@@ -1,7 +1,5 @@
 """Tell whether a table's rows are the nodes of a grid, in any order and rounded."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """One-dimensional nodes, in an input's standardised variable."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

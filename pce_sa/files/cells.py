@@ -1,7 +1,5 @@
 """A table file as rows of cells, whatever its format."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

@@ -1,7 +1,5 @@
 """Find the header and the runs among a sheet's titles, units, comments and totals."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Inputs and outputs out of a table of runs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

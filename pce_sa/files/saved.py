@@ -1,7 +1,5 @@
 """Saved results: a zip of one JSON manifest and numpy arrays, with no pickle."""
 
-from __future__ import annotations
-
 import json
 import zipfile
 from dataclasses import asdict
@@ -12,13 +10,15 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.files.record import Annotations, Record
 from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
+from pce_sa.results.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import Fit, Layout
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.version import __version__
 
 FORMAT, FORMAT_VERSION = "pce_sa result", 1
@@ -29,12 +29,13 @@ def save_record(record: Record, path: PathLike) -> None:
     arrays: dict[str, Array | None] = {"x": record.x}
     outputs = []
     for k, (name, fit) in enumerate(record.fits.items()):
-        expansion = fit.expansion
+        chaos = fit.surrogate.polynomial
+        expansion, direct = chaos.expansion, chaos.space.direct
         arrays |= {
             f"{k}/indices": expansion.indices,
             f"{k}/coefficients": expansion.coefficients,
-            f"{k}/direct_indices": fit.direct.indices if fit.direct else None,
-            f"{k}/direct_coefficients": fit.direct.coefficients if fit.direct else None,
+            f"{k}/direct_indices": chaos.function.indices if direct else None,
+            f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
             f"{k}/error": fit.error,
             f"{k}/margins": fit.margins,
             f"{k}/held_out": fit.held_out,
@@ -48,7 +49,8 @@ def save_record(record: Record, path: PathLike) -> None:
                 "shape": fit.layout.shape,
                 "time_axis": fit.layout.time_axis,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
-                **{key: getattr(fit, key) for key in ("method", "doubts", "unresolved", "remedy")},
+                "doubts": fit.caveats,
+                **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
             }
         )
     manifest = {
@@ -117,17 +119,18 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             array(f"{k}/direct_{part}", optional=True) for part in ("indices", "coefficients")
         ]
         values[output["name"]] = array(f"{k}/values")
+        expansion = Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients"))
+        function = None if direct[0] is None else Expansion(variables, *direct)
         fits[output["name"]] = Fit(
-            Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients")),
+            PolynomialChaos(space, expansion, function),
             Layout(tuple(output["shape"]), array(f"{k}/time", optional=True), output["time_axis"]),
             method=output["method"],
             error=array(f"{k}/error"),
             margins=array(f"{k}/margins"),
-            doubts=tuple(output["doubts"]),
+            caveats=tuple(output["doubts"]),
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
             held_out=array(f"{k}/held_out", optional=True),
-            direct=None if direct[0] is None else Expansion(variables, *direct),
         )
     return Record(
         space,

@@ -1,7 +1,5 @@
 """The study file's format: TOML, checked key by key."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 import typing

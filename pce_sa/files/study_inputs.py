@@ -1,7 +1,5 @@
 """The distributions of a study file, by the parameters that engineers know."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any

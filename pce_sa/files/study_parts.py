@@ -1,7 +1,5 @@
 """From a study file's sections to inputs, a design, a model and instants."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,16 +12,16 @@ from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
 from pce_sa.errors import InputError, listing
-from pce_sa.files.record import Annotations
 from pce_sa.files.salib import salib_problem
 from pce_sa.files.study_file import DesignSection, OutputSection, StudyFile, TimeSection
 from pce_sa.files.study_inputs import distribution
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
-from pce_sa.runs.command import Command
-from pce_sa.runs.file_function import FileFunction
+from pce_sa.results.record import Annotations
+from pce_sa.runs.models.command import Command
+from pce_sa.runs.models.file_function import FileFunction
+from pce_sa.runs.models.readers import Column, JsonValue, Pattern
 from pce_sa.runs.outcome import as_time
-from pce_sa.runs.readers import Column, JsonValue, Pattern
 
 # Each kind of design: its class, the key it needs, and the keys it may have.
 _DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {

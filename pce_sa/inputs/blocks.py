@@ -21,7 +21,7 @@ class Block(ABC):
     redraw_bias = 0.0
 
     @property
-    def bends(self) -> bool:
+    def nonlinear(self) -> bool:
         """Whether polynomials do better in the inputs themselves than in the hidden variables."""
         return False
 
@@ -60,7 +60,7 @@ class ChainBlock(Block):
     """A block that can draw its members one after another in any order."""
 
     @property
-    def bends(self) -> bool:
+    def nonlinear(self) -> bool:
         return True
 
     @abstractmethod

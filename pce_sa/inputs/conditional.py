@@ -1,7 +1,5 @@
 """Inputs whose parameters are other inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

@@ -23,7 +23,7 @@ class GaussianCopula(Copula):
         self.inverse_root = (directions / np.sqrt(sizes)) @ directions.T
 
     @property
-    def bends(self) -> bool:
+    def nonlinear(self) -> bool:
         return not all(map(is_normal, self.laws))
 
     @property

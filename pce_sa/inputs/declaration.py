@@ -1,7 +1,5 @@
 """`Inputs`: the users' description of what is uncertain."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +11,7 @@ from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.correlation import correlation_matrix
 from pce_sa.inputs.from_salib import is_salib_problem, salib_distributions
 from pce_sa.inputs.laws import DiscreteLaw
-from pce_sa.inputs.reading import Declared, add_block, blaming, read_inputs
+from pce_sa.inputs.reading import Declared, add_block, naming_input, read_inputs
 from pce_sa.inputs.sampling import seed_of, sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import variable_for
@@ -47,7 +45,7 @@ class Inputs:
             laws.update(zip(members, block.hidden_laws()))
         variables = []
         for position, name in enumerate(declared.names):
-            with blaming(name):
+            with naming_input(name):
                 variables.append(variable_for(laws[position]))
         named = names is not None or isinstance(distributions, Mapping)
         self._space = Space(

@@ -11,8 +11,6 @@ arithmetic, so we evaluate them here. A formula is a number or a dict with an "o
     add, multiply, power, log                                 left, right
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 

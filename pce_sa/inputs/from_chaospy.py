@@ -4,8 +4,6 @@ Only its parameters and the inverses of its standard families are used. The modu
 chaospy: whoever passes such an object has done so already.
 """
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from typing import Any

@@ -7,7 +7,7 @@ import numpy as np
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.inputs.laws import Law, ScipyLaw
-from pce_sa.inputs.reading import blaming
+from pce_sa.inputs.reading import naming_input
 
 _BOUNDS = {
     "unif": "[lower, upper]",
@@ -38,7 +38,7 @@ def salib_distributions(problem: Mapping[str, Any]) -> tuple[dict[str, Law], dic
         )
     laws = {}
     for name, kind, bounds in zip(names, kinds, problem["bounds"]):
-        with blaming(name):
+        with naming_input(name):
             laws[name] = _law(kind, [float(bound) for bound in bounds])
     groups: dict[str, list[str]] = {}
     for name, label in zip(names, labels):

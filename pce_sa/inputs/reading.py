@@ -1,7 +1,5 @@
 """From what users declare to checked laws and blocks."""
 
-from __future__ import annotations
-
 import graphlib
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,7 +35,7 @@ class Declared:
 
 
 @contextmanager
-def blaming(*names: str) -> Iterator[None]:
+def naming_input(*names: str) -> Iterator[None]:
     """Put the input's name in front of whatever goes wrong while reading it."""
     try:
         with np.errstate(all="ignore"):
@@ -120,7 +118,7 @@ def _read_entries(entries: list[Any], declared: Declared) -> None:
             repeats = sum(identity(other) == identity(entry) for other in entries[:i])
             joints.setdefault((id(entry[0]), repeats), []).append(i)
             continue
-        with blaming(name):
+        with naming_input(name):
             if not chaos.is_a(entry, "Distribution"):
                 declared.laws[i] = read_law(entry)
                 continue
@@ -143,7 +141,7 @@ def _read_entries(entries: list[Any], declared: Declared) -> None:
             else:
                 declared.laws[i] = checked(formulas.as_law(formula))
     for members in joints.values():
-        with blaming(*(declared.names[i] for i in members)):
+        with naming_input(*(declared.names[i] for i in members)):
             block = chaos.read_block(entries[members[0]][0])
             add_block(declared, members, block.subset([entries[i][1] for i in members]))
     _add_conditionals(declared, steps)
@@ -257,7 +255,7 @@ def _add_conditionals(declared: Declared, steps: dict[int, formulas.Formula]) ->
             if node["op"] == "input":
                 node["index"] = group.index(node["index"])
         block = ConditionalBlock(heads, [(group.index(i), f) for i, f in chain.items()])
-        with blaming(*(declared.names[i] for i in group)):
+        with naming_input(*(declared.names[i] for i in group)):
             _check_conditional(block)
         declared.blocks = [(m, b) for m, b in declared.blocks if m[0] not in group]
         declared.blocks.append((group, block))

@@ -16,7 +16,7 @@ from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
 from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
-from pce_sa.inputs.variable import Variable, rival_variable, variable_for
+from pce_sa.inputs.variable import Variable, alternative_variable, variable_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,22 +80,24 @@ class Space:
 
     @property
     def direct_blocks(self) -> list[tuple[list[int], Block]]:
-        return [(m, block) for m, block in self.blocks if self.direct and block.bends]
+        return [(m, block) for m, block in self.blocks if self.direct and block.nonlinear]
 
     @property
     def hidden_blocks(self) -> list[tuple[list[int], Block]]:
-        return [(m, block) for m, block in self.blocks if not (self.direct and block.bends)]
+        return [(m, block) for m, block in self.blocks if not (self.direct and block.nonlinear)]
 
     def in_direct_form(self) -> Space:
         """For regression, which needs no independent variables. `self` if nothing would change."""
-        own = {i: variable_for(self.laws[i]) for m, block in self.blocks if block.bends for i in m}
+        own = {
+            i: variable_for(self.laws[i]) for m, block in self.blocks if block.nonlinear for i in m
+        }
         variables = tuple(own.get(i, variable) for i, variable in enumerate(self.variables))
         return replace(self, variables=variables, direct=True) if own else self
 
     def block_variables(self, members: list[int], block: Block, w: Array) -> Array:
         """A block's standardised variables at its scores."""
         variables = [self.variables[i] for i in members]
-        if not (self.direct and block.bends):
+        if not (self.direct and block.nonlinear):
             return np.column_stack([v.from_score(z) for v, z in zip(variables, w.T)])
         if isinstance(block, Copula):
             return np.column_stack(
@@ -151,9 +153,9 @@ class Space:
             return x
         return np.column_stack([column.astype(object) for column in self.columns(x).values()])
 
-    def rivals(self) -> list[Space]:
+    def alternatives(self) -> list[Space]:
         """Other sensible choices of variables, for a regression to try."""
-        others = [rival_variable(variable) for variable in self.variables]
+        others = [alternative_variable(variable) for variable in self.variables]
         found = []
         for warp in ("none", "score"):
             chosen = tuple(b if b.warp == warp else a for a, b in zip(self.variables, others))

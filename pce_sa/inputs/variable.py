@@ -101,6 +101,17 @@ class Variable:
         rise = self.anchor.from_score(z + step) - self.anchor.from_score(z - step)
         return 2 * step / (self.scale * np.maximum(rise, 1e-300))
 
+    def halved(self, x: Array) -> Array:
+        """Values of the same input with half its spread."""
+        return (x + (self.centre if self.warp == "none" else self.law.median)) / 2
+
+    def derivative_moments(self, degree: int) -> tuple[Array, Array]:
+        """E[d psi_k / dx], and a triangular root of the Gram matrix of those past psi_0."""
+        top, (values, mass) = min(max(degree, 8), self.max_degree), self.law.atoms
+        xi = self.standardise(values)
+        slopes = self.recurrence.derivative_matrix(top) @ self.polynomials(xi, top) * self.slope(xi)
+        return slopes @ mass, np.linalg.qr((slopes * np.sqrt(mass))[1:].T).R.T
+
     def polynomials(self, xi: Array, degree: int) -> Array:
         """psi[0..degree] at `xi`, shape (degree + 1, n)."""
         if self.categorical and isinstance(self.law, DiscreteLaw):
@@ -174,7 +185,7 @@ def variable_for(law: Law) -> Variable:
     return _numerical(law)
 
 
-def rival_variable(variable: Variable) -> Variable:
+def alternative_variable(variable: Variable) -> Variable:
     """The other sensible variable for a lognormal input (its value or its log), else the same."""
     law = variable.law
     if isinstance(law, ScipyLaw) and law.name == "lognorm" and law.shapes[0] <= MODERATE_LOGNORMAL:

@@ -1,1 +1,1 @@
-"""Text, tables, plots and HTML."""
+"""Wording, plots and the page."""

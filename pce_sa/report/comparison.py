@@ -9,13 +9,14 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.report import share_plots, style
-from pce_sa.report.quality import Quality
-from pce_sa.report.sobol import SobolIndices
 from pce_sa.report.text import Table, fraction, ranking
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+    from pce_sa.results.quality import Quality
+    from pce_sa.results.sobol import SobolIndices
 
 MARKERS = "osD^vPX*"
 FLOOR = 1e-16
@@ -65,7 +66,7 @@ def plot_indices(
     from matplotlib.lines import Line2D
 
     pooled = [sobol.aggregated() for sobol in indices.values()]
-    about, order = pooled[0].about, ranking(pooled[-1].total_order)[: share_plots.MAX_BARS]
+    info, order = pooled[0]._info, ranking(pooled[-1].total_order)[: share_plots.MAX_BARS]
     ax, key = style.axes(ax, style.height_for(int(len(order) * max(1, len(pooled) / 2)) + 2)), []
     for k, (label, sobol) in enumerate(zip(indices, pooled)):
         marker = MARKERS[k % len(MARKERS)]
@@ -80,7 +81,7 @@ def plot_indices(
                 xerr=reach,
                 marker=marker,
                 markersize=4.5,
-                color=style.colour(about, i),
+                color=style.colour(info, i),
                 elinewidth=0.8,
             )
         key.append(
@@ -93,10 +94,10 @@ def plot_indices(
                 label=style.label(f"{label}: {runs[label]:,} runs", 44),
             )
         )
-    ax.set_yticks(range(len(order)), [style.label(about.names[i]) for i in order])
+    ax.set_yticks(range(len(order)), [style.label(info.names[i]) for i in order])
     ax.set(ylim=(len(order) - 0.5, -0.5), xlabel="total index")
     style.legend_below(ax, 2, handles=key)
-    style.title(ax, f"Total indices of {about.output} by design")
+    style.title(ax, f"Total indices of {info.output} by design")
     return ax
 
 
@@ -104,7 +105,7 @@ def plot_difference(
     ax: Axes | None, sobol: SobolIndices, gaps: Mapping[str, Array], reference: str
 ) -> Axes:
     ax = style.axes(ax)
-    time = style.abscissa(ax, sobol.about.layout)
+    time = style.abscissa(ax, sobol._info.layout)
     for k, label in enumerate(label for label in gaps if label != reference):
         shade = str(0.55 * (k // len(style.DASHES) % 2))
         ax.semilogy(

@@ -10,19 +10,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 from matplotlib.figure import Figure
 
 from pce_sa.errors import AccuracyWarning, InputError
-from pce_sa.files.record import Record
-from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.describe import describe_inputs
 from pce_sa.report import share_plots, style, summary
-from pce_sa.report.findings import Findings
 from pce_sa.report.text import Table, instant_label, percent, ranking
 from pce_sa.version import __version__
+
+if TYPE_CHECKING:
+    from pce_sa.results.output import OutputResult
+    from pce_sa.results.record import Record
 
 MAX_FAILED_SHOWN = 50
 MAX_DETAILED_OUTPUTS = 12
@@ -41,7 +42,7 @@ class Section:
     items: list[Table | Picture] = field(default_factory=list)
 
 
-def write_page(record: Record, findings: Sequence[Findings], path: PathLike) -> None:
+def page(record: Record, results: Sequence[OutputResult]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pce_sa.report", "."),
         autoescape=True,
@@ -59,9 +60,9 @@ def write_page(record: Record, findings: Sequence[Findings], path: PathLike) -> 
                 "quality": found.quality,
                 "sections": _sections(record, found, detailed=k < MAX_DETAILED_OUTPUTS),
             }
-            for k, found in enumerate(findings)
+            for k, found in enumerate(results)
         ]
-    page = environment.get_template("page.html").render(
+    return environment.get_template("page.html").render(
         title=record.annotations.title or "Sensitivity analysis",
         runs=summary.runs_sentence(record),
         notes=record.notes,
@@ -71,14 +72,12 @@ def write_page(record: Record, findings: Sequence[Findings], path: PathLike) -> 
         reproduce=[_inputs_table(record), _provenance_table(record)],
         source=record.annotations.source,
     )
-    with replacing(path) as stream:
-        stream.write(page.encode(errors="replace"))
 
 
-def _sections(record: Record, found: Findings, detailed: bool) -> list[Section]:
-    if not found.fit.expansion.variance.any():
+def _sections(record: Record, found: OutputResult, detailed: bool) -> list[Section]:
+    if not found.surrogate.variance.any():
         return []
-    sobol, about, independent = found.sobol(), found.about, not found.space.blocks
+    sobol, info, independent = found.sobol(), found.info, not found.space.blocks
     time_unit = record.annotations.units.get("time")
 
     def picture(caption: str, draw: Callable[[Any], Any], rows: int = 0) -> Picture:
@@ -92,7 +91,7 @@ def _sections(record: Record, found: Findings, detailed: bool) -> list[Section]:
     def table(shown: Any) -> Table:
         return summary.without_trust(shown._table(), found)
 
-    count, dimensions = len(about.names), len(about.layout.shape)
+    count, dimensions = len(info.names), len(info.layout.shape)
     indices = Section(
         "What matters",
         [_READING_SOBOL if independent else _READING_SHAPLEY],
@@ -119,14 +118,14 @@ def _sections(record: Record, found: Findings, detailed: bool) -> list[Section]:
         ]
         sections.append(
             Section(
-                "Over time" if about.layout.time is not None else "Along the output",
+                "Over time" if info.layout.time is not None else "Along the output",
                 [],
                 list(pictures),
             )
         )
     elif dimensions == 2:
         totals = sobol.aggregated().total_order
-        leaders = [about.names[i] for i in ranking(totals)[:4] if totals[i] >= 0.01]
+        leaders = [info.names[i] for i in ranking(totals)[:4] if totals[i] >= 0.01]
         maps = [
             picture(f"Total index of {name}", partial(sobol.plot, name=name)) for name in leaders
         ]
@@ -181,8 +180,9 @@ def _sections(record: Record, found: Findings, detailed: bool) -> list[Section]:
 
 
 _READING_SOBOL = (
-    "The first-order index is the share of variance that an input causes alone. The total index "
-    "adds its interactions: it is the share that would go if the input were known exactly."
+    "The first-order index is the share of variance that would go, on average, if the input were "
+    "known exactly. The total index adds its interactions: it is the share that would remain, on "
+    "average, if all the other inputs were known."
 )
 _READING_SHAPLEY = (
     "Some inputs depend on each other. Shapley effects split the variance fairly among them, and "
@@ -190,11 +190,11 @@ _READING_SHAPLEY = (
 )
 
 
-def _risk_sentences(record: Record, found: Findings) -> list[str]:
+def _risk_sentences(record: Record, found: OutputResult) -> list[str]:
     threshold = record.annotations.thresholds.get(found.output)
-    if threshold is None or not found.fit.expansion.variance.any():
+    if threshold is None or not found.surrogate.variance.any():
         return []
-    distribution, layout = found.distribution(), found.fit.layout
+    distribution, layout = found.distribution(), found.layout
     column = int(distribution.cdf(threshold).argmin())
     at_worst = distribution._column(column)
     with warnings.catch_warnings(record=True) as caught:

@@ -10,8 +10,8 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
 from pce_sa.report import style
+from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import ranking
-from pce_sa.sensitivity.common import About
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ MAX_PAIRED = 12
 
 
 def bars(
-    ax: Axes | None, about: About, series: Mapping[str, tuple[Array, Array | None]], title: str
+    ax: Axes | None, info: OutputInfo, series: Mapping[str, tuple[Array, Array | None]], title: str
 ) -> Axes:
     """One or two sets of values with intervals, ranked by the last. The last is drawn paler."""
     from matplotlib.patches import Patch
@@ -36,7 +36,7 @@ def bars(
             places,
             np.nan_to_num(values[order]),
             thickness,
-            color=[style.colour(about, i) for i in order],
+            color=[style.colour(info, i) for i in order],
             alpha=alpha,
         )
         if bounds is not None:
@@ -52,16 +52,16 @@ def bars(
                 capthick=0.8,
             )
         key.append(Patch(color="#555555", alpha=alpha, linewidth=0, label=name))
-    ax.set_yticks(range(len(order)), [style.label(about.names[i]) for i in order])
+    ax.set_yticks(range(len(order)), [style.label(info.names[i]) for i in order])
     ax.set_ylim(len(order) - 0.4, -0.6)
     ax.set_xlim(left=0)
-    hidden = len(about.names) - len(order)
+    hidden = len(info.names) - len(order)
     ax.set_xlabel("share of variance" + (f" ({hidden} smaller inputs not shown)" if hidden else ""))
     ax.grid(axis="x", color="#EEEEEE")
     ax.set_axisbelow(True)
     if len(series) > 1:
         style.legend_below(ax, 2, handles=key)
-    style.title(ax, title, about)
+    style.title(ax, title, info)
     return ax
 
 
@@ -73,24 +73,24 @@ def _leaders(values: Array) -> tuple[list[int], list[int]]:
 
 def lines(
     ax: Axes | None,
-    about: About,
+    info: OutputInfo,
     values: Array,
     bounds: Array | None,
     spread: Array | None,
     title: str,
 ) -> Axes:
     ax = style.axes(ax, 4.2)
-    time = style.abscissa(ax, about.layout)
+    time = style.abscissa(ax, info.layout)
     leaders, others = _leaders(values)
     for i in leaders:
-        colour, marker = style.colour(about, i), "o" if len(time) < 12 else None
+        colour, marker = style.colour(info, i), "o" if len(time) < 12 else None
         ax.plot(
             time,
             values[i],
             color=colour,
-            linestyle=style.dashes(about, i),
+            linestyle=style.dashes(info, i),
             marker=marker,
-            label=style.key(about.names[i]),
+            label=style.key(info.names[i]),
         )
         if bounds is not None:
             ax.fill_between(time, *bounds[:, i], color=colour, alpha=0.18, linewidth=0)
@@ -104,18 +104,23 @@ def lines(
             label=f"{len(others)} others" if i == others[0] else None,
         )
     ax.set_ylim(-0.02, 1.02)
-    return _finish_over_time(ax, about, time, spread, title)
+    return _finish_over_time(ax, info, time, spread, title)
 
 
 def stack(
-    ax: Axes | None, about: About, values: Array, spread: Array | None, title: str, rest: str | None
+    ax: Axes | None,
+    info: OutputInfo,
+    values: Array,
+    spread: Array | None,
+    title: str,
+    rest: str | None,
 ) -> Axes:
     """`rest` names the share that the values leave of 1."""
     ax = style.axes(ax, 4.2)
-    time, floor = style.abscissa(ax, about.layout), np.zeros(values.shape[1])
+    time, floor = style.abscissa(ax, info.layout), np.zeros(values.shape[1])
     leaders, others = _leaders(values)
     layers = [
-        (values[i], about.names[i], style.colour(about, i), style.hatch(about, i)) for i in leaders
+        (values[i], info.names[i], style.colour(info, i), style.hatch(info, i)) for i in leaders
     ]
     if others:
         layers.append((values[others].sum(axis=0), f"{len(others)} others", "#888888", None))
@@ -134,11 +139,11 @@ def stack(
         )
         floor = floor + height
     ax.set_ylim(0, 1)
-    return _finish_over_time(ax, about, time, spread, title)
+    return _finish_over_time(ax, info, time, spread, title)
 
 
 def _finish_over_time(
-    ax: Axes, about: About, time: Array, spread: Array | None, title: str
+    ax: Axes, info: OutputInfo, time: Array, spread: Array | None, title: str
 ) -> Axes:
     """A large share of a small spread matters little, so the spread is drawn beside it."""
     ax.set_ylabel("share of variance")
@@ -154,15 +159,15 @@ def _finish_over_time(
             label="sd (right axis)",
         )
         beside.set_ylim(0, 1.05 * spread.max())
-        beside.set_ylabel(style.label(f"sd of {about.output}"))
+        beside.set_ylabel(style.label(f"sd of {info.output}"))
         beside.spines["top"].set_visible(False)
         beside.margins(x=0)
     style.legend_below(ax, style.legend_columns([*names, "sd (right)"]), handles=handles)
-    style.title(ax, title, about)
+    style.title(ax, title, info)
     return ax
 
 
-def heat_map(ax: Axes | None, about: About, pairs: Array, title: str) -> Axes:
+def heat_map(ax: Axes | None, info: OutputInfo, pairs: Array, title: str) -> Axes:
     notable = int((pairs.max(axis=0) >= 5e-4).sum())
     shown = sorted(ranking(pairs.sum(axis=0))[: min(max(notable, 5), MAX_PAIRED)])
     ax = style.axes(ax, 4.6)
@@ -174,7 +179,7 @@ def heat_map(ax: Axes | None, about: About, pairs: Array, title: str) -> Axes:
         label="share of variance",
         shrink=0.8,
     )
-    names = [style.key(about.names[i]) for i in shown]
+    names = [style.key(info.names[i]) for i in shown]
     ax.set_xticks(range(len(shown)), names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(shown)), names)
     for row, column in zip(*np.nonzero(table >= 5e-4)) if len(shown) <= 7 else ():
@@ -188,18 +193,18 @@ def heat_map(ax: Axes | None, about: About, pairs: Array, title: str) -> Axes:
             color=ink,
             fontsize="small",
         )
-    style.title(ax, title + (f" (top {len(shown)})" if len(shown) < len(pairs) else ""), about)
+    style.title(ax, title + (f" (top {len(shown)})" if len(shown) < len(pairs) else ""), info)
     return ax
 
 
 def field_map(
-    ax: Axes | None, about: About, values: Array, title: str, scale: str = "share of variance"
+    ax: Axes | None, info: OutputInfo, values: Array, title: str, scale: str = "share of variance"
 ) -> Axes:
     if values.ndim != 2:
         raise InputError(
-            f"A map needs a two-dimensional output; this one has shape {about.layout.shape}."
+            f"A map needs a two-dimensional output; this one has shape {info.layout.shape}."
         )
-    ax, layout = style.axes(ax, 4.2), about.layout
+    ax, layout = style.axes(ax, 4.2), info.layout
     along = [np.arange(size) for size in values.shape]
     names = ["row", "column"]
     if layout.time is not None:
@@ -217,5 +222,5 @@ def field_map(
     )
     ax.figure.colorbar(mesh, ax=ax, label=scale)
     ax.set(ylabel=names[0], xlabel=names[1])
-    style.title(ax, title, about)
+    style.title(ax, title, info)
     return ax

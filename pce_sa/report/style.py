@@ -9,9 +9,9 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
+from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import printable
-from pce_sa.sensitivity.common import About
-from pce_sa.surrogate.fit import Layout
+from pce_sa.surrogate.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,21 +49,21 @@ def height_for(rows: int) -> float:
     return max(2.6, 1.5 + 0.26 * rows)
 
 
-def _place(about: About, position: int) -> int:
-    return (about.palette or about.names).index(about.names[position])
+def _place(info: OutputInfo, position: int) -> int:
+    return (info.palette or info.names).index(info.names[position])
 
 
-def colour(about: About, position: int) -> str:
-    return COLOURS[_place(about, position) % len(COLOURS)]
+def colour(info: OutputInfo, position: int) -> str:
+    return COLOURS[_place(info, position) % len(COLOURS)]
 
 
-def dashes(about: About, position: int) -> Any:
+def dashes(info: OutputInfo, position: int) -> Any:
     """Inputs that share a colour differ in their dashes and hatches."""
-    return DASHES[_place(about, position) // len(COLOURS) % len(DASHES)]
+    return DASHES[_place(info, position) // len(COLOURS) % len(DASHES)]
 
 
-def hatch(about: About, position: int) -> str | None:
-    return HATCHES[_place(about, position) // len(COLOURS) % len(HATCHES)]
+def hatch(info: OutputInfo, position: int) -> str | None:
+    return HATCHES[_place(info, position) // len(COLOURS) % len(HATCHES)]
 
 
 def label(text: object, most: int = 22) -> str:
@@ -79,10 +79,10 @@ def key(text: object) -> str:
     return label(text, LEGEND_LETTERS)
 
 
-def title(ax: Axes, text: str, about: About | None = None) -> None:
+def title(ax: Axes, text: str, info: OutputInfo | None = None) -> None:
     """A picture travels without its table, so it carries the warning itself."""
     ax.set_title(label(text, 64), loc="left", fontsize="medium")
-    if about and about.trust.startswith("Not trusted"):
+    if info and info.trust.startswith("Not trusted"):
         ax.set_title(
             "not trusted\n", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
         )

@@ -4,33 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pce_sa.files.record import Record
-from pce_sa.report.findings import Findings
-from pce_sa.report.text import Table, fraction, in_words, liveliest, number, percent, ranking
+from pce_sa.report.text import Table, fraction, in_words, most_variable, number, percent, ranking
+
+if TYPE_CHECKING:
+    from pce_sa.results.output import OutputResult
+    from pce_sa.results.record import Record
 
 FIXABLE = 0.01  # the most variance that all fixable inputs may hold together
 WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
 
 
-def spread_sentence(record: Record, found: Findings) -> str:
-    expansion = found.fit.expansion
-    column, where = liveliest(found.fit.layout, expansion.variance)
+def spread_sentence(record: Record, found: OutputResult) -> str:
+    surrogate = found.surrogate
+    column, where = most_variable(found.layout, surrogate.variance)
     sd, unit = (
-        float(np.sqrt(expansion.variance[column])),
+        float(np.sqrt(surrogate.variance[column])),
         record.annotations.units.get(found.output, ""),
     )
     unit = f" {unit}" * bool(unit)
     return (
         f"{found.output} has mean "
-        f"{number(expansion.mean[column], sd)}{unit} and sd "
+        f"{number(surrogate.mean[column], sd)}{unit} and sd "
         f"{number(sd)}{unit}{where}."
     )
 
 
-def drivers_sentence(found: Findings) -> str:
+def drivers_sentence(found: OutputResult) -> str:
     if found.space.blocks:
         shares, kind = found.shapley().aggregated().effects, "Shapley effects"
     else:
@@ -43,9 +46,9 @@ def drivers_sentence(found: Findings) -> str:
     return sentence + f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
 
 
-def fixable_sentence(found: Findings) -> str:
+def fixable_sentence(found: OutputResult) -> str:
     """Judged by the upper ends of the intervals, at the instant where each input matters most."""
-    variance = found.fit.expansion.variance
+    variance = found.surrogate.variance
     upper = np.nan_to_num(found.sobol().total_order_interval[1]).reshape(len(found.space), -1)
     worst = (upper * variance).max(axis=1) / variance.max()
     if found.space.blocks:  # an input that its neighbours can stand in for still matters
@@ -65,8 +68,8 @@ def fixable_sentence(found: Findings) -> str:
     )
 
 
-def measuring_sentence(found: Findings) -> str:
-    gain = 1 - found.spread_after_halving
+def measuring_sentence(found: OutputResult) -> str:
+    gain = 1 - found.sd_if_halved
     best = [i for i in ranking(gain)[:3] if gain[i] >= WORTH_MEASURING]
     if not best:
         return ""
@@ -77,9 +80,9 @@ def measuring_sentence(found: Findings) -> str:
     )
 
 
-def answer(record: Record, found: Findings) -> list[str]:
+def answer(record: Record, found: OutputResult) -> list[str]:
     """What drives the output, what can be fixed, and what to measure better."""
-    if not found.fit.expansion.variance.any():
+    if not found.surrogate.variance.any():
         return [spread_sentence(record, found)]
     sentences = [
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
@@ -89,12 +92,12 @@ def answer(record: Record, found: Findings) -> list[str]:
     return list(filter(None, sentences))
 
 
-def index_tables(record: Record, found: Findings) -> list[Table]:
-    if not found.fit.expansion.variance.any():
+def index_tables(record: Record, found: OutputResult) -> list[Table]:
+    if not found.surrogate.variance.any():
         return []
     sobol = found.sobol().aggregated()
     table = sobol._table()
-    gain = 1 - found.spread_after_halving
+    gain = 1 - found.sd_if_halved
     if not np.isnan(gain).all():
         cells = [
             "-" if np.isnan(gain[i]) else f"{-round(gain[i], 3) + 0.0:+.1%}"
@@ -115,10 +118,8 @@ def index_tables(record: Record, found: Findings) -> list[Table]:
     return [without_trust(table, found) for table in tables]
 
 
-def without_trust(table: Table, found: Findings) -> Table:
-    return replace(
-        table, notes=[note for note in table.notes if note and note != found.about.trust]
-    )
+def without_trust(table: Table, found: OutputResult) -> Table:
+    return replace(table, notes=[note for note in table.notes if note and note != found.info.trust])
 
 
 def runs_sentence(record: Record) -> str:
@@ -126,7 +127,7 @@ def runs_sentence(record: Record) -> str:
     return f"{record.runs:,} runs from {record.design}{failed}"
 
 
-def _summary(record: Record, findings: Sequence[Findings]) -> list[Table]:
+def _summary(record: Record, results: Sequence[OutputResult]) -> list[Table]:
     parts = [
         Table(
             ": ".join(filter(None, [record.annotations.title, runs_sentence(record)])),
@@ -135,7 +136,7 @@ def _summary(record: Record, findings: Sequence[Findings]) -> list[Table]:
             record.notes,
         )
     ]
-    for found in findings:
+    for found in results:
         parts += [
             *index_tables(record, found),
             Table("", [], [], [*answer(record, found), found.quality.advice]),
@@ -143,9 +144,9 @@ def _summary(record: Record, findings: Sequence[Findings]) -> list[Table]:
     return parts
 
 
-def summary_text(record: Record, findings: Sequence[Findings]) -> str:
-    return "\n\n".join(part.text() for part in _summary(record, findings))
+def summary_text(record: Record, results: Sequence[OutputResult]) -> str:
+    return "\n\n".join(part.text() for part in _summary(record, results))
 
 
-def summary_html(record: Record, findings: Sequence[Findings]) -> str:
-    return "".join(part.html() for part in _summary(record, findings))
+def summary_html(record: Record, results: Sequence[OutputResult]) -> str:
+    return "".join(part.html() for part in _summary(record, results))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -12,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.sensitivity.common import About
-from pce_sa.surrogate.fit import Layout
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.surrogate.layout import Layout
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -54,19 +53,6 @@ class Table:
             '<div class="tex2jax_ignore '
             f'mathjax_ignore">{title}{table if self.rows else ""}{notes}</div>'
         )
-
-
-class Shown(ABC):
-    """Prints as its table."""
-
-    @abstractmethod
-    def _table(self) -> Table: ...
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
 
 
 def printable(text: str) -> str:
@@ -120,7 +106,7 @@ def instant_label(layout: Layout, column: int) -> str:
     return f"index {', '.join(map(str, place))}"
 
 
-def liveliest(layout: Layout, spread: Array) -> tuple[int, str]:
+def most_variable(layout: Layout, spread: Array) -> tuple[int, str]:
     """The column to show of a series that cannot be pooled, and words that say which it is."""
     column = int(np.nan_to_num(np.ravel(spread)).argmax())
     return (
@@ -142,13 +128,13 @@ def position_columns(layout: Layout) -> dict[str, Array]:
     return found
 
 
-def input_frame(about: About, columns: Mapping[str, Array]) -> DataFrame:
+def input_frame(info: OutputInfo, columns: Mapping[str, Array]) -> DataFrame:
     """A row an input, and for a series a row an input and instant. Each array is (d, ...)."""
     import pandas as pd
 
-    size, places = int(np.prod(about.layout.shape)), position_columns(about.layout)
-    keys = {"input": np.repeat(np.array(about.names, object), size)}
-    keys |= {name: np.tile(values, len(about.names)) for name, values in places.items()}
+    size, places = int(np.prod(info.layout.shape)), position_columns(info.layout)
+    keys = {"input": np.repeat(np.array(info.names, object), size)}
+    keys |= {name: np.tile(values, len(info.names)) for name, values in places.items()}
     return pd.DataFrame(
         keys | {name: np.ravel(values) for name, values in columns.items()}
     ).set_index(list(keys))

@@ -1,7 +1,5 @@
 """Keep a backend busy with one batch of points, and commit each run as it finishes."""
 
-from __future__ import annotations
-
 import contextlib
 import queue
 import time
@@ -11,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from pce_sa.errors import ModelError, StoreError
-from pce_sa.runs import codec
-from pce_sa.runs.backends import Backend
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.backends import Backend
 from pce_sa.runs.outcome import FailedRun, Outcome, fault
 from pce_sa.runs.progress import Progress
-from pce_sa.runs.store import Store
+from pce_sa.runs.store import codec
+from pce_sa.runs.store.database import Store
 
 # This many failures before any success mean a broken model, not a difficult corner.
 GIVE_UP_AFTER = 8

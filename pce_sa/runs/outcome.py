@@ -1,7 +1,5 @@
 """What one run gave, and whether that is usable."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """A progress bar on stderr: done, failed and time left."""
 
-from __future__ import annotations
-
 import sys
 from typing import Any
 

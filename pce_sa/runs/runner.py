@@ -9,17 +9,17 @@ from typing import Any
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, positive_number, suggest, whole_number
-from pce_sa.runs import codec
-from pce_sa.runs.backends import Backend, open_backend
 from pce_sa.runs.batch import Batch
-from pce_sa.runs.command import Command
 from pce_sa.runs.dispatch import Dispatch
-from pce_sa.runs.fingerprint import digest, function_fingerprint
+from pce_sa.runs.executors.backends import Backend, open_backend
+from pce_sa.runs.executors.task import Task
+from pce_sa.runs.models.command import Command
+from pce_sa.runs.models.fingerprint import digest, function_fingerprint
 from pce_sa.runs.outcome import Outcome, fault
 from pce_sa.runs.progress import Progress
-from pce_sa.runs.store import Store
+from pce_sa.runs.store import codec
+from pce_sa.runs.store.database import Store
 from pce_sa.runs.table import faults
-from pce_sa.runs.task import Task
 
 
 @dataclass(frozen=True, kw_only=True)

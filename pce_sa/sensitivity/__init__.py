@@ -1,1 +1,1 @@
-"""One module per method, each a pure function of an expansion."""
+"""One module a method: functions from a surrogate to arrays."""

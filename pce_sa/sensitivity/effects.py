@@ -1,10 +1,6 @@
 """Main-effect curves and response surfaces: the output's mean given one or two inputs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -12,46 +8,25 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, whole_number
 from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.space import Space
-from pce_sa.sensitivity.common import About, Values
-from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.interface import Surrogate
 
 UNBOUNDED_SCORE = 2.58  # the central 99%
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class EffectValues(Values):
-    inputs: tuple[str, ...]
-    axes: tuple[Array, ...]  # the values of each input, or a Choice's labels
-    values: Array  # one axis an input, then the output's shape
-
-    @classmethod
-    def of(
-        cls, about: About, space: Space, expansion: Expansion, names: Sequence[str], points: int
-    ) -> Self:
-        members = space.positions(names)
-        if len(set(members)) < len(members):
-            raise InputError(
-                f"A response surface needs two different inputs; got {listing(names)}."
-            )
-        if set(members) & set(space.dependent):
-            space.require_independent("An effect curve of a dependent input")
-        axes = [_span(space, i, whole_number("points", points, 2, 1000)) for i in members]
-        mesh = np.meshgrid(
-            *(space.variables[i].standardise(x) for i, x in zip(members, axes)), indexing="ij"
-        )
-        own = expansion.involves[:, members].sum(axis=1) == expansion.order
-        variables = tuple(space.variables[i] for i in members)
-        part = Expansion(variables, expansion.indices[own][:, members], expansion.coefficients[own])
-        values = part(np.column_stack([along.ravel() for along in mesh])).reshape(
-            *mesh[0].shape, -1
-        )
-        shown = [
-            np.array(labels, object) if (labels := space.labels(i)) else x
-            for i, x in zip(members, axes)
-        ]
-        return cls(
-            about=about, inputs=tuple(names), axes=tuple(shown), values=about.layout.unfold(values)
-        )
+def effect(surrogate: Surrogate, names: Sequence[str], points: int) -> tuple[list[Array], Array]:
+    """The values or labels of each input, and the mean with an axis for each."""
+    space, members = surrogate.space, surrogate.space.positions(names)
+    if len(set(members)) < len(members):
+        raise InputError(f"A response surface needs two different inputs; got {listing(names)}.")
+    if set(members) & set(space.dependent):
+        space.require_independent("An effect curve of a dependent input")
+    axes = [_span(space, i, whole_number("points", points, 2, 1000)) for i in members]
+    mesh = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    values = surrogate.conditional_mean(members, mesh.reshape(-1, len(members)))
+    shown = [
+        np.array(space.labels(i), object) if space.labels(i) else x for i, x in zip(members, axes)
+    ]
+    return shown, values.reshape(*mesh.shape[:-1], -1)
 
 
 def _span(space: Space, position: int, points: int) -> Array:

@@ -1,10 +1,6 @@
 """Sobol' indices by sampling a cheap function, as a check on the coefficients."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -12,9 +8,8 @@ from pce_sa.arrays import Array, blocks, share
 from pce_sa.errors import InputError, listing, whole_number
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.sensitivity.common import About
-from pce_sa.sensitivity.sobol import Decomposition, SobolValues
-from pce_sa.surrogate.fit import Layout, constant_columns
+from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.variance.decomposition import Decomposition
 
 METHODS = {
     "martinez": "Martinez' estimator",
@@ -26,21 +21,6 @@ Z_95 = 1.96
 
 #: From normal scores (n, d) to values (n, columns).
 Function = Callable[[Array], Array]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MonteCarloValues(SobolValues):
-    samples: int
-    sizes: Array  # growing prefixes of the sample
-    history: Array  # (sizes, first | total, estimate | low | high, d), aggregated over the output
-
-    @classmethod
-    def sampled(cls, about: About, source: MonteCarlo) -> Self:
-        samples = int(source.sizes[-1])
-        method = f"{METHODS[source.method]} on {samples:,} samples"
-        return cls.of(
-            about, source, method, samples=samples, sizes=source.sizes, history=source.history
-        )
 
 
 def check_options(method: str, samples: int, columns: int = 1) -> int:
@@ -61,7 +41,8 @@ class MonteCarlo(Decomposition):
         samples: int,
         seed: int,
     ):
-        self.space, self._function, self.method = space, function, method
+        self.space, self._function, self._estimator = space, function, method
+        self.method = f"{METHODS[method]} on {samples:,} samples"
         self._a, self._b = np.hsplit(
             sobol_scores(samples, 2 * len(space), np.random.default_rng(seed)), 2
         )
@@ -93,13 +74,13 @@ class MonteCarlo(Decomposition):
         key = tuple(members)
         if key not in self._known:
             inside = np.isin(np.arange(len(self.space)), members)
-            if self.method == "double_loop":
+            if self._estimator == "double_loop":
                 self._known[key] = self._double_loop(inside)
             else:
                 mixed = (
                     self._at_b if inside.all() else self._values(np.where(inside, self._b, self._a))
                 )
-                estimator = _martinez if self.method == "martinez" else _saltelli
+                estimator = _martinez if self._estimator == "martinez" else _saltelli
                 self._known[key] = np.array(
                     [estimator(self._at_a[:n], self._at_b[:n], mixed[:n]) for n in self.sizes]
                 )
@@ -135,8 +116,8 @@ def _martinez(a: Array, b: Array, mixed: Array) -> Array:
                 (p * q).sum(axis=0), np.sqrt((p * p).sum(axis=0) * (q * q).sum(axis=0))
             )
         centre = np.arctanh(np.clip(value, -1 + 1e-15, 1 - 1e-15))
-        reach = Z_95 / np.sqrt(len(x) - 3)
-        return np.array([value, np.tanh(centre - reach) - 1e-12, np.tanh(centre + reach) + 1e-12])
+        margin = Z_95 / np.sqrt(len(x) - 3)
+        return np.array([value, np.tanh(centre - margin) - 1e-12, np.tanh(centre + margin) + 1e-12])
 
     return np.array([correlation(b, mixed), (1 - correlation(a, mixed))[[0, 2, 1]]])
 
@@ -154,5 +135,5 @@ def _mean_with_interval(terms: Array, squares: Array) -> Array:
     whole = squares.mean(axis=0)
     value = share(terms.mean(axis=0), whole)
     error = np.sqrt(terms.var(axis=0) / len(terms) + value**2 * squares.var(axis=0) / len(squares))
-    reach = Z_95 * share(error, whole) + 1e-12
-    return np.array([value, value - reach, value + reach])
+    margin = Z_95 * share(error, whole) + 1e-12
+    return np.array([value, value - margin, value + margin])

@@ -1,10 +1,8 @@
 """Morris screening: elementary effects along trajectories in probability space."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -13,7 +11,6 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, ModelError, whole_number
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.space import Space
-from pce_sa.sensitivity.common import About, Values
 
 NEGLIGIBLE_BELOW = 0.05  # of the largest mu*
 LINEAR_BELOW = 0.1  # sigma over mu*
@@ -92,48 +89,23 @@ def _checked(x: Array, unit: Array) -> Trajectories:
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MorrisValues(Values):
-    """An effect is the output's change per unit of the input's probability."""
+def effect_statistics(paths: Trajectories, values: Array) -> Array:
+    """mu, mu* (Campolongo et al. 2007), sigma and mu*'s 95% interval, (5, d, columns).
 
-    mu: Array
-    mu_star: Array
-    sigma: Array  # with divisor r - 1
-    mu_star_interval: Array  # (2, d, ...) at 95%
-    trajectories: int
-
-    @classmethod
-    def of(cls, about: About, paths: Trajectories, values: Array, **more: Any) -> Self:
-        """`values` is (points, columns), NaN for a failed run, whose two effects are left out."""
-        count, width = paths.moved.shape
-        by_step = np.diff(values.reshape(count, width + 1, -1), axis=1) / paths.steps[..., None]
-        effects = np.take_along_axis(by_step, np.argsort(paths.moved, axis=1)[..., None], axis=1)
-        usable = np.isfinite(effects).sum(axis=0)
-        if usable.min() < 2:
-            raise ModelError(
-                "Too many runs failed to leave two effects for each input; add trajectories."
-            )
-        mu_star = np.nanmean(abs(effects), axis=0)
-        reach = (
-            stats.t.ppf(0.975, usable - 1)
-            * np.nanstd(abs(effects), axis=0, ddof=1)
-            / np.sqrt(usable)
+    `values` is (points, columns), NaN for a failed run, whose two effects are left out.
+    """
+    count, width = paths.moved.shape
+    by_step = np.diff(values.reshape(count, width + 1, -1), axis=1) / paths.steps[..., None]
+    effects = np.take_along_axis(by_step, np.argsort(paths.moved, axis=1)[..., None], axis=1)
+    usable = np.isfinite(effects).sum(axis=0)
+    if usable.min() < 2:
+        raise ModelError(
+            "Too many runs failed to leave two effects for each input; add trajectories."
         )
-        unfold = about.layout.unfold
-        return cls(
-            about=about,
-            mu=unfold(np.nanmean(effects, axis=0)),
-            mu_star=unfold(mu_star),
-            sigma=unfold(np.nanstd(effects, axis=0, ddof=1)),
-            mu_star_interval=unfold(np.array([np.maximum(mu_star - reach, 0), mu_star + reach])),
-            trajectories=count,
-            **more,
-        )
-
-    @property
-    def classes(self) -> Array:
-        """For each input: "negligible", "linear and additive", or "non-linear or interacting"."""
-        return classify(self.mu_star, self.sigma)
+    mu, mu_star = np.nanmean([effects, abs(effects)], axis=1)
+    sigma, spread = np.nanstd([effects, abs(effects)], axis=1, ddof=1)
+    margin = stats.t.ppf(0.975, usable - 1) * spread / np.sqrt(usable)
+    return np.array([mu, mu_star, sigma, np.maximum(mu_star - margin, 0), mu_star + margin])
 
 
 def classify(mu_star: Array, sigma: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The expansion, and the ways to fit and validate it."""
+"""What a surrogate offers, its kinds, and the ways to fit them."""

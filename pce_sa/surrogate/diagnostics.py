@@ -4,13 +4,17 @@ import numpy as np
 from scipy import stats
 
 from pce_sa.arrays import Array
+from pce_sa.designs.points import Points
 from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.prior import neutral_terms
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.quality import judge
+from pce_sa.surrogate.regression.prior import neutral_terms
 from pce_sa.surrogate.terms import Basis
 
 FAR = 12  # times the typical residual
 MAX_RUNS = 50_000
+SUSPICIOUS_ERROR = 1e-3  # a surrogate this close to all its runs has no run far off it
 
 
 def failure_cluster(space: Space, x: Array, failed: Array) -> str | None:
@@ -53,18 +57,26 @@ def unsound_variance(space: Space, values: Array) -> str | None:
     """Why the output's variance may not exist, or not fit in a float."""
     if 0 < np.ptp(values[:: max(1, len(values) // 64)], axis=0).max() < 1e-140:
         return "The output is too small for its variance to fit in a float; rescale it."
-    wild = [name for name, law in zip(space.names, space.laws) if not law.has_variance]
-    if wild:
+    heavy_tailed = [name for name, law in zip(space.names, space.laws) if not law.has_variance]
+    if heavy_tailed:
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
         if (abs(values - middle).max(axis=0) > 5 * (high - low)).any():
             return (
-                f"Input {listing(wild)} has no finite variance, and the output seems to have none "
-                "either; truncate the input."
+                f"Input {listing(heavy_tailed)} has no finite variance, and the output seems to "
+                "have none either; truncate the input."
             )
     return None
 
 
-def outliers(space: Space, x: Array, values: Array) -> list[int]:
+def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]:
+    too_coarse = points.grid and points.grid.indices.max() < 2
+    if too_coarse or judge(fit).error < SUSPICIOUS_ERROR:
+        return []
+    good = np.flatnonzero(~np.isnan(values[:, 0]))
+    return good[_outliers(space.in_direct_form(), points.x[good], values[good])].tolist()
+
+
+def _outliers(space: Space, x: Array, values: Array) -> list[int]:
     """Rows far off a fit that single runs cannot drag along, the worst first."""
     runs = len(x)
     if not 12 <= runs <= MAX_RUNS:

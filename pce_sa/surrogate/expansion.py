@@ -35,6 +35,9 @@ class Expansion:
     def variance(self) -> Array:
         return np.einsum("ij,ij->j", self.coefficients[1:], self.coefficients[1:])
 
+    def degree(self, axis: int) -> int:
+        return int(self.indices[:, axis].max())
+
     @cached_property
     def involves(self) -> Array:
         """Whether each term varies with each input, shape (terms, d)."""
@@ -63,7 +66,7 @@ class Expansion:
     def _partial_groups(self) -> Array:
         return np.vstack([self.involves.T & (self.order == 1), self.involves.T])
 
-    def survey(self, groups: sparse.csr_array) -> Array:
+    def variance_in_with_totals(self, groups: sparse.csr_array) -> Array:
         """`variance_in`, which fills `variance` and `partial_variances` in the same pass."""
         usual = sparse.csr_array(np.vstack([self.order > 0, self._partial_groups()]), dtype=float)
         found = self.variance_in(sparse.vstack([usual, groups]))
@@ -148,7 +151,7 @@ class Expansion:
         expansion = self
         for i, (own, other) in enumerate(zip(self.variables, variables)):
             if own.warp != other.warp:
-                top, (values, mass) = int(self.indices[:, i].max()), own.law.atoms
+                top, (values, mass) = self.degree(i), own.law.atoms
                 psi = other.polynomials(other.standardise(values), min(top + 8, other.max_degree))
                 expansion = expansion.mapped(
                     i, own.polynomials(own.standardise(values), top) * mass @ psi.T, other

@@ -1,14 +1,13 @@
 import functools
+import os
 import signal
 import sqlite3
-import subprocess
-import sys
 from collections import Counter
 
 import numpy as np
 import psutil
 import pytest
-from support import Recorder, any_findings, any_trust, indices, uniform, wait_for
+from support import Python, Recorder, any_findings, any_trust, indices, uniform, wait_for
 
 import pce_sa
 from pce_sa import FullGrid, SparseGrid, StoreError, StudyWarning
@@ -35,7 +34,6 @@ design = {"grid": {"design": pce_sa.FullGrid(7)}, "budget": {"budget": 64}}[sys.
 inputs = dict.fromkeys("ab", stats.uniform(-1, 2))
 result = pce_sa.analyze(model, inputs, store="store", workers=int(sys.argv[2]), **design)
 result.save(f"result{os.getpid()}")
-sys.stdin.read()  # a test that holds stdin open can always still kill us
 """
 
 
@@ -43,18 +41,12 @@ def start(folder, design="grid", workers=1, **options):
     folder.mkdir(exist_ok=True)
     if not (folder / "study.py").exists():
         (folder / "study.py").write_text(STUDY)
-    return subprocess.Popen(
-        [sys.executable, "study.py", design, str(workers)],
-        cwd=folder,
-        stderr=subprocess.PIPE,
-        text=True,
-        **{"stdin": subprocess.DEVNULL} | options,
-    )
+    return Python("study.py", design, workers, cwd=folder, **options)
 
 
-def finish(folder, *arguments, **options):
-    process = start(folder, *arguments, **options)
-    assert process.wait(120) == 0, process.stderr.read()
+def finish(folder, *arguments):
+    process = start(folder, *arguments)
+    assert process.wait() == 0, process.stderr
     return indices(pce_sa.load(folder / f"result{process.pid}"))
 
 
@@ -74,16 +66,10 @@ def calls(folder):
 def test_a_killed_study_resumes_and_repeats_only_runs_in_flight(tmp_path, design, workers, stop):
     moments = [1, 20, 32, 45] if workers == 1 else [10, 40]
     for moment in moments:
-        process = start(
-            tmp_path,
-            design,
-            workers,
-            stdin=subprocess.PIPE,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        process = start(tmp_path, design, workers, pause=True)
         wait_for(lambda moment=moment: len(calls(tmp_path)) >= moment)
         children = psutil.Process(process.pid).children()
-        process.send_signal(stop)
+        os.kill(process.pid, stop)
         assert process.wait(30) != 0
         wait_for(
             lambda children=children: (
@@ -109,7 +95,8 @@ def test_a_full_disk_stops_the_study_and_loses_no_run(tmp_path, monkeypatch):
     monkeypatch.setenv("SIZE", "2000")
     monkeypatch.setenv("FILE_LIMIT", "300000")
     process = start(tmp_path)
-    assert "free space" in process.communicate()[1]
+    process.wait()
+    assert "free space" in process.stderr
     assert 0 < len(calls(tmp_path)) < 64
     monkeypatch.delenv("FILE_LIMIT")
     finish(tmp_path)

@@ -1,0 +1,326 @@
+"""The `pce-sa` command. Heavy imports wait until a command needs them."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pce_sa.cli import console
+from pce_sa.errors import InputError
+from pce_sa.version import __version__
+
+app = typer.Typer(
+    help="Global sensitivity analysis by polynomial chaos. Start with: pce-sa init",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+TablePath = Annotated[
+    Path, typer.Argument(metavar="TABLE", help="CSV, TSV, whitespace, xlsx, Dakota or JSON Lines.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
+Workers = Annotated[int | None, typer.Option(help="Local workers, in place of the study's.")]
+KeepRuns = Annotated[
+    bool, typer.Option("--keep-runs", help="Reuse stored runs although the model changed.")
+]
+Export = Annotated[
+    Path | None, typer.Option(help="Also write the indices to this .csv or .json file.")
+]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Decimal = Annotated[
+    str | None, typer.Option(help="The decimal mark, . or , where it is ambiguous.")
+]
+Encoding = Annotated[str | None, typer.Option(help="A code page other than Windows-1252.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pce-sa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """`main` looks for --json itself, so that it may stand before or after the command."""
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path(), as_json: Json = False
+) -> console.Reply:
+    """Write a commented study that runs as it is."""
+    from pce_sa.files.writing import replacing
+
+    sources = [Path(__file__).with_name("starter") / name for name in ("study.toml", "model.py")]
+    targets = [folder / source.name for source in sources]
+    for target in targets:
+        if target.exists():
+            raise InputError(f"{target} exists already; move it, or give init another folder.")
+    for source, target in zip(sources, targets):
+        with replacing(target) as stream:
+            stream.write(source.read_bytes())
+    return console.Reply(
+        f"Wrote {targets[0]} and {targets[1]}. Next: pce-sa run {targets[0]}", {"files": targets}
+    )
+
+
+@app.command()
+def check(
+    study: StudyPath,
+    trial: Annotated[
+        bool, typer.Option(help="Run the nominal point; it is kept in the store.")
+    ] = True,
+    keep_runs: KeepRuns = False,
+    as_json: Json = False,
+) -> console.Reply:
+    """Validate a study, count its runs, try the nominal point and estimate the time."""
+    found = _study(study).check(trial=trial, keep_runs=keep_runs)
+    lines = [
+        f"{study} is valid: {len(found['inputs'])} uncertain inputs, "
+        f"{found['runs']:,} runs for {found['design']}."
+    ]
+    if "nominal" in found:
+        shown = [
+            f"{name} = {value:.6g}" if not value.shape else f"{name} of shape {value.shape}"
+            for name, value in found["nominal"].items()
+        ]
+        lines.append(
+            "The nominal run took "
+            f"{console.duration(found['seconds_per_run'])} and gave "
+            f"{', '.join(shown)}."
+        )
+        lines.append(
+            f"The {found['runs_left']:,} runs left should take about "
+            f"{console.duration(found['estimated_seconds'])}."
+        )
+    return console.Reply("\n".join(lines), found)
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    workers: Workers = None,
+    rerun_failed: Annotated[
+        bool, typer.Option("--rerun-failed", help="Try the stored failed runs again.")
+    ] = False,
+    keep_runs: KeepRuns = False,
+    export: Export = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Run a study, or resume it; print the summary, and write the result and the report."""
+    loaded = _study(study, export)
+    return _delivered(
+        loaded,
+        loaded.run(rerun_failed=rerun_failed, keep_runs=keep_runs, **_workers(workers)),
+        export,
+    )
+
+
+@app.command()
+def status(study: StudyPath, as_json: Json = False) -> console.Reply:
+    """Show how many runs are done, failed and left."""
+    counts = _study(study).campaign().status()
+    left = counts["planned"] - counts["done"] - counts["failed"]
+    text = (
+        f"Of {counts['planned']:,} runs, {counts['done']:,} are done, "
+        f"{counts['failed']:,} failed and {left:,} are left."
+    )
+    return console.Reply(text, counts | {"left": left})
+
+
+@app.command()
+def points(
+    study: StudyPath,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file to write.")] = Path(
+        "points.csv"
+    ),
+    failed: Annotated[bool, typer.Option("--failed", help="List the failed runs again.")] = False,
+    as_json: Json = False,
+) -> console.Reply:
+    """Write the runs to make now, to run them elsewhere."""
+    table = _study(study).campaign().points(output, failed=failed)
+    text = (
+        f"Wrote {len(table):,} points to {output}. Add a column for each "
+        f"output, then: pce-sa import {study} {output}"
+    )
+    return console.Reply(
+        text if len(table) else "No run is waiting.",
+        {"file": output, "points": table.to_dict("records")},
+    )
+
+
+@app.command("import")
+def import_(
+    study: StudyPath,
+    table: TablePath,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite stored runs that differ.")
+    ] = False,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Bring back runs made elsewhere; once all are back, write the result and the report."""
+    loaded = _study(study)
+    added = loaded.add(table, replace=replace, sheet=sheet, decimal=decimal, encoding=encoding)
+    counts = loaded.campaign().status()
+    text = (
+        f"Imported {added:,} runs; {counts['done']:,} of "
+        f"{counts['planned']:,} are done and {counts['failed']:,} failed."
+    )
+    if counts["waiting"]:
+        return console.Reply(
+            f"{text} For the next {counts['waiting']:,}: pce-sa points {study}",
+            counts | {"imported": added},
+        )
+    reply = _delivered(loaded, loaded.collect(), None)
+    return console.Reply(f"{text}\n\n{reply.text}", counts | {"imported": added} | reply.data)
+
+
+@app.command()
+def fit(
+    study: StudyPath,
+    table: TablePath,
+    outputs_table: Annotated[
+        Path | None, typer.Argument(help="A second file with the same runs' outputs.")
+    ] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    export: Export = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Analyse a table of finished runs; write the result and the report."""
+    loaded = _study(study, export)
+    return _delivered(
+        loaded,
+        loaded.fit(table, outputs_table, sheet=sheet, decimal=decimal, encoding=encoding),
+        export,
+    )
+
+
+@app.command()
+def compare(
+    study: StudyPath,
+    designs: Annotated[
+        list[str],
+        typer.Argument(help="Such as full:4 sparse:3 sparse:3:leja adaptive:100 sample:100."),
+    ],
+    workers: Workers = None,
+    keep_runs: KeepRuns = False,
+    as_json: Json = False,
+) -> console.Reply:
+    """Run a study on several designs, and show their indices side by side."""
+    found = _study(study).compare(
+        list(map(_design, designs)), keep_runs=keep_runs, **_workers(workers)
+    )
+    outputs = {
+        name: found.to_frame(name).to_dict("index")
+        for name in found.results[found.reference].outputs
+    }
+    return console.Reply(
+        str(found),
+        {"reference": found.reference, "total_runs": found.total_runs, "outputs": outputs},
+    )
+
+
+@app.command()
+def report(
+    source: Annotated[Path, typer.Argument(help="A saved result, or the study that wrote one.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The HTML file to write.")
+    ] = None,
+    export: Export = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Write the report of a saved result. No model is run."""
+    from pce_sa.study.analyze import load
+
+    page = source.with_suffix(".html")
+    if source.suffix.lower() == ".toml":
+        loaded = _study(source)
+        if not loaded.result_path.exists():
+            raise InputError(f"{source} has no result yet; first: pce-sa run {source}")
+        source, page = loaded.result_path, loaded.report_path
+    result = load(source)
+    result.report(output or page)
+    if export:
+        result.export(export)
+    return console.Reply(f"Wrote {console.short(output or page)}.", {"report": output or page})
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The PNG file to write.")] = Path(
+        "oscillator.png"
+    ),
+    as_json: Json = False,
+) -> console.Reply:
+    """Analyse a damped oscillator, and plot its indices over time."""
+    from pce_sa.cli.demo import run_demo
+
+    result = run_demo(output)
+    return console.Reply(f"{result}\n\nWrote {output}.", _data(result) | {"plot": output})
+
+
+def _study(path: Path, export: Path | None = None) -> Any:
+    from pce_sa.study.from_file import load_study
+
+    if export and export.suffix.lower() not in (".csv", ".json"):
+        raise InputError(f"--export writes .csv or .json; got {export}.")
+    return load_study(path)
+
+
+def _workers(workers: int | None) -> dict[str, int]:
+    return {} if workers is None else {"workers": workers}
+
+
+def _design(text: str) -> Any:
+    from pce_sa import AdaptiveGrid, FullGrid, Sample, SparseGrid
+
+    match = re.fullmatch(r"(full|adaptive|sample):(\d+)|(sparse):(\d+)(?::([\w-]+))?", text.lower())
+    if not match:
+        raise InputError(
+            "Write a design as full:4, sparse:3, sparse:3:leja, "
+            f"adaptive:100 or sample:100; got {text!r}."
+        )
+    kind, size, *rule = filter(None, match.groups())
+    return {"full": FullGrid, "sparse": SparseGrid, "adaptive": AdaptiveGrid, "sample": Sample}[
+        kind
+    ](int(size), *rule)
+
+
+def _data(result: Any) -> dict[str, Any]:
+    from pce_sa.files.export import as_data
+    from pce_sa.results.result import parts_of
+
+    return as_data(*parts_of(result))
+
+
+def _delivered(study: Any, result: Any, export: Path | None) -> console.Reply:
+    result.save(study.result_path)
+    result.report(study.report_path)
+    if export:
+        result.export(export)
+    text = (
+        f"{result}\n\nWrote {console.short(study.result_path)} and "
+        f"{console.short(study.report_path)}."
+    )
+    return console.Reply(
+        text, _data(result) | {"result": study.result_path, "report": study.report_path}
+    )
+
+
+def main() -> None:
+    console.serve(lambda: app(prog_name="pce-sa", standalone_mode=False))

@@ -1,0 +1,23 @@
+"""The demonstration: a damped, forced oscillator with five uncertain inputs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pce_sa.designs.fixed import SparseGrid
+from pce_sa.files.writing import replacing
+from pce_sa.models import oscillator, oscillator_inputs
+from pce_sa.results.result import Result
+from pce_sa.study.analyze import analyze
+
+
+def run_demo(picture: Path) -> Result:
+    """Solve the ODE at each node, and write the indices over time to `picture`."""
+    from matplotlib.figure import Figure
+
+    result = analyze(oscillator, oscillator_inputs(), SparseGrid(4), time=np.linspace(0, 20, 201))
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    result.sobol().plot(figure.subplots())
+    with replacing(picture) as stream:
+        figure.savefig(stream, format="png", dpi=110)
+    return result

@@ -1,0 +1,27 @@
+"""The points at which a model was run, and their structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.designs.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    x: Array  # (runs, d) physical
+    grid: Grid | None = None
+    node_rows: Array | slice = field(default_factory=lambda: slice(None))  # of the grid's nodes
+    probe_rows: Sequence[int] = ()  # of runs off the grid that test it
+
+    def without_repeats(self) -> tuple[Self, Array]:
+        """With discrete inputs a probe can fall on a node. Also gives the rows that are kept."""
+        _, first, same = np.unique(self.x, axis=0, return_index=True, return_inverse=True)
+        kept = np.sort(first)
+        moved = np.searchsorted(kept, first[same.ravel()])
+        nodes = moved[self.node_rows]
+        probes = np.setdiff1d(moved[list(self.probe_rows)], nodes).tolist()
+        return replace(self, x=self.x[kept], node_rows=nodes, probe_rows=probes), kept

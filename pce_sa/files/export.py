@@ -1,0 +1,123 @@
+"""A result as plain data: JSON, CSV, and the table of its runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pce_sa.errors import InputError
+from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
+from pce_sa.report.text import position_columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from pce_sa.results.output import OutputResult
+    from pce_sa.results.record import Record
+
+EXPORT_VERSION = 1
+
+
+def _indices(found: OutputResult, pooled: bool) -> dict[str, Any]:
+    sobol, shapley = found.sobol(), found.shapley()
+    if pooled:
+        sobol, shapley = sobol.aggregated(), shapley.aggregated()
+    names = ("first_order", "first_order_interval", "total_order", "total_order_interval")
+    return {name: getattr(sobol, name) for name in names} | {
+        "shapley": shapley.effects,
+        "shapley_interval": shapley.interval,
+    }
+
+
+def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
+    outputs = {}
+    for found in results:
+        layout, surrogate, quality = found.layout, found.surrogate, found.quality
+        outputs[found.output] = {
+            **{name: getattr(quality, name) for name in ("trusted", "error", "advice", "method")},
+            "time": layout.time,
+            "mean": layout.unfold(surrogate.mean),
+            "std": layout.unfold(np.sqrt(surrogate.variance)),
+            **_indices(found, pooled=False),
+            "aggregated": _indices(found, pooled=True),
+        }
+    return {
+        "version": EXPORT_VERSION,
+        "inputs": record.space.names,
+        "indices": "kucherenko" if record.space.blocks else "sobol",
+        "design": record.design,
+        "runs": record.runs,
+        "failed": [
+            {"index": run.index, "point": run.point, "reason": run.reason} for run in record.failed
+        ],
+        "notes": record.notes,
+        "outputs": outputs,
+    }
+
+
+def export(record: Record, results: Sequence[OutputResult], path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        with replacing(path) as stream:
+            stream.write(as_json(as_data(record, results)).encode())
+    elif suffix == ".csv":
+        kinds = ("first_order", "total_order", "shapley")
+        header = [
+            "output",
+            "input",
+            "at",
+            *(kind + end for kind in kinds for end in ("", "_low", "_high")),
+            "indices",
+            "trusted",
+        ]
+        write_csv(path, header, (row for found in results for row in _rows(found, kinds)))
+    else:
+        raise InputError(f"export writes .csv or .json; got {str(path)!r}.")
+
+
+def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
+    rows, layout = [], found.layout
+    places = zip(*(values.tolist() for values in position_columns(layout).values()))
+    instants = [place[0] if len(place) == 1 else " ".join(map(str, place)) for place in places]
+    last = ["kucherenko" if found.space.blocks else "sobol", found.quality.trusted]
+    for labels, pooled in (([""], True), (instants, False)):
+        data = _indices(found, pooled)
+        table = np.array(
+            [part for kind in kinds for part in (data[kind], *data[f"{kind}_interval"])]
+        )
+        for name, own in zip(
+            found.space.names,
+            np.moveaxis(table.reshape(len(table), len(found.space), -1), 0, -1).tolist(),
+        ):
+            rows += [
+                [found.output, name, label, *values, *last] for label, values in zip(labels, own)
+            ]
+    return rows
+
+
+def run_frame(record: Record) -> DataFrame:
+    """A series' columns are named `name@time`, and other arrays' `name[position]`."""
+    import pandas as pd
+
+    if record.x is None:
+        raise InputError(
+            "These inputs were changed by what_if; take table() from the original result."
+        )
+    parts = [pd.DataFrame(record.space.columns(record.x))]
+    for name, fit in record.fits.items():
+        shape, time = fit.layout.shape, fit.layout.time
+        if time is not None and len(shape) == 1:
+            labels = [f"{name}@{instant!r}" for instant in time.tolist()]
+        else:
+            labels = (
+                [f"{name}[{','.join(map(str, place))}]" for place in np.ndindex(shape)]
+                if shape
+                else [name]
+            )
+        parts.append(pd.DataFrame(record.values[name], columns=labels))
+    reasons = {run.index: run.reason for run in record.failed}
+    parts.append(pd.DataFrame({"failure": [reasons.get(row, "") for row in range(record.runs)]}))
+    return pd.concat(parts, axis=1).rename_axis("run")

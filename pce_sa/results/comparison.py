@@ -1,0 +1,88 @@
+"""`Comparison`: the same model on several designs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.report import comparison as views
+from pce_sa.report.text import Table
+from pce_sa.results.result import Result
+from pce_sa.results.sobol import SobolIndices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Differences are from the `reference` design, over all first-order and total indices."""
+
+    results: dict[str, Result]
+    total_runs: int  # distinct points over all designs
+
+    @property
+    def runs(self) -> dict[str, int]:
+        return {label: result.runs for label, result in self.results.items()}
+
+    @property
+    def reference(self) -> str:
+        """The design whose surrogate is estimated to miss least."""
+        return min(self.results, key=lambda label: self.results[label].quality().error)
+
+    def difference(self, output: str | None = None) -> dict[str, Array]:
+        """For each design, the largest difference at each instant."""
+        indices = self._indices(output)
+        stacked = {label: np.array([s.first_order, s.total_order]) for label, s in indices.items()}
+        return {
+            label: abs(own - stacked[self.reference]).max(axis=(0, 1))
+            for label, own in stacked.items()
+        }
+
+    def largest_difference(self, output: str | None = None) -> float:
+        """Over all designs and instants."""
+        return max(self._largest(output).values())
+
+    def to_frame(self, output: str | None = None) -> DataFrame:
+        """A row a design: runs, trust, the largest difference, and the indices (aggregated)."""
+        qualities = {label: result.quality(output) for label, result in self.results.items()}
+        return views.frame(self._indices(output), self.runs, qualities, self._largest(output))
+
+    def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """Total indices side by side."""
+        return views.plot_indices(ax, self._indices(output), self.runs)
+
+    def plot_difference(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """The largest difference over time."""
+        return views.plot_difference(
+            ax, self._indices(output)[self.reference], self.difference(output), self.reference
+        )
+
+    def plot_convergence(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """The largest difference against runs."""
+        return views.plot_convergence(ax, self.runs, self._largest(output), self.reference)
+
+    def _indices(self, output: str | None) -> dict[str, SobolIndices]:
+        return {label: result.sobol(output) for label, result in self.results.items()}
+
+    def _largest(self, output: str | None) -> dict[str, float]:
+        return {
+            label: float(np.fmax.reduce(np.ravel(gap), initial=0))
+            for label, gap in self.difference(output).items()
+        }
+
+    def _tables(self) -> list[Table]:
+        return [
+            views.table(name, self.to_frame(name), self.reference, self.total_runs)
+            for name in self.results[self.reference].outputs
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())

@@ -1,0 +1,254 @@
+"""The output's distribution, as users get it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing, warn
+from pce_sa.report import share_plots, style
+from pce_sa.report.text import Table, most_variable, number, position_columns
+from pce_sa.results.base import MethodResult
+from pce_sa.sensitivity.distribution import OutputSample, density
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+FEW_HITS = 10
+LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+KINDS = ("density", "cdf", "fan", "map")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OutputDistribution(MethodResult):
+    """Results have the argument's shape followed by the output's."""
+
+    mean: Array
+    std: Array
+    samples: int
+    _sample: OutputSample
+    _rmse: Array  # of the surrogate, per column
+    _observed: Array  # (2, columns) the lowest and highest value among the runs
+
+    def quantile(self, q: Any) -> Array:
+        """The value that the output stays below with probability `q`."""
+        levels = _numbers("q", q)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"q must be a probability from 0 to 1, such as 0.95; got {q!r}.")
+        place = np.clip(levels.ravel() * self.samples - 0.5, 0, self.samples - 1)
+        lower = np.minimum(place.astype(int), self.samples - 2)
+
+        def interpolated(row: Array, _: int) -> Array:
+            return row[lower] + (place - lower) * (row[lower + 1] - row[lower])
+
+        return self._each_column(levels.shape, interpolated)
+
+    def cdf(self, y: Any) -> Array:
+        at = _numbers("y", y)
+        return self._each_column(
+            at.shape, lambda row, _: np.searchsorted(row, at.ravel(), "right") / len(row)
+        )
+
+    def pdf(self, y: Any) -> Array:
+        """A kernel estimate of the density; NaN where the output is constant."""
+        at = _numbers("y", y)
+        return self._each_column(at.shape, lambda row, _: density(row, at.ravel()))
+
+    def exceedance(self, threshold: Any) -> Array:
+        """P(Y > threshold). Warns when the tail lies beyond what the runs support."""
+        at = _numbers("threshold", threshold)
+        probability = 1 - self.cdf(at)
+        if caveat := self._caveat(at, probability):
+            warn(caveat)
+        return probability
+
+    def exceedance_error(self, threshold: Any) -> Array:
+        """The standard error of `exceedance` from sampling alone."""
+        at = _numbers("threshold", threshold)
+
+        def error(row: Array, _: int) -> Array:
+            shares = [
+                np.searchsorted(np.sort(part), at.ravel(), "right") / len(part)
+                for part in row.reshape(REPLICATES, -1)
+            ]
+            return np.maximum(np.std(shares, axis=0, ddof=1) / np.sqrt(REPLICATES), 1 / len(row))
+
+        return self._each_column(at.shape, error, ordered=False)
+
+    def exceedance_interval(self, threshold: Any) -> Array:
+        """Low and high on a new first axis, allowing for sampling and the surrogate's error."""
+        at = _numbers("threshold", threshold)
+
+        def shifted(row: Array, column: int) -> Array:
+            edges = at.ravel() + np.array([[1], [-1]]) * self._rmse[column]
+            return 1 - np.searchsorted(row, edges.ravel(), "right") / len(row)
+
+        low, high = self._each_column((2, *at.shape), shifted)
+        margin = T_95 * self.exceedance_error(at)
+        return np.clip([low - margin, high + margin], 0, 1)
+
+    @property
+    def skewness(self) -> Array:
+        return self._shape[0]
+
+    @property
+    def kurtosis(self) -> Array:
+        """Excess kurtosis: 0 for a normal distribution."""
+        return self._shape[1]
+
+    @cached_property
+    def _shape(self) -> Array:
+        def moments(row: Array, _: int) -> Array:
+            if np.ptp(row) == 0:
+                return np.full(2, np.nan)
+            z = (row - row.mean()) / row.std()
+            return np.array([(z * z) @ z, (z * z) @ (z * z)]) / len(z) - [0, 3]
+
+        return self._each_column((2,), moments, ordered=False)
+
+    def _caveat(self, at: Array, probability: Array) -> str | None:
+        """A series is judged at the instant where crossing the threshold is least certain."""
+        table = np.reshape(probability, (at.size, -1))
+        for threshold, row in zip(at.ravel(), table):
+            rarer = np.where(self.std.ravel() > 0, np.minimum(row, 1 - row), -1)
+            column = int(rarer.argmax())
+            low, high = (
+                self._observed[:, column]
+                if rarer[column] > 0
+                else (self._observed[0].min(), self._observed[1].max())
+            )
+            if not low <= threshold <= high:
+                return (
+                    f"The threshold {threshold:g} lies beyond what the runs support: they gave "
+                    f"{low:.4g} to {high:.4g}. Its probability is an extrapolation; check it with "
+                    "runs in that tail."
+                )
+            if 0 <= rarer[column] * self.samples < FEW_HITS and table.shape[1] == 1:
+                return (
+                    f"Fewer than {FEW_HITS} of {self.samples} samples lie beyond {threshold:g}; "
+                    "raise samples= to resolve that tail."
+                )
+        return None
+
+    def _column(self, column: int) -> Self:
+        """The distribution at one instant."""
+        pick = slice(column, column + 1)
+        return replace(
+            self,
+            _info=replace(self._info, layout=Layout(())),
+            mean=self.mean.ravel()[column],
+            std=self.std.ravel()[column],
+            _sample=self._sample.column(column),
+            _rmse=self._rmse[pick],
+            _observed=self._observed[:, pick],
+        )
+
+    def _each_column(
+        self, shape: tuple[int, ...], measure: Callable[[Array, int], Array], ordered: bool = True
+    ) -> Array:
+        return self._sample.measured(measure, ordered).reshape(shape + self._info.layout.shape)[()]
+
+    def _most_variable(self) -> tuple[OutputDistribution, str]:
+        column, where = most_variable(self._info.layout, self.std)
+        return self._column(column), where
+
+    def _table(self) -> Table:
+        one, where = self._most_variable()
+        sd = float(one.std)
+        rows = [["mean", number(one.mean, sd)], ["sd", number(sd)]]
+        rows += [
+            [name, f"{round(float(value), 2) + 0.0:.2f}"]
+            for name, value in (("skewness", one.skewness), ("excess kurtosis", one.kurtosis))
+        ]
+        rows += [
+            [f"{level:.0%} quantile", number(value, sd)]
+            for level, value in zip(LEVELS, one.quantile(LEVELS))
+        ]
+        notes = [f"From {self.samples:,} samples of the surrogate.", self._info.trust]
+        return Table(
+            f"Distribution of {self._info.output}{where}", ["statistic", "value"], rows, notes
+        )
+
+    def to_frame(self) -> DataFrame:
+        """A row an instant: moments and quantiles."""
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in ("mean", "std", "skewness", "kurtosis")}
+        columns |= {f"{level:.0%}": values for level, values in zip(LEVELS, self.quantile(LEVELS))}
+        places = position_columns(self._info.layout)
+        frame = pd.DataFrame(places | {name: np.ravel(values) for name, values in columns.items()})
+        return frame.set_index(list(places)) if places else frame
+
+    def plot(
+        self, ax: Axes | None = None, *, kind: str | None = None, threshold: float | None = None
+    ) -> Axes:
+        """`kind` is "density", "cdf", "fan" (a series) or "map" (a field's standard deviation)."""
+        kind = kind or {1: "fan", 2: "map"}.get(len(self._info.layout.shape), "density")
+        if kind not in KINDS:
+            raise InputError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
+        if kind == "map":
+            return share_plots.field_map(
+                ax, self._info, self.std, f"Spread of {self._info.output}", "standard deviation"
+            )
+        ax = style.axes(ax)
+        if kind == "fan":
+            self._fan(ax)
+        else:
+            self._most_variable()[0]._curve(ax, kind, threshold)
+        if threshold is not None:
+            mark = ax.axhline if kind == "fan" else ax.axvline
+            mark(threshold, color=style.COLOURS[3], linestyle="--", linewidth=1, label="threshold")
+        if ax.get_legend_handles_labels()[0]:
+            style.legend_below(ax, 5)
+        where = "" if kind == "fan" else self._most_variable()[1]
+        style.title(ax, f"Distribution of {self._info.output}{where}", self._info)
+        return ax
+
+    def _fan(self, ax: Axes) -> None:
+        time, bands = style.abscissa(ax, self._info.layout), self.quantile(LEVELS)
+        for k, shade in enumerate(("#D6E8F3", "#A6CDE4", "#66AAD1")):
+            ax.fill_between(
+                time,
+                bands[k],
+                bands[-1 - k],
+                color=shade,
+                linewidth=0,
+                label=f"{1 - 2 * LEVELS[k]:.0%}",
+            )
+        ax.plot(time, bands[3], color=style.INK, linewidth=1, label="median")
+        ax.set_ylabel(style.label(self._info.output))
+
+    def _curve(self, ax: Axes, kind: str, threshold: float | None) -> None:
+        low, high = self.quantile([0.001, 0.999])
+        y = np.linspace(low - 0.05 * (high - low), high + 0.05 * (high - low), 400)
+        height = self.pdf(y) if kind == "density" else self.cdf(y)
+        ax.plot(y, height, color=style.COLOURS[0])
+        if kind == "density":
+            ax.fill_between(y, height, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+            if threshold is not None:
+                ax.fill_between(
+                    y, height, where=y > threshold, color=style.COLOURS[3], alpha=0.5, linewidth=0
+                )
+        ax.set_ylim(bottom=0)
+        ax.set(
+            xlabel=style.label(self._info.output),
+            ylabel="density" if kind == "density" else "probability",
+        )
+
+
+def _numbers(name: str, value: Any) -> Array:
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if np.isnan(array).any():
+        raise InputError(f"{name} must be a number or an array of numbers; got {value!r:.60}.")
+    return array

@@ -1,0 +1,96 @@
+"""Main-effect curves and response surfaces, as users get them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.report import style
+from pce_sa.report.text import Table, most_variable, number, position_columns
+from pce_sa.results.base import MethodResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Effect(MethodResult):
+    """`values` is the output's mean at each combination of the `axes`."""
+
+    inputs: tuple[str, ...]
+    axes: tuple[Array, ...]  # the values of each input, or a Choice's labels
+    values: Array  # one axis an input, then the output's shape
+
+    def _shown(self) -> tuple[Array, str]:
+        flat = self.values.reshape(*map(len, self.axes), -1)
+        column, where = most_variable(
+            self._info.layout, flat.reshape(-1, flat.shape[-1]).std(axis=0)
+        )
+        return flat[
+            ..., column
+        ], f"Mean of {self._info.output} given {' and '.join(self.inputs)}{where.split(',')[0]}"
+
+    def _table(self) -> Table:
+        values, title = self._shown()
+        picks = [
+            np.unique(
+                np.linspace(0, len(axis) - 1, 30 if axis.dtype == object else 5).round().astype(int)
+            )
+            for axis in self.axes
+        ]
+        ticks = [
+            [
+                str(value) if axis.dtype == object else number(value, float(np.ptp(axis)))
+                for value in axis[rows]
+            ]
+            for axis, rows in zip(self.axes, picks)
+        ]
+        header = [" \\ ".join(self.inputs), *(ticks[1] if len(ticks) > 1 else ["mean"])]
+        cells = values[np.ix_(*picks)].reshape(len(picks[0]), -1)
+        rows = [
+            [tick, *(number(value, float(np.ptp(values))) for value in row)]
+            for tick, row in zip(ticks[0], cells)
+        ]
+        return Table(title, header, rows, [self._info.trust])
+
+    def to_frame(self) -> DataFrame:
+        import pandas as pd
+
+        places = position_columns(self._info.layout)
+        *along, column = np.indices((*map(len, self.axes), int(np.prod(self._info.layout.shape))))
+        keys = [axis[k.ravel()] for axis, k in zip(self.axes, along)] + [
+            v[column.ravel()] for v in places.values()
+        ]
+        index = pd.MultiIndex.from_arrays(keys, names=[*self.inputs, *places])
+        return pd.DataFrame(
+            {"mean": self.values.ravel()}, index if len(keys) > 1 else index.get_level_values(0)
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """A curve or a coloured surface; for a series, at the instant of the largest effect."""
+        (values, title), ax = self._shown(), style.axes(ax)
+        places = [np.arange(len(axis)) if axis.dtype == object else axis for axis in self.axes]
+        if len(places) == 1:
+            look = "o" if self.axes[0].dtype == object else "o-" if len(values) < 20 else "-"
+            ax.plot(
+                places[0],
+                values,
+                look,
+                color=style.colour(self._info, self.names.index(self.inputs[0])),
+            )
+            ax.set_ylabel(style.label(self._info.output))
+        else:
+            mesh = ax.pcolormesh(
+                *places, values.T, cmap="viridis", shading="nearest", rasterized=True
+            )
+            ax.figure.colorbar(mesh, ax=ax, label=style.label(self._info.output))
+        for side, name, axis, at in zip((ax.xaxis, ax.yaxis), self.inputs, self.axes, places):
+            side.set_label_text(style.label(name))
+            if axis.dtype == object:
+                side.set_ticks(at, [style.label(value) for value in axis])
+        style.title(ax, title, self._info)
+        return ax

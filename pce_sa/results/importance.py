@@ -1,0 +1,230 @@
+"""Regression importance: each input's share of variance in the best linear fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import stats
+
+from pce_sa.arrays import Array, share
+from pce_sa.errors import InputError, suggest
+from pce_sa.inputs.points import columns_of
+from pce_sa.report import share_plots, style
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import (
+    Table,
+    fraction,
+    input_frame,
+    most_variable,
+    number,
+    percent,
+    ranking,
+)
+from pce_sa.results.base import MethodResult
+from pce_sa.sensitivity.aggregation import Aggregation
+from pce_sa.surrogate.linear import LinearFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+LARGE_LAE = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RegressionImportance(MethodResult):
+    """importance = slope^2 sd^2 / V and lae = residual variance / V, where V is their sum."""
+
+    importance: Array
+    slope: Array
+    lae: Array  # the linear approximation error: the share that no straight line explains
+    variance: Array
+    column_names: tuple[str, ...]  # of several outputs fitted side by side
+    _fit: LinearFit
+
+    @classmethod
+    def of(cls, info: OutputInfo, fit: LinearFit, column_names: tuple[str, ...] = ()) -> Self:
+        left = (fit.residual_factor**2).sum(axis=0)
+        variance, unfold = fit.explained.sum(axis=0) + left, info.layout.unfold
+        return cls(
+            _info=info,
+            importance=unfold(share(fit.explained, variance)),
+            slope=unfold(fit.slope),
+            lae=unfold(share(left, variance)),
+            variance=unfold(variance),
+            column_names=column_names,
+            _fit=fit,
+        )
+
+    @property
+    def jacobian(self) -> Array:
+        """The slopes with a row an output: shape (..., d)."""
+        return np.moveaxis(self.slope, 0, -1)
+
+    @property
+    def intercept(self) -> Array:
+        return self._info.layout.unfold(
+            self._fit.mean - self._fit.centre @ np.nan_to_num(self._fit.slope)
+        )
+
+    @property
+    def residual_covariance(self) -> Array:
+        """Between outputs or instants: the output's shape twice over."""
+        factor = self._fit.residual_factor
+        return (factor.T @ factor).reshape(self._info.layout.shape * 2)
+
+    @property
+    def below_lae(self) -> Array:
+        """Where an importance is smaller than the fit's own error, and so means little."""
+        return self.importance < self.lae
+
+    def prediction_interval(self, x: Any = None, *, level: float = 0.95) -> Array:
+        """Where a run at each row of `x` should fall, (2, n, ...), if residuals are normal.
+
+        With no `x`: where a run at random inputs should fall, (2, ...).
+        """
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+        fit, unfold = self._fit, self._info.layout.unfold
+        factor = stats.t.ppf((1 + level) / 2, fit.runs - len(fit.centre) - 1)
+        variance: Array
+        if x is None:
+            centre, variance = fit.mean, self.variance.ravel()
+        else:
+            offset = np.column_stack(columns_of(self._info.names, x)).astype(float) - fit.centre
+            centre, extra = fit.mean + offset @ fit.slope, np.full(len(offset), 1 + 1 / fit.runs)
+            if fit.leverage_factor is not None:
+                extra += ((offset @ fit.leverage_factor) ** 2).sum(axis=1)
+            variance = np.outer(extra, (fit.residual_factor**2).sum(axis=0))
+        return unfold(
+            np.array([centre - factor * np.sqrt(variance), centre + factor * np.sqrt(variance)])
+        )
+
+    def _column(self, output: str | None) -> int:
+        if output is None:
+            return 0 if self.column_names else most_variable(self._info.layout, self.variance)[0]
+        if output not in self.column_names:
+            raise InputError(
+                f"There is no output {output!r}. "
+                f"{suggest(output, self.column_names or [self._info.output])}"
+            )
+        return self.column_names.index(output)
+
+    def _pooled(self) -> tuple[Array, Array]:
+        """Importance (d, shown) and LAE (shown,): a column a named output, else one for all."""
+        flat = np.vstack([self.importance.reshape(len(self.names), -1), self.lae.ravel()])
+        if not self.column_names:
+            flat = Aggregation(self._info.layout, self.variance.ravel(), "aggregated")(flat)[
+                :, None
+            ]
+        return flat[:-1], flat[-1]
+
+    def _table(self) -> Table:
+        importance, lae = self._pooled()
+        header, order = (
+            ["input", *(self.column_names or ["importance"])],
+            ranking(importance.max(axis=1)),
+        )
+        rows = [
+            [
+                self.names[i],
+                *(fraction(v) + (" *" if v < e else "  ") for v, e in zip(importance[i], lae)),
+            ]
+            for i in order
+        ]
+        rows.append(["LAE", *(fraction(e) + "  " for e in lae)])
+        if not self._info.layout.shape:
+            header.append("slope")
+            rows = [
+                [*row, slope]
+                for row, slope in zip(rows, [*(number(self.slope[i]) for i in order), ""])
+            ]
+        notes = [
+            "* Smaller than the linear approximation error (LAE), so it means little."
+            * bool((importance < lae).any())
+        ]
+        if (lae > LARGE_LAE).any():
+            notes.append(
+                f"The LAE is large: a straight line misses {percent(np.nanmax(lae))} "
+                "of the variance. Use the Sobol' indices instead."
+            )
+        pooled = ", aggregated" * bool(self._info.layout.shape and not self.column_names)
+        return Table(
+            f"Regression importance for {self._info.output}{pooled}",
+            header,
+            rows,
+            [*notes, self._info.trust],
+        )
+
+    def to_frame(self) -> DataFrame:
+        lae = np.broadcast_to(self.lae, self.importance.shape)
+        frame = input_frame(
+            self._info,
+            {
+                "importance": self.importance,
+                "slope": self.slope,
+                "lae": lae,
+                "below_lae": self.below_lae,
+            },
+        )
+        if self.column_names:
+            frame = frame.rename(index=dict(enumerate(self.column_names)), level=1).rename_axis(
+                ["input", "output"]
+            )
+        return frame
+
+    def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """Bars with the LAE as a line; for a series, both over time."""
+        if len(self._info.layout.shape) == 1 and not self.column_names:
+            title = f"Regression importance for {self._info.output}"
+            return share_plots.stack(
+                ax, self._info, self.importance, np.sqrt(self.variance), title, "LAE"
+            )
+        k = self._column(output) if self.column_names else 0
+        importance, lae = self._pooled()
+        name = self.column_names[k] if self.column_names else self._info.output
+        ax = share_plots.bars(
+            ax,
+            self._info,
+            {"importance": (importance[:, k], None)},
+            f"Regression importance for {name}",
+        )
+        ax.axvline(
+            lae[k],
+            color=style.INK,
+            linestyle="--",
+            linewidth=1,
+            label=f"linear approximation error, {percent(lae[k])}",
+        )
+        ax.set_xlim(0, 1.05 * np.nanmax([*importance[:, k], lae[k], 1e-3]))
+        style.legend_below(ax, 1)
+        return ax
+
+    def plot_residuals(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """Residuals against fitted values. A band that widens or bends shows unequal scatter."""
+        column, ax = self._column(output), style.axes(ax)
+        fitted, residuals = self._fit.fitted[:, column], self._fit.residuals[:, column]
+        ax.axhline(0, color=style.GREY, linewidth=0.8)
+        ax.scatter(fitted, residuals, s=9, color=style.COLOURS[0], alpha=0.6, linewidths=0)
+        bins = np.array_split(np.argsort(fitted), int(np.clip(len(fitted) // 20, 1, 10)))
+        at, mean, sd = np.array(
+            [[fitted[rows].mean(), residuals[rows].mean(), residuals[rows].std()] for rows in bins]
+        ).T
+        for side in (-2, 2):
+            ax.plot(
+                at,
+                mean + side * sd,
+                color=style.COLOURS[3],
+                label="local mean ± 2 sd" if side > 0 else None,
+            )
+        ax.set(xlabel="linear fit", ylabel="residual")
+        style.legend_below(ax, 1)
+        name = (
+            self.column_names[column]
+            if self.column_names
+            else self._info.output + most_variable(self._info.layout, self.variance)[1]
+        )
+        style.title(ax, f"Residuals of {name}", self._info)
+        return ax

@@ -1,0 +1,116 @@
+"""How far a result can be trusted, in words and in a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.report import style
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import Table, in_words, instant_label, percent
+from pce_sa.results.base import MethodResult
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.quality import judge
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+#: Gives the model's values, the surrogate's for the same runs, and what the latter are.
+Validation = Callable[[], tuple[Array, Array, str]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Quality(MethodResult):
+    error: float  # the estimated share of variance that the surrogate misses
+    trusted: bool
+    advice: str
+    half_width: float  # of the widest 95% interval on an index
+    error_by_instant: Array
+    method: str
+    terms: int
+    output: str
+    _validation: Validation
+
+    @classmethod
+    def of(cls, output: str, fit: Fit, validation: Validation) -> Quality:
+        verdict, layout = judge(fit), fit.layout
+        if not verdict.trusted:
+            sentences = ["Not trusted.", *verdict.reasons, fit.remedy]
+        elif fit.surrogate.variance.any():
+            width = max(verdict.half_width, 1e-12)
+            sentences = [
+                "Trusted: the surrogate misses "
+                f"{'about ' * (verdict.error >= 1e-6)}{percent(verdict.error)} "
+                f"of the variance, and the indices are good to about {width:.1g}."
+            ]
+        else:
+            sentences = []
+        constant = np.flatnonzero(fit.surrogate.variance == 0)
+        if len(constant):
+            where = (
+                ""
+                if len(constant) == len(fit.error)
+                else " at " + in_words([instant_label(layout, k) for k in constant.tolist()], 3)
+            )
+            sentences.append(
+                f"The output is constant{where}, so its indices are "
+                f"undefined (NaN){' there' * bool(where)}."
+            )
+        if verdict.trusted and len(verdict.wide_minor):
+            sentences.append(
+                f"At {len(verdict.wide_minor)} instants where the output hardly varies, from "
+                f"{instant_label(layout, verdict.wide_minor[0])}, the intervals are wide."
+            )
+        return cls(
+            _info=OutputInfo(fit.surrogate.space.names, output, layout),
+            error=verdict.error,
+            trusted=verdict.trusted,
+            advice=" ".join(filter(None, sentences)),
+            half_width=verdict.half_width,
+            error_by_instant=layout.unfold(fit.error.copy()),
+            method=fit.method,
+            terms=len(fit.surrogate.polynomial.expansion.indices),
+            output=output,
+            _validation=validation,
+        )
+
+    def _table(self) -> Table:
+        return Table(
+            f"Surrogate of {self.output}: {self.terms:,} terms by {self.method}",
+            [],
+            [],
+            [self.advice],
+        )
+
+    def to_frame(self) -> DataFrame:
+        import pandas as pd
+
+        names = ("trusted", "error", "half_width", "method", "terms", "advice")
+        return pd.DataFrame(
+            {name: [getattr(self, name)] for name in names}, pd.Index([self.output], name="output")
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The surrogate against the model."""
+        model, surrogate, what = self._validation()
+        ax = style.axes(ax)
+        if model.size:
+            ends = [min(model.min(), surrogate.min()), max(model.max(), surrogate.max())]
+            ax.plot(ends, ends, color=style.GREY, linewidth=0.8, zorder=1)
+        ax.scatter(
+            model,
+            surrogate,
+            s=10,
+            color=style.COLOURS[0],
+            alpha=0.6,
+            linewidths=0,
+            rasterized=model.size > 500,
+        )
+        ax.set(xlabel="model", ylabel=what)
+        style.title(ax, f"Surrogate against model for {self.output}")
+        return ax

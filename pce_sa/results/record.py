@@ -1,0 +1,40 @@
+"""Everything behind a result, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.space import Space
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.surrogate.fit import Fit
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """What a study file says for the reader. Keys are names of inputs or outputs, or "time"."""
+
+    title: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    source: str = ""  # the study file's text
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    space: Space
+    fits: Mapping[str, Fit]
+    x: Array | None  # (runs, d); None once what_if has changed the inputs
+    values: Mapping[str, Array]  # each (runs, columns), NaN for failed runs
+    failed: tuple[FailedRun, ...]
+    design: str
+    seed: int
+    palette: tuple[str, ...]
+    model: str = ""
+    notes: tuple[str, ...] = ()
+    groups: Mapping[str, list[str]] = field(default_factory=dict)
+    annotations: Annotations = field(default_factory=Annotations)
+
+    @property
+    def runs(self) -> int:
+        return len(next(iter(self.values.values())))

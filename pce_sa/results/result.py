@@ -1,0 +1,280 @@
+"""`Result`: everything that can be read from a fitted surrogate."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.errors import InputError, listing, suggest, warn
+from pce_sa.files.export import export, run_frame
+from pce_sa.files.saved import save_record
+from pce_sa.files.writing import replacing
+from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
+from pce_sa.inputs.points import as_points, outside_support
+from pce_sa.inputs.sampling import seed_of
+from pce_sa.report.summary import summary_html, summary_text
+from pce_sa.results.derivatives import DerivativeMeasures
+from pce_sa.results.distribution import OutputDistribution
+from pce_sa.results.effects import Effect
+from pce_sa.results.importance import RegressionImportance
+from pce_sa.results.morris import MorrisEffects
+from pce_sa.results.output import OutputResult
+from pce_sa.results.quality import Quality
+from pce_sa.results.record import Record
+from pce_sa.results.shapley import ShapleyEffects
+from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.sensitivity.derivatives import derivative_measures
+from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
+from pce_sa.sensitivity.morris import Sampler
+from pce_sa.sensitivity.what_if import changed_fit
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.monomials import to_numpoly
+from pce_sa.surrogate.polynomial import joined
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+class Result:
+    """Made by `analyze`, `fit` or `load`. No method runs the model.
+
+    `output` names one of the model's outputs, and may be left out when there is only one.
+    """
+
+    def __init__(self, record: Record):
+        self._record = record
+        self._all = [OutputResult(record, name) for name in record.fits]
+
+    @property
+    def names(self) -> list[str]:
+        """The uncertain inputs, in the order of every array."""
+        return list(self._record.space.names)
+
+    @property
+    def outputs(self) -> list[str]:
+        return list(self._record.fits)
+
+    @property
+    def runs(self) -> int:
+        """The number of runs behind the result, failed ones included."""
+        return self._record.runs
+
+    @property
+    def failed(self) -> list[FailedRun]:
+        return list(self._record.failed)
+
+    def _of(self, output: str | None) -> OutputResult:
+        return self._all[self.outputs.index(choose_output(self.outputs, output))]
+
+    def mean(self, output: str | None = None) -> Array:
+        found = self._of(output)
+        return found.layout.unfold(found.surrogate.mean.copy())
+
+    def variance(self, output: str | None = None) -> Array:
+        found = self._of(output)
+        return found.layout.unfold(found.surrogate.variance.copy())
+
+    def std(self, output: str | None = None) -> Array:
+        return np.asarray(np.sqrt(self.variance(output)))
+
+    def predict(self, x: Any, output: str | None = None) -> Array:
+        """The surrogate at each row of `x`, shape (n, ...)."""
+        found = self._of(output)
+        return found.layout.unfold(found.surrogate(self._points(x)))
+
+    def gradient(self, x: Any, output: str | None = None) -> Array:
+        """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs."""
+        found = self._of(output)
+        found.space.require_independent("A gradient of the surrogate")
+        return found.layout.unfold(found.surrogate.gradient(self._points(x)))
+
+    def _points(self, x: Any) -> Array:
+        points = as_points(self._record.space, x)
+        if outside := outside_support(self._record.space, points):
+            warn(
+                f"Some points lie outside the range of {listing(outside)}; "
+                "the surrogate is extrapolated there."
+            )
+        return points
+
+    def to_numpoly(self, output: str | None = None) -> Any:
+        """The surrogate as a numpoly polynomial; q0, q1, ... are the physical inputs in order."""
+        found = self._of(output)
+        return to_numpoly(found.surrogate.polynomial, found.layout)
+
+    def quality(self, output: str | None = None) -> Quality:
+        """How far to trust the result. With several outputs and none named: the worst."""
+        if output is not None:
+            return self._of(output).quality
+        return _worst(self._all).quality
+
+    def sobol(self, output: str | None = None) -> SobolIndices:
+        """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
+        return self._of(output).sobol()
+
+    def shapley(self, output: str | None = None, *, rng: Seed = None) -> ShapleyEffects:
+        """Shapley effects, which sum to 1 also for dependent inputs."""
+        return self._of(output).shapley(seed_of(rng))
+
+    def regression_importance(
+        self, output: str | Sequence[str] | None = None
+    ) -> RegressionImportance:
+        """The best linear fit to the surrogate. A list of scalar outputs is fitted side by side."""
+        if output is None or isinstance(output, str):
+            return self._of(output).importance()
+        parts = [self._of(name) for name in output]
+        if not parts or any(part.layout.shape for part in parts):
+            raise InputError(f"Only scalar outputs are fitted side by side; got {listing(output)}.")
+        parts[0].space.require_independent("Regression importance")
+        info = replace(_worst(parts).info, output=", ".join(output), layout=Layout((len(parts),)))
+        linear = joined([part.surrogate for part in parts]).linear_fit()
+        return RegressionImportance.of(info, linear, tuple(output))
+
+    def morris(
+        self,
+        output: str | None = None,
+        *,
+        trajectories: Any = 200,
+        levels: int = 4,
+        sampler: Sampler | None = None,
+        rng: Seed = None,
+    ) -> MorrisEffects:
+        """Morris screening of the surrogate, on a grid of `levels` in probability.
+
+        `trajectories` is their number r, or your own physical points, (r (d + 1), d) as SALib
+        makes them. `sampler(r, d, rng)` may return points of the unit cube instead.
+        """
+        return self._of(output).morris(trajectories, levels, sampler, seed_of(rng))
+
+    def dgsm(self, output: str | None = None) -> DerivativeMeasures:
+        """Derivative-based global measures, and the bound they put on the total indices."""
+        found = self._of(output)
+        measures = derivative_measures(found.surrogate)
+        return DerivativeMeasures.of(found.info, measures, found.surrogate.variance)
+
+    def monte_carlo_sobol(
+        self,
+        output: str | None = None,
+        *,
+        samples: int | None = None,
+        method: str = "martinez",
+        rng: Seed = None,
+    ) -> MonteCarloIndices:
+        """Indices by sampling the surrogate: "martinez", "saltelli" or "double_loop"."""
+        found = self._of(output)
+        found.space.require_independent("Pick-freeze sampling")
+        function, loadings, offset, _ = found.surrogate.low_rank(1e-20)
+        default = 2**14 if len(offset) <= 512 else 2**10
+        count = check_options(method, default if samples is None else samples, len(offset))
+
+        def values(scores: Array) -> Array:
+            return function(scores) @ loadings + offset
+
+        source = MonteCarlo(found.space, values, lambda: found.layout, method, count, seed_of(rng))
+        return MonteCarloIndices.sampled(found.info, source)
+
+    def distribution(
+        self, output: str | None = None, *, samples: int | None = None, rng: Seed = None
+    ) -> OutputDistribution:
+        """Quantiles, density and exceedance probabilities of the output."""
+        return self._of(output).distribution(samples, seed_of(rng))
+
+    def main_effect(self, name: str, output: str | None = None, *, points: int = 101) -> Effect:
+        """The output's mean given one input."""
+        return self._of(output).effect((name,), points)
+
+    def response_surface(
+        self, first: str, second: str, output: str | None = None, *, points: int = 41
+    ) -> Effect:
+        """The output's mean given two inputs."""
+        return self._of(output).effect((first, second), points)
+
+    def what_if(self, changed_inputs: Any) -> Result:
+        """The result if some inputs followed narrower distributions, or were fixed at a value.
+
+        `changed_inputs` is a dict by name, or a whole new joint or `Inputs`.
+        """
+        record = self._record
+        changes = read_changes(record.space, changed_inputs)
+        space = changed_space(record.space, changes)
+        fits = {name: changed_fit(fit, changes) for name, fit in record.fits.items()}
+        if outside := listing(reaching_outside(record.space, changes)):
+            why = f"The new {outside} reaches outside the old, where the surrogate is extrapolated."
+            remedy = "Run a new study with the new inputs."
+            fits = {
+                n: replace(f, caveats=(*f.caveats, why), remedy=remedy) for n, f in fits.items()
+            }
+        groups = {
+            label: kept
+            for label, members in record.groups.items()
+            if (kept := [n for n in members if n in space.names])
+        }
+        note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
+        return result_with_warning(
+            replace(
+                record, space=space, fits=fits, x=None, groups=groups, notes=(*record.notes, note)
+            )
+        )
+
+    def table(self) -> DataFrame:
+        """The runs, a row each: inputs, outputs, and the reason for any failure."""
+        return run_frame(self._record)
+
+    def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
+        """Sobol' indices, or Shapley effects when inputs are dependent."""
+        return self._of(output).leading().plot(ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that `load` reads."""
+        save_record(self._record, path)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the indices of every output to a .csv or .json file."""
+        export(self._record, self._all, path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from pce_sa.report.page import page
+
+        text = page(self._record, self._all)
+        with replacing(path) as stream:
+            stream.write(text.encode(errors="replace"))
+
+    def __repr__(self) -> str:
+        return summary_text(self._record, self._all)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._record, self._all)
+
+
+def choose_output(outputs: Sequence[str], output: str | None) -> str:
+    if output is None and len(outputs) > 1:
+        raise InputError(f"There are several outputs; choose with output= from {listing(outputs)}.")
+    if output is not None and output not in outputs:
+        raise InputError(f"There is no output {output!r}. {suggest(output, outputs)}")
+    return outputs[0] if output is None else output
+
+
+def result_with_warning(record: Record, prefix: str = "") -> Result:
+    """The result, with a warning if it is not trusted."""
+    result = Result(record)
+    untrusted = [name for name in result.outputs if not result.quality(name).trusted]
+    if untrusted:
+        which = f"Output {listing(untrusted)}: " if len(result.outputs) > 1 else ""
+        warn(prefix + which + result.quality().advice)
+    return result
+
+
+def parts_of(result: Result) -> tuple[Record, list[OutputResult]]:
+    return result._record, result._all
+
+
+def _worst(outputs: Iterable[OutputResult]) -> OutputResult:
+    return max(outputs, key=lambda found: (not found.quality.trusted, found.quality.error))

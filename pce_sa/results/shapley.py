@@ -1,0 +1,97 @@
+"""Shapley effects, as users get them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.report import share_plots
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import Table, fraction, input_frame, interval, ranking
+from pce_sa.results.base import MethodResult
+from pce_sa.sensitivity.aggregation import Aggregation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ShapleyEffects(MethodResult):
+    """`effects` (d, ...) sum to 1 over the inputs. NaN where the output is constant."""
+
+    effects: Array
+    interval: Array  # (2, d, ...) at 95%: the surrogate's error and the sampling error
+    standard_error: Array  # of sampling alone; 0 for independent inputs
+    _columns: Array  # effects, low, high and error, by column
+    _aggregation: Aggregation
+
+    @classmethod
+    def of(cls, info: OutputInfo, columns: Array, aggregation: Aggregation) -> Self:
+        found = aggregation(columns)
+        fields = {"effects": found[0], "interval": found[1:3], "standard_error": found[3]}
+        return cls(_info=info, _columns=columns, _aggregation=aggregation, **fields)
+
+    def aggregated(self) -> Self:
+        """One effect an input for a whole series or field, weighted by variance and time step."""
+        return self._as("aggregated")
+
+    def cumulative(self) -> Self:
+        """At each instant t, the aggregated effects over [t0, t]."""
+        return self._as("cumulative")
+
+    def _as(self, mode: Literal["aggregated", "cumulative"]) -> Self:
+        if not self._info.layout.shape:
+            return self
+        aggregation = replace(self._aggregation, mode=mode)
+        return self.of(self._info.as_mode(mode), self._columns, aggregation)
+
+    def _heading(self) -> str:
+        return f"Shapley effects of {self._info.output}{self._info.mode}"
+
+    def _table(self) -> Table:
+        pooled = self.aggregated()
+        rows = [
+            [self.names[i], fraction(pooled.effects[i]), interval(pooled.interval[:, i])]
+            for i in ranking(pooled.effects)
+        ]
+        error = float(np.nan_to_num(pooled.standard_error).max())
+        how = (
+            f"Sampled on the surrogate, with a standard error of up to {error:.1g}."
+            if error > 1e-12
+            else ""
+        )
+        return Table(
+            pooled._heading(), ["input", "effect", "95% interval"], rows, [how, self._info.trust]
+        )
+
+    def to_frame(self) -> DataFrame:
+        low, high = self.interval
+        return input_frame(
+            self._info,
+            {
+                "effect": self.effects,
+                "low": low,
+                "high": high,
+                "standard_error": self.standard_error,
+            },
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Ranked bars; for a series, a stack over time."""
+        if len(self._info.layout.shape) == 1:
+            return share_plots.stack(
+                ax,
+                self._info,
+                self.effects,
+                np.sqrt(self._aggregation.variance),
+                self._heading(),
+                None,
+            )
+        pooled = self.aggregated()
+        return share_plots.bars(
+            ax, pooled._info, {"effect": (pooled.effects, pooled.interval)}, pooled._heading()
+        )

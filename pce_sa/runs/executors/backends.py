@@ -1,0 +1,116 @@
+"""Where tasks run: here, on threads, in local processes, or on the user's executor."""
+
+import concurrent.futures as futures
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+from pce_sa.errors import InputError, ModelError
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.task import Task, failure
+from pce_sa.runs.executors.workers import WorkerPool, packed
+from pce_sa.runs.models.command import Command
+from pce_sa.runs.outcome import Outcome
+
+
+class Backend:
+    """Runs each task at once, in this thread."""
+
+    #: How many tasks may be under way.
+    capacity = 1
+
+    def __init__(self, task: Task):
+        self.task = task
+
+    def submit(self, batch: Batch) -> Any:
+        """A future: anything with `add_done_callback`, `done`, `result` and `cancel`."""
+        future: futures.Future[list[Outcome]] = futures.Future()
+        future.set_result(self.task(batch))
+        return future
+
+    def collect(self, future: Any, batch: Batch) -> list[Outcome]:
+        """One outcome a point, or none if several points failed together."""
+        try:
+            return future.result()
+        except futures.BrokenExecutor as error:
+            raise ModelError(
+                f"The executor broke down ({error}). Runs already in a store are kept. With "
+                "workers= or a Dask client, a dead worker fails only its own run."
+            ) from error
+        except futures.CancelledError as error:
+            raise ModelError(
+                "The executor cancelled a run; start it again and rerun the study."
+            ) from error
+        except InputError:
+            raise
+        except Exception as error:
+            return [failure(error)] if len(batch) == 1 else []
+
+    def close(self) -> None:
+        self.task.groups.stop()
+
+
+class _Threads(Backend):
+    """Each thread only waits: for a program, or for a worker process of its own."""
+
+    def __init__(self, task: Task, workers: int):
+        super().__init__(task)
+        self.capacity = workers
+        self._pool = None if isinstance(task.model, Command) else WorkerPool(task)
+        self._threads = futures.ThreadPoolExecutor(workers, "pce_sa")
+
+    def submit(self, batch: Batch) -> Any:
+        return self._threads.submit(self._pool or self.task, batch)
+
+    def close(self) -> None:
+        super().close()
+        if self._pool:
+            self._pool.stop()
+        self._threads.shutdown(cancel_futures=True)
+
+
+class _Executor(Backend):
+    # A cluster's size is unknown and may change, so keep its queue well stocked.
+    capacity = 1000
+
+    def __init__(self, task: Task, executor: Any):
+        super().__init__(task)
+        self._executor = executor
+        self._is_dask = hasattr(executor, "scheduler_info")
+        shares_memory = isinstance(executor, futures.ThreadPoolExecutor)
+        self._call: Callable[[Batch], list[Outcome]] = (
+            task if shares_memory else _Parcel(packed(task))
+        )
+        if size := getattr(executor, "_max_workers", None):
+            self.capacity = size
+
+    def submit(self, batch: Batch) -> Any:
+        options = {"pure": False} if self._is_dask else {}
+        try:
+            return self._executor.submit(self._call, batch, **options)
+        except Exception as error:
+            raise ModelError(
+                f"The executor takes no more work ({error}); start it again and rerun the study."
+            ) from error
+
+
+class _Parcel:
+    """A task that any executor can send, lambdas included."""
+
+    __name__ = "pce_sa_run"
+
+    def __init__(self, data: bytes):
+        self._data = data
+
+    def __call__(self, batch: Batch) -> list[Outcome]:
+        return cloudpickle.loads(self._data)(batch)
+
+
+def open_backend(task: Task, workers: int, executor: Any) -> Backend:
+    if executor is not None:
+        return _Executor(task, executor)
+    # Only a separate process can be stopped when a Python model overruns its time.
+    if workers > 1 or (task.timeout and not isinstance(task.model, Command)):
+        return _Threads(task, workers)
+    return Backend(task)

@@ -1,0 +1,139 @@
+"""Call a model on some points, and turn whatever happens into outcomes."""
+
+import inspect
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.models.command import Command
+from pce_sa.runs.models.processes import ProcessGroups
+from pce_sa.runs.outcome import (
+    LOG_CHARACTERS,
+    Outcome,
+    Outputs,
+    RunFailure,
+    Series,
+    as_outputs,
+    fault,
+    time_fault,
+    usable,
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs. Calling it raises nothing but an interrupt."""
+
+    model: Callable[..., Any]
+    named: bool
+    vectorized: bool
+    time: Array | None
+    timeout: float | None = None
+    folder: Path | None = None
+    groups: ProcessGroups = field(default_factory=ProcessGroups)
+
+    def check(self, batch: Batch, local: bool) -> None:
+        """Refuse a model that cannot take these inputs, before any run."""
+        if isinstance(self.model, Command):
+            if self.vectorized:
+                raise InputError("A Command runs one point at a time; leave vectorized= out.")
+            return self.model.check(batch.columns(), local=local)
+        if not callable(self.model):
+            raise InputError(f"model must be a function or a Command; got {self.model!r:.60}.")
+        try:
+            signature = inspect.signature(self.model, follow_wrapped=False)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            return None
+        try:
+            signature.bind(**batch.point(0)) if self.named else signature.bind(None)
+        except TypeError as error:
+            how = (
+                f"with the keywords {listing(batch.names)}. Name its arguments after the inputs"
+                if self.named
+                else "as model(x) for a bare joint. For keywords, pass Inputs(joint, names=[...])"
+            )
+            raise InputError(
+                f"The model {signature} does not fit ({error}): it is called {how}."
+            ) from None
+        return None
+
+    def __call__(self, batch: Batch) -> list[Outcome]:
+        if self.vectorized:
+            return self._together(batch)
+        return [self._alone(point) for point in batch]
+
+    def _alone(self, point: dict[str, Any]) -> Outcome:
+        start = perf_counter()
+        try:
+            if isinstance(self.model, Command):
+                outcome = self.model.run(point, self.time, self.timeout, self.folder, self.groups)
+            else:
+                x = None if self.named else np.array(list(point.values()), float)
+                outputs = as_outputs(self.model(**point) if self.named else self.model(x))
+                outcome = Outcome(outputs, fault(outputs, self.time))
+        except (Exception, SystemExit) as error:
+            outcome = failure(error)
+        outcome.duration = perf_counter() - start
+        return outcome
+
+    def _together(self, batch: Batch) -> list[Outcome]:
+        start, count = perf_counter(), len(batch)
+        try:
+            if self.named:
+                returned = self.model(**batch.columns())
+            else:
+                returned = self.model(np.array(batch.rows, float))
+            outputs = as_outputs(returned)
+            del returned
+            outcomes = _split(outputs, count, self.time)
+        except RunFailure as error:
+            outcomes = [failure(error) for _ in range(count)]
+        except (Exception, SystemExit) as error:
+            outcomes = [failure(error)] if count == 1 else []  # the caller tries smaller parts
+        duration = (perf_counter() - start) / count
+        for outcome in outcomes:
+            outcome.duration = duration
+        return outcomes
+
+
+def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
+    suspect = np.zeros(count, bool)
+    parts = []
+    for name, value in outputs.items():
+        table = value.values if isinstance(value, Series) else value
+        if table.shape[:1] != (count,):
+            raise RunFailure(
+                f"with vectorized=True, output {name!r} must have the {count} runs on its first "
+                f"axis; got shape {table.shape}"
+            )
+        if isinstance(value, Series):
+            suspect[:] = True
+            parts.append([Series(value.time, row) for row in table])
+        else:
+            flat = table.reshape(count, -1)
+            with np.errstate(all="ignore"):  # one quick pass shows NaN and blow-ups alike
+                suspect |= ~usable(np.sqrt(np.vecdot(flat, flat)))
+            parts.append(list(table))
+    runs = [dict(zip(outputs, row)) for row in zip(*parts)]
+    common = time_fault(runs[0], time)
+    return [
+        Outcome(run, fault(run, time) if doubt else common, place=place)
+        for place, (run, doubt) in enumerate(zip(runs, suspect.tolist()))
+    ]
+
+
+def failure(error: BaseException) -> Outcome:
+    if isinstance(error, RunFailure):
+        return Outcome(None, str(error))
+    log = "".join(traceback.format_exception(error))[-LOG_CHARACTERS:]
+    return Outcome(None, f"{type(error).__name__}: {error}"[:500], log)

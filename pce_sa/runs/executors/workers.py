@@ -1,0 +1,127 @@
+"""Local worker processes. Each has a pool of its own, so that its death fails one run alone."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+import cloudpickle
+import psutil
+
+from pce_sa.errors import InputError
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.task import Task
+from pce_sa.runs.models.processes import descendants
+from pce_sa.runs.outcome import Outcome, RunFailure
+
+_task: Task | None = None  # in a worker
+
+
+def packed(task: Task) -> bytes:
+    """The task for another process. A model whose module cannot be imported goes by value."""
+    module = sys.modules.get(getattr(task.model, "__module__", None) or "")
+    by_value = (
+        module is not None and module.__name__ != "__main__" and not _importable(module.__name__)
+    )
+    try:
+        if by_value:
+            cloudpickle.register_pickle_by_value(module)
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(
+            f"The model cannot be sent to another process ({error}). Open files, locks and "
+            "connections inside the model, or pass executor=ThreadPoolExecutor(n)."
+        ) from error
+    finally:
+        if by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _importable(name: str) -> bool:
+    top = name.partition(".")[0]
+    return any(
+        hasattr(finder, "find_spec") and finder.find_spec(top, None) for finder in sys.meta_path
+    )
+
+
+class WorkerPool:
+    """Call it from several threads; each gets a process."""
+
+    def __init__(self, task: Task):
+        self._packed, self._timeout = packed(task), task.timeout
+        self._local = threading.local()
+        self._lock = threading.Lock()
+        self._workers: list[Any] = []
+        self._stopped = False
+
+    def __call__(self, batch: Batch) -> list[Outcome]:
+        from joblib.externals.loky import BrokenProcessPool
+
+        worker = getattr(self._local, "worker", None) or self._start()
+        try:
+            return worker.submit(_run, batch).result(self._timeout and self._timeout * len(batch))
+        except (TimeoutError, BrokenProcessPool) as error:
+            worker.shutdown(kill_workers=True)
+            self._local.worker = None
+            if isinstance(error, TimeoutError):
+                raise RunFailure(f"timed out after {self._timeout:g} s") from None
+            raise RunFailure(
+                "its worker process died: a crash in compiled code, or no memory left"
+            ) from None
+
+    def _start(self) -> Any:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        with self._lock:
+            if self._stopped:
+                raise KeyboardInterrupt
+            worker = ProcessPoolExecutor(1)
+            self._workers.append(worker)
+            installed = worker.submit(_install, self._packed, os.getpid())
+        if problem := installed.result():
+            raise InputError(
+                f"A worker process cannot load the model ({problem}). Define it in a script, a "
+                "notebook or an importable module, or use workers=1."
+            )
+        self._local.worker = worker
+        return worker
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+            for worker in self._workers:
+                worker.shutdown(kill_workers=True)
+
+
+def _install(data: bytes, coordinator: int) -> str | None:
+    global _task
+    signal.signal(signal.SIGINT, lambda *_: None)  # the coordinator decides what Ctrl-C ends
+    threading.Thread(target=_die_with, args=(coordinator,), daemon=True).start()
+    try:
+        _task = cloudpickle.loads(data)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def _run(batch: Batch) -> list[Outcome]:
+    assert _task is not None
+    try:
+        return _task(batch)
+    finally:
+        sys.stdout.flush()  # a worker ends by being killed
+
+
+def _die_with(coordinator: int) -> None:
+    """Nobody could store our result once the coordinator is gone."""
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process(coordinator)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    for child in descendants(os.getpid()):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(1)

@@ -1,0 +1,26 @@
+"""Indices of a whole series or field (Alexanderian, Gremaud and Smith 2020)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pce_sa.arrays import Array, share
+from pce_sa.surrogate.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """Takes shares of variance per column to the output's shape, or sums them over it."""
+
+    layout: Layout
+    variance: Array  # (columns,)
+    mode: Literal["instant", "aggregated", "cumulative"] = "instant"
+
+    def __call__(self, shares: Array) -> Array:
+        if self.mode == "instant" or not self.layout.shape:
+            return self.layout.unfold(np.where(self.variance > 0, shares, np.nan))
+        parts = np.nan_to_num(shares) * self.variance
+        if self.mode == "aggregated":
+            return share(parts @ self.layout.weights, self.variance @ self.layout.weights)
+        return share(self.layout.accumulate(parts), self.layout.accumulate(self.variance))

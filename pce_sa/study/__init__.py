@@ -1,0 +1,1 @@
+"""From inputs and a model, or from finished runs, to a result."""

@@ -1,0 +1,176 @@
+"""The entry points: `analyze`, `fit`, `compare` and `load`."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.budget import default_budget
+from pce_sa.designs.fixed import FixedDesign
+from pce_sa.designs.points import Points
+from pce_sa.designs.recognition import recognise
+from pce_sa.errors import InputError
+from pce_sa.files.saved import load_record
+from pce_sa.inputs.declaration import as_inputs, space_of
+from pce_sa.inputs.points import as_points, mismatches
+from pce_sa.inputs.sampling import seed_of
+from pce_sa.results.comparison import Comparison
+from pce_sa.results.result import Result, result_with_warning
+from pce_sa.runs.outcome import as_time
+from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.table import table_of
+from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.record import record_of
+
+
+def analyze(
+    model: Callable[..., Any],
+    inputs: Any,
+    design: FixedDesign | AdaptiveGrid | None = None,
+    *,
+    budget: int | None = None,
+    time: Any = None,
+    vectorized: bool = False,
+    store: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    rng: Seed = None,
+    progress: bool | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    rerun_failed: bool = False,
+    version: str | None = None,
+    keep_runs: bool = False,
+) -> Result:
+    """Run the model, fit a polynomial surrogate, and return what can be read from it.
+
+    Parameters
+    ----------
+    model
+        Called as `model(**point)` for named inputs and `model(x)` for a bare joint; or a
+        `Command`. It returns a number, an array, a `Series`, or a dict of those.
+    inputs
+        A dict of name to distribution or fixed value, a chaospy joint, or an `Inputs`.
+    design, budget
+        Where to run, or only how many runs at most. With neither, the budget is 20 runs an
+        input, from 50 to 200, or 3 an input if that is more.
+    time
+        The instants of series outputs, rising.
+    vectorized
+        The model takes many runs at once, and returns them on the first axis.
+    store
+        A folder in which finished runs are kept, and found again.
+    workers, executor
+        A number of local workers, or a `concurrent.futures` executor or Dask client.
+    rng
+        A seed or numpy Generator. The default is a fixed seed.
+    progress
+        Show a progress bar. By default, on a terminal only.
+    timeout, retries, rerun_failed
+        Seconds after which a run fails; further attempts at a failing run; and whether to try
+        the store's failed runs again.
+    version, keep_runs
+        Your own label for what the model depends on, which ties stored runs to it; and consent
+        to reuse stored runs although the model has changed.
+    """
+    options = RunOptions(
+        vectorized=vectorized,
+        store=store,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        timeout=timeout,
+        retries=retries,
+        rerun_failed=rerun_failed,
+        version=version,
+        keep_runs=keep_runs,
+    )
+    inputs, instants, notes = as_inputs(inputs), as_time(time), []
+    if design is None and budget is None:
+        budget = default_budget(len(inputs))
+        notes.append(
+            f"No design or budget was given, so the default budget of {budget} runs applies."
+        )
+        if progress is not False:
+            print(notes[0], file=sys.stderr)
+    plan = Plan(space_of(inputs), design, budget, seed_of(rng))
+    (made,) = _run_plans(model, [plan], instants, options)
+    record = record_of(inputs, made, plan.design, instants, plan.seed, _label(model), notes)
+    return result_with_warning(record)
+
+
+def fit(inputs: Any, x: Any, y: Any, *, time: Any = None, rng: Seed = None) -> Result:
+    """Analyse runs that already exist.
+
+    `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...), a dict of
+    those, or a DataFrame; a NaN marks a failed run. Rows that form a full or sparse grid, in any
+    order, are fitted by projection, and all others by regression.
+    """
+    inputs, instants = as_inputs(inputs), as_time(time)
+    space = space_of(inputs)
+    x = as_points(space, x)
+    if not len(x):
+        raise InputError("x holds no runs.")
+    table = table_of(y, len(x), instants)
+    design, points, caveats = None, Points(x), []
+    if found := recognise(space, x):
+        design, points = found[0], Points(x, *found[1:])
+    elif problems := mismatches(space, x):
+        caveats = [f"The runs do not follow the declared inputs: {'; '.join(problems[:4])}."]
+    runs = points, table
+    return result_with_warning(
+        record_of(inputs, runs, design, instants, seed_of(rng), caveats=caveats)
+    )
+
+
+def compare(
+    model: Callable[..., Any],
+    inputs: Any,
+    designs: Iterable[FixedDesign | AdaptiveGrid] | Mapping[str, FixedDesign | AdaptiveGrid],
+    *,
+    budget: int | None = None,
+    time: Any = None,
+    rng: Seed = None,
+    **options: Any,
+) -> Comparison:
+    """Analyse on several designs, a list or a dict by label, and run the points they share once.
+
+    The options are those of `analyze`; `budget` limits each design.
+    """
+    if not isinstance(designs, Mapping):
+        designs = (
+            {str(design): design for design in designs} if isinstance(designs, Iterable) else {}
+        )
+    if len(designs) < 2 or None in designs.values():
+        raise InputError(
+            "compare needs two or more different designs, such as [FullGrid(4), SparseGrid(4)]."
+        )
+    inputs, instants, seed = as_inputs(inputs), as_time(time), seed_of(rng)
+    plans = [Plan(space_of(inputs), design, budget, seed) for design in designs.values()]
+    made = _run_plans(model, plans, instants, RunOptions.of(options))
+    results = {
+        label: result_with_warning(
+            record_of(inputs, runs, plan.design, instants, seed, _label(model)), f"{label}: "
+        )
+        for label, plan, runs in zip(designs, plans, made)
+    }
+    return Comparison(results, len({row.tobytes() for points, _ in made for row in points.x}))
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result written by `Result.save`. It needs no model."""
+    return result_with_warning(load_record(path))
+
+
+def _run_plans(
+    model: Any, plans: list[Plan], time: Array | None, options: RunOptions
+) -> list[Runs]:
+    with Runner(model, plans[0].space.named, time, options) as runner:
+        runner.progress.expect(sum(plan.runs for plan in plans))
+        return [plan.run(runner.run, time, runner.store) for plan in plans]
+
+
+def _label(model: Any) -> str:
+    return getattr(model, "__qualname__", None) or repr(model)[:200]

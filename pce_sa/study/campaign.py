@@ -1,0 +1,268 @@
+"""`Campaign`: export a design's points, run them by any means, and bring the results back."""
+
+from __future__ import annotations
+
+import csv
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.fixed import FixedDesign
+from pce_sa.designs.recognition import TOLERANCE, nearest_rows
+from pce_sa.errors import InputError
+from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
+from pce_sa.files.tables import Table
+from pce_sa.files.writing import PathLike, write_csv
+from pce_sa.inputs.declaration import as_inputs, space_of
+from pce_sa.inputs.points import as_points
+from pce_sa.inputs.sampling import seed_of
+from pce_sa.results.result import Result, result_with_warning
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.outcome import Outcome, Outputs, Series, as_time, fault, time_fault
+from pce_sa.runs.runner import stored_outcome
+from pce_sa.runs.store import codec
+from pce_sa.runs.store.database import Store
+from pce_sa.runs.table import table_of
+from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.record import record_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class _Waiting(Exception):
+    """The design cannot go on until its present batch is back."""
+
+
+class Campaign:
+    """A study whose runs are made elsewhere. All its state is in `store`, so it can be made anew.
+
+    The arguments are those of `analyze`, which can share the store. A fixed design hands out all
+    its points at once; a budget or an adaptive grid does so batch by batch.
+    """
+
+    def __init__(
+        self,
+        inputs: Any,
+        design: FixedDesign | AdaptiveGrid | None = None,
+        *,
+        store: str | os.PathLike[str],
+        budget: int | None = None,
+        time: Any = None,
+        rng: Seed = None,
+    ):
+        self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
+        self._space = space_of(self._inputs)
+        self._plan = Plan(self._space, design, budget, seed_of(rng))
+
+    def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
+        """The runs to make now, each with its `run_id`; empty when the campaign is complete.
+
+        With `path` they are also written as CSV. `failed` lists the failed runs again.
+        """
+        import pandas as pd
+
+        runs, _ = self._replay()
+        rows = [
+            [key, *point.values()]
+            for key, (point, outcome) in runs.items()
+            if outcome is None or (failed and outcome.reason)
+        ]
+        header = [RUN_ID, *self._space.names, *self._space.fixed]
+        if path is not None:
+            _refuse_to_overwrite_results(Path(path), len(header))
+            write_csv(path, header, rows)
+        return pd.DataFrame(rows, columns=header)
+
+    def status(self) -> dict[str, int]:
+        """Runs "planned" in all, "done", "failed", and "waiting" in the present batch."""
+        runs, complete = self._replay()
+        outcomes = [outcome for _, outcome in runs.values() if outcome]
+        failed = (
+            len(complete[1].failures)
+            if complete
+            else sum(one.reason is not None for one in outcomes)
+        )
+        planned = len(runs) if complete else self._plan.runs
+        return {
+            "planned": planned,
+            "done": len(outcomes) - failed,
+            "failed": failed,
+            "waiting": len(runs) - len(outcomes),
+        }
+
+    def add(
+        self, table: Any, y: Any = None, *, outputs: Sequence[str] = (), replace: bool = False
+    ) -> int:
+        """Store finished runs, in any order and in parts. Returns how many were new.
+
+        `table` is a file or DataFrame with the column `run_id`, the inputs' values, or both.
+        The outputs are its other numeric columns (or those named in `outputs`), or else `y`, as
+        for `fit`. An empty output is a failed run. Nothing is stored if any row is at fault.
+        """
+        if isinstance(table, str | os.PathLike):
+            table = Table.read([table], [RUN_ID, *self._space.names, *outputs])
+        elif not isinstance(table, Table):
+            if not hasattr(table, "keys"):
+                raise InputError(
+                    "table must be a file or a DataFrame like that of "
+                    f"points(); got {type(table).__name__}."
+                )
+            table = Table.of_frame(table)
+        runs, _ = self._replay()
+        keys = self._identify(table, {key: point for key, (point, _) in runs.items()})
+        values = (
+            output_columns(table, self._space, outputs)
+            if y is None
+            else table_of(y, len(keys), self._time).values
+        )
+        known = next(
+            (
+                outcome.outputs
+                for _, outcome in runs.values()
+                if outcome and outcome.outputs and not outcome.reason
+            ),
+            None,
+        )
+        if known and set(known) != set(values):
+            raise InputError(
+                f"The table has the outputs {sorted(values)}, but the stored "
+                f"runs have {sorted(known)}; name them alike."
+            )
+        accepted: dict[str, Outcome] = {}
+        for row, key in enumerate(keys):
+            given = _outputs_in_row(values, row)
+            if problem := time_fault(given, self._time):
+                raise InputError(
+                    f"{problem.split(';')[0]}. Head a series' columns name@time, as in v@0.1."
+                )
+            outcome, earlier = (
+                Outcome(given, fault(given, self._time)),
+                accepted.get(key) or runs[key][1],
+            )
+            if earlier and not earlier.reason:
+                if outcome.reason or _agree(earlier.outputs, given):
+                    continue
+                if not replace or key in accepted:
+                    raise InputError(
+                        f"Row {table.lines[row]}: run {key} already has other outputs. Remove the "
+                        "row, or pass replace=True (--replace) to overwrite stored runs."
+                    )
+            accepted[key] = outcome
+        with Store(self._folder) as store:
+            for key, outcome in accepted.items():
+                store.put(runs[key][0], outcome)
+        return len(accepted)
+
+    def result(self) -> Result:
+        """The result, once no run is waiting. A complete grid is fitted by projection."""
+        runs, complete = self._replay()
+        if complete is None:
+            waiting = sum(outcome is None for _, outcome in runs.values())
+            raise InputError(
+                f"{waiting} runs are not back yet. Get them with points(), "
+                "and add() them, empty if they failed."
+            )
+        plan = self._plan
+        return result_with_warning(
+            record_of(self._inputs, complete, plan.design, self._time, plan.seed, "run elsewhere")
+        )
+
+    def _replay(self) -> tuple[dict[str, tuple[dict[str, Any], Outcome | None]], Runs | None]:
+        """Follow the design as far as the stored runs go."""
+        runs = {}
+        with Store(self._folder) as store:
+
+            def look_up(points: Batch) -> list[Outcome]:
+                batch = [(point, stored_outcome(store, point, self._time)) for point in points]
+                runs.update({codec.run_id(run[0]): run for run in batch})
+                outcomes = [outcome for _, outcome in batch if outcome]
+                if len(outcomes) < len(batch):
+                    raise _Waiting
+                return outcomes
+
+            try:
+                return runs, self._plan.run(look_up, self._time, store)
+            except _Waiting:
+                return runs, None
+
+    def _identify(self, table: Table, points: Mapping[str, dict[str, Any]]) -> list[str]:
+        space, keys = self._space, list(points)
+        planned = as_points(
+            space,
+            {
+                name: np.array([point[name] for point in points.values()], object)
+                for name in space.names
+            },
+        )
+        spread = np.maximum(planned.std(axis=0), 1e-300)
+        id_column = table.find(RUN_ID)
+        given = [
+            i
+            for i, name in enumerate(space.names)
+            if id_column is None or table.find(name) is not None
+        ]
+        x = {i: input_column(table, space, i) for i in given}
+        if id_column is None:
+            rows = nearest_rows(np.column_stack(list(x.values())) / spread, planned / spread)
+            if (rows < 0).any():
+                raise InputError(
+                    f"Row {table.lines[rows.argmin()]} matches no point of "
+                    f"this design. Keep the {RUN_ID} "
+                    "column, or more digits; for runs at points of your own, use fit."
+                )
+            return [keys[row] for row in rows]
+        positions = {key: row for row, key in enumerate(keys)}
+        found = [text.lower() for text in table.texts(id_column)]
+        for row, key in enumerate(found):
+            if key not in positions:
+                raise table.fault(
+                    id_column,
+                    row,
+                    "is no run of this study; have its inputs, design or seed changed since?",
+                )
+        for i, column in x.items():
+            expected = planned[[positions[key] for key in found], i]
+            # A sheet may show fewer digits than the run was given; a slipped row is far worse.
+            wrong = abs(column - expected) > np.maximum(
+                10 * TOLERANCE * spread[i], 1e-5 * abs(expected)
+            )
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise table.fault(
+                    table.find(space.names[i]),
+                    row,
+                    f"is not the value of run {found[row]}, "
+                    f"{expected[row]:.8g}; was one column sorted alone?",
+                )
+        return found
+
+
+def _refuse_to_overwrite_results(path: Path, width: int) -> None:
+    """Users fill their results into the very file that we wrote."""
+    if path.is_file() and path.stat().st_size:
+        with open(path, encoding="utf-8-sig", errors="replace", newline="") as stream:
+            header = next(csv.reader([stream.readline(10**5).replace("\0", "")]))
+        if header[:1] != [RUN_ID] or len(header) != width:
+            raise InputError(f"{path} exists and may hold results; move it, or name another file.")
+
+
+def _outputs_in_row(values: Mapping[str, Array | Series], row: int) -> Outputs:
+    return {
+        name: Series(v.time, v.values[row]) if isinstance(v, Series) else np.asarray(v[row])
+        for name, v in values.items()
+    }
+
+
+def _agree(stored: Outputs | None, given: Outputs) -> bool:
+    """But for a spreadsheet's rounding."""
+    for name, value in given.items():
+        old, new = (v.values if isinstance(v, Series) else v for v in ((stored or {})[name], value))
+        if old.shape != new.shape or not np.allclose(old, new, rtol=1e-5, atol=0):
+            return False
+    return True

@@ -1,0 +1,202 @@
+"""`Study`: a study file, ready to check, run or fit."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.fixed import FixedDesign
+from pce_sa.errors import InputError
+from pce_sa.files import study_parts as parts
+from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
+from pce_sa.files.study_file import ModelSection, read_study_file
+from pce_sa.files.tables import Table
+from pce_sa.files.writing import PathLike
+from pce_sa.inputs.declaration import space_of
+from pce_sa.results.comparison import Comparison
+from pce_sa.results.result import Result, parts_of
+from pce_sa.runs.outcome import Series, fault, resampled
+from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.table import tabulate
+from pce_sa.study.analyze import analyze, compare, fit
+from pce_sa.study.campaign import Campaign
+from pce_sa.study.plan import Plan, model_batch
+
+DASK_PATIENCE = 15  # seconds
+
+
+def load_study(path: PathLike) -> Study:
+    """Read and check a study file. Paths in it are relative to the file."""
+    return Study(path)
+
+
+class Study:
+    """Its `inputs`, `model`, `design`, `budget` and `time` can also be passed to `analyze`."""
+
+    def __init__(self, path: PathLike):
+        self._content, text = read_study_file(Path(path))
+        self.path = Path(path).resolve()
+        content, folder = self._content, self.path.parent
+        with parts.under(path):
+            self.inputs = parts.inputs_of(content, folder)
+            self.design, self.budget = parts.design_of(content.design)
+            self.time = parts.time_of(content.time)
+            self.model = parts.model_of(content, folder)
+        self._annotations = parts.annotations_of(content, text)
+        self.store, self.result_path, self.report_path = (
+            parts.beside(folder, given) if given else self.path.with_suffix(suffix)
+            for given, suffix in (
+                (content.run.store, ".runs"),
+                (content.run.result, ".pcesa"),
+                (content.run.report, ".html"),
+            )
+        )
+        if len({self.path, self.store, self.result_path, self.report_path}) < 4:
+            raise InputError(
+                f"{path}: run.store, run.result and run.report need paths of their own."
+            )
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
+
+    def check(self, *, trial: bool = True, **options: Any) -> dict[str, Any]:
+        """Count the runs and, with `trial`, run the nominal point (the medians) and time it."""
+        space = space_of(self.inputs)
+        plan = Plan(space, self.design, self.budget, self._content.design.seed)
+        found: dict[str, Any] = {
+            "inputs": self.inputs.names,
+            "design": str(plan.design),
+            "runs": plan.runs,
+        }
+        if self.model is None:
+            return found
+        nominal = model_batch(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
+        with (
+            self._options(options) as given,
+            Runner(self.model, True, self.time, RunOptions.of(given)) as runner,
+        ):
+            runner.check(
+                model_batch(
+                    space,
+                    space.physical(space.from_scores(np.outer([-1, 0, 1], np.ones(len(space))))),
+                )
+            )
+            if not trial:
+                return found
+            (outcome,) = runner.run(nominal)
+            workers = (
+                len(given["executor"].nthreads()) if given.get("executor") else given["workers"]
+            )
+        if outcome.reason:
+            raise InputError(
+                f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()
+            )
+        done = self.campaign().status()
+        left = max(done["planned"] - done["done"] - done["failed"], 0)
+        return found | {
+            "nominal": {
+                name: values[0] for name, values in tabulate([outcome], self.time).values.items()
+            },
+            "seconds_per_run": outcome.duration,
+            "runs_left": left,
+            "estimated_seconds": outcome.duration * -(-left // max(workers, 1)),
+        }
+
+    def run(self, **options: Any) -> Result:
+        """Make the runs that the store lacks, and fit. `analyze`'s options override the file's."""
+        with self._options(options) as given:
+            result = analyze(
+                self._model(),
+                self.inputs,
+                self.design,
+                **{"budget": self.budget, **self._common(), **given},
+            )
+        return self._annotated(result)
+
+    def compare(self, designs: Sequence[FixedDesign | AdaptiveGrid], **options: Any) -> Comparison:
+        with self._options(options) as given:
+            return compare(self._model(), self.inputs, designs, **{**self._common(), **given})
+
+    def campaign(self) -> Campaign:
+        """For making the runs elsewhere."""
+        return Campaign(
+            self.inputs, self.design, store=self.store, budget=self.budget, **self._common()
+        )
+
+    def add(self, path: PathLike, *, replace: bool = False, **reading: Any) -> int:
+        """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
+        outputs = list(self._content.outputs)
+        table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
+        return self.campaign().add(table, outputs=outputs, replace=replace)
+
+    def collect(self) -> Result:
+        """The result of a complete campaign."""
+        return self._annotated(self.campaign().result())
+
+    def fit(self, path: PathLike, outputs_path: PathLike | None = None, **reading: Any) -> Result:
+        """Analyse a table of finished runs. The arguments are those of `read_table`."""
+        space, wanted = space_of(self.inputs), list(self._content.outputs)
+        table = Table.read(
+            [path, *filter(None, [outputs_path])], [*space.names, *wanted], **reading
+        )
+        x = np.column_stack([input_column(table, space, i) for i in range(len(space))])
+        y, time = output_columns(table, space, wanted), self.time
+        for name, value in list(y.items()):
+            if isinstance(value, Series):
+                time = value.time if time is None else time
+                if problem := fault({name: Series(value.time, np.zeros(len(value.time)))}, time):
+                    raise InputError(f"{path}: {problem}; shorten [time] in the study.")
+                y[name] = resampled(Series(value.time, value.values.T), time).T
+        result = fit(self.inputs, space.columns(x), y, time=time, rng=self._content.design.seed)
+        return self._annotated(result)
+
+    def _model(self) -> Any:
+        if self.model is None:
+            raise InputError(
+                f"{self.path} has no [model]. Add one; or use points and "
+                "import, or fit, for runs made elsewhere."
+            )
+        return self.model
+
+    def _common(self) -> dict[str, Any]:
+        return {"time": self.time, "rng": self._content.design.seed}
+
+    @contextlib.contextmanager
+    def _options(self, overrides: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        model, run = self._content.model or ModelSection(), self._content.run
+        options = {
+            "store": self.store,
+            "workers": run.workers,
+            "retries": run.retries,
+            "timeout": model.timeout,
+            "vectorized": model.vectorized,
+            "version": model.version,
+        }
+        if run.dask and not overrides.keys() & {"workers", "executor"}:
+            with _dask_client(run.dask) as client:
+                yield options | {"workers": 1, "executor": client} | overrides
+        else:
+            yield options | ({"workers": 1} if "executor" in overrides else {}) | overrides
+
+    def _annotated(self, result: Result) -> Result:
+        return Result(replace(parts_of(result)[0], annotations=self._annotations))
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("run.dask needs Dask; install pce_sa with its dask extra.") from None
+    try:
+        return Client(address, timeout=DASK_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"run.dask: no scheduler answers at {address!r} ({error}). "
+            "Start it, or correct the address."
+        ) from None

@@ -1,0 +1,148 @@
+"""Take a design from its first batch to its last, whoever makes the runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.designs.adaptive import AdaptiveGrid, GridSearch
+from pce_sa.designs.budget import MAX_CHOSEN, POOL, Budget, default_budget
+from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
+from pce_sa.designs.points import Points
+from pce_sa.errors import InputError, whole_number
+from pce_sa.inputs.space import Space
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.models.fingerprint import digest
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.store.database import Store
+from pce_sa.runs.table import RunTable, tabulate
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.projection.fit import ENOUGH_PROBES
+from pce_sa.surrogate.quality import judge
+from pce_sa.surrogate.regression.next_runs import most_informative
+from pce_sa.surrogate.selection import fit_projection
+
+Design = FixedDesign | AdaptiveGrid | Budget
+Runs = tuple[Points, RunTable]
+
+
+def model_batch(space: Space, x: Array) -> Batch:
+    """Points as the model gets them, fixed values included."""
+    fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
+    return Batch.of(space.columns(x) | fixed)
+
+
+class Plan:
+    """Making one checks the design against the inputs; no run is spent until `run`."""
+
+    def __init__(self, space: Space, design: Any, budget: int | None, seed: int):
+        if design is None:
+            budget = default_budget(len(space)) if budget is None else budget
+            design = Budget(budget)
+            whole_number("budget", budget, 1, run_limit(space))
+        elif not isinstance(design, FixedDesign | AdaptiveGrid):
+            raise InputError(
+                "design must be FullGrid(order), SparseGrid(level), AdaptiveGrid(budget) or "
+                f"Sample(runs); got {design!r}. For a number of runs, write budget=."
+            )
+        if budget is not None and isinstance(design, AdaptiveGrid):
+            design = replace(design, budget=min(design.budget, whole_number("budget", budget, 1)))
+        if isinstance(design, Budget | Sample):
+            design = _every_point(space, design.runs) or design
+        self.space, self.seed = space, seed
+        self.design: Design = design
+        if isinstance(design, FixedDesign):
+            xi, self._grid = design._plan(space, seed)
+            self._x = space.physical(xi) if self._grid else _distinct(space.physical(xi))
+            self.runs = len(self._x)
+        else:
+            self.runs = design.runs if isinstance(design, Budget) else design.budget
+        if budget is not None and self.runs > whole_number("budget", budget, 1):
+            raise InputError(
+                f"{design} takes {self.runs:,} runs, over the budget of {budget:,}. Choose a "
+                "smaller design, or leave the design out."
+            )
+        if isinstance(design, Sample):
+            whole_number("The runs of a Sample", design.runs, 5)
+
+    def run(
+        self, evaluate: Callable[[Batch], list[Outcome]], time: Array | None, store: Store | None
+    ) -> Runs:
+        outcomes: list[Outcome] = []
+
+        def extend(x: Array) -> RunTable:
+            outcomes.extend(evaluate(model_batch(self.space, x)))
+            return tabulate(outcomes, time)
+
+        if isinstance(self.design, AdaptiveGrid):
+            return self._adapt(self.design, extend, time)
+        if isinstance(self.design, Budget):
+            return self._spend(self.design, extend, store)
+        return Points(self._x, self._grid), extend(self._x)
+
+    def _adapt(
+        self, design: AdaptiveGrid, extend: Callable[[Array], RunTable], time: Array | None
+    ) -> Runs:
+        search = GridSearch(self.space, design, self.seed)
+        x = np.zeros((0, len(self.space)))
+        while len(xi := search.propose()):
+            x = np.vstack([x, self.space.physical(xi)])
+            table = extend(x[-len(xi) :])
+            search.observe([table.flat(name) for name in table.values])
+            if design.tolerance and not table.failures and len(search.probe_rows) >= ENOUGH_PROBES:
+                so_far = Points(x, *search.grid(), search.probe_rows)
+                if self._is_within(design.tolerance, so_far, table, time):
+                    break
+        points, kept = Points(x, *search.grid(), search.probe_rows).without_repeats()
+        return points, table.rows(kept)
+
+    def _is_within(
+        self, tolerance: float, points: Points, table: RunTable, time: Array | None
+    ) -> bool:
+        """Whether every output is trusted, with no interval wider than +-`tolerance`."""
+        for name, values in table.values.items():
+            layout = Layout.of(values.shape[1:], time)
+            verdict = judge(fit_projection(self.space, points, table.flat(name), layout))
+            if not verdict.trusted or verdict.half_width > tolerance:
+                return False
+        return True
+
+    def _spend(
+        self, budget: Budget, extend: Callable[[Array], RunTable], store: Store | None
+    ) -> Runs:
+        space, direct = self.space, self.space.in_direct_form()
+        sequence = space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
+        points, pool = _distinct(sequence), direct.standardise(_distinct(sequence[:POOL]))
+        taken: list[int] = []
+        outputs: list[Array] = []
+        for stage in [*budget.stages(len(space)), budget.runs]:
+            count = min(stage, len(pool)) - len(taken)
+            if len(taken) >= min(budget.runs, len(points)):
+                break
+            if taken and len(taken) < MAX_CHOSEN and count > 0:
+                decide = partial(most_informative, direct.variables, pool, taken, outputs, count)
+                name = "batch " + digest([sorted(space.names), points[taken].tolist()])
+                batch = store.remembered(name, decide) if store else decide()
+            else:
+                batch = sorted(set(range(len(points))) - set(taken))[: stage - len(taken)]
+            batch = batch[: budget.runs - len(taken)]
+            table = extend(points[batch])
+            taken, outputs = taken + batch, [table.flat(name) for name in table.values]
+        return Points(points[taken]), table
+
+
+def _every_point(space: Space, runs: int) -> FullGrid | None:
+    """The grid of all that discrete inputs can be, if `runs` cover it."""
+    if not all(v.discrete and v.exhausted_at(v.max_degree) for v in space.variables):
+        return None
+    orders = [variable.max_degree for variable in space.variables]
+    return FullGrid(orders) if math.prod(k + 1 for k in orders) <= runs else None
+
+
+def _distinct(x: Array) -> Array:
+    """Discrete inputs make a sample repeat itself; a repeat is no new run."""
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]

@@ -1,0 +1,175 @@
+"""Methods that need no surrogate: they work on raw runs, or on the model itself."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array, Seed
+from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positive_number, warn
+from pce_sa.inputs.declaration import space_of
+from pce_sa.inputs.points import as_numbers, columns_of, match_name
+from pce_sa.inputs.sampling import seed_of
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.results.importance import RegressionImportance
+from pce_sa.results.morris import MorrisEffects
+from pce_sa.results.result import choose_output
+from pce_sa.results.sobol import MonteCarloIndices
+from pce_sa.runs.outcome import as_time
+from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.table import RunTable, table_of, tabulate
+from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
+from pce_sa.sensitivity.morris import Sampler, trajectories_for
+from pce_sa.study.plan import model_batch
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.linear import linear_fit_of_runs
+
+
+def regression_importance(
+    x: Any, y: Any, std: Any = None, *, time: Any = None
+) -> RegressionImportance:
+    """Importance and linear approximation error of raw runs, by least squares.
+
+    `x` is (n, d) or a table with named columns. `y` is (n, ...), or a DataFrame or dict of
+    scalar outputs, which are fitted side by side. `std` gives the inputs' nominal standard
+    deviations, in order or by name; the default is their spread in `x`.
+    """
+    if hasattr(x, "keys"):
+        names = [str(name) if not isinstance(name, int) else f"x{name}" for name in x.keys()]  # noqa: SIM118
+    else:
+        names = [f"x{i}" for i in range(np.shape(x)[1] if np.ndim(x) > 1 else 1)]
+        if isinstance(std, Mapping) and len(std) == len(names):
+            names = list(std)
+    points = np.column_stack(list(map(as_numbers, names, columns_of(names, x))))
+    instants = as_time(time)
+    table = table_of(y, len(points), instants)
+    _mention_failures(table)
+    labels = tuple(table.values) if len(table.values) > 1 else ()
+    if labels and any(values.ndim > 1 for values in table.values.values()):
+        raise InputError(
+            "Only scalar outputs are fitted side by side; pass each series on its own."
+        )
+    values = (
+        np.column_stack(list(table.values.values()))
+        if labels
+        else next(iter(table.values.values()))
+    )
+    info = OutputInfo(
+        tuple(names),
+        ", ".join(table.values),
+        Layout.of(values.shape[1:], instants),
+        f"From {table.succeeded.sum()} runs.",
+    )
+    flat = values.reshape(len(values), -1)
+    fit = linear_fit_of_runs(
+        names, points[table.succeeded], flat[table.succeeded], _nominal(std, names), info.layout
+    )
+    return RegressionImportance.of(info, fit, labels)
+
+
+def morris(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    trajectories: Any = 10,
+    levels: int = 4,
+    sampler: Sampler | None = None,
+    output: str | None = None,
+    time: Any = None,
+    rng: Seed = None,
+    **options: Any,
+) -> MorrisEffects:
+    """Screen the model itself in r (d + 1) runs, when there are too many inputs for a surrogate.
+
+    The arguments are those of `Result.morris`, and the options those of `analyze`. With several
+    outputs and no `output`, it describes the first, and `.outputs` holds them all by name.
+    """
+    space, instants = space_of(inputs), as_time(time)
+    paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng))
+    with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
+        table = tabulate(runner.run(model_batch(space, paths.x)), instants)
+    _mention_failures(table)
+    found: dict[str, MorrisEffects] = {}
+    for name, values in table.values.items():
+        info = OutputInfo(
+            space.names,
+            name,
+            Layout.of(values.shape[1:], instants),
+            f"From {table.runs} runs of the model.",
+        )
+        found[name] = MorrisEffects.of(info, paths, table.flat(name), outputs=found)
+    if output is not None and output not in found:
+        warn(
+            f"The model has no output {output!r}; see .outputs for {listing(found)}.", StudyWarning
+        )
+    return found.get(output or "", next(iter(found.values())))
+
+
+def monte_carlo_sobol(
+    model: Callable[..., Any],
+    inputs: Any,
+    *,
+    samples: int = 4096,
+    method: str = "martinez",
+    output: str | None = None,
+    time: Any = None,
+    rng: Seed = None,
+    **options: Any,
+) -> MonteCarloIndices:
+    """Sobol' indices of a cheap model by sampling, in `samples` (d + 2) runs.
+
+    The arguments are those of `Result.monte_carlo_sobol`, and the options those of `analyze`.
+    Asking the result about a group of inputs runs the model again.
+    """
+    space, instants, run_options = space_of(inputs), as_time(time), RunOptions.of(options)
+    space.require_independent("Pick-freeze sampling")
+    samples, described = check_options(method, samples), []
+
+    def function(scores: Array) -> Array:
+        with Runner(model, space.named, instants, run_options) as runner:
+            batch = model_batch(space, space.physical(space.from_scores(scores)))
+            table = tabulate(runner.run(batch), instants)
+        if table.failures:
+            raise ModelError(
+                f"{len(table.failures)} runs failed "
+                f"({next(iter(table.failures.values()))[0]}), and "
+                "sampling needs them all. Use analyze(), which fits around failed runs."
+            )
+        name = choose_output(list(table.values), output)
+        described.append(
+            OutputInfo(
+                space.names,
+                name,
+                Layout.of(table.values[name].shape[1:], instants),
+                "From the model itself.",
+            )
+        )
+        return table.flat(name)
+
+    source = MonteCarlo(space, function, lambda: described[0].layout, method, samples, seed_of(rng))
+    return MonteCarloIndices.sampled(described[0], source)
+
+
+def _mention_failures(table: RunTable) -> None:
+    if table.failures:
+        row, (reason, _) = next(iter(table.failures.items()))
+        warn(
+            f"{len(table.failures)} of {table.runs} runs failed and are "
+            f"left out. The first was run {row}: {reason}",
+            StudyWarning,
+        )
+
+
+def _nominal(std: Any, names: list[str]) -> Array | None:
+    if std is None:
+        return None
+    given = (
+        [std[match_name(name, list(std.keys()))] for name in names]
+        if hasattr(std, "keys")
+        else np.ravel(std).tolist()
+    )
+    if len(given) != len(names):
+        raise InputError(f"std needs one value for each of {listing(names)}; got {len(given)}.")
+    return np.array(
+        [positive_number(f"The std of {name!r}", value) for name, value in zip(names, given)]
+    )

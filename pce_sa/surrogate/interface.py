@@ -1,0 +1,69 @@
+"""What every surrogate offers. Nothing downstream asks which kind it has."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.space import Space
+
+if TYPE_CHECKING:
+    from pce_sa.surrogate.linear import LinearFit
+    from pce_sa.surrogate.polynomial import PolynomialChaos
+    from pce_sa.surrogate.variance.decomposition import Decomposition
+
+
+class Surrogate(ABC):
+    """A cheap function of random inputs. Its columns are on the last axis of every array."""
+
+    space: Space
+
+    @property
+    @abstractmethod
+    def mean(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def variance(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def decomposition(self) -> Decomposition: ...
+
+    @property
+    @abstractmethod
+    def polynomial(self) -> PolynomialChaos:
+        """Itself, or the nearest polynomial."""
+
+    @abstractmethod
+    def __call__(self, x: Array) -> Array:
+        """Values at physical points (n, d)."""
+
+    @abstractmethod
+    def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Array, Array, float]:
+        """For sampling: Y = f(normal scores) @ loadings + offset. Also the flops of one f."""
+
+    @abstractmethod
+    def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
+        """E[Y | independent members], at their physical values (n, members)."""
+
+    @abstractmethod
+    def gradient(self, x: Array) -> Array:
+        """dY/dx at physical points, (n, d, columns); NaN for discrete inputs."""
+
+    @abstractmethod
+    def gradient_moments(self, position: int) -> tuple[Array, Array]:
+        """The mean and mean square of dY/dx along one continuous input."""
+
+    @abstractmethod
+    def linear_fit(self) -> LinearFit: ...
+
+    @abstractmethod
+    def variance_if_halved(self, positions: Sequence[int], weights: Array) -> Array:
+        """With each input's spread halved in turn: `weights @ variance`, over what it is now."""
+
+    @abstractmethod
+    def under(self, changes: Mapping[int, Any]) -> tuple[Surrogate, float]:
+        """With new laws or fixed values, by position. Also the growth of its mean square error."""

@@ -1,0 +1,74 @@
+"""An output's shape, and its values as columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pce_sa.arrays import EPSILON, Array, blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How an output's own shape maps to columns, and which of its axes is time."""
+
+    shape: tuple[int, ...]
+    time: Array | None = None
+    time_axis: int = 0
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], time: Array | None) -> Layout:
+        if time is None or len(time) not in shape:
+            return cls(shape)
+        return cls(shape, time, shape.index(len(time)))
+
+    def unfold(self, columns: Array) -> Array:
+        return columns.reshape((*columns.shape[:-1], *self.shape))
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of each column in a sum over the output: the trapezoid rule in time, else equal."""
+        if self.time is None or len(self.time) < 2:
+            return np.ones(self.shape).ravel()
+        steps = np.diff(self.time) / 2
+        along = np.append(steps, 0) + np.append(0, steps)
+        return np.moveaxis(
+            np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along, -1, self.time_axis
+        ).ravel()
+
+    def accumulate(self, columns: Array) -> Array:
+        """Integrals from the first instant to each, in the output's shape.
+
+        The first instant, whose integral is empty, keeps its own value: the limit of any ratio.
+        """
+        axis = columns.ndim - 1 + self.time_axis
+        values = np.moveaxis(self.unfold(columns), axis, -1)
+        if self.time is None:
+            return np.moveaxis(np.cumsum(values, axis=-1), -1, axis)
+        areas = np.cumsum((values[..., 1:] + values[..., :-1]) * np.diff(self.time) / 2, axis=-1)
+        return np.moveaxis(np.concatenate([values[..., :1], areas], axis=-1), -1, axis)
+
+
+def constant_columns(values: Array, layout: Layout) -> Array:
+    """Columns whose spread over the runs is only rounding."""
+    # A few runs show most columns to vary; only the others need a look at every run.
+    few = (
+        values[np.random.default_rng(0).integers(len(values), size=64)]
+        if len(values) > 256
+        else values
+    )
+    low, high = few.min(axis=0), few.max(axis=0)
+    unsure = np.flatnonzero(high - low <= 1e-6 * max(abs(low).max(), abs(high).max()))
+    for part in blocks(len(unsure), len(values)):
+        columns = values[:, unsure[part]]
+        low[unsure[part]], high[unsure[part]] = columns.min(axis=0), columns.max(axis=0)
+    size = np.maximum(abs(low), abs(high))
+    if layout.time is not None:
+        # An instant at zero inherits the rounding of the instants beside it.
+        along = np.moveaxis(layout.unfold(size), layout.time_axis, 0)
+        padded = np.concatenate([along[:1], along, along[-1:]])
+        nearby = np.maximum.reduce([padded[:-2], along, padded[2:]])
+        size = np.moveaxis(nearby, 0, layout.time_axis).ravel()
+    return high - low <= 16 * EPSILON * size

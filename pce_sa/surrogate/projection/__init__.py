@@ -1,0 +1,1 @@
+"""Coefficients by quadrature on a grid."""

@@ -1,0 +1,132 @@
+"""Fit an output on a complete grid, and say what the grid misses."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import EPSILON, Array, share, share_or_zero
+from pce_sa.designs.grid import Grid
+from pce_sa.errors import listing
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts
+from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.polynomial import PolynomialChaos
+from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
+from pce_sa.surrogate.projection.transform import project
+
+CHECKED_NODES = 600
+ENOUGH_PROBES = 4
+ODD_CURVE_SHIFT = 0.15  # of its total index, for an input that three points show as a line
+PROBE_ALLOWANCE = 12  # n probes miss an error in the corners, so theirs counts 1 + this / n times
+
+
+def fit_grid(
+    grid: Grid, space: Space, values: Array, layout: Layout, probes: tuple[Array, Array] | None
+) -> Fit:
+    """`values` is (nodes, columns); `probes` are points off the grid, with their values."""
+    constant = constant_columns(values, layout)
+    expansion = project(grid, space.variables, values, constant)
+    missing, shift, residual = _truncation(grid, expansion, values, constant)
+    indices = share_or_zero(expansion.partial_variances, expansion.variance)
+    caveats = [] if probes and len(probes[0]) >= ENOUGH_PROBES else _blind_spots(space, expansion)
+    unchecked = not caveats and not grid.coarser and residual is None
+    if unchecked and (lines := _seemingly_straight(expansion)):
+        shift[lines] += ODD_CURVE_SHIFT * indices[1, lines]
+        caveats.append(
+            f"The output looks exactly linear in {listing(space.names[i] for i in lines)}, but "
+            "three points cannot tell a line from an odd curve such as a sine."
+        )
+    observed = np.zeros(len(constant)) if residual is None else residual
+    if probes:
+        observed = _probe_error(expansion, *probes, values[0])
+        if (constant & ~constant_columns(np.vstack([values[:1], probes[1]]), layout)).any():
+            caveats.append("The output is constant on the grid but not off it.")
+    if grid.coarser and (expansion.variance > 4 * np.ptp(values, axis=0) ** 2).any():
+        caveats.append("The surrogate swings far wider than the runs do, so it diverges.")
+    rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
+    unexplained = np.maximum(observed - missing.sum(axis=0), 0) + rounding
+    margins = np.minimum(margins_from_shifts(indices, shift) + margins_for(indices, unexplained), 1)
+    if not expansion.involves.any(axis=0).all():  # an input was never varied
+        margins[:] = 1
+    need = missing @ (expansion.variance * layout.weights)
+    neediest = [int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()]
+    error, margins = np.minimum(missing.sum(axis=0) + unexplained, 1), np.stack([margins] * 2, 1)
+    fit = Fit(PolynomialChaos(space, expansion), layout, "projection", error, margins)
+    return replace(fit, caveats=tuple(caveats), unresolved=tuple(neediest), error_by_input=missing)
+
+
+def _truncation(
+    grid: Grid, expansion: Expansion, values: Array, constant: Array
+) -> tuple[Array, Array, Array | None]:
+    """The two estimates of `decay`, and the residual at the nodes if they outnumber the terms."""
+    residual = None
+    if len(grid.xi) > len(grid.indices):
+        rows = np.random.default_rng(0).permutation(len(values))[:CHECKED_NODES]
+        residual = _residual_share(expansion, grid.xi[rows], values[rows])
+    if not grid.coarser or _holds_every_function(expansion):
+        return *gauss_shifts(expansion, residual), residual
+    grids = (replace(grid, tensors=tensors) for tensors in grid.coarser)
+    coarser = (project(each, expansion.variables, values, constant) for each in grids)
+    return *nested_shifts(expansion, *coarser), residual
+
+
+def _probe_error(expansion: Expansion, xi: Array, values: Array, typical: Array) -> Array:
+    error = (1 + PROBE_ALLOWANCE / len(xi)) * _residual_share(expansion, xi, values)
+    # An interpolation that diverges has a vast variance, beside which any error looks small.
+    return error * np.fmax(share(expansion.variance, 10 * ((values - typical) ** 2).mean(0)), 1)
+
+
+def with_grid_error(space: Space, fit: Fit, projected: Fit) -> Fit:
+    """A regression on a grid's nodes, with the error that a projection has between them."""
+    if nonlinear := [i for members, block in space.blocks if block.nonlinear for i in members]:
+        # A copula spreads its members over many values; the other inputs have only their nodes.
+        assert projected.error_by_input is not None
+        error = np.minimum(np.delete(projected.error_by_input, nonlinear, axis=0).sum(axis=0), 1)
+        margins = margins_for(0.5, error)
+    else:
+        expansions = (each.surrogate.polynomial.expansion for each in (fit, projected))
+        own, other = (share_or_zero(e.partial_variances, e.variance) for e in expansions)
+        error, margins = projected.error, projected.margins + abs(own - other)[:, None]
+    fit = replace(fit, error=np.maximum(fit.error, error), margins=fit.margins.clip(margins, 1))
+    return replace(fit, caveats=projected.caveats, unresolved=projected.unresolved)
+
+
+def _holds_every_function(expansion: Expansion) -> bool:
+    corner = expansion.indices[expansion.indices.sum(axis=1).argmax()]
+    return all(variable.exhausted_at(k) for variable, k in zip(expansion.variables, corner))
+
+
+def _seemingly_straight(expansion: Expansion) -> list[int]:
+    """Inputs that matter, have three nodes, and show no curvature from which to judge decay."""
+    totals = expansion.partial_variances[1].sum(axis=1)
+    return [
+        i
+        for i, (variable, degrees) in enumerate(zip(expansion.variables, expansion.indices.T))
+        if degrees.max() == 2
+        and not variable.exhausted_at(2)
+        and totals[i] > 0.01 * expansion.variance.sum()
+        and expansion.variance_in(degrees[None] == 2).sum() < 1e-12 * totals[i]
+    ]
+
+
+def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
+    # Far-out nodes stand for little probability, and any polynomial misses them widely.
+    weights = np.exp(-(np.maximum(xi**2 - 3, 0)).sum(axis=1) / 2) + 1e-300
+    squares = weights @ (expansion(xi) - values) ** 2 / weights.sum()
+    return share_or_zero(squares, expansion.variance)
+
+
+def _blind_spots(space: Space, expansion: Expansion) -> list[str]:
+    coarse = [
+        name
+        for name, variable, top in zip(space.names, space.variables, expansion.indices.max(axis=0))
+        if not variable.exhausted_at(top) and (top < 2 or variable.categorical)
+    ]
+    if coarse:
+        return [f"The grid has too few points along {listing(coarse)} to judge its own error."]
+    if len(space) > 1 and expansion.order.max() < 2:
+        return ["The grid never varies two inputs together, so it cannot see interactions."]
+    if not expansion.variance.any() and expansion.order.max() < len(space):
+        return ["The output is constant on the grid, which never varies all inputs together."]
+    return []

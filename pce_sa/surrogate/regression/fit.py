@@ -1,0 +1,181 @@
+"""Fit an output on scattered runs."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pce_sa.arrays import EPSILON, Array, share, share_or_zero
+from pce_sa.errors import InputError, listing
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.components import Components
+from pce_sa.surrogate.expansion import Expansion, side_by_side
+from pce_sa.surrogate.fit import Fit, margins_from_shifts
+from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.polynomial import PolynomialChaos
+from pce_sa.surrogate.regression.intervals import regression_margins
+from pce_sa.surrogate.regression.stacking import Stack, best_space, stack
+from pce_sa.surrogate.regression.tails import Extrapolated, extrapolate_tails
+
+MIN_RUNS = 5
+# Further runs add little to a basis of a few thousand terms, and would take gigabytes.
+MAX_FITTED_RUNS = 10_000
+FEW_LEVELS = 12
+# No margin is below the error to this power: a poor fit has not learnt its errors' pattern either.
+LEAST_MARGIN_POWER = 1.5
+
+
+def fit_regression(
+    space: Space, x: Array, values: Array, layout: Layout, seed: int, most: int = MAX_FITTED_RUNS
+) -> Fit:
+    """`x` holds physical points and `values` is (runs, columns), all finite."""
+    if len(x) < MIN_RUNS:
+        raise InputError(f"A regression needs at least {MIN_RUNS} successful runs; got {len(x)}.")
+    rng = np.random.default_rng(seed)
+    # An order that depends on the points alone makes the fit independent of the table's order.
+    rows = np.lexsort(x.T)[rng.permutation(len(x))][:most]
+    constant = constant_columns(values, layout)
+    # These many small products are faster on one thread, whatever the number of cores.
+    with threadpool_limits(1, user_api="blas"):
+        if constant.all():
+            fit = _constant_fit(space, values[rows], layout)
+        else:
+            fit = _fit_components(space, x[rows], Components(values[rows], constant), layout, rng)
+    held_out = np.full(values.shape, np.nan)
+    held_out[rows] = fit.held_out
+    few = [f"{len(x)} runs are too few to judge {len(space)} inputs."]
+    caveats = (*fit.caveats, *few * (len(x) < max(10, len(space) + 2)))
+    return replace(fit, held_out=held_out, caveats=caveats)
+
+
+def _constant_fit(space: Space, values: Array, layout: Layout) -> Fit:
+    mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[:1].copy())
+    none = np.zeros((2, 2, len(space), values.shape[1]))
+    fit = Fit(PolynomialChaos(space, mean), layout, "regression", none[0, 0, 0].copy(), none)
+    return replace(fit, held_out=values, error_by_input=none[0, 0].copy())
+
+
+def _fit_components(
+    space: Space, x: Array, pca: Components, layout: Layout, rng: np.random.Generator
+) -> Fit:
+    """The steps of docs/methods.md: stack, extrapolate, estimate the error, and rescale."""
+    levels, folds = [len(np.unique(column)) for column in x.T], _folds(x, rng)
+    chosen, stacks = _stacks(space, x, levels, pca, folds, rng)
+    joined = side_by_side([part.expansion for part in stacks])
+    components = Expansion(chosen.variables, joined.indices, joined.coefficients * pca.spread)
+    mse = np.concatenate([part.mse for part in stacks]) @ pca.spread**2
+    draws = [part.draws for part in stacks]
+    tails = extrapolate_tails(components.pruned(1e-24), draws, chosen.standardise(x), mse)
+    fitted = tails.expansion.with_coefficients(tails.expansion.coefficients @ pca.directions)
+    held_out = np.hstack([part.held_out for part in stacks]) @ pca.loadings
+    observed = ((held_out - pca.standard)[np.concatenate(folds)] ** 2).mean(axis=0)
+    error, margins, tail_error = _errors(pca, stacks, tails, fitted, observed)
+    expansion = fitted.with_coefficients(fitted.coefficients * pca.sd)
+    expansion.coefficients[0] += pca.mean
+    return Fit(
+        PolynomialChaos(space, expansion),
+        layout,
+        f"{stacks[0].method} regression",
+        np.where(pca.constant, 0, error),
+        margins,
+        _caveats(space, expansion, levels, len(x), pca.constant),
+        held_out=pca.mean + held_out * pca.sd,
+        error_by_input=tail_error,
+    )
+
+
+def _errors(
+    pca: Components, stacks: list[Stack], tails: Extrapolated, fitted: Expansion, observed: Array
+) -> tuple[Array, Array, Array]:
+    """The error, the margins and the tails' error by input, as shares of each column's variance."""
+    directions, groups = pca.directions, _component_groups(pca.spread)
+    sizes = [np.sqrt(part.mse @ pca.loadings[g] ** 2) for part, g in zip(stacks, groups)]
+    unresolved = ((pca.standard - pca.scores @ pca.loadings) ** 2).mean(axis=0)
+    unresolved += share_or_zero(EPSILON * abs(pca.values[0]), pca.sd) ** 2
+    unresolved += sum(part.unresolved * size**2 for part, size in zip(stacks, sizes))
+    draws = list(zip(tails.draws, sizes))
+    expected = unresolved + sum(draw.variance.mean() * size**2 for draw, size in draws)
+    tail_error, tail_variance = (
+        np.maximum(((part @ directions) * directions).sum(axis=1), 0)
+        for part in (tails.error, tails.variance)
+    )
+    error = np.minimum(np.maximum(observed, expected) + tail_error.sum(axis=0), 1)
+    margins = regression_margins(tails.expansion, directions, draws, unresolved)
+    shift = tail_error + 2 * np.sqrt(tail_error * tail_variance)  # (a + e)^2 - a^2
+    margins += margins_from_shifts(share(fitted.partial_variances, fitted.variance), shift)[:, None]
+    return error, np.clip(margins, error**LEAST_MARGIN_POWER, 1), tail_error
+
+
+def _stacks(
+    space: Space,
+    x: Array,
+    levels: Sequence[int],
+    pca: Components,
+    folds: Sequence[Array],
+    rng: np.random.Generator,
+) -> tuple[Space, list[Stack]]:
+    """Choose the variables, and fit each group of components in them."""
+    values, targets = pca.values, [pca.scores[:, g] for g in _component_groups(pca.spread)]
+    spaces = [space, *space.alternatives()]
+    points = [candidate.standardise(x) for candidate in spaces]
+    limited = [_limited(candidate, levels) for candidate in spaces]
+    k = best_space(limited, points, targets[0])
+    logarithmic = None
+    if values.shape[1] == 1 and _spans_a_ratio(values):
+        other = best_space(limited, points, np.log(abs(values)))
+        logarithmic = limited[other], points[other], values
+    return spaces[k], [stack(limited[k], points[k], y, folds, rng, logarithmic) for y in targets]
+
+
+def _limited(space: Space, levels: Sequence[int]) -> Space:
+    """k distinct values of an input decide no polynomial beyond degree k - 1."""
+    hidden = {i for members, _ in space.hidden_blocks for i in members}
+    variables = [
+        variable if i in hidden or variable.categorical else variable.limited(max(count - 1, 1))
+        for i, (variable, count) in enumerate(zip(space.variables, levels))
+    ]
+    return replace(space, variables=tuple(variables))
+
+
+def _spans_a_ratio(values: Array) -> bool:
+    """Whether the output keeps its sign and varies enough for its logarithm to differ from it."""
+    one_sign = (values > 0).all() or (values < 0).all()
+    return bool(one_sign and abs(values).max() > 1.01 * abs(values).min())
+
+
+def _folds(x: Array, rng: np.random.Generator) -> list[Array]:
+    """Runs to leave out in turn. Repeats of a point stay together, or they would vouch for it."""
+    point = np.unique(x, axis=0, return_inverse=True)[1].ravel()
+    distinct = point.max() + 1
+    label = rng.permutation(distinct)[point] if distinct >= MIN_RUNS else np.arange(len(x))
+    count = 10 if len(x) <= 120 else 5
+    folds = [np.flatnonzero(label % count == k) for k in range(count if len(x) <= 800 else 1)]
+    return [fold for fold in folds if len(fold)]
+
+
+def _component_groups(spread: Array) -> list[slice]:
+    """The leading component gets a basis of its own; the others share two."""
+    edges = sorted({0, 1, min(4, len(spread)), len(spread)})
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+def _caveats(
+    space: Space, expansion: Expansion, levels: Sequence[int], runs: int, constant: Array
+) -> tuple[str, ...]:
+    if (~constant & (expansion.variance == 0)).any():
+        return ("No input explains the output's variation, which looks like noise.",)
+    coarse = []
+    for i, (variable, count) in enumerate(zip(space.variables, levels)):
+        # Held-out runs lie on the same few values, so they cannot vouch for those between.
+        if count <= min(FEW_LEVELS, runs / 2) and not variable.exhausted_at(count - 1):
+            edge = expansion.variance_in(expansion.indices[None, :, i] >= max(count - 2, 1)).sum()
+            if count < 3 or edge > 0.01 * expansion.variance.sum():
+                coarse.append(space.names[i])
+    if coarse:
+        return (
+            "The runs hold too few different values of "
+            f"{listing(coarse)} to show the effect between them.",
+        )
+    return ()

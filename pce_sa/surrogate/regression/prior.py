@@ -1,0 +1,229 @@
+"""A Gaussian prior on all coefficients, learnt from the runs by marginal likelihood.
+
+A term's prior variance is the product of lam[input, degree] over its inputs; a term in one input
+gets extra[input, degree] on top. The sum over all terms then factorises into an n x n kernel,
+
+    prod_i (1 + sum_k lam[i, k] psi_k(x_i) psi_k(x_i')) - 1 + sum_i sum_k extra[i, k] psi_k psi_k'.
+
+log lam has a level and a decay with degree for each input, and penalised offsets. The
+likelihood and its gradient are those of Rasmussen and Williams (2006), equations 5.8 and 5.9.
+"""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.expansion import Expansion
+
+DEGREE = 12
+STEPS = 80
+LEAST_NOISE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    lam: Array  # (d, degrees)
+    extra: Array  # (d, degrees)
+    noise: float
+    deviance: float  # minus the log posterior of the parameters; lower is better
+
+    def variances(self, indices: Array) -> Array:
+        inputs = np.arange(len(self.lam))
+        product = np.insert(self.lam, 0, 1, axis=1)[inputs, indices].prod(axis=1)
+        alone = np.insert(self.extra, 0, 0, axis=1)[inputs, indices].sum(axis=1)
+        return product + alone * ((indices > 0).sum(axis=1) == 1)
+
+    def likeliest_terms(self, count: int) -> Array:
+        """Every term in one input that matters, and the `count` products of largest variance."""
+        terms = largest_products(self.lam, count)
+        axis, degree = np.nonzero(self.lam + self.extra > 1e-14 * (self.lam + self.extra).max())
+        alone = np.zeros((len(axis), len(self.lam)), np.int16)
+        alone[np.arange(len(axis)), axis] = degree + 1
+        terms = np.vstack([alone, terms[(terms > 0).sum(axis=1) > 1]])
+        order = np.argsort(-self.variances(terms), kind="stable")[:count]
+        return terms[order]
+
+    def kernel_diagonal(self, psi: Array) -> Array:
+        """Prior variance of the whole sum at points with features `psi` (d, n, degrees)."""
+        own = np.einsum("ink,ik->in", psi**2, self.lam)
+        return np.expm1(np.log1p(own).sum(axis=0)) + np.einsum("ink,ik->n", psi**2, self.extra)
+
+
+def features(variables: Sequence[Variable], xi: Array) -> Array:
+    """psi[1..] of every input at every point, (d, n, degrees); 0 beyond an input's last degree."""
+    tops = _tops(variables)
+    psi = np.zeros((len(variables), len(xi), max(tops)))
+    for i, (variable, top) in enumerate(zip(variables, tops)):
+        psi[i, :, :top] = variable.polynomials(xi[:, i], top)[1:].T
+    return psi
+
+
+def _tops(variables: Sequence[Variable]) -> list[int]:
+    return [v.max_degree if v.categorical else min(v.max_degree, DEGREE) for v in variables]
+
+
+def learn_prior(
+    variables: Sequence[Variable], xi: Array, y: Array, hint: Expansion | None = None
+) -> Prior:
+    """`y` is (n, columns); the columns share the prior but for a scale of their own.
+
+    The search starts from a neutral prior, or from one that resembles the expansion `hint`.
+    """
+    problem = _Likelihood(variables, features(variables, xi), y)
+    found = optimize.minimize(
+        problem,
+        np.zeros(problem.size) if hint is None else problem.resembling(hint),
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": STEPS, "maxfun": 3 * STEPS // 2, "ftol": 1e-5, "maxcor": 20},
+    )
+    lam, extra, noise = problem.unpack(found.x)
+    return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), float(found.fun))
+
+
+def neutral_terms(variables: Sequence[Variable], count: int) -> Array:
+    """Terms of low degree and few inputs first, knowing nothing of the output."""
+    tops = np.array(_tops(variables))[:, None]
+    ordered = np.array([not variable.categorical for variable in variables])[:, None]
+    degree = np.arange(tops.max())
+    return largest_products(
+        0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops), count + 1
+    )[1:]
+
+
+class _Likelihood:
+    """Minus the log posterior and its gradient, in parameters of standard normal prior."""
+
+    # Prior standard deviations, in log variance, of what is common and what is each input's own.
+    LEVEL, DECAY, BOOST, NOISE = (3.0, 2.5), (1.5, 0.8), (3.0, 2.0), 8.0
+    OFFSET = (1.2, 1.2)
+    PARITY = (1.0, 1.5)
+
+    def __init__(self, variables: Sequence[Variable], psi: Array, y: Array):
+        self.psi, self.y = psi, (y - y.mean(axis=0)) / y.std(axis=0)
+        d, n, p = psi.shape
+        ordered = np.array([not variable.categorical for variable in variables])[:, None]
+        self.exists = np.arange(p) < np.array(_tops(variables))[:, None]
+        self.steps, self.ordered = np.arange(p) * ordered, ordered
+        self.parity = (np.arange(p) % 2 - 0.5) * ordered
+        self.size = 1 + 4 * (d + 1) + (d + 1) * p
+        self._own, self._before = np.empty((d, n, n)), np.empty((d, n, n))
+
+    def unpack(self, theta: Array) -> tuple[Array, Array, float]:
+        d, _, p = self.psi.shape
+        level, decay, boost, parity = (
+            (sd[0] * row[0] + sd[1] * row[1:])[:, None]
+            for row, sd in zip(theta[1 : 4 * d + 5].reshape(4, -1), self._spreads)
+        )
+        offsets = theta[4 * d + 5 :].reshape(d + 1, p)
+        log_lam = level - np.log(2 * d) - (1.5 + decay) * self.steps + parity * self.parity
+        log_lam += self.OFFSET[0] * offsets[0] * self.ordered + self.OFFSET[1] * offsets[1:]
+        lam = np.exp(np.clip(log_lam, -80, 12)) * self.exists
+        noise = LEAST_NOISE + np.exp(min(self.NOISE * theta[0] - 9, 12))
+        return lam, lam * np.exp(np.clip(boost - 1, -40, 40)), float(noise)
+
+    def resembling(self, hint: Expansion) -> Array:
+        d, _, p = self.psi.shape
+        shares = (hint.coefficients**2 / np.maximum(hint.variance, 1e-300)).mean(axis=1)
+        by_degree = np.array([np.bincount(k, shares, p + 1)[1 : p + 1] for k in hint.indices.T])
+        theta = np.zeros(self.size)
+        theta[0] = 0.3
+        theta[2 : d + 2] = np.log(2 * d * (by_degree.sum(axis=1) + 1e-3)) / self.LEVEL[1]
+        lacking = np.log(np.maximum(by_degree / np.maximum(self.unpack(theta)[0], 1e-300), 1))
+        theta[-d * p :] = np.minimum(lacking, 4).ravel() / self.OFFSET[1]
+        return theta
+
+    @property
+    def _spreads(self) -> tuple[tuple[float, float], ...]:
+        return self.LEVEL, self.DECAY, self.BOOST, self.PARITY
+
+    def __call__(self, theta: Array) -> tuple[float, Array]:
+        psi, own, before = self.psi, self._own, self._before
+        d, n, _ = psi.shape
+        lam, extra, noise = self.unpack(theta)
+        np.matmul(psi * lam[:, None], psi.transpose(0, 2, 1), out=own)
+        product = np.zeros((n, n))  # kept less 1, or small terms would be lost
+        with np.errstate(over="ignore", invalid="ignore"):
+            for i in range(d):
+                np.add(product, 1, out=before[i])
+                product += before[i] * own[i]
+        flat = psi.transpose(1, 0, 2).reshape(n, -1)
+        size = lam.sum() + extra.sum()
+        kernel = product + (flat * extra.ravel()) @ flat.T
+        kernel[np.diag_indices(n)] += noise * size
+        factor, failed = lapack.dpotrf(kernel / size, lower=True)
+        if failed or not np.isfinite(factor).all():
+            return 1e8 + float(theta @ theta), 2 * theta
+        inverse = lapack.dpotri(factor, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        # The mean has a flat prior, and each column's scale is at its best value.
+        to_mean = inverse.sum(axis=1)
+        inverse -= np.outer(to_mean, to_mean / to_mean.sum())
+        solved = inverse @ self.y
+        squares = np.einsum("nc,nc->c", self.y, solved)
+        if not (squares > 0).all() or not to_mean.sum() > 0:
+            return 1e8 + float(theta @ theta), 2 * theta
+        value = np.log(np.diag(factor)).sum() + np.log(to_mean.sum()) / 2
+        value += (n - 1) / 2 * np.log(squares).mean()
+        by_kernel = (inverse - (n - 1) / len(squares) * (solved / squares) @ solved.T) / (2 * size)
+
+        by_extra = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(lam.shape)
+        by_noise = np.trace(by_kernel)
+        by_lam = np.empty(lam.shape)
+        for i in reversed(range(d)):
+            before[i] *= by_kernel
+            by_lam[i] = np.einsum("nk,nk->k", psi[i], before[i] @ psi[i])
+            own[i] += 1
+            by_kernel *= own[i]
+        by_boost = (by_extra + noise * by_noise) * extra
+        by_log = (by_lam + noise * by_noise) * lam + by_boost
+        per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]
+        gradient = np.concatenate(
+            [
+                [self.NOISE * by_noise * size * (noise - LEAST_NOISE)],
+                *(
+                    np.append(sd[0] * g.sum(), sd[1] * g.sum(axis=1))
+                    for g, sd in zip(per_input, self._spreads)
+                ),
+                self.OFFSET[0] * (by_log * self.ordered).sum(axis=0),
+                self.OFFSET[1] * by_log.ravel(),
+            ]
+        )
+        return float(value + theta @ theta / 2), gradient + theta
+
+
+def largest_products(factors: Array, count: int) -> Array:
+    """The multi-indices of largest product of factors[i, degree - 1], taking 1 at degree 0."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.insert(factors, 0, 1, axis=1))
+    ranked = np.argsort(-logs, axis=1, kind="stable")
+    costs = logs.max(axis=1, keepdims=True) - np.take_along_axis(logs, ranked, axis=1)
+    axes = np.argsort(costs[:, 1], kind="stable")
+    cost = np.column_stack([costs[axes], np.full(len(axes), np.inf)]).tolist()
+    # A state lists (axis, rank) in rising axis. Each has at most three successors, and one parent.
+    found: list[tuple[tuple[int, int], ...]] = [()]
+    heap: list[tuple[float, tuple[tuple[int, int], ...]]] = [(cost[0][1], ((0, 1),))]
+    while heap and len(found) < count and heap[0][0] < np.inf:
+        total, state = heapq.heappop(heap)
+        found.append(state)
+        i, rank = state[-1]
+        heapq.heappush(
+            heap, (total + cost[i][rank + 1] - cost[i][rank], (*state[:-1], (i, rank + 1)))
+        )
+        if i + 1 < len(cost):
+            heapq.heappush(heap, (total + cost[i + 1][1], (*state, (i + 1, 1))))
+            if rank == 1:
+                heapq.heappush(
+                    heap, (total + cost[i + 1][1] - cost[i][1], (*state[:-1], (i + 1, 1)))
+                )
+    ranks = np.zeros((len(found), len(axes)), int)
+    for row, state in enumerate(found):
+        for i, rank in state:
+            ranks[row, axes[i]] = rank
+    return ranked[np.arange(len(axes)), ranks].astype(np.int16)

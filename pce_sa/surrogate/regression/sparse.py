@@ -1,0 +1,175 @@
+"""Sparse regression: greedy selection from a basis that grows around the terms chosen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.terms import Basis, unique_rows
+
+MAX_DEGREE = 30
+EXACT = 1e-26
+MANY_RUNS = 500
+AHEAD = 40
+SELECTING_RUNS = 2500  # enough to choose terms by; their coefficients use all runs
+
+
+def fit_sparse(
+    variables: Sequence[Variable], xi: Array, y: Array, likely: Array, most: int
+) -> tuple[Expansion, float]:
+    """Least squares on few terms. `likely` are candidates, the likeliest first.
+
+    Orthogonal least squares (Chen, Billings and Luo 1989) by description length (Rissanen 1978):
+    a term's penalty is the log of the number of terms that it was picked from.
+    Also returns the description length of the result, by which lower is better.
+    """
+    width = len(variables)
+    tops = np.array(
+        [v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables]
+    )
+    centred = y[:SELECTING_RUNS] - y[:SELECTING_RUNS].mean(axis=0)
+    centred = centred / (np.linalg.norm(centred) or 1)
+    chosen = np.zeros((0, width), np.int16)
+    best, best_length = chosen, np.inf
+    for _ in range(5 if len(xi) <= MANY_RUNS else 3):
+        near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
+        stacked = np.vstack([likely, near, chosen])
+        penalties = np.concatenate(
+            [
+                np.log(np.arange(len(likely)) + 3.0),
+                np.full(len(near) + len(chosen), np.log(len(near) + 3)),
+            ]
+        )
+        pool, position = unique_rows(stacked)
+        penalty = np.full(len(pool), np.inf)
+        np.minimum.at(penalty, position, penalties)
+        design = Basis(variables, pool)(xi[:SELECTING_RUNS])
+        design -= design.mean(axis=1, keepdims=True)
+        picked = _forward(design, centred, penalty, position[len(stacked) - len(chosen) :], most)
+        picked, length = _backward(design, centred, penalty, picked)
+        chosen = pool[picked]
+        if length > best_length - 1:
+            break
+        best, best_length = chosen, length
+    indices = np.insert(best, 0, 0, axis=0)
+    design = Basis(variables, indices)(xi).T
+    coefficients = linalg.lstsq(design, y, lapack_driver="gelsy")[0]
+    return Expansion(tuple(variables), indices, coefficients), best_length
+
+
+def _length(runs: int, terms: int, squares: float, leverage: float = 0.0) -> float:
+    """Description length of the residual. Each term takes away a degree of freedom.
+
+    `leverage`, the trace of the inverse Gram matrix, is how much the fit magnifies the residual
+    over the whole distribution. It is huge for high degrees in tails that no run has visited.
+    """
+    return float((runs - 1) / 2 * np.log(max(squares, EXACT) * (1 + leverage) / (runs - 1 - terms)))
+
+
+def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -> list[int]:
+    """Add terms one by one, well past the first that does not help; cut the path at its best."""
+    runs = len(y)
+    remaining = np.einsum("tn,tn->t", design, design)
+    least = 1e-7 * remaining + 1e-12
+    residual, overlap = y.copy(), design @ y
+    span = np.empty((min(most, len(design)), runs))
+    projections = np.empty((len(span) * (runs > MANY_RUNS), len(design)))
+    products: dict[int, Array] = {}
+    picked: list[int] = []
+    inverse = np.zeros((len(span), len(span)))  # of the triangular factor of the picked terms
+    lengths, penalised, leverage = [_length(runs, 0, 1.0)], 0.0, 0.0
+    for step in range(len(span)):
+        squares = float(np.vdot(residual, residual))
+        usable = remaining > least
+        if squares < EXACT or not usable.any() or step - int(np.argmin(lengths)) > 25 + len(start):
+            break
+        if step < len(start) and usable[start[step]]:
+            term = int(start[step])
+        else:
+            norms = np.where(usable, remaining, np.inf)
+            left = np.maximum(1 - np.einsum("tc,tc->t", overlap, overlap) / norms / squares, 1e-12)
+            change = (runs - step) / 2 * np.log(left * (1 + 1 / norms / (1 + leverage)))
+            criterion = np.where(usable, change + penalty, np.inf)
+            term = int(criterion.argmin())
+        direction = design[term].copy()
+        for _ in range(2):
+            direction -= (span[:step] @ direction) @ span[:step]
+        length = np.linalg.norm(direction)
+        span[step] = direction = direction / length
+        inverse[:step, step] = -inverse[:step, :step] @ (span[:step] @ design[term]) / length
+        inverse[step, step] = 1 / length
+        leverage += float(inverse[:, step] @ inverse[:, step])
+        along = direction @ residual
+        if runs <= MANY_RUNS:
+            projection = design @ direction
+        else:
+            # One pass over a large design serves the next several steps.
+            if term not in products:
+                soon = start[step:] if step < len(start) else np.argsort(criterion)[:AHEAD]
+                products |= zip([term, *soon.tolist()], design[[term, *soon]] @ design.T)
+            projection = (
+                products.pop(term) - projections[:step, term] @ projections[:step]
+            ) / length
+            projections[step] = projection
+        residual -= np.outer(direction, along)
+        overlap -= np.outer(projection, along)
+        remaining -= projection**2
+        picked.append(term)
+        penalised += penalty[term] * (runs - 1) / (runs - 1 - step)
+        lengths.append(_length(runs, step + 1, np.sum(residual**2), leverage) + penalised)
+    return picked[: int(np.argmin(lengths)) + 5]
+
+
+def _backward(
+    design: Array, y: Array, penalty: Array, picked: list[int]
+) -> tuple[list[int], float]:
+    """Drop the terms that later ones have made needless."""
+    runs = len(y)
+    if not picked:
+        return picked, _length(runs, 0, 1.0)
+    q, r = np.linalg.qr(design[picked].T)
+    root = linalg.solve_triangular(r, np.eye(len(r)))
+    covariance, coefficients = root @ root.T, root @ (q.T @ y)
+    squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), EXACT)
+    while picked:
+        own = np.diag(covariance)
+        if own.min() <= 0:  # the updates have lost their precision
+            return _backward(design, y, penalty, picked)
+        loss = (coefficients**2).sum(axis=1) / own
+        shrinkage = np.maximum(1 - (covariance**2).sum(axis=0) / own / (1 + own.sum()), 1e-300)
+        benefit = (
+            (runs - len(picked)) / 2 * np.log((1 + loss / squares) * shrinkage)
+            - penalty[picked]
+            - 0.5
+        )
+        k = int(benefit.argmin())
+        if benefit[k] > 0:
+            break
+        squares += loss[k]
+        update = covariance[:, k] / covariance[k, k]
+        coefficients = np.delete(coefficients - np.outer(update, coefficients[k]), k, 0)
+        covariance = np.delete(np.delete(covariance - np.outer(update, covariance[k]), k, 0), k, 1)
+        picked = picked[:k] + picked[k + 1 :]
+    penalised = (
+        penalty[picked].mean() * ((runs - 1) / (runs - 1 - np.arange(len(picked)))).sum()
+        if picked
+        else 0
+    )
+    return picked, _length(runs, len(picked), squares, np.trace(covariance)) + penalised
+
+
+def _neighbours(terms: Array, tops: Array, most: int) -> Array:
+    """Terms one or two degrees from a given one in one input, those of the first terms first."""
+    found = []
+    for term in terms:
+        for step in (1, 2, -1, -2):
+            axes = np.flatnonzero((term + step >= 0) & (term + step <= tops))
+            moved = np.repeat(term[None], len(axes), axis=0)
+            moved[np.arange(len(axes)), axes] += step
+            found.append(moved)
+    near = np.vstack(found)
+    near = near[np.sort(np.unique(unique_rows(near)[1], return_index=True)[1])]
+    return near[near.any(axis=1)][:most]

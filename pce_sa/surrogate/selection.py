@@ -1,0 +1,58 @@
+"""Choose how to fit one output."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.designs.points import Points
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.copula import fit_copula
+from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.projection.fit import fit_grid, with_grid_error
+from pce_sa.surrogate.quality import judge
+from pce_sa.surrogate.regression.fit import MAX_FITTED_RUNS, fit_regression
+
+COPULA_NODES = 1000  # of a grid under a copula, beyond which regression gains little
+
+
+def fit_output(space: Space, points: Points, values: Array, layout: Layout, seed: int) -> Fit:
+    """`values` is (runs, columns), with NaN in the rows of failed runs."""
+    fit = _fit_polynomial(space, points, values, layout, seed)
+    if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
+        # Users will see Kucherenko's indices, not those of the hidden variables.
+        fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
+    return fit
+
+
+def fit_projection(space: Space, points: Points, values: Array, layout: Layout) -> Fit:
+    assert points.grid
+    rows = list(points.probe_rows)
+    probes = (space.standardise(points.x[rows]), values[rows]) if rows else None
+    return fit_grid(points.grid, space, values[points.node_rows], layout, probes)
+
+
+def _fit_polynomial(space: Space, points: Points, values: Array, layout: Layout, seed: int) -> Fit:
+    good, direct = ~np.isnan(values[:, 0]), space.in_direct_form()
+    projected = (
+        fit_projection(space, points, values, layout) if points.grid and good.all() else None
+    )
+    if projected and (direct is space or len(values) < 10 or judge(projected).error < 1e-12):
+        return projected
+    if direct is space:
+        fit = fit_regression(space, points.x[good], values[good], layout, seed)
+    else:
+        most = COPULA_NODES if points.grid else MAX_FITTED_RUNS
+        fit = fit_copula(direct, points.x[good], values[good], layout, seed, most)
+    held_out = np.full(values.shape, np.nan)
+    held_out[good] = fit.held_out
+    fit = replace(fit, held_out=held_out)
+    if not points.grid:
+        return fit
+    # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
+    if projected is None:
+        filled = values.copy()
+        filled[~good] = fit.surrogate(points.x[~good])
+        projected = fit_projection(space, points, filled, layout)
+    return with_grid_error(space, fit, projected)

@@ -1,0 +1,1 @@
+"""A surrogate's variance, split among its inputs."""

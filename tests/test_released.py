@@ -1,0 +1,61 @@
+"""What a released version offered, and what it stored, must keep working."""
+
+import json
+import shutil
+import zipfile
+
+import pytest
+from numpy.testing import assert_allclose
+from released import interface
+from support import ROOT, any_trust, indices
+
+import pce_sa
+
+FORMATS = ROOT / "tests/formats"
+MADE_BY_US = ("Result", "Comparison")  # users get these, and never construct them
+
+
+def breaks(old, new):
+    """Whether some call that suited the parameters `old` no longer means the same."""
+    positional = [p[0] for p in old if p[1].startswith("POSITIONAL")]
+    now = {p[0]: p for p in new}
+    return (
+        positional != [p[0] for p in new if p[1].startswith("POSITIONAL")][: len(positional)]
+        or any(p[0] not in now or (len(p) == 3 and now[p[0]][2:] != p[2:]) for p in old)
+        or any(now[p[0]][1] not in (p[1], "POSITIONAL_OR_KEYWORD") for p in old)
+        or any(len(p) == 2 and "VAR" not in p[1] and p[0] not in [q[0] for q in old] for p in new)
+    )
+
+
+def test_the_guard_sees_each_kind_of_break():
+    a, b = ["a", "POSITIONAL_OR_KEYWORD"], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+    assert not breaks([a], [a, b])
+    for new in [b, a], [a], [a, [*b[:2], "2"]], [a, b[:2]], [a, b, ["c", "KEYWORD_ONLY"]]:
+        assert breaks([a, b], new)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FORMATS.glob("*/interface.json")), ids=lambda p: p.parent.name
+)
+def test_released_names_signatures_flags_and_keys_are_kept(path):
+    released, now = json.loads(path.read_text()), interface()
+    assert [name for name in released if name not in now] == []
+    assert [n for n, old in released.items() if n not in MADE_BY_US and breaks(old, now[n])] == []
+
+
+@any_trust
+@pytest.mark.parametrize("design", ["budget", "sparse", "adaptive"])
+def test_version_1_stores_resume_with_no_new_run(design, tmp_path, monkeypatch):
+    shutil.copytree(FORMATS / "v1/designs", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")
+    result = pce_sa.load_study(tmp_path / f"{design}.toml").run()
+    saved = pce_sa.load(tmp_path / f"{design}.pcesa")
+    assert not result.failed
+    assert_allclose(result.table()[[*"abcy"]], saved.table()[[*"abcy"]], rtol=1e-9)
+    assert_allclose(indices(result), indices(saved), atol=1e-3)
+
+
+def test_saved_files_name_no_module(ishigami, tmp_path):
+    ishigami.save(tmp_path / "saved")
+    with zipfile.ZipFile(tmp_path / "saved") as archive:
+        assert not any(b"pce_sa." in archive.read(name) for name in archive.namelist())

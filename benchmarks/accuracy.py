@@ -19,14 +19,14 @@ from pathlib import Path
 import numpy as np
 import openturns as ot
 import uqtestfuns
-from harness import check, finish, timed
+from harness import REFERENCE, check, finish, timed
 from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 from scipy import stats
 
 import pce_sa
 
-PROBLEMS = json.loads(Path(__file__).with_name("reference_indices.json").read_text())
+PROBLEMS = json.loads((REFERENCE / "smooth.json").read_text())
 BUDGETS = (50, 100, 200)
 FLOOR = 1e-4
 

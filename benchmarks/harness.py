@@ -1,9 +1,22 @@
-"""Timing, memory and verdicts for the benchmarks."""
+"""Timing, memory, references and verdicts for the benchmarks."""
 
+import functools
+import io
+import os
+import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
+import numpy as np
+from scipy.stats import qmc
+
+HERE = Path(__file__).resolve().parent
+REFERENCE = HERE / "reference"
+FIRST_RELEASE = "6acb26a"
 _missed = []
 
 
@@ -37,3 +50,32 @@ def check(what, value, *, at_least=None, at_most=None):
 
 def finish():
     sys.exit(bool(_missed))
+
+
+def pick_freeze(function, width, samples=2**15):
+    """Reference indices (first | total, d, ...) and the variance of a function on the unit cube."""
+    a, b = np.hsplit(qmc.Sobol(2 * width, rng=2024).random(samples), 2)
+    at_a, at_b, found = function(a), function(b), []
+    for one in np.eye(width, dtype=bool):
+        p, q = function(np.where(one, a, b)), function(np.where(one, b, a))
+        whole = ((at_a - at_b) ** 2 + (p - q) ** 2).sum(axis=0) + 1e-300
+        parts = 2 * (at_a - q) * (p - at_b), (at_a - q) ** 2 + (p - at_b) ** 2
+        found.append([part.sum(axis=0) / whole for part in parts])
+    return np.swapaxes(found, 0, 1), at_a.var(axis=0)
+
+
+@functools.cache
+def _first_release():
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pce_sa"], cwd=HERE.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
+    return folder
+
+
+def in_release(old, *arguments, **options):
+    """What `python ARGUMENTS` prints, with the first release (from git) or with this tree."""
+    path = os.pathsep.join([_first_release().name if old else str(HERE.parent), str(HERE)])
+    environment = os.environ | {"PYTHONPATH": path}
+    command = [sys.executable, "-P", *map(str, arguments)]
+    return subprocess.check_output(command, env=environment, text=True, **options)

@@ -29,7 +29,7 @@ from .runs.models.readers import Column as Column
 from .runs.models.readers import JsonValue as JsonValue
 from .runs.models.readers import Pattern as Pattern
 from .runs.outcome import FailedRun as FailedRun
-from .runs.outcome import Series as Series
+from .runs.series import Series as Series
 from .study.analyze import analyze as analyze
 from .study.analyze import compare as compare
 from .study.analyze import fit as fit

@@ -62,3 +62,18 @@ def test_correlated_study(examples):
     assert "It is driven by stiffness" in " ".join(text.split())
     page = (examples / "correlated/study.html").read_text()
     assert page.index("Shapley effects of") < page.index("Kucherenko indices of")
+
+
+@pytest.mark.skipif(not find_spec("cantera"), reason="Cantera is not installed")
+def test_cantera_is_aligned_and_its_delay_derived(examples):
+    found = json.loads(command_line("run", "cantera/study.toml", "--json", cwd=examples).stdout)
+    flame, delay = found["outputs"]["flame"], found["outputs"]["delay"]
+    assert (flame["method"], flame["aggregated_trusted"]) == ("aligned regression", True)
+    assert delay["trusted"] and delay["mean"] == pytest.approx(1.7e-4, rel=0.2)
+
+
+@pytest.mark.skipif(not find_spec("pybamm"), reason="PyBaMM is not installed")
+def test_pybamm_loses_no_run_to_an_empty_cell(examples):
+    text = " ".join(run(examples, "pybamm/discharge.py", "32").split())
+    assert "32 runs from budget=32" in text and "failed" not in text
+    assert "voltage was aligned on its" in text

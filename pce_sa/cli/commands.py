@@ -227,7 +227,7 @@ def compare(
     )
     outputs = {
         name: found.to_frame(name).to_dict("index")
-        for name in found.results[found.reference].outputs
+        for name in found.results[found.reference]._record.fits
     }
     return console.Reply(
         str(found),

@@ -8,7 +8,7 @@ from pce_sa.errors import whole_number
 POOL = 2048
 # By then the surrogate gains little from choice, and choosing gets slow.
 MAX_CHOSEN = 420
-MIN_BUDGET = 5
+MIN_RUNS = 5  # that a regression needs
 
 
 def default_budget(width: int) -> int:
@@ -20,7 +20,7 @@ class Budget:
     runs: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "runs", whole_number("budget", self.runs, MIN_BUDGET))
+        object.__setattr__(self, "runs", whole_number("budget", self.runs, MIN_RUNS))
 
     def __repr__(self) -> str:
         return f"budget={self.runs}"

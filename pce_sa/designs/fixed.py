@@ -106,14 +106,25 @@ class SparseGrid(FixedDesign):
         weights = "" if self.weights is None else f", weights={self.weights}"
         return f"SparseGrid({self.level}{rule}{weights})"
 
-    def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+    def _levels(self, space: Space) -> tuple[list[list[int]], list[float]]:
+        """Each input's nodes by level, and what a level of it costs."""
         weights = _per_input("weights", 1.0 if self.weights is None else self.weights, space, 1.0)
         costs = [max(weights) / weight for weight in weights]
         counts = [
             self._counts(name, variable, int(self.level / cost + 1e-9))
             for name, variable, cost in zip(space.names, space.variables, costs)
         ]
-        self._check_size(space, self._count_runs(space, counts, costs), "some ")
+        return counts, costs
+
+    def _size(self, space: Space) -> int:
+        """About how many runs it takes; an error if the inputs do not allow it."""
+        count = self._count_runs(space, *self._levels(space))
+        self._check_size(space, count, "some ")
+        return count
+
+    def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+        self._size(space)
+        counts, costs = self._levels(space)
         axes = list(map(self._axis, space.names, space.variables, counts))
         levels = list(_levels_within(self.level + 1e-9, costs, [len(c) - 1 for c in counts]))
         grid = smolyak_grid(axes, levels, nested=self.rule != "gauss")

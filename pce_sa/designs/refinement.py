@@ -1,4 +1,4 @@
-"""What to try when a result is not trusted."""
+"""The design to try next when a result is not trusted. It is always one that we accept."""
 
 import math
 from collections.abc import Sequence
@@ -6,45 +6,59 @@ from dataclasses import replace
 
 from pce_sa.designs.adaptive import MAX_BUDGET, AdaptiveGrid
 from pce_sa.designs.budget import Budget
-from pce_sa.designs.fixed import FullGrid, Sample, SparseGrid
+from pce_sa.designs.fixed import FullGrid, Sample, SparseGrid, run_limit
 from pce_sa.designs.grid import Grid
-from pce_sa.errors import listing
+from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 
 _REUSE = ", which reuses these runs given a store"
-_ROUGH = "If that does not help, the output may be noisy or have a jump"
+MAX_GROWTH = 30  # of a finer grid's runs over the present ones
+LEAST_ADVISED = 20
 
 
-def remedy_for(
+def next_design(
     space: Space, design: object, grid: Grid | None, runs: int, unresolved: Sequence[int]
 ) -> str:
-    match design:
-        case Budget() | Sample():
-            return f"Try {type(design)(2 * runs)}{_REUSE}. {_ROUGH}."
-        case AdaptiveGrid():
-            larger = AdaptiveGrid(min(2 * runs, MAX_BUDGET))
-            return f"Try {larger}{_REUSE}. {_ROUGH}, which budget= copes with better."
-        case SparseGrid():
-            finer = f"{replace(design, level=design.level + 1)}{_REUSE * (design.rule != 'gauss')}"
-        case FullGrid() if grid:
-            finer = _finer_full_grid(space, grid, unresolved)
-        case _:
-            return f"Try about {max(2 * runs, 10 * len(space))} runs. {_ROUGH}."
-    budget = min(max(2 * runs, 50), 400)
+    more = min(max(2 * runs, LEAST_ADVISED), run_limit(space))
+    if isinstance(design, Budget | Sample):
+        return f"Try {type(design)(more)}{_REUSE}." if more > runs else ""
+    if not grid or design is None:
+        return f"Try about {max(more, 10 * len(space))} runs."
+    finer = ""
+    if isinstance(design, AdaptiveGrid) and runs < MAX_BUDGET:
+        finer = f"{AdaptiveGrid(min(more, MAX_BUDGET))}{_REUSE}"
+    elif isinstance(design, SparseGrid):
+        finer = _finer_sparse_grid(space, design, design.level + 1, runs)
+    elif isinstance(design, FullGrid):
+        finer = _finer_full_grid(space, grid, unresolved)
+    budget = (
+        f"budget={min(max(2 * runs, 50), max(400, 3 * len(space)))} to have the runs placed for you"
+    )
     most = listing((space.names[i] for i in unresolved), 4)
-    where = f" Most is missed along {most}." if most else ""
-    return f"Try {finer}, or budget={budget} to have the runs placed for you.{where}"
+    return f"Try {finer}{', or ' * bool(finer)}{budget}." + f" Most is missed along {most}." * bool(
+        most
+    )
+
+
+def _finer_sparse_grid(space: Space, design: SparseGrid, level: int, runs: int) -> str:
+    try:
+        finer = replace(design, level=level)
+        count = finer._size(space)
+    except InputError:
+        return ""
+    reuse = _REUSE * (design.rule != "gauss")
+    return f"{finer}{reuse}" if count <= max(MAX_GROWTH * runs, 1000) else ""
 
 
 def _finer_full_grid(space: Space, grid: Grid, unresolved: Sequence[int]) -> str:
     tops = grid.indices.max(axis=0).tolist()
-    orders = [
-        k if variable.exhausted_at(k) else max(k + 2 * (i in unresolved and k > 2), 3)
-        for i, (k, variable) in enumerate(zip(tops, space.variables))
-    ]
+    most = [variable.max_degree for variable in space.variables]
+    orders = [min(max(k + 2 * (i in unresolved and k > 2), 3), most[i]) for i, k in enumerate(tops)]
     if orders == tops:
-        orders = [k + 2 for k in tops]
+        orders = [min(k + 2, top) for k, top in zip(tops, most)]
     count = math.prod(k + 1 for k in orders)
-    if count > max(30 * len(grid.xi), 1000):
-        return "SparseGrid(3)"
+    if count > min(max(MAX_GROWTH * len(grid.xi), 1000), run_limit(space)):
+        return _finer_sparse_grid(space, SparseGrid(1), 3, len(grid.xi)) if max(tops) < 3 else ""
+    if orders == tops:
+        return ""
     return f"{FullGrid(orders[0] if len(set(orders)) == 1 else orders)} ({count:,} runs)"

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pce_sa.errors import InputError
+from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
+from pce_sa.instants import DATE
 from pce_sa.report.text import position_columns
 
 if TYPE_CHECKING:
@@ -24,7 +26,9 @@ EXPORT_VERSION = 1
 def _indices(found: OutputResult, pooled: bool) -> dict[str, Any]:
     sobol, shapley = found.sobol(), found.shapley()
     if pooled:
-        sobol, shapley = sobol.aggregated(), shapley.aggregated()
+        with warnings.catch_warnings():  # a table is exported whole as well as by column
+            warnings.simplefilter("ignore", AccuracyWarning)
+            sobol, shapley = sobol.aggregated(), shapley.aggregated()
     names = ("first_order", "first_order_interval", "total_order", "total_order_interval")
     return {name: getattr(sobol, name) for name in names} | {
         "shapley": shapley.effects,
@@ -38,7 +42,10 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
         layout, surrogate, quality = found.layout, found.surrogate, found.quality
         outputs[found.output] = {
             **{name: getattr(quality, name) for name in ("trusted", "error", "advice", "method")},
-            "time": layout.time,
+            "aggregated_trusted": quality.aggregated_trusted,
+            "time": [t.isoformat() for t in layout.instants]
+            if layout.time_kind.startswith(DATE)
+            else layout.time,
             "mean": layout.unfold(surrogate.mean),
             "std": layout.unfold(np.sqrt(surrogate.variance)),
             **_indices(found, pooled=False),
@@ -82,8 +89,9 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
     rows, layout = [], found.layout
     places = zip(*(values.tolist() for values in position_columns(layout).values()))
     instants = [place[0] if len(place) == 1 else " ".join(map(str, place)) for place in places]
-    last = ["kucherenko" if found.space.blocks else "sobol", found.quality.trusted]
     for labels, pooled in (([""], True), (instants, False)):
+        trusted = found.quality.aggregated_trusted if pooled else found.quality.trusted
+        last = ["kucherenko" if found.space.blocks else "sobol", trusted]
         data = _indices(found, pooled)
         table = np.array(
             [part for kind in kinds for part in (data[kind], *data[f"{kind}_interval"])]
@@ -98,7 +106,7 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
     return rows
 
 
-def run_frame(record: Record) -> DataFrame:
+def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
     """A series' columns are named `name@time`, and other arrays' `name[position]`."""
     import pandas as pd
 
@@ -107,17 +115,21 @@ def run_frame(record: Record) -> DataFrame:
             "These inputs were changed by what_if; take table() from the original result."
         )
     parts = [pd.DataFrame(record.space.columns(record.x))]
-    for name, fit in record.fits.items():
-        shape, time = fit.layout.shape, fit.layout.time
+    for found in results:
+        name, shape, time = found.output, found.layout.shape, found.layout.time
         if time is not None and len(shape) == 1:
-            labels = [f"{name}@{instant!r}" for instant in time.tolist()]
+            dated = found.layout.time_kind.startswith(DATE)
+            labels = [
+                f"{name}@{t.isoformat() if dated else t}"
+                for t in (found.layout.instants if dated else time.tolist())
+            ]
         else:
             labels = (
                 [f"{name}[{','.join(map(str, place))}]" for place in np.ndindex(shape)]
                 if shape
                 else [name]
             )
-        parts.append(pd.DataFrame(record.values[name], columns=labels))
+        parts.append(pd.DataFrame(found.values, columns=labels))
     reasons = {run.index: run.reason for run in record.failed}
     parts.append(pd.DataFrame({"failure": [reasons.get(row, "") for row in range(record.runs)]}))
     return pd.concat(parts, axis=1).rename_axis("run")

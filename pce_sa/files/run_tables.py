@@ -13,7 +13,8 @@ from pce_sa.files.numbers import spelling
 from pce_sa.files.tables import Table
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
-from pce_sa.runs.outcome import DEFAULT_OUTPUT, Series
+from pce_sa.runs.outputs import DEFAULT_OUTPUT
+from pce_sa.runs.series import Series
 
 RUN_ID = "run_id"
 _BOOKKEEPING = {

@@ -10,19 +10,24 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
+from pce_sa.files.parts import decoded, encoded
 from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.results.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
+from pce_sa.surrogate.composed import ComposedSurrogate
 from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.version import __version__
 
-FORMAT, FORMAT_VERSION = "pce_sa result", 1
+FORMAT, FORMAT_VERSION = "pce_sa result", 2
 MAX_BYTES = 16 * 2**30
+MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
+_SINCE_2 = ("tables", "undefined", "align")
 
 
 def save_record(record: Record, path: PathLike) -> None:
@@ -42,12 +47,22 @@ def save_record(record: Record, path: PathLike) -> None:
             f"{k}/time": fit.layout.time,
             f"{k}/values": record.values[name],
         }
+        steps = record.steps.get(name, [])
+        if steps and sum(time.nbytes + own.nbytes for time, own in steps) <= MAX_STEP_BYTES:
+            arrays[f"{k}/step_counts"] = np.array([len(time) for time, _ in steps])
+            for j, part in enumerate(("step_times", "step_values")):
+                arrays[f"{k}/{part}"] = np.concatenate([own[j] for own in steps if len(own[0])])
+        composed = None
+        if isinstance(fit.surrogate, ComposedSurrogate):
+            composed = [encoded(fit.surrogate.function, arrays), fit.surrogate.target]
         pairs = zip(expansion.variables, record.space.variables)
         outputs.append(
             {
                 "name": name,
                 "shape": fit.layout.shape,
                 "time_axis": fit.layout.time_axis,
+                "time_kind": fit.layout.time_kind,
+                "composed": composed,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
                 "doubts": fit.caveats,
                 **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
@@ -63,7 +78,7 @@ def save_record(record: Record, path: PathLike) -> None:
         "annotations": asdict(record.annotations),
         **{
             key: getattr(record, key)
-            for key in ("design", "seed", "palette", "model", "notes", "groups")
+            for key in ("design", "seed", "palette", "model", "notes", "groups", *_SINCE_2)
         },
     }
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -111,7 +126,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             return np.load(entry, allow_pickle=False)
 
     space = Space.from_spec(manifest["space"])
-    fits, values = {}, {}
+    fits, values, steps = {}, {}, {}
     for k, output in enumerate(manifest["outputs"]):
         pairs = zip(output["variables"], space.variables)
         variables = tuple(Variable.from_spec(own) if own else usual for own, usual in pairs)
@@ -121,9 +136,17 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         values[output["name"]] = array(f"{k}/values")
         expansion = Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients"))
         function = None if direct[0] is None else Expansion(variables, *direct)
+        surrogate: Surrogate = PolynomialChaos(space, expansion, function)
+        if composed := output.get("composed"):
+            composition = decoded(composed[0], array)
+            surrogate = ComposedSurrogate(composition, surrogate.polynomial, composed[1])
+        if (counts := array(f"{k}/step_counts", optional=True)) is not None:
+            parts = (array(f"{k}/step_{part}") for part in ("times", "values"))
+            steps[output["name"]] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
+        time = array(f"{k}/time", optional=True), output["time_axis"], output.get("time_kind", "")
         fits[output["name"]] = Fit(
-            PolynomialChaos(space, expansion, function),
-            Layout(tuple(output["shape"]), array(f"{k}/time", optional=True), output["time_axis"]),
+            surrogate,
+            Layout(tuple(output["shape"]), *time),
             method=output["method"],
             error=array(f"{k}/error"),
             margins=array(f"{k}/margins"),
@@ -137,9 +160,14 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         fits,
         array("x", optional=True),
         values,
-        failed=tuple(FailedRun(**run) for run in manifest["failed"]),
+        failed=tuple(
+            FailedRun(**run | {"outputs": tuple(run.get("outputs", ()))})
+            for run in manifest["failed"]
+        ),
         palette=tuple(manifest["palette"]),
         notes=tuple(manifest["notes"]),
         annotations=Annotations(**manifest["annotations"]),
         **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
+        **{key: manifest[key] for key in _SINCE_2 if key in manifest},
+        steps=steps,
     )

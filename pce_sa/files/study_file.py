@@ -57,7 +57,13 @@ class OutputSection(_Section):
     pattern: str | None = None
     key: str | None = None
     time: int | str | None = None
+    after: Literal["hold"] | Number | None = None
     function: str | None = None
+    of: str | None = None
+    take: (
+        Literal["max", "min", "time_of_max", "time_of_min", "final", "integral", "crossing"] | None
+    ) = None
+    level: Number | None = None
     unit: str = ""
     description: str = ""
     threshold: Number | None = None
@@ -68,6 +74,7 @@ class TimeSection(_Section):
     start: Number = 0.0
     stop: Number | None = None
     count: Annotated[int, Field(ge=2, le=MAX_INSTANTS)] = 101
+    align: bool = True
     unit: str = ""
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,20 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
-from pce_sa.errors import InputError, listing
+from pce_sa.errors import InputError, listing, suggest
 from pce_sa.files.salib import salib_problem
 from pce_sa.files.study_file import DesignSection, OutputSection, StudyFile, TimeSection
 from pce_sa.files.study_inputs import distribution
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
+from pce_sa.instants import as_time
 from pce_sa.results.record import Annotations
+from pce_sa.runs.features import FEATURES
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.readers import Column, JsonValue, Pattern
-from pce_sa.runs.outcome import as_time
 
+_FOR_REPORT = {"unit", "description", "threshold"}  # keys that only the report uses
 # Each kind of design: its class, the key it needs, and the keys it may have.
 _DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
     "full": (FullGrid, "order", ()),
@@ -91,17 +94,46 @@ def design_of(section: DesignSection) -> tuple[FixedDesign | AdaptiveGrid | None
 
 
 def time_of(section: TimeSection | None) -> Array | None:
-    if section is None or not section.model_fields_set - {"unit"}:
+    if section is None or not section.model_fields_set - {"unit", "align"}:
         return None
     if (section.values is None) == (section.stop is None):
         raise InputError(
             "time needs either values = [...], or stop with an optional start and count."
         )
-    return as_time(
+    given = (
         section.values
         if section.stop is None
         else np.linspace(section.start, section.stop, section.count)
     )
+    time = as_time(given)
+    return None if time is None else time.values
+
+
+def model_outputs(content: StudyFile) -> dict[str, OutputSection]:
+    """Those that are not derived from others."""
+    return {name: o for name, o in content.outputs.items() if o.of is None and o.take is None}
+
+
+def features_of(content: StudyFile) -> dict[str, tuple[str, Callable[[Array, Array], float]]]:
+    """For each derived output, its series and the function of that series' times and values."""
+    found, sources = {}, list(model_outputs(content))
+    for name, output in content.outputs.items():
+        if name in sources:
+            continue
+        with under(f"outputs.{name}"):
+            if output.of is None or output.take is None:
+                raise InputError(
+                    f'needs both of = "a series" and take, one of {listing(FEATURES)}.'
+                )
+            if stray := sorted(output.model_fields_set - {"of", "take", "level", *_FOR_REPORT}):
+                raise InputError(f"{stray[0]} does not go with take; remove it.")
+            if (output.level is None) == (output.take == "crossing"):
+                raise InputError('level and take = "crossing" go together; give both or neither.')
+            if sources and output.of not in sources:
+                raise InputError(f"of names no output of the model. {suggest(output.of, sources)}")
+        level = {} if output.level is None else {"level": output.level}
+        found[name] = output.of, partial(FEATURES[output.take], **level)
+    return dict(found)
 
 
 def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
@@ -117,19 +149,19 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
             model.model_fields_set & {"templates", "files", "env", "success_codes", "keep"}
         ):
             raise InputError(f"model.{stray[0]} is for a command; remove it.")
-        for name, output in content.outputs.items():
-            if stray := sorted(output.model_fields_set - {"unit", "description", "threshold"}):
+        for name, output in model_outputs(content).items():
+            if stray := sorted(output.model_fields_set - _FOR_REPORT):
                 raise InputError(
                     f"outputs.{name}.{stray[0]} is for a command; a function returns its outputs."
                 )
         with under("model.function"):
-            return FileFunction.parse(model.function, folder, list(content.outputs))
-    if not content.outputs or not model.command:
+            return FileFunction.parse(model.function, folder, list(model_outputs(content)))
+    if not model_outputs(content) or not model.command:
         raise InputError(
             "A command needs a program, and a table such as [outputs.stress] for each output."
         )
     readers = {}
-    for name, output in content.outputs.items():
+    for name, output in model_outputs(content).items():
         with under(f"outputs.{name}"):
             readers[name] = _reader(output, folder)
 
@@ -156,24 +188,29 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
 
 def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
     allowed = {
-        "column": {"file", "row", "time"},
+        "column": {"file", "row", "time", "after"},
         "pattern": {"file"},
-        "key": {"file", "time"},
+        "key": {"file", "time", "after"},
         "function": set(),
     }
-    keys = output.model_fields_set - {"unit", "description", "threshold"}
+    keys = output.model_fields_set - _FOR_REPORT
     ways = [way for way in allowed if way in keys]
     if len(ways) != 1:
         raise InputError(f"say how to read it, with exactly one of {listing(allowed)}.")
     if stray := sorted(keys - allowed[ways[0]] - set(ways)):
         raise InputError(f"{stray[0]} does not go with {ways[0]}; remove it.")
     if output.column is not None:
-        return Column(output.file, output.column, time=output.time, row=output.row)
+        return Column(
+            output.file, output.column, time=output.time, row=output.row, after=output.after
+        )
     if output.pattern is not None:
         return Pattern(output.pattern, output.file)
     if output.key is not None:
         return JsonValue(
-            output.file, output.key, time=None if output.time is None else str(output.time)
+            output.file,
+            output.key,
+            time=None if output.time is None else str(output.time),
+            after=output.after,
         )
     return FileFunction.parse(output.function or "", folder)
 

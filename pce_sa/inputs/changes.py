@@ -84,6 +84,21 @@ def changed_space(space: Space, changes: Mapping[int, Any]) -> Space:
     )
 
 
+def original_points(original: Space, changed: Space, x: Array) -> Array:
+    """Points of the changed inputs, as the original ones count them."""
+    columns = []
+    for i, name in enumerate(original.names):
+        if name not in changed.names:
+            columns.append(np.repeat(new_values(original, i, changed.fixed[name])[0], len(x)))
+            continue
+        position = changed.names.index(name)
+        columns.append(x[:, position])
+        if changed.labels(position):
+            codes = new_values(original, i, changed.laws[position])[0]
+            columns[-1] = codes[x[:, position].astype(int)]
+    return np.column_stack(columns)
+
+
 def _labels(law: Law) -> tuple[Any, ...] | None:
     return law.labels if isinstance(law, DiscreteLaw) else None
 

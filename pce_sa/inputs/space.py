@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -121,6 +121,34 @@ class Space:
                     values = law.rounded(values) if free else law.rounded(values).clip(*law.support)
                 x[:, i] = values
         return x
+
+    def at_scores(self, w: Array) -> Array:
+        """Physical points."""
+        return self.physical(self.from_scores(w))
+
+    @property
+    def redraw_bias(self) -> float:
+        return max((block.redraw_bias for _, block in self.blocks), default=0.0)
+
+    def mixer(self, w: Array, fresh: Array) -> Callable[[Array], Array]:
+        """Gives physical points that keep some inputs of `w`, and draw the rest given those.
+
+        Its argument says which to keep, for all points (d,) or for each (n, d).
+        """
+        first, second = self.at_scores(w), self.at_scores(fresh)
+
+        def mixed(keep: Array) -> Array:
+            keep = np.broadcast_to(keep, w.shape).astype(bool)
+            scores, redrawn = np.where(keep, w, fresh), False
+            for members, block in self.blocks:
+                patterns, pattern_of = np.unique(keep[:, members], axis=0, return_inverse=True)
+                for k, pattern in enumerate(patterns):
+                    if pattern.any() and not pattern.all():
+                        cells, redrawn = np.ix_(pattern_of.ravel() == k, members), True
+                        scores[cells] = block.redraw(w[cells], pattern, fresh[cells])
+            return self.at_scores(scores) if redrawn else np.where(keep, first, second)
+
+        return mixed
 
     def scores(self, x: Array) -> Array:
         w = np.column_stack([v.law.to_score(column) for v, column in zip(self.variables, x.T)])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from pce_sa.errors import listing, warn
 from pce_sa.surrogate.layout import Layout
 
 
@@ -13,8 +14,17 @@ class OutputInfo:
     layout: Layout
     trust: str = ""  # one sentence on how far the surrogate can be trusted
     palette: tuple[str, ...] = ()  # the study's inputs before any were fixed, for their colours
+    trusted: bool = True
+    aggregated_trusted: bool = True
+    columns: tuple[str, ...] = ()  # the names along its last axis, if it is a table
     mode: str = ""  # ", aggregated" or ", cumulative", for a title
 
     def as_mode(self, mode: str) -> Self:
-        layout = Layout(()) if mode == "aggregated" else self.layout
-        return replace(self, layout=layout, mode=f", {mode}")
+        if mode != "aggregated":
+            return replace(self, mode=f", {mode}")
+        if len(self.columns) > 1:
+            warn(
+                f"This adds the variances of {listing(self.columns, 4)}, whatever their units. "
+                f"Ask for each by name, as in sobol({self.columns[-1]!r})."
+            )
+        return replace(self, layout=Layout(()), mode=f", {mode}", trusted=self.aggregated_trusted)

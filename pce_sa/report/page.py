@@ -60,7 +60,7 @@ def page(record: Record, results: Sequence[OutputResult]) -> str:
                 "quality": found.quality,
                 "sections": _sections(record, found, detailed=k < MAX_DETAILED_OUTPUTS),
             }
-            for k, found in enumerate(results)
+            for k, found in enumerate(summary.worth_showing(record, results))
         ]
     return environment.get_template("page.html").render(
         title=record.annotations.title or "Sensitivity analysis",

@@ -206,9 +206,11 @@ def field_map(
         )
     ax, layout = style.axes(ax, 4.2), info.layout
     along = [np.arange(size) for size in values.shape]
-    names = ["row", "column"]
+    ax.set(ylabel="row", xlabel="column")
     if layout.time is not None:
-        along[layout.time_axis], names[layout.time_axis] = layout.time, "time"
+        axis = (ax.yaxis, ax.xaxis)[layout.time_axis]
+        axis.set_label_text("")
+        along[layout.time_axis] = style.time_axis(axis, layout)
     top = 1 if scale == "share of variance" else None
     mesh = ax.pcolormesh(
         along[1],
@@ -221,6 +223,5 @@ def field_map(
         rasterized=True,
     )
     ax.figure.colorbar(mesh, ax=ax, label=scale)
-    ax.set(ylabel=names[0], xlabel=names[1])
     style.title(ax, title, info)
     return ax

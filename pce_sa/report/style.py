@@ -9,6 +9,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
+from pce_sa.instants import DATE
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import printable
 from pce_sa.surrogate.layout import Layout
@@ -82,7 +83,7 @@ def key(text: object) -> str:
 def title(ax: Axes, text: str, info: OutputInfo | None = None) -> None:
     """A picture travels without its table, so it carries the warning itself."""
     ax.set_title(label(text, 64), loc="left", fontsize="medium")
-    if info and info.trust.startswith("Not trusted"):
+    if info and not info.trusted:
         ax.set_title(
             "not trusted\n", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
         )
@@ -113,6 +114,26 @@ def abscissa(ax: Axes, layout: Layout) -> Array:
     """Label the axis along which a series runs, and give its values."""
     if len(layout.shape) != 1:
         raise InputError(f"This plot is for a series; the output has shape {layout.shape}.")
-    ax.set_xlabel("index" if layout.time is None else "time")
     ax.margins(x=0)
-    return np.arange(layout.shape[0]) if layout.time is None else layout.time
+    if layout.time is None:
+        ax.set_xlabel("index")
+        return np.arange(layout.shape[0])
+    return time_axis(ax.xaxis, layout)
+
+
+def time_axis(axis: Any, layout: Layout) -> Array:
+    """Label an axis with dates, durations or numbers, and give the places of the instants."""
+    from matplotlib import dates
+
+    assert layout.time is not None
+    if layout.time_kind.startswith(DATE):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return dates.date2num(layout.instants.tz_localize(None).to_numpy())
+    unit, size = "", 1
+    if layout.time_kind:
+        units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 0)
+        unit, size = next(each for each in units if np.ptp(layout.time) >= 3 * each[1])
+    axis.set_label_text(f"time ({unit})" if unit else "time")
+    return layout.time / (size or 1)

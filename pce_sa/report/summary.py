@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pce_sa.arrays import Array
 from pce_sa.report.text import Table, fraction, in_words, most_variable, number, percent, ranking
+from pce_sa.runs.outputs import TIME_NAMES
 
 if TYPE_CHECKING:
     from pce_sa.results.output import OutputResult
@@ -38,12 +40,26 @@ def drivers_sentence(found: OutputResult) -> str:
         shares, kind = found.shapley().aggregated().effects, "Shapley effects"
     else:
         shares, kind = found.sobol().aggregated().total_order, "total indices"
-    order = ranking(shares)
-    leaders = [i for i in order[:4] if shares[i] >= 0.15 * shares[order[0]]]
-    named = in_words([f"{found.space.names[i]} ({percent(shares[i])})" for i in leaders])
-    sentence = f"It is driven by {named}, going by the {kind}."
+    sentence = f"It is driven by {_leaders(found, shares)}, going by the {kind}."
     joint = 0 if found.space.blocks else 1 - found.sobol().aggregated().first_order.sum()
     return sentence + f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
+
+
+def form_sentence(found: OutputResult) -> str:
+    """What was found in an output that is no plain polynomial, and what drives each aspect."""
+    if not found.surrogate.description:
+        return ""
+    sentences = [f"{found.output} {found.surrogate.description}."]
+    for aspect, shares in found.surrogate.drivers().items():
+        if np.isfinite(shares).all():
+            sentences.append(f"Its {aspect} is moved by {_leaders(found, shares.clip(0, 1))}.")
+    return " ".join(sentences)
+
+
+def _leaders(found: OutputResult, shares: Array) -> str:
+    order = ranking(shares)
+    leaders = [i for i in order[:4] if shares[i] >= 0.15 * shares[order[0]]]
+    return in_words([f"{found.space.names[i]} ({percent(shares[i])})" for i in leaders])
 
 
 def fixable_sentence(found: OutputResult) -> str:
@@ -57,10 +73,9 @@ def fixable_sentence(found: OutputResult) -> str:
     fixable = [
         found.space.names[i] for i, total in zip(order, np.cumsum(worst[order])) if total <= FIXABLE
     ]
-    if not fixable or not found.quality.trusted:
-        return "No input can safely be fixed" + (
-            "." if found.quality.trusted else " on this evidence."
-        )
+    trusted = found.quality.aggregated_trusted
+    if not fixable or not trusted:
+        return "No input can safely be fixed" + ("." if trusted else " on this evidence.")
     together = "it holds" if len(fixable) == 1 else "together they hold"
     return (
         f"{in_words(sorted(fixable, key=found.space.names.index), 30)} can be "
@@ -86,6 +101,7 @@ def answer(record: Record, found: OutputResult) -> list[str]:
         return [spread_sentence(record, found)]
     sentences = [
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
+        form_sentence(found),
         fixable_sentence(found),
         measuring_sentence(found),
     ]
@@ -127,6 +143,19 @@ def runs_sentence(record: Record) -> str:
     return f"{record.runs:,} runs from {record.design}{failed}"
 
 
+def worth_showing(record: Record, results: Sequence[OutputResult]) -> list[OutputResult]:
+    """All but a table's column of times."""
+    clocks = {
+        n
+        for own in record.tables.values()
+        for label, n in own.items()
+        if label.casefold() in TIME_NAMES
+    }
+    return [
+        found for found in results if found.output not in clocks or found.surrogate.variance.any()
+    ]
+
+
 def _summary(record: Record, results: Sequence[OutputResult]) -> list[Table]:
     parts = [
         Table(
@@ -136,7 +165,7 @@ def _summary(record: Record, results: Sequence[OutputResult]) -> list[Table]:
             record.notes,
         )
     ]
-    for found in results:
+    for found in worth_showing(record, results):
         parts += [
             *index_tables(record, found),
             Table("", [], [], [*answer(record, found), found.quality.advice]),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.instants import DATE, as_text
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.surrogate.layout import Layout
 
@@ -102,8 +103,23 @@ def ranking(values: Array) -> list[int]:
 def instant_label(layout: Layout, column: int) -> str:
     place = [int(k) for k in np.unravel_index(column, layout.shape)]
     if layout.time is not None and len(place) == 1:
-        return f"t = {layout.time[column]:.6g}"
+        return "t = " * (not layout.time_kind.startswith(DATE)) + as_text(
+            layout.time[column], layout.time_kind
+        )
     return f"index {', '.join(map(str, place))}"
+
+
+def stretches(layout: Layout, columns: Array, most: int = 3) -> str:
+    """Where some columns lie, with neighbours along a series joined: "t = 1 to 2 and t = 5"."""
+    if len(layout.shape) != 1:
+        return in_words([instant_label(layout, k) for k in columns.tolist()], most)
+    apart = np.flatnonzero(np.diff(columns) > max(1, layout.shape[0] // 50)) + 1
+    labels = [
+        [instant_label(layout, k) for k in sorted({c[0], c[-1]})] for c in np.split(columns, apart)
+    ]
+    return in_words(
+        [" to ".join([a, *(b.removeprefix("t = ") for b in rest)]) for a, *rest in labels], most
+    )
 
 
 def most_variable(layout: Layout, spread: Array) -> tuple[int, str]:
@@ -122,7 +138,7 @@ def position_columns(layout: Layout) -> dict[str, Array]:
         np.indices(layout.shape).reshape(len(layout.shape), -1) if layout.shape else ()
     ):
         if layout.time is not None and axis == layout.time_axis:
-            found["time"] = layout.time[index]
+            found["time"] = layout.instants[index]
         else:
             found["index" if len(layout.shape) == 1 else f"index_{axis}"] = index
     return found
@@ -134,7 +150,9 @@ def input_frame(info: OutputInfo, columns: Mapping[str, Array]) -> DataFrame:
 
     size, places = int(np.prod(info.layout.shape)), position_columns(info.layout)
     keys = {"input": np.repeat(np.array(info.names, object), size)}
-    keys |= {name: np.tile(values, len(info.names)) for name, values in places.items()}
+    keys |= {
+        name: values[np.tile(np.arange(size), len(info.names))] for name, values in places.items()
+    }
     return pd.DataFrame(
         keys | {name: np.ravel(values) for name, values in columns.items()}
     ).set_index(list(keys))

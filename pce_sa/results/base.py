@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
-from pce_sa.arrays import Array
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table
 
@@ -19,8 +19,8 @@ class MethodResult(ABC):
         return list(self._info.names)
 
     @property
-    def time(self) -> Array | None:
-        return self._info.layout.time
+    def time(self) -> Any:
+        return self._info.layout.instants
 
     @abstractmethod
     def _table(self) -> Table: ...

@@ -78,7 +78,7 @@ class Comparison:
     def _tables(self) -> list[Table]:
         return [
             views.table(name, self.to_frame(name), self.reference, self.total_runs)
-            for name in self.results[self.reference].outputs
+            for name in self.results[self.reference]._record.fits
         ]
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, warn
 from pce_sa.report import share_plots, style
-from pce_sa.report.text import Table, most_variable, number, position_columns
+from pce_sa.report.text import Table, instant_label, most_variable, number, position_columns
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.distribution import OutputSample, density
 from pce_sa.surrogate.layout import Layout
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FEW_HITS = 10
+FAR_OUTSIDE = 0.1  # of the runs' widest range
+POOR_FIT = 0.1  # root mean square error over sd
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 KINDS = ("density", "cdf", "fan", "map")
 
@@ -39,7 +41,33 @@ class OutputDistribution(MethodResult):
     _observed: Array  # (2, columns) the lowest and highest value among the runs
 
     def quantile(self, q: Any) -> Array:
-        """The value that the output stays below with probability `q`."""
+        """The value that the output stays below with probability `q`.
+
+        Warns when it lies far outside all runs, and the surrogate is too poor to vouch for that.
+        """
+        found = self._quantile(q)
+        if caveat := self._band_caveat(found):
+            warn(caveat)
+        return found
+
+    @property
+    def _is_poor(self) -> Array:
+        return self._rmse > POOR_FIT * np.ravel(self.std)
+
+    def _band_caveat(self, quantiles: Array) -> str:
+        table, (low, high) = np.reshape(quantiles, (-1, self._rmse.size)), self._observed
+        excess = np.maximum(table - high, low - table) * self._is_poor
+        row, column = np.unravel_index(excess.argmax(), excess.shape) if excess.size else (0, 0)
+        if not excess.size or excess[row, column] <= FAR_OUTSIDE * (high - low).max():
+            return ""
+        layout = self._info.layout
+        where = f" at {instant_label(layout, int(column))}" if layout.shape else ""
+        return (
+            f"A quantile reaches {table[row, column]:.4g}{where}, far outside all runs, which gave "
+            f"{low[column]:.4g} to {high[column]:.4g}. That is likely the surrogate's error."
+        )
+
+    def _quantile(self, q: Any) -> Array:
         levels = _numbers("q", q)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"q must be a probability from 0 to 1, such as 0.95; got {q!r}.")
@@ -170,9 +198,14 @@ class OutputDistribution(MethodResult):
         ]
         rows += [
             [f"{level:.0%} quantile", number(value, sd)]
-            for level, value in zip(LEVELS, one.quantile(LEVELS))
+            for level, value in zip(LEVELS, one._quantile(LEVELS))
         ]
-        notes = [f"From {self.samples:,} samples of the surrogate.", self._info.trust]
+        caveat = (
+            self._band_caveat(self._quantile([LEVELS[0], LEVELS[-1]]))
+            if self._is_poor.any()
+            else ""
+        )
+        notes = [f"From {self.samples:,} samples of the surrogate.", caveat, self._info.trust]
         return Table(
             f"Distribution of {self._info.output}{where}", ["statistic", "value"], rows, notes
         )
@@ -213,7 +246,16 @@ class OutputDistribution(MethodResult):
         return ax
 
     def _fan(self, ax: Axes) -> None:
-        time, bands = style.abscissa(ax, self._info.layout), self.quantile(LEVELS)
+        time, bands = style.abscissa(ax, self._info.layout), self._quantile(LEVELS)
+        if self._band_caveat(bands):
+            ax.text(
+                0.99,
+                0.02,
+                "bands reach far outside all runs",
+                transform=ax.transAxes,
+                ha="right",
+                color=style.COLOURS[3],
+            )
         for k, shade in enumerate(("#D6E8F3", "#A6CDE4", "#66AAD1")):
             ax.fill_between(
                 time,
@@ -227,7 +269,7 @@ class OutputDistribution(MethodResult):
         ax.set_ylabel(style.label(self._info.output))
 
     def _curve(self, ax: Axes, kind: str, threshold: float | None) -> None:
-        low, high = self.quantile([0.001, 0.999])
+        low, high = self._quantile([0.001, 0.999])
         y = np.linspace(low - 0.05 * (high - low), high + 0.05 * (high - low), 400)
         height = self.pdf(y) if kind == "density" else self.cdf(y)
         ax.plot(y, height, color=style.COLOURS[0])

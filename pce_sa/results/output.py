@@ -1,7 +1,7 @@
 """One output of a result: runs each method on its surrogate, and keeps the costly answers."""
 
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,21 +21,35 @@ from pce_sa.sensitivity.effects import effect
 from pce_sa.sensitivity.morris import Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
-from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.joined import joined_fit
 
 VALIDATION_POINTS = 3000
 
 
 class OutputResult:
-    def __init__(self, record: Record, output: str):
-        self._record, self.output, self.fit = record, output, record.fits[output]
-        self.surrogate, self.space = self.fit.surrogate, record.space
-        self.layout: Layout = self.fit.layout
-        self.quality = Quality.of(output, self.fit, partial(_validation, record, output))
-        advice = self.quality.advice
-        self.info = OutputInfo(self.space.names, output, self.layout, advice, record.palette)
+    """`values` are those of the runs. `columns` name the last axis of a table."""
+
+    def __init__(
+        self, record: Record, output: str, fit: Fit, values: Array, columns: tuple[str, ...] = ()
+    ):
+        self.output, self.fit, self.values, self.space = output, fit, values, record.space
+        self.surrogate, self.layout = fit.surrogate, fit.layout
+        self.quality = quality = Quality.of(
+            output, fit, partial(_validation, fit, record.x, values)
+        )
+        trust = quality.advice, record.palette, quality.trusted, quality.aggregated_trusted
+        self.info = OutputInfo(self.space.names, output, fit.layout, *trust, columns)
         self._shapley: dict[int, Array] = {}
         self._sample: tuple[tuple[int | None, int], OutputSample] | None = None
+
+    @classmethod
+    def of_table(cls, record: Record, output: str) -> Self:
+        """The columns as one array."""
+        names = list(record.tables[output].values())
+        values = np.stack([record.values[name] for name in names], axis=-1).reshape(record.runs, -1)
+        fit = joined_fit([record.fits[name] for name in names])
+        return cls(record, output, fit, values, tuple(names))
 
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
@@ -71,7 +85,7 @@ class OutputResult:
     def distribution(self, samples: int | None = None, seed: int = 0) -> OutputDistribution:
         if self._sample is None or self._sample[0] != (samples, seed):
             self._sample = (samples, seed), OutputSample.of(self.surrogate, samples, seed)
-        values, sd = self._record.values[self.output], np.sqrt(self.surrogate.variance)
+        values, sd = self.values, np.sqrt(self.surrogate.variance)
         return OutputDistribution(
             _info=self.info,
             mean=self.layout.unfold(self.surrogate.mean),
@@ -87,8 +101,7 @@ class OutputResult:
         return sd_if_halved(self.fit)
 
 
-def _validation(record: Record, output: str) -> tuple[Array, Array, str]:
-    values, x, fit = record.values[output], record.x, record.fits[output]
+def _validation(fit: Fit, x: Array | None, values: Array) -> tuple[Array, Array, str]:
     if fit.held_out is not None:
         predicted, what = fit.held_out, "surrogate fitted without the run"
     elif x is None:

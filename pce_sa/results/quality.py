@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pce_sa.arrays import Array
 from pce_sa.report import style
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import Table, in_words, instant_label, percent
+from pce_sa.report.text import Table
+from pce_sa.report.verdict import advice
 from pce_sa.results.base import MethodResult
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.quality import judge
@@ -28,6 +27,7 @@ Validation = Callable[[], tuple[Array, Array, str]]
 class Quality(MethodResult):
     error: float  # the estimated share of variance that the surrogate misses
     trusted: bool
+    aggregated_trusted: bool  # the verdict on the aggregated indices alone
     advice: str
     half_width: float  # of the widest 95% interval on an index
     error_by_instant: Array
@@ -39,38 +39,12 @@ class Quality(MethodResult):
     @classmethod
     def of(cls, output: str, fit: Fit, validation: Validation) -> Quality:
         verdict, layout = judge(fit), fit.layout
-        if not verdict.trusted:
-            sentences = ["Not trusted.", *verdict.reasons, fit.remedy]
-        elif fit.surrogate.variance.any():
-            width = max(verdict.half_width, 1e-12)
-            sentences = [
-                "Trusted: the surrogate misses "
-                f"{'about ' * (verdict.error >= 1e-6)}{percent(verdict.error)} "
-                f"of the variance, and the indices are good to about {width:.1g}."
-            ]
-        else:
-            sentences = []
-        constant = np.flatnonzero(fit.surrogate.variance == 0)
-        if len(constant):
-            where = (
-                ""
-                if len(constant) == len(fit.error)
-                else " at " + in_words([instant_label(layout, k) for k in constant.tolist()], 3)
-            )
-            sentences.append(
-                f"The output is constant{where}, so its indices are "
-                f"undefined (NaN){' there' * bool(where)}."
-            )
-        if verdict.trusted and len(verdict.wide_minor):
-            sentences.append(
-                f"At {len(verdict.wide_minor)} instants where the output hardly varies, from "
-                f"{instant_label(layout, verdict.wide_minor[0])}, the intervals are wide."
-            )
         return cls(
             _info=OutputInfo(fit.surrogate.space.names, output, layout),
             error=verdict.error,
             trusted=verdict.trusted,
-            advice=" ".join(filter(None, sentences)),
+            aggregated_trusted=verdict.aggregated_trusted,
+            advice=advice(fit, verdict),
             half_width=verdict.half_width,
             error_by_instant=layout.unfold(fit.error.copy()),
             method=fit.method,
@@ -90,7 +64,15 @@ class Quality(MethodResult):
     def to_frame(self) -> DataFrame:
         import pandas as pd
 
-        names = ("trusted", "error", "half_width", "method", "terms", "advice")
+        names = (
+            "trusted",
+            "error",
+            "half_width",
+            "method",
+            "terms",
+            "advice",
+            "aggregated_trusted",
+        )
         return pd.DataFrame(
             {name: [getattr(self, name)] for name in names}, pd.Index([self.output], name="output")
         )

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from pce_sa.arrays import Array
+from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
@@ -34,6 +36,13 @@ class Record:
     notes: tuple[str, ...] = ()
     groups: Mapping[str, list[str]] = field(default_factory=dict)
     annotations: Annotations = field(default_factory=Annotations)
+    #: Outputs that the model gave as a table: for each, the names of its columns among `fits`.
+    tables: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    undefined: Mapping[str, str] = field(default_factory=dict)  # why an output has no fit
+    steps: Mapping[str, list[tuple[Array, Array]]] = field(default_factory=dict)  # of each run
+    align: bool = True
+    #: The points with their structure, and their design. A loaded record finds them out anew.
+    origin: tuple[Points, Any] | None = None
 
     @property
     def runs(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.report.summary import summary_html, summary_text
 from pce_sa.results.derivatives import DerivativeMeasures
+from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
@@ -33,9 +34,9 @@ from pce_sa.sensitivity.derivatives import derivative_measures
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler
 from pce_sa.sensitivity.what_if import changed_fit
+from pce_sa.surrogate.joined import joined
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.monomials import to_numpoly
-from pce_sa.surrogate.polynomial import joined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +51,10 @@ class Result:
 
     def __init__(self, record: Record):
         self._record = record
-        self._all = [OutputResult(record, name) for name in record.fits]
+        self._all = [
+            OutputResult(record, n, fit, record.values[n]) for n, fit in record.fits.items()
+        ]
+        self._by_name = {found.output: found for found in self._all}
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +63,15 @@ class Result:
 
     @property
     def outputs(self) -> list[str]:
-        return list(self._record.fits)
+        """As the model returned them; a table counts once, and its `columns` are outputs too."""
+        tables = self._record.tables
+        whole = {name: table for table, columns in tables.items() for name in columns.values()}
+        return list(dict.fromkeys(whole.get(name, name) for name in self._record.fits))
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """For each output that was a table, the names under which to ask for its columns."""
+        return {table: list(own.values()) for table, own in self._record.tables.items()}
 
     @property
     def runs(self) -> int:
@@ -71,7 +83,15 @@ class Result:
         return list(self._record.failed)
 
     def _of(self, output: str | None) -> OutputResult:
-        return self._all[self.outputs.index(choose_output(self.outputs, output))]
+        record = self._record
+        if output and output in record.undefined:
+            raise InputError(f"Output {output!r} was not fitted: {record.undefined[output]}.")
+        full = {f"{t}.{label}": n for t, own in record.tables.items() for label, n in own.items()}
+        known = self.outputs if output is None else list({*self.outputs, *record.fits})
+        name = choose_output(sorted(known) if output else known, full.get(output or "", output))
+        if name not in self._by_name:
+            self._by_name[name] = OutputResult.of_table(record, name)
+        return self._by_name[name]
 
     def mean(self, output: str | None = None) -> Array:
         found = self._of(output)
@@ -107,6 +127,12 @@ class Result:
     def to_numpoly(self, output: str | None = None) -> Any:
         """The surrogate as a numpoly polynomial; q0, q1, ... are the physical inputs in order."""
         found = self._of(output)
+        if found.surrogate.polynomial is not found.surrogate:
+            warn(
+                f"No polynomial holds this surrogate: {found.output} "
+                f"{found.surrogate.description or 'has columns that were aligned'}. This is the "
+                "plain fit, which is less accurate; use predict()."
+            )
         return to_numpoly(found.surrogate.polynomial, found.layout)
 
     def quality(self, output: str | None = None) -> Quality:
@@ -223,9 +249,18 @@ class Result:
             )
         )
 
+    def derive(self, function: Callable[..., Any], *, own_steps: bool = False) -> Result:
+        """The result for new outputs, `function(**outputs)` of each stored run.
+
+        The function takes the outputs that it names, as arrays, and `time` if it names that. It
+        returns what a model may. With `own_steps` a series comes as a `Series` on the solver's
+        own steps; dates then count in seconds from the first instant.
+        """
+        return result_with_warning(derived(self._record, function, own_steps))
+
     def table(self) -> DataFrame:
         """The runs, a row each: inputs, outputs, and the reason for any failure."""
-        return run_frame(self._record)
+        return run_frame(*parts_of(self))
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
         """Sobol' indices, or Shapley effects when inputs are dependent."""
@@ -237,7 +272,7 @@ class Result:
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the indices of every output to a .csv or .json file."""
-        export(self._record, self._all, path)
+        export(*parts_of(self), path)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
@@ -265,15 +300,16 @@ def choose_output(outputs: Sequence[str], output: str | None) -> str:
 def result_with_warning(record: Record, prefix: str = "") -> Result:
     """The result, with a warning if it is not trusted."""
     result = Result(record)
-    untrusted = [name for name in result.outputs if not result.quality(name).trusted]
+    untrusted = [found.output for found in result._all if not found.quality.trusted]
     if untrusted:
-        which = f"Output {listing(untrusted)}: " if len(result.outputs) > 1 else ""
+        which = f"Output {listing(untrusted)}: " if len(record.fits) > 1 else ""
         warn(prefix + which + result.quality().advice)
     return result
 
 
 def parts_of(result: Result) -> tuple[Record, list[OutputResult]]:
-    return result._record, result._all
+    """The record and every output: each column of a table, then the tables as arrays."""
+    return result._record, [*result._all, *map(result._of, result._record.tables)]
 
 
 def _worst(outputs: Iterable[OutputResult]) -> OutputResult:

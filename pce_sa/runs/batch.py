@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inputs.space import Space
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +22,12 @@ class Batch:
     @classmethod
     def of(cls, columns: Mapping[str, Array]) -> Batch:
         return cls(tuple(columns), list(zip(*(column.tolist() for column in columns.values()))))
+
+    @classmethod
+    def at(cls, space: Space, x: Array) -> Batch:
+        """Physical points as the model gets them, fixed values included."""
+        fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
+        return cls.of(space.columns(x) | fixed)
 
     def __len__(self) -> int:
         return len(self.rows)

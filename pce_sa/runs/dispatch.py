@@ -11,7 +11,7 @@ import numpy as np
 from pce_sa.errors import ModelError, StoreError
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.executors.backends import Backend
-from pce_sa.runs.outcome import FailedRun, Outcome, fault
+from pce_sa.runs.outcome import FailedRun, Outcome
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
@@ -91,9 +91,7 @@ class Dispatch:
         if answer is False:
             self._elsewhere.append(row)
         elif isinstance(answer, Outcome):
-            if answer.outputs:
-                answer.reason = fault(answer.outputs, self._backend.task.time)
-            self._finish({row: answer})
+            self._finish({row: answer.judge(self._backend.task.time)})
         return answer is True
 
     def _land(self, ticket: int, successes_only: bool = False) -> None:
@@ -104,7 +102,7 @@ class Dispatch:
             self._waiting.extendleft([mixed[len(rows) // 2 :], mixed[: len(rows) // 2]])
         finished, trouble = {}, None
         for row, outcome in zip(rows, outcomes):
-            if outcome.reason is not None and successes_only:
+            if outcome.failed and successes_only:
                 continue
             if outcome.reason is not None and self._attempts[row] < self._retries:
                 self._attempts[row] += 1
@@ -122,7 +120,7 @@ class Dispatch:
         self._finish(finished)
 
     def _finish(self, outcomes: dict[int, Outcome]) -> None:
-        failed = sum(outcome.reason is not None for outcome in outcomes.values())
+        failed = sum(outcome.failed for outcome in outcomes.values())
         self._proven |= failed < len(outcomes)
         self._outcomes |= outcomes
         self._progress.advance(len(outcomes), failed)

@@ -7,19 +7,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pce_sa.arrays import Array
 from pce_sa.errors import InputError, positive_number, suggest, whole_number
+from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.dispatch import Dispatch
 from pce_sa.runs.executors.backends import Backend, open_backend
 from pce_sa.runs.executors.task import Task
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fingerprint import digest, function_fingerprint
-from pce_sa.runs.outcome import Outcome, fault
+from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
-from pce_sa.runs.table import faults
+from pce_sa.runs.table import tabulate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,19 +58,17 @@ class RunOptions:
             )
 
 
-def stored_outcome(store: Store, point: dict[str, Any], time: Array | None) -> Outcome | None:
+def stored_outcome(store: Store, point: dict[str, Any], time: Time | None) -> Outcome | None:
     """A stored run, judged anew, since the instants wanted may have changed."""
     outcome = store.get(codec.run_id(point))
-    if outcome and outcome.outputs:
-        outcome.reason = fault(outcome.outputs, time)
-    return outcome
+    return outcome and outcome.judge(time)
 
 
 class Runner:
     """One model for the length of a study. No point is run twice."""
 
     def __init__(
-        self, model: Callable[..., Any], named: bool, time: Array | None, options: RunOptions
+        self, model: Callable[..., Any], named: bool, time: Time | None, options: RunOptions
     ):
         if options.timeout and options.executor is not None and not isinstance(model, Command):
             raise InputError(
@@ -110,7 +108,7 @@ class Runner:
             self._backend = self._backend or open_backend(
                 self._task, self.options.workers, self.options.executor
             )
-            proven = any(one.reason is None for one in (*self._known.values(), *found.values()))
+            proven = any(not one.failed for one in (*self._known.values(), *found.values()))
             dispatch = Dispatch(
                 self._backend, self.store, self.progress, self.options.retries, new, found
             )
@@ -141,7 +139,11 @@ class Runner:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""
         if self.options.rerun_failed:
             rows = list(found)
-            return {rows[k] for k in faults(list(found.values()), self.time)}
+            return (
+                {rows[k] for k in tabulate(list(found.values()), self.time).failures}
+                if rows
+                else set()
+            )
         if not self._known and all(one.outputs is None for one in found.values()):
             return set(found) if self.store and not self.store.totals()[0] else set()
         return set()

@@ -1,85 +1,153 @@
-"""Many outcomes as one table of outputs."""
+"""Many outcomes as one table of outputs. A run may fail for some outputs and serve the others."""
 
-from __future__ import annotations
-
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError
-from pce_sa.runs.outcome import (
-    DEFAULT_OUTPUT,
-    Outcome,
-    Outputs,
-    Series,
-    resampled,
-    time_fault,
-    usable,
-)
-from pce_sa.text import parse_number
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.instants import Time
+from pce_sa.runs.outcome import Outcome, fault
+from pce_sa.runs.outputs import COLUMN, Missing, Outputs, Value, shown
+from pce_sa.runs.series import Trace, common_time, own_steps, resampled
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    values: Array  # (runs, ...), NaN in the rows that failed
+    time: Time | None = None
+    reasons: dict[int, str] = field(default_factory=dict)  # by failed row
+    steps: list[tuple[Array, Array]] | None = None  # each run's own, where they are not `time`
+
+    @property
+    def flat(self) -> Array:
+        return self.values.reshape(len(self.values), -1)
 
 
 @dataclass(frozen=True, eq=False)
 class RunTable:
-    values: dict[str, Array]  # each (runs, ...), NaN in the rows of failed runs
-    failures: dict[int, tuple[str, str]]  # row: reason and log
+    outputs: dict[str, Output]
     runs: int
+    logs: dict[int, tuple[str, str]] = field(default_factory=dict)  # reason and log of a bad run
+    undefined: dict[str, str] = field(default_factory=dict)  # outputs that too few runs gave
 
     @property
-    def succeeded(self) -> Array:
-        return ~np.isin(np.arange(self.runs), list(self.failures))
-
-    def flat(self, name: str) -> Array:
-        return self.values[name].reshape(self.runs, -1)
-
-    def rows(self, rows: Array) -> RunTable:
-        failures = {
-            k: self.failures[row] for k, row in enumerate(rows.tolist()) if row in self.failures
+    def failures(self) -> dict[int, str]:
+        """By row, the first reason why a run lacks an output."""
+        if not self.outputs:
+            return {row: reason for row, (reason, _) in self.logs.items()}
+        found = {
+            row: why for o in reversed(self.outputs.values()) for row, why in o.reasons.items()
         }
-        return RunTable({name: v[rows] for name, v in self.values.items()}, failures, len(rows))
+        return dict(sorted(found.items()))
+
+    def rows(self, rows: Array) -> "RunTable":
+        def moved(by_row: dict[int, Any]) -> dict[int, Any]:
+            return {k: by_row[row] for k, row in enumerate(rows.tolist()) if row in by_row}
+
+        outputs = {
+            name: Output(
+                o.values[rows], o.time, moved(o.reasons), o.steps and [o.steps[r] for r in rows]
+            )
+            for name, o in self.outputs.items()
+        }
+        return replace(self, outputs=outputs, runs=len(rows), logs=moved(self.logs))
 
 
-def _shapes(outputs: Outputs, time: Array | None) -> frozenset[tuple[str, tuple[int, ...]]]:
-    instants = 0 if time is None else len(time)
-    return frozenset(
-        (name, (instants, *v.values.shape[1:]) if isinstance(v, Series) else v.shape)
-        for name, v in outputs.items()
-    )
-
-
-def faults(outcomes: Sequence[Outcome], time: Array | None) -> dict[int, str]:
-    """Each failed run's reason. The shapes that most runs agree on count as right."""
-    found, rows_by_shapes = {}, defaultdict(list)
-    for row, one in enumerate(outcomes):
-        if one.reason is not None:
-            found[row] = one.reason
-        elif one.outputs:
-            rows_by_shapes[_shapes(one.outputs, time)].append(row)
-    ranked = sorted(rows_by_shapes, key=lambda shapes: -len(rows_by_shapes[shapes]))
-    for odd in ranked[1:]:
-        own, usual = (dict(sorted(shapes)) for shapes in (odd, ranked[0]))
-        reason = f"outputs have shapes {own}, where other runs have {usual}"
-        found |= dict.fromkeys(rows_by_shapes[odd], reason)
-    return dict(sorted(found.items()))
-
-
-def tabulate(outcomes: Sequence[Outcome], time: Array | None) -> RunTable:
+def tabulate(outcomes: Sequence[Outcome], time: Time | None) -> RunTable:
     if tables := _one_calls_tables(outcomes):
-        return RunTable(tables, {}, len(outcomes))
-    reasons = faults(outcomes, time)
-    good = [one.outputs for row, one in enumerate(outcomes) if one.outputs and row not in reasons]
-    values = {}
-    for name in good[0] if good else ():
-        rows = [resampled(outputs[name], time) for outputs in good]
-        for row in reasons:
-            rows.insert(row, np.full(rows[0].shape, np.nan))
-        values[name] = np.array(rows)
-    failures = {row: (why, outcomes[row].log) for row, why in reasons.items()}
-    return RunTable(values, failures, len(outcomes))
+        return RunTable({name: Output(v, time) for name, v in tables.items()}, len(outcomes))
+    names = list(dict.fromkeys(name for one in outcomes for name in one.outputs or ()))
+    runs = [_in_columns(one.outputs or {}, names) for one in outcomes]
+    # The order of the run that has most, so that an odd first run does not decide it.
+    names = list(dict.fromkeys([*max(runs, key=len), *(name for run in runs for name in run)]))
+    found = {name: _output(name, outcomes, runs, time) for name in names}
+    logs = {row: (one.reason or "", one.log) for row, one in enumerate(outcomes) if one.reason}
+    return of_outputs(found, len(outcomes), logs)
+
+
+def of_outputs(found: dict[str, Output], runs: int, logs: dict[int, tuple[str, str]]) -> RunTable:
+    """Set aside the outputs that too few runs gave."""
+    good = {name: runs - len(output.reasons) for name, output in found.items()}
+    enough = max(min(MIN_RUNS, max(good.values(), default=0)), 1)
+    outputs = {name: output for name, output in found.items() if good[name] >= enough}
+    undefined = {}
+    for name, output in found.items():
+        # A name that only runs with nothing else gave is a symptom of their failure.
+        gave = [row for row in range(runs) if row not in output.reasons]
+        stray = gave and all(row in other.reasons for row in gave for other in outputs.values())
+        if name not in outputs and not stray:
+            reason = Counter(output.reasons.values()).most_common(1)[0][0]
+            undefined[name] = f"{good[name]} of {runs} runs gave it ({reason})"
+    if not outputs:
+        reasons = next(iter(found.values())).reasons if found else {}
+        logs = {row: (why, "") for row, why in reasons.items()} | logs
+    return RunTable(outputs, runs, logs, undefined)
+
+
+def _in_columns(run: Outputs, names: list[str]) -> Outputs:
+    """Stores of format 1 hold a table as one array, without the names of its columns."""
+    found: Outputs = {}
+    for name, value in run.items():
+        columns = [own for own in names if own.startswith(name + COLUMN)]
+        if isinstance(value, np.ndarray) and value.shape[-1:] == (len(columns),):
+            found |= zip(columns, np.moveaxis(value, -1, 0))
+        else:
+            found[name] = value
+    return found
+
+
+def _output(
+    name: str, outcomes: Sequence[Outcome], runs: list[Outputs], time: Time | None
+) -> Output:
+    given: dict[int, Any] = {}
+    reasons: dict[int, str] = {}
+    for row, (one, run) in enumerate(zip(outcomes, runs)):
+        value = run.get(name)
+        if value is None or one.failed:
+            own = None if value is None else fault(name, value, time)
+            reasons[row] = own or (one.reason if one.failed else None) or ""
+        elif one.partial and (why := fault(name, value, time)):
+            reasons[row] = why
+        else:
+            given[row] = value
+    if traces := [value for value in given.values() if isinstance(value, Trace)]:
+        asked, time = time, time or common_time(traces)
+        on_time = all(np.array_equal(each.time, time.values) for each in traces)
+        for row, value in given.items():
+            if isinstance(value, Trace):
+                why = None if asked else fault(name, value, time)
+            else:  # as a pandas Series was in stores of format 1
+                why = (
+                    None
+                    if on_time
+                    else f"output {shown(name)!r} lacks the times that other runs give"
+                )
+            reasons |= {row: why} if why else {}
+    rows = {row: resampled(value, time) for row, value in given.items() if row not in reasons}
+    shape = Counter(np.shape(v) for v in rows.values()).most_common(1)[0][0] if rows else ()
+    values = np.full((len(runs), *shape), np.nan)
+    for row in range(len(runs)):
+        if row in rows and np.shape(rows[row]) == shape:
+            values[row] = rows[row]
+        elif not reasons.get(row):
+            shapes = {shown(key): _shape(value) for key, value in runs[row].items()}
+            reasons[row] = (
+                f"outputs have shapes {shapes}, where other runs have { {shown(name): shape} }"
+            )
+    steps = None
+    if traces and time and not on_time and len(reasons) < len(runs):
+        steps = own_steps([None if r in reasons else given[r] for r in range(len(runs))], time)
+    return Output(values, time, dict(sorted(reasons.items())), steps)
+
+
+def _shape(value: Value) -> tuple[int, ...] | None:
+    if isinstance(value, Missing):
+        return None
+    return np.shape(value.values if isinstance(value, Trace) else value)
 
 
 def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
@@ -96,55 +164,3 @@ def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
         ):
             return {}
     return tables
-
-
-def table_of(y: Any, runs: int, time: Array | None) -> RunTable:
-    """From users' outputs: an array with a row a run, a dict of those, or a DataFrame.
-
-    A DataFrame's columns are separate outputs, unless they are the instants of a series.
-    """
-    if hasattr(y, "columns") and not _is_one_series(list(y.columns), time):
-        if len(set(y.columns)) < len(y.columns):
-            raise InputError("y has two columns of the same name; rename one.")
-        y = {name: y[name] for name in y.columns}
-    elif not isinstance(y, Mapping):
-        name = getattr(y, "name", None)
-        y = {name if isinstance(name, str) else DEFAULT_OUTPUT: y}
-    values = {str(name): _checked(str(name), given, runs) for name, given in y.items()}
-    if not values:
-        raise InputError("y holds no output.")
-    if problem := time_fault({name: table[0] for name, table in values.items()}, time):
-        raise InputError(f"In each run of y, {problem.split(';')[0]}; give one column an instant.")
-    failures = {}
-    for name, table in values.items():
-        for row in np.flatnonzero(~usable(table.reshape(runs, -1)).all(axis=1)).tolist():
-            failures[row] = (f"output {name!r} is empty, NaN or infinite", "")
-    for table in values.values():
-        table[list(failures)] = np.nan
-    return RunTable(values, dict(sorted(failures.items())), runs)
-
-
-def _is_one_series(headers: list[Any], time: Array | None) -> bool:
-    if time is not None:
-        return len(headers) == len(time)
-    return len(headers) > 10 and all(parse_number(str(header)) is not None for header in headers)
-
-
-def _checked(name: str, given: Any, runs: int) -> Array:
-    try:
-        if np.iscomplexobj(given):
-            raise TypeError("they are complex")
-        if hasattr(given, "to_numpy"):
-            given = given.astype(float).to_numpy()
-        table: Array = np.ma.filled(np.ma.array(given, float, copy=True, order="C"), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"Output {name!r} must be real numbers, as many in each run ({error})."
-        ) from None
-    if table.shape[:1] != (runs,) or not table.size:
-        hint = " Transpose it." if table.shape[-1:] == (runs,) else ""
-        raise InputError(
-            f"Output {name!r} must have shape ({runs}, ...), a row for each row of x; "
-            f"got {table.shape}.{hint}"
-        )
-    return table

@@ -29,7 +29,7 @@ class OutputSample:
         rank, columns = loadings.shape
         if samples is None:
             affordable = min(2**26 / columns, 2**23 / rank, 2**30 / cost)
-            samples = 2 ** int(np.log2(np.clip(affordable, 2**13, 2**19)))
+            samples = 2 ** int(np.log2(np.clip(affordable, min(2**13, 2**26 / rank), 2**19)))
         each = whole_number("samples", samples, 64, 2**26 // rank) // REPLICATES
         rng, width = np.random.default_rng(seed), len(surrogate.space)
         parts = [function(sobol_scores(each, width, rng)) for _ in range(REPLICATES)]

@@ -2,27 +2,25 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from pce_sa.arrays import Array, Seed
+from pce_sa.arrays import Seed
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
-from pce_sa.designs.points import Points
-from pce_sa.designs.recognition import recognise
 from pce_sa.errors import InputError
 from pce_sa.files.saved import load_record
-from pce_sa.inputs.declaration import as_inputs, space_of
-from pce_sa.inputs.points import as_points, mismatches
+from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
+from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
+from pce_sa.instants import Time, as_time
+from pce_sa.results.assembly import Setting, inferred_time_notes, origin_of, record_of
 from pce_sa.results.comparison import Comparison
 from pce_sa.results.result import Result, result_with_warning
-from pce_sa.runs.outcome import as_time
+from pce_sa.runs.given import table_of
 from pce_sa.runs.runner import Runner, RunOptions
-from pce_sa.runs.table import table_of
 from pce_sa.study.plan import Plan, Runs
-from pce_sa.study.record import record_of
 
 
 def analyze(
@@ -43,6 +41,7 @@ def analyze(
     rerun_failed: bool = False,
     version: str | None = None,
     keep_runs: bool = False,
+    align: bool = True,
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -57,7 +56,8 @@ def analyze(
         Where to run, or only how many runs at most. With neither, the budget is 20 runs an
         input, from 50 to 200, or 3 an input if that is more.
     time
-        The instants of series outputs, rising.
+        The instants of series outputs, rising: numbers, dates or durations. It may be left out
+        when the runs bring their own.
     vectorized
         The model takes many runs at once, and returns them on the first axis.
     store
@@ -74,6 +74,8 @@ def analyze(
     version, keep_runs
         Your own label for what the model depends on, which ties stored runs to it; and consent
         to reuse stored runs although the model has changed.
+    align
+        Try aligning a series in time before it is fitted. False keeps to plain polynomials.
     """
     options = RunOptions(
         vectorized=vectorized,
@@ -97,16 +99,17 @@ def analyze(
             print(notes[0], file=sys.stderr)
     plan = Plan(space_of(inputs), design, budget, seed_of(rng))
     (made,) = _run_plans(model, [plan], instants, options)
-    record = record_of(inputs, made, plan.design, instants, plan.seed, _label(model), notes)
-    return result_with_warning(record)
+    return result_of(inputs, made, plan.design, instants, plan.seed, align, _label(model), notes)
 
 
-def fit(inputs: Any, x: Any, y: Any, *, time: Any = None, rng: Seed = None) -> Result:
+def fit(
+    inputs: Any, x: Any, y: Any, *, time: Any = None, rng: Seed = None, align: bool = True
+) -> Result:
     """Analyse runs that already exist.
 
-    `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...), a dict of
-    those, or a DataFrame; a NaN marks a failed run. Rows that form a full or sparse grid, in any
-    order, are fitted by projection, and all others by regression.
+    `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...) or a list of
+    series, a dict of those, or a DataFrame; a NaN marks a failed run. Rows that form a full or
+    sparse grid, in any order, are fitted by projection, and all others by regression.
     """
     inputs, instants = as_inputs(inputs), as_time(time)
     space = space_of(inputs)
@@ -114,15 +117,8 @@ def fit(inputs: Any, x: Any, y: Any, *, time: Any = None, rng: Seed = None) -> R
     if not len(x):
         raise InputError("x holds no runs.")
     table = table_of(y, len(x), instants)
-    design, points, caveats = None, Points(x), []
-    if found := recognise(space, x):
-        design, points = found[0], Points(x, *found[1:])
-    elif problems := mismatches(space, x):
-        caveats = [f"The runs do not follow the declared inputs: {'; '.join(problems[:4])}."]
-    runs = points, table
-    return result_with_warning(
-        record_of(inputs, runs, design, instants, seed_of(rng), caveats=caveats)
-    )
+    points, design = origin_of(space, x)
+    return result_of(inputs, (points, table), design, instants, seed_of(rng), align)
 
 
 def compare(
@@ -133,6 +129,7 @@ def compare(
     budget: int | None = None,
     time: Any = None,
     rng: Seed = None,
+    align: bool = True,
     **options: Any,
 ) -> Comparison:
     """Analyse on several designs, a list or a dict by label, and run the points they share once.
@@ -151,8 +148,8 @@ def compare(
     plans = [Plan(space_of(inputs), design, budget, seed) for design in designs.values()]
     made = _run_plans(model, plans, instants, RunOptions.of(options))
     results = {
-        label: result_with_warning(
-            record_of(inputs, runs, plan.design, instants, seed, _label(model)), f"{label}: "
+        label: result_of(
+            inputs, runs, plan.design, instants, seed, align, _label(model), (), f"{label}: "
         )
         for label, plan, runs in zip(designs, plans, made)
     }
@@ -164,9 +161,23 @@ def load(path: str | os.PathLike[str]) -> Result:
     return result_with_warning(load_record(path))
 
 
-def _run_plans(
-    model: Any, plans: list[Plan], time: Array | None, options: RunOptions
-) -> list[Runs]:
+def result_of(
+    inputs: Inputs,
+    runs: Runs,
+    design: Any,
+    time: Time | None,
+    seed: int,
+    align: bool,
+    model: str = "",
+    notes: Sequence[str] = (),
+    prefix: str = "",
+) -> Result:
+    notes = [*notes, *(() if time else inferred_time_notes(runs[1]))]
+    setting = Setting(space_of(inputs), design, seed, bool(align), groups_of(inputs), model, notes)
+    return result_with_warning(record_of(setting, *runs), prefix)
+
+
+def _run_plans(model: Any, plans: list[Plan], time: Time | None, options: RunOptions) -> list[Runs]:
     with Runner(model, plans[0].space.named, time, options) as runner:
         runner.progress.expect(sum(plan.runs for plan in plans))
         return [plan.run(runner.run, time, runner.store) for plan in plans]

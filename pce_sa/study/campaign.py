@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pce_sa.arrays import Array, Seed
+from pce_sa.arrays import Seed
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
@@ -21,15 +21,18 @@ from pce_sa.files.writing import PathLike, write_csv
 from pce_sa.inputs.declaration import as_inputs, space_of
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
-from pce_sa.results.result import Result, result_with_warning
+from pce_sa.instants import as_time
+from pce_sa.results.result import Result
 from pce_sa.runs.batch import Batch
-from pce_sa.runs.outcome import Outcome, Outputs, Series, as_time, fault, time_fault
+from pce_sa.runs.given import outputs_by_run
+from pce_sa.runs.outcome import Outcome, time_fault
+from pce_sa.runs.outputs import Outputs, shown
 from pce_sa.runs.runner import stored_outcome
+from pce_sa.runs.series import Trace
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
-from pce_sa.runs.table import table_of
+from pce_sa.study.analyze import result_of
 from pce_sa.study.plan import Plan, Runs
-from pce_sa.study.record import record_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,7 +58,9 @@ class Campaign:
         budget: int | None = None,
         time: Any = None,
         rng: Seed = None,
+        align: bool = True,
     ):
+        self._align = align
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
         self._plan = Plan(self._space, design, budget, seed_of(rng))
@@ -83,11 +88,7 @@ class Campaign:
         """Runs "planned" in all, "done", "failed", and "waiting" in the present batch."""
         runs, complete = self._replay()
         outcomes = [outcome for _, outcome in runs.values() if outcome]
-        failed = (
-            len(complete[1].failures)
-            if complete
-            else sum(one.reason is not None for one in outcomes)
-        )
+        failed = len(complete[1].failures) if complete else sum(one.failed for one in outcomes)
         planned = len(runs) if complete else self._plan.runs
         return {
             "planned": planned,
@@ -116,35 +117,33 @@ class Campaign:
             table = Table.of_frame(table)
         runs, _ = self._replay()
         keys = self._identify(table, {key: point for key, (point, _) in runs.items()})
-        values = (
-            output_columns(table, self._space, outputs)
-            if y is None
-            else table_of(y, len(keys), self._time).values
-        )
+        y = output_columns(table, self._space, outputs) if y is None else y
+        rows = outputs_by_run(y, len(keys), self._time)
+        values = {name for given in rows for name in given}
         known = next(
             (
                 outcome.outputs
                 for _, outcome in runs.values()
-                if outcome and outcome.outputs and not outcome.reason
+                if outcome and outcome.outputs and not outcome.failed
             ),
             None,
         )
-        if known and set(known) != set(values):
+        if known and {shown(name): name for name in known}.keys() == values:  # a table's columns
+            stored = {shown(name): name for name in known}
+            rows = [{stored[name]: value for name, value in given.items()} for given in rows]
+        elif known and set(known) != values:
             raise InputError(
                 f"The table has the outputs {sorted(values)}, but the stored "
                 f"runs have {sorted(known)}; name them alike."
             )
         accepted: dict[str, Outcome] = {}
         for row, key in enumerate(keys):
-            given = _outputs_in_row(values, row)
+            given = rows[row]
             if problem := time_fault(given, self._time):
                 raise InputError(
                     f"{problem.split(';')[0]}. Head a series' columns name@time, as in v@0.1."
                 )
-            outcome, earlier = (
-                Outcome(given, fault(given, self._time)),
-                accepted.get(key) or runs[key][1],
-            )
+            outcome, earlier = Outcome(given).judge(self._time), accepted.get(key) or runs[key][1]
             if earlier and not earlier.reason:
                 if outcome.reason or _agree(earlier.outputs, given):
                     continue
@@ -169,8 +168,8 @@ class Campaign:
                 "and add() them, empty if they failed."
             )
         plan = self._plan
-        return result_with_warning(
-            record_of(self._inputs, complete, plan.design, self._time, plan.seed, "run elsewhere")
+        return result_of(
+            self._inputs, complete, plan.design, self._time, plan.seed, self._align, "run elsewhere"
         )
 
     def _replay(self) -> tuple[dict[str, tuple[dict[str, Any], Outcome | None]], Runs | None]:
@@ -252,17 +251,13 @@ def _refuse_to_overwrite_results(path: Path, width: int) -> None:
             raise InputError(f"{path} exists and may hold results; move it, or name another file.")
 
 
-def _outputs_in_row(values: Mapping[str, Array | Series], row: int) -> Outputs:
-    return {
-        name: Series(v.time, v.values[row]) if isinstance(v, Series) else np.asarray(v[row])
-        for name, v in values.items()
-    }
-
-
 def _agree(stored: Outputs | None, given: Outputs) -> bool:
     """But for a spreadsheet's rounding."""
     for name, value in given.items():
-        old, new = (v.values if isinstance(v, Series) else v for v in ((stored or {})[name], value))
+        old, new = (
+            np.asarray(v.values if isinstance(v, Trace) else v)
+            for v in ((stored or {})[name], value)
+        )
         if old.shape != new.shape or not np.allclose(old, new, rtol=1e-5, atol=0):
             return False
     return True

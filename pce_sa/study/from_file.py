@@ -19,14 +19,19 @@ from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.tables import Table
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
+from pce_sa.instants import as_time
 from pce_sa.results.comparison import Comparison
-from pce_sa.results.result import Result, parts_of
-from pce_sa.runs.outcome import Series, fault, resampled
+from pce_sa.results.derive import derived, merged
+from pce_sa.results.result import Result, result_with_warning
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.outcome import fault
+from pce_sa.runs.outputs import shown
 from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.series import Series, Trace
 from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import analyze, compare, fit
 from pce_sa.study.campaign import Campaign
-from pce_sa.study.plan import Plan, model_batch
+from pce_sa.study.plan import Plan
 
 DASK_PATIENCE = 15  # seconds
 
@@ -47,6 +52,7 @@ class Study:
             self.inputs = parts.inputs_of(content, folder)
             self.design, self.budget = parts.design_of(content.design)
             self.time = parts.time_of(content.time)
+            self._features = parts.features_of(content)
             self.model = parts.model_of(content, folder)
         self._annotations = parts.annotations_of(content, text)
         self.store, self.result_path, self.report_path = (
@@ -76,13 +82,13 @@ class Study:
         }
         if self.model is None:
             return found
-        nominal = model_batch(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
+        nominal = Batch.at(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
         with (
             self._options(options) as given,
-            Runner(self.model, True, self.time, RunOptions.of(given)) as runner,
+            Runner(self.model, True, as_time(self.time), RunOptions.of(given)) as runner,
         ):
             runner.check(
-                model_batch(
+                Batch.at(
                     space,
                     space.physical(space.from_scores(np.outer([-1, 0, 1], np.ones(len(space))))),
                 )
@@ -101,7 +107,8 @@ class Study:
         left = max(done["planned"] - done["done"] - done["failed"], 0)
         return found | {
             "nominal": {
-                name: values[0] for name, values in tabulate([outcome], self.time).values.items()
+                shown(name): output.values[0]
+                for name, output in tabulate([outcome], as_time(self.time)).outputs.items()
             },
             "seconds_per_run": outcome.duration,
             "runs_left": left,
@@ -117,7 +124,7 @@ class Study:
                 self.design,
                 **{"budget": self.budget, **self._common(), **given},
             )
-        return self._annotated(result)
+        return self._completed(result)
 
     def compare(self, designs: Sequence[FixedDesign | AdaptiveGrid], **options: Any) -> Comparison:
         with self._options(options) as given:
@@ -131,30 +138,30 @@ class Study:
 
     def add(self, path: PathLike, *, replace: bool = False, **reading: Any) -> int:
         """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
-        outputs = list(self._content.outputs)
+        outputs = list(parts.model_outputs(self._content))
         table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
         return self.campaign().add(table, outputs=outputs, replace=replace)
 
     def collect(self) -> Result:
         """The result of a complete campaign."""
-        return self._annotated(self.campaign().result())
+        return self._completed(self.campaign().result())
 
     def fit(self, path: PathLike, outputs_path: PathLike | None = None, **reading: Any) -> Result:
         """Analyse a table of finished runs. The arguments are those of `read_table`."""
-        space, wanted = space_of(self.inputs), list(self._content.outputs)
+        space, wanted = space_of(self.inputs), list(parts.model_outputs(self._content))
         table = Table.read(
             [path, *filter(None, [outputs_path])], [*space.names, *wanted], **reading
         )
         x = np.column_stack([input_column(table, space, i) for i in range(len(space))])
-        y, time = output_columns(table, space, wanted), self.time
-        for name, value in list(y.items()):
-            if isinstance(value, Series):
-                time = value.time if time is None else time
-                if problem := fault({name: Series(value.time, np.zeros(len(value.time)))}, time):
-                    raise InputError(f"{path}: {problem}; shorten [time] in the study.")
-                y[name] = resampled(Series(value.time, value.values.T), time).T
-        result = fit(self.inputs, space.columns(x), y, time=time, rng=self._content.design.seed)
-        return self._annotated(result)
+        y = output_columns(table, space, wanted)
+        for name, value in y.items():
+            if isinstance(value, Series) and (
+                problem := fault(
+                    name, Trace(value.time, np.zeros(len(value.time))), as_time(self.time)
+                )
+            ):
+                raise InputError(f"{path}: {problem}; shorten [time] in the study.")
+        return self._completed(fit(self.inputs, space.columns(x), y, **self._common()))
 
     def _model(self) -> Any:
         if self.model is None:
@@ -165,7 +172,8 @@ class Study:
         return self.model
 
     def _common(self) -> dict[str, Any]:
-        return {"time": self.time, "rng": self._content.design.seed}
+        align = self._content.time.align if self._content.time else True
+        return {"time": self.time, "rng": self._content.design.seed, "align": align}
 
     @contextlib.contextmanager
     def _options(self, overrides: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -184,8 +192,24 @@ class Study:
         else:
             yield options | ({"workers": 1} if "executor" in overrides else {}) | overrides
 
-    def _annotated(self, result: Result) -> Result:
-        return Result(replace(parts_of(result)[0], annotations=self._annotations))
+    def _completed(self, result: Result) -> Result:
+        """With the derived outputs, and what the file says for the reader."""
+        record = result._record
+        for name, (source, _) in self._features.items():
+            if len(result._of(source).layout.shape) != 1 or result._of(source).layout.time is None:
+                raise InputError(f"outputs.{name}: {source!r} is not a series of numbers.")
+
+        def features(**outputs: Series) -> dict[str, float]:
+            return {
+                name: take(outputs[source].time, outputs[source].values)
+                for name, (source, take) in self._features.items()
+                if source in outputs
+            }
+
+        for source in dict.fromkeys(source for source, _ in self._features.values()):
+            only = replace(record, fits={source: record.fits[source]}, tables={})
+            record = merged(record, result_with_warning(derived(only, features, True))._record)
+        return Result(replace(record, annotations=self._annotations))
 
 
 def _dask_client(address: str) -> Any:

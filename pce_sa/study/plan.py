@@ -15,6 +15,7 @@ from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
 from pce_sa.designs.points import Points
 from pce_sa.errors import InputError, whole_number
 from pce_sa.inputs.space import Space
+from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.models.fingerprint import digest
 from pce_sa.runs.outcome import Outcome
@@ -28,12 +29,6 @@ from pce_sa.surrogate.selection import fit_projection
 
 Design = FixedDesign | AdaptiveGrid | Budget
 Runs = tuple[Points, RunTable]
-
-
-def model_batch(space: Space, x: Array) -> Batch:
-    """Points as the model gets them, fixed values included."""
-    fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
-    return Batch.of(space.columns(x) | fixed)
 
 
 class Plan:
@@ -70,43 +65,39 @@ class Plan:
             whole_number("The runs of a Sample", design.runs, 5)
 
     def run(
-        self, evaluate: Callable[[Batch], list[Outcome]], time: Array | None, store: Store | None
+        self, evaluate: Callable[[Batch], list[Outcome]], time: Time | None, store: Store | None
     ) -> Runs:
         outcomes: list[Outcome] = []
 
         def extend(x: Array) -> RunTable:
-            outcomes.extend(evaluate(model_batch(self.space, x)))
+            outcomes.extend(evaluate(Batch.at(self.space, x)))
             return tabulate(outcomes, time)
 
         if isinstance(self.design, AdaptiveGrid):
-            return self._adapt(self.design, extend, time)
+            return self._adapt(self.design, extend)
         if isinstance(self.design, Budget):
             return self._spend(self.design, extend, store)
         return Points(self._x, self._grid), extend(self._x)
 
-    def _adapt(
-        self, design: AdaptiveGrid, extend: Callable[[Array], RunTable], time: Array | None
-    ) -> Runs:
+    def _adapt(self, design: AdaptiveGrid, extend: Callable[[Array], RunTable]) -> Runs:
         search = GridSearch(self.space, design, self.seed)
         x = np.zeros((0, len(self.space)))
         while len(xi := search.propose()):
             x = np.vstack([x, self.space.physical(xi)])
             table = extend(x[-len(xi) :])
-            search.observe([table.flat(name) for name in table.values])
+            search.observe([output.flat for output in table.outputs.values()])
             if design.tolerance and not table.failures and len(search.probe_rows) >= ENOUGH_PROBES:
                 so_far = Points(x, *search.grid(), search.probe_rows)
-                if self._is_within(design.tolerance, so_far, table, time):
+                if self._is_within(design.tolerance, so_far, table):
                     break
         points, kept = Points(x, *search.grid(), search.probe_rows).without_repeats()
         return points, table.rows(kept)
 
-    def _is_within(
-        self, tolerance: float, points: Points, table: RunTable, time: Array | None
-    ) -> bool:
+    def _is_within(self, tolerance: float, points: Points, table: RunTable) -> bool:
         """Whether every output is trusted, with no interval wider than +-`tolerance`."""
-        for name, values in table.values.items():
-            layout = Layout.of(values.shape[1:], time)
-            verdict = judge(fit_projection(self.space, points, table.flat(name), layout))
+        for output in table.outputs.values():
+            layout = Layout.of(output.values.shape[1:], output.time)
+            verdict = judge(fit_projection(self.space, points, output.flat, layout))
             if not verdict.trusted or verdict.half_width > tolerance:
                 return False
         return True
@@ -131,7 +122,7 @@ class Plan:
                 batch = sorted(set(range(len(points))) - set(taken))[: stage - len(taken)]
             batch = batch[: budget.runs - len(taken)]
             table = extend(points[batch])
-            taken, outputs = taken + batch, [table.flat(name) for name in table.values]
+            taken, outputs = taken + batch, [output.flat for output in table.outputs.values()]
         return Points(points[taken]), table
 
 

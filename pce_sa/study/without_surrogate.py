@@ -10,17 +10,19 @@ from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positiv
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.points import as_numbers, columns_of, match_name
 from pce_sa.inputs.sampling import seed_of
+from pce_sa.instants import as_time
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.result import choose_output
 from pce_sa.results.sobol import MonteCarloIndices
-from pce_sa.runs.outcome import as_time
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.given import table_of
+from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.runner import Runner, RunOptions
-from pce_sa.runs.table import RunTable, table_of, tabulate
+from pce_sa.runs.table import Output, RunTable, tabulate
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, trajectories_for
-from pce_sa.study.plan import model_batch
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.linear import linear_fit_of_runs
 
@@ -44,26 +46,23 @@ def regression_importance(
     instants = as_time(time)
     table = table_of(y, len(points), instants)
     _mention_failures(table)
-    labels = tuple(table.values) if len(table.values) > 1 else ()
-    if labels and any(values.ndim > 1 for values in table.values.values()):
+    outputs = list(_whole(table).values())
+    labels = tuple(_whole(table)) if len(outputs) > 1 else ()
+    if labels and any(output.values.ndim > 1 for output in outputs):
         raise InputError(
             "Only scalar outputs are fitted side by side; pass each series on its own."
         )
-    values = (
-        np.column_stack(list(table.values.values()))
+    if not outputs:
+        raise InputError("Every run in y is empty, NaN or infinite.")
+    flat = np.hstack([output.flat for output in outputs])
+    layout = (
+        Layout((len(labels),))
         if labels
-        else next(iter(table.values.values()))
+        else Layout.of(outputs[0].values.shape[1:], outputs[0].time)
     )
-    info = OutputInfo(
-        tuple(names),
-        ", ".join(table.values),
-        Layout.of(values.shape[1:], instants),
-        f"From {table.succeeded.sum()} runs.",
-    )
-    flat = values.reshape(len(values), -1)
-    fit = linear_fit_of_runs(
-        names, points[table.succeeded], flat[table.succeeded], _nominal(std, names), info.layout
-    )
+    good = ~np.isnan(flat).any(axis=1)
+    info = OutputInfo(tuple(names), ", ".join(_whole(table)), layout, f"From {good.sum()} runs.")
+    fit = linear_fit_of_runs(names, points[good], flat[good], _nominal(std, names), layout)
     return RegressionImportance.of(info, fit, labels)
 
 
@@ -87,17 +86,13 @@ def morris(
     space, instants = space_of(inputs), as_time(time)
     paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng))
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
-        table = tabulate(runner.run(model_batch(space, paths.x)), instants)
+        table = tabulate(runner.run(Batch.at(space, paths.x)), instants)
     _mention_failures(table)
     found: dict[str, MorrisEffects] = {}
-    for name, values in table.values.items():
-        info = OutputInfo(
-            space.names,
-            name,
-            Layout.of(values.shape[1:], instants),
-            f"From {table.runs} runs of the model.",
-        )
-        found[name] = MorrisEffects.of(info, paths, table.flat(name), outputs=found)
+    for name, own in _by_any_name(table).items():
+        layout = Layout.of(own.values.shape[1:], own.time)
+        info = OutputInfo(space.names, name, layout, f"From {table.runs} runs of the model.")
+        found[name] = MorrisEffects.of(info, paths, own.flat, outputs=found)
     if output is not None and output not in found:
         warn(
             f"The model has no output {output!r}; see .outputs for {listing(found)}.", StudyWarning
@@ -126,33 +121,49 @@ def monte_carlo_sobol(
     samples, described = check_options(method, samples), []
 
     def function(scores: Array) -> Array:
+        nonlocal instants  # later calls keep those that the first runs brought
         with Runner(model, space.named, instants, run_options) as runner:
-            batch = model_batch(space, space.physical(space.from_scores(scores)))
+            batch = Batch.at(space, space.physical(space.from_scores(scores)))
             table = tabulate(runner.run(batch), instants)
-        if table.failures:
+        outputs = _by_any_name(table)
+        own = outputs[name := choose_output(list(outputs if output else _whole(table)), output)]
+        if own.reasons:
             raise ModelError(
-                f"{len(table.failures)} runs failed "
-                f"({next(iter(table.failures.values()))[0]}), and "
+                f"{len(own.reasons)} runs failed ({next(iter(own.reasons.values()))}), and "
                 "sampling needs them all. Use analyze(), which fits around failed runs."
             )
-        name = choose_output(list(table.values), output)
-        described.append(
-            OutputInfo(
-                space.names,
-                name,
-                Layout.of(table.values[name].shape[1:], instants),
-                "From the model itself.",
-            )
-        )
-        return table.flat(name)
+        instants, layout = own.time, Layout.of(own.values.shape[1:], own.time)
+        described.append(OutputInfo(space.names, name, layout, "From the model itself."))
+        return own.flat
 
     source = MonteCarlo(space, function, lambda: described[0].layout, method, samples, seed_of(rng))
     return MonteCarloIndices.sampled(described[0], source)
 
 
+def _whole(table: RunTable) -> dict[str, Output]:
+    """The outputs as the model returned them, with the columns of a table in one array."""
+    groups: dict[str, list[Output]] = {}
+    for key, output in table.outputs.items():
+        groups.setdefault(key.partition(COLUMN)[0], []).append(output)
+    return {
+        name: table.outputs.get(name)
+        or Output(
+            np.stack([column.values for column in columns], axis=-1),
+            columns[0].time,
+            {row: why for column in columns for row, why in column.reasons.items()},
+        )
+        for name, columns in groups.items()
+    }
+
+
+def _by_any_name(table: RunTable) -> dict[str, Output]:
+    columns = {shown(key): output for key, output in table.outputs.items() if COLUMN in key}
+    return _whole(table) | columns | _whole(table)
+
+
 def _mention_failures(table: RunTable) -> None:
     if table.failures:
-        row, (reason, _) = next(iter(table.failures.items()))
+        row, reason = next(iter(table.failures.items()))
         warn(
             f"{len(table.failures)} of {table.runs} runs failed and are "
             f"left out. The first was run {row}: {reason}",

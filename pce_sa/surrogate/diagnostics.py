@@ -17,42 +17,6 @@ MAX_RUNS = 50_000
 SUSPICIOUS_ERROR = 1e-3  # a surrogate this close to all its runs has no run far off it
 
 
-def failure_cluster(space: Space, x: Array, failed: Array) -> str | None:
-    """Where failures gather, if one or two inputs tell them from the other runs beyond chance."""
-    count = int(failed.sum())
-    if count < 3 or failed.all():
-        return None
-    sides = []
-    for i, (name, column) in enumerate(zip(space.names, x.T)):
-        if labels := space.labels(i):
-            sides += [(f"{name} is {label!r}", column == code) for code, label in enumerate(labels)]
-            continue
-        # Leave out a tenth of the failures, which may have other causes.
-        low, high = np.sort(column[failed])[[count // 10, -1 - count // 10]]
-        sides += [
-            (f"{name} >= {low:.4g}", column >= low),
-            (f"{name} <= {high:.4g}", column <= high),
-        ]
-        sides.append((f"{low:.4g} <= {name} <= {high:.4g}", (column >= low) & (column <= high)))
-
-    def chance(region: Array) -> float:
-        return float(stats.hypergeom.sf((region & failed).sum() - 1, len(x), count, region.sum()))
-
-    ranked = sorted(
-        ((chance(region), text, region) for text, region in sides), key=lambda side: side[0]
-    )
-    best, text, region = ranked[0]
-    for _, second, other in ranked[1:8]:
-        if (joint := chance(ranked[0][2] & other) * 30 * len(sides)) < best:
-            best, text, region = joint, f"{ranked[0][1]} and {second}", ranked[0][2] & other
-    if best * len(sides) > 1e-3:
-        return None
-    return (
-        f"Failures cluster where {text}: {(region & failed).sum()} of the {region.sum()} runs "
-        "there failed, so the surrogate is extrapolated in that region."
-    )
-
-
 def unsound_variance(space: Space, values: Array) -> str | None:
     """Why the output's variance may not exist, or not fit in a float."""
     if 0 < np.ptp(values[:: max(1, len(values) // 64)], axis=0).max() < 1e-140:
@@ -70,7 +34,8 @@ def unsound_variance(space: Space, values: Array) -> str | None:
 
 def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]:
     too_coarse = points.grid and points.grid.indices.max() < 2
-    if too_coarse or judge(fit).error < SUSPICIOUS_ERROR:
+    # The test is a polynomial's, so it cannot speak of an output that needed more.
+    if too_coarse or fit.surrogate.description or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = np.flatnonzero(~np.isnan(values[:, 0]))
     return good[_outliers(space.in_direct_form(), points.x[good], values[good])].tolist()

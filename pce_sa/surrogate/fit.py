@@ -13,6 +13,7 @@ from pce_sa.surrogate.layout import Layout
 
 # 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
 SHIFT_CANCELLATION = 0.8
+HELD_OUT_INFLATION = 2.0  # few held-out runs reach the corners, where most of the error lies
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,11 @@ def margins_from_shifts(shares: Array, shift: Array) -> Array:
     return (1 - SHIFT_CANCELLATION * known) * shift + known * (shift.sum(axis=0) - shift)
 
 
-def margins_for(shares: Array | float, error: Array) -> Array:
+def margins_for(shares: Array | float, error: Array, correlation: Array | float = 0.5) -> Array:
     """Margins of shares if the surrogate misses `error` of the variance, in no known direction.
 
-    The form of Panin's (2021) bound, with half its cross term, since errors are rarely aligned.
+    If Y = f + e, a part of the variance changes by Var(e) + 2 Cov(f, e) within that part.
+    `correlation` is the share of the Cauchy-Schwarz bound on that covariance to allow for.
     """
     known = np.clip(np.nan_to_num(shares), 0, 1)
-    return error + np.sqrt(error * known * (1 - known))
+    return error + 2 * correlation * np.sqrt(error * known * (1 - known))

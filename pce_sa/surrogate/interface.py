@@ -19,6 +19,7 @@ class Surrogate(ABC):
     """A cheap function of random inputs. Its columns are on the last axis of every array."""
 
     space: Space
+    description = ""  # of what was found in the output, to follow its name in a sentence
 
     @property
     @abstractmethod
@@ -37,12 +38,21 @@ class Surrogate(ABC):
     def polynomial(self) -> PolynomialChaos:
         """Itself, or the nearest polynomial."""
 
+    @property
+    def sampling_margins(self) -> Array | float:
+        """Of its indices at 95%, where they are large enough to bear on the verdict."""
+        return 0.0
+
+    def drivers(self) -> dict[str, Array]:
+        """Total indices of aspects of the output, such as its timing."""
+        return {}
+
     @abstractmethod
     def __call__(self, x: Array) -> Array:
         """Values at physical points (n, d)."""
 
     @abstractmethod
-    def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Array, Array, float]:
+    def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
         """For sampling: Y = f(normal scores) @ loadings + offset. Also the flops of one f."""
 
     @abstractmethod

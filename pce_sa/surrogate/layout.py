@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, blocks
+from pce_sa.instants import Time, as_shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +19,18 @@ class Layout:
     shape: tuple[int, ...]
     time: Array | None = None
     time_axis: int = 0
+    time_kind: str = ""  # dates and durations are held as seconds
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], time: Array | None) -> Layout:
+    def of(cls, shape: tuple[int, ...], time: Time | None) -> Layout:
         if time is None or len(time) not in shape:
             return cls(shape)
-        return cls(shape, time, shape.index(len(time)))
+        return cls(shape, time.values, shape.index(len(time)), time.kind)
+
+    @property
+    def instants(self) -> Any:
+        """`time` as the user gave it: numbers, dates or durations."""
+        return None if self.time is None else as_shown(self.time, self.time_kind)
 
     def unfold(self, columns: Array) -> Array:
         return columns.reshape((*columns.shape[:-1], *self.shape))

@@ -57,6 +57,34 @@ def linear_fit_of_runs(
     )
 
 
+def linear_fit_of_sample(space: Space, x: Array, y: Array) -> LinearFit:
+    """From a large sample of a surrogate. A Choice enters with one level a label."""
+    parts = []
+    for i, variable in enumerate(space.variables):
+        _require_variance(space, i)
+        part = x[:, [i]] / (x[:, i].std() or 1)
+        if variable.categorical:
+            part = variable.polynomials(variable.standardise(x[:, i]), variable.max_degree)[1:].T
+        parts.append(part - part.mean(axis=0))
+    centred = np.where(np.ptp(y, axis=0) > 0, y - y.mean(axis=0), 0)
+    solved = np.linalg.lstsq(np.hstack(parts), centred)[0]
+    effects = np.split(solved, np.cumsum([part.shape[1] for part in parts[:-1]]))
+    slope = np.array([own[0] / (sd or 1) for own, sd in zip(effects, x.std(axis=0))])
+    slope[[variable.categorical for variable in space.variables]] = np.nan
+    residuals, shown = centred - np.hstack(parts) @ solved, slice(SHOWN_POINTS)
+    explained = np.array([(own**2).sum(axis=0) for own in effects])
+    factor, fitted = residuals / np.sqrt(len(x)), (y - residuals)[shown]
+    return LinearFit(x.mean(0), y.mean(0), slope, explained, factor, fitted, residuals[shown])
+
+
+def _require_variance(space: Space, position: int) -> None:
+    if not space.variables[position].discrete and not space.laws[position].has_variance:
+        raise InputError(
+            f"Input {space.names[position]!r} has no finite variance, so no best line exists; "
+            "use sobol()."
+        )
+
+
 def linear_fit_of_expansion(space: Space, expansion: Expansion) -> LinearFit:
     """The exact best linear fit. A Choice enters with one level a label, and has no slope."""
     rest = expansion.coefficients.copy()
@@ -65,7 +93,7 @@ def linear_fit_of_expansion(space: Space, expansion: Expansion) -> LinearFit:
     xi = space.from_scores(sobol_scores(SHOWN_POINTS, len(space), np.random.default_rng(0)))
     x, line = space.physical(xi), np.tile(expansion.mean, (SHOWN_POINTS, 1))
     outside_basis = []
-    for i, (name, variable) in enumerate(zip(space.names, expansion.variables)):
+    for i, variable in enumerate(expansion.variables):
         own = expansion.involves[:, i] & (expansion.order == 1)
         degrees, law = expansion.indices[own, i], variable.law
         top = int(degrees.max(initial=0))
@@ -74,10 +102,7 @@ def linear_fit_of_expansion(space: Space, expansion: Expansion) -> LinearFit:
             line += variable.polynomials(xi[:, i], top)[degrees].T @ rest[own]
             rest[own] = 0
             continue
-        if not law.has_variance:
-            raise InputError(
-                f"Input {name!r} has no finite variance, so no best line exists; use sobol()."
-            )
+        _require_variance(space, i)
         # The standardised input in its own polynomials: just psi_1, unless it is warped.
         mean, sd, unit = variable.centre, variable.scale, (degrees == 1) * 1.0
         if variable.warp != "none":

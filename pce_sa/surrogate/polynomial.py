@@ -14,7 +14,7 @@ from pce_sa.designs.rules import gauss, values_to_coefficients
 from pce_sa.inputs.changes import changed_space, new_values
 from pce_sa.inputs.laws import Law
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Expansion, side_by_side
+from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.linear import LinearFit, linear_fit_of_expansion
 from pce_sa.surrogate.variance.decomposition import Coefficients, Decomposition
@@ -124,9 +124,3 @@ class PolynomialChaos(Surrogate):
         nodes = gauss(variable, min(top, variable.max_degree) + 1)
         xi = (variable.centre + variable.scale * nodes - old.centre) / old.scale
         return np.tril(old.polynomials(xi, top) @ values_to_coefficients(variable, nodes).T)
-
-
-def joined(surrogates: Sequence[Surrogate]) -> Surrogate:
-    """One surrogate with the columns of all."""
-    expansions = [part.polynomial.expansion for part in surrogates]
-    return PolynomialChaos(surrogates[0].space, side_by_side(expansions))

@@ -17,24 +17,28 @@ MINOR_VARIANCE = 0.01
 class Verdict:
     error: float  # the share of variance missed, over the whole output
     half_width: float  # of the widest interval, minor instants aside
-    trusted: bool
-    reasons: tuple[str, ...]  # for distrust
-    wide_minor: Array  # minor instants whose intervals are wide
+    aggregated_half_width: float
+    caveats: tuple[str, ...]
+    wide: Array  # the columns whose intervals are too wide
+    wide_minor: Array  # the same among the minor ones
+
+    @property
+    def aggregated_trusted(self) -> bool:
+        within = self.error <= MAX_ERROR and self.aggregated_half_width <= MAX_HALF_WIDTH
+        return within and not self.caveats
+
+    @property
+    def trusted(self) -> bool:
+        return self.aggregated_trusted and self.half_width <= MAX_HALF_WIDTH
 
 
 def judge(fit: Fit) -> Verdict:
     variance = fit.surrogate.variance
     weights = variance * fit.layout.weights
     error = float(share(fit.error @ weights, weights.sum()) if weights.any() else fit.error.max())
-    widths = np.where(variance > 0, fit.margins.mean(axis=1).max(axis=(0, 1)), 0)
-    major = variance >= MINOR_VARIANCE * variance.max()
+    margins = np.where(variance > 0, fit.margins.mean(axis=1) + fit.surrogate.sampling_margins, 0)
+    widths, major = margins.max(axis=(0, 1)), variance >= MINOR_VARIANCE * variance.max()
     half_width = float(min(widths[major].max(), 0.5))
-    reasons = list(fit.caveats)
-    if not error <= MAX_ERROR:
-        reasons.append(f"The surrogate misses about {error:.0%} of the variance.")
-    if not half_width <= MAX_HALF_WIDTH:
-        reasons.append(
-            f"An index may be off by {half_width:.2f}{' or more' if half_width == 0.5 else ''}."
-        )
-    wide_minor = np.flatnonzero(~major & (widths > MAX_HALF_WIDTH))
-    return Verdict(error, half_width, not reasons, tuple(reasons), wide_minor)
+    aggregated = float(min((margins @ weights).max() / (weights.sum() or 1), 0.5))
+    wide = [np.flatnonzero(which & ~(widths <= MAX_HALF_WIDTH)) for which in (major, ~major)]
+    return Verdict(error, half_width, aggregated, fit.caveats, *wide)

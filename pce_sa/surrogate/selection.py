@@ -7,6 +7,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
+from pce_sa.surrogate.alignment.fit import fit_aligned
 from pce_sa.surrogate.copula import fit_copula
 from pce_sa.surrogate.fit import Fit, margins_for
 from pce_sa.surrogate.layout import Layout
@@ -17,13 +18,21 @@ from pce_sa.surrogate.regression.fit import MAX_FITTED_RUNS, fit_regression
 COPULA_NODES = 1000  # of a grid under a copula, beyond which regression gains little
 
 
-def fit_output(space: Space, points: Points, values: Array, layout: Layout, seed: int) -> Fit:
-    """`values` is (runs, columns), with NaN in the rows of failed runs."""
+def fit_output(
+    space: Space,
+    points: Points,
+    values: Array,
+    layout: Layout,
+    seed: int,
+    align: bool,
+    steps: list[tuple[Array, Array]] | None,
+) -> Fit:
+    """`values` is (runs, columns), NaN for failed runs. `steps` are each run's own, if known."""
     fit = _fit_polynomial(space, points, values, layout, seed)
     if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
         # Users will see Kucherenko's indices, not those of the hidden variables.
         fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
-    return fit
+    return fit_aligned(fit, points.x, values, steps, seed) if align else fit
 
 
 def fit_projection(space: Space, points: Points, values: Array, layout: Layout) -> Fit:

@@ -14,7 +14,7 @@ from support import any_findings, needs, uniform, wait_for
 import pce_sa
 from pce_sa import Column, Command, FullGrid, InputError, JsonValue, Pattern
 from pce_sa.runs.models.template import Template, format_value
-from pce_sa.runs.outcome import RunFailure
+from pce_sa.runs.outputs import RunFailure
 
 INPUTS = uniform("a", "b")
 AWK = ["awk", "-v", "a={{ a }}", "-v", "b={{b:.15e}}"]

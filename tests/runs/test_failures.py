@@ -11,6 +11,7 @@ from support import (
     TIME,
     Recorder,
     any_findings,
+    any_trust,
     indices,
     oscillator_exact,
     oscillator_reference,
@@ -137,6 +138,7 @@ def test_the_oscillator_survives_five_percent_of_failed_runs():
 
 
 @any_findings
+@any_trust
 def test_series_are_interpolated_and_never_extrapolated():
     def model(a, b):
         own = np.sort([0, 0.3, 0.3, 0.5 + a / 10, 0.9 if a == b == 0 else 1.2])
@@ -146,8 +148,9 @@ def test_series_are_interpolated_and_never_extrapolated():
     result = pce_sa.analyze(model, INPUTS, FullGrid(4), time=instants)
     assert "covers only t = 0 to 0.9" in result.failed[0].reason
     assert_allclose(result.sobol().first_order[0], 1 / (1 + instants**2))
-    with pytest.raises(ModelError, match="time="):
-        pce_sa.analyze(model, INPUTS, FullGrid(4))
+    assert "from 0 to 1.2; choose others with time=" in " ".join(
+        str(pce_sa.analyze(model, INPUTS, FullGrid(4))).split()
+    )
     with pytest.raises(ModelError, match="time has 4 instants"):
         pce_sa.analyze(lambda a, b: [a, b], INPUTS, FullGrid(4), time=instants)
 

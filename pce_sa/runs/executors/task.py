@@ -3,29 +3,21 @@
 import inspect
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
+from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.processes import ProcessGroups
-from pce_sa.runs.outcome import (
-    LOG_CHARACTERS,
-    Outcome,
-    Outputs,
-    RunFailure,
-    Series,
-    as_outputs,
-    fault,
-    time_fault,
-    usable,
-)
+from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome, time_fault
+from pce_sa.runs.outputs import Missing, Outputs, RunFailure, as_outputs, shown
+from pce_sa.runs.series import Trace, usable
 
 
 @dataclass(frozen=True)
@@ -35,7 +27,7 @@ class Task:
     model: Callable[..., Any]
     named: bool
     vectorized: bool
-    time: Array | None
+    time: Time | None
     timeout: float | None = None
     folder: Path | None = None
     groups: ProcessGroups = field(default_factory=ProcessGroups)
@@ -79,8 +71,8 @@ class Task:
                 outcome = self.model.run(point, self.time, self.timeout, self.folder, self.groups)
             else:
                 x = None if self.named else np.array(list(point.values()), float)
-                outputs = as_outputs(self.model(**point) if self.named else self.model(x))
-                outcome = Outcome(outputs, fault(outputs, self.time))
+                returned = self.model(**point) if self.named else self.model(x)
+                outcome = Outcome(as_outputs(returned, self.time)).judge(self.time)
         except (Exception, SystemExit) as error:
             outcome = failure(error)
         outcome.duration = perf_counter() - start
@@ -93,7 +85,7 @@ class Task:
                 returned = self.model(**batch.columns())
             else:
                 returned = self.model(np.array(batch.rows, float))
-            outputs = as_outputs(returned)
+            outputs = as_outputs(returned, self.time, vectorized=True)
             del returned
             outcomes = _split(outputs, count, self.time)
         except RunFailure as error:
@@ -106,19 +98,23 @@ class Task:
         return outcomes
 
 
-def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
+def _split(outputs: Outputs, count: int, time: Time | None) -> list[Outcome]:
     suspect = np.zeros(count, bool)
-    parts = []
+    parts: list[list[Any]] = []
     for name, value in outputs.items():
-        table = value.values if isinstance(value, Series) else value
+        if isinstance(value, Missing):
+            suspect[:] = True
+            parts.append([value] * count)
+            continue
+        table = value.values if isinstance(value, Trace) else value
         if table.shape[:1] != (count,):
             raise RunFailure(
-                f"with vectorized=True, output {name!r} must have the {count} runs on its first "
-                f"axis; got shape {table.shape}"
+                f"with vectorized=True, output {shown(name)!r} must have the {count} runs on its "
+                f"first axis; got shape {table.shape}"
             )
-        if isinstance(value, Series):
+        if isinstance(value, Trace):
             suspect[:] = True
-            parts.append([Series(value.time, row) for row in table])
+            parts.append([replace(value, values=row) for row in table])
         else:
             flat = table.reshape(count, -1)
             with np.errstate(all="ignore"):  # one quick pass shows NaN and blow-ups alike
@@ -127,8 +123,8 @@ def _split(outputs: Outputs, count: int, time: Array | None) -> list[Outcome]:
     runs = [dict(zip(outputs, row)) for row in zip(*parts)]
     common = time_fault(runs[0], time)
     return [
-        Outcome(run, fault(run, time) if doubt else common, place=place)
-        for place, (run, doubt) in enumerate(zip(runs, suspect.tolist()))
+        Outcome(run, place=place).judge(time) if check else Outcome(run, common, place=place)
+        for place, (run, check) in enumerate(zip(runs, suspect.tolist()))
     ]
 
 

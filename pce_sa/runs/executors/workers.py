@@ -15,7 +15,8 @@ from pce_sa.errors import InputError
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.executors.task import Task
 from pce_sa.runs.models.processes import descendants
-from pce_sa.runs.outcome import Outcome, RunFailure
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outputs import RunFailure
 
 _task: Task | None = None  # in a worker
 

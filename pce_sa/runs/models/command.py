@@ -11,6 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
+from pce_sa.instants import Time
 from pce_sa.runs.models.fingerprint import (
     Fingerprint,
     SelfDescribing,
@@ -21,7 +22,8 @@ from pce_sa.runs.models.fingerprint import (
 from pce_sa.runs.models.processes import ProcessGroups
 from pce_sa.runs.models.readers import STDERR, STDOUT, Column, JsonValue, Pattern
 from pce_sa.runs.models.template import Template
-from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome, RunFailure, as_outputs, fault
+from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome
+from pce_sa.runs.outputs import Missing, RunFailure, as_outputs
 from pce_sa.text import decode
 
 PathLike = str | os.PathLike[str]
@@ -99,8 +101,8 @@ class Command(SelfDescribing):
     def __call__(self, /, **point: Any) -> Any:
         """Run once, as a study would, and return the outputs by name."""
         self.check({name: np.array([value]) for name, value in point.items()}, local=True)
-        outcome = self.run(point, None, None, None, ProcessGroups(), judge=False)
-        if outcome.outputs is None:
+        outcome = self.run(point, None, None, None, ProcessGroups())
+        if not outcome.outputs or any(isinstance(v, Missing) for v in outcome.outputs.values()):
             raise RunFailure(f"{outcome.reason}\n{outcome.log}")
         return outcome.outputs
 
@@ -161,11 +163,10 @@ class Command(SelfDescribing):
     def run(
         self,
         point: Mapping[str, Any],
-        time: Array | None,
+        time: Time | None,
         timeout: float | None,
         root: Path | None,
         groups: ProcessGroups,
-        judge: bool = True,
     ) -> Outcome:
         """One run, as a study's worker makes it."""
         root = self._folder or root
@@ -176,9 +177,9 @@ class Command(SelfDescribing):
         try:
             self._prepare(folder, point)
             self._execute(folder, point, self._timeout or timeout, groups)
-            values = {name: reader(folder) for name, reader in self._readers.items()}
-            outcome.outputs = as_outputs(values.get("", values))
-            outcome.reason = fault(outcome.outputs, time) if judge else None
+            values = {name: _read(reader, folder) for name, reader in self._readers.items()}
+            outcome.outputs = as_outputs(values.get("", values), time)
+            outcome.judge(time)
         except Exception as error:
             outcome.reason = (
                 str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
@@ -226,6 +227,15 @@ class Command(SelfDescribing):
         if code not in self._success_codes:
             how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
             raise RunFailure(f"{os.path.basename(words[0])} {how}")
+
+
+def _read(reader: Reader, folder: Path) -> Any:
+    try:
+        return reader(folder)
+    except Exception as error:
+        return Missing(
+            str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
+        )
 
 
 def _is_script(word: str) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, digest, function_fingerprint
-from pce_sa.runs.outcome import RunFailure
+from pce_sa.runs.outputs import Missing, RunFailure
 
 
 class FileFunction(SelfDescribing):
@@ -79,12 +79,13 @@ class FileFunction(SelfDescribing):
             return returned
         if not isinstance(returned, Mapping) and len(self.outputs) == 1:
             return {self.outputs[0]: returned}
-        for name in self.outputs:
-            if not isinstance(returned, Mapping) or name not in returned:
-                hint = (
-                    suggest(name, returned) if isinstance(returned, Mapping) else "Return a dict."
-                )
-                raise RunFailure(
-                    f"the study lists an output {name!r}, which {self} does not return. {hint}"
-                )
-        return returned
+        if not isinstance(returned, Mapping):
+            raise RunFailure(
+                f"the study lists several outputs, and {self} gives one. Return a dict."
+            )
+        absent = "the study lists an output {!r}, which {} does not return. {}"
+        return dict(returned) | {
+            name: Missing(absent.format(name, self, suggest(name, returned)))
+            for name in self.outputs
+            if name not in returned
+        }

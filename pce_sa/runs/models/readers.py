@@ -9,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from pce_sa.errors import InputError, suggest
-from pce_sa.runs.outcome import RunFailure, Series
+from pce_sa.runs.outputs import RunFailure
+from pce_sa.runs.series import Series, check_after
 from pce_sa.text import NUMBER, decode, parse_number
 
 STDOUT, STDERR = "pce_sa.stdout", "pce_sa.stderr"
 MAX_FILE_BYTES = 500_000_000
+
+
+def _check_series(time: object, after: object) -> None:
+    check_after(after)
+    if after is not None and time is None:
+        raise InputError("after is for a series; give time too, or leave after out.")
 
 
 def _text(folder: Path, file: str | None) -> str:
@@ -36,6 +43,10 @@ class JsonValue:
     key: str
     _: KW_ONLY
     time: str | None = None
+    after: str | float | None = None
+
+    def __post_init__(self) -> None:
+        _check_series(self.time, self.after)
 
     def __call__(self, folder: Path) -> Any:
         try:
@@ -43,7 +54,9 @@ class JsonValue:
         except json.JSONDecodeError as error:
             raise RunFailure(f"{self.file or 'stdout'} is not valid JSON ({error})") from None
         value = self._find(document, self.key)
-        return value if self.time is None else Series(self._find(document, self.time), value)
+        if self.time is None:
+            return value
+        return Series(self._find(document, self.time), value, after=self.after)
 
     def _find(self, value: Any, key: str) -> Any:
         for step in [key] if isinstance(value, dict) and key in value else key.split("."):
@@ -109,8 +122,10 @@ class Column:
     _: KW_ONLY
     time: int | str | None = None
     row: int | None = None
+    after: str | float | None = None
 
     def __post_init__(self) -> None:
+        _check_series(self.time, self.after)
         if self.time is not None and self.row is not None:
             raise InputError("A Column takes time= (a series) or row= (one number), not both.")
 
@@ -118,7 +133,7 @@ class Column:
         header, rows = self._table(_text(folder, self.file))
         values = self._column(header, rows, self.column)
         if self.time is not None:
-            return Series(self._column(header, rows, self.time), values)
+            return Series(self._column(header, rows, self.time), values, after=self.after)
         if self.row is not None and not -len(rows) <= self.row < len(rows):
             raise RunFailure(f"{self.file or 'stdout'} has {len(rows)} rows, so no row {self.row}")
         return values[self.row or 0] if self.row is not None or len(rows) == 1 else values

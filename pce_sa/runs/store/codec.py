@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.runs.outcome import Outputs, Series
+from pce_sa.runs.outputs import Missing, Outputs, Value
+from pce_sa.runs.series import Trace
 
 
 def run_id(point: Mapping[str, Any]) -> str:
@@ -19,13 +20,17 @@ def run_id(point: Mapping[str, Any]) -> str:
 
 
 def encode(outputs: Outputs | None) -> tuple[str | None, bytes | None]:
-    """A list of [name, shape, shape of own times or null], and the numbers, times first."""
+    """A list of [name, shape, shape of own times or null, details], and numbers, times first."""
     if outputs is None:
         return None, None
-    layout, arrays = [], []
+    layout: list[list[Any]] = []
+    arrays = []
     for name, value in outputs.items():
-        if isinstance(value, Series):
-            layout.append([name, value.values.shape, value.time.shape])
+        if isinstance(value, Missing):
+            layout.append([name, None, None, {"reason": value.reason}])
+        elif isinstance(value, Trace):
+            details = {"after": value.after, "kind": value.kind}
+            layout.append([name, value.values.shape, value.time.shape, details])
             arrays += [value.time, value.values]
         else:
             layout.append([name, value.shape, None])
@@ -43,7 +48,9 @@ def decode(layout: str | None, data: bytes | None) -> Outputs | None:
         taken, numbers = numbers[: math.prod(shape)], numbers[math.prod(shape) :]
         return taken.reshape(shape)
 
-    return {
-        name: take(shape) if times is None else Series(take(times), take(shape))
-        for name, shape, times in json.loads(layout)
-    }
+    def value(shape: Any, times: Any, details: Any = None) -> Value:
+        if shape is None:
+            return Missing(**details)
+        return take(shape) if times is None else Trace(take(times), take(shape), **details or {})
+
+    return {name: value(*rest) for name, *rest in json.loads(layout)}

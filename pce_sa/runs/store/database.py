@@ -41,7 +41,8 @@ _SCHEMA = (
 _PUT = """INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
     layout = excluded.layout, data = excluded.data, reason = excluded.reason, log = excluded.log,
     duration = excluded.duration, finished = excluded.finished
-    WHERE runs.reason IS NOT NULL OR excluded.reason IS NULL"""
+    WHERE excluded.reason IS NULL
+    OR runs.reason IS NOT NULL AND (excluded.data IS NOT NULL OR runs.data IS NULL)"""
 
 
 class Store:

@@ -8,23 +8,26 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pce_sa.arrays import EPSILON, Array, share, share_or_zero
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.components import Components
 from pce_sa.surrogate.expansion import Expansion, side_by_side
-from pce_sa.surrogate.fit import Fit, margins_from_shifts
+from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.surrogate.regression.intervals import regression_margins
 from pce_sa.surrogate.regression.stacking import Stack, best_space, stack
 from pce_sa.surrogate.regression.tails import Extrapolated, extrapolate_tails
 
-MIN_RUNS = 5
 # Further runs add little to a basis of a few thousand terms, and would take gigabytes.
 MAX_FITTED_RUNS = 10_000
 FEW_LEVELS = 12
 # No margin is below the error to this power: a poor fit has not learnt its errors' pattern either.
 LEAST_MARGIN_POWER = 1.5
+# What a fit misses of a kink or a jump is not the random error that the posterior describes. From
+# this error on, no margin is below that for an error so correlated with the output.
+ROUGH_ERROR, ROUGH_CORRELATION = 1e-3, 0.2
 
 
 def fit_regression(
@@ -69,8 +72,11 @@ def _fit_components(
     draws = [part.draws for part in stacks]
     tails = extrapolate_tails(components.pruned(1e-24), draws, chosen.standardise(x), mse)
     fitted = tails.expansion.with_coefficients(tails.expansion.coefficients @ pca.directions)
-    held_out = np.hstack([part.held_out for part in stacks]) @ pca.loadings
-    observed = ((held_out - pca.standard)[np.concatenate(folds)] ** 2).mean(axis=0)
+    # Components whose error is negligible were left out in fewer folds than the others.
+    scores = np.hstack([part.held_out for part in stacks])
+    held_out = np.where(np.isnan(scores), pca.scores, scores) @ pca.loadings
+    held_out[np.isnan(scores).all(axis=1)] = np.nan
+    observed = np.nanmean((held_out - pca.standard) ** 2, axis=0)
     error, margins, tail_error = _errors(pca, stacks, tails, fitted, observed)
     expansion = fitted.with_coefficients(fitted.coefficients * pca.sd)
     expansion.coefficients[0] += pca.mean
@@ -104,7 +110,12 @@ def _errors(
     error = np.minimum(np.maximum(observed, expected) + tail_error.sum(axis=0), 1)
     margins = regression_margins(tails.expansion, directions, draws, unresolved)
     shift = tail_error + 2 * np.sqrt(tail_error * tail_variance)  # (a + e)^2 - a^2
-    margins += margins_from_shifts(share(fitted.partial_variances, fitted.variance), shift)[:, None]
+    shares = share(fitted.partial_variances, fitted.variance)
+    margins += margins_from_shifts(shares, shift)[:, None]
+    if len(error) > 1:  # a kink passes through a series, so few runs show it at any one instant
+        rough = ROUGH_CORRELATION * np.minimum(np.sqrt(error / ROUGH_ERROR), 1)
+        least = margins_for(shares, error, rough) * (error > ROUGH_ERROR / 10)
+        margins = np.maximum(margins, least[:, None])
     return error, np.clip(margins, error**LEAST_MARGIN_POWER, 1), tail_error
 
 
@@ -117,19 +128,24 @@ def _stacks(
     rng: np.random.Generator,
 ) -> tuple[Space, list[Stack]]:
     """Choose the variables, and fit each group of components in them."""
-    values, targets = pca.values, [pca.scores[:, g] for g in _component_groups(pca.spread)]
+    groups, values = _component_groups(pca.spread), pca.values
+    targets = [pca.scores[:, g] for g in groups]
     spaces = [space, *space.alternatives()]
     points = [candidate.standardise(x) for candidate in spaces]
-    limited = [_limited(candidate, levels) for candidate in spaces]
+    limited = [limited_space(candidate, levels) for candidate in spaces]
     k = best_space(limited, points, targets[0])
     logarithmic = None
     if values.shape[1] == 1 and _spans_a_ratio(values):
         other = best_space(limited, points, np.log(abs(values)))
         logarithmic = limited[other], points[other], values
-    return spaces[k], [stack(limited[k], points[k], y, folds, rng, logarithmic) for y in targets]
+    shares = [(pca.spread[g] ** 2).sum() / (pca.spread**2).sum() for g in groups]
+    return spaces[k], [
+        stack(limited[k], points[k], y, folds, rng, importance, logarithmic)
+        for y, importance in zip(targets, shares)
+    ]
 
 
-def _limited(space: Space, levels: Sequence[int]) -> Space:
+def limited_space(space: Space, levels: Sequence[int]) -> Space:
     """k distinct values of an input decide no polynomial beyond degree k - 1."""
     hidden = {i for members, _ in space.hidden_blocks for i in members}
     variables = [

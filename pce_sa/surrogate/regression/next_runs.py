@@ -26,7 +26,11 @@ def most_informative(
     `outputs` hold the values at the rows `taken`, NaN for failed runs. Each pick removes the most
     posterior variance from the coefficients, and so from the indices.
     """
-    succeeded = np.isfinite(outputs[0]).all(axis=1) if outputs else np.zeros(len(taken), bool)
+    known = [~np.isnan(values[:, 0]) for values in outputs] or [np.zeros(len(taken), bool)]
+    # An output that many runs lack would cost the others those runs.
+    counts = np.sum(known, axis=1)
+    outputs = [values for values, count in zip(outputs, counts) if count >= 0.8 * counts.max()]
+    succeeded = np.all(known, axis=0, where=(counts >= 0.8 * counts.max())[:, None])
     targets = _targets([values[succeeded] for values in outputs]) if succeeded.sum() >= 12 else None
     if targets is None:
         return sorted(set(range(len(pool))) - set(taken))[:count]

@@ -12,6 +12,7 @@ likelihood and its gradient are those of Rasmussen and Williams (2006), equation
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -87,10 +88,22 @@ def learn_prior(
     return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), float(found.fun))
 
 
+def neutral_prior(variables: Sequence[Variable]) -> Prior:
+    """For a smooth output of which nothing else is known."""
+    tops = np.array(_tops(variables))[:, None]
+    degree = np.arange(tops.max()) * np.array([not v.categorical for v in variables])[:, None]
+    lam = 0.3 / len(tops) * 0.12**degree * (np.arange(tops.max()) < tops)
+    return Prior(lam, 2 * lam, 1e-5, np.inf)
+
+
 def neutral_terms(variables: Sequence[Variable], count: int) -> Array:
     """Terms of low degree and few inputs first, knowing nothing of the output."""
-    tops = np.array(_tops(variables))[:, None]
-    ordered = np.array([not variable.categorical for variable in variables])[:, None]
+    return _neutral_terms(tuple(_tops(variables)), tuple(v.categorical for v in variables), count)
+
+
+@lru_cache(16)
+def _neutral_terms(degrees: tuple[int, ...], categorical: tuple[bool, ...], count: int) -> Array:
+    tops, ordered = np.array(degrees)[:, None], ~np.array(categorical)[:, None]
     degree = np.arange(tops.max())
     return largest_products(
         0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops), count + 1
@@ -223,7 +236,7 @@ def largest_products(factors: Array, count: int) -> Array:
                     heap, (total + cost[i + 1][1] - cost[i][1], (*state[:-1], (i + 1, 1)))
                 )
     ranks = np.zeros((len(found), len(axes)), int)
-    for row, state in enumerate(found):
-        for i, rank in state:
-            ranks[row, axes[i]] = rank
+    entries = np.array([(row, *pair) for row, state in enumerate(found) for pair in state], int)
+    if len(entries):
+        ranks[entries[:, 0], axes[entries[:, 1]]] = entries[:, 2]
     return ranked[np.arange(len(axes)), ranks].astype(np.int16)

@@ -1,7 +1,7 @@
 """Stacked regressions (Breiman 1996), by a cross-validation that repeats every choice."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,12 @@ from pce_sa.surrogate.regression.posterior import LinearModel, Solver
 from pce_sa.surrogate.regression.prior import Prior, learn_prior, neutral_terms
 from pce_sa.surrogate.regression.sparse import fit_sparse
 
+NAMES = ("Bayesian", "sparse", "logarithmic")
+TERMS = 2000
 DRAWS = 200
+DECIDING_RUNS = 20  # held out, before a method may be dropped
+CLEAR_LOSS = 8.0  # times the least error, at which a method's weight would round to 0.1 or less
+NEGLIGIBLE_ERROR = 2e-4  # of the variance; its intervals are a tenth of what is trusted
 LOGARITHM_HANDICAP = 3.0  # in log likelihood: beyond, the logarithm is not worth its folds
 
 
@@ -31,12 +36,14 @@ class Stack:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The two regressions on one set of runs."""
+    """The two regressions on one set of runs, and which variant of each did better."""
 
     prior: Prior
     model: LinearModel
     bayesian: Expansion
     sparse: Expansion
+    from_sparse: bool  # the prior's search began at the sparse fit
+    guided: bool  # the sparse fit chose among the prior's likeliest terms
 
 
 def prior_runs(width: int) -> int:
@@ -54,24 +61,44 @@ def _sparse(
     )
 
 
-def best_prior(
-    variables: Sequence[Variable], xi: Array, y: Array, start: Expansion | None = None
-) -> Prior:
+def _priors(variables: Sequence[Variable], xi: Array, y: Array, sparse: Expansion) -> list[Prior]:
     """With few runs the likelihood has several peaks, so climb from two sides."""
-    few, start = prior_runs(len(variables)), start or _sparse(variables, xi, y)[0]
-    priors = [
-        learn_prior(variables, xi[:few], y[:few], each)
-        for each in [start, None][: 1 + (len(xi) <= 150)]
-    ]
-    return min(priors, key=lambda found: found.deviance)
+    few, starts = prior_runs(len(variables)), [sparse, None][: 1 + (len(xi) <= 150)]
+    return [learn_prior(variables, xi[:few], y[:few], start) for start in starts]
+
+
+def best_prior(variables: Sequence[Variable], xi: Array, y: Array) -> Prior:
+    priors = _priors(variables, xi, y, _sparse(variables, xi, y)[0])
+    return min(priors, key=lambda prior: prior.deviance)
 
 
 def fit_candidates(variables: Sequence[Variable], xi: Array, y: Array) -> Candidates:
     plain, length = _sparse(variables, xi, y)
-    prior = best_prior(variables, xi, y, plain)
-    model = LinearModel.of(prior, variables, xi, 2000 + 2 * len(variables))
+    priors = _priors(variables, xi, y, plain)
+    prior = min(priors, key=lambda found: found.deviance)
+    model = LinearModel.of(prior, variables, xi, TERMS + 2 * len(variables))
     guided, other = _sparse(variables, xi, y, model.indices)
-    return Candidates(prior, model, model.fit(y), guided if other < length else plain)
+    # The neutral start needs no sparse fit, so it counts as the better in a near tie.
+    from_sparse = len(priors) == 1 or priors[0].deviance < priors[1].deviance - 1
+    sparse = guided if other < length else plain
+    return Candidates(prior, model, model.fit(y), sparse, from_sparse, other < length)
+
+
+def _refitted(
+    like: Candidates, variables: Sequence[Variable], xi: Array, y: Array, wanted: Array
+) -> dict[int, Expansion]:
+    """Of the Bayesian fit 0 and the sparse fit 1, those `wanted`, by the variants of `like`."""
+    found, few = {}, prior_runs(len(variables))
+    needs_prior = wanted[0] or (wanted[1] and like.guided)
+    if (wanted[1] and not like.guided) or (needs_prior and like.from_sparse):
+        found[1] = _sparse(variables, xi, y)[0]
+    if needs_prior:
+        prior = learn_prior(variables, xi[:few], y[:few], found[1] if like.from_sparse else None)
+        model = LinearModel.of(prior, variables, xi, TERMS // 2 + 2 * len(variables))
+        found[0] = model.fit(y)
+        if wanted[1] and like.guided:
+            found[1] = _sparse(variables, xi, y, model.indices)[0]
+    return {k: fit for k, fit in found.items() if wanted[k]}
 
 
 def best_space(spaces: Sequence[Space], xi: Sequence[Array], y: Array) -> int:
@@ -89,36 +116,44 @@ def stack(
     y: Array,
     folds: Sequence[Array],
     rng: np.random.Generator,
-    logarithmic: tuple[Space, Array, Array] | None = None,
+    importance: float,
+    logarithmic: tuple[Space, Array, Array] | None,
 ) -> Stack:
-    """`logarithmic` offers a third method: its space and points, and the output before centring."""
+    """`y` has unit variance, and stands for the share `importance` of the output's.
+
+    `logarithmic` offers a third method: its space and points, and the output before centring.
+    """
     full = fit_candidates(space.variables, xi, y)
-    parts, names = [full.bayesian, full.sparse], ["Bayesian", "sparse"]
-    held_out = np.full((3, *y.shape), np.nan)
-    for test in folds:
+    parts, truncation, predict_logarithmic = [full.bayesian, full.sparse], [0.0, 0.0], None
+    if logarithmic and (found := _through_logarithm(space, full, y, *logarithmic, rng)):
+        parts, truncation, predict_logarithmic = [*parts, found[0]], [0, 0, found[1]], found[2]
+    held_out, active = np.full((len(parts), *y.shape), np.nan), np.ones(len(parts), bool)
+    for done, test in enumerate(folds, start=1):
         train = np.setdiff1d(np.arange(len(y)), test)
-        if not np.ptp(y[train], axis=0).all():
-            held_out[:2, test] = y[train].mean(axis=0)
-            continue
-        candidates = fit_candidates(space.variables, xi[train], y[train])
-        held_out[:2, test] = candidates.bayesian(xi[test]), candidates.sparse(xi[test])
-    tested = np.concatenate(folds)
-    truncation = [0.0, 0.0]
-    if logarithmic and (found := _through_logarithm(space, full, y, *logarithmic, folds, rng)):
-        parts.append(found[0])
-        held_out[2] = found[1]
-        truncation.append(found[2])
-        names.append("logarithmic")
-    weights = _best_weights(held_out[: len(parts), tested] - y[tested], np.array(truncation))
+        held_out[:, test] = y[train].mean(axis=0)
+        if np.ptp(y[train], axis=0).all():
+            for k, fit in _refitted(full, space.variables, xi[train], y[train], active).items():
+                held_out[k, test] = fit(xi[test])
+            if predict_logarithmic and active[2]:
+                held_out[2, test] = predict_logarithmic(train, test)
+        tested = np.concatenate(folds[:done])
+        residuals = np.clip(held_out[:, tested] - y[tested], -1e100, 1e100)
+        errors = np.where(active, (residuals**2).mean(axis=(1, 2)) + truncation, np.inf)
+        if len(tested) >= DECIDING_RUNS:
+            active &= errors <= CLEAR_LOSS * errors.min()
+            if len(tested) >= 1.5 * DECIDING_RUNS and errors.min() * importance < NEGLIGIBLE_ERROR:
+                break
+    weights = np.zeros(len(parts))
+    weights[active] = _best_weights(residuals[active], np.array(truncation)[active])
+    predicted = np.tensordot(weights, held_out, 1)
     if not weights[0] and not any(w and part.variance.any() for w, part in zip(weights, parts)):
         weights = np.eye(len(parts))[0]  # a fit with no terms would pass for a constant output
-    predicted = np.tensordot(weights, held_out[: len(parts)], 1)
     used = np.flatnonzero(weights)
     expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())
     mse = ((predicted - y)[tested] ** 2).mean(axis=0) + weights**2 @ truncation
-    draws, unresolved = _error_draws(full.model, folds, rng)
+    draws, unresolved = _error_draws(full.model, folds[:done], rng)
     unresolved += float(weights**2 @ truncation / max(mse.max(), 1e-300))
-    return Stack(expansion, predicted, draws, unresolved, mse, " and ".join(names[k] for k in used))
+    return Stack(expansion, predicted, draws, unresolved, mse, " and ".join(NAMES[k] for k in used))
 
 
 def _through_logarithm(
@@ -128,10 +163,9 @@ def _through_logarithm(
     log_space: Space,
     xi: Array,
     raw: Array,
-    folds: Sequence[Array],
     rng: np.random.Generator,
-) -> tuple[Expansion, Array, float] | None:
-    """The expansion, held-out values and truncation of exp(fit of log y), on the scale of `y`."""
+) -> tuple[Expansion, float, Callable[[Array, Array], Array]] | None:
+    """exp(fit of log y) on the scale of `y`: its expansion, truncation, and fit to other rows."""
     logs, few = np.log(abs(raw)), prior_runs(len(space))
     scale, sign = float(y.std() / raw.std()), float(np.sign(raw[0, 0]))
     scale *= np.sign(np.vdot(y, raw - raw.mean()))
@@ -140,32 +174,30 @@ def _through_logarithm(
     def fitted(rows: Array) -> tuple[Prior, Exponential]:
         prior = learn_prior(log_space.variables, xi[rows[:few]], logs[rows[:few]])
         logarithm = LinearModel.of(prior, log_space.variables, xi[rows], 1000).fit(logs[rows])
-        seen = np.array([xi[rows].min(axis=0), xi[rows].max(axis=0)])
-        return prior, Exponential(log_space, logarithm.pruned(1e-16), sign, seen)
+        sampled = np.array([xi[rows].min(axis=0), xi[rows].max(axis=0)])
+        return prior, Exponential(log_space, logarithm.pruned(1e-16), sign, sampled)
 
     prior, whole = fitted(np.arange(len(y)))
     # The change of variable makes the two likelihoods comparable.
     log_jacobian = (logs[:few] - np.log(raw[:few].std() / logs[:few].std())).sum()
     if prior.deviance + log_jacobian > plain.prior.deviance + LOGARITHM_HANDICAP:
         return None
-    held_out = np.full(y.shape, np.nan)
-    for test in folds:
-        train = np.setdiff1d(np.arange(len(y)), test)
-        if not np.ptp(logs[train]):
-            return None
-        held_out[test] = shift + scale * fitted(train)[1](xi[test])
     with np.errstate(over="ignore", invalid="ignore"):
         expansion, left_out = whole.expanded(space, plain.model.indices, rng)
     if not left_out * scale**2 < y.var():
         return None
     coefficients = scale * expansion.coefficients
     coefficients[0] += shift
-    return expansion.with_coefficients(coefficients), held_out, left_out * scale**2
+
+    def predict(train: Array, test: Array) -> Array:
+        return shift + scale * fitted(train)[1](xi[test])
+
+    return expansion.with_coefficients(coefficients), left_out * scale**2, predict
 
 
 def _best_weights(residuals: Array, truncation: Array) -> Array:
     """Weights in tenths, summing to 1, with the least held-out error."""
-    flat = np.clip(residuals.reshape(len(residuals), -1), -1e100, 1e100)
+    flat = residuals.reshape(len(residuals), -1)
     products = flat @ flat.T / flat.shape[1] + np.diag(truncation)
     options = (
         np.array([w for w in itertools.product(range(11), repeat=len(flat)) if sum(w) == 10]) / 10

@@ -32,7 +32,7 @@ Explained = Callable[[Array], Array]
 class Conditioning:
     def __init__(self, space: Space, expansion: Expansion, function: Expansion):
         self.space, self.dependent = space, space.dependent
-        self.bias = max(block.redraw_bias for _, block in space.blocks)
+        self.bias = space.redraw_bias
         self._blocks = [([self.dependent.index(i) for i in m], m, b) for m, b in space.blocks]
         self._gaussian = [
             (own, block)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pce_sa.arrays import Array, share
+from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.expansion import Expansion
 
@@ -46,6 +47,7 @@ class Decomposition(ABC):
 
     def pairs(self) -> Array:
         """Second-order shares, (d (d - 1) / 2, columns), in the order of `np.triu_indices`."""
+        refuse_interactions(self.space, range(len(self.space)))
         pairs = list(itertools.combinations(range(len(self.space)), 2))
         return np.array([self.interaction(pair) for pair in pairs]).reshape(
             len(pairs), len(self.variance)
@@ -87,3 +89,11 @@ class Coefficients(Decomposition):
 
     def _share_of(self, terms: Array) -> Array:
         return share(self._expansion.variance_in(terms[None])[0], self.variance)
+
+
+def refuse_interactions(space: Space, members: Sequence[int]) -> None:
+    if set(members) & set(space.dependent):
+        raise InputError(
+            "Interaction indices have no meaning for dependent inputs; use shapley(), or "
+            "closed(names) and total(names) for a group."
+        )

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.variance.conditioning import Conditioning, Explained
-from pce_sa.surrogate.variance.decomposition import T_95, Coefficients, Decomposition
-from pce_sa.surrogate.variance.shapley import dependent_shapley
-
-_NO_INTERACTIONS = (
-    "Interaction indices have no meaning for dependent inputs; use shapley(), or "
-    "closed(names) and total(names) for a group."
+from pce_sa.surrogate.variance.decomposition import (
+    T_95,
+    Coefficients,
+    Decomposition,
+    refuse_interactions,
 )
+from pce_sa.surrogate.variance.shapley import dependent_shapley
 
 
 class Kucherenko(Decomposition):
@@ -40,12 +39,8 @@ class Kucherenko(Decomposition):
         return np.clip(self._sampled([members])[0][0], 0, 1)
 
     def interaction(self, members: Sequence[int]) -> Array:
-        if set(members) & set(self.space.dependent):
-            raise InputError(_NO_INTERACTIONS)
+        refuse_interactions(self.space, members)
         return self._exact.interaction(members)
-
-    def pairs(self) -> Array:
-        raise InputError(_NO_INTERACTIONS)
 
     def _sampled(self, groups: Sequence[Sequence[int]]) -> tuple[Array, Array]:
         conditioning = self._conditioning

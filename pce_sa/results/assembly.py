@@ -1,0 +1,188 @@
+"""From finished runs to the record of a study: fit each output, and say what deserves a look."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.designs.points import Points
+from pce_sa.designs.recognition import recognise
+from pce_sa.designs.refinement import next_design
+from pce_sa.errors import ModelError, StudyWarning, listing, warn
+from pce_sa.inputs.points import mismatches
+from pce_sa.inputs.space import Space
+from pce_sa.instants import as_text
+from pce_sa.report.verdict import AFTER, remedy
+from pce_sa.results.record import Record
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.runs.outputs import COLUMN, shown
+from pce_sa.runs.series import ENDS_EARLY
+from pce_sa.runs.table import RunTable
+from pce_sa.surrogate.diagnostics import far_runs, unsound_variance
+from pce_sa.surrogate.failures import failure_caveat
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.selection import fit_output
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All about a study but its runs."""
+
+    space: Space
+    design: Any  # None for a table at points of the user's own
+    seed: int
+    align: bool = True
+    groups: Mapping[str, list[str]] = field(default_factory=dict)
+    model: str = ""
+    notes: Sequence[str] = ()
+
+
+def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
+    """The structure of a table's points, and the design that has it, if any."""
+    found = recognise(space, x)
+    return (Points(x, *found[1:]), found[0]) if found else (Points(x), None)
+
+
+def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
+    space, names = setting.space, _names(list(table.outputs))
+    failed = _failed_runs(space, points, table, names)
+    findings = _failure_findings(table, failed)
+    fits = {}
+    for key, output in table.outputs.items():
+        layout = Layout.of(output.values.shape[1:], output.time)
+        fits[key] = fit_output(
+            space, points, output.flat, layout, setting.seed, setting.align, output.steps
+        )
+        if far := far_runs(space, points, output.flat, fits[key]):
+            findings.append(
+                f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} (see "
+                "result.table()). Check for a solver that failed silently, and make it return NaN."
+            )
+    for finding in findings:
+        warn(finding, StudyWarning)
+    return Record(
+        space,
+        {names[key]: fit for key, fit in _with_caveats(setting, points, table, fits).items()},
+        points.x,
+        {names[key]: output.flat for key, output in table.outputs.items()},
+        failed,
+        design=str(setting.design or "a table"),
+        seed=setting.seed,
+        palette=space.names,
+        model=setting.model,
+        notes=(*setting.notes, *findings),
+        groups=setting.groups,
+        tables=_tables(table, names),
+        undefined={shown(key): why for key, why in table.undefined.items()},
+        steps={names[key]: o.steps for key, o in table.outputs.items() if o.steps},
+        align=setting.align,
+        origin=(points, setting.design),
+    )
+
+
+def inferred_time_notes(table: RunTable) -> list[str]:
+    """For a study that named no instants."""
+    notes = []
+    for time in (o.time for o in table.outputs.values() if o.time and o.steps):
+        first, last = (as_text(t, time.kind) for t in time.values[[0, -1]])
+        notes.append(
+            f"The runs differ in their steps, so they are compared at {len(time)} instants from "
+            f"{first} to {last}; choose others with time=."
+        )
+    return list(dict.fromkeys(notes))
+
+
+def _names(keys: list[str]) -> dict[str, str]:
+    """A table's column goes by its own name, unless another output has that too."""
+    counts = Counter(key.rpartition(COLUMN)[2] for key in keys)
+    counts.update({key.partition(COLUMN)[0] for key in keys if COLUMN in key})
+    return {
+        key: own if counts[own := key.rpartition(COLUMN)[2]] == 1 else key.replace(COLUMN, ".")
+        for key in keys
+    }
+
+
+def _tables(table: RunTable, names: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Those that still make one array: every column is fitted, and all have one shape."""
+    found: dict[str, dict[str, str]] = {}
+    for key in [*table.outputs, *table.undefined]:
+        whole, is_column, label = key.partition(COLUMN)
+        if is_column:
+            found.setdefault(whole, {})[label] = key
+    return {
+        whole: {label: names[key] for label, key in keys.items()}
+        for whole, keys in found.items()
+        if all(key in names for key in keys.values())
+        and len({table.outputs[key].values.shape for key in keys.values()}) == 1
+    }
+
+
+def _failed_runs(
+    space: Space, points: Points, table: RunTable, names: Mapping[str, str]
+) -> tuple[FailedRun, ...]:
+    failures, found = table.failures, []
+    for (row, reason), point in zip(failures.items(), Batch.at(space, points.x[list(failures)])):
+        lacking = tuple(names[key] for key, o in table.outputs.items() if row in o.reasons)
+        log = table.logs.get(row, ("", ""))[1]
+        found.append(FailedRun(row, point, reason, log, lacking * (len(lacking) < len(names))))
+    return tuple(found)
+
+
+def _failure_findings(table: RunTable, failed: Sequence[FailedRun]) -> list[str]:
+    findings = []
+    if failed:
+        most = max((table.runs - len(o.reasons) for o in table.outputs.values()), default=0)
+        hint = f" {AFTER}" * any(ENDS_EARLY in run.reason for run in failed)
+        if most < MIN_RUNS and all(o.reasons for o in table.outputs.values()):
+            raise ModelError(
+                f"Only {most} of {table.runs} runs succeeded, and a fit needs {MIN_RUNS}.{hint} "
+                f"The first to fail was {failed[0]}\n{failed[0].log}".rstrip()
+            )
+        lacking = dict.fromkeys(name for run in failed for name in run.outputs)
+        which = f" for {listing(lacking, 4)}" if all(run.outputs for run in failed) else ""
+        findings.append(
+            f"{len(failed)} of {table.runs} runs failed{which}; the rest were fitted by "
+            f"regression.{hint} The first was {failed[0]}"
+        )
+    for key, why in table.undefined.items():
+        hint = f" {AFTER}" * (ENDS_EARLY in why)
+        findings.append(f"Output {shown(key)!r} is left out: {why}.{hint}")
+    return findings
+
+
+def _with_caveats(
+    setting: Setting, points: Points, table: RunTable, fits: Mapping[str, Fit]
+) -> dict[str, Fit]:
+    space, filled, found = setting.space, {}, {}
+    problems = [] if setting.design else mismatches(space, points.x)[:4]
+    mismatch = f"The runs do not follow the declared inputs: {'; '.join(problems)}." * bool(
+        problems
+    )
+    for key, output in table.outputs.items() if table.failures else ():
+        filled[shown(key)], rows = output.flat.copy(), list(output.reasons)
+        if rows:
+            filled[shown(key)][rows] = fits[key].surrogate(points.x[rows])
+    for key, output in table.outputs.items():
+        fit, failed = fits[key], np.isin(np.arange(table.runs), list(output.reasons))
+        systematic = failure_caveat(space, points.x, failed, filled)
+        early = sum(ENDS_EARLY in reason for reason in output.reasons.values())
+        if early > 1:  # whatever ends a run early is part of the output
+            systematic = f"{early} runs end early and are left out, which biases the rest."
+        unsound = unsound_variance(space, output.flat[~failed] if failed.any() else output.flat)
+        if unsound:
+            advice = ""
+        elif early > 1:
+            advice = AFTER
+        elif mismatch or systematic:
+            advice = "Mend that, or declare the inputs as the usable runs cover them."
+        else:
+            more = next_design(space, setting.design, points.grid, table.runs, fit.unresolved)
+            advice = remedy(fit, more, setting.align)
+        caveats = filter(None, [mismatch, systematic, *fit.caveats, unsound])
+        found[key] = replace(fit, caveats=tuple(caveats), remedy=advice)
+    return found

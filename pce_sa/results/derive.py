@@ -1,0 +1,108 @@
+"""New outputs as functions of the stored ones."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing, suggest
+from pce_sa.instants import Time
+from pce_sa.results.assembly import Setting, origin_of, record_of
+from pce_sa.results.record import Record
+from pce_sa.runs.executors.task import failure
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outputs import as_outputs
+from pce_sa.runs.series import Series
+from pce_sa.runs.table import tabulate
+
+
+def derived(record: Record, function: Callable[..., Any], own_steps: bool) -> Record:
+    if record.x is None:
+        raise InputError("These inputs were changed by what_if; derive first, then use what_if.")
+    wanted = _arguments(function, [*record.tables, *record.fits])
+    sources = [own for name in wanted for own in record.tables.get(name, {"": name}).values()]
+    sources = [name for name in sources if name in record.fits]
+    layouts = (record.fits[name].layout for name in sources or record.fits)
+    timed = next((layout for layout in layouts if layout.time is not None), None)
+    time = None if timed is None or timed.time is None else Time(timed.time, timed.time_kind)
+    reasons, outcomes = {run.index: run.reason for run in record.failed}, []
+    for row in range(record.runs):
+        if any(np.isnan(record.values[name][row, 0]) for name in sources):
+            outcomes.append(Outcome(None, reasons[row]))
+            continue
+        given = {
+            n: _value(record, n, row, own_steps) for n in wanted if n != "time" or n in sources
+        }
+        if "time" in wanted and "time" not in given:
+            given["time"] = timed and timed.instants
+        try:
+            outcomes.append(Outcome(as_outputs(function(**given), time)).judge(None))
+        except Exception as error:
+            outcomes.append(failure(error))
+    is_series = any(isinstance(v, Series) for one in outcomes for v in (one.outputs or {}).values())
+    table = tabulate(outcomes, None if is_series else time)
+    points, design = record.origin or origin_of(record.space, record.x)
+    setting = Setting(record.space, design, record.seed, record.align, record.groups, record.model)
+    found = record_of(setting, points, table)
+    # A new output may take an old one's name, but not its unit or threshold.
+    notes = record.annotations
+    kept: dict[str, Any] = {
+        key: {k: v for k, v in getattr(notes, key).items() if k not in record.fits}
+        for key in ("units", "descriptions", "thresholds")
+    }
+    return replace(found, design=record.design, annotations=replace(notes, **kept))
+
+
+def merged(record: Record, more: Record) -> Record:
+    """With the outputs of both, which share their runs."""
+    failed = {run.index: run for run in record.failed}
+    for run in more.failed:
+        failed.setdefault(run.index, replace(run, outputs=run.outputs or tuple(more.fits)))
+    joint: Mapping[str, Any] = {
+        key: {**getattr(record, key), **getattr(more, key)}
+        for key in ("fits", "values", "undefined")
+    }
+    notes = tuple(dict.fromkeys(record.notes + more.notes))
+    return replace(
+        record, failed=tuple(failed[row] for row in sorted(failed)), notes=notes, **joint
+    )
+
+
+def _arguments(function: Callable[..., Any], outputs: list[str]) -> list[str]:
+    """The outputs that the function takes."""
+    if not callable(function):
+        raise InputError(
+            f"derive takes a function of the outputs {listing(outputs)}; got {function!r:.60}."
+        )
+    parameters = inspect.signature(function).parameters.values()
+    named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    for parameter in named:
+        if parameter.name not in [*outputs, "time"] and parameter.default is parameter.empty:
+            raise InputError(
+                f"derive passes outputs by name, and there is none called {parameter.name!r}. "
+                f"{suggest(parameter.name, outputs)}"
+            )
+    wanted = [
+        p.name for p in named if p.name in outputs or (p.name == "time" and p.default is p.empty)
+    ]
+    takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    return list(dict.fromkeys([*wanted, *(outputs if takes_all else ())]))
+
+
+def _value(record: Record, name: str, row: int, own_steps: bool) -> Any:
+    if name in record.tables:
+        return np.stack([_value(record, n, row, False) for n in record.tables[name].values()], -1)
+    layout = record.fits[name].layout
+    values = layout.unfold(record.values[name][row].copy())[()]
+    if not own_steps or layout.time is None:
+        return values
+    origin = layout.time[0] if layout.time_kind.startswith("date") else 0
+    if name not in record.steps:
+        return Series(layout.time - origin, np.moveaxis(values, layout.time_axis, 0))
+    time, own = record.steps[name][row]
+    inside: Array = (time > layout.time[0]) & (time < layout.time[-1])
+    steps = np.concatenate([layout.time[:1], time[inside], layout.time[-1:]])
+    return Series(steps - origin, np.concatenate([values[:1], own[inside], values[-1:]]))

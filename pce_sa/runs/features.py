@@ -1,0 +1,40 @@
+"""Single numbers from a series: its peak, when that comes, its integral, a first crossing."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pce_sa.arrays import Array
+
+
+def _top(time: Array, values: Array) -> tuple[float, float]:
+    """The time and height of the peak. Between steps it is the top of a parabola through three."""
+    k = int(values.argmax())
+    if 0 < k < len(time) - 1 and values[k - 1] < values[k] > values[k + 1]:
+        steps = np.diff(time[k - 1 : k + 2])
+        if steps.min() > 0.2 * steps.max():  # else it is a jump or a kink that the solver found
+            curve = np.polynomial.Polynomial.fit(time[k - 1 : k + 2], values[k - 1 : k + 2], 2)
+            (top,) = curve.deriv().roots()
+            return float(top), float(curve(top))
+    return float(time[k]), float(values[k])
+
+
+def first_crossing(time: Array, values: Array, level: float) -> float:
+    """From whichever side the series starts on; NaN if it never gets there."""
+    reached = np.flatnonzero((values - level) * np.sign(values[0] - level) <= 0)
+    if not len(reached) or reached[0] == 0:
+        return float(time[0]) if len(reached) else np.nan
+    k = reached[0]
+    part = (level - values[k - 1]) / (values[k] - values[k - 1])
+    return float(time[k - 1] + part * (time[k] - time[k - 1]))
+
+
+FEATURES: dict[str, Callable[..., float]] = {
+    "max": lambda time, values: _top(time, values)[1],
+    "min": lambda time, values: -_top(time, -values)[1],
+    "time_of_max": lambda time, values: _top(time, values)[0],
+    "time_of_min": lambda time, values: _top(time, -values)[0],
+    "final": lambda time, values: float(values[-1]),
+    "integral": lambda time, values: float(np.trapezoid(values, time)),
+    "crossing": first_crossing,
+}

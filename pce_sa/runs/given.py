@@ -1,0 +1,122 @@
+"""Users' outputs of runs that already exist, as a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.instants import Time, read_time
+from pce_sa.runs.outcome import Outcome, time_fault
+from pce_sa.runs.outputs import DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
+from pce_sa.runs.series import Series, usable
+from pce_sa.runs.table import Output, RunTable, of_outputs, tabulate
+from pce_sa.text import parse_number
+
+
+def _named(y: Any, time: Time | None) -> Mapping[Any, Any]:
+    """`y` is an array with a row a run, a list of series, a dict of those, or a DataFrame.
+
+    A DataFrame's columns are separate outputs, unless they are the instants of a series.
+    """
+    if hasattr(y, "columns") and not _is_one_series(y.columns, time):
+        if len(set(y.columns)) < len(y.columns):
+            raise InputError("y has two columns of the same name; rename one.")
+        y = {name: y[name] for name in y.columns}
+    elif not isinstance(y, Mapping):
+        name = getattr(y, "name", None)
+        y = {name if isinstance(name, str) else DEFAULT_OUTPUT: y}
+    if not y:
+        raise InputError("y holds no output.")
+    return y
+
+
+def outputs_by_run(y: Any, runs: int, time: Time | None) -> list[Outputs]:
+    found: list[Outputs] = [{} for _ in range(runs)]
+    for name, given in _named(y, time).items():
+        each = _by_run(str(name), given, runs) or _checked(str(name), given, runs)
+        for outputs, value in zip(found, each):
+            outputs |= _outcome(str(name), value, time).outputs or {}
+    return found
+
+
+def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
+    found: dict[str, Output] = {}
+    undefined: dict[str, str] = {}
+    for name, given in _named(y, time).items():
+        if each := _by_run(str(name), given, runs):
+            table = tabulate([_outcome(str(name), value, time) for value in each], time)
+            found, undefined = found | table.outputs, undefined | table.undefined
+            continue
+        values = _checked(str(name), given, runs)
+        failed = np.flatnonzero(~usable(values.reshape(runs, -1)).all(axis=1))
+        values[failed] = np.nan
+        reason = f"output {str(name)!r} is empty, NaN or infinite"
+        found[str(name)] = Output(values, time, dict.fromkeys(failed.tolist(), reason))
+    if not found:
+        raise InputError(
+            f"y holds no usable run: {next(iter(undefined.values()), 'all are empty')}."
+        )
+    if not undefined and (problem := time_fault({n: o.values[0] for n, o in found.items()}, time)):
+        raise InputError(f"In each run of y, {problem.split(';')[0]}; give one column an instant.")
+    table = of_outputs(found, runs, {})
+    table.undefined.update(undefined)
+    return table
+
+
+def _by_run(name: str, given: Any, runs: int) -> list[Any]:
+    """Each run's own value, if the runs bring their times or the names of columns."""
+    if hasattr(given, "columns") and _holds_dates(given.columns):
+        given = Series(given.columns, given)
+    if isinstance(given, Series):
+        steps = read_time(given.time)
+        return [Series(steps, row, after=given.after) for row in _checked(name, given.values, runs)]
+    if not isinstance(given, list | tuple) or not any(
+        isinstance(value, Series) or hasattr(value, "iloc") for value in given
+    ):
+        return []
+    if len(given) != runs:
+        raise InputError(
+            f"Output {name!r} needs an entry for each of the {runs} rows of x; got {len(given)}."
+        )
+    return list(given)
+
+
+def _outcome(name: str, value: Any, time: Time | None) -> Outcome:
+    try:
+        return Outcome(as_outputs({name: value}, time)).judge(time)
+    except RunFailure as error:
+        return Outcome({name: Missing(str(error))}, str(error))
+
+
+def _holds_dates(headers: Any) -> bool:
+    return getattr(getattr(headers, "dtype", None), "kind", "O") in "mM"
+
+
+def _is_one_series(headers: Any, time: Time | None) -> bool:
+    if _holds_dates(headers):
+        return True
+    if time is not None:
+        return len(headers) == len(time)
+    return len(headers) > 10 and all(parse_number(str(header)) is not None for header in headers)
+
+
+def _checked(name: str, given: Any, runs: int) -> Array:
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError("they are complex")
+        if hasattr(given, "to_numpy"):
+            given = given.astype(float).to_numpy()
+        table: Array = np.ma.filled(np.ma.array(given, float, copy=True, order="C"), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"Output {name!r} must be real numbers, as many in each run ({error})."
+        ) from None
+    if table.shape[:1] != (runs,) or not table.size:
+        hint = " Transpose it." if table.shape[-1:] == (runs,) else ""
+        raise InputError(
+            f"Output {name!r} must have shape ({runs}, ...), a row for each row of x; "
+            f"got {table.shape}.{hint}"
+        )
+    return table

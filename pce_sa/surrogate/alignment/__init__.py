@@ -1,0 +1,1 @@
+"""Series whose features move in time: a clock for each run, and a curve on that clock."""

@@ -1,0 +1,140 @@
+"""Register the runs on their landmarks, and regress the clocks and the aligned curves.
+
+After the stochastic time warping of Mai and Sudret (2017), with piecewise-linear clocks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.alignment.clock import CommonTime, Warping
+from pce_sa.surrogate.alignment.curves import INSTANTANEOUS, Curve
+from pce_sa.surrogate.regression.kernel import Kernel, LowRank, fit_low_rank
+
+LEAST_RUNS = 2  # that reach a part of the aligned curve, for it to be fitted
+LEAST_RUNS_OF_A_CYCLE = 8  # with fewer, the cycles before say more
+SEGMENTS = 48
+NODES_PER_LANDMARK = 20
+NODES = (300, 1500)
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """Times are in spans from the start."""
+
+    common: CommonTime
+    clock: LowRank  # the coded gaps between landmarks
+    shape: LowRank  # the aligned curve, (nodes, channels) flattened
+
+    def __call__(self, xi: Array, at: Array) -> Array:
+        """(n, at, channels)."""
+        scores, nodes = np.insert(self.shape.scores(xi), 0, 1, axis=1), len(self.common.nodes)
+        loadings = np.vstack([self.shape.mean, self.shape.loadings])
+
+        def curves(rows: slice) -> Array:
+            return (scores[rows] @ loadings).reshape(-1, nodes, loadings.shape[1] // nodes)
+
+        return self.common.on_own_time(self.common.knots(self.clock(xi)), curves, at)
+
+
+class Runs:
+    """Curves whose time runs from 0 at their common start to 1 at the last instant `at`."""
+
+    def __init__(self, variables: Sequence[Variable], xi: Array, curves: list[Curve], at: Array):
+        self.variables, self.xi, self.curves, self.at = variables, xi, curves, at
+        self.kernel = Kernel.neutral(variables, xi)
+        self.jump = 2 * sum(curve.jumps for curve in curves) > len(curves)
+
+    def screened(self, landmarks: Array, repeats: bool, warping: Warping) -> Array:
+        """Leave-one-out predictions under the neutral prior: rough, but done in milliseconds."""
+        coded = self._coded_gaps(landmarks, repeats, warping, self.kernel)
+        common, table = self._aligned(warping, coded, repeats, NODES[0])
+        return self._composed(common, self.kernel.left_out(coded), self.kernel.left_out(table))
+
+    def registered(
+        self, landmarks: Array, repeats: bool, warping: Warping
+    ) -> tuple[Registration, Array]:
+        """With learnt priors. Also gives the leave-one-out predictions."""
+        kernel, has_first = self.kernel, ~np.isnan(landmarks[:, 0])
+        if not has_first.all():
+            first = warping.coded(landmarks[has_first, :1])
+            kernel = Kernel.learnt(self.variables, self.xi, first, has_first)
+        coded = self._coded_gaps(landmarks, repeats, warping, kernel)
+        clock, left_out_gaps = fit_low_rank(self.variables, self.xi, coded)
+        # On the fitted clock, what noise does to a landmark stays out of the aligned curve.
+        # But a jump stays sharp only on the very time at which each run has it.
+        fitted = coded if self.jump else clock(self.xi)
+        common, table = self._aligned(warping, fitted, repeats, NODES[1])
+        shape, left_out = fit_low_rank(self.variables, self.xi, table)
+        return Registration(common, clock, shape), self._composed(common, left_out_gaps, left_out)
+
+    def _coded_gaps(
+        self, landmarks: Array, repeats: bool, warping: Warping, kernel: Kernel
+    ) -> Array:
+        """With those that a run lacks predicted from the other runs."""
+        coded = warping.coded(np.diff(landmarks, axis=1, prepend=0))
+        if repeats:  # each gap of a cycle is much like the one before
+            first = kernel.completed(coded[:, :2])
+            changes = self.kernel.completed(np.diff(coded[:, 1:], axis=1))
+            return np.hstack([first[:, :1], np.cumsum(np.hstack([first[:, 1:], changes]), axis=1)])
+        gaps = warping.gaps(kernel.completed(coded))
+        for row, curve in enumerate(self.curves):
+            if (k := int(np.isfinite(landmarks[row]).sum())) < gaps.shape[1]:
+                gaps[row, k] = max(gaps[row, k], min(curve.time[-1], 1) - gaps[row, :k].sum())
+        return warping.coded(gaps)
+
+    def _aligned(
+        self, warping: Warping, coded: Array, repeats: bool, most: int
+    ) -> tuple[CommonTime, Array]:
+        """The runs on a common clock, with the late parts that slow runs lack predicted."""
+        reference = np.median(warping.gaps(coded), axis=0)
+        knots = warping.knots(warping.gaps(coded), reference)
+        marks = warping.knots(reference[None], reference)[0]
+        spans = np.array([np.interp([0, 1], own, marks) for own in knots])
+        reached = np.sort([np.interp(c.time[-1], own, marks) for c, own in zip(self.curves, knots)])
+        period = reference[-2:].sum()
+        periodic = repeats and warping.stretch_after and len(reference) >= 6
+        known = reached[-min(LEAST_RUNS_OF_A_CYCLE if periodic else LEAST_RUNS, len(knots))]
+        last = min(1.1 * spans.max(), known + 2 * period * periodic)
+        edges = self._edges(knots, marks, spans.min(), last)
+        count = np.clip(NODES_PER_LANDMARK * len(marks) + len(self.at) // 2, NODES[0], most)
+        common = CommonTime(warping, reference, edges, max(int(count) // len(edges), 2))
+        nodes = common.nodes
+        times = common.own_times(knots, nodes[nodes <= known + 1e-9])
+        table = np.empty((*times.shape, self.curves[0].values.shape[1]))
+        for row, own, curve in zip(table, times, self.curves):
+            for k, channel in enumerate(curve.values.T):
+                row[:, k] = np.interp(own, curve.time, channel)
+            row[own > curve.time[-1] + 1e-6] = np.nan
+        # Outside a cycle, what a run lacks is best predicted as a change from what it has.
+        given = table if periodic else np.diff(table, axis=1, prepend=0)
+        table = self.kernel.completed(given.reshape(len(table), -1)).reshape(table.shape)
+        table = table if periodic else np.cumsum(table, axis=1)
+        while table.shape[1] < len(nodes):  # each cycle changes as much as the one before did
+            known_nodes, later = np.split(nodes, [table.shape[1]])
+            later = later[: max(np.searchsorted(later, known_nodes[-1] + period), 1)]
+            curve = interpolate.make_interp_spline(known_nodes, table, 1, axis=1)
+            table = np.hstack([table, 2 * curve(later - period) - curve(later - 2 * period)])
+        return common, table.reshape(len(table), -1)
+
+    def _edges(self, knots: Array, marks: Array, first: float, last: float) -> Array:
+        """They crowd where the aligned curves change, as at a jump."""
+        samples = [np.linspace(first, last, 4 * NODES[0])]
+        for curve, own in list(zip(self.curves, knots))[:: max(1, len(knots) // 12)]:
+            steps = np.interp(np.linspace(0, 1, NODES[0]), curve.progress, curve.time)
+            samples.append(np.interp(steps, own, marks))
+        pooled = np.concatenate(samples)
+        edges = np.quantile(
+            pooled[(pooled >= first) & (pooled <= last)], np.linspace(0, 1, SEGMENTS)
+        )
+        if self.jump:
+            marks = np.add.outer(marks, [-INSTANTANEOUS, 0, INSTANTANEOUS]).ravel()
+        return np.unique(np.append(edges, marks[(marks > first) & (marks < last)]).round(10))
+
+    def _composed(self, common: CommonTime, coded: Array, shapes: Array) -> Array:
+        shapes = shapes.reshape(len(shapes), len(common.nodes), -1)
+        return common.on_own_time(common.knots(coded), shapes.__getitem__, self.at)

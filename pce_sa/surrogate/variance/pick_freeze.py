@@ -1,0 +1,159 @@
+"""The variance of any cheap function, split by pick-freeze sampling on Sobol' points."""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from pce_sa.arrays import EPSILON, Array, blocks, share, share_or_zero
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.quality import MINOR_VARIANCE
+from pce_sa.surrogate.variance.decomposition import Decomposition, refuse_interactions
+
+# Consecutive parts of one Sobol' sequence, whose scatter gives the error; Student's t for them.
+PARTS, T_PARTS = 16, 2.13
+LEAST_RATIO = 0.1
+LEAST_SAMPLES, MOST_SAMPLES = 2**12, 2**16
+WORK = 3 * 2**31  # multiplications: some seconds
+
+
+class PickFreeze(Decomposition):
+    """`function` takes physical points and costs about `cost` multiplications for each.
+
+    The sample is doubled until every index is within `target`, or the work is spent.
+    """
+
+    def __init__(
+        self, space: Space, function: Callable[[Array], Array], cost: float, target: float
+    ):
+        self.space, self._function = space, function
+        cost += 200 * len(space) + sum(3 * block.cost for _, block in space.blocks)
+        self._affordable = WORK / cost
+        self._offset = function(space.at_scores(np.zeros((1, len(space)))))[0]
+        singles, self._count = [[i] for i in range(len(space))], LEAST_SAMPLES
+        sums, moments = self._sums(singles, 0, self._count, PARTS)
+        while True:
+            self._conclude(sums, moments)
+            major = self.variance >= MINOR_VARIANCE * self.variance.max()
+            within = np.max(self.sampling_margins, initial=0, where=major) <= target
+            if within or self._count >= min(self._affordable / 4 / (len(space) + 1), MOST_SAMPLES):
+                return
+            more, added = self._sums(singles, self._count, 2 * self._count, PARTS // 2)
+            sums, moments = np.vstack([sums[::2] + sums[1::2], more]), moments + added
+            self._count *= 2
+
+    def _conclude(self, sums: Array, moments: Array) -> None:
+        shift, square = moments[1:] / moments[0]
+        self.mean, variance = self._offset + shift, square - shift**2
+        self.variance = np.where(variance > (16 * EPSILON * self.mean) ** 2, variance, 0)
+        whole = sums.sum(axis=0)
+        shares = share(whole[:2], whole[2] * (self.variance > 0))
+        # By the delta method for a ratio, each part adds this much to the error of a share.
+        errors = np.nan_to_num(share(sums[:, :2] - shares * sums[:, 2:], whole[2]))
+        small, large = (
+            ndimage.uniform_filter1d(parts.var(axis=0, ddof=1) * len(parts), 9, axis=-1).clip(0)
+            for parts in (errors, errors.reshape(4, -1, *errors.shape[1:]).sum(axis=1))
+        )
+        # Quarters that scatter less than sixteenths would have them show the gain of Sobol'
+        # points over random ones. Half of that gain is taken to continue to the whole.
+        gain = share_or_zero(large.sum(axis=(0, 1)), small.sum(axis=(0, 1))).clip(LEAST_RATIO, 1)
+        self.shares = shares.clip(0, 1)
+        self.sampling_margins = T_PARTS * np.sqrt(small * gain**1.5) + self.space.redraw_bias
+
+    def _scores(self, count: int, samples: int = 2, seed: int = 0) -> list[Array]:
+        points = sobol_scores(count, samples * len(self.space), np.random.default_rng(seed))
+        return np.hsplit(points, samples)
+
+    def _sums(
+        self, groups: Sequence[Sequence[int]], start: int, stop: int, parts: int
+    ) -> tuple[Array, Array]:
+        """(parts, closed | total | variance, groups, columns), and the sums of powers 0 to 2."""
+        space, columns = self.space, len(self._offset)
+        sums, moments = np.zeros((parts, 3, len(groups), columns)), np.zeros((3, columns))
+        first, second = (w[start:] for w in self._scores(stop))
+        size = (stop - start) // parts
+        step = min(2 ** int(np.log2(max(2**17 / columns, 1))), 2**13, stop - start)
+        for begin in range(0, stop - start, step):
+            rows = slice(begin, begin + step)
+            mixed = space.mixer(first[rows], second[rows])
+            a, b = (self._function(mixed(np.full(len(space), k))) - self._offset for k in (1, 0))
+            own = sums[begin // size :][: max(step // size, 1)]
+            for g, members in enumerate(groups):
+                inside = np.isin(np.arange(len(space)), members)
+                p, q = (self._function(mixed(keep)) - self._offset for keep in (inside, ~inside))
+                shaped = (v.reshape(len(own), -1, columns) for v in (a, b, p, q))
+                own[:, :, g] += np.stack(_products(not space.blocks, *shaped), axis=1)
+                for v in (p, q, a, b)[: 2 if g else 4]:
+                    moments += [
+                        np.full(columns, len(v)),
+                        v.sum(axis=0),
+                        np.einsum("nc,nc->c", v, v),
+                    ]
+        return sums, moments
+
+    def _shares(self, groups: Sequence[Sequence[int]], count: int) -> Array:
+        sums = self._sums(groups, 0, count, 1)[0][0]
+        return share(sums[:2], sums[2] * (self.variance > 0))
+
+    def closed(self, members: Sequence[int]) -> Array:
+        if len(members) == 1:
+            return self.shares[0, members[0]]
+        return self._shares([members], self._count)[0, 0].clip(0, 1)
+
+    def total(self, members: Sequence[int]) -> Array:
+        if len(members) == 1:
+            return self.shares[1, members[0]]
+        return self._shares([members], self._count)[1, 0].clip(0, 1)
+
+    def interaction(self, members: Sequence[int]) -> Array:
+        refuse_interactions(self.space, members)
+        return super().interaction(members).clip(0, 1)
+
+    def pairs(self) -> Array:
+        width = len(self.space)
+        refuse_interactions(self.space, range(width))
+        pairs = list(itertools.combinations(range(width), 2))
+        count = max(self._count >> int(np.log2(width + 1)), 256)
+        closed = self._shares([*zip(range(width)), *pairs], count)[0]
+        first, second = np.triu_indices(width, 1)
+        return (closed[width:] - closed[first] - closed[second]).clip(0, 1)
+
+    def shapley(self, seed: int) -> tuple[Array, Array]:
+        """One random order of the inputs for each sample (Goda 2021)."""
+        width, count = len(self.space), self._count
+        first, second, order = self._scores(count, 3, seed)
+        ranks = order.argsort(axis=1).argsort(axis=1)
+        sums = np.zeros((PARTS, width, len(self._offset)))
+        for part, rows in enumerate(np.split(np.arange(count), PARTS)):
+            for own in (rows[some] for some in blocks(len(rows), len(self._offset), 2**18)):
+                mixed = self.space.mixer(first[own], second[own])
+                whole, before = self._function(mixed(ranks[own] >= 0)), 0.0
+                for k in range(width):
+                    after = (whole - self._function(mixed(ranks[own] > k))) ** 2
+                    sums[part] += (ranks[own] == k).T @ (after - before)
+                    before = after
+        total = sums.sum(axis=(0, 1)) * (self.variance > 0)
+        effects = share(sums.sum(axis=0), total)
+        scatter = share(sums - effects * sums.sum(axis=1, keepdims=True), total).std(axis=0, ddof=1)
+        return effects, np.nan_to_num(scatter) * np.sqrt(PARTS)
+
+
+def _products(independent: bool, a: Array, b: Array, p: Array, q: Array) -> list[Array]:
+    """Sums in proportion to the closed, total and whole variance.
+
+    `p` shares the group's inputs with `a`, and `q` the others; the rest are drawn as for `b`.
+    """
+
+    def dot(left: Array, right: Array) -> Array:
+        return np.einsum("pnc,pnc->pc", left, right)
+
+    own, other, whole = a - q, p - b, a - b
+    if independent:  # Azzini, Mara and Rosati (2021): exact where the group has no interactions
+        cross = p - q
+        total = dot(own, own) + dot(other, other)
+        return [2 * dot(own, other), total, dot(whole, whole) + dot(cross, cross)]
+    # The mean of Saltelli's and Jansen's estimates, as in Kucherenko et al. (2012).
+    rest, spread = a - p, dot(whole, whole)
+    return [2 * dot(a, other) + spread - dot(rest, rest), 2 * dot(own, own), 2 * spread]

@@ -24,6 +24,7 @@ from .results.result import Result as Result
 from .results.shapley import ShapleyEffects as ShapleyEffects
 from .results.sobol import MonteCarloIndices as MonteCarloIndices
 from .results.sobol import SobolIndices as SobolIndices
+from .runs.jobs.slurm import Slurm as Slurm
 from .runs.models.command import Command as Command
 from .runs.models.readers import Column as Column
 from .runs.models.readers import JsonValue as JsonValue

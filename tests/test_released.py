@@ -12,7 +12,8 @@ from support import ROOT, any_trust, indices
 import pce_sa
 
 FORMATS = ROOT / "tests/formats"
-MADE_BY_US = ("Result", "Comparison")  # users get these, and never construct them
+# Not in the manual: users get results and never construct them, and a study calls its command.
+INTERNAL = ("Result", "Comparison", "Command.run")
 
 
 def breaks(old, new):
@@ -38,9 +39,10 @@ def test_the_guard_sees_each_kind_of_break():
     "path", sorted(FORMATS.glob("*/interface.json")), ids=lambda p: p.parent.name
 )
 def test_released_names_signatures_flags_and_keys_are_kept(path):
-    released, now = json.loads(path.read_text()), interface()
+    released = {k: v for k, v in json.loads(path.read_text()).items() if k not in INTERNAL}
+    now = interface()
     assert [name for name in released if name not in now] == []
-    assert [n for n, old in released.items() if n not in MADE_BY_US and breaks(old, now[n])] == []
+    assert [n for n, old in released.items() if breaks(old, now[n])] == []
 
 
 @any_trust

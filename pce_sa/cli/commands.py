@@ -103,6 +103,11 @@ def check(
             f"The {found['runs_left']:,} runs left should take about "
             f"{console.duration(found['estimated_seconds'])}."
         )
+        if found["runs_repeated"]:
+            lines.append(
+                f"{found['runs_repeated']:,} of them are repeats: the store has not kept what the "
+                "outputs now need."
+            )
     return console.Reply("\n".join(lines), found)
 
 
@@ -128,14 +133,28 @@ def run(
 
 @app.command()
 def status(study: StudyPath, as_json: Json = False) -> console.Reply:
-    """Show how many runs are done, failed and left."""
-    counts = _study(study).campaign().status()
-    left = counts["planned"] - counts["done"] - counts["failed"]
-    text = (
-        f"Of {counts['planned']:,} runs, {counts['done']:,} are done, "
-        f"{counts['failed']:,} failed and {left:,} are left."
-    )
-    return console.Reply(text, counts | {"left": left})
+    """Show the runs done, failed and left, the time left, and provisional indices."""
+    from pce_sa.report.summary import progress_text
+
+    found = _study(study).status()
+    result = found.pop("result")
+    lines = [
+        f"Of {found['planned']:,} runs, {found['done']:,} are done, "
+        f"{found['failed']:,} failed and {found['left']:,} are left."
+    ]
+    if found["left"]:
+        lines[0] += (
+            f" {found['running']:,} under way." if found["running"] else " None is under way."
+        )
+    if found["left"] and found["seconds_left"]:
+        lines.append(f"The rest should take about {console.duration(found['seconds_left'])}.")
+    lines += [
+        f"{count:,} with: {' '.join(why.split())}"
+        for why, count in list(found["failures"].items())[:5]
+    ]
+    if result:
+        lines += ["", progress_text(result._all, provisional=bool(found["left"]))]
+    return console.Reply("\n".join(lines), found | {"outputs": result and _data(result)["outputs"]})
 
 
 @app.command()
@@ -244,16 +263,21 @@ def report(
     export: Export = None,
     as_json: Json = False,
 ) -> console.Reply:
-    """Write the report of a saved result. No model is run."""
+    """Write the report of a saved result, or of a study as far as it is. No model is run."""
     from pce_sa.study.analyze import load
 
-    page = source.with_suffix(".html")
+    page, result = source.with_suffix(".html"), None
     if source.suffix.lower() == ".toml":
         loaded = _study(source)
-        if not loaded.result_path.exists():
-            raise InputError(f"{source} has no result yet; first: pce-sa run {source}")
-        source, page = loaded.result_path, loaded.report_path
-    result = load(source)
+        source, page, runs = loaded.result_path, loaded.report_path, loaded.store / "runs.sqlite"
+        # Runs that came in after the saved result belong to a study that is under way.
+        if runs.exists() and (not source.exists() or source.stat().st_mtime < runs.stat().st_mtime):
+            result = loaded.provisional()
+        if result is None and not source.exists():
+            raise InputError(
+                f"{loaded.path.name} has no result yet; first: pce-sa run {loaded.path.name}"
+            )
+    result = result or load(source)
     result.report(output or page)
     if export:
         result.export(export)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pce_sa.errors import whole_number
 
 POOL = 2048
+FIRST_BATCH = 32
+MAX_REUSED = 10_000  # as many as a regression uses
 # By then the surrogate gains little from choice, and choosing gets slow.
 MAX_CHOSEN = 420
 MIN_RUNS = 5  # that a regression needs
@@ -27,7 +29,7 @@ class Budget:
 
     def stages(self, width: int) -> Iterator[int]:
         """Runs after each batch. They ignore the budget, so a larger one extends a smaller."""
-        runs = max(32, 2 * width + 8)
+        runs = max(FIRST_BATCH, 2 * width + 8)
         while runs < self.runs and runs < MAX_CHOSEN:
             yield runs
             runs += 8 * (runs // 16)

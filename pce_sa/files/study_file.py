@@ -45,6 +45,7 @@ class ModelSection(_Section):
     env: dict[str, str] = {}
     success_codes: list[int] = [0]
     keep: Literal["failed", "all", "none"] = "failed"
+    keep_mb: Annotated[Number, Field(gt=0)] = 10
     vectorized: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
     version: str | int | None = None
@@ -91,9 +92,20 @@ class DesignSection(_Section):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+class SlurmSection(_Section):
+    partition: str | None = None
+    cores: int = 1
+    memory: int | str | None = None
+    walltime: Number | str | None = None
+    setup: list[str] | str = []
+    jobs: int = 20
+    options: dict[str, str | int | bool] = {}
+
+
 class RunSection(_Section):
     workers: Annotated[int, Field(ge=1)] = 1
     dask: str | None = None
+    slurm: SlurmSection | None = None
     retries: Annotated[int, Field(ge=0)] = 0
     store: str | None = None
     result: str | None = None

@@ -14,13 +14,14 @@ from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
 from pce_sa.errors import InputError, listing, suggest
 from pce_sa.files.salib import salib_problem
-from pce_sa.files.study_file import DesignSection, OutputSection, StudyFile, TimeSection
+from pce_sa.files.study_file import DesignSection, OutputSection, RunSection, StudyFile, TimeSection
 from pce_sa.files.study_inputs import distribution
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
 from pce_sa.instants import as_time
 from pce_sa.results.record import Annotations
 from pce_sa.runs.features import FEATURES
+from pce_sa.runs.jobs.slurm import Slurm
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.readers import Column, JsonValue, Pattern
@@ -109,6 +110,13 @@ def time_of(section: TimeSection | None) -> Array | None:
     return None if time is None else time.values
 
 
+def slurm_of(run: RunSection) -> Slurm | None:
+    if run.slurm and run.dask:
+        raise InputError("run has both dask and slurm; keep one.")
+    with under("run.slurm"):
+        return Slurm(**run.slurm.model_dump()) if run.slurm else None
+
+
 def model_outputs(content: StudyFile) -> dict[str, OutputSection]:
     """Those that are not derived from others."""
     return {name: o for name, o in content.outputs.items() if o.of is None and o.take is None}
@@ -146,7 +154,8 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
         )
     if model.function is not None:
         if stray := sorted(
-            model.model_fields_set & {"templates", "files", "env", "success_codes", "keep"}
+            model.model_fields_set
+            & {"templates", "files", "env", "success_codes", "keep", "keep_mb"}
         ):
             raise InputError(f"model.{stray[0]} is for a command; remove it.")
         for name, output in model_outputs(content).items():
@@ -183,6 +192,7 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
             env=model.env,
             success_codes=model.success_codes,
             keep=model.keep,
+            keep_mb=model.keep_mb,
         )
 
 

@@ -92,20 +92,23 @@ def _label_position(name: str, labels: tuple[Any, ...], value: Any) -> int:
     return alike[0]
 
 
-def outside_support(space: Space, x: Array) -> dict[str, int]:
-    """How many points give each input a value that it cannot take, beyond rounding."""
-    counts = {}
-    for i, (name, law) in enumerate(zip(space.names, space.laws)):
+def is_outside(space: Space, x: Array, slack: float = 1e-3) -> Array:
+    """Which values (n, d) their input cannot take, but for `slack` of its spread."""
+    outside = np.zeros(x.shape, bool)
+    for i, law in enumerate(space.laws):
         if i in space.conditional:
             continue
         low, high = law.support
-        slack = 1e-3 * float(np.ptp(law.from_score(np.array([-2.0, 2.0]))))
-        outside = (x[:, i] < low - slack) | (x[:, i] > high + slack)
+        allowed = slack * float(np.ptp(law.from_score(np.array([-2.0, 2.0]))))
+        outside[:, i] = (x[:, i] < low - allowed) | (x[:, i] > high + allowed)
         if isinstance(law, DiscreteLaw):
-            outside |= abs(law.values[law.position(x[:, i])] - x[:, i]) > slack
-        if outside.any():
-            counts[name] = int(outside.sum())
-    return counts
+            outside[:, i] |= abs(law.values[law.position(x[:, i])] - x[:, i]) > allowed
+    return outside
+
+
+def outside_support(space: Space, x: Array) -> dict[str, int]:
+    """How many points give each input a value that it cannot take, beyond rounding."""
+    return {name: int(n) for name, n in zip(space.names, is_outside(space, x).sum(axis=0)) if n}
 
 
 def mismatches(space: Space, x: Array) -> list[str]:

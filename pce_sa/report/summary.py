@@ -143,6 +143,13 @@ def runs_sentence(record: Record) -> str:
     return f"{record.runs:,} runs from {record.design}{failed}"
 
 
+def progress_text(results: Sequence[OutputResult], provisional: bool) -> str:
+    """The leading indices alone, for a study that is under way."""
+    tables = [without_trust(found.leading()._table(), found) for found in results]
+    mark = "Provisional: " * provisional
+    return "\n\n".join(replace(table, title=mark + table.title).text() for table in tables)
+
+
 def worth_showing(record: Record, results: Sequence[OutputResult]) -> list[OutputResult]:
     """All but a table's column of times."""
     clocks = {

@@ -40,6 +40,7 @@ class Setting:
     groups: Mapping[str, list[str]] = field(default_factory=dict)
     model: str = ""
     notes: Sequence[str] = ()
+    caveat: str = ""  # against every output, which more runs of the same study will lift
 
 
 def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
@@ -174,7 +175,7 @@ def _with_caveats(
         if early > 1:  # whatever ends a run early is part of the output
             systematic = f"{early} runs end early and are left out, which biases the rest."
         unsound = unsound_variance(space, output.flat[~failed] if failed.any() else output.flat)
-        if unsound:
+        if unsound or setting.caveat:
             advice = ""
         elif early > 1:
             advice = AFTER
@@ -183,6 +184,6 @@ def _with_caveats(
         else:
             more = next_design(space, setting.design, points.grid, table.runs, fit.unresolved)
             advice = remedy(fit, more, setting.align)
-        caveats = filter(None, [mismatch, systematic, *fit.caveats, unsound])
+        caveats = filter(None, [setting.caveat, mismatch, systematic, *fit.caveats, unsound])
         found[key] = replace(fit, caveats=tuple(caveats), remedy=advice)
     return found

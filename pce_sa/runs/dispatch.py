@@ -1,6 +1,7 @@
 """Keep a backend busy with one batch of points, and commit each run as it finishes."""
 
 import contextlib
+import itertools
 import queue
 import time
 from collections import Counter, deque
@@ -11,145 +12,197 @@ import numpy as np
 from pce_sa.errors import ModelError, StoreError
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.executors.backends import Backend
-from pce_sa.runs.outcome import FailedRun, Outcome
+from pce_sa.runs.outages import CONTROLS, FIRST_FAILURES, Streak
+from pce_sa.runs.outcome import FailedRun, Outage, Outcome
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 
-# This many failures before any success mean a broken model, not a difficult corner.
-GIVE_UP_AFTER = 8
+_TICKETS = itertools.count()  # the order in which runs are started
+CHUNK = 256  # points of a vectorized call with a store, so that an interruption costs little
 
 
 class Dispatch:
+    """`rejected` are stored outcomes that are to be replaced, by row."""
+
     def __init__(
         self,
         backend: Backend,
         store: Store | None,
         progress: Progress,
+        streak: Streak,
         retries: int,
         batch: Batch,
         rejected: dict[int, Outcome],
     ):
-        self._backend, self._store, self._progress = backend, store, progress
-        self._retries, self._batch, self._rejected = retries, batch, dict(rejected)
+        self._backend, self._task, self._store = backend, backend.task, store
+        self._progress, self._streak, self._retries = progress, streak, retries
+        self._batch, self._rejected = batch, dict(rejected)
         self._waiting: deque[list[int]] = deque()
         self._elsewhere: list[int] = []  # being run by another process on the same store
-        self._flying: dict[int, tuple[Any, list[int]]] = {}
-        self._landed: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._tickets = 0
+        self._running: dict[int, tuple[Any, list[int]]] = {}
+        self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
         self._attempts: Counter[int] = Counter()
         self._outcomes: dict[int, Outcome] = {}
+        self._fatal: int | None = None  # the row of a run that met an outage beyond doubt
 
-    def run(self, rows: list[int], proven: bool) -> dict[int, Outcome]:
-        """`proven` says that the model has already succeeded once."""
-        self._proven = proven
+    def run(self, rows: list[int]) -> dict[int, Outcome]:
         self._waiting.extend(self._chunks(rows))
         try:
-            while self._waiting or self._flying or self._elsewhere:
-                self._launch()
-                if self._flying:
-                    with contextlib.suppress(queue.Empty):  # waking up lets Ctrl-C through
-                        self._land(self._landed.get(timeout=0.5))
+            while self._running or ((self._waiting or self._elsewhere) and not self._must_stop()):
+                self._start()
+                if self._running:
+                    try:
+                        self._collect(self._done.get(timeout=0.5))  # waking lets Ctrl-C through
+                    except queue.Empty:
+                        self._backend.watch()
                 elif not self._waiting and self._elsewhere:
                     time.sleep(0.05)
                     self._waiting.extend(self._chunks(self._elsewhere))
                     self._elsewhere = []
-                self._check_for_hope(len(rows))
         except BaseException as error:
-            self._salvage(wait=isinstance(error, StoreError))
+            self._salvage(wait=isinstance(error, StoreError | ModelError))
             raise
+        if self._must_stop() or (not self._streak.proven and self._streak.runs):
+            raise self.outage()
         return self._outcomes
 
     def _chunks(self, rows: list[int]) -> list[list[int]]:
-        if self._backend.task.vectorized:
-            parts = min(self._backend.capacity, 64)
-            if self._store:  # smaller calls, so that an interruption costs little
-                parts = max(parts, -(-len(rows) // 256))
-            return [part.tolist() for part in np.array_split(rows, min(parts, len(rows)))]
-        return [[row] for row in self._spread(rows)]
+        if not self._task.vectorized:
+            return [[row] for row in self._shuffled(rows)]
+        parts = max(min(self._backend.capacity, 64), -(-len(rows) // CHUNK) if self._store else 1)
+        rows = self._shuffled(rows) if parts > 1 else rows
+        return [sorted(part.tolist()) for part in np.array_split(rows, min(parts, len(rows)))]
 
-    def _spread(self, rows: list[int]) -> list[int]:
-        """So that the first runs speak for the whole space, with those that failed before last."""
+    def _shuffled(self, rows: list[int]) -> list[int]:
+        """So that the first runs speak for the whole space.
+
+        Runs that an earlier process started come first, and those that failed before come last.
+        """
+        started = self._task.site.started()
+        first = {row for row in rows if self._id(row) in started} if started else set()
         shuffled = np.random.default_rng(0).permutation(rows).tolist()
-        return sorted(shuffled, key=self._rejected.__contains__)
+        return sorted(shuffled, key=lambda row: (row not in first, row in self._rejected))
 
-    def _launch(self) -> None:
-        while self._waiting and len(self._flying) < self._backend.capacity and self._landed.empty():
-            if self._hopeless():
-                return
-            rows = [row for row in self._waiting.popleft() if self._claim(row)]
-            if rows:
-                future = self._backend.submit(self._batch.select(rows))
-                self._tickets += 1
-                self._flying[self._tickets] = future, rows
-                future.add_done_callback(lambda _, ticket=self._tickets: self._landed.put(ticket))
+    def _id(self, row: int) -> str:
+        return codec.run_id(self._batch.point(row))
+
+    def _must_stop(self) -> bool:
+        return self._fatal is not None or self._streak.is_outage(more_to_try=True)
+
+    def _start(self) -> None:
+        if self._must_stop():
+            # Runs under way are let finish; one success among them shows that all is well.
+            for ticket, (future, rows) in list(self._running.items()):
+                if self._backend.withdraw(future):
+                    del self._running[ticket]
+                    self._waiting.appendleft(rows)
+            return
+        while self._waiting and len(self._running) < self._backend.capacity and self._done.empty():
+            if rows := [row for row in self._next() if self._claim(row)]:
+                future, ticket = self._backend.submit(self._batch.select(rows)), next(_TICKETS)
+                self._running[ticket] = future, rows
+                future.add_done_callback(lambda _, ticket=ticket: self._done.put(ticket))
+
+    def _next(self) -> list[int]:
+        streak = self._streak
+        if streak.is_suspicious and len(streak.controls & streak.runs.keys()) < CONTROLS:
+            heads = [self._batch.rows[rows[0]] for rows in itertools.islice(self._waiting, 5000)]
+            self._waiting.rotate(-(position := streak.safest(heads)))
+            streak.controls.add(heads[position])
+        return self._waiting.popleft()
 
     def _claim(self, row: int) -> bool:
         if self._store is None:
             return True
-        answer = self._store.claim(codec.run_id(self._batch.point(row)), self._rejected.get(row))
+        answer = self._store.claim(self._batch.point(row), self._rejected.get(row))
         if answer is False:
             self._elsewhere.append(row)
         elif isinstance(answer, Outcome):
-            self._finish({row: answer.judge(self._backend.task.time)})
+            self._finish(row, answer.judge(self._task.time), -1)
         return answer is True
 
-    def _land(self, ticket: int, successes_only: bool = False) -> None:
-        future, rows = self._flying[ticket]
+    def _collect(self, ticket: int, interrupted: bool = False) -> None:
+        if ticket not in self._running:  # withdrawn
+            return
+        future, rows = self._running[ticket]
         outcomes = self._backend.collect(future, self._batch.select(rows))
         if not outcomes:  # a vectorized call raised: halve it until the culprits stand alone
-            mixed = self._spread(rows)
+            mixed = self._shuffled(rows)
             self._waiting.extendleft([mixed[len(rows) // 2 :], mixed[: len(rows) // 2]])
-        finished, trouble = {}, None
+        trouble = None
         for row, outcome in zip(rows, outcomes):
-            if outcome.failed and successes_only:
+            point = self._batch.point(row) if self._store or outcome.folder else {}
+            # An interrupt reaches the models too; their deaths are no failures of theirs.
+            if (interrupted and outcome.failed) or self._tries_again(row, outcome):
+                self._task.release(point, outcome, stored=False)
                 continue
-            if outcome.reason is not None and self._attempts[row] < self._retries:
-                self._attempts[row] += 1
-                self._waiting.appendleft([row])
-                continue
-            finished[row] = outcome
             try:
                 if self._store:
-                    self._store.put(self._batch.point(row), outcome)
+                    # New outputs replace outdated ones; a crash does so only if it is final.
+                    outdated = row in self._rejected and self._rejected[row].reason is None
+                    self._store.put(point, outcome, replace=outdated and not outcome.outage)
+                self._task.release(point, outcome, stored=True)
             except StoreError as error:  # each of the others must still reach its rescue file
                 trouble = error
-        del self._flying[ticket]
+            self._finish(row, outcome, ticket)
+        del self._running[ticket]
         if trouble:
             raise trouble
-        self._finish(finished)
 
-    def _finish(self, outcomes: dict[int, Outcome]) -> None:
-        failed = sum(outcome.failed for outcome in outcomes.values())
-        self._proven |= failed < len(outcomes)
-        self._outcomes |= outcomes
-        self._progress.advance(len(outcomes), failed)
-
-    def _hopeless(self) -> bool:
-        outcomes = self._outcomes.values()
-        if self._proven or len(outcomes) < GIVE_UP_AFTER:
+    def _tries_again(self, row: int, outcome: Outcome) -> bool:
+        allowed = max(self._retries, outcome.outage is Outage.RETRY)
+        if (
+            outcome.reason is None
+            or outcome.outage is Outage.STOP
+            or self._attempts[row] >= allowed
+        ):
             return False
-        # The points of a vectorized call are neighbours; NaN at all of them may be local.
-        return not self._backend.task.vectorized or all(one.outputs is None for one in outcomes)
+        self._attempts[row] += 1
+        self._waiting.appendleft([row])
+        return True
 
-    def _check_for_hope(self, total: int) -> None:
-        """Crashes finish first, so runs that began with them get their chance before we stop."""
-        hopeless = self._hopeless() and min(self._flying, default=np.inf) > GIVE_UP_AFTER
-        if hopeless or (not self._proven and len(self._outcomes) == total):
-            row, outcome = next(iter(self._outcomes.items()))
-            first = FailedRun(row, self._batch.point(row), str(outcome.reason))
-            count = len(self._outcomes)
-            how_many = f"The first {count} runs all" if count > 1 else "The only run"
-            raise ModelError(
-                f"{how_many} failed, so the study was stopped. "
-                f"Mend the model and run again. The first was {first}\n{outcome.log}".rstrip()
+    def _finish(self, row: int, outcome: Outcome, ticket: int) -> None:
+        self._outcomes[row] = outcome
+        self._progress.advance(1, outcome.failed)
+        if outcome.outage is Outage.STOP and self._fatal is None:
+            self._fatal = row
+        # NaN at some points of a vectorized call that returned is no sign of an outage.
+        if not (self._task.vectorized and outcome.failed and outcome.outputs):
+            self._streak.add(self._batch.rows[row], outcome, ticket)
+
+    def outage(self) -> ModelError:
+        """The error that stops the study. Its failures are marked, so that a resume tries them."""
+        streak, names = self._streak, self._batch.names
+        runs = streak.victims(self._backend.capacity)
+        if self._fatal is not None:
+            runs, what = (
+                {self._batch.rows[self._fatal]: self._outcomes[self._fatal]},
+                "There was an outage",
             )
+        elif streak.proven:
+            what = f"The last {len(runs)} runs all failed, as when a licence is lost"
+        else:
+            count = min(len(runs), FIRST_FAILURES)
+            what = f"The first {count} runs all failed" if count > 1 else "The only run failed"
+        if self._store:
+            self._store.mark_outage(codec.run_id(dict(zip(names, row))) for row in runs)
+        row, outcome = next(iter(runs.items()))
+        index = self._batch.rows.index(row) if row in self._batch.rows else 0
+        first = FailedRun(index, dict(zip(names, row)), str(outcome.reason))
+        kept = " Finished runs are in the store, and these will be tried again." * bool(self._store)
+        return ModelError(
+            f"{what}, so the study was stopped. Mend that and run again.{kept} "
+            f"The first was {first}\n{outcome.log}".rstrip()
+        )
 
     def _salvage(self, wait: bool) -> None:
-        """Store what has finished, or with `wait` what is running too, and cancel the rest."""
-        for ticket, (future, _) in list(self._flying.items()):
+        """Store what has finished, or with `wait` what is running too, and withdraw the rest."""
+        finished = [ticket for ticket, (future, _) in self._running.items() if future.done()]
+        others = [ticket for ticket in self._running if ticket not in finished]
+        others = [
+            ticket for ticket in others if not self._backend.withdraw(self._running[ticket][0])
+        ]
+        for ticket in finished + others * wait:
             with contextlib.suppress(Exception):
-                if not future.done() and (future.cancel() or not wait):
-                    continue
-                # An interrupt reaches the programs too; their deaths are no failures of theirs.
-                self._land(ticket, successes_only=True)
+                self._collect(ticket, interrupted=True)

@@ -1,5 +1,6 @@
 """What one run gave, and whether that is usable."""
 
+import enum
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,13 @@ from pce_sa.runs.outputs import Missing, Outputs, Value, shown
 from pce_sa.runs.series import LARGEST, Trace, series_fault, usable
 
 LOG_CHARACTERS = 8000
+
+
+class Outage(enum.Enum):
+    """A failure that is not the model's. A resume tries the run again."""
+
+    RETRY = "retry"  # as of a killed worker: it is also tried once more now
+    STOP = "stop"  # as of a full disk: other runs would meet it too
 
 
 @dataclass(slots=True)
@@ -23,6 +31,9 @@ class Outcome:
     finished: float = 0.0  # when it was stored, in seconds since 1970
     place: int = -1  # its row in a vectorized call
     partial: bool = False  # some outputs are usable despite `reason`
+    outage: Outage | None = None
+    folder: str = ""  # the name of its run folder, if it was a job
+    readers: dict[str, str] | None = None  # digests by output, if a program ran to its end
 
     @property
     def failed(self) -> bool:

@@ -1,7 +1,7 @@
 """What a model returned, as floats by name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,22 @@ def as_outputs(returned: Any, time: Time | None = None, vectorized: bool = False
     if all(isinstance(value, Missing) for value in found.values()):
         raise RunFailure(next(v.reason for v in found.values() if isinstance(v, Missing)))
     return found
+
+
+def whole_outputs(outputs: Outputs) -> Outputs:
+    """With the columns of a table in one array again."""
+    groups: dict[str, list[Any]] = {}
+    for key, value in outputs.items():
+        groups.setdefault(key.partition(COLUMN)[0], []).append(value)
+
+    def stacked(columns: list[Any]) -> Value:
+        if isinstance(columns[0], Trace):
+            return replace(columns[0], values=np.stack([each.values for each in columns], axis=-1))
+        return np.stack(columns, axis=-1)
+
+    return {
+        name: outputs[name] if name in outputs else stacked(own) for name, own in groups.items()
+    }
 
 
 def shown(name: str) -> str:

@@ -1,67 +1,35 @@
 """Get outcomes for points: from memory, from the store, or by running what is missing."""
 
-from __future__ import annotations
+from collections.abc import Callable
+from typing import Any, Self
 
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
-
-from pce_sa.errors import InputError, positive_number, suggest, whole_number
+from pce_sa.errors import InputError
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.dispatch import Dispatch
-from pce_sa.runs.executors.backends import Backend, open_backend
+from pce_sa.runs.executors.backends import Backend, ExecutorBackend, ThreadBackend
+from pce_sa.runs.executors.dask import DaskBackend
 from pce_sa.runs.executors.task import Task
+from pce_sa.runs.jobs.launcher import Launcher
+from pce_sa.runs.jobs.site import Site
+from pce_sa.runs.jobs.slurm import Slurm, SlurmLauncher
 from pce_sa.runs.models.command import Command
-from pce_sa.runs.models.fingerprint import digest, function_fingerprint
+from pce_sa.runs.models.fingerprint import Fingerprint, digest, function_fingerprint
+from pce_sa.runs.options import RunOptions
+from pce_sa.runs.outages import Streak
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
+from pce_sa.runs.stored import StoredRuns
 from pce_sa.runs.table import tabulate
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    vectorized: bool = False
-    store: str | os.PathLike[str] | None = None
-    workers: int = 1
-    executor: Any = None
-    progress: bool | None = None
-    timeout: float | None = None
-    retries: int = 0
-    rerun_failed: bool = False
-    version: str | None = None
-    keep_runs: bool = False
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> RunOptions:
-        known = [field.name for field in fields(cls)]
-        if unknown := [name for name in options if name not in known]:
-            raise InputError(f"There is no option {unknown[0]!r}. {suggest(unknown[0], known)}")
-        return cls(**options)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "workers", whole_number("workers", self.workers, 1, 1024))
-        whole_number("retries", self.retries, 0, 100)
-        if self.timeout is not None:
-            positive_number("timeout", self.timeout)
-        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
-            raise InputError(
-                "executor must be a concurrent.futures executor or a dask.distributed Client; "
-                f"got {self.executor!r:.60}."
-            )
-        if self.executor is not None and self.workers > 1:
-            raise InputError(
-                "Give workers= or executor=, not both; an executor has its own workers."
-            )
-
-
-def stored_outcome(store: Store, point: dict[str, Any], time: Time | None) -> Outcome | None:
-    """A stored run, judged anew, since the instants wanted may have changed."""
-    outcome = store.get(codec.run_id(point))
-    return outcome and outcome.judge(time)
+def fingerprint_of(model: Any, version: object) -> Fingerprint:
+    fingerprint = function_fingerprint(model)
+    if version is not None:
+        fingerprint.firm["version"] = digest(str(version))
+    return fingerprint
 
 
 class Runner:
@@ -70,28 +38,36 @@ class Runner:
     def __init__(
         self, model: Callable[..., Any], named: bool, time: Time | None, options: RunOptions
     ):
-        if options.timeout and options.executor is not None and not isinstance(model, Command):
+        slurm = options.executor if isinstance(options.executor, Slurm) else None
+        is_job = slurm or isinstance(model, Command)
+        if options.timeout and options.executor is not None and not is_job:
             raise InputError(
                 "timeout= cannot stop a function on your executor; use workers=, or a Command."
             )
+        launcher = SlurmLauncher(slurm) if slurm else Launcher()
         self.options, self.time, self.progress = options, time, Progress(options.progress)
         self.store = None if options.store is None else Store(options.store)
-        folder = self.store.folder / "folders" if self.store else None
-        self._task = Task(model, named, options.vectorized, time, options.timeout, folder)
+        self._stored = self.store and StoredRuns(self.store, model, time, options.keep_runs)
+        site = Site(self.store.folder if self.store else None, launcher)
+        self._task = Task(model, named, options.vectorized, time, options.timeout, site)
         self._backend: Backend | None = None
+        self._dispatch: Dispatch | None = None
         self._known: dict[tuple[Any, ...], Outcome] = {}
-        self._checked = False
+        self._streak, self._checked = Streak(), False
 
-    def __enter__(self) -> Runner:
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type | None, *_: object) -> None:
         self._known.clear()
         try:
             self.progress.close()
             if self._backend:
                 self._backend.close()
+            if kind is None and self._dispatch and self._streak.is_outage(more_to_try=False):
+                raise self._dispatch.outage()
         finally:
+            self._dispatch = None
             if self.store:
                 self.store.close()
 
@@ -100,19 +76,24 @@ class Runner:
         new = Batch(
             batch.names, [row for row in dict.fromkeys(batch.rows) if row not in self._known]
         )
-        found = self._look_up(new) if self.store else {}
-        failed = self._to_rerun(found)
-        missing = [k for k in range(len(new)) if k not in found or k in failed]
+        found = self._stored.look_up(new) if self._stored else {}
+        again = self._to_rerun(new, found)
+        missing = [k for k in range(len(new)) if k not in found or k in again]
+        for k in found.keys() - again:
+            self._streak.add(new.rows[k], found[k])
         self.progress.plan(len(missing), len(new) - len(missing))
         if missing:
-            self._backend = self._backend or open_backend(
-                self._task, self.options.workers, self.options.executor
+            self._backend = self._backend or self._open_backend()
+            self._dispatch = Dispatch(
+                self._backend,
+                self.store,
+                self.progress,
+                self._streak,
+                self.options.retries,
+                new,
+                found,
             )
-            proven = any(not one.failed for one in (*self._known.values(), *found.values()))
-            dispatch = Dispatch(
-                self._backend, self.store, self.progress, self.options.retries, new, found
-            )
-            found |= dispatch.run(missing, proven)
+            found |= self._dispatch.run(missing)
         self._known |= {row: found[k] for k, row in enumerate(new.rows)}
         return [self._known[row] for row in batch.rows]
 
@@ -122,28 +103,31 @@ class Runner:
             return
         self._task.check(batch, local=self.options.executor is None)
         if self.store:
-            fingerprint = function_fingerprint(self._task.model)
-            if self.options.version is not None:
-                fingerprint.firm["version"] = digest(str(self.options.version))
+            fingerprint = fingerprint_of(self._task.model, self.options.version)
             if not self._task.named:  # model(x) tells inputs apart by position alone
                 fingerprint.firm["the order of inputs"] = digest(batch.names)
             self.store.bind(fingerprint, self.options.keep_runs)
         self._checked = True
 
-    def _look_up(self, batch: Batch) -> dict[int, Outcome]:
-        assert self.store
-        stored = (stored_outcome(self.store, point, self.time) for point in batch)
-        return {row: outcome for row, outcome in enumerate(stored) if outcome}
-
-    def _to_rerun(self, found: dict[int, Outcome]) -> set[int]:
+    def _to_rerun(self, batch: Batch, found: dict[int, Outcome]) -> set[int]:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""
+        if not (self._stored and self.store and found):
+            return set()
+        again = {k for k, one in found.items() if not self._stored.stands(batch.point(k), one)}
+        self._stored.warn_of_repeats([codec.run_id(batch.point(k)) for k in sorted(again)])
         if self.options.rerun_failed:
-            rows = list(found)
-            return (
-                {rows[k] for k in tabulate(list(found.values()), self.time).failures}
-                if rows
-                else set()
-            )
-        if not self._known and all(one.outputs is None for one in found.values()):
-            return set(found) if self.store and not self.store.totals()[0] else set()
-        return set()
+            rows, table = list(found), tabulate(list(found.values()), self.time)
+            again |= {rows[k] for k in table.failures} | {k for k in rows if found[k].reason}
+        return again if self._known or self.store.has_succeeded() else set(found)
+
+    def _open_backend(self) -> Backend:
+        task, executor, workers = self._task, self.options.executor, self.options.workers
+        if isinstance(executor, Slurm):
+            return ThreadBackend(task, executor.jobs)
+        if executor is not None:
+            is_dask = hasattr(getattr(executor, "_client", executor), "scheduler_info")
+            return (DaskBackend if is_dask else ExecutorBackend)(task, executor)
+        # Only a separate process can be stopped when a Python model overruns its time.
+        if workers > 1 or (task.timeout and not isinstance(task.model, Command)):
+            return ThreadBackend(task, workers)
+        return Backend(task)

@@ -19,7 +19,8 @@ from pce_sa.results.assembly import Setting, inferred_time_notes, origin_of, rec
 from pce_sa.results.comparison import Comparison
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.given import table_of
-from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.options import RunOptions
+from pce_sa.runs.runner import Runner
 from pce_sa.study.plan import Plan, Runs
 
 
@@ -63,7 +64,7 @@ def analyze(
     store
         A folder in which finished runs are kept, and found again.
     workers, executor
-        A number of local workers, or a `concurrent.futures` executor or Dask client.
+        A number of local workers, or a `concurrent.futures` executor, a Dask client or a `Slurm`.
     rng
         A seed or numpy Generator. The default is a fixed seed.
     progress
@@ -99,7 +100,9 @@ def analyze(
             print(notes[0], file=sys.stderr)
     plan = Plan(space_of(inputs), design, budget, seed_of(rng))
     (made,) = _run_plans(model, [plan], instants, options)
-    return result_of(inputs, made, plan.design, instants, plan.seed, align, _label(model), notes)
+    return result_of(
+        inputs, made, plan.design, instants, plan.seed, align, _label(model), notes + plan.notes
+    )
 
 
 def fit(
@@ -149,7 +152,15 @@ def compare(
     made = _run_plans(model, plans, instants, RunOptions.of(options))
     results = {
         label: result_of(
-            inputs, runs, plan.design, instants, seed, align, _label(model), (), f"{label}: "
+            inputs,
+            runs,
+            plan.design,
+            instants,
+            seed,
+            align,
+            _label(model),
+            plan.notes,
+            f"{label}: ",
         )
         for label, plan, runs in zip(designs, plans, made)
     }
@@ -171,9 +182,12 @@ def result_of(
     model: str = "",
     notes: Sequence[str] = (),
     prefix: str = "",
+    caveat: str = "",
 ) -> Result:
     notes = [*notes, *(() if time else inferred_time_notes(runs[1]))]
-    setting = Setting(space_of(inputs), design, seed, bool(align), groups_of(inputs), model, notes)
+    setting = Setting(
+        space_of(inputs), design, seed, bool(align), groups_of(inputs), model, notes, caveat
+    )
     return result_with_warning(record_of(setting, *runs), prefix)
 
 

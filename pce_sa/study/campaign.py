@@ -12,7 +12,9 @@ import numpy as np
 
 from pce_sa.arrays import Seed
 from pce_sa.designs.adaptive import AdaptiveGrid
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.fixed import FixedDesign
+from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
 from pce_sa.errors import InputError
 from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
@@ -23,23 +25,20 @@ from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import as_time
 from pce_sa.results.result import Result
-from pce_sa.runs.batch import Batch
 from pce_sa.runs.given import outputs_by_run
 from pce_sa.runs.outcome import Outcome, time_fault
 from pce_sa.runs.outputs import Outputs, shown
-from pce_sa.runs.runner import stored_outcome
+from pce_sa.runs.runner import fingerprint_of
 from pce_sa.runs.series import Trace
-from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
+from pce_sa.runs.store.known_points import KnownPoints
+from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import result_of
 from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.replay import Replay, replay
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-class _Waiting(Exception):
-    """The design cannot go on until its present batch is back."""
 
 
 class Campaign:
@@ -61,6 +60,8 @@ class Campaign:
         align: bool = True,
     ):
         self._align = align
+        self._model: Any = None  # a study file's, with its version
+        self._version: object = None
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
         self._plan = Plan(self._space, design, budget, seed_of(rng))
@@ -72,12 +73,12 @@ class Campaign:
         """
         import pandas as pd
 
-        runs, _ = self._replay()
-        rows = [
-            [key, *point.values()]
-            for key, (point, outcome) in runs.items()
-            if outcome is None or (failed and outcome.reason)
-        ]
+        with Store(self._folder) as store:
+            found = replay(self._plan, store, self._model, self._time)
+            again = [key for key, outcome in found.outcomes.items() if failed and outcome.reason]
+            points = {key: found.points[key] for key in (*found.waiting, *again)}
+            store.plan(points.values())
+        rows = [[key, *point.values()] for key, point in points.items()]
         header = [RUN_ID, *self._space.names, *self._space.fixed]
         if path is not None:
             _refuse_to_overwrite_results(Path(path), len(header))
@@ -86,16 +87,7 @@ class Campaign:
 
     def status(self) -> dict[str, int]:
         """Runs "planned" in all, "done", "failed", and "waiting" in the present batch."""
-        runs, complete = self._replay()
-        outcomes = [outcome for _, outcome in runs.values() if outcome]
-        failed = len(complete[1].failures) if complete else sum(one.failed for one in outcomes)
-        planned = len(runs) if complete else self._plan.runs
-        return {
-            "planned": planned,
-            "done": len(outcomes) - failed,
-            "failed": failed,
-            "waiting": len(runs) - len(outcomes),
-        }
+        return self._look().counts()
 
     def add(
         self, table: Any, y: Any = None, *, outputs: Sequence[str] = (), replace: bool = False
@@ -115,16 +107,17 @@ class Campaign:
                     f"points(); got {type(table).__name__}."
                 )
             table = Table.of_frame(table)
-        runs, _ = self._replay()
-        keys = self._identify(table, {key: point for key, (point, _) in runs.items()})
+        with Store(self._folder) as store:
+            found = replay(self._plan, store, self._model, self._time)
+        keys = self._identify(table, found.points)
         y = output_columns(table, self._space, outputs) if y is None else y
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
         known = next(
             (
                 outcome.outputs
-                for _, outcome in runs.values()
-                if outcome and outcome.outputs and not outcome.failed
+                for outcome in found.outcomes.values()
+                if outcome.outputs and not outcome.failed
             ),
             None,
         )
@@ -143,7 +136,10 @@ class Campaign:
                 raise InputError(
                     f"{problem.split(';')[0]}. Head a series' columns name@time, as in v@0.1."
                 )
-            outcome, earlier = Outcome(given).judge(self._time), accepted.get(key) or runs[key][1]
+            outcome, earlier = (
+                Outcome(given).judge(self._time),
+                accepted.get(key) or found.outcomes.get(key),
+            )
             if earlier and not earlier.reason:
                 if outcome.reason or _agree(earlier.outputs, given):
                     continue
@@ -153,42 +149,52 @@ class Campaign:
                         "row, or pass replace=True (--replace) to overwrite stored runs."
                     )
             accepted[key] = outcome
-        with Store(self._folder) as store:
+        with Store(self._folder) as store, store.together():
             for key, outcome in accepted.items():
-                store.put(runs[key][0], outcome)
+                store.put(found.points[key], outcome)
         return len(accepted)
 
     def result(self) -> Result:
         """The result, once no run is waiting. A complete grid is fitted by projection."""
-        runs, complete = self._replay()
-        if complete is None:
-            waiting = sum(outcome is None for _, outcome in runs.values())
+        found = self._look()
+        if found.complete is None:
             raise InputError(
-                f"{waiting} runs are not back yet. Get them with points(), "
+                f"{len(found.waiting)} runs are not back yet. Get them with points(), "
                 "and add() them, empty if they failed."
             )
-        plan = self._plan
+        return self._result(found.complete)
+
+    def _result(self, runs: Runs, caveat: str = "") -> Result:
+        plan, model = self._plan, repr(self._model)[:200] if self._model else "run elsewhere"
         return result_of(
-            self._inputs, complete, plan.design, self._time, plan.seed, self._align, "run elsewhere"
+            self._inputs,
+            runs,
+            plan.design,
+            self._time,
+            plan.seed,
+            self._align,
+            model,
+            plan.notes,
+            caveat=caveat,
         )
 
-    def _replay(self) -> tuple[dict[str, tuple[dict[str, Any], Outcome | None]], Runs | None]:
-        """Follow the design as far as the stored runs go."""
-        runs = {}
-        with Store(self._folder) as store:
+    def _provisional(self, found: Replay) -> Result | None:
+        """From the runs so far, if they are enough for a fit."""
+        if found.complete:
+            return self._result(found.complete)
+        if found.counts()["done"] < MIN_RUNS:
+            return None
+        x = KnownPoints(self._space, ((key, found.points[key]) for key in found.outcomes)).x
+        runs = Points(x), tabulate(list(found.outcomes.values()), self._time)
+        return self._result(
+            runs, f"This is provisional: {len(x):,} of {found.planned:,} runs are made."
+        )
 
-            def look_up(points: Batch) -> list[Outcome]:
-                batch = [(point, stored_outcome(store, point, self._time)) for point in points]
-                runs.update({codec.run_id(run[0]): run for run in batch})
-                outcomes = [outcome for _, outcome in batch if outcome]
-                if len(outcomes) < len(batch):
-                    raise _Waiting
-                return outcomes
-
-            try:
-                return runs, self._plan.run(look_up, self._time, store)
-            except _Waiting:
-                return runs, None
+    def _look(self) -> Replay:
+        with Store(self._folder, look=True) as store:
+            if self._model is not None:  # another model's runs are no progress of this one
+                store.bind(fingerprint_of(self._model, self._version), keep_runs=False)
+            return replay(self._plan, store, self._model, self._time)
 
     def _identify(self, table: Table, points: Mapping[str, dict[str, Any]]) -> list[str]:
         space, keys = self._space, list(points)
@@ -218,6 +224,12 @@ class Campaign:
             return [keys[row] for row in rows]
         positions = {key: row for row, key in enumerate(keys)}
         found = [text.lower() for text in table.texts(id_column)]
+        if len(x) == len(space):  # other digits, as from another scipy, give a point another id
+            rows = nearest_rows(np.column_stack(list(x.values())) / spread, planned / spread)
+            found = [
+                keys[row] if key not in positions and row >= 0 and len(key) == len(keys[0]) else key
+                for key, row in zip(found, rows)
+            ]
         for row, key in enumerate(found):
             if key not in positions:
                 raise table.fault(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,9 +26,10 @@ from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outcome import fault
 from pce_sa.runs.outputs import shown
-from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.runner import Runner
 from pce_sa.runs.series import Series, Trace
 from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import analyze, compare, fit
@@ -52,6 +55,7 @@ class Study:
             self.inputs = parts.inputs_of(content, folder)
             self.design, self.budget = parts.design_of(content.design)
             self.time = parts.time_of(content.time)
+            self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
             self.model = parts.model_of(content, folder)
         self._annotations = parts.annotations_of(content, text)
@@ -96,14 +100,19 @@ class Study:
             if not trial:
                 return found
             (outcome,) = runner.run(nominal)
+            executor: Any = given.get("executor")
+            workers = given["workers"]
             workers = (
-                len(given["executor"].nthreads()) if given.get("executor") else given["workers"]
+                len(executor.nthreads())
+                if hasattr(executor, "nthreads")
+                else getattr(executor, "jobs", workers)
             )
         if outcome.reason:
             raise InputError(
                 f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()
             )
-        done = self.campaign().status()
+        replayed = self.campaign()._look()
+        done = replayed.counts()
         left = max(done["planned"] - done["done"] - done["failed"], 0)
         return found | {
             "nominal": {
@@ -112,6 +121,7 @@ class Study:
             },
             "seconds_per_run": outcome.duration,
             "runs_left": left,
+            "runs_repeated": replayed.outdated,
             "estimated_seconds": outcome.duration * -(-left // max(workers, 1)),
         }
 
@@ -132,9 +142,45 @@ class Study:
 
     def campaign(self) -> Campaign:
         """For making the runs elsewhere."""
-        return Campaign(
+        campaign = Campaign(
             self.inputs, self.design, store=self.store, budget=self.budget, **self._common()
         )
+        campaign._model = self.model
+        campaign._version = self._content.model and self._content.model.version
+        return campaign
+
+    def status(self) -> dict[str, Any]:
+        """How far the study is. It only looks, so it is safe beside a running study on any host.
+
+        Beside the counts of `Campaign.status` it has "running", "left", "seconds_left" (None
+        until a run is timed), "failures" (how many runs had each reason) and "result": what
+        `provisional` gives.
+        """
+        campaign, run = self.campaign(), self._content.run
+        found = campaign._look()
+        counts = found.counts()
+        left = counts["planned"] - counts["done"] - counts["failed"]
+        durations = [one.duration for one in found.outcomes.values() if one.duration]
+        at_once = found.running or (run.slurm.jobs if run.slurm else run.workers)
+        with warnings.catch_warnings():  # the result says the same
+            warnings.simplefilter("ignore", UserWarning)
+            result = campaign._provisional(found)
+            result = result and self._completed(result)
+        return counts | {
+            "running": found.running,
+            "left": left,
+            "seconds_left": float(np.mean(durations)) * -(-left // at_once) if durations else None,
+            "failures": dict(
+                Counter(o.reason for o in found.outcomes.values() if o.reason).most_common()
+            ),
+            "result": result,
+        }
+
+    def provisional(self) -> Result | None:
+        """The result from the runs made so far; None if they are too few."""
+        campaign = self.campaign()
+        result = campaign._provisional(campaign._look())
+        return result and self._completed(result)
 
     def add(self, path: PathLike, *, replace: bool = False, **reading: Any) -> int:
         """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
@@ -186,7 +232,9 @@ class Study:
             "vectorized": model.vectorized,
             "version": model.version,
         }
-        if run.dask and not overrides.keys() & {"workers", "executor"}:
+        if self._slurm and not overrides.keys() & {"workers", "executor"}:
+            yield options | {"workers": 1, "executor": self._slurm} | overrides
+        elif run.dask and not overrides.keys() & {"workers", "executor"}:
             with _dask_client(run.dask) as client:
                 yield options | {"workers": 1, "executor": client} | overrides
         else:

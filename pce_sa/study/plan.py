@@ -10,16 +10,19 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid, GridSearch
-from pce_sa.designs.budget import MAX_CHOSEN, POOL, Budget, default_budget
+from pce_sa.designs.budget import FIRST_BATCH, MAX_CHOSEN, MAX_REUSED, POOL, Budget, default_budget
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
 from pce_sa.designs.points import Points
+from pce_sa.designs.reuse import lies_within, mixed_start
 from pce_sa.errors import InputError, whole_number
 from pce_sa.inputs.space import Space
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.models.fingerprint import digest
 from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
+from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import RunTable, tabulate
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.projection.fit import ENOUGH_PROBES
@@ -50,6 +53,7 @@ class Plan:
             design = _every_point(space, design.runs) or design
         self.space, self.seed = space, seed
         self.design: Design = design
+        self.notes: list[str] = []  # for the result, once it has run
         if isinstance(design, FixedDesign):
             xi, self._grid = design._plan(space, seed)
             self._x = space.physical(xi) if self._grid else _distinct(space.physical(xi))
@@ -68,15 +72,16 @@ class Plan:
         self, evaluate: Callable[[Batch], list[Outcome]], time: Time | None, store: Store | None
     ) -> Runs:
         outcomes: list[Outcome] = []
+        known = KnownPoints(self.space, store.points() if store else ())
 
         def extend(x: Array) -> RunTable:
-            outcomes.extend(evaluate(Batch.at(self.space, x)))
+            outcomes.extend(evaluate(Batch.at(self.space, known.snapped(x))))
             return tabulate(outcomes, time)
 
         if isinstance(self.design, AdaptiveGrid):
             return self._adapt(self.design, extend)
         if isinstance(self.design, Budget):
-            return self._spend(self.design, extend, store)
+            return self._spend(self.design, extend, store, known)
         return Points(self._x, self._grid), extend(self._x)
 
     def _adapt(self, design: AdaptiveGrid, extend: Callable[[Array], RunTable]) -> Runs:
@@ -103,19 +108,34 @@ class Plan:
         return True
 
     def _spend(
-        self, budget: Budget, extend: Callable[[Array], RunTable], store: Store | None
+        self,
+        budget: Budget,
+        extend: Callable[[Array], RunTable],
+        store: Store | None,
+        known: KnownPoints,
     ) -> Runs:
         space, direct = self.space, self.space.in_direct_form()
-        sequence = space.physical(Sample(max(POOL, budget.runs))._plan(space, self.seed)[0])
-        points, pool = _distinct(sequence), direct.standardise(_distinct(sequence[:POOL]))
+        sequence = known.snapped(self._sequence(max(POOL, budget.runs), self.seed))
+        stored = self._reusable(store, known, sequence) if store else sequence[:0]
+        # Rows count from the sequence's start in a store, so reused runs come after the pool.
+        pool = _distinct(np.vstack([_distinct(sequence[:POOL]), stored]))
+        points, reused = _distinct(np.vstack([pool, sequence])), _rows_in(pool, stored)
+        start = []
+        if len(stored):
+            rows = [*reused, *range(len(pool))]
+            start = list(dict.fromkeys(rows[k] for k in mixed_start(space, stored, pool[:POOL])))
+        xi = direct.standardise(pool)
         taken: list[int] = []
         outputs: list[Array] = []
-        for stage in [*budget.stages(len(space)), budget.runs]:
+        stages = [n for n in budget.stages(len(space)) if n > len(start)]
+        for stage in [len(start)] * bool(start) + stages + [budget.runs]:
             count = min(stage, len(pool)) - len(taken)
             if len(taken) >= min(budget.runs, len(points)):
                 break
-            if taken and len(taken) < MAX_CHOSEN and count > 0:
-                decide = partial(most_informative, direct.variables, pool, taken, outputs, count)
+            if start and not taken:
+                batch = start
+            elif taken and len(taken) < MAX_CHOSEN and count > 0:
+                decide = partial(most_informative, direct.variables, xi, taken, outputs, count)
                 name = "batch " + digest([sorted(space.names), points[taken].tolist()])
                 batch = store.remembered(name, decide) if store else decide()
             else:
@@ -123,7 +143,50 @@ class Plan:
             batch = batch[: budget.runs - len(taken)]
             table = extend(points[batch])
             taken, outputs = taken + batch, [output.flat for output in table.outputs.values()]
+        if count := len(set(taken) & set(reused)):
+            self.notes = [
+                f"{count} stored runs that lie within these inputs were reused, and "
+                f"{len(taken) - count} were made for them."
+            ]
         return Points(points[taken]), table
+
+    def _sequence(self, count: int, seed: int) -> Array:
+        return self.space.physical(Sample(count)._plan(self.space, seed)[0])
+
+    def _reusable(self, store: Store, known: KnownPoints, sequence: Array) -> Array:
+        """The runs of other studies in the store that lie within these inputs.
+
+        They are chosen once, so that a resumed study takes the same path.
+        """
+        space, finished = self.space, KnownPoints(self.space, store.points(finished=True))
+        # Inputs are known by some of their points, whose digits the store then holds fixed.
+        marks = Batch.at(space, known.snapped(self._sequence(4, 0)))
+        store.plan(marks)
+        name = "inputs " + digest([codec.run_id(point) for point in marks])
+
+        def decide() -> list[str]:
+            own = finished.rows(sequence)
+            # Another seed asks for other runs, and a study's own runs are found by replaying it.
+            other_seed = store.remembered(name, lambda: self.seed) != self.seed
+            if other_seed or not finished.ids or (own[:FIRST_BATCH] >= 0).all():
+                return []
+            usable = lies_within(space, finished.x)
+            nominal = finished.rows(space.at_scores(np.zeros((1, len(space)))))
+            rows = np.setdiff1d(np.flatnonzero(usable), nominal).tolist()
+            rows = [row for row in rows if (run := store.get(finished.ids[row])) and not run.outage]
+            if set(rows) <= set(own.tolist()):
+                return []
+            return [finished.ids[row] for row in rows[:MAX_REUSED]]
+
+        rows = {key: row for row, key in enumerate(finished.ids)}
+        return finished.x[
+            [rows[key] for key in store.remembered(f"{name} {self.seed}", decide) if key in rows]
+        ]
+
+
+def _rows_in(table: Array, x: Array) -> list[int]:
+    rows = {row.tobytes(): k for k, row in enumerate(table)}
+    return [rows[row.tobytes()] for row in x]
 
 
 def _every_point(space: Space, runs: int) -> FullGrid | None:

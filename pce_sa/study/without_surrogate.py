@@ -10,6 +10,7 @@ from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positiv
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.points import as_numbers, columns_of, match_name
 from pce_sa.inputs.sampling import seed_of
+from pce_sa.inputs.space import Space
 from pce_sa.instants import as_time
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.results.importance import RegressionImportance
@@ -18,8 +19,10 @@ from pce_sa.results.result import choose_output
 from pce_sa.results.sobol import MonteCarloIndices
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.given import table_of
+from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outputs import COLUMN, shown
-from pce_sa.runs.runner import Runner, RunOptions
+from pce_sa.runs.runner import Runner
+from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import Output, RunTable, tabulate
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, trajectories_for
@@ -86,7 +89,7 @@ def morris(
     space, instants = space_of(inputs), as_time(time)
     paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng))
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
-        table = tabulate(runner.run(Batch.at(space, paths.x)), instants)
+        table = tabulate(runner.run(_batch(runner, space, paths.x)), instants)
     _mention_failures(table)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
@@ -123,7 +126,7 @@ def monte_carlo_sobol(
     def function(scores: Array) -> Array:
         nonlocal instants  # later calls keep those that the first runs brought
         with Runner(model, space.named, instants, run_options) as runner:
-            batch = Batch.at(space, space.physical(space.from_scores(scores)))
+            batch = _batch(runner, space, space.at_scores(scores))
             table = tabulate(runner.run(batch), instants)
         outputs = _by_any_name(table)
         own = outputs[name := choose_output(list(outputs if output else _whole(table)), output)]
@@ -138,6 +141,12 @@ def monte_carlo_sobol(
 
     source = MonteCarlo(space, function, lambda: described[0].layout, method, samples, seed_of(rng))
     return MonteCarloIndices.sampled(described[0], source)
+
+
+def _batch(runner: Runner, space: Space, x: Array) -> Batch:
+    return Batch.at(
+        space, KnownPoints(space, runner.store.points() if runner.store else ()).snapped(x)
+    )
 
 
 def _whole(table: RunTable) -> dict[str, Output]:

@@ -12,13 +12,19 @@ import pce_sa
 distributed = pytest.importorskip("distributed")
 
 
+pytestmark = pytest.mark.xdist_group("dask")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "scheduler_port": 0,
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
     with (
-        distributed.LocalCluster(
-            **options, dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
-        ) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         distributed.Client(cluster) as connected,
     ):
         yield connected
@@ -63,3 +69,46 @@ def test_a_study_file_reaches_the_cluster(client, tmp_path):
     with distributed.get_task_stream(client) as stream:
         assert pce_sa.load_study(study).run().runs == 40
     assert len(stream.data) == 40
+
+
+def test_retries_are_real_through_get_executor(client, tmp_path):
+    def flaky(a):
+        if not (mark := tmp_path / repr(a)).exists():
+            mark.touch()
+            raise OSError("try again")
+        return a
+
+    executor = client.get_executor()
+    assert not pce_sa.analyze(
+        flaky, uniform("a"), pce_sa.FullGrid(5), executor=executor, retries=1
+    ).failed
+
+
+def test_every_finished_run_is_rescued_when_the_store_fails(client, tmp_path, monkeypatch):
+    def model(a):
+        (tmp_path / f"{a!r}.{time.time_ns()}.start").touch()
+        time.sleep(0.2)
+        return a
+
+    def study():
+        return pce_sa.analyze(
+            model, uniform("a"), pce_sa.FullGrid(3), executor=client, store=tmp_path
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr("pce_sa.runs.store.database._PUT", "not a statement")
+        with pytest.raises(pce_sa.StoreError):
+            study()
+    assert len(list(tmp_path.glob("*.rescued"))) == len(list(tmp_path.glob("*.start"))) > 1
+    study()
+    assert len(list(tmp_path.glob("*.start"))) == 4
+
+
+def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
+    monkeypatch.setattr("pce_sa.runs.executors.dask.PATIENCE_SECONDS", 0.5)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as empty,
+        pytest.raises(pce_sa.StudyWarning, match="no workers"),  # warnings are errors here
+    ):
+        pce_sa.analyze(lambda a: a, uniform("a"), pce_sa.FullGrid(3), executor=empty)

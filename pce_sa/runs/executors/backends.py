@@ -8,8 +8,9 @@ import cloudpickle
 
 from pce_sa.errors import InputError, ModelError
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.packing import packed
 from pce_sa.runs.executors.task import Task, failure
-from pce_sa.runs.executors.workers import WorkerPool, packed
+from pce_sa.runs.executors.workers import WorkerPool
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.outcome import Outcome
 
@@ -42,22 +43,33 @@ class Backend:
             raise ModelError(
                 "The executor cancelled a run; start it again and rerun the study."
             ) from error
-        except InputError:
+        except (InputError, ModelError):
             raise
         except Exception as error:
             return [failure(error)] if len(batch) == 1 else []
 
+    def withdraw(self, future: Any) -> bool:
+        """Cancel a task that has not begun."""
+        return bool(future.cancel())
+
+    def watch(self) -> None:
+        """Called now and then while the study waits."""
+
     def close(self) -> None:
-        self.task.groups.stop()
+        self.task.site.launcher.stop()
 
 
-class _Threads(Backend):
+class ThreadBackend(Backend):
     """Each thread only waits: for a program, or for a worker process of its own."""
 
     def __init__(self, task: Task, workers: int):
         super().__init__(task)
         self.capacity = workers
-        self._pool = None if isinstance(task.model, Command) else WorkerPool(task)
+        self._pool = (
+            None
+            if isinstance(task.model, Command) or task.site.launcher.scheduled
+            else WorkerPool(task)
+        )
         self._threads = futures.ThreadPoolExecutor(workers, "pce_sa")
 
     def submit(self, batch: Batch) -> Any:
@@ -70,25 +82,24 @@ class _Threads(Backend):
         self._threads.shutdown(cancel_futures=True)
 
 
-class _Executor(Backend):
+class ExecutorBackend(Backend):
     # A cluster's size is unknown and may change, so keep its queue well stocked.
     capacity = 1000
 
     def __init__(self, task: Task, executor: Any):
         super().__init__(task)
         self._executor = executor
-        self._is_dask = hasattr(executor, "scheduler_info")
+        self._options: dict[str, Any] = {}
         shares_memory = isinstance(executor, futures.ThreadPoolExecutor)
         self._call: Callable[[Batch], list[Outcome]] = (
-            task if shares_memory else _Parcel(packed(task))
+            task if shares_memory else _Parcel(packed(task, task.model))
         )
         if size := getattr(executor, "_max_workers", None):
             self.capacity = size
 
     def submit(self, batch: Batch) -> Any:
-        options = {"pure": False} if self._is_dask else {}
         try:
-            return self._executor.submit(self._call, batch, **options)
+            return self._executor.submit(self._call, batch, **self._options)
         except Exception as error:
             raise ModelError(
                 f"The executor takes no more work ({error}); start it again and rerun the study."
@@ -105,12 +116,3 @@ class _Parcel:
 
     def __call__(self, batch: Batch) -> list[Outcome]:
         return cloudpickle.loads(self._data)(batch)
-
-
-def open_backend(task: Task, workers: int, executor: Any) -> Backend:
-    if executor is not None:
-        return _Executor(task, executor)
-    # Only a separate process can be stopped when a Python model overruns its time.
-    if workers > 1 or (task.timeout and not isinstance(task.model, Command)):
-        return _Threads(task, workers)
-    return Backend(task)

@@ -1,10 +1,11 @@
 """Call a model on some points, and turn whatever happens into outcomes."""
 
+import errno
 import inspect
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -13,24 +14,25 @@ import numpy as np
 from pce_sa.errors import InputError, listing
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.packing import packed
+from pce_sa.runs.jobs.function import run_as_job
+from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.models.command import Command
-from pce_sa.runs.models.processes import ProcessGroups
-from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome, time_fault
+from pce_sa.runs.outcome import LOG_CHARACTERS, Outage, Outcome, time_fault
 from pce_sa.runs.outputs import Missing, Outputs, RunFailure, as_outputs, shown
 from pce_sa.runs.series import Trace, usable
 
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs. Calling it raises nothing but an interrupt."""
+    """All that a worker needs. A model's own errors become outcomes."""
 
     model: Callable[..., Any]
     named: bool
     vectorized: bool
     time: Time | None
     timeout: float | None = None
-    folder: Path | None = None
-    groups: ProcessGroups = field(default_factory=ProcessGroups)
+    site: Site = field(default_factory=Site)
 
     def check(self, batch: Batch, local: bool) -> None:
         """Refuse a model that cannot take these inputs, before any run."""
@@ -64,15 +66,23 @@ class Task:
             return self._together(batch)
         return [self._alone(point) for point in batch]
 
+    def release(self, point: dict[str, Any], outcome: Outcome, stored: bool) -> None:
+        """Forget a run's job, once its outcome is stored or has been discarded."""
+        if outcome.folder and self.site.store:
+            keeps = stored and isinstance(self.model, Command) and self.model._keeps(outcome)
+            self.site.job(point).release(keeps)
+
     def _alone(self, point: dict[str, Any]) -> Outcome:
+        if isinstance(self.model, Command):
+            return self.model._run(point, self.time, self.timeout, self.site)
+        if self.site.launcher.scheduled:
+            call = partial(packed, replace(self, site=Site())._alone, self.model)
+            return run_as_job(self.site, point, call, self.timeout).judge(self.time)
         start = perf_counter()
         try:
-            if isinstance(self.model, Command):
-                outcome = self.model.run(point, self.time, self.timeout, self.folder, self.groups)
-            else:
-                x = None if self.named else np.array(list(point.values()), float)
-                returned = self.model(**point) if self.named else self.model(x)
-                outcome = Outcome(as_outputs(returned, self.time)).judge(self.time)
+            x = None if self.named else np.array(list(point.values()), float)
+            returned = self.model(**point) if self.named else self.model(x)
+            outcome = Outcome(as_outputs(returned, self.time)).judge(self.time)
         except (Exception, SystemExit) as error:
             outcome = failure(error)
         outcome.duration = perf_counter() - start
@@ -132,4 +142,6 @@ def failure(error: BaseException) -> Outcome:
     if isinstance(error, RunFailure):
         return Outcome(None, str(error))
     log = "".join(traceback.format_exception(error))[-LOG_CHARACTERS:]
-    return Outcome(None, f"{type(error).__name__}: {error}"[:500], log)
+    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+    reason = f"{type(error).__name__}: {error}"[:500]
+    return Outcome(None, reason, log, outage=Outage.STOP if full else None)

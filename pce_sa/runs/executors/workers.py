@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import sys
 import threading
@@ -13,46 +14,19 @@ import psutil
 
 from pce_sa.errors import InputError
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.packing import packed
 from pce_sa.runs.executors.task import Task
-from pce_sa.runs.models.processes import descendants
-from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outcome import Outage, Outcome
 from pce_sa.runs.outputs import RunFailure
 
 _task: Task | None = None  # in a worker
-
-
-def packed(task: Task) -> bytes:
-    """The task for another process. A model whose module cannot be imported goes by value."""
-    module = sys.modules.get(getattr(task.model, "__module__", None) or "")
-    by_value = (
-        module is not None and module.__name__ != "__main__" and not _importable(module.__name__)
-    )
-    try:
-        if by_value:
-            cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(task)
-    except Exception as error:
-        raise InputError(
-            f"The model cannot be sent to another process ({error}). Open files, locks and "
-            "connections inside the model, or pass executor=ThreadPoolExecutor(n)."
-        ) from error
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _importable(name: str) -> bool:
-    top = name.partition(".")[0]
-    return any(
-        hasattr(finder, "find_spec") and finder.find_spec(top, None) for finder in sys.meta_path
-    )
 
 
 class WorkerPool:
     """Call it from several threads; each gets a process."""
 
     def __init__(self, task: Task):
-        self._packed, self._timeout = packed(task), task.timeout
+        self._packed, self._timeout = packed(task, task.model), task.timeout
         self._local = threading.local()
         self._lock = threading.Lock()
         self._workers: list[Any] = []
@@ -69,9 +43,10 @@ class WorkerPool:
             self._local.worker = None
             if isinstance(error, TimeoutError):
                 raise RunFailure(f"timed out after {self._timeout:g} s") from None
-            raise RunFailure(
-                "its worker process died: a crash in compiled code, or no memory left"
-            ) from None
+            if len(batch) == 1 and re.search(r"SIG(KILL|TERM)\(", str(error)):
+                reason = "its worker process was killed, as when no memory is left"
+                return [Outcome(None, reason, outage=Outage.RETRY)]
+            raise RunFailure("its worker process died, as from a crash in compiled code") from None
 
     def _start(self) -> Any:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -122,7 +97,7 @@ def _die_with(coordinator: int) -> None:
         parent = psutil.Process(coordinator)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.2)
-    for child in descendants(os.getpid()):
+    for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
     os._exit(1)

@@ -1,9 +1,10 @@
 """A model that is an external program."""
 
 import os
+import platform
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -12,23 +13,20 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.instants import Time
-from pce_sa.runs.models.fingerprint import (
-    Fingerprint,
-    SelfDescribing,
-    digest,
-    file_digest,
-    function_fingerprint,
-)
-from pce_sa.runs.models.processes import ProcessGroups
-from pce_sa.runs.models.readers import STDERR, STDOUT, Column, JsonValue, Pattern
+from pce_sa.runs.jobs.job import End
+from pce_sa.runs.jobs.site import Site, failure_of, log_of, on_full_disk, outcome_of_error
+from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, digest, file_digest
+from pce_sa.runs.models.readers import BuiltIn
+from pce_sa.runs.models.reading import Reader, Reading
 from pce_sa.runs.models.template import Template
-from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome
-from pce_sa.runs.outputs import Missing, RunFailure, as_outputs
-from pce_sa.text import decode
+from pce_sa.runs.models.windows import batch_command_line, is_batch_file
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outputs import Missing, RunFailure, whole_outputs
+from pce_sa.runs.store import codec
+from pce_sa.runs.store import files as kept
 
 PathLike = str | os.PathLike[str]
 Files = Iterable[PathLike] | Mapping[str, PathLike]
-Reader = Callable[[Path], Any]
 
 MAX_TEMPLATE_BYTES = 200_000_000
 _SCRIPTS = {".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".bat", ".ps1", ".js"}
@@ -45,7 +43,9 @@ class Command(SelfDescribing):
     run folder; or it is one such function, which may return a dict.
 
     `keep` says whose folders stay: "failed", "all" or "none". They are made in `folder`, else in
-    the store, else among the temporary files.
+    the store, else among the temporary files. A store also keeps each run's stdout and the files
+    that its readers name, compressed and up to `keep_mb` a run, and reads them again when a reader
+    changes.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class Command(SelfDescribing):
         success_codes: Sequence[int] = (0,),
         keep: str = "failed",
         folder: PathLike | None = None,
+        keep_mb: float = 10,
     ):
         if isinstance(arguments, str | os.PathLike) or not arguments:
             raise InputError(
@@ -68,12 +69,7 @@ class Command(SelfDescribing):
             )
         if keep not in ("failed", "all", "none"):
             raise InputError(f"keep must be 'failed', 'all' or 'none'; got {keep!r}.")
-        self._readers = dict(outputs) if isinstance(outputs, Mapping) else {"": outputs}
-        if not self._readers or not all(map(callable, self._readers.values())):
-            raise InputError(
-                "outputs must map each name to a Column, Pattern, JsonValue or a function of the "
-                f"run folder; got {outputs!r}."
-            )
+        self._reading, self._keep_mb = Reading(outputs), positive_number("keep_mb", keep_mb)
         self._files = _placed("files", files)
         self._templates = {
             name: _template(path) for name, path in _placed("templates", templates).items()
@@ -86,10 +82,8 @@ class Command(SelfDescribing):
         self._env = {str(name): str(value) for name, value in (env or {}).items()}
         self._success_codes, self._keep = tuple(success_codes), keep
         self._folder = None if folder is None else Path(folder).resolve()
-        for name, reader in self._readers.items():
-            if isinstance(reader, Column | Pattern | JsonValue) and self._provides(
-                reader.file or ""
-            ):
+        for name, reader in self._reading.readers.items():
+            if isinstance(reader, BuiltIn) and self._provides(reader.file or ""):
                 raise InputError(
                     f"Output {name!r} is read from {reader.file!r}, which is also copied in: a "
                     "crashed run would give the old numbers. Leave it out of templates and files."
@@ -101,10 +95,10 @@ class Command(SelfDescribing):
     def __call__(self, /, **point: Any) -> Any:
         """Run once, as a study would, and return the outputs by name."""
         self.check({name: np.array([value]) for name, value in point.items()}, local=True)
-        outcome = self.run(point, None, None, None, ProcessGroups())
+        outcome = self._run(point, None, None, Site())
         if not outcome.outputs or any(isinstance(v, Missing) for v in outcome.outputs.values()):
             raise RunFailure(f"{outcome.reason}\n{outcome.log}")
-        return outcome.outputs
+        return whole_outputs(outcome.outputs)
 
     def _provides(self, name: str) -> bool:
         path = PurePath(name)
@@ -125,15 +119,16 @@ class Command(SelfDescribing):
                 f"{{{{ {unused[0]} }}}} where it belongs, or remove the input."
             )
         program, *rest = (word.text for word in self._arguments)
-        if (
-            local
-            and not self._provides(program)
-            and not shutil.which(program, path=self._env.get("PATH"))
-        ):
+        if local and not self._provides(program) and not self._program():
             raise InputError(
                 f"The program {program!r} was not found or is not executable. Install it, or give "
                 "its path; each argument is a list item of its own."
             )
+        if _through_cmd(self._program() or program):
+            for values in zip(*(column.tolist() for column in columns.values())):
+                batch_command_line(
+                    [word.render(dict(zip(columns, values))) for word in self._arguments]
+                )
         for word in rest:
             path = Path(word)
             if _is_script(word) and not path.is_absolute() and not self._provides(word):
@@ -154,45 +149,80 @@ class Command(SelfDescribing):
         firm |= {f"template {name}": digest(t.text) for name, t in self._templates.items()}
         firm |= {f"file {name}": file_digest(path) for name, path in self._files.items()}
         firm["environment"] = digest(sorted(self._env.items()))
-        for name, reader in self._readers.items():
-            built_in = isinstance(reader, Column | Pattern | JsonValue)
-            described = vars(reader) if built_in else function_fingerprint(reader).firm
-            firm[f"output {name}"] = digest({k: v for k, v in described.items() if v is not None})
-        return Fingerprint(firm)
+        on_path = None if os.path.isabs(words[0]) or self._provides(words[0]) else self._program()
+        found = {f"program {words[0]}": file_digest(Path(on_path))} if on_path else {}
+        return Fingerprint(firm, programs=found)
 
-    def run(
+    def whole_fingerprint(self) -> Fingerprint:
+        own = self.fingerprint()
+        own.firm |= {f"output {name}": part for name, part in self._reading.digests.items()}
+        return own
+
+    def _run(
+        self, point: Mapping[str, Any], time: Time | None, timeout: float | None, site: Site
+    ) -> Outcome:
+        """One run, as a study's worker makes it, or collects it from an earlier process."""
+        timeout, job = self._timeout or timeout, site.job(point)
+
+        def prepare(folder: Path) -> dict[str, Any]:
+            self._prepare(folder, point)
+            arguments = self._command_line(folder, point, not site.launcher.scheduled)
+            return {"arguments": arguments, "env": self._env, "timeout": timeout}
+
+        outcome = None
+        try:
+            folder, end = site.finish(job, self._folder, prepare)
+            outcome = self._collect(point, folder, end, time, timeout, site.store)
+        except OSError as error:
+            outcome = outcome_of_error(error)
+        finally:
+            if site.store is None:  # else the job stays until its outcome is in the store
+                job.release(outcome is not None and self._keeps(outcome))
+        return outcome
+
+    def _collect(
         self,
         point: Mapping[str, Any],
+        folder: Path,
+        end: End,
         time: Time | None,
         timeout: float | None,
-        root: Path | None,
-        groups: ProcessGroups,
+        store: Path | None,
     ) -> Outcome:
-        """One run, as a study's worker makes it."""
-        root = self._folder or root
-        if root:
-            root.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="run-", dir=root))
-        outcome = Outcome(None)
-        try:
-            self._prepare(folder, point)
-            self._execute(folder, point, self._timeout or timeout, groups)
-            values = {name: _read(reader, folder) for name, reader in self._readers.items()}
-            outcome.outputs = as_outputs(values.get("", values), time)
-            outcome.judge(time)
-        except Exception as error:
-            outcome.reason = (
-                str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
+        if end.how in self._success_codes:
+            outcome = self._reading.read(folder, time)
+            outcome.log = log_of(folder) if outcome.reason else ""
+        else:
+            outcome = failure_of(self._arguments[0].text, end, timeout, log_of(folder))
+        outcome = on_full_disk(outcome, end)
+        if store and outcome.readers:
+            given = {name for name in kept.written_files(folder) if self._provides(name)}
+            target, wanted = (
+                kept.path_of(store, codec.run_id(point)),
+                self._reading.files(folder, given),
             )
-        finally:
-            kept = self._keep == "all" or (self._keep == "failed" and outcome.reason is not None)
-            if outcome.reason is not None:
-                outcome.log = _log(folder) + (
-                    f"\nThe run's folder is kept: {folder}" if kept else ""
-                )
-            if not kept:
-                shutil.rmtree(folder, ignore_errors=True)
+            kept.keep_files(folder, wanted, given, target, self._keep_mb * 1e6)
+        if outcome.reason and self._keeps(outcome):
+            outcome.log += f"\nThe run's folder is kept: {folder}"
+        outcome.duration, outcome.folder = end.seconds, folder.name
         return outcome
+
+    def _keeps(self, outcome: Outcome) -> bool:
+        wanted = self._keep == "all" or (self._keep == "failed" and outcome.reason is not None)
+        return wanted and not outcome.outage
+
+    def _read_again(
+        self, point: Mapping[str, Any], stored: Outcome, time: Time | None, store: Path
+    ) -> tuple[Outcome, list[str]]:
+        """A stored run under the present readers, and what they need that was not kept."""
+        folder = (self._folder or store / "folders") / stored.folder
+        if stored.folder and folder.is_dir():
+            return self._reading.read_again(folder, stored, [], time)
+        with tempfile.TemporaryDirectory() as scratch:
+            if self._reading.has_function:  # it may read what the program was given
+                self._prepare(Path(scratch), point)
+            left_out = kept.restore_files(kept.path_of(store, codec.run_id(point)), Path(scratch))
+            return self._reading.read_again(Path(scratch), stored, left_out, time)
 
     def _prepare(self, folder: Path, point: Mapping[str, Any]) -> None:
         for name in (*self._files, *self._templates):
@@ -207,35 +237,23 @@ class Command(SelfDescribing):
             if template.text.startswith("#!"):
                 (folder / name).chmod(0o700)
 
-    def _execute(
-        self, folder: Path, point: Mapping[str, Any], timeout: float | None, groups: ProcessGroups
-    ) -> None:
+    def _program(self) -> str | None:
+        """Its path, as the PATH gives it and, on Windows, PATHEXT."""
+        found = shutil.which(self._arguments[0].text, path=self._env.get("PATH"))
+        return found and os.path.abspath(found)
+
+    def _command_line(self, folder: Path, point: Mapping[str, Any], here: bool) -> list[str] | str:
+        """Under a scheduler the PATH is that which its set-up lines leave."""
         words = [word.render(point) for word in self._arguments]
         if self._provides(words[0]):
             words[0] = str(folder / words[0])
-        with (
-            open(os.devnull, "rb") as nothing,
-            open(folder / STDOUT, "wb") as out,
-            open(folder / STDERR, "wb") as err,
-        ):
-            environment = os.environ | self._env
-            code = groups.run(
-                words, timeout, cwd=folder, env=environment, stdin=nothing, stdout=out, stderr=err
-            )
-        if code is None:
-            raise RunFailure(f"timed out after {timeout:g} s")
-        if code not in self._success_codes:
-            how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-            raise RunFailure(f"{os.path.basename(words[0])} {how}")
+        elif here:
+            words[0] = self._program() or words[0]
+        return batch_command_line(words) if _through_cmd(words[0]) else words
 
 
-def _read(reader: Reader, folder: Path) -> Any:
-    try:
-        return reader(folder)
-    except Exception as error:
-        return Missing(
-            str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
-        )
+def _through_cmd(program: str) -> bool:
+    return platform.system() == "Windows" and is_batch_file(program)
 
 
 def _is_script(word: str) -> bool:
@@ -274,13 +292,3 @@ def _template(path: Path) -> Template:
             "list what holds no placeholder under files."
         )
     return Template.of_bytes(path.name, path.read_bytes())
-
-
-def _log(folder: Path) -> str:
-    parts = []
-    for label, name in (("stdout", STDOUT), ("stderr", STDERR)):
-        if (folder / name).is_file() and (size := (folder / name).stat().st_size):
-            with open(folder / name, "rb") as stream:
-                stream.seek(max(0, size - LOG_CHARACTERS // 2))
-                parts.append(f"--- {label} ---\n{decode(stream.read()).rstrip()}")
-    return "\n".join(parts)

@@ -40,11 +40,22 @@ class Fingerprint:
     """Digests by what they describe.
 
     A change in `firm` (code, numbers, templates) stops reuse. `loose` holds captured text and
-    switches, which are mostly paths and logging; a change there is only warned of.
+    switches, which are mostly paths and logging; a change there is only warned of. `programs` are
+    those found on the PATH, which count where both sides found them.
     """
 
     firm: dict[str, str] = field(default_factory=dict)
     loose: dict[str, str] = field(default_factory=dict)
+    programs: dict[str, str] = field(default_factory=dict)
+
+    def differences(self, old: "Fingerprint") -> tuple[list[str], list[str]]:
+        """What has changed: firmly, and loosely."""
+
+        def changed(own: dict[str, str], other: dict[str, str]) -> list[str]:
+            return sorted(name for name in own.keys() & other.keys() if own[name] != other[name])
+
+        firm = sorted(self.firm.keys() ^ old.firm.keys()) + changed(self.firm, old.firm)
+        return firm + changed(self.programs, old.programs), changed(self.loose, old.loose)
 
 
 class SelfDescribing(ABC):
@@ -52,6 +63,10 @@ class SelfDescribing(ABC):
 
     @abstractmethod
     def fingerprint(self) -> Fingerprint: ...
+
+    def whole_fingerprint(self) -> Fingerprint:
+        """As a part of another model, whose outputs cannot be read again."""
+        return self.fingerprint()
 
 
 def digest(value: Any) -> str:
@@ -113,7 +128,9 @@ class _Walk:
         elif isinstance(value, FunctionType):
             self._visit_function(label, value, depth)
         elif isinstance(value, SelfDescribing):
-            own, prefix = value.fingerprint(), f"{label}: " * bool(depth)
+            own = value.whole_fingerprint() if depth else value.fingerprint()
+            prefix = f"{label}: " * bool(depth)
+            self.found.programs |= own.programs
             self.found.firm |= {prefix + name: part for name, part in own.firm.items()}
             self.found.loose |= {prefix + name: part for name, part in own.loose.items()}
         elif not isinstance(value, ModuleType):

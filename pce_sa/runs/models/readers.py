@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from pce_sa.errors import InputError, suggest
+from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
 from pce_sa.text import NUMBER, decode, parse_number
 
-STDOUT, STDERR = "pce_sa.stdout", "pce_sa.stderr"
 MAX_FILE_BYTES = 500_000_000
 
 
@@ -178,6 +178,9 @@ class Column:
         if None in values:
             raise RunFailure(f"{where} has {rows[values.index(None)][wanted]!r} in column {wanted}")
         return np.array(values)
+
+
+BuiltIn = Column | Pattern | JsonValue
 
 
 def _cells(line: str) -> list[str]:

@@ -1,81 +1,92 @@
 """Finished runs in SQLite, each committed as it comes in."""
 
-from __future__ import annotations
-
-import base64
 import contextlib
 import json
 import os
 import socket
 import sqlite3
-import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
-
-import psutil
+from typing import Any, Self
 
 from pce_sa.errors import StoreError, StudyWarning, listing, warn
+from pce_sa.runs.jobs.job import is_alive
 from pce_sa.runs.models.fingerprint import Fingerprint
-from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outcome import Outage, Outcome
 from pce_sa.runs.store import codec
+from pce_sa.runs.store.lease import Lease, writing_hosts
+from pce_sa.runs.store.rescue import make_reserve, rescue, rescued
+from pce_sa.runs.store.snapshot import snapshot
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x50434553  # "PCES"
 DATABASE = "runs.sqlite"
-RESERVE_BYTES = 2**20
-# A run that took longer than this is worth an fsync, so that it survives a power cut too.
-SYNC_AFTER_SECONDS = 0.5
+# Once a store holds a run this slow, every write is synced, so that it survives a power cut too.
+SYNC_AFTER_SECONDS = 0.1
 
-_SCHEMA = (
-    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE runs (id TEXT PRIMARY KEY, point TEXT NOT NULL, layout TEXT, data BLOB,
-       reason TEXT, log TEXT NOT NULL, duration REAL NOT NULL, finished REAL NOT NULL)""",
-    "CREATE TABLE claims (id TEXT PRIMARY KEY, owner TEXT NOT NULL) WITHOUT ROWID",
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+# What takes a store from each format to the next.
+_MIGRATIONS = (
+    (
+        "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+        """CREATE TABLE runs (id TEXT PRIMARY KEY, point TEXT NOT NULL, layout TEXT, data BLOB,
+           reason TEXT, log TEXT NOT NULL, duration REAL NOT NULL, finished REAL NOT NULL)""",
+        "CREATE TABLE claims (id TEXT PRIMARY KEY, owner TEXT NOT NULL) WITHOUT ROWID",
+        f"PRAGMA application_id = {APPLICATION_ID}",
+    ),
+    (
+        "ALTER TABLE runs ADD COLUMN details TEXT",
+        "CREATE TABLE planned (id TEXT PRIMARY KEY, point TEXT NOT NULL) WITHOUT ROWID",
+    ),
 )
-# A crash never replaces a run that succeeded.
-_PUT = """INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+# A crash never replaces a run that gave something.
+_PUT = """INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
     layout = excluded.layout, data = excluded.data, reason = excluded.reason, log = excluded.log,
-    duration = excluded.duration, finished = excluded.finished
-    WHERE excluded.reason IS NULL
-    OR runs.reason IS NOT NULL AND (excluded.data IS NOT NULL OR runs.data IS NULL)"""
+    duration = excluded.duration, finished = excluded.finished, details = excluded.details
+    WHERE excluded.data IS NOT NULL OR runs.data IS NULL"""
 
 
 class Store:
-    def __init__(self, folder: str | os.PathLike[str]):
+    """With `look`, it is a private copy: nothing is written, and a writer is not disturbed."""
+
+    def __init__(self, folder: str | os.PathLike[str], *, look: bool = False):
         if not isinstance(folder, str | os.PathLike):
             raise StoreError(f"store must be the path of a folder; got {folder!r}.")
-        self.folder = Path(folder).expanduser().resolve()
-        self._owner = json.dumps(
-            [socket.gethostname(), os.getpid(), psutil.Process().create_time(), uuid.uuid4().hex]
-        )
-        with self._guard("open"):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(self.folder / DATABASE, timeout=120, isolation_level=None)
-            try:
-                self._set_up()
-                self._take_in_rescued()
-            except BaseException:
-                self._db.close()
-                raise
-        with contextlib.suppress(OSError):
-            if not (self.folder / "reserve").exists():
-                (self.folder / "reserve").write_bytes(os.urandom(RESERVE_BYTES))
+        self.folder, self.look = Path(folder).expanduser().resolve(), look
+        self._owner = json.dumps([socket.gethostname(), os.getpid(), time.time(), uuid.uuid4().hex])
+        self._lease: Lease | None = None
+        with self._guard("open"), contextlib.ExitStack() as undo:
+            if look:
+                self._db = snapshot(self.folder / DATABASE)
+            else:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                self._lease = Lease(self.folder)
+                undo.callback(self._lease.end)
+                self._db = sqlite3.connect(self.folder / DATABASE, 120, isolation_level=None)
+            undo.callback(self._db.close)
+            self._set_up()
+            for row in rescued(self.folder, remove=not look):
+                with self._transaction() as db:
+                    db.execute(_PUT, row)
+            undo.pop_all()
+        if not look:
+            make_reserve(self.folder)
 
-    def __enter__(self) -> Store:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
-        with contextlib.suppress(sqlite3.Error):
-            self._db.execute("DELETE FROM claims WHERE owner = ?", (self._owner,))
+        with contextlib.suppress(sqlite3.Error, StoreError):
+            with self._transaction() as db:
+                db.execute("DELETE FROM claims WHERE owner = ?", (self._owner,))
+            self._db.execute("PRAGMA journal_mode = DELETE")  # leaves no empty journal behind
         self._db.close()
+        if self._lease:
+            self._lease.end()
 
     @contextlib.contextmanager
     def _guard(self, action: str) -> Iterator[None]:
@@ -89,27 +100,50 @@ class Store:
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        if self._db.in_transaction:
+            yield self._db
+            return
+        if self._lease:
+            self._lease.check()
         with self._guard("write to"), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield self._db
 
     def _set_up(self) -> None:
-        self._check_format()
+        self._format()
+        # WAL needs memory that all users of the database share, which two hosts cannot.
         for attempt in range(200):
             try:  # SQLite does not wait for this lock by itself
-                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute("PRAGMA journal_mode = TRUNCATE")
                 break
             except sqlite3.OperationalError as error:
                 if "locked" not in str(error) or attempt == 199:
                     raise
                 time.sleep(0.05)
-        self._db.execute("PRAGMA synchronous = NORMAL")
         with self._transaction() as db:
-            if self._check_format() == 0:
-                for statement in _SCHEMA:
+            for version in range(self._format(), FORMAT_VERSION):
+                for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
                     db.execute(statement)
+                if version == 1:
+                    self._move_readers()
+            slowest = db.execute("SELECT max(duration) FROM runs").fetchone()[0]
+        self._synced = slowest is not None and not 0 < slowest <= SYNC_AFTER_SECONDS
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if self._synced else 'OFF'}")
 
-    def _check_format(self) -> int:
+    def _move_readers(self) -> None:
+        """Format 1 counted a command's readers as part of the model; now each run has its own."""
+        model = self.setting("model")
+        if not model or "command" not in model["firm"]:
+            return
+        keys = [key for key in model["firm"] if key.startswith("output ")]
+        readers = {key.removeprefix("output "): model["firm"].pop(key) for key in keys}
+        self._db.execute("REPLACE INTO settings VALUES ('model', ?)", (json.dumps(model),))
+        self._db.execute(
+            "UPDATE runs SET details = ? WHERE data IS NOT NULL AND duration > 0",
+            (json.dumps({"readers": readers}),),
+        )
+
+    def _format(self) -> int:
         version, application, tables = self._db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM "
             "pragma_user_version, pragma_application_id"
@@ -144,127 +178,134 @@ class Store:
             known = self.setting("model")
             if known == vars(model):
                 return
-            in_use = (
-                db.execute("SELECT 1 FROM runs WHERE data IS NOT NULL LIMIT 1").fetchone()
-                or self.running()
-            )
-            if known and in_use and not keep_runs:
-                if changed := _differences(known["firm"], model.firm):
-                    raise StoreError(
-                        f"The runs in {self.folder} were made by another model: {changed} changed. "
-                        "Use a new store; or, if the change leaves the outputs as they were, keep "
-                        "them by passing keep_runs=True (--keep-runs) once."
-                    )
+            firm, loose = model.differences(Fingerprint(**known)) if known else ([], [])
+            gave = "SELECT 1 FROM runs WHERE data IS NOT NULL OR details LIKE '%\"readers\": {%'"
+            jobs = any(self.folder.glob("jobs/*"))
+            in_use = db.execute(gave).fetchone() or self.running() or jobs
+            if in_use and firm and not keep_runs:
+                raise StoreError(
+                    f"The runs in {self.folder} were made by another model: {listing(firm, 4)} "
+                    "changed. Use a new store; or, if the change leaves the outputs as they were, "
+                    "keep them by passing keep_runs=True (--keep-runs) once."
+                )
+            if in_use and loose and not keep_runs:
                 warn(
-                    f"Reusing the runs in {self.folder} although "
-                    f"{_differences(known['loose'], model.loose)} "
-                    "changed. If that alters the outputs, use a new store; "
-                    "if not, pass keep_runs=True once.",
+                    f"Reusing the runs in {self.folder} although {listing(loose, 4)} changed. If "
+                    "that alters the outputs, use a new store; if not, pass keep_runs=True once.",
                     StudyWarning,
                 )
                 return
             if known and not in_use:
                 db.execute("DELETE FROM runs")  # only crashes, of a model that has since changed
-            db.execute("REPLACE INTO settings VALUES ('model', ?)", (json.dumps(vars(model)),))
+            programs = (known or {}).get("programs", {}) | model.programs
+            value = json.dumps(vars(model) | {"programs": programs})
+            db.execute("REPLACE INTO settings VALUES ('model', ?)", (value,))
 
     def get(self, run_id: str) -> Outcome | None:
         with self._guard("read"):
-            query = "SELECT layout, data, reason, log, duration, finished FROM runs WHERE id = ?"
-            row = self._db.execute(query, (run_id,)).fetchone()
-        return row and Outcome(codec.decode(*row[:2]), *row[2:])
+            columns = "layout, data, reason, log, duration, finished, details"
+            row = self._db.execute(f"SELECT {columns} FROM runs WHERE id = ?", (run_id,)).fetchone()
+        if not row:
+            return None
+        details = json.loads(row[6]) if row[6] else {}
+        details["outage"] = Outage.RETRY if details.get("outage") else None
+        return Outcome(codec.decode(*row[:2]), *row[2:6], **details)
 
-    def put(self, point: Mapping[str, Any], outcome: Outcome) -> None:
-        """Commit a run. If that fails, the run goes to a rescue file before the error is raised."""
+    def put(self, point: Mapping[str, Any], outcome: Outcome, replace: bool = False) -> None:
+        """Commit a run. If that fails, the run goes to a rescue file before the error is raised.
+
+        `replace` lets a failure take the place of outputs that no longer hold.
+        """
         outcome.finished = time.time()
         reason, log = (
             text and text.encode(errors="replace").decode()
             for text in (outcome.reason, outcome.log)
         )
+        details = {
+            "outage": bool(outcome.outage),
+            "folder": outcome.folder,
+            "readers": outcome.readers,
+        }
         row = (
             codec.run_id(point),
             json.dumps(point),
             *codec.encode(outcome.outputs),
-            reason,
-            log,
-            outcome.duration,
-            outcome.finished,
+            *(reason, log, outcome.duration, outcome.finished),
+            json.dumps(details) if any(details.values()) else None,
         )
         try:
-            with self._guard("write to"):
-                level = "FULL" if outcome.duration > SYNC_AFTER_SECONDS else "NORMAL"
-                self._db.execute(f"PRAGMA synchronous = {level}")
+            # A run of no known duration was made elsewhere, and may have taken days.
+            if not self._synced and not 0 < outcome.duration <= SYNC_AFTER_SECONDS:
+                with self._guard("write to"):
+                    self._synced = bool(self._db.execute("PRAGMA synchronous = FULL"))
             with self._transaction() as db:
+                for table in "claims", "planned", *["runs"] * replace:
+                    db.execute(f"DELETE FROM {table} WHERE id = ?", row[:1])
                 db.execute(_PUT, row)
-                db.execute("DELETE FROM claims WHERE id = ?", row[:1])
         except StoreError:
-            self._rescue(row)
+            if not self.look:
+                rescue(self.folder, row)
             raise
 
-    def claim(self, run_id: str, rejected: Outcome | None) -> Outcome | bool:
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """Commit many writes at once."""
+        with self._guard("write to"):
+            self._synced = bool(self._db.execute("PRAGMA synchronous = FULL"))
+        with self._transaction():
+            yield
+
+    def mark_outage(self, run_ids: Iterable[str]) -> None:
+        with self._transaction() as db:
+            for key in run_ids:
+                for (details,) in db.execute(
+                    "SELECT details FROM runs WHERE id = ?", (key,)
+                ).fetchall():
+                    marked = json.dumps(json.loads(details or "{}") | {"outage": True})
+                    db.execute("UPDATE runs SET details = ? WHERE id = ?", (marked, key))
+
+    def plan(self, points: Iterable[Mapping[str, Any]]) -> None:
+        """Note points that are handed out, so that they are known by these digits from now on."""
+        with self._transaction() as db:
+            rows = ((codec.run_id(point), json.dumps(point)) for point in points)
+            db.executemany("INSERT OR IGNORE INTO planned VALUES (?, ?)", rows)
+
+    def points(self, finished: bool = False) -> list[tuple[str, dict[str, Any]]]:
+        """By id: all that are known, or those whose runs gave outputs, the earliest first."""
+        query = "SELECT id, point FROM runs UNION ALL SELECT id, point FROM planned"
+        if finished:
+            query = "SELECT id, point FROM runs WHERE data IS NOT NULL ORDER BY rowid"
+        with self._guard("read"):
+            return [(key, json.loads(point)) for key, point in self._db.execute(query)]
+
+    def claim(self, point: Mapping[str, Any], rejected: Outcome | None) -> Outcome | bool:
         """True if the run is ours to make, False while another process has it, or its outcome."""
+        run_id = codec.run_id(point)
         with self._transaction() as db:
             stored = self.get(run_id)
             if stored and (rejected is None or stored.finished > rejected.finished):
                 return stored
             row = db.execute("SELECT owner FROM claims WHERE id = ?", (run_id,)).fetchone()
-            if row and row[0] != self._owner and _alive(row[0]):
+            if row and row[0] != self._owner and _is_here(row[0]):
                 return False
             db.execute("REPLACE INTO claims VALUES (?, ?)", (run_id, self._owner))
+            db.execute("INSERT OR IGNORE INTO planned VALUES (?, ?)", (run_id, json.dumps(point)))
             return True
 
     def running(self) -> int:
+        """Runs that a living process has claimed."""
         with self._guard("read"):
             owners = self._db.execute(
                 "SELECT owner, count(*) FROM claims GROUP BY owner"
             ).fetchall()
-        return sum(count for owner, count in owners if _alive(owner))
+        hosts = writing_hosts(self.folder) - {socket.gethostname()}
+        return sum(n for owner, n in owners if _is_here(owner) or json.loads(owner)[0] in hosts)
 
-    def totals(self) -> tuple[int, int, float]:
-        """Runs that succeeded, runs that failed, and seconds spent on all."""
+    def has_succeeded(self) -> bool:
         with self._guard("read"):
-            query = "SELECT count(*) - count(reason), count(reason), total(duration) FROM runs"
-            return self._db.execute(query).fetchone()
-
-    def _rescue_folders(self) -> list[Path]:
-        elsewhere = f"pce_sa-rescue-{codec.run_id({'store': str(self.folder)})}"
-        return [self.folder, Path(tempfile.gettempdir()) / elsewhere]
-
-    def _rescue(self, row: tuple[Any, ...]) -> None:
-        """Free the reserve and write the run beside the database, or else on the temporary disk."""
-        text = json.dumps([*row[:3], row[3] and base64.b64encode(row[3]).decode(), *row[4:]])
-        for folder in self._rescue_folders():
-            with contextlib.suppress(OSError):
-                (self.folder / "reserve").unlink(missing_ok=True)
-            with contextlib.suppress(OSError):
-                folder.mkdir(mode=0o700, exist_ok=True)
-                (folder / f"{row[0]}.partial").write_text(text)
-                (folder / f"{row[0]}.partial").replace(folder / f"{row[0]}.rescued")
-                return
-
-    def _take_in_rescued(self) -> None:
-        own, shared = self._rescue_folders()
-        # The temporary disk is everyone's: take from it only what the store's owner wrote.
-        ours = shared.is_dir() and shared.stat().st_uid == (own / DATABASE).stat().st_uid
-        for path in [*own.glob("*.rescued"), *(shared.glob("*.rescued") if ours else ())]:
-            with contextlib.suppress(FileNotFoundError):  # another process was quicker
-                row = json.loads(path.read_text())
-                with self._transaction() as db:
-                    db.execute(_PUT, (*row[:3], row[3] and base64.b64decode(row[3]), *row[4:]))
-                path.unlink()
+            return bool(self._db.execute("SELECT 1 FROM runs WHERE data IS NOT NULL").fetchone())
 
 
-def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> str:
-    return listing(
-        sorted(name for name in old.keys() | new.keys() if old.get(name) != new.get(name)), 4
-    )
-
-
-def _alive(owner: str) -> bool:
-    """A claim from another machine cannot be checked, so it holds nobody up."""
+def _is_here(owner: str) -> bool:
     host, pid, started, _ = json.loads(owner)
-    try:
-        process = psutil.Process(pid)
-        same = host == socket.gethostname() and abs(process.create_time() - started) < 2
-        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
-    except psutil.Error:
-        return False
+    return bool(host == socket.gethostname() and is_alive(pid, started))

@@ -1,0 +1,68 @@
+"""Runs on a Dask cluster."""
+
+import time
+from typing import Any
+
+from pce_sa.errors import StudyWarning, warn
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.executors.backends import ExecutorBackend
+from pce_sa.runs.executors.task import Task
+from pce_sa.runs.outcome import Outage, Outcome
+
+QUEUED_PER_THREAD = 3  # enough to keep workers busy, and to make an adaptive cluster grow
+LEAST_QUEUED = 16
+PATIENCE_SECONDS = 5.0
+
+
+class DaskBackend(ExecutorBackend):
+    """`executor` is a client, or what its `get_executor` gives."""
+
+    def __init__(self, task: Task, executor: Any):
+        super().__init__(task, getattr(executor, "_client", executor))
+        # Dask would take a second try at a point for the first, and give its result again.
+        self._options = getattr(executor, "_kwargs", {}) | {"pure": False}
+        self._futures: list[Any] = []
+        self._had_workers, self._warned, self._looked = time.monotonic(), False, 0.0
+        self.watch()
+
+    def submit(self, batch: Batch) -> Any:
+        self.watch()
+        self._futures = [future for future in self._futures if not future.done()]
+        self._futures.append(super().submit(batch))
+        return self._futures[-1]
+
+    def collect(self, future: Any, batch: Batch) -> list[Outcome]:
+        outcomes = super().collect(future, batch)
+        for outcome in outcomes:
+            if (outcome.reason or "").startswith("KilledWorker"):
+                outcome.outage = Outage.RETRY
+        return outcomes
+
+    def withdraw(self, future: Any) -> bool:
+        """Dask cancels a running task too, and would drop its result."""
+        running = any(future.key in keys for keys in self._executor.processing().values())
+        if running or future.done():
+            return False
+        future.cancel()
+        return True
+
+    def watch(self) -> None:
+        if (now := time.monotonic()) - self._looked < 1:
+            return
+        self._looked, threads = now, sum(self._executor.nthreads().values())
+        self.capacity = max(QUEUED_PER_THREAD * threads, LEAST_QUEUED)
+        if threads:
+            self._had_workers, self._warned = now, False
+        elif now - self._had_workers > PATIENCE_SECONDS and not self._warned:
+            self._warned = True
+            warn(
+                "The Dask cluster has no workers, and the study is waiting for one. Start some, "
+                "or stop with Ctrl-C; runs in a store are kept.",
+                StudyWarning,
+            )
+
+    def close(self) -> None:
+        super().close()
+        for future in self._futures:
+            if not future.done():
+                future.cancel()

@@ -1,0 +1,99 @@
+"""What we read from a run's folder, kept apart from what the program did there."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Any
+
+from pce_sa.errors import InputError
+from pce_sa.instants import Time
+from pce_sa.runs.jobs.supervisor import STDERR, STDOUT
+from pce_sa.runs.models.fingerprint import digest, function_fingerprint
+from pce_sa.runs.models.readers import BuiltIn
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.outputs import COLUMN, DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
+from pce_sa.runs.store.files import written_files
+
+Reader = Callable[[Path], Any]
+
+
+class Reading:
+    """A lone function, which names its outputs itself, is the reader called ""."""
+
+    def __init__(self, outputs: Mapping[str, Reader] | Reader):
+        self.readers = dict(outputs) if isinstance(outputs, Mapping) else {"": outputs}
+        if not self.readers or not all(map(callable, self.readers.values())):
+            raise InputError(
+                "outputs must map each name to a Column, Pattern, JsonValue or a function of the "
+                f"run folder; got {outputs!r}."
+            )
+        self.has_function = not all(isinstance(r, BuiltIn) for r in self.readers.values())
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        found = {}
+        for name, reader in self.readers.items():
+            own = vars(reader) if isinstance(reader, BuiltIn) else function_fingerprint(reader).firm
+            found[name] = digest({key: value for key, value in own.items() if value is not None})
+        return found
+
+    def files(self, folder: Path, given: set[str]) -> list[str]:
+        """Those worth keeping, in order. A function may read any that the program wrote."""
+        named = [r.file or STDOUT for r in self.readers.values() if isinstance(r, BuiltIn)]
+        others = set(written_files(folder)) - given if self.has_function else ()
+        by_size = sorted(others, key=lambda name: ((folder / name).stat().st_size, name))
+        return [*named, STDOUT, STDERR, *by_size]
+
+    def read(self, folder: Path, time: Time | None) -> Outcome:
+        outputs = {k: v for name in self.readers for k, v in self._read(name, folder, time).items()}
+        return Outcome(outputs, readers=self.digests).judge(time)
+
+    def read_again(
+        self, folder: Path, stored: Outcome, left_out: list[str] | None, time: Time | None
+    ) -> tuple[Outcome, list[str]]:
+        """`left_out` are the files that `folder` lacks; None means all.
+
+        Also gives what a reader needed of them. Its output then stays as it was, if there was one.
+        """
+        outputs: Outputs = {}
+        before, gone = stored.readers or {}, []
+        for name, reader in self.readers.items():
+            # An output that has only been renamed needs no file.
+            same = [
+                old
+                for old, own in before.items()
+                if own == self.digests[name] and bool(old) == bool(name)
+            ]
+            if same:
+                outputs |= _part(stored, name if name in same else same[0], name)
+                continue
+            found = {} if left_out is None else self._read(name, folder, time)
+            needed = (
+                PurePath(reader.file or STDOUT).as_posix() if isinstance(reader, BuiltIn) else ""
+            )
+            failed = any(isinstance(value, Missing) for value in found.values())
+            if left_out is None or (failed and (needed in left_out if needed else left_out)):
+                gone.append("stdout" if needed == STDOUT else needed or "the run's files")
+                found = _part(stored, name, name)
+            outputs |= found
+        return replace(stored, outputs=outputs, readers=self.digests).judge(time), gone
+
+    def _read(self, name: str, folder: Path, time: Time | None) -> Outputs:
+        try:
+            value = self.readers[name](folder)
+            return as_outputs({name: value} if name else value, time)
+        except Exception as error:
+            why = (
+                str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
+            )
+            return {name or DEFAULT_OUTPUT: Missing(why)}
+
+
+def _part(stored: Outcome, old: str, new: str) -> Outputs:
+    """What one reader gave."""
+    return {
+        new + key.removeprefix(old): value
+        for key, value in (stored.outputs or {}).items()
+        if not old or key.partition(COLUMN)[0] == old
+    }

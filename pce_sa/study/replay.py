@@ -1,0 +1,68 @@
+"""Follow a design as far as the stored runs go, without making any."""
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from pce_sa.instants import Time
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.jobs.job import Job
+from pce_sa.runs.jobs.site import Site
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.store import codec
+from pce_sa.runs.store.database import Store
+from pce_sa.runs.stored import StoredRuns
+from pce_sa.study.plan import Plan, Runs
+
+
+class _Waiting(Exception):
+    """The design cannot go on until its present batch is back."""
+
+
+@dataclass
+class Replay:
+    points: dict[str, dict[str, Any]] = field(default_factory=dict)  # by id, to the present batch
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    complete: Runs | None = None
+    planned: int = 0
+    running: int = 0
+    outdated: int = 0  # stored runs that must be repeated
+
+    @property
+    def waiting(self) -> list[str]:
+        return [key for key in self.points if key not in self.outcomes]
+
+    def counts(self) -> dict[str, int]:
+        failed = sum(outcome.failed for outcome in self.outcomes.values())
+        failed = len(self.complete[1].failures) if self.complete else failed
+        done = len(self.outcomes) - failed
+        return {
+            "planned": self.planned,
+            "done": done,
+            "failed": failed,
+            "waiting": len(self.waiting),
+        }
+
+
+def replay(plan: Plan, store: Store, model: Any, time: Time | None) -> Replay:
+    """With a `model`, outputs are as its present readers give them."""
+    found, stored = Replay(), StoredRuns(store, model, time)
+
+    def look_up(batch: Batch) -> list[Outcome]:
+        outcomes, keys = stored.look_up(batch), [codec.run_id(point) for point in batch]
+        found.points.update(zip(keys, batch))
+        standing = {
+            keys[k]: one for k, one in outcomes.items() if stored.stands(batch.point(k), one)
+        }
+        found.outcomes |= standing
+        if any(key not in standing for key in keys):
+            raise _Waiting
+        return [standing[key] for key in keys]
+
+    with contextlib.suppress(_Waiting):
+        found.complete = plan.run(look_up, time, store)
+    found.planned = len(found.points) if found.complete else plan.runs
+    jobs = (Job(store.folder / "jobs" / key) for key in Site(store.folder).started())
+    found.running = max(store.running(), sum(not job.end and not job.is_lost() for job in jobs))
+    found.outdated = len(stored.outdated)
+    return found

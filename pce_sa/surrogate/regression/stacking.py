@@ -21,6 +21,7 @@ DRAWS = 200
 DECIDING_RUNS = 20  # held out, before a method may be dropped
 CLEAR_LOSS = 8.0  # times the least error, at which a method's weight would round to 0.1 or less
 NEGLIGIBLE_ERROR = 2e-4  # of the variance; its intervals are a tenth of what is trusted
+MINOR_COMPONENT = 0.05  # of the variance; too little for its tails to matter
 LOGARITHM_HANDICAP = 3.0  # in log likelihood: beyond, the logarithm is not worth its folds
 
 
@@ -128,6 +129,9 @@ def stack(
     if logarithmic and (found := _through_logarithm(space, full, y, *logarithmic, rng)):
         parts, truncation, predict_logarithmic = [*parts, found[0]], [0, 0, found[1]], found[2]
     held_out, active = np.full((len(parts), *y.shape), np.nan), np.ones(len(parts), bool)
+    # Along an unbounded input, most of the error shows in the outermost runs.
+    unbounded = xi[:, [not np.isfinite(variable.bounds).all() for variable in space.variables]]
+    outermost = [*unbounded.argmin(axis=0), *unbounded.argmax(axis=0)]
     for done, test in enumerate(folds, start=1):
         train = np.setdiff1d(np.arange(len(y)), test)
         held_out[:, test] = y[train].mean(axis=0)
@@ -141,8 +145,10 @@ def stack(
         errors = np.where(active, (residuals**2).mean(axis=(1, 2)) + truncation, np.inf)
         if len(tested) >= DECIDING_RUNS:
             active &= errors <= CLEAR_LOSS * errors.min()
-            if len(tested) >= 1.5 * DECIDING_RUNS and errors.min() * importance < NEGLIGIBLE_ERROR:
-                break
+        seen = importance < MINOR_COMPONENT or np.isin(outermost, tested).all()
+        negligible = errors.min() * importance < NEGLIGIBLE_ERROR
+        if len(tested) >= 1.5 * DECIDING_RUNS and negligible and seen:
+            break
     weights = np.zeros(len(parts))
     weights[active] = _best_weights(residuals[active], np.array(truncation)[active])
     predicted = np.tensordot(weights, held_out, 1)

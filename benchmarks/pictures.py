@@ -42,7 +42,9 @@ def alignment(path):
         verdict = "trusted" if result.quality().trusted else "not trusted"
         ax.set(title=f"{'Aligned' if align else 'Plain'} fit: {verdict}", xlabel="time [s]")
     below[0].set(ylabel="total Sobol' index")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.savefig(path)
 
 

@@ -10,7 +10,6 @@ from .errors import PceSaError as PceSaError
 from .errors import StoreError as StoreError
 from .errors import StudyWarning as StudyWarning
 from .files.salib import read_salib as read_salib
-from .files.tables import read_table as read_table
 from .inputs.choice import Choice as Choice
 from .inputs.declaration import Inputs as Inputs
 from .results.comparison import Comparison as Comparison
@@ -41,4 +40,5 @@ from .study.from_file import load_study as load_study
 from .study.without_surrogate import monte_carlo_sobol as monte_carlo_sobol
 from .study.without_surrogate import morris as morris
 from .study.without_surrogate import regression_importance as regression_importance
+from .tables.table import read_table as read_table
 from .version import __version__ as __version__

@@ -3,7 +3,11 @@
 import codecs
 import re
 import unicodedata
+from pathlib import Path
 
+from pce_sa.errors import InputError
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # of a cell in a spreadsheet
 NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?)\b)"
 # Fortran drops the letter when the exponent has three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)([-+]\d{3})$")
@@ -37,8 +41,31 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             raise
         # Byte by byte, since a UTF-8 file edited in an old program holds both.
         text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
-    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
-    return unicodedata.normalize("NFC", text)
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text) if "\r" in text else text)
+
+
+def read_bytes(path: Path, most: int, what: str) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            data = b"" if path.stat().st_size > most else stream.read(most + 1)
+        if len(data) > most or path.stat().st_size > most:
+            raise InputError(f"{path} is over {most / 10**6:g} MB, the limit for {what}.")
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}); check the path.") from error
+    return data
+
+
+def read_text(path: Path, data: bytes, encoding: str | None = None) -> str:
+    try:
+        text = decode(data, encoding)
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"{path} cannot be read as {encoding!r} ({error}); check the encoding."
+        ) from None
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file; save it as CSV or xlsx.")
+    return text
 
 
 def parse_number(text: str) -> float | None:

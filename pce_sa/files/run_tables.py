@@ -8,13 +8,13 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.files.header import name_key
-from pce_sa.files.numbers import spelling
-from pce_sa.files.tables import Table
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
+from pce_sa.tables.header import name_key
+from pce_sa.tables.numbers import spelling
+from pce_sa.tables.table import Table
 
 RUN_ID = "run_id"
 _BOOKKEEPING = {

@@ -1,14 +1,14 @@
 """SALib's parameter files."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
 from pce_sa.errors import InputError
-from pce_sa.files.cells import read_bytes, read_text
-from pce_sa.files.numbers import spelling
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import Inputs
+from pce_sa.tables.numbers import spelling
+from pce_sa.tables.rows import split
+from pce_sa.text import read_bytes, read_text
 
 MAX_BYTES = 1_000_000
 
@@ -52,20 +52,7 @@ def salib_problem(path: Path) -> dict[str, Any]:
 
 
 def _cells(line: str) -> list[str]:
-    options = [
-        [
-            cell.strip()
-            for cell in next(
-                csv.reader(
-                    [line.replace("\t", " ") if mark == " " else line],
-                    delimiter=mark,
-                    skipinitialspace=True,
-                )
-            )
-        ]
-        for mark in ";\t, "
-    ]
-    best = max(options, key=lambda cells: sum(spelling(cell).is_number for cell in cells[1:3]))
-    while len(best) > 1 and not best[-1]:
-        best.pop()
-    return best
+    """Its lines need not agree in their separator."""
+    options = [row for mark in ";\t, " for row in split([line], mark)]
+    cells = list(map(str, max(options, key=lambda row: row.kinds[1:3].count("n")).cells))
+    return cells[: max(k for k, cell in enumerate(cells) if cell) + 1]

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pce_sa.errors import InputError, suggest
-from pce_sa.files.cells import read_bytes, read_text
-from pce_sa.text import wide_encoding
+from pce_sa.text import read_bytes, read_text, wide_encoding
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000
@@ -55,6 +54,7 @@ class OutputSection(_Section):
     file: str | None = None
     column: int | str | None = None
     row: int | None = None
+    table: int | None = None
     pattern: str | None = None
     key: str | None = None
     time: int | str | None = None

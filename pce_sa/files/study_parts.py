@@ -198,7 +198,7 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
 
 def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
     allowed = {
-        "column": {"file", "row", "time", "after"},
+        "column": {"file", "row", "time", "after", "table"},
         "pattern": {"file"},
         "key": {"file", "time", "after"},
         "function": set(),
@@ -211,7 +211,12 @@ def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
         raise InputError(f"{stray[0]} does not go with {ways[0]}; remove it.")
     if output.column is not None:
         return Column(
-            output.file, output.column, time=output.time, row=output.row, after=output.after
+            output.file,
+            output.column,
+            time=output.time,
+            row=output.row,
+            after=output.after,
+            table=output.table,
         )
     if output.pattern is not None:
         return Pattern(output.pattern, output.file)

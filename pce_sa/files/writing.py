@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from pce_sa.errors import InputError
+from pce_sa.text import FORMULA_STARTS
 
 PathLike = str | os.PathLike[str]
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextlib.contextmanager

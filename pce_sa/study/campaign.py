@@ -18,7 +18,6 @@ from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
 from pce_sa.errors import InputError
 from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
-from pce_sa.files.tables import Table
 from pce_sa.files.writing import PathLike, write_csv
 from pce_sa.inputs.declaration import as_inputs, space_of
 from pce_sa.inputs.points import as_points
@@ -36,6 +35,7 @@ from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import result_of
 from pce_sa.study.plan import Plan, Runs
 from pce_sa.study.replay import Replay, replay
+from pce_sa.tables.table import Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame

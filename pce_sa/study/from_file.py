@@ -18,7 +18,6 @@ from pce_sa.errors import InputError
 from pce_sa.files import study_parts as parts
 from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
 from pce_sa.files.study_file import ModelSection, read_study_file
-from pce_sa.files.tables import Table
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
 from pce_sa.instants import as_time
@@ -35,6 +34,7 @@ from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import analyze, compare, fit
 from pce_sa.study.campaign import Campaign
 from pce_sa.study.plan import Plan
+from pce_sa.tables.table import Table
 
 DASK_PATIENCE = 15  # seconds
 

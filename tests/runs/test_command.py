@@ -180,7 +180,7 @@ def test_readers(tmp_path, reader, text, expected):
 @pytest.mark.parametrize(
     ("reader", "text", "reason"),
     [
-        (Column("f", 1), "0 1\n1 2\n2", "row of 1 values"),
+        (Column("f", 1), "0 1\n1 2\n2", "row 3: it has 1 values"),
         (Column("f", 1), "0 1\n1 *****\n", r"\*\*\*"),
         (Column("f", "w"), "t u\n0 1\n", "no column 'w'"),
         (Column("g", 0), "1", "wrote no file"),

@@ -63,7 +63,8 @@ class Slurm:
             "time": None if self.walltime is None else math.ceil(_seconds(self.walltime) / 60),
             "setup": ["set -e", *self.setup],  # a module that fails to load must not go unseen
             "use_srun": False,  # leaves srun and its cores to the solver
-            "additional_parameters": {"no-requeue": True, **self.options},
+            "additional_parameters": {"no_requeue": True}
+            | {key.lstrip("-").replace("-", "_"): value for key, value in self.options.items()},
         }
 
 

@@ -12,6 +12,9 @@ from pce_sa.errors import InputError, suggest
 from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
+from pce_sa.tables.columns import find_columns
+from pce_sa.tables.sheets import read_sheet
+from pce_sa.tables.table import Table
 from pce_sa.text import NUMBER, decode, parse_number
 
 MAX_FILE_BYTES = 500_000_000
@@ -23,13 +26,13 @@ def _check_series(time: object, after: object) -> None:
         raise InputError("after is for a series; give time too, or leave after out.")
 
 
-def _text(folder: Path, file: str | None) -> str:
+def _bytes(folder: Path, file: str | None) -> bytes:
     path = folder / (file or STDOUT)
     if not path.is_file():
         raise RunFailure(f"the program wrote no file {file!r}")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise RunFailure(f"{file!r} is over {MAX_FILE_BYTES // 10**6} MB; read it with a function")
-    return decode(path.read_bytes())
+    return path.read_bytes()
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,16 @@ class JsonValue:
 
     def __call__(self, folder: Path) -> Any:
         try:
-            document = json.loads(_text(folder, self.file))
+            document = json.loads(decode(_bytes(folder, self.file)))
         except json.JSONDecodeError as error:
             raise RunFailure(f"{self.file or 'stdout'} is not valid JSON ({error})") from None
         value = self._find(document, self.key)
         if self.time is None:
             return value
         return Series(self._find(document, self.time), value, after=self.after)
+
+    def _source(self, folder: Path) -> str:
+        return f"{self.file or 'stdout'}, key {self.key!r}"
 
     def _find(self, value: Any, key: str) -> Any:
         for step in [key] if isinstance(value, dict) and key in value else key.split("."):
@@ -88,7 +94,13 @@ class Pattern:
             ) from None
 
     def __call__(self, folder: Path) -> float:
-        text, where = _text(folder, self.file), self.file or "stdout"
+        return self._read(folder)[0]
+
+    def _source(self, folder: Path) -> str:
+        return self._read(folder)[1]
+
+    def _read(self, folder: Path) -> tuple[float, str]:
+        text, where = decode(_bytes(folder, self.file)), self.file or "stdout"
         matches = list(re.finditer(self.expression, text, re.MULTILINE))
         if not matches:
             raise RunFailure(f"{where} has no match for {self.expression!r}")
@@ -106,15 +118,21 @@ class Pattern:
         ):
             seen = text[last.start() : end + 20].splitlines()[0]
             raise RunFailure(f"{where} has no number with a decimal point at {seen!r}")
-        return number
+        line = text.count("\n", 0, end)
+        among = f", the last of {len(matches)} matches" * (len(matches) > 1)
+        return (
+            number,
+            f"{where}, line {line + 1}{among}: {text.split(chr(10))[line].strip()[:80]!r}",
+        )
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a CSV or whitespace table (None: stdout), by header or by position from 0.
+    """A column of a table in a file or log (None: stdout), by header or by position from 0.
 
     With `time`, the column of the run's own time steps, it is a series. With `row` (-1 is the
-    last), or in a table of one row, it is a single number.
+    last), or in a table of one row, it is a single number. `table` picks one of several tables
+    that have the column. A column that is empty in half of the rows or more gives the other rows.
     """
 
     file: str | None
@@ -123,6 +141,7 @@ class Column:
     time: int | str | None = None
     row: int | None = None
     after: str | float | None = None
+    table: int | None = None
 
     def __post_init__(self) -> None:
         _check_series(self.time, self.after)
@@ -130,69 +149,39 @@ class Column:
             raise InputError("A Column takes time= (a series) or row= (one number), not both.")
 
     def __call__(self, folder: Path) -> Any:
-        header, rows = self._table(_text(folder, self.file))
-        values = self._column(header, rows, self.column)
-        if self.time is not None:
-            return Series(self._column(header, rows, self.time), values, after=self.after)
-        if self.row is not None and not -len(rows) <= self.row < len(rows):
-            raise RunFailure(f"{self.file or 'stdout'} has {len(rows)} rows, so no row {self.row}")
-        return values[self.row or 0] if self.row is not None or len(rows) == 1 else values
+        return self._read(folder)[0]
 
-    def _table(self, text: str) -> tuple[list[str], list[list[str]]]:
-        """The rows that hold numbers, and their header."""
-        above: list[list[str]] = []
-        rows: list[list[str]] = []
-        for line in filter(None, map(str.strip, text.split("\n"))):
-            cells = _cells(line.lstrip("#%!"))
-            numbers = sum(parse_number(cell) is not None for cell in cells)
-            comment = line[0] in "#%!" and not re.match(r"#[A-Z/0]+[!?]?([,;\t]|$)", line)
-            continues = numbers and rows and len(cells) == len(rows[0])
-            if not comment and (2 * numbers >= len(cells) or continues):
-                rows.append(cells)
-            elif not rows:
-                above.append(cells)
-        if not rows:
-            raise RunFailure(f"{self.file or 'stdout'} holds no table of numbers")
-        for cells in rows:
-            if len(cells) != len(rows[0]):
-                raise RunFailure(
-                    f"{self.file or 'stdout'} has a row of {len(cells)} values, "
-                    f"{' '.join(cells)[:60]!r}, in a table of {len(rows[0])} columns"
-                )
-        fitting = [cells for cells in reversed(above) if len(cells) == len(rows[0])]
-        named = [
-            cells for cells in fitting if str(self.column).casefold() in map(str.casefold, cells)
-        ]
-        return next(iter(named or fitting), []), rows
+    def _source(self, folder: Path) -> str:
+        return self._read(folder)[1]
 
-    def _column(self, header: list[str], rows: list[list[str]], wanted: int | str) -> Any:
-        where, names = self.file or "stdout", [name.casefold() for name in header]
-        if isinstance(wanted, str):
-            if wanted not in header and wanted.casefold() not in names:
-                hint = suggest(wanted, header) if header else "It has no header; use a position."
-                raise RunFailure(f"{where} has no column {wanted!r}. {hint}")
-            wanted = header.index(wanted) if wanted in header else names.index(wanted.casefold())
-        if not -len(rows[0]) <= wanted < len(rows[0]):
-            raise RunFailure(f"{where} has columns 0 to {len(rows[0]) - 1}, so none at {wanted}")
-        values = [parse_number(cells[wanted]) for cells in rows]
-        if None in values:
-            raise RunFailure(f"{where} has {rows[values.index(None)][wanted]!r} in column {wanted}")
-        return np.array(values)
+    def _read(self, folder: Path) -> tuple[Any, str]:
+        """The value, and where it stood."""
+        path, wanted = (
+            Path(self.file or "stdout"),
+            [self.column, self.time][: 1 + (self.time is not None)],
+        )
+        try:
+            rows = read_sheet(path, _bytes(folder, self.file), None, None, wanted)
+            columns = find_columns(path, *rows, wanted, self.table, self.row in (0, -1))
+            table = Table(columns, None, grouping=False)
+            own = table.require(self.column)
+            values, column = table.numbers(own), table.column(own)
+            time = None if self.time is None else table.numbers(table.require(self.time))
+        except InputError as error:
+            raise RunFailure(str(error).rstrip(".")) from None
+        filled = np.flatnonzero(column.cells != "")
+        taken = filled if 0 < len(filled) <= len(values) / 2 > 1 else np.arange(len(values))
+        if self.row is not None and not -len(taken) <= self.row < len(taken):
+            raise RunFailure(f"{path} has {len(taken)} rows, so no row {self.row}")
+        taken = taken if self.row is None else taken[[self.row]]
+        first, last = (table.lines[k] for k in taken[[0, -1]])
+        lines = (
+            f"line {first}" if len(taken) == 1 else f"{len(taken)} rows, lines {first} to {last}"
+        )
+        source = f"{path}, column {column.name!r}, {lines}"
+        if time is not None:
+            return Series(time[taken], values[taken], after=self.after), source
+        return values[taken[0] if len(taken) == 1 else taken], source
 
 
 BuiltIn = Column | Pattern | JsonValue
-
-
-def _cells(line: str) -> list[str]:
-    spaced_numbers = re.search(r"\d,\d", line) and re.search(r"\d\s+[-+]?\d", line)
-    if ";" in line or (spaced_numbers and "." not in line):
-        # Here a comma between two digits is a decimal mark.
-        pointed = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        cells = pointed.rstrip(";").split(";" if ";" in line else None)
-    elif "," in re.sub(r"\([^()]*\)", "", line):
-        cells = re.split(r",(?![^()]*\))", line.rstrip(","))  # but not within v(a,b)
-    elif "\t" in line and not re.match(r"[-+.\d]", line):
-        cells = re.split(r"\t+", line.strip())  # a header, whose names may hold spaces
-    else:
-        cells = line.split()
-    return [cell.strip().strip('"') for cell in cells]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import pce_sa
 from pce_sa import InputError, read_table
-from pce_sa.files import cells
+from pce_sa.tables import sheets
 
 NAMES = ["mass", "größe", "y"]
 VALUES = [[1.5, -1234.25, 0.001], [2.25, 20.0, 35.5], [3.0, 0.125, -7.75]]
@@ -188,7 +188,7 @@ def test_a_header_of_instants_is_not_a_run(write):
 
 def test_a_table_past_the_limit_is_refused(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as stream:
-        stream.truncate(cells.MAX_BYTES + 1)
+        stream.truncate(sheets.MAX_BYTES + 1)
     with pytest.raises(InputError, match="200 MB"):
         read_table(tmp_path / "huge.csv")
 

@@ -5,27 +5,18 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from pce_sa.text import parse_number
+from pce_sa.text import FORMULA_STARTS, NUMBER, parse_number
 
-MISSING = {
-    "",
-    "-",
-    "--",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "<na>",
-    "missing",
-    "fail",
-    "failed",
-    "error",
-}
-_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|-?1\.#[A-Z]+\d*|-?nan\(ind\)", re.IGNORECASE)
+#: Text, or a number where the format stores numbers as such.
+Cell = str | float
+
+_MISSING = re.compile(
+    r"-{0,2}|\?|n/?a|n\.a\.|-?nan(\(ind\))?|null|none|<na>|missing|fail(ed)?|error"
+    r"|#[A-Z/0]+[!?]?|-?1\.#[A-Z]+\d*",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(NUMBER)
+VECTOR = re.compile(rf"(?!\([\d.]+,[\d.]+\)$)(?:[(\[]\s*)+{NUMBER}(?:[][()\s,;]+{NUMBER})+[\s)\]]+")
 _MINUS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u2019": "'"})
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
@@ -62,8 +53,19 @@ class Spelling:
         )
 
 
-def is_missing(text: str) -> bool:
-    return text.casefold() in MISSING or bool(_SHEET_ERROR.fullmatch(text))
+def kind(cell: Cell) -> str:
+    """ "n" for a number or a vector of them, "-" for a missing value and "w" for a word."""
+    if isinstance(cell, float) or _PLAIN.fullmatch(cell) or VECTOR.fullmatch(cell):
+        return "n"
+    if _MISSING.fullmatch(cell):
+        return "-"
+    return "n" if not cell[0].isalpha() and spelling(cell).is_number else "w"
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
 def spelling(text: str) -> Spelling:

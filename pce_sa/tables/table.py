@@ -1,31 +1,31 @@
-"""The one reader of users' tables of runs."""
+"""A table's columns by name, as numbers or text."""
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pce_sa.errors import InputError, suggest
-from pce_sa.files.cells import WHITESPACE, as_cell, read_sheet
-from pce_sa.files.header import (
-    SheetColumn,
-    as_text,
-    bare_key,
-    find_columns,
-    mostly_numbers,
-    name_key,
-)
-from pce_sa.files.numbers import Spelling, is_missing, spelling
-from pce_sa.files.writing import PathLike
+from pce_sa.tables.columns import SheetColumn, find_columns
+from pce_sa.tables.header import bare_key, name_key
+from pce_sa.tables.numbers import Spelling, as_text, kind, spelling
+from pce_sa.tables.sheets import MAX_BYTES, as_cell, read_sheet
+from pce_sa.text import read_bytes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+PathLike = str | os.PathLike[str]
+_POINT = re.compile(r"^(?![-+]?[1-9]\d{0,2}(\.\d{3})+$)[-+]?\d*\.\d")  # that groups no thousands
 _PLAIN_NUMBERS = re.compile(r"[-+0-9.eE\n]*")
 
 
@@ -33,32 +33,33 @@ def read_table(
     path: PathLike,
     outputs_path: PathLike | None = None,
     *,
-    columns: Iterable[str] | None = None,
+    columns: Iterable[str | int] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    table: int | None = None,
 ) -> DataFrame:
-    """Read CSV, TSV, whitespace, xlsx, Dakota tabular or JSON Lines as a DataFrame of runs.
+    """Read CSV, aligned text, a table in a log, xlsx, JSON Lines or Python dicts as a DataFrame.
 
     `outputs_path` is a second file with the same runs in the same order; RocketPy's
     `name.outputs.txt` is found beside `name.inputs.txt` without it. `columns` are the names you
     need: they are found whatever their letter case, spacing or unit suffix, and returned alone
     under the names given. An empty cell or NaN is NaN. The index is each run's row number in the
-    file. `sheet`, `decimal` ("." or ",") and `encoding` settle what a file leaves open.
+    file. `sheet`, `decimal` ("." or ","), `encoding` and `table` (which of several, from 0) settle
+    what a file leaves open.
     """
     wanted = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
-    table = Table.read(
-        [path, outputs_path] if outputs_path else [path], wanted or [], sheet, decimal, encoding
-    )
-    return table.frame(wanted)
+    paths = [path, outputs_path] if outputs_path else [path]
+    return Table.read(paths, wanted or [], sheet, decimal, encoding, table).frame(wanted)
 
 
 class Table:
     """Named columns of cells. A column is converted, and so can be faulted, only when asked for."""
 
-    def __init__(self, columns: list[SheetColumn], decimal: str | None):
-        self._columns, self._decimal = columns, decimal
-        self.names = [column.name for column in columns]
+    def __init__(self, columns: list[SheetColumn], decimal: str | None, grouping: bool = True):
+        """Without `grouping`, as in what a solver writes, 1,234 is never a thousand."""
+        self._columns, self._decimal, self._grouping = columns, decimal, grouping
+        self.names = [column.name for column in columns if column.name != ""]
         self._by_name = {column.name: column for column in reversed(columns)}
         self._marks: dict[Path, set[str]] = {}
 
@@ -66,10 +67,11 @@ class Table:
     def read(
         cls,
         paths: Sequence[PathLike],
-        expected: Sequence[str],
+        expected: Sequence[Any],
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        table: int | None = None,
     ) -> Table:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
@@ -77,16 +79,19 @@ class Table:
         partner = Path(re.sub(r"\.inputs\.txt$", ".outputs.txt", str(paths[0])))
         if len(paths) == 1 and partner != Path(paths[0]) and partner.is_file():
             paths = [*paths, partner]
-        parts = [
-            find_columns(
-                Path(path), read_sheet(Path(path), sheet, encoding, list(expected)), expected
+        parts = []
+        for path in map(Path, paths):
+            rows = read_sheet(
+                path, read_bytes(path, MAX_BYTES, "a table"), sheet, encoding, expected
             )
-            for path in paths
-        ]
+            parts.append(find_columns(path, *rows, expected, table, None))
         if len({len(part[0].cells) for part in parts}) > 1:
             counts = " but ".join(f"{part[0].path} has {len(part[0].cells)} runs" for part in parts)
             raise InputError(f"{counts}; they must hold the same runs in the same order.")
-        return cls([column for part in parts for column in part], decimal)
+        columns = enumerate(column for part in parts for column in part)
+        return cls(
+            [replace(c, name=k) if isinstance(c.name, int) else c for k, c in columns], decimal
+        )
 
     @classmethod
     def of_frame(cls, frame: Any) -> Table:
@@ -95,25 +100,33 @@ class Table:
         for name in frame.keys():  # noqa: SIM118
             cells = [as_cell(value) for value in np.asarray(frame[name], object).tolist()]
             columns.append(
-                SheetColumn(Path("The table"), str(name), list(range(len(cells))), cells, None)
+                SheetColumn(
+                    Path("The table"), str(name), np.arange(len(cells)), np.array(cells, object)
+                )
             )
         if len({len(column.cells) for column in columns}) != 1:
             raise InputError("The table needs columns, all of the same length.")
         return cls(columns, ".")
 
     @property
-    def lines(self) -> list[int]:
+    def lines(self) -> np.ndarray:
         return self._columns[0].lines
 
-    def find(self, name: str) -> Any | None:
-        """The column's own name: the same, or else the same but for case, spacing and unit."""
-        for form in (str, name_key, bare_key):
+    def find(self, name: str | int) -> Any | None:
+        """The column's own name, from its position, or any of its names in any case or spacing."""
+        if isinstance(name, int):
+            if not -len(self._columns) <= name < len(self._columns):
+                return None
+            self._by_name[name] = self._columns[name]  # it may have no name, or that of another
+            return name
+        for form, other in itertools.product((str, name_key, bare_key), (False, True)):
+            key = name if form is str else name_key(name)
             found = [
                 column
                 for column in self._columns
-                if form(column.name) == (name if form is str else name_key(name))
+                if key in map(form, column.aliases if other else [column.name])
             ]
-            if any(column.cells != found[0].cells for column in found):
+            if any(not np.array_equal(column.cells, found[0].cells) for column in found[1:]):
                 raise InputError(
                     f"{found[0].path} has several columns that could be {name!r}; keep only one."
                 )
@@ -121,15 +134,17 @@ class Table:
                 return found[0].name
         return None
 
-    def require(self, name: str) -> Any:
+    def require(self, name: str | int) -> Any:
         found = self.find(name)
         if found is None:
-            headless = all(isinstance(own, int) for own in self.names)
-            hint = "Add a header row of names." if headless else suggest(name, map(str, self.names))
+            hint = suggest(name, (str(n) for c in self._columns for n in (c.name, *c.aliases[:1])))
+            if isinstance(name, int) or all(isinstance(own, int) for own in self.names):
+                hint = f"It has columns 0 to {len(self._columns) - 1}"
+                hint += "." if isinstance(name, int) else ", and no header row that fits them."
             raise InputError(f"{self._columns[0].path} has no column {name!r}. {hint}")
         return found
 
-    def frame(self, wanted: Sequence[str] | None = None) -> DataFrame:
+    def frame(self, wanted: Sequence[str | int] | None = None) -> DataFrame:
         import pandas as pd
 
         if wanted is None:
@@ -145,18 +160,18 @@ class Table:
         }
         return pd.DataFrame(data, pd.Index(self.lines, name="row"))
 
-    def _column(self, name: Any) -> SheetColumn:
+    def column(self, name: Any) -> SheetColumn:
         return self._by_name[name]
 
     def is_numeric(self, name: Any) -> bool:
-        return mostly_numbers(self._column(name).cells[:500])
+        return _mostly_numbers(self.column(name).cells)
 
     def texts(self, name: Any) -> list[str]:
-        return [as_text(cell) for cell in self._column(name).cells]
+        return [as_text(cell) for cell in self.column(name).cells.tolist()]
 
     def numbers(self, name: Any, required: bool = False) -> np.ndarray:
         """`required` refuses empty cells, as for an input."""
-        column = self._column(name)
+        column = self.column(name)
         values = self._plain_numbers(column)
         if values is None:
             read = [
@@ -176,34 +191,37 @@ class Table:
         return values
 
     def fault(self, name: Any, row: int, problem: str) -> InputError:
-        column = self._column(name)
+        column = self.column(name)
         return InputError(
             f"{column.path}, row {column.lines[row]}, column "
-            f"{name!r}: {column.cells[row]!r} {problem}."
+            f"{name!r}: {column.cells.item(row)!r} {problem}."
         )
 
     def _plain_numbers(self, column: SheetColumn) -> np.ndarray | None:
         """The quick way, for machine-written numbers where a point can only be decimal."""
-        if column.separator not in (",", WHITESPACE) or self._decimal == ",":
+        if column.cells.dtype == float:
+            return column.cells.copy()
+        texts = "\n".join([cell for cell in column.cells if cell.__class__ is str])  # type: ignore[misc]
+        if self._decimal == "," or not _PLAIN_NUMBERS.fullmatch(texts):
             return None
-        try:
-            plain = _PLAIN_NUMBERS.fullmatch("\n".join(column.cells))  # type: ignore[arg-type]
-            if plain and "," not in self._file_marks(column.path):
-                return np.array(column.cells, float)
-        except (TypeError, ValueError):
-            pass
+        with contextlib.suppress(ValueError):
+            marks = self._file_marks(column.path)
+            if "," not in marks and (marks or column.separator != ";"):
+                return column.cells.astype(float)
         return None
 
     def _value(self, column: SheetColumn, row: int, one: Spelling, marks: set[str]) -> float:
         cell = column.cells[row]
         if not one.is_number:
-            if is_missing(str(cell)):
+            if kind(cell) == "-":
                 return np.nan
             raise self.fault(
                 column.name, row, "is not a number; correct it, or empty it to mark a failed run"
             )
         mark = self._decimal or one.mark or "."
-        if one.ambiguous and not self._decimal:
+        if one.ambiguous and not self._grouping:
+            mark = "," if "," in str(cell) else "."
+        elif one.ambiguous and not self._decimal:
             marks = marks or self._file_marks(column.path)
             # With no comma in sight 1.234 is what it seems, unless ";" hints at Europe.
             if not marks and "," not in str(cell) and column.separator != ";":
@@ -224,12 +242,18 @@ class Table:
     def _file_marks(self, path: Path) -> set[str]:
         if path not in self._marks:
             own = [column.cells[:200] for column in self._columns if column.path == path][:100]
-            read = (
-                spelling(cell)
-                for cells in own
-                if mostly_numbers(cells)
-                for cell in cells
-                if isinstance(cell, str)
-            )
-            self._marks[path] = {one.mark for one in read if one.mark}
+            texts = [
+                c for cells in own if _mostly_numbers(cells) for c in cells if isinstance(c, str)
+            ]
+            marks = {spelling(text).mark for text in texts if "," in text}
+            marks |= {"."} if any(map(_POINT.search, texts)) else set()
+            self._marks[path] = set(filter(None, marks))
         return self._marks[path]
+
+
+def _mostly_numbers(cells: np.ndarray) -> bool:
+    some = cells[:: len(cells) // 40 + 1].tolist()
+    if _PLAIN_NUMBERS.fullmatch("\n".join(map(str, some))) and kind(some[0]) == "n":
+        return True
+    kinds = list(map(kind, some))
+    return kinds.count("n") >= kinds.count("w")

@@ -1,0 +1,1 @@
+"""The one reader of tables, for runs that exist and for what solvers write."""

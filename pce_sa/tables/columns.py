@@ -1,0 +1,171 @@
+"""The columns of the table in a file that has the wanted names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, StudyWarning, listing, warn
+from pce_sa.tables.blocks import Block, Misfit, find_blocks
+from pce_sa.tables.header import bare_key, component_names, components, name_key
+from pce_sa.tables.numbers import VECTOR, as_text
+from pce_sa.tables.rows import Row
+from pce_sa.tables.sheets import RECORDS
+
+
+@dataclass(frozen=True)
+class SheetColumn:
+    path: Path
+    name: Any  # its position, in a table with no header
+    lines: Array
+    cells: Array  # of text and numbers, or of numbers alone
+    separator: str = ""
+    aliases: Sequence[str] = ()
+
+
+def find_columns(
+    path: Path,
+    rows: list[Row],
+    separator: str,
+    wanted: Sequence[Any],
+    table: int | None,
+    ends: bool | None,
+) -> list[SheetColumn]:
+    """`wanted` holds names or positions. `ends` is None for a table of runs; for a solver's file,
+    whether only the first or last row is needed, so that unlike tables may be joined."""
+    if separator == RECORDS:
+        names = [[as_text(cell)] for cell in rows[0].cells]
+        return _columns(path, Block(separator, [], 1, 1, 1, None, names), rows[1:])
+    blocks = find_blocks(rows, separator, wanted, instants=ends is None)
+    if not blocks:
+        raise InputError(
+            f"{path} holds no table of numbers; it needs a header row and a row a run."
+        )
+    parts = []
+    for block in _chosen(path, blocks, wanted, table, bool(ends)):
+        try:
+            parts.append(_columns(path, block, block.runs(rows)))
+        except Misfit as misfit:
+            raise InputError(
+                "{}, row {}: it has {} values for the {} columns ".format(path, *misfit.args)
+                + f"of {_described(block)}. Put NaN where a value is missing, and quote text that "
+                "holds the separator."
+            ) from None
+        title = block.title
+        if title and ends is None and len(title.cells) > 1 and "n" not in title.kinds:
+            warn(
+                f"{path}, row {title.line}: it does not fit the columns, so it is no header.",
+                StudyWarning,
+            )
+    return (
+        parts[0]
+        if len(parts) == 1
+        else _joined(parts, by_name=not ends or any(isinstance(n, str) for n in wanted))
+    )
+
+
+def _described(block: Block) -> str:
+    names = (
+        listing((own[0] for own in block.names), 6) or f"{len(block.numeric)} columns, no header"
+    )
+    return f"the table at row {block.line} ({names})"
+
+
+def _chosen(
+    path: Path, blocks: list[Block], wanted: Sequence[Any], table: int | None, ends: bool
+) -> list[Block]:
+    """Those with most of the wanted names. None is left out without a word."""
+    keys, largest = (
+        {name_key(n) for n in wanted if isinstance(n, str)},
+        max(blocks, key=lambda b: b.size),
+    )
+    have = {
+        block: keys & {form(n) for own in block.names for n in own for form in (name_key, bare_key)}
+        for block in blocks
+    }
+    blocks = [block for block in blocks if have[block] or block.is_substantial or block is largest]
+    best = max(have.values(), key=len)
+    chosen = [block for block in blocks if have[block] == best]
+    if table is not None:
+        if not -len(chosen) <= table < len(chosen):
+            raise InputError(f"{path} has tables 0 to {len(chosen) - 1}, so none at {table}.")
+        return [chosen[table]]
+    first, by_name = chosen[0], all(isinstance(name, str) for name in wanted)
+    for block in blocks:
+        same_width = len(block.numeric) == len(first.numeric)
+        shared = set(block.identity) & set(first.identity) if block.names else set()
+        if block.identity == first.identity or (ends and same_width and not best):
+            continue
+        if by_name and shared == set(block.identity) == set(first.identity):
+            continue  # the same columns in another order
+        unclear = block.abrupt and same_width and not shared
+        if unclear or (block in chosen and not (best and by_name)):
+            raise InputError(
+                f"{path} has {_described(first)} and also {_described(block)}. Ask for columns by "
+                "names that they have, or pick one with table= (0 is the first)."
+            )
+        what = (
+            "is joined by the names that it shares with" if block in chosen else "is left out for"
+        )
+        warn(
+            f"{path}: {_described(block)} {what} {_described(first)}. "
+            "To read one alone, give table=.",
+            StudyWarning,
+        )
+    return chosen
+
+
+def _columns(path: Path, block: Block, runs: list[Row]) -> list[SheetColumn]:
+    if not runs:
+        raise InputError(f"{path} has a header but no runs below it.")
+    lines, found = np.array([row.line for row in runs]), []
+    cells = list(np.array([row.cells for row in runs], object).T)
+    for k, row in enumerate(runs):
+        if row.following:
+            count = len(row.following[0])
+            lines = np.insert(lines, k + 1, row.line + 1 + np.arange(count))
+            for j, own in enumerate(cells):
+                more = row.following[j] if j < len(row.following) else np.full(count, "", object)
+                same = more.dtype if all(isinstance(cell, float) for cell in own) else object
+                cells[j] = np.insert(own.astype(same), k + 1, more)
+    for names, own in zip(block.names or [[""]] * len(cells), cells):
+        vectors = [components(cell) for cell in own] if VECTOR.fullmatch(str(own[0])) else [[]]
+        if len(sizes := set(map(len, vectors))) == 1 and (size := sizes.pop()):
+            found += zip(
+                ([n] for n in component_names(names[0], size)), np.array(vectors, object).T
+            )
+        elif names[0] or (own != "").any() or block.separator in (",", ";"):
+            found.append((names, own))
+    while len(found) > 1 and not found[-1][0][0] and (found[-1][1] == "").all():
+        found.pop()
+    # A name with a comma in it, and no quotes, would move all names after it.
+    text = block.header.text.strip() if block.header and block.separator == "," else ""
+    if 0 < text.count(", ") < text.count(",") and '"' not in text and (found[-1][1] == "").all():
+        raise InputError(
+            f"{path}: {_described(block)} has more names than values; quote its names."
+        )
+    return [
+        SheetColumn(path, names[0] if block.names else k, lines, own, block.separator, names[1:])
+        for k, (names, own) in enumerate(found)
+    ]
+
+
+def _joined(parts: list[list[SheetColumn]], by_name: bool) -> list[SheetColumn]:
+    """The columns that all parts have, and describe in the same way."""
+    keys = [[name_key(column.name) for column in part] for part in parts]
+    alike = not by_name or all(own == keys[0] for own in keys)
+    keyed: list[dict[Any, SheetColumn]] = [
+        dict(enumerate(part) if alike else zip(own, part)) for own, part in zip(keys, parts)
+    ]
+    lines, found = np.concatenate([part[0].lines for part in parts]), []
+    for key, first in keyed[0].items():
+        same = [own[key] for own in keyed if key in own]
+        described = {column.aliases[0] for column in same if column.aliases and by_name}
+        if len(same) == len(parts) and len(described) < 2:
+            found.append(replace(first, lines=lines, cells=np.hstack([c.cells for c in same])))
+    if not found:
+        raise InputError(f"{first.path} has tables whose names or units differ; give table=.")
+    return found

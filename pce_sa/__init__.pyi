@@ -12,6 +12,7 @@ from .errors import StudyWarning as StudyWarning
 from .files.salib import read_salib as read_salib
 from .inputs.choice import Choice as Choice
 from .inputs.declaration import Inputs as Inputs
+from .results.coefficients import Coefficients as Coefficients
 from .results.comparison import Comparison as Comparison
 from .results.derivatives import DerivativeMeasures as DerivativeMeasures
 from .results.distribution import OutputDistribution as OutputDistribution
@@ -25,6 +26,7 @@ from .results.sobol import MonteCarloIndices as MonteCarloIndices
 from .results.sobol import SobolIndices as SobolIndices
 from .runs.jobs.slurm import Slurm as Slurm
 from .runs.models.command import Command as Command
+from .runs.models.fmu import FMU as FMU
 from .runs.models.readers import Column as Column
 from .runs.models.readers import JsonValue as JsonValue
 from .runs.models.readers import Pattern as Pattern

@@ -35,6 +35,9 @@ Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, . or , where it is ambiguous.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="A code page other than Windows-1252.")]
+TableNumber = Annotated[
+    int | None, typer.Option("--table", help="Which of several tables in the file, from 0.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,22 +59,31 @@ def _options(
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path(), as_json: Json = False
+    folder: Annotated[
+        Path, typer.Argument(help="Where to put it; or an FMU, to write a study of it beside it.")
+    ] = Path(),
+    as_json: Json = False,
 ) -> console.Reply:
     """Write a commented study that runs as it is."""
     from pce_sa.files.writing import replacing
 
-    sources = [Path(__file__).with_name("starter") / name for name in ("study.toml", "model.py")]
-    targets = [folder / source.name for source in sources]
-    for target in targets:
+    starter, hint = Path(__file__).with_name("starter"), ""
+    if folder.suffix.lower() == ".fmu" and not folder.is_dir():
+        from pce_sa.cli.fmu_study import fmu_study
+
+        contents = {folder.with_name("study.toml"): fmu_study(folder, folder.parent).encode()}
+        hint = " Its ranges are placeholders; put in your own."
+    else:
+        contents = {folder / n: (starter / n).read_bytes() for n in ("study.toml", "model.py")}
+    for target in contents:
         if target.exists():
             raise InputError(f"{target} exists already; move it, or give init another folder.")
-    for source, target in zip(sources, targets):
+    for target, content in contents.items():
         with replacing(target) as stream:
-            stream.write(source.read_bytes())
-    return console.Reply(
-        f"Wrote {targets[0]} and {targets[1]}. Next: pce-sa run {targets[0]}", {"files": targets}
-    )
+            stream.write(content)
+    targets = list(contents)
+    text = f"Wrote {' and '.join(map(str, targets))}.{hint} Next: pce-sa run {targets[0]}"
+    return console.Reply(text, {"files": targets})
 
 
 @app.command()
@@ -99,6 +111,7 @@ def check(
             f"{console.duration(found['seconds_per_run'])} and gave "
             f"{', '.join(shown)}."
         )
+        lines += [f"  {name} is read from {where}" for name, where in found["sources"].items()]
         lines.append(
             f"The {found['runs_left']:,} runs left should take about "
             f"{console.duration(found['estimated_seconds'])}."
@@ -125,7 +138,8 @@ def run(
     """Run a study, or resume it; print the summary, and write the result and the report."""
     loaded = _study(study, export)
     return _delivered(
-        loaded,
+        loaded.result_path,
+        loaded.report_path,
         loaded.run(rerun_failed=rerun_failed, keep_runs=keep_runs, **_workers(workers)),
         export,
     )
@@ -188,11 +202,14 @@ def import_(
     sheet: Sheet = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    table_number: TableNumber = None,
     as_json: Json = False,
 ) -> console.Reply:
     """Bring back runs made elsewhere; once all are back, write the result and the report."""
     loaded = _study(study)
-    added = loaded.add(table, replace=replace, sheet=sheet, decimal=decimal, encoding=encoding)
+    added = loaded.add(
+        table, replace=replace, sheet=sheet, decimal=decimal, encoding=encoding, table=table_number
+    )
     counts = loaded.campaign().status()
     text = (
         f"Imported {added:,} runs; {counts['done']:,} of "
@@ -203,30 +220,58 @@ def import_(
             f"{text} For the next {counts['waiting']:,}: pce-sa points {study}",
             counts | {"imported": added},
         )
-    reply = _delivered(loaded, loaded.collect(), None)
+    reply = _delivered(loaded.result_path, loaded.report_path, loaded.collect(), None)
     return console.Reply(f"{text}\n\n{reply.text}", counts | {"imported": added} | reply.data)
 
 
 @app.command()
 def fit(
-    study: StudyPath,
-    table: TablePath,
+    study: Annotated[
+        Path, typer.Argument(metavar="[STUDY]", help="A study file, or SALib's parameter file.")
+    ],
+    table: Annotated[Path | None, typer.Argument(metavar="TABLE", help="The runs.")] = None,
     outputs_table: Annotated[
         Path | None, typer.Argument(help="A second file with the same runs' outputs.")
+    ] = None,
+    outputs: Annotated[
+        list[str] | None, typer.Option("--outputs", help="With no study: an output's column.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(help="With no study: a column to leave out.")
+    ] = None,
+    failed_values: Annotated[
+        list[float] | None, typer.Option(help="With no study: a value that marks a failed run.")
     ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    table_number: TableNumber = None,
     export: Export = None,
     as_json: Json = False,
 ) -> console.Reply:
-    """Analyse a table of finished runs; write the result and the report."""
+    """Analyse a table of finished runs; write the result and the report.
+
+    With no study, the inputs' distributions are estimated from the runs.
+    """
+    from pce_sa.files.study_file import is_study_file
+    from pce_sa.study.from_table import fit_tables
+
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding, "table": table_number}
+    if not is_study_file(study):
+        _check_export(export)
+        paths = [path for path in (study, table, outputs_table) if path]
+        result = fit_tables(paths, outputs or (), ignore or (), failed_values or (), **reading)
+        return _delivered(
+            paths[-1].with_suffix(".pcesa"), paths[-1].with_suffix(".html"), result, export
+        )
+    if table is None or outputs or ignore or failed_values:
+        raise InputError(
+            "With a study, give the table of runs after it, and put [outputs] and failed_values "
+            "in it."
+        )
     loaded = _study(study, export)
-    return _delivered(
-        loaded,
-        loaded.fit(table, outputs_table, sheet=sheet, decimal=decimal, encoding=encoding),
-        export,
-    )
+    result = loaded.fit(table, outputs_table, **reading)
+    return _delivered(loaded.result_path, loaded.report_path, result, export)
 
 
 @app.command()
@@ -301,9 +346,13 @@ def demo(
 def _study(path: Path, export: Path | None = None) -> Any:
     from pce_sa.study.from_file import load_study
 
+    _check_export(export)
+    return load_study(path)
+
+
+def _check_export(export: Path | None) -> None:
     if export and export.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"--export writes .csv or .json; got {export}.")
-    return load_study(path)
 
 
 def _workers(workers: int | None) -> dict[str, int]:
@@ -332,18 +381,13 @@ def _data(result: Any) -> dict[str, Any]:
     return as_data(*parts_of(result))
 
 
-def _delivered(study: Any, result: Any, export: Path | None) -> console.Reply:
-    result.save(study.result_path)
-    result.report(study.report_path)
+def _delivered(saved: Path, page: Path, result: Any, export: Path | None) -> console.Reply:
+    result.save(saved)
+    result.report(page)
     if export:
         result.export(export)
-    text = (
-        f"{result}\n\nWrote {console.short(study.result_path)} and "
-        f"{console.short(study.report_path)}."
-    )
-    return console.Reply(
-        text, _data(result) | {"result": study.result_path, "report": study.report_path}
-    )
+    text = f"{result}\n\nWrote {console.short(saved)} and {console.short(page)}."
+    return console.Reply(text, _data(result) | {"result": saved, "report": page})
 
 
 def main() -> None:

@@ -1,13 +1,13 @@
 """Inputs and outputs out of a table of runs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, listing
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
@@ -32,6 +32,30 @@ _BOOKKEEPING = {
 _AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 
 
+def with_names(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> Table:
+    """Name the columns of two files with no header, as SALib's X and Y, by their order."""
+    files = table.columns_by_file()
+    if len(files) != 2:
+        return table
+    x, y = ([own for own in file if isinstance(own, int)] for file in files)
+    if x and len(x) != len(inputs):
+        raise InputError(
+            f"The table of inputs has no header, and {len(x)} columns for the {len(inputs)} inputs "
+            f"{listing(inputs, 6)}. Give it a column for each, in that order, or a header."
+        )
+    if y and outputs and len(y) != len(outputs):
+        raise InputError(
+            f"The table of outputs has no header, and {len(y)} columns for the {len(outputs)} "
+            f"outputs {listing(outputs, 6)}. Give it a column for each, in that order, or a header."
+        )
+    default = [DEFAULT_OUTPUT + str(k) * (len(y) > 1) for k in range(len(y))]
+    return table.renamed(dict(zip(x, inputs)) | dict(zip(y, outputs or default)))
+
+
+def is_bookkeeping(name: Any) -> bool:
+    return name_key(name) in _BOOKKEEPING
+
+
 def input_column(table: Table, space: Space, position: int) -> Array:
     name = table.require(space.names[position])
     if not space.labels(position):
@@ -49,17 +73,17 @@ def input_column(table: Table, space: Space, position: int) -> Array:
 
 
 def output_columns(
-    table: Table, space: Space, wanted: Sequence[str] = ()
+    table: Table, inputs: Iterable[str], wanted: Sequence[str] = ()
 ) -> dict[str, Array | Series]:
     """The `wanted` outputs, or else every numeric column that is no input. Runs come first.
 
     Columns `v@0.1, v@0.2` are a series v, columns headed by bare times are the series y, and
     `v[0], v[1]` are an array.
     """
-    inputs = {table.find(name) for name in (*space.names, *space.fixed)}
+    taken = {table.find(name) for name in inputs}
     groups: dict[str, dict[Any, Any]] = {}
     for own in table.names:
-        if own not in inputs and isinstance(own, str):
+        if own not in taken and isinstance(own, str):
             name, place = _name_and_place(own)
             groups.setdefault(name, {})[place] = own
     by_key = {name_key(name): members for name, members in groups.items() if None not in members}
@@ -77,7 +101,7 @@ def output_columns(
         groups = {
             name: members
             for name, members in groups.items()
-            if name_key(name) not in _BOOKKEEPING
+            if not is_bookkeeping(name)
             and table.is_numeric(first := next(iter(members.values())))
             and any(table.texts(first))
         }

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pce_sa.errors import InputError, suggest
-from pce_sa.text import read_bytes, read_text, wide_encoding
+from pce_sa.text import decode, read_bytes, read_text, wide_encoding
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000
@@ -32,13 +32,22 @@ class InputSection(_Section):
 
 
 class CorrelationSection(_Section):
-    inputs: Annotated[list[str], Field(min_length=2, max_length=2)]
-    value: Number
+    inputs: Annotated[list[str], Field(min_length=2)]
+    value: Number | None = None
+    matrix: list[list[Number]] | None = None
+
+
+class FractionsSection(_Section):
+    inputs: Annotated[list[str], Field(min_length=2)]
+    alpha: list[Annotated[Number, Field(gt=0)]]
 
 
 class ModelSection(_Section):
     command: list[str] | None = None
     function: str | None = None
+    fmu: str | None = None
+    stop_time: Number | None = None
+    step: Annotated[Number, Field(gt=0)] | None = None
     templates: list[str] | dict[str, str] = []
     files: list[str] | dict[str, str] = []
     env: dict[str, str] = {}
@@ -120,11 +129,21 @@ class StudyFile(_Section):
     fixed: dict[str, bool | int | Number | str] = {}
     groups: dict[str, list[str]] = {}
     correlation: list[CorrelationSection] = []
+    fractions: list[FractionsSection] = []
+    failed_values: list[Number] = []
     model: ModelSection | None = None
     outputs: dict[str, OutputSection] = {}
     time: TimeSection | None = None
     design: DesignSection = DesignSection()
     run: RunSection = RunSection()
+
+
+def is_study_file(path: Path) -> bool:
+    """By its name, or else by its first key."""
+    if path.suffix.lower() == ".toml" or not path.is_file() or path.stat().st_size > MAX_BYTES:
+        return path.suffix.lower() == ".toml"
+    text = decode(path.read_bytes())
+    return bool(re.search(r"(?m)^\s*version\s*=\s*\d+\s*(#|$)", text) and "[inputs" in text)
 
 
 def read_study_file(path: Path) -> tuple[StudyFile, str]:

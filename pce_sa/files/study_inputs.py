@@ -175,6 +175,8 @@ def distribution(kind: str, given: Mapping[str, Any]) -> Any:
             signature.bind(**given)
         except TypeError:
             continue
+        if given.get("lower", 0) == given.get("upper") and "lower" in given:
+            return given["lower"]
         return form(**given)
     known_keys = {key for signature in signatures for key in signature.parameters}
     hints = [

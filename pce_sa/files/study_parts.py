@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid
@@ -16,6 +17,7 @@ from pce_sa.errors import InputError, listing, suggest
 from pce_sa.files.salib import salib_problem
 from pce_sa.files.study_file import DesignSection, OutputSection, RunSection, StudyFile, TimeSection
 from pce_sa.files.study_inputs import distribution
+from pce_sa.inputs.correlation import pairs_of
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
 from pce_sa.instants import as_time
@@ -24,9 +26,16 @@ from pce_sa.runs.features import FEATURES
 from pce_sa.runs.jobs.slurm import Slurm
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.models.readers import Column, JsonValue, Pattern
 
 _FOR_REPORT = {"unit", "description", "threshold"}  # keys that only the report uses
+# Each kind of model, and the keys that it alone may have.
+_MODELS = {
+    "command": {"templates", "files", "env", "success_codes", "keep", "keep_mb"},
+    "function": set(),
+    "fmu": {"stop_time", "step"},
+}
 # Each kind of design: its class, the key it needs, and the keys it may have.
 _DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
     "full": (FullGrid, "order", ()),
@@ -50,7 +59,7 @@ def beside(folder: Path, path: str) -> Path:
 
 
 def inputs_of(content: StudyFile, folder: Path) -> Inputs:
-    declared: dict[str, Any] = {}
+    declared: dict[Any, Any] = {}
     groups: dict[str, list[str]] = {}
     if content.salib:
         with under("salib"):
@@ -60,15 +69,30 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
     for name, section in content.inputs.items():
         with under(f"inputs.{name}"):
             declared[name] = distribution(section.distribution, section.model_extra or {})
+    for mixture in content.fractions:
+        if len(mixture.alpha) != len(mixture.inputs):
+            raise InputError(f"fractions: give one alpha for each of {listing(mixture.inputs)}.")
+        declared[tuple(mixture.inputs)] = stats.dirichlet(mixture.alpha)
     if not declared:
         raise InputError(
             "inputs is missing. Add a table such as [inputs.length], with its distribution."
         )
-    pairs: dict[tuple[str, str], float] = {}
-    for pair in content.correlation:
-        if pairs.setdefault((pair.inputs[0], pair.inputs[1]), pair.value) != pair.value:
-            raise InputError(f"correlation: {listing(pair.inputs)} is given twice; keep one.")
+    pairs: dict[Any, Any] = {}
+    for one in content.correlation:
+        if (one.value is None) == (one.matrix is None) or not (one.matrix or len(one.inputs) == 2):
+            raise InputError("correlation needs two inputs and a value, or inputs and a matrix.")
+        stated = pairs_of(one.matrix, one.inputs) if one.matrix else {tuple(one.inputs): one.value}
+        for pair, value in stated.items():
+            if pairs.setdefault(pair, value) != value:
+                raise InputError(f"correlation: {listing(pair)} is given twice; keep one.")
     return Inputs(declared | content.fixed, correlation=pairs, groups=groups | content.groups)
+
+
+def declared_names(content: StudyFile, folder: Path) -> list[str]:
+    """In the order of the columns of a table with no header."""
+    listed = salib_problem(beside(folder, content.salib))["names"] if content.salib else []
+    fractions = [name for mixture in content.fractions for name in mixture.inputs]
+    return list(dict.fromkeys([*listed, *content.inputs, *fractions]))
 
 
 def design_of(section: DesignSection) -> tuple[FixedDesign | AdaptiveGrid | None, int | None]:
@@ -148,23 +172,36 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
     model = content.model
     if model is None:
         return None
-    if (model.command is None) == (model.function is None):
+    kinds = [kind for kind in _MODELS if getattr(model, kind) is not None]
+    if len(kinds) != 1:
         raise InputError(
-            'model needs either command = ["program", ...] or function = "file.py:name".'
+            'model needs either command = ["program", ...] or function = "file.py:name", or else '
+            'fmu = "model.fmu".'
         )
-    if model.function is not None:
+    for kind, keys in _MODELS.items():
+        if kind != kinds[0] and (stray := sorted(model.model_fields_set & keys)):
+            raise InputError(
+                f"model.{stray[0]} is for {'an' if kind == 'fmu' else 'a'} {kind}; remove it."
+            )
+    for name, output in model_outputs(content).items() if model.command is None else ():
         if stray := sorted(
-            model.model_fields_set
-            & {"templates", "files", "env", "success_codes", "keep", "keep_mb"}
+            output.model_fields_set - _FOR_REPORT - ({"after"} if model.fmu else set())
         ):
-            raise InputError(f"model.{stray[0]} is for a command; remove it.")
-        for name, output in model_outputs(content).items():
-            if stray := sorted(output.model_fields_set - _FOR_REPORT):
-                raise InputError(
-                    f"outputs.{name}.{stray[0]} is for a command; a function returns its outputs."
-                )
+            raise InputError(
+                f"outputs.{name}.{stray[0]} is for a command; other models return their outputs."
+            )
+    if model.function is not None:
         with under("model.function"):
             return FileFunction.parse(model.function, folder, list(model_outputs(content)))
+    if model.fmu is not None:
+        time, outputs = time_of(content.time), model_outputs(content)
+        stop = model.stop_time if model.stop_time is not None or time is None else time[-1]
+        after = {name: own.after for name, own in outputs.items() if own.after is not None}
+        with under("model.fmu"):
+            path = beside(folder, model.fmu)
+            return FMU(
+                path, outputs=list(outputs) or None, stop_time=stop, step=model.step, after=after
+            )
     if not model_outputs(content) or not model.command:
         raise InputError(
             "A command needs a program, and a table such as [outputs.stress] for each output."

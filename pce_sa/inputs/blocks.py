@@ -26,6 +26,11 @@ class Block(ABC):
         return False
 
     @property
+    def determined(self) -> list[int]:
+        """The members that the others leave no choice."""
+        return []
+
+    @property
     def has_discrete(self) -> bool:
         return any(isinstance(law, DiscreteLaw) for law in self.marginals())
 

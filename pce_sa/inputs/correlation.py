@@ -3,19 +3,42 @@
 import itertools
 import numbers
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, suggest
+from pce_sa.errors import InputError, listing, suggest
 
 SINGULAR = 1e-10
 
 
-def correlation_matrix(pairs: Mapping[tuple[str, str], float], names: Sequence[str]) -> Array:
+def pairs_of(matrix: Any, names: Sequence[str]) -> dict[tuple[str, str], float]:
+    """From an array in the order of `names`, or a DataFrame with its own names."""
+    if hasattr(matrix, "columns") and list(matrix.columns) != list(range(len(matrix.columns))):
+        names = list(matrix.columns)
+        matrix = matrix.loc[names] if set(matrix.index) == set(names) else matrix
+    try:
+        table = np.array(matrix, float)
+    except (TypeError, ValueError):
+        table = np.zeros(())
+    if table.shape != (len(names),) * 2:
+        raise InputError(
+            'correlation must be a dict of pairs, such as {("a", "b"): 0.7}, or a square matrix '
+            f"with a row for each of {listing(names)}; got shape {table.shape}."
+        )
+    if not np.allclose(np.diag(table), 1) or not np.allclose(table, table.T, rtol=0, atol=1e-6):
+        raise InputError(
+            "A correlation matrix must be symmetric, with 1 on its diagonal; fill in both halves, "
+            "and divide a covariance by the standard deviations."
+        )
+    pairs = itertools.combinations(range(len(names)), 2)
+    return {(names[i], names[j]): float(table[i, j]) for i, j in pairs if table[i, j]}
+
+
+def correlation_matrix(given: Any, names: Sequence[str]) -> Array:
     """The matrix of correlations between the inputs' normal scores, checked."""
-    if not isinstance(pairs, Mapping):
-        raise InputError('correlation must be a dict of pairs, such as {("a", "b"): 0.7}.')
+    pairs = given if isinstance(given, Mapping) else pairs_of(given, names)
     matrix = np.eye(len(names))
     stated: set[tuple[int, int]] = set()
     for pair, value in pairs.items():

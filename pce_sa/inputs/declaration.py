@@ -1,6 +1,6 @@
 """`Inputs`: the users' description of what is uncertain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Inputs:
 
     `distributions` is a dict of name to distribution, a chaospy joint (with `names` if the model
     takes keywords), or a SALib problem dict. `correlation` maps pairs of names to the
-    correlation of their normal scores, which makes a Gaussian copula. `groups` maps a label to
+    correlation of their normal scores, which makes a Gaussian copula; or it is their matrix, as an
+    array in the inputs' order or a DataFrame. `groups` maps a label to
     names whose joint indices the summary and report should show.
     """
 
@@ -31,7 +32,7 @@ class Inputs:
         distributions: Any,
         names: Sequence[str] | None = None,
         *,
-        correlation: Mapping[tuple[str, str], float] | None = None,
+        correlation: Any = None,
         groups: Mapping[str, Sequence[str]] | None = None,
     ):
         if is_salib_problem(distributions):
@@ -52,8 +53,9 @@ class Inputs:
             tuple(declared.names), tuple(variables), tuple(declared.blocks), declared.fixed, named
         )
         self._groups = {
-            str(label): [self.names[i] for i in self._space.positions(members)]
+            str(label): [self.names[i] for i in self._space.positions(varying)]
             for label, members in (groups or {}).items()
+            if (varying := _varying(members, declared)) or not members
         }
 
     @property
@@ -84,6 +86,11 @@ def space_of(inputs: Any) -> Space:
 
 def groups_of(inputs: Inputs) -> dict[str, list[str]]:
     return inputs._groups
+
+
+def _varying(names: Any, declared: Declared) -> Any:
+    is_list = isinstance(names, Iterable) and not isinstance(names, str)
+    return [name for name in names if name not in declared.fixed] if is_list else names
 
 
 def _correlate(declared: Declared, matrix: Array) -> None:

@@ -27,6 +27,7 @@ from pce_sa.inputs.laws import (
     ScipyLaw,
     TabulatedLaw,
     bisect,
+    inverted,
     law_from_spec,
     scipy_from_score,
     scipy_to_score,
@@ -198,7 +199,7 @@ def chaospy_quantile(family: Any, parameters: Mapping[str, Any], z: Array) -> Ar
         return np.array(family._ppf(q, **given), float)
     except NotImplementedError:
         low, high = (end(**given) + np.zeros(q.shape) for end in (family._lower, family._upper))
-        return bisect(lambda x: family._cdf(x, **given), q, low, high)
+        return inverted(lambda x: family._cdf(x, **given), q, (low, high))
 
 
 def _chaospy_family(name: str) -> Any:
@@ -206,7 +207,7 @@ def _chaospy_family(name: str) -> Any:
     for family in families:
         if family.__name__ == name and family.__module__.startswith("chaospy."):
             bare = object.__new__(family)  # their formulas read no state
-            bare._repr_args = []
+            bare._repr_args, bare._parameters = [], {}
             return bare
     raise InputError(f"The installed chaospy has no distribution {name!r}.")
 

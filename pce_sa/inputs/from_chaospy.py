@@ -69,6 +69,17 @@ def members(joint: Any) -> list[Any]:
     return found
 
 
+def only_value(dist: Any) -> float | None:
+    """That of a distribution whose limits are equal."""
+    ends = [dist._parameters.get(end) for end in ("lower", "upper")]
+    if is_a(dist, "LowerUpperDistribution", "DiscreteUniform") and not any(
+        is_a(end, "Distribution") or np.size(end) != 1 for end in ends
+    ):
+        low, high = (np.ravel(end)[0].item() for end in ends)
+        return low if low == high else None
+    return None
+
+
 def as_item(dist: Any) -> tuple[Any, int] | None:
     """The multivariate distribution and position, if `dist` is `joint[position]`."""
     if is_a(dist, "ItemDistribution"):

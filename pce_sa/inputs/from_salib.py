@@ -26,7 +26,7 @@ def is_salib_problem(value: Any) -> bool:
     )
 
 
-def salib_distributions(problem: Mapping[str, Any]) -> tuple[dict[str, Law], dict[str, list[str]]]:
+def salib_distributions(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[str]]]:
     """The laws by name, and the members of each group."""
     names = [str(name) for name in problem["names"]]
     kinds = ["unif"] * len(names) if problem.get("dists") is None else problem["dists"]
@@ -46,8 +46,12 @@ def salib_distributions(problem: Mapping[str, Any]) -> tuple[dict[str, Law], dic
     return laws, {} if labels == names else groups
 
 
-def _law(kind: str, bounds: Sequence[float]) -> Law:
+def _law(kind: str, bounds: Sequence[float]) -> Law | float:
     match kind, bounds:
+        case "unif" | "logunif" | "triang" | "truncnorm", [low, high, *rest] if low == high and (
+            rest or kind.endswith("unif")
+        ):
+            return low
         case "unif", [low, high] if low < high:
             return ScipyLaw("uniform", (), low, high - low)
         case "logunif", [low, high] if 0 < low < high:

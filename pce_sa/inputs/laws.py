@@ -23,6 +23,7 @@ Spec = dict[str, Any]
 # Beyond this score lies less probability than a double can tell from 1.
 MAX_SCORE = 8.2
 MAX_DISCRETE_VALUES = 100_000
+LARGEST = 1e30  # of a quantile that is found by search
 DIGITS = 13
 _POWERS_OF_TEN = np.array([float(f"1e{k}") for k in range(300)])
 
@@ -165,11 +166,15 @@ class TabulatedLaw(Law):
     def of(cls, quantile: Callable[[Array], Array], support: Sequence[float]) -> TabulatedLaw:
         """Tabulate a function of the score, halving each interval that misses its midpoint."""
 
+        known: dict[float, float] = {}
+
         def sample(z: Array) -> tuple[Array, Array]:
             # Move each score onto a probability that a double holds exactly.
             z = np.unique(special.ndtri(special.ndtr(z)))
-            with np.errstate(all="ignore"):
-                x = np.asarray(quantile(z), float)
+            if new := [score for score in z.tolist() if score not in known]:
+                with np.errstate(all="ignore"):
+                    known.update(zip(new, np.asarray(quantile(np.array(new)), float).tolist()))
+            x = np.array([known[score] for score in z.tolist()])
             return z[np.isfinite(x)], x[np.isfinite(x)]
 
         z, x = sample(np.linspace(-7.5, 7.5, 241))
@@ -279,6 +284,24 @@ def bisect(rising: Callable[[Array], Array], target: Array, low: Array, high: Ar
         short = rising(middle) < target
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return (low + high) / 2
+
+
+def inverted(cdf: Callable[[Array], Array], q: Array, support: Sequence[Any]) -> Array:
+    """Quantiles to the last bit, however wide the range: doubles are halved in their own order."""
+
+    def order(bits: Array) -> Array:
+        return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)  # its own inverse
+
+    ends = (np.clip(end + np.zeros(q.shape), -LARGEST, LARGEST) for end in support)
+    low, high = (order(end.view(np.int64)) for end in ends)
+    for _ in range(64):
+        middle = (low >> 1) + (high >> 1) + (low & high & 1)
+        x = order(middle).view(float)
+        with np.errstate(all="ignore"):
+            below = np.asarray(cdf(x))
+        short = np.where(np.isnan(below), x < 0, below < q)  # formulas overflow far out
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return order(high).view(float)
 
 
 STANDARD_NORMAL = ScipyLaw("norm")

@@ -51,8 +51,19 @@ def columns_of(names: Sequence[str], x: Any) -> list[Array]:
 
 def as_points(space: Space, x: Any) -> Array:
     """Physical points, shape (n, d)."""
-    columns = columns_of(space.names, x)
+    columns = columns_of(space.names, _without_fixed(space, x))
     return np.column_stack([as_column(space, i, column) for i, column in enumerate(columns)])
+
+
+def _without_fixed(space: Space, x: Any) -> Any:
+    """A table with no names may have a column for each fixed input too."""
+    unnamed = not hasattr(x, "keys") or all(isinstance(key, int) for key in x.keys())  # noqa: SIM118
+    table = np.asarray(x, object) if unnamed and space.fixed else np.zeros(())
+    if table.shape[-1:] != (len(space) + len(space.fixed),) or len(space) == table.ndim == 1:
+        return x
+    table = np.atleast_2d(table)
+    fixed = [any((column == value).all() for value in space.fixed.values()) for column in table.T]
+    return table[:, ~np.array(fixed)] if sum(fixed) == len(space.fixed) else x
 
 
 def as_column(space: Space, position: int, column: Array) -> Array:
@@ -118,11 +129,15 @@ def mismatches(space: Space, x: Array) -> list[str]:
         f"{number} of {count} values of {name!r} lie outside its declared range"
         for name, number in outside_support(space, x).items()
     ]
+    for members, block in space.blocks:
+        if block.determined and abs(x[:, members].sum(axis=1) - 1).max() > 0.01:
+            found.append(f"{listing(space.names[i] for i in members)} do not sum to one")
     if found:
         return found
     scores = space.scores(x)
     # A discrete value hides its score, and with it those of the inputs that depend on it.
     unclear = [i for members, block in space.blocks if block.has_discrete for i in members]
+    unclear += [members[k] for members, block in space.blocks for k in block.determined]
     # Dvoretzky-Kiefer-Wolfowitz: a true sample strays this far once in 10,000 studies.
     allowed = max(0.15, np.sqrt(np.log(2e4 * len(space)) / (2 * count)))
     for i, (name, variable) in enumerate(zip(space.names, space.variables)):
@@ -130,16 +145,19 @@ def mismatches(space: Space, x: Array) -> list[str]:
             continue
         ranks = np.sort(special.ndtr(scores[:, i]))
         gap = abs(ranks - (np.arange(count) + 0.5) / count).max()
+        few = 0 if variable.discrete else 1 / len(np.unique(ranks))  # k levels leave gaps of 1 / k
         if isinstance(variable.law, DiscreteLaw):
             seen = np.bincount(variable.law.position(x[:, i]), minlength=len(variable.law.values))
             gap = abs(np.cumsum(seen / count - variable.law.weights)).max()
             if variable.categorical and not seen.all():
                 found.append(f"some labels of {name!r} appear in no run")
                 continue
-        spread = 1.0 if variable.discrete else scores[:, i].std()
+        # Runs at the very limits of a range, as in a factorial, have scores without bound.
+        most = 2 if np.isfinite(variable.law.support).all() else np.inf
+        spread = 1.0 if variable.discrete else scores[:, i].clip(-most, most).std()
         if np.ptp(x[:, i]) == 0:
             found.append(f"{name!r} has the same value in every run")
-        elif gap > allowed or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
+        elif gap > allowed + few or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
             what = "joint distribution" if i in space.dependent else "distribution"
             found.append(f"the values of {name!r} do not follow its declared {what}")
     if not found and not unclear and len(space) > 1 and count > 10:

@@ -18,7 +18,7 @@ from pce_sa.inputs.blocks import Block, ChainBlock
 from pce_sa.inputs.choice import Choice, choice_law
 from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import GaussianCopula
-from pce_sa.inputs.from_scipy import scipy_law
+from pce_sa.inputs.from_scipy import only_value, scipy_block, scipy_law
 from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw
 
 MAX_INPUTS = 1000
@@ -50,25 +50,35 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
     declared = Declared()
     entries: list[Any] = []
     for key, value in _named_entries(inputs, names):
-        if len(key) == 1 and isinstance(value, numbers.Real | str | np.bool_):
-            declared.fixed[key[0]] = fixed_value(key[0], value)
-            continue
         parts = chaos.members(value) if chaos.is_a(value, "J") and len(value) > 1 else [value]
         sizes = [len(part) if chaos.is_a(part, "Distribution") else 1 for part in parts]
+        if (block := scipy_block(value)) is not None:
+            parts, sizes = [block], [len(block.marginals())]
         if sum(sizes) != len(key):
             raise InputError(
                 f"Input {listing(key)} has {sum(sizes)} values, and needs as many names: "
                 'write {("a", "b"): joint}, or Inputs(joint, names=[...]).'
             )
         for part, size in zip(parts, sizes):
+            own, key = key[:size], key[size:]
+            if size == 1 and (only := _only_value(part)) is not None:
+                declared.fixed[own[0]] = fixed_value(own[0], only)
+                continue
             entries += (
                 [(part, k) for k in range(size)] if size > 1 else [chaos.as_item(part) or part]
             )
-        declared.names += key
+            declared.names += own
     if not 1 <= len(entries) <= MAX_INPUTS:
         raise InputError(f"inputs must hold 1 to {MAX_INPUTS} distributions; got {len(entries)}.")
     _read_entries(entries, declared)
     return declared
+
+
+def _only_value(value: Any) -> Any:
+    """That of a constant, or of a distribution with equal bounds or no spread; else None."""
+    if isinstance(value, numbers.Real | str | np.bool_):
+        return value
+    return chaos.only_value(value) if chaos.is_a(value, "Distribution") else only_value(value)
 
 
 def fixed_value(name: str, value: Any) -> Any:
@@ -83,12 +93,11 @@ def _named_entries(inputs: Any, names: Sequence[str] | None) -> list[tuple[list[
         if names is not None:
             raise InputError("names= is for a chaospy joint; a dict's keys are the names.")
         entries = [(list(k) if isinstance(k, tuple) else [k], v) for k, v in inputs.items()]
-    elif chaos.is_a(inputs, "Distribution"):
+    elif (block := scipy_block(inputs)) or chaos.is_a(inputs, "Distribution"):
+        count = len(block.marginals() if block else inputs)
         if isinstance(names, str):
             raise InputError(f"names must be a list of names; got {names!r}.")
-        entries = [
-            ([f"x{i}" for i in range(len(inputs))] if names is None else list(names), inputs)
-        ]
+        entries = [([f"x{i}" for i in range(count)] if names is None else list(names), inputs)]
     else:
         raise InputError(
             "inputs must be a dict of name to distribution, a chaospy joint or an Inputs; "
@@ -142,13 +151,15 @@ def _read_entries(entries: list[Any], declared: Declared) -> None:
                 declared.laws[i] = checked(formulas.as_law(formula))
     for members in joints.values():
         with naming_input(*(declared.names[i] for i in members)):
-            block = chaos.read_block(entries[members[0]][0])
+            joint = entries[members[0]][0]
+            block = joint if isinstance(joint, ChainBlock) else chaos.read_block(joint)
             add_block(declared, members, block.subset([entries[i][1] for i in members]))
     _add_conditionals(declared, steps)
 
 
 def _is_member(entry: Any) -> bool:
-    return isinstance(entry, tuple) and len(entry) == 2 and chaos.is_a(entry[0], "Distribution")
+    is_pair = isinstance(entry, tuple) and len(entry) == 2
+    return is_pair and (chaos.is_a(entry[0], "Distribution") or isinstance(entry[0], ChainBlock))
 
 
 def _is_random(part: Any, positions: Mapping[Any, int]) -> bool:

@@ -14,6 +14,7 @@ from pce_sa.errors import InputError, listing, suggest
 from pce_sa.inputs.blocks import Block, Copula
 from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
+from pce_sa.inputs.dirichlet import Dirichlet
 from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
 from pce_sa.inputs.variable import Variable, alternative_variable, variable_for
@@ -216,6 +217,7 @@ def _block_from_spec(spec: Spec) -> Block:
         "student": StudentCopula,
         "archimedean": ArchimedeanCopula,
         "mixture": GaussianMixture,
+        "dirichlet": Dirichlet,
         "conditional": ConditionalBlock,
     }
     arguments = {key: value for key, value in spec.items() if key != "kind"}

@@ -18,6 +18,7 @@ from pce_sa.instants import as_text
 from pce_sa.report.verdict import AFTER, remedy
 from pce_sa.results.record import Record
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.failed_values import likely_marker
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.series import ENDS_EARLY
@@ -59,7 +60,12 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         fits[key] = fit_output(
             space, points, output.flat, layout, setting.seed, setting.align, output.steps
         )
-        if far := far_runs(space, points, output.flat, fits[key]):
+        if marker := output.flat.shape[1] == 1 and likely_marker(output.flat):
+            findings.append(
+                f"Output {names[key]!r} is exactly {marker[0]:g} in {marker[1]} runs, far from all "
+                f"others. If that marks a failure, give failed_values=[{marker[0]:g}]."
+            )
+        elif far := far_runs(space, points, output.flat, fits[key]):
             findings.append(
                 f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} (see "
                 "result.table()). Check for a solver that failed silently, and make it return NaN."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -36,13 +36,18 @@ class MorrisEffects(MethodResult):
 
     @classmethod
     def of(cls, info: OutputInfo, paths: Trajectories, values: Array, **more: Any) -> Self:
+        if paths.groups:
+            info = replace(info, names=tuple(paths.groups), palette=tuple(paths.groups))
         found = info.layout.unfold(effect_statistics(paths, values))
         more |= {"mu": found[0], "mu_star": found[1], "sigma": found[2]}
         return cls(_info=info, mu_star_interval=found[3:], trajectories=len(paths.moved), **more)
 
     @property
     def classes(self) -> Array:
-        """For each input: "negligible", "linear and additive", or "non-linear or interacting"."""
+        """For each input: "negligible", "linear and additive", or "non-linear or interacting".
+
+        A group of several is "negligible" or "important".
+        """
         return classify(self.mu_star, self.sigma)
 
     def _averaged(self) -> Array:
@@ -62,7 +67,7 @@ class MorrisEffects(MethodResult):
         classes = classify(mu_star, sigma)
 
         def shown(value: float) -> str:
-            return number(value, mu_star.max())
+            return "-" if np.isnan(value) else number(value, mu_star.max())
 
         rows = [
             [
@@ -95,6 +100,7 @@ class MorrisEffects(MethodResult):
     def plot(self, ax: Axes | None = None) -> Axes:
         """The Morris plane: important inputs lie right, non-linear or interacting ones high."""
         _, mu_star, sigma, low, high = self._averaged()
+        sigma = np.nan_to_num(sigma)  # a group has none
         ax, right = style.axes(ax, 4.2), 1.08 * high.max() or 1.0
         for rank, i in enumerate(ranking(mu_star / right)):
             named = rank < MAX_LABELS

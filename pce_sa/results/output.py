@@ -6,7 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.errors import InputError, warn
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
@@ -18,11 +20,12 @@ from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
-from pce_sa.sensitivity.morris import Sampler, trajectories_for
+from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.joined import joined_fit
+from pce_sa.surrogate.polynomial import PolynomialChaos
 
 VALIDATION_POINTS = 3000
 
@@ -51,6 +54,26 @@ class OutputResult:
         fit = joined_fit([record.fits[name] for name in names])
         return cls(record, output, fit, values, tuple(names))
 
+    def polynomial(self) -> PolynomialChaos:
+        if self.surrogate.polynomial is not self.surrogate:
+            warn(
+                f"No polynomial holds this surrogate: {self.output} "
+                f"{self.surrogate.description or 'has columns that are composed'}. This is the "
+                "plain fit, which is less accurate; use predict()."
+            )
+        return self.surrogate.polynomial
+
+    def coefficients(self) -> Coefficients:
+        chaos = self.polynomial()
+        if chaos.space.direct_blocks:
+            raise InputError(
+                "Under this dependence no product of the inputs' polynomials is orthonormal; "
+                "use to_numpoly()."
+            )
+        terms = chaos.expansion
+        values = self.layout.unfold(terms.coefficients.copy())
+        return Coefficients(_info=self.info, degrees=terms.indices.astype(int), values=values)
+
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
 
@@ -73,8 +96,9 @@ class OutputResult:
         levels: int = 4,
         sampler: Sampler | None = None,
         seed: int = 0,
+        groups: Groups | None = None,
     ) -> MorrisEffects:
-        paths = trajectories_for(self.space, trajectories, levels, sampler, seed)
+        paths = trajectories_for(self.space, trajectories, levels, sampler, seed, groups)
         return MorrisEffects.of(self.info, paths, self.surrogate(paths.x))
 
     def effect(self, names: tuple[str, ...], points: int) -> Effect:

@@ -18,6 +18,7 @@ from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.report.summary import summary_html, summary_text
+from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
@@ -32,7 +33,7 @@ from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.sensitivity.derivatives import derivative_measures
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
-from pce_sa.sensitivity.morris import Sampler
+from pce_sa.sensitivity.morris import Sampler, group_members
 from pce_sa.sensitivity.what_if import changed_fit
 from pce_sa.surrogate.joined import joined
 from pce_sa.surrogate.layout import Layout
@@ -127,13 +128,11 @@ class Result:
     def to_numpoly(self, output: str | None = None) -> Any:
         """The surrogate as a numpoly polynomial; q0, q1, ... are the physical inputs in order."""
         found = self._of(output)
-        if found.surrogate.polynomial is not found.surrogate:
-            warn(
-                f"No polynomial holds this surrogate: {found.output} "
-                f"{found.surrogate.description or 'has columns that were aligned'}. This is the "
-                "plain fit, which is less accurate; use predict()."
-            )
-        return to_numpoly(found.surrogate.polynomial, found.layout)
+        return to_numpoly(found.polynomial(), found.layout)
+
+    def coefficients(self, output: str | None = None) -> Coefficients:
+        """The degrees and coefficients of the expansion, in orthonormal polynomials."""
+        return self._of(output).coefficients()
 
     def quality(self, output: str | None = None) -> Quality:
         """How far to trust the result. With several outputs and none named: the worst."""
@@ -171,13 +170,17 @@ class Result:
         levels: int = 4,
         sampler: Sampler | None = None,
         rng: Seed = None,
+        groups: Any = False,
     ) -> MorrisEffects:
         """Morris screening of the surrogate, on a grid of `levels` in probability.
 
         `trajectories` is their number r, or your own physical points, (r (d + 1), d) as SALib
-        makes them. `sampler(r, d, rng)` may return points of the unit cube instead.
+        makes them. `sampler(r, d, rng)` may return points of the unit cube instead. With
+        `groups`, the inputs of a group move together: True takes those of the `Inputs`, and a
+        dict of label to names gives others.
         """
-        return self._of(output).morris(trajectories, levels, sampler, seed_of(rng))
+        members = group_members(self._record.space, groups, self._record.groups)
+        return self._of(output).morris(trajectories, levels, sampler, seed_of(rng), members)
 
     def dgsm(self, output: str | None = None) -> DerivativeMeasures:
         """Derivative-based global measures, and the bound they put on the total indices."""

@@ -27,7 +27,10 @@ class Batch:
     def at(cls, space: Space, x: Array) -> Batch:
         """Physical points as the model gets them, fixed values included."""
         fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
-        return cls.of(space.columns(x) | fixed)
+        columns = space.columns(x) | fixed
+        if fixed and not space.named:  # model(x) takes them all, in the joint's order
+            columns = dict(sorted(columns.items(), key=lambda item: int(item[0][1:])))
+        return cls.of(columns)
 
     def __len__(self) -> int:
         return len(self.rows)

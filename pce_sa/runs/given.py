@@ -32,6 +32,12 @@ def _named(y: Any, time: Time | None) -> Mapping[Any, Any]:
     return y
 
 
+def output_names(y: Any, time: Time | None) -> list[Any]:
+    """Those that the user gave."""
+    is_named = hasattr(y, "columns") or isinstance(y, Mapping) or getattr(y, "name", None)
+    return list(_named(y, time)) if is_named else []
+
+
 def outputs_by_run(y: Any, runs: int, time: Time | None) -> list[Outputs]:
     found: list[Outputs] = [{} for _ in range(runs)]
     for name, given in _named(y, time).items():

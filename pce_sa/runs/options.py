@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from pce_sa.errors import InputError, positive_number, suggest, whole_number
+from pce_sa.runs.failed_values import as_failed_values
 from pce_sa.runs.jobs.slurm import Slurm
 
 
@@ -23,6 +24,7 @@ class RunOptions:
     rerun_failed: bool = False
     version: str | None = None
     keep_runs: bool = False
+    failed_values: Any = ()
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> RunOptions:
@@ -33,6 +35,7 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "workers", whole_number("workers", self.workers, 1, 1024))
+        object.__setattr__(self, "failed_values", as_failed_values(self.failed_values))
         whole_number("retries", self.retries, 0, 100)
         if self.timeout is not None:
             positive_number("timeout", self.timeout)

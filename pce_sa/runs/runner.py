@@ -10,11 +10,13 @@ from pce_sa.runs.dispatch import Dispatch
 from pce_sa.runs.executors.backends import Backend, ExecutorBackend, ThreadBackend
 from pce_sa.runs.executors.dask import DaskBackend
 from pce_sa.runs.executors.task import Task
+from pce_sa.runs.failed_values import without_failed_values
 from pce_sa.runs.jobs.launcher import Launcher
 from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.jobs.slurm import Slurm, SlurmLauncher
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fingerprint import Fingerprint, digest, function_fingerprint
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outages import Streak
 from pce_sa.runs.outcome import Outcome
@@ -22,7 +24,7 @@ from pce_sa.runs.progress import Progress
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.stored import StoredRuns
-from pce_sa.runs.table import tabulate
+from pce_sa.runs.table import RunTable, tabulate
 
 
 def fingerprint_of(model: Any, version: object) -> Fingerprint:
@@ -97,6 +99,9 @@ class Runner:
         self._known |= {row: found[k] for k, row in enumerate(new.rows)}
         return [self._known[row] for row in batch.rows]
 
+    def tabulate(self, outcomes: list[Outcome]) -> RunTable:
+        return without_failed_values(tabulate(outcomes, self.time), self.options.failed_values)
+
     def check(self, batch: Batch) -> None:
         """Refuse a model that does not suit these points, or the store."""
         if self._checked:
@@ -116,7 +121,7 @@ class Runner:
         again = {k for k, one in found.items() if not self._stored.stands(batch.point(k), one)}
         self._stored.warn_of_repeats([codec.run_id(batch.point(k)) for k in sorted(again)])
         if self.options.rerun_failed:
-            rows, table = list(found), tabulate(list(found.values()), self.time)
+            rows, table = list(found), self.tabulate(list(found.values()))
             again |= {rows[k] for k in table.failures} | {k for k in rows if found[k].reason}
         return again if self._known or self.store.has_succeeded() else set(found)
 
@@ -128,6 +133,7 @@ class Runner:
             is_dask = hasattr(getattr(executor, "_client", executor), "scheduler_info")
             return (DaskBackend if is_dask else ExecutorBackend)(task, executor)
         # Only a separate process can be stopped when a Python model overruns its time.
-        if workers > 1 or (task.timeout and not isinstance(task.model, Command)):
+        apart = task.timeout and not isinstance(task.model, Command)
+        if workers > 1 or apart or isinstance(task.model, FMU):  # an FMU may crash its process
             return ThreadBackend(task, workers)
         return Backend(task)

@@ -11,6 +11,7 @@ from pce_sa.runs.batch import Batch
 from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.outputs import COLUMN, DEFAULT_OUTPUT
 from pce_sa.runs.store import codec
@@ -73,12 +74,14 @@ class StoredRuns:
 
     def _up_to_date(self, key: str, point: dict[str, Any], stored: Outcome) -> Outcome:
         model = self._model
-        if isinstance(model, FileFunction) and stored.outputs and stored.duration:
+        if isinstance(model, FileFunction | FMU) and stored.outputs and stored.duration:
             if list(stored.outputs) == [DEFAULT_OUTPUT] and len(model.outputs) == 1:
                 stored.outputs = {model.outputs[0]: stored.outputs[DEFAULT_OUTPUT]}
             names = {name.partition(COLUMN)[0] for name in stored.outputs}
             if lacking := [f"output {name}" for name in model.outputs if name not in names]:
                 self.outdated[key] = lacking
+            elif isinstance(model, FMU):  # it records no more than is asked for
+                stored.outputs = {name: stored.outputs[name] for name in model.outputs}
         if not isinstance(model, Command) or stored.readers in (None, model._reading.digests):
             return stored
         outcome, gone = model._read_again(point, stored, self._time, self._store.folder)

@@ -1,6 +1,6 @@
 """Morris screening: elementary effects along trajectories in probability space."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ MAX_CELLS = 50_000_000
 
 #: sampler(trajectories, inputs, rng) gives points of the unit cube, (trajectories, d + 1, d).
 Sampler = Callable[[int, int, np.random.Generator], Any]
+Groups = dict[str, list[int]]  # every input is in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +26,44 @@ class Trajectories:
     x: Array  # (r (d + 1), d) physical points
     moved: Array  # (r, d) the input that each step changes
     steps: Array  # (r, d) by how much, in probability
+    groups: Groups | None = None  # with these, d counts them and not the inputs
+
+
+def group_members(space: Space, wanted: Any, declared: Mapping[str, list[str]]) -> Groups | None:
+    """`wanted` is False, True for those `declared`, or a dict. Other inputs stand alone."""
+    if not isinstance(wanted, Mapping) and not wanted:
+        return None
+    given = wanted if isinstance(wanted, Mapping) else declared
+    if not given:
+        raise InputError(
+            'There are no groups; give them, as in groups={"wing": ["span", "chord"]}.'
+        )
+    groups = {str(label): space.positions(names) for label, names in given.items()}
+    grouped = [i for members in groups.values() for i in members]
+    alone = {name: [i] for i, name in enumerate(space.names) if i not in grouped}
+    if len(set(grouped)) < len(grouped) or alone.keys() & groups.keys():
+        raise InputError("For Morris, groups must not overlap, nor bear the name of another input.")
+    return groups | alone
 
 
 def trajectories_for(
-    space: Space, given: Any, levels: int, sampler: Sampler | None, seed: int
+    space: Space,
+    given: Any,
+    levels: int,
+    sampler: Sampler | None,
+    seed: int,
+    groups: Groups | None = None,
 ) -> Trajectories:
     """`given` is a number of trajectories, or their physical points."""
     space.require_independent("Morris screening")
     width = len(space)
+    members = list(groups.values()) if groups else [[i] for i in range(width)]
+    belongs = np.array([np.isin(np.arange(width), own) for own in members])  # (groups, inputs)
     if np.ndim(given):
         x = as_points(
             space, np.reshape(given, (-1, np.shape(given)[-1])) if np.ndim(given) == 3 else given
         )
-        return _checked(x, special.ndtr(space.scores(x)))
+        return _checked(x, special.ndtr(space.scores(x)), belongs, groups)
     count = whole_number("trajectories", given, 2, max(2, MAX_CELLS // (width * (width + 1))))
     if whole_number("levels", levels, 2, 1000) % 2:
         raise InputError(
@@ -45,16 +71,16 @@ def trajectories_for(
         )
     rng = np.random.default_rng(seed)
     unit = np.asarray(
-        sampler(count, width, rng) if sampler else _on_grid(count, width, levels, rng), float
+        sampler(count, width, rng) if sampler else _on_grid(count, belongs, levels, rng), float
     )
     if (
-        unit.size % (width * (width + 1))
+        unit.size % (width * (len(members) + 1))
         or unit.shape[-1:] != (width,)
         or not ((unit >= 0) & (unit <= 1)).all()
     ):
         raise InputError(
             f"sampler must return probabilities of shape ({count}, "
-            f"{width + 1}, {width}); got {unit.shape}."
+            f"{len(members) + 1}, {width}); got {unit.shape}."
         )
     # An unbounded input has no value at probability 0 or 1: take the middles of equal cells.
     unbounded = np.array([not np.isfinite(law.support).all() for law in space.laws])
@@ -62,30 +88,37 @@ def trajectories_for(
     unit = np.where(unbounded, (unit * (levels - 1) + 0.5) / levels, unit)
     scores = np.clip(special.ndtri(unit), -38, 38)
     return _checked(
-        np.column_stack([law.from_score(z) for law, z in zip(space.laws, scores.T)]), unit
+        np.column_stack([law.from_score(z) for law, z in zip(space.laws, scores.T)]),
+        unit,
+        belongs,
+        groups,
     )
 
 
-def _on_grid(count: int, width: int, levels: int, rng: np.random.Generator) -> Array:
+def _on_grid(count: int, belongs: Array, levels: int, rng: np.random.Generator) -> Array:
     """Each input starts evenly often at each level, and jumps by half the levels (Morris 1991)."""
+    steps, width = belongs.shape
     start = rng.permuted(
         (np.arange(count)[:, None] + rng.integers(levels, size=width)) % levels, axis=0
     )
-    turn = rng.permuted(np.tile(np.arange(width), (count, 1)), axis=1)
-    jumped = turn[:, None] < np.arange(width + 1)[:, None]
+    turn = rng.permuted(np.tile(np.arange(steps), (count, 1)), axis=1)[:, belongs.argmax(axis=0)]
+    jumped = turn[:, None] < np.arange(steps + 1)[:, None]
     return (start[:, None] + jumped * (levels // 2)) % levels / (levels - 1)
 
 
-def _checked(x: Array, unit: Array) -> Trajectories:
-    width = x.shape[1]
-    if len(x) % (width + 1) == 0 and len(x) > width + 1:
-        changes = np.diff(unit.reshape(-1, width + 1, width), axis=1)
-        changed = changes != 0
+def _checked(x: Array, unit: Array, belongs: Array, groups: Groups | None) -> Trajectories:
+    steps, width = belongs.shape
+    if len(x) % (steps + 1) == 0 and len(x) > steps + 1:
+        changes = np.diff(unit.reshape(-1, steps + 1, width), axis=1)
+        changed = (changes != 0) @ belongs.T if groups else changes != 0
         if (changed.sum(axis=1) == 1).all() and (changed.sum(axis=2) == 1).all():
-            return Trajectories(x, changed.argmax(axis=2), changes.sum(axis=2))
+            size = abs(changes).sum(axis=2) / (changes != 0).sum(axis=2)
+            signed = np.where((changes != 0).sum(axis=2) == 1, changes.sum(axis=2), size)
+            return Trajectories(x, changed.argmax(axis=2), signed, groups)
+    what = "group" if groups else "input"
     raise InputError(
-        f"Morris needs two or more trajectories of {width + 1} points, in which each step changes "
-        "one input and each input changes once."
+        f"Morris needs two or more trajectories of {steps + 1} points, in which each step changes "
+        f"one {what} and each {what} changes once."
     )
 
 
@@ -104,6 +137,9 @@ def effect_statistics(paths: Trajectories, values: Array) -> Array:
         )
     mu, mu_star = np.nanmean([effects, abs(effects)], axis=1)
     sigma, spread = np.nanstd([effects, abs(effects)], axis=1, ddof=1)
+    if paths.groups:  # members move in different directions, so only an effect's size has meaning
+        several = np.array([len(members) > 1 for members in paths.groups.values()])
+        mu[several] = sigma[several] = np.nan
     margin = stats.t.ppf(0.975, usable - 1) * spread / np.sqrt(usable)
     return np.array([mu, mu_star, sigma, np.maximum(mu_star - margin, 0), mu_star + margin])
 
@@ -112,4 +148,5 @@ def classify(mu_star: Array, sigma: Array) -> Array:
     shape = np.where(
         sigma < LINEAR_BELOW * mu_star, "linear and additive", "non-linear or interacting"
     )
+    shape = np.where(np.isnan(sigma), "important", shape)
     return np.where(mu_star <= NEGLIGIBLE_BELOW * mu_star.max(axis=0), "negligible", shape)

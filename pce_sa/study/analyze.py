@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pce_sa.arrays import Seed
@@ -12,13 +13,17 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError
 from pce_sa.files.saved import load_record
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
+from pce_sa.inputs.from_runs import inputs_of_runs
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import Time, as_time
 from pce_sa.results.assembly import Setting, inferred_time_notes, origin_of, record_of
 from pce_sa.results.comparison import Comparison
+from pce_sa.results.record import Annotations
 from pce_sa.results.result import Result, result_with_warning
-from pce_sa.runs.given import table_of
+from pce_sa.runs.failed_values import as_failed_values, without_failed_values
+from pce_sa.runs.given import output_names, table_of
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
 from pce_sa.study.plan import Plan, Runs
@@ -43,6 +48,7 @@ def analyze(
     version: str | None = None,
     keep_runs: bool = False,
     align: bool = True,
+    failed_values: Sequence[float] = (),
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -77,6 +83,8 @@ def analyze(
         to reuse stored runs although the model has changed.
     align
         Try aligning a series in time before it is fitted. False keeps to plain polynomials.
+    failed_values
+        Output values that mean failure, such as [-1].
     """
     options = RunOptions(
         vectorized=vectorized,
@@ -89,6 +97,7 @@ def analyze(
         rerun_failed=rerun_failed,
         version=version,
         keep_runs=keep_runs,
+        failed_values=failed_values,
     )
     inputs, instants, notes = as_inputs(inputs), as_time(time), []
     if design is None and budget is None:
@@ -98,30 +107,51 @@ def analyze(
         )
         if progress is not False:
             print(notes[0], file=sys.stderr)
-    plan = Plan(space_of(inputs), design, budget, seed_of(rng))
+    plan = Plan(space_of(inputs), design, budget, seed_of(rng), failed_values)
     (made,) = _run_plans(model, [plan], instants, options)
+    units = model._units(inputs.names) if isinstance(model, FMU) else {}
     return result_of(
-        inputs, made, plan.design, instants, plan.seed, align, _label(model), notes + plan.notes
+        inputs,
+        made,
+        plan.design,
+        instants,
+        plan.seed,
+        align,
+        _label(model),
+        notes + plan.notes,
+        units=units,
     )
 
 
 def fit(
-    inputs: Any, x: Any, y: Any, *, time: Any = None, rng: Seed = None, align: bool = True
+    inputs: Any,
+    x: Any,
+    y: Any,
+    *,
+    time: Any = None,
+    rng: Seed = None,
+    align: bool = True,
+    failed_values: Sequence[float] = (),
 ) -> Result:
     """Analyse runs that already exist.
 
     `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...) or a list of
     series, a dict of those, or a DataFrame; a NaN marks a failed run. Rows that form a full or
-    sparse grid, in any order, are fitted by projection, and all others by regression.
+    sparse grid, in any order, are fitted by projection, and all others by regression. With
+    `inputs` None, their distributions and correlations are estimated from `x`.
     """
-    inputs, instants = as_inputs(inputs), as_time(time)
+    instants = as_time(time)
+    notes: list[str] = []
+    if inputs is None:
+        inputs, x, notes = inputs_of_runs(x, output_names(y, instants))
+    inputs = as_inputs(inputs)
     space = space_of(inputs)
     x = as_points(space, x)
     if not len(x):
         raise InputError("x holds no runs.")
-    table = table_of(y, len(x), instants)
+    table = without_failed_values(table_of(y, len(x), instants), as_failed_values(failed_values))
     points, design = origin_of(space, x)
-    return result_of(inputs, (points, table), design, instants, seed_of(rng), align)
+    return result_of(inputs, (points, table), design, instants, seed_of(rng), align, notes=notes)
 
 
 def compare(
@@ -148,8 +178,9 @@ def compare(
             "compare needs two or more different designs, such as [FullGrid(4), SparseGrid(4)]."
         )
     inputs, instants, seed = as_inputs(inputs), as_time(time), seed_of(rng)
-    plans = [Plan(space_of(inputs), design, budget, seed) for design in designs.values()]
-    made = _run_plans(model, plans, instants, RunOptions.of(options))
+    how = RunOptions.of(options)
+    plans = [Plan(space_of(inputs), d, budget, seed, how.failed_values) for d in designs.values()]
+    made = _run_plans(model, plans, instants, how)
     results = {
         label: result_of(
             inputs,
@@ -183,12 +214,14 @@ def result_of(
     notes: Sequence[str] = (),
     prefix: str = "",
     caveat: str = "",
+    units: Mapping[str, str] | None = None,
 ) -> Result:
     notes = [*notes, *(() if time else inferred_time_notes(runs[1]))]
     setting = Setting(
         space_of(inputs), design, seed, bool(align), groups_of(inputs), model, notes, caveat
     )
-    return result_with_warning(record_of(setting, *runs), prefix)
+    record = replace(record_of(setting, *runs), annotations=Annotations(units=units or {}))
+    return result_with_warning(record, prefix)
 
 
 def _run_plans(model: Any, plans: list[Plan], time: Time | None, options: RunOptions) -> list[Runs]:

@@ -31,7 +31,6 @@ from pce_sa.runs.runner import fingerprint_of
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
-from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import result_of
 from pce_sa.study.plan import Plan, Runs
 from pce_sa.study.replay import Replay, replay
@@ -58,13 +57,14 @@ class Campaign:
         time: Any = None,
         rng: Seed = None,
         align: bool = True,
+        failed_values: Sequence[float] = (),
     ):
         self._align = align
         self._model: Any = None  # a study file's, with its version
         self._version: object = None
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
-        self._plan = Plan(self._space, design, budget, seed_of(rng))
+        self._plan = Plan(self._space, design, budget, seed_of(rng), failed_values)
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
         """The runs to make now, each with its `run_id`; empty when the campaign is complete.
@@ -110,7 +110,11 @@ class Campaign:
         with Store(self._folder) as store:
             found = replay(self._plan, store, self._model, self._time)
         keys = self._identify(table, found.points)
-        y = output_columns(table, self._space, outputs) if y is None else y
+        y = (
+            output_columns(table, [*self._space.names, *self._space.fixed], outputs)
+            if y is None
+            else y
+        )
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
         known = next(
@@ -185,7 +189,7 @@ class Campaign:
         if found.counts()["done"] < MIN_RUNS:
             return None
         x = KnownPoints(self._space, ((key, found.points[key]) for key in found.outcomes)).x
-        runs = Points(x), tabulate(list(found.outcomes.values()), self._time)
+        runs = Points(x), self._plan.tabulate(list(found.outcomes.values()), self._time)
         return self._result(
             runs, f"This is provisional: {len(x):,} of {found.planned:,} runs are made."
         )

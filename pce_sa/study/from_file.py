@@ -16,7 +16,7 @@ from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError
 from pce_sa.files import study_parts as parts
-from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
+from pce_sa.files.run_tables import RUN_ID, input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
@@ -25,6 +25,8 @@ from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.models.command import Command
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outcome import fault
 from pce_sa.runs.outputs import shown
@@ -58,7 +60,10 @@ class Study:
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
             self.model = parts.model_of(content, folder)
-        self._annotations = parts.annotations_of(content, text)
+        self._annotations = notes = parts.annotations_of(content, text)
+        if isinstance(self.model, FMU):
+            units = {**self.model._units(self.inputs.names), **notes.units}
+            self._annotations = replace(notes, units=units)
         self.store, self.result_path, self.report_path = (
             parts.beside(folder, given) if given else self.path.with_suffix(suffix)
             for given, suffix in (
@@ -119,6 +124,9 @@ class Study:
                 shown(name): output.values[0]
                 for name, output in tabulate([outcome], as_time(self.time)).outputs.items()
             },
+            "sources": self.model._sources(nominal.point(0), self.store)
+            if isinstance(self.model, Command)
+            else {},
             "seconds_per_run": outcome.duration,
             "runs_left": left,
             "runs_repeated": replayed.outdated,
@@ -198,8 +206,9 @@ class Study:
         table = Table.read(
             [path, *filter(None, [outputs_path])], [*space.names, *wanted], **reading
         )
+        table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
         x = np.column_stack([input_column(table, space, i) for i in range(len(space))])
-        y = output_columns(table, space, wanted)
+        y = output_columns(table, [*space.names, *space.fixed], wanted)
         for name, value in y.items():
             if isinstance(value, Series) and (
                 problem := fault(
@@ -219,7 +228,12 @@ class Study:
 
     def _common(self) -> dict[str, Any]:
         align = self._content.time.align if self._content.time else True
-        return {"time": self.time, "rng": self._content.design.seed, "align": align}
+        return {
+            "time": self.time,
+            "rng": self._content.design.seed,
+            "align": align,
+            "failed_values": self._content.failed_values,
+        }
 
     @contextlib.contextmanager
     def _options(self, overrides: dict[str, Any]) -> Iterator[dict[str, Any]]:

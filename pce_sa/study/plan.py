@@ -18,6 +18,7 @@ from pce_sa.errors import InputError, whole_number
 from pce_sa.inputs.space import Space
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.models.fingerprint import digest
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store import codec
@@ -37,7 +38,9 @@ Runs = tuple[Points, RunTable]
 class Plan:
     """Making one checks the design against the inputs; no run is spent until `run`."""
 
-    def __init__(self, space: Space, design: Any, budget: int | None, seed: int):
+    def __init__(
+        self, space: Space, design: Any, budget: int | None, seed: int, failed_values: Any = ()
+    ):
         if design is None:
             budget = default_budget(len(space)) if budget is None else budget
             design = Budget(budget)
@@ -51,7 +54,7 @@ class Plan:
             design = replace(design, budget=min(design.budget, whole_number("budget", budget, 1)))
         if isinstance(design, Budget | Sample):
             design = _every_point(space, design.runs) or design
-        self.space, self.seed = space, seed
+        self.space, self.seed, self.failed_values = space, seed, as_failed_values(failed_values)
         self.design: Design = design
         self.notes: list[str] = []  # for the result, once it has run
         if isinstance(design, FixedDesign):
@@ -76,13 +79,16 @@ class Plan:
 
         def extend(x: Array) -> RunTable:
             outcomes.extend(evaluate(Batch.at(self.space, known.snapped(x))))
-            return tabulate(outcomes, time)
+            return self.tabulate(outcomes, time)
 
         if isinstance(self.design, AdaptiveGrid):
             return self._adapt(self.design, extend)
         if isinstance(self.design, Budget):
             return self._spend(self.design, extend, store, known)
         return Points(self._x, self._grid), extend(self._x)
+
+    def tabulate(self, outcomes: list[Outcome], time: Time | None) -> RunTable:
+        return without_failed_values(tabulate(outcomes, time), self.failed_values)
 
     def _adapt(self, design: AdaptiveGrid, extend: Callable[[Array], RunTable]) -> Runs:
         search = GridSearch(self.space, design, self.seed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pce_sa.arrays import Array, Seed
 from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positive_number, warn
-from pce_sa.inputs.declaration import space_of
+from pce_sa.inputs.declaration import as_inputs, groups_of, space_of
 from pce_sa.inputs.points import as_numbers, columns_of, match_name
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
@@ -23,9 +23,9 @@ from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.store.known_points import KnownPoints
-from pce_sa.runs.table import Output, RunTable, tabulate
+from pce_sa.runs.table import Output, RunTable
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
-from pce_sa.sensitivity.morris import Sampler, trajectories_for
+from pce_sa.sensitivity.morris import Sampler, group_members, trajectories_for
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.linear import linear_fit_of_runs
 
@@ -79,6 +79,7 @@ def morris(
     output: str | None = None,
     time: Any = None,
     rng: Seed = None,
+    groups: Any = None,
     **options: Any,
 ) -> MorrisEffects:
     """Screen the model itself in r (d + 1) runs, when there are too many inputs for a surrogate.
@@ -86,10 +87,19 @@ def morris(
     The arguments are those of `Result.morris`, and the options those of `analyze`. With several
     outputs and no `output`, it describes the first, and `.outputs` holds them all by name.
     """
-    space, instants = space_of(inputs), as_time(time)
-    paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng))
+    inputs, instants = as_inputs(inputs), as_time(time)
+    space, declared = space_of(inputs), groups_of(inputs)
+    members = group_members(space, groups, declared)
+    paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng), members)
+    if declared and groups is None:
+        warn(
+            "Each input is screened on its own, though there are groups. groups=True moves a "
+            "group's inputs together, in r (groups + 1) runs; groups=False says that you mean "
+            "this.",
+            StudyWarning,
+        )
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
-        table = tabulate(runner.run(_batch(runner, space, paths.x)), instants)
+        table = runner.tabulate(runner.run(_batch(runner, space, paths.x)))
     _mention_failures(table)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
@@ -127,7 +137,7 @@ def monte_carlo_sobol(
         nonlocal instants  # later calls keep those that the first runs brought
         with Runner(model, space.named, instants, run_options) as runner:
             batch = _batch(runner, space, space.at_scores(scores))
-            table = tabulate(runner.run(batch), instants)
+            table = runner.tabulate(runner.run(batch))
         outputs = _by_any_name(table)
         own = outputs[name := choose_output(list(outputs if output else _whole(table)), output)]
         if own.reasons:

@@ -1,5 +1,6 @@
 """The columns of the table in a file that has the wanted names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,6 +25,11 @@ class SheetColumn:
     cells: Array  # of text and numbers, or of numbers alone
     separator: str = ""
     aliases: Sequence[str] = ()
+
+    @property
+    def described(self) -> Sequence[str]:
+        """Its long name, if its own is only a letter and a number."""
+        return self.aliases[:1] if re.fullmatch(r"P\d+", str(self.name)) else ()
 
 
 def find_columns(
@@ -121,7 +127,8 @@ def _chosen(
 def _columns(path: Path, block: Block, runs: list[Row]) -> list[SheetColumn]:
     if not runs:
         raise InputError(f"{path} has a header but no runs below it.")
-    lines, found = np.array([row.line for row in runs]), []
+    lines = np.array([row.line for row in runs])
+    found: list[tuple[list[str], Array]] = []
     cells = list(np.array([row.cells for row in runs], object).T)
     for k, row in enumerate(runs):
         if row.following:

@@ -7,7 +7,7 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -108,6 +108,19 @@ class Table:
             raise InputError("The table needs columns, all of the same length.")
         return cls(columns, ".")
 
+    def columns_by_file(self) -> list[list[Any]]:
+        groups = itertools.groupby(self._columns, lambda column: column.path)
+        return [[column.name for column in own if column.name != ""] for _, own in groups]
+
+    def renamed(self, names: Mapping[Any, str]) -> Table:
+        columns = [
+            replace(own, name=names[own.name], aliases=[str(own.name)])
+            if own.name in names
+            else own
+            for own in self._columns
+        ]
+        return Table(columns, self._decimal)
+
     @property
     def lines(self) -> np.ndarray:
         return self._columns[0].lines
@@ -119,8 +132,8 @@ class Table:
                 return None
             self._by_name[name] = self._columns[name]  # it may have no name, or that of another
             return name
-        for form, other in itertools.product((str, name_key, bare_key), (False, True)):
-            key = name if form is str else name_key(name)
+        for form, other in itertools.product((_exact, name_key, bare_key), (False, True)):
+            key = name if form is _exact else name_key(name)
             found = [
                 column
                 for column in self._columns
@@ -201,7 +214,7 @@ class Table:
         """The quick way, for machine-written numbers where a point can only be decimal."""
         if column.cells.dtype == float:
             return column.cells.copy()
-        texts = "\n".join([cell for cell in column.cells if cell.__class__ is str])  # type: ignore[misc]
+        texts = "\n".join([cell for cell in column.cells if cell.__class__ is str])
         if self._decimal == "," or not _PLAIN_NUMBERS.fullmatch(texts):
             return None
         with contextlib.suppress(ValueError):
@@ -249,6 +262,10 @@ class Table:
             marks |= {"."} if any(map(_POINT.search, texts)) else set()
             self._marks[path] = set(filter(None, marks))
         return self._marks[path]
+
+
+def _exact(name: Any) -> str:
+    return str(name)
 
 
 def _mostly_numbers(cells: np.ndarray) -> bool:

@@ -18,6 +18,7 @@ from pce_sa.runs.executors.packing import packed
 from pce_sa.runs.jobs.function import run_as_job
 from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.models.command import Command
+from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.outcome import LOG_CHARACTERS, Outage, Outcome, time_fault
 from pce_sa.runs.outputs import Missing, Outputs, RunFailure, as_outputs, shown
 from pce_sa.runs.series import Trace, usable
@@ -36,9 +37,10 @@ class Task:
 
     def check(self, batch: Batch, local: bool) -> None:
         """Refuse a model that cannot take these inputs, before any run."""
-        if isinstance(self.model, Command):
+        if isinstance(self.model, Command | FMU):
             if self.vectorized:
-                raise InputError("A Command runs one point at a time; leave vectorized= out.")
+                kind = "An FMU" if isinstance(self.model, FMU) else "A Command"
+                raise InputError(f"{kind} runs one point at a time; leave vectorized= out.")
             return self.model.check(batch.columns(), local=local)
         if not callable(self.model):
             raise InputError(f"model must be a function or a Command; got {self.model!r:.60}.")

@@ -1,5 +1,6 @@
 """A model that is an external program."""
 
+import contextlib
 import os
 import platform
 import shutil
@@ -223,6 +224,17 @@ class Command(SelfDescribing):
                 self._prepare(Path(scratch), point)
             left_out = kept.restore_files(kept.path_of(store, codec.run_id(point)), Path(scratch))
             return self._reading.read_again(Path(scratch), stored, left_out, time)
+
+    def _sources(self, point: Mapping[str, Any], store: Path) -> dict[str, str]:
+        """Where in a stored run's files each built-in reader finds its value."""
+        found = {}
+        with tempfile.TemporaryDirectory() as scratch:
+            kept.restore_files(kept.path_of(store, codec.run_id(point)), Path(scratch))
+            for name, reader in self._reading.readers.items():
+                with contextlib.suppress(RunFailure):  # its file was too large to keep
+                    if isinstance(reader, BuiltIn):
+                        found[name] = reader._source(Path(scratch))
+        return found
 
     def _prepare(self, folder: Path, point: Mapping[str, Any]) -> None:
         for name in (*self._files, *self._templates):

@@ -1,0 +1,122 @@
+"""Distributions and correlations, estimated from the runs of someone who has only a table."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing
+from pce_sa.inputs.choice import MAX_LABELS, Choice
+from pce_sa.inputs.declaration import Inputs, space_of
+from pce_sa.inputs.describe import describe_inputs
+from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw, TabulatedLaw
+from pce_sa.inputs.points import as_numbers, columns_of
+
+LEAST_RUNS = 10
+MAX_LEVELS = 25  # of a column that is taken as discrete
+FITS = 1.2  # Kolmogorov's statistic, above which a fitted family is rejected (at about 1%)
+CHANCE = 0.01  # of finding any correlation among independent inputs
+COLLINEAR = 1e-6  # of a column's variance, that the others leave unexplained
+
+
+def inputs_of_runs(x: Any, outputs: Sequence[Any]) -> tuple[Inputs, dict[str, Array], list[str]]:
+    """The inputs, their columns and a note on what was assumed. `x` may hold the `outputs` too."""
+    if hasattr(x, "keys"):
+        own = [key for key in x.keys() if isinstance(key, int) or key not in outputs]  # noqa: SIM118
+        x = {f"x{key}" if isinstance(key, int) else str(key): x[key] for key in own}
+        names = list(x)
+    else:
+        names = [f"x{i}" for i in range(np.shape(x)[1] if np.ndim(x) > 1 else 1)]
+    columns = dict(zip(names, columns_of(names, x))) if names else {}
+    if not columns or len(columns[names[0]]) < LEAST_RUNS:
+        raise InputError(f"Estimating the inputs needs a column of x, and {LEAST_RUNS} runs.")
+    declared = {name: _distribution(name, column) for name, column in columns.items()}
+    numeric = {n: columns[n].astype(float) for n, d in declared.items() if isinstance(d, Law)}
+    inputs = Inputs(declared, correlation=_correlations(numeric))
+    described, dependence = describe_inputs(space_of(inputs))
+    note = (
+        "The inputs' distributions were estimated from the runs, and the indices and their "
+        "intervals hold for these: "
+        + "; ".join(f"{name} {text}" for name, text in described.items())
+        + ". "
+        + (" ".join(dependence) or "No correlation was found.")
+    )
+    return inputs, columns, [note]
+
+
+def _distribution(name: str, column: Array) -> Any:
+    if all(isinstance(cell, str | bool) for cell in column.tolist()):
+        labels, counts = np.unique(column, return_counts=True)
+        if len(labels) > min(MAX_LABELS, len(column) / 2):
+            raise InputError(f"Column {name!r} holds text that hardly repeats; leave it out of x.")
+        return Choice(labels.tolist(), counts.tolist()) if len(labels) > 1 else labels.tolist()[0]
+    values = as_numbers(name, column)
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) == 1:
+        return float(levels[0])
+    if len(levels) <= min(MAX_LEVELS, len(values) / 3):
+        return DiscreteLaw(levels, counts)
+    return _continuous(np.sort(values))
+
+
+def _continuous(values: Array) -> Law:
+    """The likeliest of the usual families that fit, or else the smoothed sample itself."""
+    low, high = _limits(values)
+    families = [
+        stats.uniform(low, high - low),
+        stats.norm(values.mean(), values.std(ddof=1)),
+    ]
+    if values[0] > 0 and values[-1] > 1.5 * values[0]:
+        logs = np.log(values)
+        families.append(stats.lognorm(logs.std(ddof=1), 0, np.exp(logs.mean())))
+        families.append(stats.loguniform(*np.exp(_limits(logs))))
+    middles = (np.arange(len(values)) + 0.5) / len(values)
+    fitting = [
+        f for f in families if abs(f.cdf(values) - middles).max() < FITS / len(values) ** 0.5
+    ]
+    if fitting:
+        best = max(fitting, key=lambda family: family.logpdf(values).sum())
+        return ScipyLaw(best.dist.name, *best.dist._parse_args(*best.args))
+    levels = np.linspace(0, 1, int(np.sqrt(len(values))) + 2)
+    knots = np.array([low, *np.quantile(values, levels[1:-1]), high])
+    knots += 1e-9 * (high - low) * (levels - 0.5)  # ties would leave it flat
+    scores = np.linspace(-7.5, 7.5, 601)
+    return TabulatedLaw(
+        scores, np.interp(special.ndtr(scores), levels, knots), (knots[0], knots[-1])
+    )
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    """A round number where one lies just beyond the runs, else a mean gap beyond them."""
+    gap, ends = np.ptp(values) / (len(values) - 1), []
+    step = 10.0 ** np.ceil(np.log10(10 * gap))
+    for edge in -values[0], values[-1]:
+        rounded = np.ceil(edge / step - 1e-9) * step
+        ends.append(float(max(rounded, edge) if rounded - edge < 4 * gap else edge + gap))
+    return -ends[0] + 0.0, ends[1]
+
+
+def _correlations(columns: dict[str, Array]) -> dict[tuple[str, str], float]:
+    """Of normal scores; those that chance could give are left at 0, if the rest can stand alone."""
+    names, table = list(columns), np.array(list(columns.values()))
+    if len(names) < 2:
+        return {}
+    count = table.shape[1]
+    scores = special.ndtri((stats.rankdata(table, axis=1) - 0.5) / count)
+    for each in (table, scores) if count > len(names) + 1 else ():
+        sizes, directions = np.linalg.eigh(np.corrcoef(each))
+        if sizes[0] < COLLINEAR:
+            tied = [name for name, part in zip(names, directions[:, 0]) if abs(part) > 0.01]
+            raise InputError(
+                f"In these runs {listing(tied)} determine each other. Leave one out of the inputs."
+            )
+    matrix = np.corrcoef(scores)
+    bound = special.ndtri(1 - CHANCE / len(names) / (len(names) - 1)) / np.sqrt(count - 3)
+    clear = np.where(abs(matrix) > np.tanh(bound), matrix, 0)
+    if np.linalg.eigvalsh(clear)[0] < np.linalg.eigvalsh(matrix)[0] / 2:
+        clear = 0.999 * matrix
+    pairs = itertools.combinations(range(len(names)), 2)
+    return {(names[i], names[j]): float(clear[i, j]) for i, j in pairs if clear[i, j]}

@@ -12,104 +12,28 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import argparse
 import itertools
 import json
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import openturns as ot
 import uqtestfuns
-from harness import REFERENCE, check, finish, timed
+from harness import REFERENCE, check, finish
 from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 from scipy import stats
+from scoring import FLOOR, Problem, of_uqtestfuns, openturns_lars, ours
 
 import pce_sa
 
 PROBLEMS = json.loads((REFERENCE / "smooth.json").read_text())
 BUDGETS = (50, 100, 200)
-FLOOR = 1e-4
 
 
-class Problem:
-    def __init__(self, name):
-        known = PROBLEMS[name]
-        self.function = getattr(uqtestfuns, name)(*known["arguments"])
-        self.truth = np.array([known["first_order"], known["total_order"]])
-        self.slack = 3 * known["standard_error"]
-        self.inputs, marginals = {}, []
-        for i, marginal in enumerate(self.function.prob_input.marginals):
-            a, b = marginal.parameters
-            self.inputs[f"x{i}"], theirs = {
-                "uniform": lambda a, b: (stats.uniform(a, b - a), ot.Uniform(a, b)),
-                "normal": lambda a, b: (stats.norm(a, b), ot.Normal(a, b)),
-                "lognormal": lambda a, b: (stats.lognorm(b, scale=np.exp(a)), ot.LogNormal(a, b)),
-            }[marginal.distribution](a, b)
-            marginals.append(theirs)
-        self.joint = ot.JointDistribution(marginals)
-
-    def __call__(self, **columns):
-        return self.function(np.column_stack(list(columns.values())))
-
-    def at(self, unit):
-        x = np.column_stack([dist.ppf(u) for dist, u in zip(self.inputs.values(), unit.T)])
-        return x, self.function(x)
-
-    def error(self, first, total):
-        return max(float(abs(np.array([first, total]) - self.truth).max()), FLOOR)
-
-
-def ours(problem, seed, **design):
-    seconds, result = timed(
-        lambda: pce_sa.analyze(problem, problem.inputs, vectorized=True, rng=seed, **design)
-    )
-    sobol, large = result.sobol(), problem.truth >= 0.01
-    low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
-    held = (low - problem.slack <= problem.truth) & (problem.truth <= high + problem.slack)
-    return {
-        "error": problem.error(sobol.first_order, sobol.total_order),
-        "held": int(held[large].sum()),
-        "intervals": int(large.sum()),
-        "half_width": float((high - low).max() / 2),
-        "trusted": result.quality().trusted,
-        "seconds": seconds,
-    }
-
-
-def openturns_lars(problem, runs, seed):
-    """Degree (to 14) and q-norm by corrected leave-one-out error, among bases of to 2000 terms."""
-    width = len(problem.inputs)
-    x, y = problem.at(stats.qmc.Sobol(width, rng=seed).random(runs))
-    families = [
-        ot.StandardDistributionPolynomialFactory(problem.joint.getMarginal(i)) for i in range(width)
-    ]
-    fits = []
-    for q in (0.5, 0.75, 1.0):
-        order = (
-            ot.LinearEnumerateFunction(width)
-            if q == 1
-            else ot.HyperbolicAnisotropicEnumerateFunction(width, q)
-        )
-        basis = ot.OrthogonalProductPolynomialFactory(families, order)
-        for degree in range(1, 15):
-            if (size := order.getBasisSizeFromTotalDegree(degree)) > 2000:
-                break
-            selection = ot.LeastSquaresMetaModelSelectionFactory(
-                ot.LARS(), ot.CorrectedLeaveOneOut()
-            )
-            algorithm = ot.FunctionalChaosAlgorithm(
-                x,
-                y[:, None],
-                problem.joint,
-                ot.FixedStrategy(basis, size),
-                ot.LeastSquaresStrategy(selection),
-            )
-            algorithm.run()
-            fits.append((min(algorithm.getResult().getErrorHistory()), algorithm.getResult()))
-    found = ot.FunctionalChaosSobolIndices(min(fits, key=lambda fit: fit[0])[1])
-    return problem.error(
-        *([get(i) for i in range(width)] for get in (found.getSobolIndex, found.getSobolTotalIndex))
-    )
+def problem_of(name):
+    known = PROBLEMS[name]
+    function = getattr(uqtestfuns, name)(*known["arguments"])
+    truth = known["first_order"], known["total_order"]
+    return Problem(function, of_uqtestfuns(function), truth, 3 * known["standard_error"])
 
 
 def salib(problem, base, seed):
@@ -122,10 +46,7 @@ def salib(problem, base, seed):
 
 def one_case(case):
     name, runs, seed = case
-    warnings.simplefilter("ignore")
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    problem = Problem(name)
+    problem = problem_of(name)
     return ours(problem, seed, budget=runs) | {
         "sample": ours(problem, seed, design=pce_sa.Sample(runs))["error"],
         "adaptive": ours(problem, seed, design=pce_sa.AdaptiveGrid(runs))["error"],
@@ -138,7 +59,7 @@ def draw(path, medians, seeds):
 
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     for ax, name in zip(figure.subplots(2, 4, sharex=True, sharey=True).flat, PROBLEMS):
-        problem, bases = Problem(name), 4 ** np.arange(1, 7)
+        problem, bases = problem_of(name), 4 ** np.arange(1, 7)
         errors = [
             np.median([salib(problem, int(base), seed) for seed in range(seeds)]) for base in bases
         ]

@@ -12,6 +12,7 @@ from .errors import StudyWarning as StudyWarning
 from .files.salib import read_salib as read_salib
 from .inputs.choice import Choice as Choice
 from .inputs.declaration import Inputs as Inputs
+from .inputs.random_seed import RandomSeed as RandomSeed
 from .results.coefficients import Coefficients as Coefficients
 from .results.comparison import Comparison as Comparison
 from .results.derivatives import DerivativeMeasures as DerivativeMeasures

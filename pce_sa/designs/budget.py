@@ -27,10 +27,10 @@ class Budget:
     def __repr__(self) -> str:
         return f"budget={self.runs}"
 
-    def stages(self, width: int) -> Iterator[int]:
+    def stages(self, width: int, may_stop: bool = False) -> Iterator[int]:
         """Runs after each batch. They ignore the budget, so a larger one extends a smaller."""
         runs = max(FIRST_BATCH, 2 * width + 8)
-        while runs < self.runs and runs < MAX_CHOSEN:
+        while runs < self.runs and (may_stop or runs < MAX_CHOSEN):
             yield runs
             runs += 8 * (runs // 16)
         yield runs

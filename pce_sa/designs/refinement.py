@@ -13,13 +13,23 @@ from pce_sa.inputs.space import Space
 
 _REUSE = ", which reuses these runs given a store"
 MAX_GROWTH = 30  # of a finer grid's runs over the present ones
+MAX_STEP = 4  # from the present runs to those advised
 LEAST_ADVISED = 20
 
 
 def next_design(
-    space: Space, design: object, grid: Grid | None, runs: int, unresolved: Sequence[int]
+    space: Space,
+    design: object,
+    grid: Grid | None,
+    runs: int,
+    unresolved: Sequence[int],
+    needed: int | None = None,
 ) -> str:
-    more = min(max(2 * runs, LEAST_ADVISED), run_limit(space))
+    """`needed` is a forecast of the runs. One that is far off is approached in steps."""
+    wanted = 2 * runs if needed is None else min(max(needed, 1.5 * runs), MAX_STEP * runs)
+    more = min(max(10 * math.ceil(wanted / 10), LEAST_ADVISED), run_limit(space))
+    if space.seeds and design is not None and not isinstance(design, Sample):
+        design = Budget(more)
     if isinstance(design, Budget | Sample):
         return f"Try {type(design)(more)}{_REUSE}." if more > runs else ""
     if not grid or design is None:

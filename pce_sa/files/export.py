@@ -29,7 +29,14 @@ def _indices(found: OutputResult, pooled: bool) -> dict[str, Any]:
         with warnings.catch_warnings():  # a table is exported whole as well as by column
             warnings.simplefilter("ignore", AccuracyWarning)
             sobol, shapley = sobol.aggregated(), shapley.aggregated()
-    names = ("first_order", "first_order_interval", "total_order", "total_order_interval")
+    names = (
+        "first_order",
+        "first_order_interval",
+        "total_order",
+        "total_order_interval",
+        "noise",
+        "noise_interval",
+    )
     return {name: getattr(sobol, name) for name in names} | {
         "shapley": shapley.effects,
         "shapley_interval": shapley.interval,
@@ -102,6 +109,11 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
         ):
             rows += [
                 [found.output, name, label, *values, *last] for label, values in zip(labels, own)
+            ]
+        if found.space.seeds:
+            noise = np.reshape([data["noise"], *data["noise_interval"]], (3, -1)).T.tolist()
+            rows += [
+                [found.output, "(noise)", at, *own * 3, *last] for at, own in zip(labels, noise)
             ]
     return rows
 

@@ -18,9 +18,10 @@ from pce_sa.results.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.composed import ComposedSurrogate
 from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.fit import UNLIMITED, Fit
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.noisy import NoisySurrogate
 from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.version import __version__
 
@@ -52,9 +53,10 @@ def save_record(record: Record, path: PathLike) -> None:
             arrays[f"{k}/step_counts"] = np.array([len(time) for time, _ in steps])
             for j, part in enumerate(("step_times", "step_values")):
                 arrays[f"{k}/{part}"] = np.concatenate([own[j] for own in steps if len(own[0])])
-        composed = None
-        if isinstance(fit.surrogate, ComposedSurrogate):
-            composed = [encoded(fit.surrogate.function, arrays), fit.surrogate.target]
+        composed, response = None, fit.surrogate.mean_response
+        if isinstance(response, ComposedSurrogate):
+            composed = [encoded(response.function, arrays), response.target]
+        noise = fit.surrogate.noise if isinstance(fit.surrogate, NoisySurrogate) else None
         pairs = zip(expansion.variables, record.space.variables)
         outputs.append(
             {
@@ -63,6 +65,8 @@ def save_record(record: Record, path: PathLike) -> None:
                 "time_axis": fit.layout.time_axis,
                 "time_kind": fit.layout.time_kind,
                 "composed": composed,
+                "noise": encoded(noise, arrays),
+                "limits": fit.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
                 "doubts": fit.caveats,
                 **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
@@ -140,6 +144,8 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         if composed := output.get("composed"):
             composition = decoded(composed[0], array)
             surrogate = ComposedSurrogate(composition, surrogate.polynomial, composed[1])
+        if noise := output.get("noise"):
+            surrogate = NoisySurrogate(surrogate, decoded(noise, array))
         if (counts := array(f"{k}/step_counts", optional=True)) is not None:
             parts = (array(f"{k}/step_{part}") for part in ("times", "values"))
             steps[output["name"]] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
@@ -154,6 +160,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
             held_out=array(f"{k}/held_out", optional=True),
+            limits=tuple(output.get("limits", UNLIMITED)),
         )
     return Record(
         space,

@@ -9,6 +9,7 @@ from scipy import stats
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.inputs.choice import Choice
+from pce_sa.inputs.random_seed import RandomSeed
 
 
 def _require(condition: bool, message: str) -> None:
@@ -137,6 +138,7 @@ FORMS: dict[str, tuple[Callable[..., Any], ...]] = {
     "integer": (_integer,),
     "choice": (_choice,),
     "data": (_data,),
+    "seed": (RandomSeed,),
 }
 _SYNONYMS = {
     "std": "sd",
@@ -193,4 +195,6 @@ def distribution(kind: str, given: Mapping[str, Any]) -> Any:
         )
         for signature in signatures
     )
-    raise InputError(" ".join([f"a {name} distribution takes {forms}.", *hints]))
+    raise InputError(
+        " ".join([f"a {name} distribution takes {forms or 'no further key'}.", *hints])
+    )

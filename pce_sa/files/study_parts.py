@@ -102,7 +102,7 @@ def design_of(section: DesignSection) -> tuple[FixedDesign | AdaptiveGrid | None
     kind = kind or next(
         (name for name, (_, key, _) in _DESIGNS.items() if key in given and key != "budget"), None
     )
-    cls, needed, optional = _DESIGNS[kind] if kind else (None, "budget", ())
+    cls, needed, optional = _DESIGNS[kind] if kind else (None, "budget", ("tolerance",))
     if stray := [key for key in given if key not in (needed, "budget", *optional)]:
         owner = next(name for name, (_, key, more) in _DESIGNS.items() if stray[0] in (key, *more))
         raise InputError(

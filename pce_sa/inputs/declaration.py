@@ -50,7 +50,12 @@ class Inputs:
                 variables.append(variable_for(laws[position]))
         named = names is not None or isinstance(distributions, Mapping)
         self._space = Space(
-            tuple(declared.names), tuple(variables), tuple(declared.blocks), declared.fixed, named
+            tuple(declared.names),
+            tuple(variables),
+            tuple(declared.blocks),
+            declared.fixed,
+            named,
+            seeds=tuple(declared.seeds),
         )
         self._groups = {
             str(label): [self.names[i] for i in self._space.positions(varying)]

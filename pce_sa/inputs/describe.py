@@ -13,6 +13,7 @@ def describe_inputs(space: Space) -> tuple[dict[str, str], list[str]]:
     """Each input's distribution or fixed value, and a sentence for each dependent block."""
     described = {name: _describe(law) for name, law in zip(space.names, space.laws)}
     described |= {name: f"fixed at {value}" for name, value in space.fixed.items()}
+    described |= dict.fromkeys(space.seeds, "a random seed")
     sentences = []
     for members, block in space.blocks:
         names, spec = [space.names[i] for i in members], block.spec()

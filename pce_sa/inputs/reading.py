@@ -20,6 +20,7 @@ from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.from_scipy import only_value, scipy_block, scipy_law
 from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw
+from pce_sa.inputs.random_seed import RandomSeed
 
 MAX_INPUTS = 1000
 
@@ -30,6 +31,7 @@ class Declared:
 
     names: list[str] = field(default_factory=list)
     fixed: dict[str, Any] = field(default_factory=dict)
+    seeds: list[str] = field(default_factory=list)
     laws: dict[int, Law] = field(default_factory=dict)
     blocks: list[tuple[list[int], Block]] = field(default_factory=list)
 
@@ -50,6 +52,9 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
     declared = Declared()
     entries: list[Any] = []
     for key, value in _named_entries(inputs, names):
+        if len(key) == 1 and (value is RandomSeed or isinstance(value, RandomSeed)):
+            declared.seeds += key
+            continue
         parts = chaos.members(value) if chaos.is_a(value, "J") and len(value) > 1 else [value]
         sizes = [len(part) if chaos.is_a(part, "Distribution") else 1 for part in parts]
         if (block := scipy_block(value)) is not None:

@@ -35,6 +35,7 @@ class Space:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     named: bool = True
     direct: bool = False
+    seeds: tuple[str, ...] = ()  # the names of a stochastic model's seeds
 
     def __len__(self) -> int:
         return len(self.names)
@@ -71,6 +72,11 @@ class Space:
         if not wanted:
             raise InputError(f"Name at least one input of {listing(self.names)}.")
         return [self.names.index(name) for name in wanted]
+
+    @property
+    def all_names(self) -> list[str]:
+        """All that the model gets."""
+        return [*self.names, *self.fixed, *self.seeds]
 
     def require_independent(self, method: str) -> None:
         if self.blocks:
@@ -200,6 +206,7 @@ class Space:
             "fixed": dict(self.fixed),
             "named": self.named,
             "direct": self.direct,
+            "seeds": list(self.seeds),
         }
 
     @classmethod
@@ -207,7 +214,13 @@ class Space:
         variables = tuple(Variable.from_spec(variable) for variable in spec["variables"])
         blocks = tuple((members, _block_from_spec(block)) for members, block in spec["blocks"])
         return cls(
-            tuple(spec["names"]), variables, blocks, spec["fixed"], spec["named"], spec["direct"]
+            tuple(spec["names"]),
+            variables,
+            blocks,
+            spec["fixed"],
+            spec["named"],
+            spec["direct"],
+            tuple(spec.get("seeds", ())),
         )
 
 

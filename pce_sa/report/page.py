@@ -131,11 +131,9 @@ def _sections(record: Record, found: OutputResult, detailed: bool) -> list[Secti
         ]
         sections.append(Section("Over the field", [], list(maps)))
     if independent and count > 1:
-        joint = 1 - float(sobol.aggregated().first_order.sum())
+        joint = summary.interaction_share(found)
         sections.append(
-            Section(
-                "Interactions", [f"Interactions hold {percent(max(joint, 0))} of the variance."]
-            )
+            Section("Interactions", [f"Interactions hold {percent(joint)} of the variance."])
         )
         if joint > 1e-3:
             sections[-1].items.append(
@@ -150,6 +148,15 @@ def _sections(record: Record, found: OutputResult, detailed: bool) -> list[Secti
             "Distribution and risk", _risk_sentences(record, found), [spread, table(distribution)]
         )
     )
+    if (
+        threshold is not None
+        and (event := found.exceedance_sobol(threshold))._source.variance.any()
+    ):
+        pooled = event.aggregated()
+        sections[-1].items += [
+            picture("What drives exceeding the threshold", pooled.plot, count + 1),
+            pooled._table(),
+        ]
     if independent:
         screening = Section("Linear importance and Morris screening")
         for method, rows in (

@@ -41,15 +41,42 @@ def drivers_sentence(found: OutputResult) -> str:
     else:
         shares, kind = found.sobol().aggregated().total_order, "total indices"
     sentence = f"It is driven by {_leaders(found, shares)}, going by the {kind}."
-    joint = 0 if found.space.blocks else 1 - found.sobol().aggregated().first_order.sum()
-    return sentence + f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
+    sentence = sentence if shares.any() else "No input is seen to move its mean."
+    joint, sobol = interaction_share(found), found.sobol().aggregated()
+    sentence += f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
+    if found.space.seeds:
+        low, high = map(percent, sobol.noise_interval)
+        sentence += f" Noise holds {percent(float(sobol.noise))} of the variance ({low} to {high})."
+    return sentence
+
+
+def interaction_share(found: OutputResult) -> float:
+    sobol = found.sobol().aggregated()
+    return 0 if found.space.blocks else max(float(1 - sobol.noise - sobol.first_order.sum()), 0)
+
+
+def _limits_in_words(found: OutputResult) -> str:
+    """For a scalar, with shares from the surrogate: the runs may crowd some parts of the inputs."""
+    parts, scalar = [], not found.layout.shape
+    for name, end in zip(("floor", "cap"), found.fit.limits):
+        if np.isfinite(end):
+            parts.append("zero" if end == 0 else f"at its {name} of {end:g}")
+            if scalar and found.surrogate.description:
+                chance = found.distribution().cdf(
+                    end if name == "floor" else np.nextafter(end, -np.inf)
+                )
+                parts[-1] += f" in {chance if name == 'floor' else 1 - chance:.0%} of cases"
+            elif scalar:
+                parts[-1] += f" in {np.mean(found.values == end):.0%} of the runs"
+    return f"is {'' if scalar else 'at times '}{' and '.join(parts)}" * bool(parts)
 
 
 def form_sentence(found: OutputResult) -> str:
     """What was found in an output that is no plain polynomial, and what drives each aspect."""
-    if not found.surrogate.description:
+    parts = list(filter(None, [found.surrogate.description, _limits_in_words(found)]))
+    if not parts:
         return ""
-    sentences = [f"{found.output} {found.surrogate.description}."]
+    sentences = [f"{found.output} {'. It '.join(parts)}."]
     for aspect, shares in found.surrogate.drivers().items():
         if np.isfinite(shares).all():
             sentences.append(f"Its {aspect} is moved by {_leaders(found, shares.clip(0, 1))}.")
@@ -77,6 +104,8 @@ def fixable_sentence(found: OutputResult) -> str:
     if not fixable or not trusted:
         return "No input can safely be fixed" + ("." if trusted else " on this evidence.")
     together = "it holds" if len(fixable) == 1 else "together they hold"
+    if found.space.seeds:
+        together = "in the mean response " + together
     return (
         f"{in_words(sorted(fixable, key=found.space.names.index), 30)} can be "
         f"fixed: {together} under {FIXABLE:.0%} of the variance."
@@ -122,7 +151,7 @@ def index_tables(record: Record, found: OutputResult) -> list[Table]:
         table = replace(
             table,
             header=[*table.header, "sd if halved"],
-            rows=[[*row, cell] for row, cell in zip(table.rows, cells)],
+            rows=[[*row, cell] for row, cell in zip(table.rows, [*cells, "-"])],
         )
     tables = [found.shapley()._table(), table] if found.space.blocks else [table]
     if record.groups:

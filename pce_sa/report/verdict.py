@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pce_sa.arrays import Array
 from pce_sa.report.text import percent, stretches
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.quality import MAX_ERROR, Verdict, judge
@@ -13,15 +14,21 @@ AFTER = (
 _DERIVE = "result.derive gives indices of its peak, its time or its integral with no new run"
 
 
-def remedy(fit: Fit, next_design: str, align: bool) -> str:
-    """What to try. `next_design` names more runs, which do not always help."""
-    verdict = judge(fit)
-    if fit.layout.time is None or verdict.caveats:
+def remedy(fit: Fit, next_design: str, align: bool, needed: int | None, forecast: bool) -> str:
+    """What to try. With a `forecast`, `needed` are the runs that would do, if any would."""
+    verdict, series = judge(fit), fit.layout.time is not None
+    if forecast and needed is None:
+        next_design = (
+            "More runs will hardly help: the error has stopped falling. If the model is "
+            "stochastic, declare its seed as a RandomSeed; else look for solver noise."
+        )
+    elif forecast:
+        next_design = f"The learning curve suggests about {needed:,} runs. {next_design}"
+    elif not series or verdict.caveats:
         return f"{next_design} If that does not help, the output may be noisy or have a jump."
-    if verdict.aggregated_trusted:
-        return f"Use aggregated(), and read those instants with their intervals. {next_design}"
-    if verdict.error <= MAX_ERROR:
-        return next_design
+    if not series or verdict.error <= MAX_ERROR:
+        use = "Use aggregated(), and read those instants with their intervals. "
+        return use * (series and verdict.aggregated_trusted) + next_design
     if not align:
         return f"If features of the series move from run to run, allow align=True. {next_design}"
     return (
@@ -54,6 +61,21 @@ def advice(fit: Fit, verdict: Verdict) -> str:
             "the intervals are wide."
         )
     return " ".join(filter(None, sentences))
+
+
+def exceedance_advice(event: Fit, verdict: Verdict, threshold: float, values: Array) -> str:
+    """`values` are the output's own in the runs."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if not event.surrogate.variance.any():
+        return f"The surrogate never crosses {threshold:g}, so the indices are undefined (NaN)."
+    if not low <= threshold < high:
+        return (
+            f"Not trusted. The threshold lies beyond the runs, which gave {low:.4g} to {high:.4g}; "
+            "check it with runs in that tail."
+        )
+    if verdict.trusted:
+        return f"Trusted: the indices are good to about {max(verdict.half_width, 1e-12):.1g}."
+    return " ".join([*_distrust(event, verdict), "Read them with their intervals."])
 
 
 def _distrust(fit: Fit, verdict: Verdict) -> list[str]:

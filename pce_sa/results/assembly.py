@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pce_sa.arrays import Array
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import recognise
@@ -27,6 +28,8 @@ from pce_sa.surrogate.diagnostics import far_runs, unsound_variance
 from pce_sa.surrogate.failures import failure_caveat
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
+from pce_sa.surrogate.quality import MAX_HALF_WIDTH, judge
 from pce_sa.surrogate.selection import fit_output
 
 
@@ -42,24 +45,27 @@ class Setting:
     model: str = ""
     notes: Sequence[str] = ()
     caveat: str = ""  # against every output, which more runs of the same study will lift
+    fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
 
 
 def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
     """The structure of a table's points, and the design that has it, if any."""
-    found = recognise(space, x)
+    found = None if space.seeds else recognise(space, x)
     return (Points(x, *found[1:]), found[0]) if found else (Points(x), None)
 
 
 def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     space, names = setting.space, _names(list(table.outputs))
-    failed = _failed_runs(space, points, table, names)
+    failed = _failed_runs(setting, points, table, names)
     findings = _failure_findings(table, failed)
     fits = {}
     for key, output in table.outputs.items():
         layout = Layout.of(output.values.shape[1:], output.time)
-        fits[key] = fit_output(
+        fits[key] = setting.fits.get(key) or fit_output(
             space, points, output.flat, layout, setting.seed, setting.align, output.steps
         )
+        if space.seeds:
+            continue
         if marker := output.flat.shape[1] == 1 and likely_marker(output.flat):
             findings.append(
                 f"Output {names[key]!r} is exactly {marker[0]:g} in {marker[1]} runs, far from all "
@@ -70,6 +76,11 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
                 f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} (see "
                 "result.table()). Check for a solver that failed silently, and make it return NaN."
             )
+    if space.seeds and len(np.unique(points.x, axis=0)) == table.runs:
+        findings.append(
+            "No point was run twice, so whatever the surrogate misses is counted as noise. "
+            "Repeat some points with other seeds to tell the two apart."
+        )
     for finding in findings:
         warn(finding, StudyWarning)
     return Record(
@@ -130,10 +141,13 @@ def _tables(table: RunTable, names: Mapping[str, str]) -> dict[str, dict[str, st
 
 
 def _failed_runs(
-    space: Space, points: Points, table: RunTable, names: Mapping[str, str]
+    setting: Setting, points: Points, table: RunTable, names: Mapping[str, str]
 ) -> tuple[FailedRun, ...]:
     failures, found = table.failures, []
-    for (row, reason), point in zip(failures.items(), Batch.at(space, points.x[list(failures)])):
+    # The seeds of runs made by others are not known.
+    space = setting.space if setting.model else replace(setting.space, seeds=())
+    batch = Batch.at(space, points.x[: max(failures, default=-1) + 1], setting.seed)
+    for (row, reason), point in zip(failures.items(), batch.select(failures)):
         lacking = tuple(names[key] for key, o in table.outputs.items() if row in o.reasons)
         log = table.logs.get(row, ("", ""))[1]
         found.append(FailedRun(row, point, reason, log, lacking * (len(lacking) < len(names))))
@@ -162,6 +176,17 @@ def _failure_findings(table: RunTable, failed: Sequence[FailedRun]) -> list[str]
     return findings
 
 
+def _remedy(setting: Setting, points: Points, values: Array, fit: Fit) -> str:
+    verdict, needed = judge(fit), None
+    forecast = not (verdict.trusted or verdict.caveats or points.grid)
+    if forecast:
+        needed = runs_needed(fit, learning_rate(fit, points.x, values), len(values), MAX_HALF_WIDTH)
+    more = next_design(
+        setting.space, setting.design, points.grid, len(values), fit.unresolved, needed
+    )
+    return remedy(fit, more, setting.align, needed, forecast)
+
+
 def _with_caveats(
     setting: Setting, points: Points, table: RunTable, fits: Mapping[str, Fit]
 ) -> dict[str, Fit]:
@@ -188,8 +213,7 @@ def _with_caveats(
         elif mismatch or systematic:
             advice = "Mend that, or declare the inputs as the usable runs cover them."
         else:
-            more = next_design(space, setting.design, points.grid, table.runs, fit.unresolved)
-            advice = remedy(fit, more, setting.align)
+            advice = _remedy(setting, points, output.flat, fit)
         caveats = filter(None, [setting.caveat, mismatch, systematic, *fit.caveats, unsound])
         found[key] = replace(fit, caveats=tuple(caveats), remedy=advice)
     return found

@@ -1,5 +1,6 @@
 """One output of a result: runs each method on its surrogate, and keeps the costly answers."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, warn
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.verdict import exceedance_advice
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
@@ -20,12 +22,15 @@ from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
+from pce_sa.sensitivity.exceedance import exceedance_fit
 from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.joined import joined_fit
+from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
 from pce_sa.surrogate.polynomial import PolynomialChaos
+from pce_sa.surrogate.quality import judge
 
 VALIDATION_POINTS = 3000
 
@@ -38,9 +43,10 @@ class OutputResult:
     ):
         self.output, self.fit, self.values, self.space = output, fit, values, record.space
         self.surrogate, self.layout = fit.surrogate, fit.layout
-        self.quality = quality = Quality.of(
-            output, fit, partial(_validation, fit, record.x, values)
-        )
+        self.x = record.x
+        validation = partial(_validation, fit, record.x, values)
+        forecast = partial(_forecast, fit, record.x, values)
+        self.quality = quality = Quality.of(output, fit, validation, forecast)
         trust = quality.advice, record.palette, quality.trusted, quality.aggregated_trusted
         self.info = OutputInfo(self.space.names, output, fit.layout, *trust, columns)
         self._shapley: dict[int, Array] = {}
@@ -55,7 +61,7 @@ class OutputResult:
         return cls(record, output, fit, values, tuple(names))
 
     def polynomial(self) -> PolynomialChaos:
-        if self.surrogate.polynomial is not self.surrogate:
+        if self.surrogate.polynomial is not self.surrogate.mean_response:
             warn(
                 f"No polynomial holds this surrogate: {self.output} "
                 f"{self.surrogate.description or 'has columns that are composed'}. This is the "
@@ -76,6 +82,19 @@ class OutputResult:
 
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
+
+    def exceedance_sobol(self, threshold: float) -> SobolIndices:
+        fit = exceedance_fit(self.fit, threshold)
+        verdict = judge(fit)
+        trust = exceedance_advice(fit, verdict, threshold, self.values)
+        info = replace(
+            self.info,
+            output=f"{self.output} > {threshold:g}",
+            trust=trust,
+            trusted=trust.startswith("Trusted"),
+            aggregated_trusted=verdict.aggregated_trusted,
+        )
+        return SobolIndices.of(info, fit.surrogate.decomposition, sobol_bounds(fit))
 
     def shapley(self, seed: int = 0) -> ShapleyEffects:
         if seed not in self._shapley:
@@ -99,7 +118,7 @@ class OutputResult:
         groups: Groups | None = None,
     ) -> MorrisEffects:
         paths = trajectories_for(self.space, trajectories, levels, sampler, seed, groups)
-        return MorrisEffects.of(self.info, paths, self.surrogate(paths.x))
+        return MorrisEffects.of(self.info, paths, self.fit(paths.x))
 
     def effect(self, names: tuple[str, ...], points: int) -> Effect:
         axes, values = effect(self.surrogate, names, points)
@@ -108,7 +127,7 @@ class OutputResult:
 
     def distribution(self, samples: int | None = None, seed: int = 0) -> OutputDistribution:
         if self._sample is None or self._sample[0] != (samples, seed):
-            self._sample = (samples, seed), OutputSample.of(self.surrogate, samples, seed)
+            self._sample = (samples, seed), OutputSample.of(self.fit, samples, seed)
         values, sd = self.values, np.sqrt(self.surrogate.variance)
         return OutputDistribution(
             _info=self.info,
@@ -123,6 +142,12 @@ class OutputResult:
     @cached_property
     def sd_if_halved(self) -> Array:
         return sd_if_halved(self.fit)
+
+
+def _forecast(fit: Fit, x: Array | None, values: Array, tolerance: float) -> int | None:
+    if fit.caveats and len(values) >= 10 * len(fit.surrogate.space):
+        return None  # the fault is not in their number
+    return runs_needed(fit, learning_rate(fit, x, values), len(values), tolerance)
 
 
 def _validation(fit: Fit, x: Array | None, values: Array) -> tuple[Array, Array, str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pce_sa.arrays import Array
+from pce_sa.errors import positive_number
 from pce_sa.report import style
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table
@@ -35,9 +36,12 @@ class Quality(MethodResult):
     terms: int
     output: str
     _validation: Validation
+    _forecast: Callable[[float], int | None]
 
     @classmethod
-    def of(cls, output: str, fit: Fit, validation: Validation) -> Quality:
+    def of(
+        cls, output: str, fit: Fit, validation: Validation, forecast: Callable[[float], int | None]
+    ) -> Quality:
         verdict, layout = judge(fit), fit.layout
         return cls(
             _info=OutputInfo(fit.surrogate.space.names, output, layout),
@@ -51,7 +55,15 @@ class Quality(MethodResult):
             terms=len(fit.surrogate.polynomial.expansion.indices),
             output=output,
             _validation=validation,
+            _forecast=forecast,
         )
+
+    def runs_needed(self, tolerance: float) -> int | None:
+        """About how many runs in all make it trusted, with no interval wider than +-`tolerance`.
+
+        It is the present number if that is enough, and None where more runs would not get there.
+        """
+        return self._forecast(positive_number("tolerance", tolerance))
 
     def _table(self) -> Table:
         return Table(

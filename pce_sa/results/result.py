@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -106,9 +107,9 @@ class Result:
         return np.asarray(np.sqrt(self.variance(output)))
 
     def predict(self, x: Any, output: str | None = None) -> Array:
-        """The surrogate at each row of `x`, shape (n, ...)."""
+        """The surrogate at each row of `x`, shape (n, ...); of a stochastic model, its mean."""
         found = self._of(output)
-        return found.layout.unfold(found.surrogate(self._points(x)))
+        return found.layout.unfold(found.fit(self._points(x)))
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
         """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs."""
@@ -143,6 +144,15 @@ class Result:
     def sobol(self, output: str | None = None) -> SobolIndices:
         """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
         return self._of(output).sobol()
+
+    def exceedance_sobol(self, threshold: float, output: str | None = None) -> SobolIndices:
+        """Sobol' indices of the event that the output exceeds `threshold`: what drives failure."""
+        if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
+            raise InputError(f"threshold must be one finite number; got {threshold!r:.60}.")
+        found = self._of(output).exceedance_sobol(float(threshold))
+        if not found._info.trusted:
+            warn(f"{found._info.output}: {found._info.trust}")
+        return found
 
     def shapley(self, output: str | None = None, *, rng: Seed = None) -> ShapleyEffects:
         """Shapley effects, which sum to 1 also for dependent inputs."""
@@ -207,7 +217,8 @@ class Result:
             return function(scores) @ loadings + offset
 
         source = MonteCarlo(found.space, values, lambda: found.layout, method, count, seed_of(rng))
-        return MonteCarloIndices.sampled(found.info, source)
+        mean = " (the mean response, as shares of its own variance)" * bool(found.space.seeds)
+        return MonteCarloIndices.sampled(replace(found.info, output=found.output + mean), source)
 
     def distribution(
         self, output: str | None = None, *, samples: int | None = None, rng: Seed = None

@@ -59,6 +59,15 @@ class SobolIndices(MethodResult):
         table[upper] = table[upper[::-1]] = self._source.pairs()
         return self._aggregation(table)
 
+    @property
+    def noise(self) -> Array:
+        """E[Var(Y | all inputs)] / Var(Y): the share of a stochastic model's own randomness."""
+        return self._aggregation(self._source.noise[0])[()]
+
+    @property
+    def noise_interval(self) -> Array:
+        return self._aggregation(self._source.noise[1:])
+
     def interaction(self, names: str | Iterable[str]) -> Array:
         """The share of the terms in exactly these inputs."""
         return self._aggregation(self._source.interaction(self._members(names)))
@@ -109,6 +118,8 @@ class SobolIndices(MethodResult):
             ]
             for i in ranking(pooled.total_order)
         ]
+        if self._source.space.seeds and not isinstance(self, MonteCarloIndices):
+            rows.append(["(noise)", *[fraction(pooled.noise), interval(pooled.noise_interval)] * 2])
         header = ["input", "first order", "95% interval", "total", "95% interval"]
         notes = [KUCHERENKO_NOTE * self.dependent, self._info.trust]
         return Table(f"{pooled._heading()}, from {self.method}", header, rows, notes)
@@ -173,7 +184,7 @@ class SobolIndices(MethodResult):
                 self.first_order,
                 spread,
                 self._heading("First-order indices"),
-                "interactions",
+                "interactions" + " and noise" * bool(self._source.space.seeds),
             )
         if kind == "interactions":
             return share_plots.heat_map(

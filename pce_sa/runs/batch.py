@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.inputs.space import Space
 
 
@@ -24,10 +25,10 @@ class Batch:
         return cls(tuple(columns), list(zip(*(column.tolist() for column in columns.values()))))
 
     @classmethod
-    def at(cls, space: Space, x: Array) -> Batch:
-        """Physical points as the model gets them, fixed values included."""
+    def at(cls, space: Space, x: Array, seed: int = 0) -> Batch:
+        """Physical points as the model gets them, fixed values and seeds included."""
         fixed = {name: np.full(len(x), value) for name, value in space.fixed.items()}
-        columns = space.columns(x) | fixed
+        columns = space.columns(x) | fixed | {n: seeds_for(n, x, seed) for n in space.seeds}
         if fixed and not space.named:  # model(x) takes them all, in the joint's order
             columns = dict(sorted(columns.items(), key=lambda item: int(item[0][1:])))
         return cls.of(columns)

@@ -11,7 +11,7 @@ from scipy import ndimage
 from pce_sa.arrays import Array, blocks
 from pce_sa.errors import whole_number
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
 
@@ -22,18 +22,19 @@ class OutputSample:
     components: Array  # (rank, samples), in REPLICATES independent parts
     loadings: Array  # (rank, columns)
     offset: Array
+    limits: tuple[float, float]
 
     @classmethod
-    def of(cls, surrogate: Surrogate, samples: int | None, seed: int) -> Self:
-        function, loadings, offset, cost = surrogate.low_rank(1e-12)
+    def of(cls, fit: Fit, samples: int | None, seed: int) -> Self:
+        function, loadings, offset, cost = fit.surrogate.outcomes(1e-12)
         rank, columns = loadings.shape
         if samples is None:
             affordable = min(2**26 / columns, 2**23 / rank, 2**30 / cost)
             samples = 2 ** int(np.log2(np.clip(affordable, min(2**13, 2**26 / rank), 2**19)))
         each = whole_number("samples", samples, 64, 2**26 // rank) // REPLICATES
-        rng, width = np.random.default_rng(seed), len(surrogate.space)
+        rng, width = np.random.default_rng(seed), len(fit.surrogate.space)
         parts = [function(sobol_scores(each, width, rng)) for _ in range(REPLICATES)]
-        return cls(np.vstack(parts).T, loadings, offset)
+        return cls(np.vstack(parts).T, loadings, offset, fit.limits)
 
     def column(self, column: int) -> Self:
         return replace(self, loadings=self.loadings[:, [column]], offset=self.offset[[column]])
@@ -47,11 +48,20 @@ class OutputSample:
 
     def _rows(self) -> Iterator[Array]:
         for columns in blocks(len(self.offset), self.components.shape[1], 2**22):
-            yield from self.loadings[:, columns].T @ self.components + self.offset[columns, None]
+            rows = self.loadings[:, columns].T @ self.components + self.offset[columns, None]
+            yield from _snapped(rows, self.limits)
 
     @cached_property
     def _only_row(self) -> Array:
         return np.sort(next(self._rows()))
+
+
+def _snapped(rows: Array, limits: tuple[float, float]) -> Array:
+    """Within the limits, and at them where only rounding says otherwise."""
+    for end, sign in zip(limits, (1, -1)):
+        if np.isfinite(end):
+            rows[sign * (rows - end) < 1e-13 * abs(rows).max(axis=1, keepdims=True)] = end
+    return rows
 
 
 def density(ordered: Array, at: Array) -> Array:

@@ -27,6 +27,7 @@ from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
 from pce_sa.study.plan import Plan, Runs
+from pce_sa.surrogate.fit import Fit
 
 
 def analyze(
@@ -49,6 +50,7 @@ def analyze(
     keep_runs: bool = False,
     align: bool = True,
     failed_values: Sequence[float] = (),
+    tolerance: float | None = None,
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -85,6 +87,8 @@ def analyze(
         Try aligning a series in time before it is fitted. False keeps to plain polynomials.
     failed_values
         Output values that mean failure, such as [-1].
+    tolerance
+        End a budget once the result is trusted, with no interval wider than this on either side.
     """
     options = RunOptions(
         vectorized=vectorized,
@@ -107,7 +111,7 @@ def analyze(
         )
         if progress is not False:
             print(notes[0], file=sys.stderr)
-    plan = Plan(space_of(inputs), design, budget, seed_of(rng), failed_values)
+    plan = Plan(space_of(inputs), design, budget, seed_of(rng), failed_values, tolerance, align)
     (made,) = _run_plans(model, [plan], instants, options)
     units = model._units(inputs.names) if isinstance(model, FMU) else {}
     return result_of(
@@ -120,6 +124,7 @@ def analyze(
         _label(model),
         notes + plan.notes,
         units=units,
+        fits=plan.fits,
     )
 
 
@@ -215,10 +220,19 @@ def result_of(
     prefix: str = "",
     caveat: str = "",
     units: Mapping[str, str] | None = None,
+    fits: Mapping[str, Fit] | None = None,
 ) -> Result:
     notes = [*notes, *(() if time else inferred_time_notes(runs[1]))]
     setting = Setting(
-        space_of(inputs), design, seed, bool(align), groups_of(inputs), model, notes, caveat
+        space_of(inputs),
+        design,
+        seed,
+        bool(align),
+        groups_of(inputs),
+        model,
+        notes,
+        caveat,
+        fits or {},
     )
     record = replace(record_of(setting, *runs), annotations=Annotations(units=units or {}))
     return result_with_warning(record, prefix)

@@ -58,13 +58,16 @@ class Campaign:
         rng: Seed = None,
         align: bool = True,
         failed_values: Sequence[float] = (),
+        tolerance: float | None = None,
     ):
         self._align = align
         self._model: Any = None  # a study file's, with its version
         self._version: object = None
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
-        self._plan = Plan(self._space, design, budget, seed_of(rng), failed_values)
+        self._plan = Plan(
+            self._space, design, budget, seed_of(rng), failed_values, tolerance, align
+        )
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
         """The runs to make now, each with its `run_id`; empty when the campaign is complete.
@@ -79,7 +82,7 @@ class Campaign:
             points = {key: found.points[key] for key in (*found.waiting, *again)}
             store.plan(points.values())
         rows = [[key, *point.values()] for key, point in points.items()]
-        header = [RUN_ID, *self._space.names, *self._space.fixed]
+        header = [RUN_ID, *self._space.all_names]
         if path is not None:
             _refuse_to_overwrite_results(Path(path), len(header))
             write_csv(path, header, rows)
@@ -110,11 +113,7 @@ class Campaign:
         with Store(self._folder) as store:
             found = replay(self._plan, store, self._model, self._time)
         keys = self._identify(table, found.points)
-        y = (
-            output_columns(table, [*self._space.names, *self._space.fixed], outputs)
-            if y is None
-            else y
-        )
+        y = output_columns(table, self._space.all_names, outputs) if y is None else y
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
         known = next(
@@ -217,6 +216,14 @@ class Campaign:
             if id_column is None or table.find(name) is not None
         ]
         x = {i: input_column(table, space, i) for i in given}
+        if id_column is None and space.seeds:
+            by_seed = {point[space.seeds[0]]: key for key, point in points.items()}
+            seeds = table.numbers(table.require(space.seeds[0]), required=True)
+            if unknown := [row for row, seed in enumerate(seeds) if seed not in by_seed]:
+                raise table.fault(
+                    table.find(space.seeds[0]), unknown[0], "is no seed of this study"
+                )
+            return [by_seed[seed] for seed in seeds]
         if id_column is None:
             rows = nearest_rows(np.column_stack(list(x.values())) / spread, planned / spread)
             if (rows < 0).any():

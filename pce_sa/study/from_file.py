@@ -56,6 +56,7 @@ class Study:
         with parts.under(path):
             self.inputs = parts.inputs_of(content, folder)
             self.design, self.budget = parts.design_of(content.design)
+            self._tolerance = None if self.design else content.design.tolerance
             self.time = parts.time_of(content.time)
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
@@ -140,7 +141,7 @@ class Study:
                 self._model(),
                 self.inputs,
                 self.design,
-                **{"budget": self.budget, **self._common(), **given},
+                **{"budget": self.budget, "tolerance": self._tolerance, **self._common(), **given},
             )
         return self._completed(result)
 
@@ -151,7 +152,12 @@ class Study:
     def campaign(self) -> Campaign:
         """For making the runs elsewhere."""
         campaign = Campaign(
-            self.inputs, self.design, store=self.store, budget=self.budget, **self._common()
+            self.inputs,
+            self.design,
+            store=self.store,
+            budget=self.budget,
+            tolerance=self._tolerance,
+            **self._common(),
         )
         campaign._model = self.model
         campaign._version = self._content.model and self._content.model.version
@@ -208,7 +214,7 @@ class Study:
         )
         table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
         x = np.column_stack([input_column(table, space, i) for i in range(len(space))])
-        y = output_columns(table, [*space.names, *space.fixed], wanted)
+        y = output_columns(table, space.all_names, wanted)
         for name, value in y.items():
             if isinstance(value, Series) and (
                 problem := fault(

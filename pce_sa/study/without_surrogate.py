@@ -88,7 +88,7 @@ def morris(
     outputs and no `output`, it describes the first, and `.outputs` holds them all by name.
     """
     inputs, instants = as_inputs(inputs), as_time(time)
-    space, declared = space_of(inputs), groups_of(inputs)
+    space, declared = _deterministic(inputs), groups_of(inputs)
     members = group_members(space, groups, declared)
     paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng), members)
     if declared and groups is None:
@@ -129,7 +129,7 @@ def monte_carlo_sobol(
     The arguments are those of `Result.monte_carlo_sobol`, and the options those of `analyze`.
     Asking the result about a group of inputs runs the model again.
     """
-    space, instants, run_options = space_of(inputs), as_time(time), RunOptions.of(options)
+    space, instants, run_options = _deterministic(inputs), as_time(time), RunOptions.of(options)
     space.require_independent("Pick-freeze sampling")
     samples, described = check_options(method, samples), []
 
@@ -151,6 +151,15 @@ def monte_carlo_sobol(
 
     source = MonteCarlo(space, function, lambda: described[0].layout, method, samples, seed_of(rng))
     return MonteCarloIndices.sampled(described[0], source)
+
+
+def _deterministic(inputs: Any) -> Space:
+    if (space := space_of(inputs)).seeds:
+        raise InputError(
+            "Differences between single runs of a stochastic model are mostly noise. Use "
+            f"analyze(), or fix {listing(space.seeds)} at a number."
+        )
+    return space
 
 
 def _batch(runner: Runner, space: Space, x: Array) -> Batch:

@@ -16,9 +16,18 @@ from pce_sa.surrogate.orthonormal import with_orthonormal_basis
 from pce_sa.surrogate.regression.fit import fit_regression
 
 
-def fit_copula(space: Space, x: Array, values: Array, layout: Layout, seed: int, most: int) -> Fit:
+def fit_copula(
+    space: Space,
+    x: Array,
+    values: Array,
+    layout: Layout,
+    seed: int,
+    most: int,
+    *,
+    noisy: bool = False,
+) -> Fit:
     """`space` is in its direct form. At most `most` runs are used."""
-    fit = fit_regression(space, x, values, layout, seed, most)
+    fit = fit_regression(space, x, values, layout, seed, most, noisy=noisy)
     assert fit.held_out is not None and fit.error_by_input is not None
     fitted = fit.surrogate.polynomial.expansion
     space, mse = (
@@ -29,7 +38,7 @@ def fit_copula(space: Space, x: Array, values: Array, layout: Layout, seed: int,
     function = fitted.pruned(1e-3 * min(share_or_zero(mse, fitted.variance).max(), 1e-3))
     chaos, integration_error = with_orthonormal_basis(space, function)
     # The regression's own estimate counts combinations that the copula never produces.
-    error = share_or_zero(HELD_OUT_INFLATION * mse, chaos.variance)
+    error = fit.error if noisy else share_or_zero(HELD_OUT_INFLATION * mse, chaos.variance)
     error = np.minimum(error + fit.error_by_input.sum(axis=0), 1)
     margins = np.minimum(margins_for(0.5, error) + integration_error, np.ones(fit.margins.shape))
     return replace(fit, surrogate=chaos, error=error, margins=margins)

@@ -14,6 +14,7 @@ from pce_sa.surrogate.layout import Layout
 # 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
 SHIFT_CANCELLATION = 0.8
 HELD_OUT_INFLATION = 2.0  # few held-out runs reach the corners, where most of the error lies
+UNLIMITED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Fit:
     remedy: str = ""  # what to try if the fit is not trusted
     held_out: Array | None = None  # (runs, columns) each run as predicted without it
     error_by_input: Array | None = None  # (d, columns) the part of `error` due to each alone
+    limits: tuple[float, float] = UNLIMITED  # a floor and a cap that the runs show
+
+    def __call__(self, x: Array) -> Array:
+        return self.surrogate(x).clip(*self.limits)
 
 
 def margins_from_shifts(shares: Array, shift: Array) -> Array:

@@ -43,6 +43,15 @@ class Surrogate(ABC):
         """Of its indices at 95%, where they are large enough to bear on the verdict."""
         return 0.0
 
+    @property
+    def mean_response(self) -> Surrogate:
+        """Itself, less any noise."""
+        return self
+
+    def outcomes(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
+        """As `low_rank`, with any noise drawn too."""
+        return self.low_rank(tolerance)
+
     def drivers(self) -> dict[str, Array]:
         """Total indices of aspects of the output, such as its timing."""
         return {}

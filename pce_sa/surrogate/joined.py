@@ -11,6 +11,7 @@ from pce_sa.surrogate.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.expansion import side_by_side
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.noisy import Noise, NoisySurrogate
 from pce_sa.surrogate.orthonormal import with_orthonormal_basis
 from pce_sa.surrogate.quality import judge
 
@@ -29,6 +30,8 @@ class _Interleaved(Composition):
 
 
 def joined(parts: Sequence[Surrogate]) -> Surrogate:
+    if noises := [part.noise for part in parts if isinstance(part, NoisySurrogate)]:
+        return NoisySurrogate(joined([part.mean_response for part in parts]), _joined_noise(noises))
     polynomials = [part.polynomial for part in parts]
     expansion = side_by_side([each.function for each in polynomials])
     terms = len(expansion.indices)
@@ -41,10 +44,22 @@ def joined(parts: Sequence[Surrogate]) -> Surrogate:
     return ComposedSurrogate(_Interleaved(plain.space, parts), plain, min(targets))
 
 
-def joined_fit(fits: Sequence[Fit]) -> Fit:
-    def interleaved(arrays: list[Array]) -> Array:
-        return np.stack(arrays, axis=-1).reshape(*arrays[0].shape[:-1], -1)
+def interleaved(arrays: list[Array]) -> Array:
+    return np.stack(arrays, axis=-1).reshape(*arrays[0].shape[:-1], -1)
 
+
+def _joined_noise(noises: Sequence[Noise]) -> Noise:
+    """Its size is taken to vary with the inputs as that of the first does."""
+    count = min(len(noise.residuals) for noise in noises)
+    return replace(
+        noises[0],
+        variance=interleaved([noise.variance for noise in noises]),
+        margins=interleaved([noise.margins for noise in noises]),
+        residuals=interleaved([noise.residuals[:count] for noise in noises]),
+    )
+
+
+def joined_fit(fits: Sequence[Fit]) -> Fit:
     worst = max(fits, key=lambda fit: judge(fit).half_width)
     held_out = [fit.held_out for fit in fits if fit.held_out is not None]
     return replace(
@@ -56,4 +71,5 @@ def joined_fit(fits: Sequence[Fit]) -> Fit:
         caveats=tuple(dict.fromkeys(caveat for fit in fits for caveat in fit.caveats)),
         held_out=interleaved(held_out) if len(held_out) == len(fits) else None,
         error_by_input=None,
+        limits=(min(fit.limits[0] for fit in fits), max(fit.limits[1] for fit in fits)),
     )

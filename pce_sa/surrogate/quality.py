@@ -17,6 +17,7 @@ MINOR_VARIANCE = 0.01
 class Verdict:
     error: float  # the share of variance missed, over the whole output
     half_width: float  # of the widest interval, minor instants aside
+    longest_side: float  # the same, from an index to either end of its interval
     aggregated_half_width: float
     caveats: tuple[str, ...]
     wide: Array  # the columns whose intervals are too wide
@@ -41,4 +42,7 @@ def judge(fit: Fit) -> Verdict:
     half_width = float(min(widths[major].max(), 0.5))
     aggregated = float(min((margins @ weights).max() / (weights.sum() or 1), 0.5))
     wide = [np.flatnonzero(which & ~(widths <= MAX_HALF_WIDTH)) for which in (major, ~major)]
-    return Verdict(error, half_width, aggregated, fit.caveats, *wide)
+    sides = np.where(variance > 0, fit.margins.max(axis=1) + fit.surrogate.sampling_margins, 0)
+    return Verdict(
+        error, half_width, float(min(sides[..., major].max(), 1)), aggregated, fit.caveats, *wide
+    )

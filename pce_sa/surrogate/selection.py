@@ -14,7 +14,11 @@ from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.projection.fit import fit_grid, with_grid_error
 from pce_sa.surrogate.quality import judge
 from pce_sa.surrogate.regression.fit import MAX_FITTED_RUNS, fit_regression
+from pce_sa.surrogate.shapes.fit import fit_shaped
+from pce_sa.surrogate.shapes.limits import limits_of
+from pce_sa.surrogate.stochastic import fit_stochastic
 
+EXACT = 1e-10  # the error of a polynomial that is the output itself
 COPULA_NODES = 1000  # of a grid under a copula, beyond which regression gains little
 
 
@@ -28,10 +32,21 @@ def fit_output(
     steps: list[tuple[Array, Array]] | None,
 ) -> Fit:
     """`values` is (runs, columns), NaN for failed runs. `steps` are each run's own, if known."""
+    if space.seeds:
+        return fit_stochastic(space, points.x, values, layout, seed)
     fit = _fit_polynomial(space, points, values, layout, seed)
     if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
         # Users will see Kucherenko's indices, not those of the hidden variables.
         fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
+    if fit.error.max() < EXACT:
+        return fit
+    good = np.flatnonzero(~np.isnan(values[:, 0]))
+    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
+    if not points.grid and not all(variable.discrete for variable in space.variables):
+        distinct = good[np.unique(points.x[good], axis=0, return_index=True)[1]]
+        fit = replace(fit, limits=limits_of(values[distinct[:MAX_FITTED_RUNS]]))
+    if values.shape[1] == 1 and not points.grid:
+        return fit_shaped(fit, points.x, values, seed)
     return fit_aligned(fit, points.x, values, steps, seed) if align else fit
 
 

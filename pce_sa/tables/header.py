@@ -128,7 +128,13 @@ def find_header(
     def likeness(row: Row) -> tuple[Any, ...]:
         names = set(fitting[row.line]) - {""}
         is_units = 2 * sum(bool(UNITS.fullmatch(name)) for name in names) > len(names)
-        return hits(row, wanted), not is_units, min(len(names), width), row.line
+        return (
+            hits(row, wanted),
+            not is_units,
+            "n" not in row.kinds,
+            min(len(names), width),
+            row.line,
+        )
 
     header = max(filter(is_header, above), key=likeness, default=None)
     if header is None:

@@ -18,14 +18,16 @@ HEAD, TAIL = 40, 10  # lines of a clean file that are looked at one by one
 LONG_LINE = 1000  # characters; a few such lines show the separator
 _WORDS = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _RUN_TOGETHER = re.compile(r"(\.\d+(?:[eEdD][-+]\d+)?)(?=-\d*\.\d)")  # by Fortran's fixed widths
-_COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]?([,;\t| ]|$)|#[,;])(#+!?|%+|//|!|@(?=\s|TYPE))")
+_COMMENT = re.compile(
+    r'\s*(?:"(?=[#%] ))?(?!#[A-Z/0]+[!?]?([,;\t| ]|$)|#[,;])(#+!?|%+|//|!|@(?=\s|TYPE))'
+)
 _END_COMMENT = re.compile(
     r"(?:^|[,;| \t])[-+(]*[\d.]+(?:[eEdD][-+]?\d+)?\)*"
     r"([,;]?\s*(?:# |!|//).*|\s+(?:#(?![A-Z/0]+[!?]?([,;|\s]|$)|[#\d])|% *[A-Za-z]).*)"
 )
 _NUMERIC = re.compile(r"[-+0-9.eE \t,;|()]+")
 # Such as "5;2" or "5 2": numbers that the wrong separator has cut apart, or left together.
-_TORN = re.compile(r"[-+\d.,eE]*[\d.][;\t| ,]+[-+\d.,eE;\t| ]*")
+_TORN = re.compile(r"[-+\d.,eE]*[\d.][;\t| ,]+[-+\d.,eE;\t| ()]*")
 
 
 @dataclass(slots=True, eq=False)
@@ -47,7 +49,8 @@ def split(lines: Sequence[str], separator: str, first: int = 1) -> Iterator[Row]
     marks, texts = [_COMMENT.match(line) for line in lines], []
     for line, mark in zip(lines, marks):
         if mark:  # a stray quote in a comment must not swallow the rows after it
-            line = " " * mark.end() + line[mark.end() :].replace('"', "", line.count('"') % 2)
+            line = re.sub(r'[^"\t]', " ", mark[0]) + line[mark.end() :]
+            line = line.replace('"', "") if line.count('"') % 2 else line
         elif re.search("[#!%]|//", line) and (end := _END_COMMENT.search(line)):
             line = line if line.count('"', 0, end.start(1)) % 2 else line[: end.start(1)]
         texts.append(re.sub(r'^\((".*")\)\s*$', r" \1", line) if line[:1] == "(" else line)

@@ -96,6 +96,10 @@ FILES = {
         + "\n MAXIMUM ABSOLUTE VALUES\n NODE  3  1\n VALUE 0.9E+001-0.5E-001\n",
         "UX",
     ),
+    "Ansys, quoted": (
+        '"# ","P1 - load [N]"\n"Name","P1"\n"DP 0","7"\n"DP 1","8"\n"DP 2","9"\n',
+        "load",
+    ),
     "CalculiX": (
         "".join(
             f"\n forces (fx,fy) for set A and time  0.{k}E+01\n\n   5  1.0E-16  {k}.0E+00\n"
@@ -252,6 +256,7 @@ def test_a_table_that_is_left_out_is_named(tmp_path):
         ("t y\n0 7\n1 8WARNING: lost atoms here\n2 9\n", "y", "row 3"),
         ("t a y\n0 1 7\n1 1 8\n2 1\n", "y", "row 4: it has 2 values"),
         ("t,a,b,y\n0,1,1,7\n1,8\n2,1,1,9\n", "t", "row 3: it has 2 values"),
+        ("t,a,y\nabout 0,1,7\n1,1,8\n", 0, "row 2"),
         ("t y\n0 ******\n1 8\n", "y", "row 2"),
         ("t y\n0 (1 2)\n1 (1 2 3)\n", "y", "row 2"),
         ("# step total energy\n10 7.5\n20 8.5\n", "energy", "no header row that fits"),

@@ -20,7 +20,7 @@ class KnownPoints:
     def __init__(self, space: Space, points: Iterable[tuple[str, Mapping[str, Any]]]):
         self._space, self.ids, rows = space, [], []
         labels = [space.labels(i) for i in range(len(space))]
-        names = {*space.names, *space.fixed}
+        names = set(space.all_names)
         for key, point in points:
             if point.keys() != names or any(point[n] != value for n, value in space.fixed.items()):
                 continue

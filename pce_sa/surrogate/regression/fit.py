@@ -26,14 +26,25 @@ FEW_LEVELS = 12
 # No margin is below the error to this power: a poor fit has not learnt its errors' pattern either.
 LEAST_MARGIN_POWER = 1.5
 # What a fit misses of a kink or a jump is not the random error that the posterior describes. From
-# this error on, no margin is below that for an error so correlated with the output.
-ROUGH_ERROR, ROUGH_CORRELATION = 1e-3, 0.2
+# this error on, no margin is below that for an error so correlated with the output. It is lower
+# for a series than for a scalar: a kink passes through it, so few runs show it at any one instant.
+ROUGH_ERRORS, ROUGH_CORRELATION = (0.1, 1e-3), 0.2
 
 
 def fit_regression(
-    space: Space, x: Array, values: Array, layout: Layout, seed: int, most: int = MAX_FITTED_RUNS
+    space: Space,
+    x: Array,
+    values: Array,
+    layout: Layout,
+    seed: int,
+    most: int = MAX_FITTED_RUNS,
+    *,
+    noisy: bool = False,
 ) -> Fit:
-    """`x` holds physical points and `values` is (runs, columns), all finite."""
+    """`x` holds physical points and `values` is (runs, columns), all finite.
+
+    With `noisy`, what no term holds is noise: it is in neither the error nor the margins.
+    """
     if len(x) < MIN_RUNS:
         raise InputError(f"A regression needs at least {MIN_RUNS} successful runs; got {len(x)}.")
     rng = np.random.default_rng(seed)
@@ -45,7 +56,9 @@ def fit_regression(
         if constant.all():
             fit = _constant_fit(space, values[rows], layout)
         else:
-            fit = _fit_components(space, x[rows], Components(values[rows], constant), layout, rng)
+            fit = _fit_components(
+                space, x[rows], Components(values[rows], constant), layout, rng, noisy
+            )
     held_out = np.full(values.shape, np.nan)
     held_out[rows] = fit.held_out
     few = [f"{len(x)} runs are too few to judge {len(space)} inputs."]
@@ -61,7 +74,7 @@ def _constant_fit(space: Space, values: Array, layout: Layout) -> Fit:
 
 
 def _fit_components(
-    space: Space, x: Array, pca: Components, layout: Layout, rng: np.random.Generator
+    space: Space, x: Array, pca: Components, layout: Layout, rng: np.random.Generator, noisy: bool
 ) -> Fit:
     """The steps of docs/methods.md: stack, extrapolate, estimate the error, and rescale."""
     levels, folds = [len(np.unique(column)) for column in x.T], _folds(x, rng)
@@ -77,7 +90,7 @@ def _fit_components(
     held_out = np.where(np.isnan(scores), pca.scores, scores) @ pca.loadings
     held_out[np.isnan(scores).all(axis=1)] = np.nan
     observed = np.nanmean((held_out - pca.standard) ** 2, axis=0)
-    error, margins, tail_error = _errors(pca, stacks, tails, fitted, observed)
+    error, margins, tail_error = _errors(pca, stacks, tails, fitted, None if noisy else observed)
     expansion = fitted.with_coefficients(fitted.coefficients * pca.sd)
     expansion.coefficients[0] += pca.mean
     return Fit(
@@ -86,21 +99,30 @@ def _fit_components(
         f"{stacks[0].method} regression",
         np.where(pca.constant, 0, error),
         margins,
-        _caveats(space, expansion, levels, len(x), pca.constant),
+        _caveats(space, expansion, levels, len(x), pca.constant | noisy),
         held_out=pca.mean + held_out * pca.sd,
         error_by_input=tail_error,
     )
 
 
 def _errors(
-    pca: Components, stacks: list[Stack], tails: Extrapolated, fitted: Expansion, observed: Array
+    pca: Components,
+    stacks: list[Stack],
+    tails: Extrapolated,
+    fitted: Expansion,
+    observed: Array | None,
 ) -> tuple[Array, Array, Array]:
-    """The error, the margins and the tails' error by input, as shares of each column's variance."""
+    """The error, the margins and the tails' error by input, as shares of each column's variance.
+
+    `observed` is the held-out error, or None if that includes noise which does not count.
+    """
     directions, groups = pca.directions, _component_groups(pca.spread)
     sizes = [np.sqrt(part.mse @ pca.loadings[g] ** 2) for part, g in zip(stacks, groups)]
     unresolved = ((pca.standard - pca.scores @ pca.loadings) ** 2).mean(axis=0)
     unresolved += share_or_zero(EPSILON * abs(pca.values[0]), pca.sd) ** 2
     unresolved += sum(part.unresolved * size**2 for part, size in zip(stacks, sizes))
+    if noisy := observed is None:
+        observed = unresolved = 0 * unresolved
     draws = list(zip(tails.draws, sizes))
     expected = unresolved + sum(draw.variance.mean() * size**2 for draw, size in draws)
     tail_error, tail_variance = (
@@ -108,13 +130,14 @@ def _errors(
         for part in (tails.error, tails.variance)
     )
     error = np.minimum(np.maximum(observed, expected) + tail_error.sum(axis=0), 1)
-    margins = regression_margins(tails.expansion, directions, draws, unresolved)
+    margins = regression_margins(tails.expansion, directions, draws, unresolved, noisy)
     shift = tail_error + 2 * np.sqrt(tail_error * tail_variance)  # (a + e)^2 - a^2
     shares = share(fitted.partial_variances, fitted.variance)
     margins += margins_from_shifts(shares, shift)[:, None]
-    if len(error) > 1:  # a kink passes through a series, so few runs show it at any one instant
-        rough = ROUGH_CORRELATION * np.minimum(np.sqrt(error / ROUGH_ERROR), 1)
-        least = margins_for(shares, error, rough) * (error > ROUGH_ERROR / 10)
+    if not noisy:
+        onset = ROUGH_ERRORS[len(error) > 1]
+        rough = ROUGH_CORRELATION * np.minimum(np.sqrt(error / onset), 1)
+        least = margins_for(shares, error, rough) * (error > onset / 10)
         margins = np.maximum(margins, least[:, None])
     return error, np.clip(margins, error**LEAST_MARGIN_POWER, 1), tail_error
 

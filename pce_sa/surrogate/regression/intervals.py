@@ -9,6 +9,7 @@ from pce_sa.surrogate.expansion import Expansion, on_common_terms
 
 # Empirical; docs/methods.md has the coverage of the intervals without each.
 INFLATION = 1.6  # held-out errors are themselves a noisy guide
+NOISY_INFLATION = 1.15  # true noise is what the posterior assumes
 SHORTEST_SIDE = 0.25  # of an interval's width, so that none ends at its estimate
 
 
@@ -17,6 +18,7 @@ def regression_margins(
     loadings: Array,
     draws: Sequence[tuple[Expansion, Array]],
     unresolved: Array,
+    noisy: bool,
 ) -> Array:
     """Shape (first | total, below | above, d, columns).
 
@@ -26,7 +28,7 @@ def regression_margins(
     """
     fitted, *patterns = on_common_terms([components, *(pattern for pattern, _ in draws)])
     errors = np.stack([pattern.coefficients for pattern in patterns])  # (patterns, terms, draws)
-    sizes = INFLATION * np.array([size for _, size in draws])
+    sizes = (NOISY_INFLATION if noisy else INFLATION) * np.array([size for _, size in draws])
     groups = [*(fitted.involves.T & (fitted.order == 1)), *fitted.involves.T, fitted.order > 0]
     own, cross, square = [], [], []
     for group in groups:

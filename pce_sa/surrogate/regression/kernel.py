@@ -50,12 +50,12 @@ class Kernel:
         return cls(LinearModel.of(prior, variables, xi, TERMS))
 
     @cached_property
-    def _inverse(self) -> Array:
+    def inverse(self) -> Array:
         return linalg.cho_solve(linalg.cho_factor(self.matrix), np.eye(len(self.matrix)))
 
     def left_out(self, y: Array) -> Array:
         """Each row as predicted from the others (Rasmussen and Williams 2006, equation 5.12)."""
-        return y - self._inverse @ (y - y.mean(axis=0)) / np.diag(self._inverse)[:, None]
+        return y - self.inverse @ (y - y.mean(axis=0)) / np.diag(self.inverse)[:, None]
 
     def completed(self, table: Array) -> Array:
         """Fill rows that end early in NaN, each column from the rows that have it.

@@ -5,8 +5,7 @@ gets extra[input, degree] on top. The sum over all terms then factorises into an
 
     prod_i (1 + sum_k lam[i, k] psi_k(x_i) psi_k(x_i')) - 1 + sum_i sum_k extra[i, k] psi_k psi_k'.
 
-log lam has a level and a decay with degree for each input, and penalised offsets. The
-likelihood and its gradient are those of Rasmussen and Williams (2006), equations 5.8 and 5.9.
+log lam has a level and a decay with degree for each input, and penalised offsets.
 """
 
 import heapq
@@ -15,15 +14,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
-from scipy.linalg import lapack
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.regression.evidence import IMPOSSIBLE, deviance, minimised
 
 DEGREE = 12
-STEPS = 80
 LEAST_NOISE = 1e-11
 
 
@@ -76,16 +73,9 @@ def learn_prior(
 
     The search starts from a neutral prior, or from one that resembles the expansion `hint`.
     """
-    problem = _Likelihood(variables, features(variables, xi), y)
-    found = optimize.minimize(
-        problem,
-        np.zeros(problem.size) if hint is None else problem.resembling(hint),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxiter": STEPS, "maxfun": 3 * STEPS // 2, "ftol": 1e-5, "maxcor": 20},
-    )
-    lam, extra, noise = problem.unpack(found.x)
-    return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), float(found.fun))
+    problem = Likelihood(variables, xi, y)
+    start = np.zeros(problem.size) if hint is None else problem.resembling(hint)
+    return problem.prior(*minimised(problem, start))
 
 
 def neutral_prior(variables: Sequence[Variable]) -> Prior:
@@ -110,7 +100,7 @@ def _neutral_terms(degrees: tuple[int, ...], categorical: tuple[bool, ...], coun
     )[1:]
 
 
-class _Likelihood:
+class Likelihood:
     """Minus the log posterior and its gradient, in parameters of standard normal prior."""
 
     # Prior standard deviations, in log variance, of what is common and what is each input's own.
@@ -118,9 +108,10 @@ class _Likelihood:
     OFFSET = (1.2, 1.2)
     PARITY = (1.0, 1.5)
 
-    def __init__(self, variables: Sequence[Variable], psi: Array, y: Array):
-        self.psi, self.y = psi, (y - y.mean(axis=0)) / y.std(axis=0)
-        d, n, p = psi.shape
+    def __init__(self, variables: Sequence[Variable], xi: Array, y: Array):
+        self.psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
+        self.by_y = np.zeros(y.shape)  # the gradient at the last call
+        d, n, p = self.psi.shape
         ordered = np.array([not variable.categorical for variable in variables])[:, None]
         self.exists = np.arange(p) < np.array(_tops(variables))[:, None]
         self.steps, self.ordered = np.arange(p) * ordered, ordered
@@ -140,6 +131,10 @@ class _Likelihood:
         lam = np.exp(np.clip(log_lam, -80, 12)) * self.exists
         noise = LEAST_NOISE + np.exp(min(self.NOISE * theta[0] - 9, 12))
         return lam, lam * np.exp(np.clip(boost - 1, -40, 40)), float(noise)
+
+    def prior(self, theta: Array, value: float) -> Prior:
+        lam, extra, noise = self.unpack(theta)
+        return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), value)
 
     def resembling(self, hint: Expansion) -> Array:
         d, _, p = self.psi.shape
@@ -170,21 +165,9 @@ class _Likelihood:
         size = lam.sum() + extra.sum()
         kernel = product + (flat * extra.ravel()) @ flat.T
         kernel[np.diag_indices(n)] += noise * size
-        factor, failed = lapack.dpotrf(kernel / size, lower=True)
-        if failed or not np.isfinite(factor).all():
-            return 1e8 + float(theta @ theta), 2 * theta
-        inverse = lapack.dpotri(factor, lower=True)[0]
-        inverse += np.tril(inverse, -1).T
-        # The mean has a flat prior, and each column's scale is at its best value.
-        to_mean = inverse.sum(axis=1)
-        inverse -= np.outer(to_mean, to_mean / to_mean.sum())
-        solved = inverse @ self.y
-        squares = np.einsum("nc,nc->c", self.y, solved)
-        if not (squares > 0).all() or not to_mean.sum() > 0:
-            return 1e8 + float(theta @ theta), 2 * theta
-        value = np.log(np.diag(factor)).sum() + np.log(to_mean.sum()) / 2
-        value += (n - 1) / 2 * np.log(squares).mean()
-        by_kernel = (inverse - (n - 1) / len(squares) * (solved / squares) @ solved.T) / (2 * size)
+        if (found := deviance(kernel / size, self.y)) is None:
+            return IMPOSSIBLE + float(theta @ theta), 2 * theta
+        value, by_kernel, self.by_y = found[0], found[1] / size, found[2]
 
         by_extra = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(lam.shape)
         by_noise = np.trace(by_kernel)

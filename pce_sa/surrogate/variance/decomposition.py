@@ -26,6 +26,11 @@ class Decomposition(ABC):
     sampling_margins: Array | float = 0.0  # of `shares`, at 95%
     method = "samples of the surrogate"
 
+    @property
+    def noise(self) -> Array:
+        """E[Var(Y | all inputs)] / Var(Y) with the ends of its interval, (3, columns)."""
+        return np.zeros((3, len(self.variance)))
+
     @abstractmethod
     def closed(self, members: Sequence[int]) -> Array:
         """Var(E[Y | the members]) / Var(Y)."""

@@ -1,0 +1,62 @@
+"""The event that an output exceeds a threshold, as an output of its own (Wei et al. 2012)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.composed import ComposedSurrogate, Composition
+from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for
+from pce_sa.surrogate.noisy import NoisySurrogate
+
+SAMPLING_TARGETS = (0.004, 0.02)  # for a scalar, and for each instant of a series
+PROBED_VALUES = 2**20
+ERROR_CORRELATION = 0.25  # as for a jump; see docs/methods.md
+
+
+@dataclass(frozen=True, eq=False)
+class _Event(Composition):
+    """1 or 0; or, for a stochastic model, its probability given the inputs."""
+
+    space: Space
+    fit: Fit
+    threshold: float
+
+    def __call__(self, x: Array) -> Array:
+        if isinstance(self.fit.surrogate, NoisySurrogate):
+            return self.fit.surrogate.chance_above(x, self.threshold)
+        return (self.fit(x) > self.threshold).astype(float)
+
+    @property
+    def cost(self) -> float:
+        return 5 * self.fit.surrogate.low_rank(1e-6)[3] + 100 * len(self.fit.error)
+
+
+def exceedance_fit(fit: Fit, threshold: float) -> Fit:
+    old, columns = fit.surrogate, len(fit.error)
+    function = _Event(old.space, fit, threshold)
+    chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[columns > 1])
+    count = 2 ** int(np.log2(np.clip(PROBED_VALUES / columns, 64, 2**15)))
+    x = old.space.at_scores(sobol_scores(count, len(old.space), np.random.default_rng(1)))
+    rmse, whole = np.sqrt(fit.error * old.variance) + 1e-300, chance.mean * (1 - chance.mean)
+    event: ComposedSurrogate | NoisySurrogate = chance
+    if isinstance(old, NoisySurrogate):
+        # The noise's distribution is known from so many residuals, and the mean to within rmse.
+        moved = old.chance_above(x, threshold + rmse) - old.chance_above(x, threshold - rmse)
+        mse = (moved**2).mean(axis=0) / 4 + whole / len(old.noise.residuals)
+        margins = np.array([margins_for(0.5, share_or_zero(mse, whole))] * 2)
+        rest = np.maximum(whole - chance.variance, 0)
+        event = NoisySurrogate(chance, replace(old.noise, variance=rest, margins=margins))
+    else:  # how often the surrogate's error would put a point on the wrong side
+        mse = special.ndtr(-abs(old(x) - threshold) / rmse).mean(axis=0)
+        if threshold in fit.limits:  # the points at a floor are no nearer to it than any others
+            mse = np.minimum(mse, np.sqrt(fit.error))
+    error = np.minimum(share_or_zero(mse, event.variance), 1)
+    correlation = 1.0 if isinstance(old, NoisySurrogate) else ERROR_CORRELATION
+    margins = np.minimum(margins_for(event.decomposition.shares, error, correlation), 1)
+    return replace(
+        fit, surrogate=event, error=error, margins=np.stack([margins] * 2, axis=1), limits=UNLIMITED
+    )

@@ -1,0 +1,1 @@
+"""Outputs that saturate, clip, jump or resonate, as simple functions put together."""

@@ -1,0 +1,152 @@
+"""A monotone transformation under which the output is simpler, learnt along with its prior.
+
+It is Box and Cox's (1964) power of the distance from an asymptote below the runs, above them, or
+both; with power 0 the last is a logit. The likelihood is a warped Gaussian process's (Snelson,
+Rasmussen and Ghahramani 2004).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.regression.evidence import IMPOSSIBLE, minimised
+from pce_sa.surrogate.shapes.latent import Engine, Fitted, Function
+
+BELOW, ABOVE, BOTH = (0,), (1,), (0, 1)
+KNOTS = 4000
+REACH = 10.0  # of predictions beyond the runs, in their range
+# The optimiser's units: of the power, and of the logarithm of an asymptote's distance.
+POWER_UNIT, DISTANCE_UNIT = 0.2, 0.5
+POLE_MARGIN = 10.0  # in errors of the fit
+POWER_SD = 2.0
+STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    inner: Function
+    knots: Array  # (2, KNOTS) values of `inner`, and the outputs that they stand for
+
+    def __call__(self, xi: Array) -> Array:
+        return np.interp(self.inner(xi), *self.knots)
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost + 200
+
+
+class Family:
+    """Its parameters are the power, and the distance of each side's asymptote from the runs."""
+
+    def __init__(self, y: Array, sides: tuple[int, ...]):
+        self.sides, self._ends, self._range = sides, (y.min(), y.max()), np.ptp(y)
+        self._inward = np.array([y - y.min(), y.max() - y])[list(sides)] / self._range
+        self._signs = np.array([1.0, -1.0])[list(sides)]
+
+    def _unpack(self, p: Array) -> tuple[float, Array]:
+        return float(np.clip(POWER_UNIT * p[0], -4, 3)), np.exp(
+            np.clip(DISTANCE_UNIT * p[1:], -40, 5)
+        )
+
+    def __call__(self, p: Array, runs: int) -> tuple[Array, float]:
+        """The values at unit variance, and what the first `runs` add to the deviance."""
+        power, distances = self._unpack(p)
+        v = self._inward + distances[:, None]
+        z = self._signs @ special.boxcox(v, power)
+        z = (z - z.mean()) / (sd := z.std())
+        slopes = np.log((v[:, :runs] ** (power - 1)).sum(axis=0) / sd)
+        # Without this prior, an asymptote that touches the outermost run has infinite likelihood.
+        prior = np.log1p(1 / distances).sum() + np.log1p(distances).sum() / 4
+        return z, float(-(runs - 1) * slopes.mean() + prior + (power / POWER_SD) ** 2 / 2)
+
+    def knots(self, p: Array, rmse: float) -> Array:
+        """`rmse` is that of the fit to the transformed values."""
+        power, distances = self._unpack(p)
+        raw = self._signs @ special.boxcox(self._inward + distances[:, None], power)
+        if len(self.sides) == 2:
+            t = np.linspace(np.log(distances[0]) - 12, 12 - np.log(distances[1]), KNOTS)
+            v = special.expit([t, -t]) * (1 + distances.sum())
+            z, y = (
+                self._signs @ special.boxcox(v, power),
+                self._ends[0] + (v[0] - distances[0]) * self._range,
+            )
+        else:
+            (distance,), (sign,) = distances, self._signs
+            v = np.geomspace(max(1e-6 * distance, distance - REACH), distance + 1 + REACH, KNOTS)
+            # A negative power has a pole. Where the fit's error could reach it, and no run has
+            # been, grow no faster than an exponential.
+            safe = v**power > POLE_MARGIN * abs(power) * rmse * raw.std()
+            inside = np.minimum(v, v.max(where=safe, initial=distance + 1)) if power < 0 else v
+            z = sign * (special.boxcox(inside, power) + inside**power * np.log(v / inside))
+            y = self._ends[self.sides[0]] + sign * (v - distance) * self._range
+        order = np.argsort(z, kind="stable")
+        return np.array([(z - raw.mean()) / raw.std(), y])[:, order]
+
+    def description(self, p: Array) -> str:
+        power, distances = self._unpack(p)
+        places = [
+            self._ends[k] - s * d * self._range
+            for k, s, d in zip(self.sides, self._signs, distances)
+        ]
+        low, *high = (
+            f"{round(place, 2 - int(np.floor(np.log10(self._range)))) + 0.0:g}" for place in places
+        )
+        if high:
+            return f"saturates towards {low} and {high[0]}"
+        how = "logarithm" if abs(power) < 0.1 else f"power {power:.2g}"
+        side = ("above", "below")[self.sides[0]]
+        return f"was fitted through the {how} of its distance {side} {low}"
+
+
+def likeliest_family(y: Array, inverse: Array) -> tuple[Family, Array, float]:
+    """Under a prior with this `inverse` kernel. Also its gain over no transformation."""
+    runs, found = len(inverse), []
+
+    def score(z: Array) -> float:
+        return (runs - 1) / 2 * float(np.log(z[:runs] @ inverse @ z[:runs]))
+
+    for sides in BELOW, ABOVE, BOTH:
+        family = Family(y, sides)
+
+        def deviance(p: Array, family: Family = family) -> float:
+            z, added = family(p, runs)
+            return score(z) + added
+
+        starts = [
+            np.array([power / POWER_UNIT, *[distance / DISTANCE_UNIT] * len(sides)])
+            for power in (-1, 0, 0.5)
+            for distance in (-15, -10, -6, -4, -2, 0)
+        ]
+        options: dict[str, Any] = {"xatol": 0.1, "fatol": 0.05, "maxfev": 100}
+        start = min(starts, key=deviance)
+        options["initial_simplex"] = start + np.vstack([0 * start, np.eye(len(start))])
+        best = optimize.minimize(deviance, start, method="Nelder-Mead", options=options)
+        found.append((best.fun, family, best.x))
+    value, family, p = min(found, key=lambda each: each[0])
+    untransformed = score((y - y.mean()) / y.std()) + (runs - 1) * np.log(y.std() / np.ptp(y))
+    return family, p, untransformed - value
+
+
+def fit_transformed(engine: Engine, xi: Array, family: Family, start: Array) -> Fitted:
+    size, runs = len(start), len(engine.y)
+
+    def joint(both: Array) -> tuple[float, Array]:
+        p, theta = both[:size], both[size:]
+        z, added = family(p, runs)
+        if not np.isfinite(added):
+            return IMPOSSIBLE + float(both @ both), 2 * both
+        engine.y = z[:runs, None]
+        value, by_theta = engine(theta)
+        moved = [family(p + step, runs) for step in STEP * np.eye(size)]
+        by_p = [((own - z)[:runs] @ engine.by_y[:, 0] + more - added) / STEP for own, more in moved]
+        return value + added, np.append(by_p, by_theta)
+
+    both = minimised(joint, minimised(joint, np.append(start, engine.start()))[0])[0]
+    z = family(both[:size], runs)[0]
+    inner = engine.fitted(both[size:], xi, z)
+    knots = family.knots(both[:size], float(np.std(inner.left_out - z)))
+    found = Transformed(inner.function, knots)
+    return Fitted(found, np.interp(inner.left_out, *knots), family.description(both[:size]))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pce_sa.errors import ModelError, StudyWarning, listing, warn
 from pce_sa.inputs.points import mismatches
 from pce_sa.inputs.space import Space
 from pce_sa.instants import as_text
+from pce_sa.parallel import run_all
 from pce_sa.report.verdict import AFTER, remedy
 from pce_sa.results.record import Record
 from pce_sa.runs.batch import Batch
@@ -31,6 +33,8 @@ from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
 from pce_sa.surrogate.quality import MAX_HALF_WIDTH, judge
 from pce_sa.surrogate.selection import fit_output
+
+SENT_VALUES = 2**20  # of an output, up to which another process may fit it
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,8 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     space, names = setting.space, _names(list(table.outputs))
     failed = _failed_runs(setting, points, table, names)
     findings = _failure_findings(table, failed)
-    fits = {}
+    fits = _fits(setting, points, table)
     for key, output in table.outputs.items():
-        layout = Layout.of(output.values.shape[1:], output.time)
-        fits[key] = setting.fits.get(key) or fit_output(
-            space, points, output.flat, layout, setting.seed, setting.align, output.steps
-        )
         if space.seeds:
             continue
         if marker := output.flat.shape[1] == 1 and likely_marker(output.flat):
@@ -101,6 +101,26 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         align=setting.align,
         origin=(points, setting.design),
     )
+
+
+def _fits(setting: Setting, points: Points, table: RunTable) -> dict[str, Fit]:
+    tasks = {
+        key: partial(
+            fit_output,
+            setting.space,
+            points,
+            output.flat,
+            Layout.of(output.values.shape[1:], output.time),
+            setting.seed,
+            setting.align,
+            output.steps,
+        )
+        for key, output in table.outputs.items()
+        if key not in setting.fits
+    }
+    light = all(output.values.size < SENT_VALUES for output in table.outputs.values())
+    found = {**setting.fits, **dict(zip(tasks, run_all(list(tasks.values()), light)))}
+    return {key: found[key] for key in table.outputs}
 
 
 def inferred_time_notes(table: RunTable) -> list[str]:

@@ -22,7 +22,8 @@ def deviance(kernel: Array, y: Array) -> tuple[float, Array, Array] | None:
     if failed or not np.isfinite(factor).all():
         return None
     inverse = lapack.dpotri(factor, lower=True)[0]
-    inverse += np.tril(inverse, -1).T
+    inverse += inverse.T  # dpotrf has cleared the other triangle
+    inverse.flat[:: len(y) + 1] /= 2
     to_mean, free = inverse.sum(axis=1), len(y) - 1
     inverse -= np.outer(to_mean, to_mean / to_mean.sum())
     solved = inverse @ y

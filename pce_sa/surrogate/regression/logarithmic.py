@@ -90,11 +90,9 @@ class Exponential:
         terms = unique_rows(np.vstack([product.indices[:half], likely[:half]]))[0][1:]
         design = Basis(space.variables, terms)(xi[:POINTS]).T
         # Shrinking each term by its fourth moment damps the ones that few points decide.
-        variances = (
-            1
-            / np.maximum((design**4).mean(axis=0), 1) ** 2
-            / np.maximum(1, 1 / (design**2).mean(axis=0)) ** 4
-        )
+        squares = design * design
+        fourth = np.einsum("nt,nt->t", squares, squares) / POINTS
+        variances = 1 / np.maximum(fourth, 1) ** 2 / np.maximum(1, 1 / squares.mean(axis=0)) ** 4
         model = LinearModel(space.variables, terms, design, variances, np.full(POINTS, 1e-4))
         correction = model.fit(rest[:POINTS])
         errors = [

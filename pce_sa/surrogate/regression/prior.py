@@ -8,7 +8,6 @@ gets extra[input, degree] on top. The sum over all terms then factorises into an
 log lam has a level and a decay with degree for each input, and penalised offsets.
 """
 
-import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -200,26 +199,23 @@ def largest_products(factors: Array, count: int) -> Array:
         logs = np.log(np.insert(factors, 0, 1, axis=1))
     ranked = np.argsort(-logs, axis=1, kind="stable")
     costs = logs.max(axis=1, keepdims=True) - np.take_along_axis(logs, ranked, axis=1)
-    axes = np.argsort(costs[:, 1], kind="stable")
-    cost = np.column_stack([costs[axes], np.full(len(axes), np.inf)]).tolist()
-    # A state lists (axis, rank) in rising axis. Each has at most three successors, and one parent.
-    found: list[tuple[tuple[int, int], ...]] = [()]
-    heap: list[tuple[float, tuple[tuple[int, int], ...]]] = [(cost[0][1], ((0, 1),))]
-    while heap and len(found) < count and heap[0][0] < np.inf:
-        total, state = heapq.heappop(heap)
-        found.append(state)
-        i, rank = state[-1]
-        heapq.heappush(
-            heap, (total + cost[i][rank + 1] - cost[i][rank], (*state[:-1], (i, rank + 1)))
+    axes, totals, choices = np.argsort(costs[:, 1], kind="stable"), np.zeros(1), []
+    # The best over some inputs extend the best over all but the last. The k-th rank of an input
+    # has k better ones, so only the first count / k of those can take it.
+    for cost in costs[axes]:
+        worst = totals[-1] if len(totals) == count else np.inf
+        sizes = np.searchsorted(totals, worst - cost[1:][cost[1:] < worst])
+        if not sizes.any():
+            break
+        sizes = np.append(len(totals), np.minimum(sizes, count // np.arange(2, len(sizes) + 2)))
+        rank, parent = (
+            np.repeat(np.arange(len(sizes)), sizes),
+            np.concatenate([*map(np.arange, sizes)]),
         )
-        if i + 1 < len(cost):
-            heapq.heappush(heap, (total + cost[i + 1][1], (*state, (i + 1, 1))))
-            if rank == 1:
-                heapq.heappush(
-                    heap, (total + cost[i + 1][1] - cost[i][1], (*state[:-1], (i + 1, 1)))
-                )
-    ranks = np.zeros((len(found), len(axes)), int)
-    entries = np.array([(row, *pair) for row, state in enumerate(found) for pair in state], int)
-    if len(entries):
-        ranks[entries[:, 0], axes[entries[:, 1]]] = entries[:, 2]
+        kept = np.argsort(totals[parent] + cost[rank], kind="stable")[:count]
+        totals = totals[parent[kept]] + cost[rank[kept]]
+        choices.append((parent[kept], rank[kept]))
+    ranks, rows = np.zeros((len(totals), len(axes)), int), np.arange(len(totals))
+    for axis, (parent, rank) in reversed(list(zip(axes, choices))):
+        ranks[:, axis], rows = rank[rows], parent[rows]
     return ranked[np.arange(len(axes)), ranks].astype(np.int16)

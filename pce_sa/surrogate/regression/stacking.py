@@ -125,10 +125,9 @@ def stack(
     `logarithmic` offers a third method: its space and points, and the output before centring.
     """
     full = fit_candidates(space.variables, xi, y)
-    parts, truncation, predict_logarithmic = [full.bayesian, full.sparse], [0.0, 0.0], None
-    if logarithmic and (found := _through_logarithm(space, full, y, *logarithmic, rng)):
-        parts, truncation, predict_logarithmic = [*parts, found[0]], [0, 0, found[1]], found[2]
-    held_out, active = np.full((len(parts), *y.shape), np.nan), np.ones(len(parts), bool)
+    third = logarithmic and _through_logarithm(space, full, y, *logarithmic, rng)
+    parts, truncation = [full.bayesian, full.sparse], np.zeros(3)
+    held_out, active = np.full((3, *y.shape), np.nan), np.array([True, True, bool(third)])
     # Along an unbounded input, most of the error shows in the outermost runs.
     unbounded = xi[:, [not np.isfinite(variable.bounds).all() for variable in space.variables]]
     outermost = [*unbounded.argmin(axis=0), *unbounded.argmax(axis=0)]
@@ -138,22 +137,31 @@ def stack(
         if np.ptp(y[train], axis=0).all():
             for k, fit in _refitted(full, space.variables, xi[train], y[train], active).items():
                 held_out[k, test] = fit(xi[test])
-            if predict_logarithmic and active[2]:
-                held_out[2, test] = predict_logarithmic(train, test)
+            if third and active[2]:
+                held_out[2, test] = third[1](train, test)
         tested = np.concatenate(folds[:done])
         residuals = np.clip(held_out[:, tested] - y[tested], -1e100, 1e100)
         errors = np.where(active, (residuals**2).mean(axis=(1, 2)) + truncation, np.inf)
-        if len(tested) >= DECIDING_RUNS:
+        decides = len(tested) >= DECIDING_RUNS
+        # Expanding the exponential is dear, so that waits until it has a chance.
+        if third and active[2] and len(parts) == 2 and (decides or done == len(folds)):
+            expansion, left_out = (
+                third[0]() if errors[2] <= CLEAR_LOSS * errors.min() else (parts[0], np.inf)
+            )
+            parts, active[2] = [*parts, expansion], left_out < y.var()
+            truncation[2], errors[2] = left_out if active[2] else 0, errors[2] + left_out
+        if decides:
             active &= errors <= CLEAR_LOSS * errors.min()
         seen = importance < MINOR_COMPONENT or np.isin(outermost, tested).all()
+        needed = 1.5 if errors.min() * importance > NEGLIGIBLE_ERROR / 20 else 1
         negligible = errors.min() * importance < NEGLIGIBLE_ERROR
-        if len(tested) >= 1.5 * DECIDING_RUNS and negligible and seen:
+        if len(tested) >= needed * DECIDING_RUNS and negligible and seen:
             break
-    weights = np.zeros(len(parts))
-    weights[active] = _best_weights(residuals[active], np.array(truncation)[active])
-    predicted = np.tensordot(weights, held_out, 1)
+    weights = np.zeros(3)
+    weights[active] = _best_weights(residuals[active], truncation[active])
+    predicted = np.tensordot(weights[active], held_out[active], 1)
     if not weights[0] and not any(w and part.variance.any() for w, part in zip(weights, parts)):
-        weights = np.eye(len(parts))[0]  # a fit with no terms would pass for a constant output
+        weights = np.eye(3)[0]  # a fit with no terms would pass for a constant output
     used = np.flatnonzero(weights)
     expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())
     mse = ((predicted - y)[tested] ** 2).mean(axis=0) + weights**2 @ truncation
@@ -170,8 +178,8 @@ def _through_logarithm(
     xi: Array,
     raw: Array,
     rng: np.random.Generator,
-) -> tuple[Expansion, float, Callable[[Array, Array], Array]] | None:
-    """exp(fit of log y) on the scale of `y`: its expansion, truncation, and fit to other rows."""
+) -> tuple[Callable[[], tuple[Expansion, float]], Callable[[Array, Array], Array]] | None:
+    """exp(fit of log y) on the scale of `y`: to get its expansion and truncation, and to refit."""
     logs, few = np.log(abs(raw)), prior_runs(len(space))
     scale, sign = float(y.std() / raw.std()), float(np.sign(raw[0, 0]))
     scale *= np.sign(np.vdot(y, raw - raw.mean()))
@@ -188,17 +196,20 @@ def _through_logarithm(
     log_jacobian = (logs[:few] - np.log(raw[:few].std() / logs[:few].std())).sum()
     if prior.deviance + log_jacobian > plain.prior.deviance + LOGARITHM_HANDICAP:
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        expansion, left_out = whole.expanded(space, plain.model.indices, rng)
-    if not left_out * scale**2 < y.var():
-        return None
-    coefficients = scale * expansion.coefficients
-    coefficients[0] += shift
+
+    def expand() -> tuple[Expansion, float]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            expansion, left_out = whole.expanded(space, plain.model.indices, rng)
+            coefficients = scale * expansion.coefficients
+        coefficients[0] += shift
+        return expansion.with_coefficients(coefficients), np.nan_to_num(
+            left_out * scale**2, nan=np.inf
+        )
 
     def predict(train: Array, test: Array) -> Array:
         return shift + scale * fitted(train)[1](xi[test])
 
-    return expansion.with_coefficients(coefficients), left_out * scale**2, predict
+    return expand, predict
 
 
 def _best_weights(residuals: Array, truncation: Array) -> Array:

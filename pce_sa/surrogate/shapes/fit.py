@@ -27,7 +27,7 @@ PROBES = 2048
 ERROR_CORRELATION = 0.25  # see docs/methods.md
 # A misplaced jump costs much squared error, but moves the variance little.
 JUMP_MARGIN = 0.75  # of that error
-SAMPLING_TARGETS = (5e-4, 5e-3)  # between these, a tenth of the root of the error
+SAMPLING_TARGETS = (8e-4, 5e-3)  # between these, a tenth of the root of the error
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class _Problem:
         return Runs(variables, self._xi[rows], self._y[rows], self._importance, self._plain.limits)
 
     def best(self) -> tuple[float, float, Fitted, Array] | None:
-        """The mean square error, its part at a jump, the fit, and each run as predicted without it."""
+        """The mean square error, its part at a jump, the fit, and its held-out predictions."""
         runs, screened = self._runs(self._folds >= 0), []
         for shape, handicap in SHAPES.items():
             if fitted := shape(runs):

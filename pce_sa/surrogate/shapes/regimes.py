@@ -13,6 +13,7 @@ from pce_sa.surrogate.shapes.sketch import Sketch
 
 LEAST_RUNS = 4  # in each regime
 ROUNDS = 6
+SMOOTH = 5e-3  # the error of one polynomial that leaves no room for a jump that matters
 CLEARLY = 0.1  # of one polynomial's error, that two must stay below
 JUMP = 3.0  # times the error within the regimes
 MISPLACED = 0.6  # of the runs of the smaller regime, that the classifier may get wrong
@@ -69,6 +70,8 @@ def find_regimes(sketch: Sketch, y: Array) -> Split | None:
     """By classification EM (Celeux and Govaert 1992), starting from gaps in the values."""
     y = (y - y.mean()) / y.std()
     _, alone, _ = sketch.fit(y, np.ones(len(y), bool))
+    if np.mean((y - alone) ** 2) < SMOOTH:
+        return None
     trend = sketch.linear @ np.linalg.lstsq(sketch.linear, y)[0]
     starts = [_above_widest_gap(y), _above_widest_gap(y - trend), y > alone]
     best, least = None, CLEARLY * float(np.mean((y - alone) ** 2))

@@ -20,6 +20,7 @@ from .results.distribution import OutputDistribution as OutputDistribution
 from .results.effects import Effect as Effect
 from .results.importance import RegressionImportance as RegressionImportance
 from .results.morris import MorrisEffects as MorrisEffects
+from .results.overview import Overview as Overview
 from .results.quality import Quality as Quality
 from .results.result import Result as Result
 from .results.shapley import ShapleyEffects as ShapleyEffects

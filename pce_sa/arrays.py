@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
+LONG = 4096  # columns, beyond which an output is kept in its principal components
 EPSILON = np.finfo(float).eps
 
 
@@ -24,4 +25,5 @@ def share(part: Array, whole: Array) -> Array:
 
 
 def share_or_zero(part: Array, whole: Array) -> Array:
-    return np.nan_to_num(share(part, whole))
+    found = share(part, whole)
+    return found if np.isfinite(found).all() else np.nan_to_num(found)

@@ -12,7 +12,8 @@ IDLE_SECONDS = 15
 
 def run_all(tasks: Sequence[Callable[[], T]], light: bool = True) -> list[T]:
     """Their results, in order. Tasks that are not `light` carry too much data to be sent."""
-    found, start = [], time.perf_counter()
+    found: list[T] = []
+    start = time.perf_counter()
     for done, task in enumerate(tasks):
         left = len(tasks) - done
         if (

@@ -30,6 +30,7 @@ KeepRuns = Annotated[
 Export = Annotated[
     Path | None, typer.Option(help="Also write the indices to this .csv or .json file.")
 ]
+Detail = Annotated[bool, typer.Option("--detail", help="Print every output in full.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, . or , where it is ambiguous.")
@@ -133,6 +134,7 @@ def run(
     ] = False,
     keep_runs: KeepRuns = False,
     export: Export = None,
+    detail: Detail = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Run a study, or resume it; print the summary, and write the result and the report."""
@@ -142,6 +144,7 @@ def run(
         loaded.report_path,
         loaded.run(rerun_failed=rerun_failed, keep_runs=keep_runs, **_workers(workers)),
         export,
+        detail,
     )
 
 
@@ -167,7 +170,10 @@ def status(study: StudyPath, as_json: Json = False) -> console.Reply:
         for why, count in list(found["failures"].items())[:5]
     ]
     if result:
-        lines += ["", progress_text(result._all, provisional=bool(found["left"]))]
+        lines += [
+            "",
+            progress_text(result._shown, result.overview(), provisional=bool(found["left"])),
+        ]
     return console.Reply("\n".join(lines), found | {"outputs": result and _data(result)["outputs"]})
 
 
@@ -247,6 +253,7 @@ def fit(
     encoding: Encoding = None,
     table_number: TableNumber = None,
     export: Export = None,
+    detail: Detail = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Analyse a table of finished runs; write the result and the report.
@@ -262,7 +269,7 @@ def fit(
         paths = [path for path in (study, table, outputs_table) if path]
         result = fit_tables(paths, outputs or (), ignore or (), failed_values or (), **reading)
         return _delivered(
-            paths[-1].with_suffix(".pcesa"), paths[-1].with_suffix(".html"), result, export
+            paths[-1].with_suffix(".pcesa"), paths[-1].with_suffix(".html"), result, export, detail
         )
     if table is None or outputs or ignore or failed_values:
         raise InputError(
@@ -271,7 +278,7 @@ def fit(
         )
     loaded = _study(study, export)
     result = loaded.fit(table, outputs_table, **reading)
-    return _delivered(loaded.result_path, loaded.report_path, result, export)
+    return _delivered(loaded.result_path, loaded.report_path, result, export, detail)
 
 
 @app.command()
@@ -381,12 +388,15 @@ def _data(result: Any) -> dict[str, Any]:
     return as_data(*parts_of(result))
 
 
-def _delivered(saved: Path, page: Path, result: Any, export: Path | None) -> console.Reply:
+def _delivered(
+    saved: Path, page: Path, result: Any, export: Path | None, detail: bool = False
+) -> console.Reply:
     result.save(saved)
     result.report(page)
     if export:
         result.export(export)
-    text = f"{result}\n\nWrote {console.short(saved)} and {console.short(page)}."
+    text = result.summary(detail=detail or None)
+    text += f"\n\nWrote {console.short(saved)} and {console.short(page)}."
     return console.Reply(text, _data(result) | {"result": saved, "report": page})
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array
 from pce_sa.errors import InputError
+from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded
 from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.space import Space
@@ -37,14 +38,18 @@ def save_record(record: Record, path: PathLike) -> None:
     for k, (name, fit) in enumerate(record.fits.items()):
         chaos = fit.surrogate.polynomial
         expansion, direct = chaos.expansion, chaos.space.direct
-        arrays |= {
+        is_long = len(fit.error) > max(LONG, 2 * record.runs)
+        short = (
+            packed(record.values[name], expansion, fit.held_out) if is_long and not direct else {}
+        )
+        arrays |= {f"{k}/{part}": array for part, array in short.items()} | {
             f"{k}/indices": expansion.indices,
-            f"{k}/coefficients": expansion.coefficients,
+            f"{k}/coefficients": None if short else expansion.coefficients,
             f"{k}/direct_indices": chaos.function.indices if direct else None,
             f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
             f"{k}/error": fit.error,
-            f"{k}/margins": fit.margins,
-            f"{k}/held_out": fit.held_out,
+            f"{k}/margins": rounded_up(fit.margins) if is_long else fit.margins,
+            f"{k}/held_out": None if short else fit.held_out,
             f"{k}/time": fit.layout.time,
             f"{k}/values": record.values[name],
         }
@@ -138,7 +143,18 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             array(f"{k}/direct_{part}", optional=True) for part in ("indices", "coefficients")
         ]
         values[output["name"]] = array(f"{k}/values")
-        expansion = Expansion(variables, array(f"{k}/indices"), array(f"{k}/coefficients"))
+        indices, held_out = array(f"{k}/indices"), array(f"{k}/held_out", optional=True)
+        if (weights := array(f"{k}/term_weights", optional=True)) is None:
+            expansion = Expansion(variables, indices, array(f"{k}/coefficients"))
+        else:
+            expansion, held_out = unpacked(
+                values[output["name"]],
+                Expansion(variables, indices, np.insert(weights, 0, 0, axis=0)),
+                *(
+                    array(f"{k}/{part}", optional=True)
+                    for part in ("mean", "varies", "held_out_weights")
+                ),
+            )
         function = None if direct[0] is None else Expansion(variables, *direct)
         surrogate: Surrogate = PolynomialChaos(space, expansion, function)
         if composed := output.get("composed"):
@@ -155,11 +171,11 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             Layout(tuple(output["shape"]), *time),
             method=output["method"],
             error=array(f"{k}/error"),
-            margins=array(f"{k}/margins"),
+            margins=array(f"{k}/margins").astype(float),
             caveats=tuple(output["doubts"]),
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
-            held_out=array(f"{k}/held_out", optional=True),
+            held_out=held_out,
             limits=tuple(output.get("limits", UNLIMITED)),
         )
     return Record(

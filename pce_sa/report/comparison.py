@@ -105,7 +105,7 @@ def plot_difference(
     ax: Axes | None, sobol: SobolIndices, gaps: Mapping[str, Array], reference: str
 ) -> Axes:
     ax = style.axes(ax)
-    time = style.abscissa(ax, sobol._info.layout)
+    time = style.abscissa(ax, sobol._info)
     for k, label in enumerate(label for label in gaps if label != reference):
         shade = str(0.55 * (k // len(style.DASHES) % 2))
         ax.semilogy(

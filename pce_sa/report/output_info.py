@@ -1,6 +1,7 @@
 """What a table or plot needs to know of the output that it shows."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from pce_sa.errors import listing, warn
@@ -17,6 +18,7 @@ class OutputInfo:
     trusted: bool = True
     aggregated_trusted: bool = True
     columns: tuple[str, ...] = ()  # the names along its last axis, if it is a table
+    units: Mapping[str, str] = field(default_factory=dict)  # by name, and of "time"
     mode: str = ""  # ", aggregated" or ", cumulative", for a title
 
     def as_mode(self, mode: str) -> Self:

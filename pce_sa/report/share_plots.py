@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_BARS = 40
 MAX_LINES = 8
 MAX_PAIRED = 12
+MAX_RUNS, SHOWN_INSTANTS = 50, 2000
 
 
 def bars(
@@ -80,7 +81,7 @@ def lines(
     title: str,
 ) -> Axes:
     ax = style.axes(ax, 4.2)
-    time = style.abscissa(ax, info.layout)
+    time = style.abscissa(ax, info)
     leaders, others = _leaders(values)
     for i in leaders:
         colour, marker = style.colour(info, i), "o" if len(time) < 12 else None
@@ -117,7 +118,7 @@ def stack(
 ) -> Axes:
     """`rest` names the share that the values leave of 1."""
     ax = style.axes(ax, 4.2)
-    time, floor = style.abscissa(ax, info.layout), np.zeros(values.shape[1])
+    time, floor = style.abscissa(ax, info), np.zeros(values.shape[1])
     leaders, others = _leaders(values)
     layers = [
         (values[i], info.names[i], style.colour(info, i), style.hatch(info, i)) for i in leaders
@@ -159,11 +160,36 @@ def _finish_over_time(
             label="sd (right axis)",
         )
         beside.set_ylim(0, 1.05 * spread.max())
-        beside.set_ylabel(style.label(f"sd of {info.output}"))
+        beside.set_ylabel(style.quantity(info, f"sd of {info.output}"))
         beside.spines["top"].set_visible(False)
         beside.margins(x=0)
     style.legend_below(ax, style.legend_columns([*names, "sd (right)"]), handles=handles)
     style.title(ax, title, info)
+    return ax
+
+
+def runs(ax: Axes | None, info: OutputInfo, values: Array) -> Axes:
+    """The model's own series, with those of the lowest and highest mean in colour."""
+    from matplotlib.collections import LineCollection
+
+    ax, good = style.axes(ax), np.flatnonzero(~np.isnan(values[:, 0]))
+    time, means = style.abscissa(ax, info), values.mean(axis=1)
+    step = len(time) // SHOWN_INSTANTS + 1
+    curves = [np.column_stack([time, values[row]])[::step] for row in good[:MAX_RUNS]]
+    ax.add_collection(LineCollection(curves, colors="#777777", linewidths=0.5, alpha=0.5))
+    for row, colour, name in (
+        (np.nanargmin(means), 0, "lowest"),
+        (np.nanargmax(means), 3, "highest"),
+    ):
+        ax.plot(
+            time[::step],
+            values[row, ::step],
+            color=style.COLOURS[colour],
+            label=f"{name} mean: run {row}",
+        )
+    ax.set_ylabel(style.quantity(info))
+    style.legend_below(ax, 2)
+    style.title(ax, f"{len(curves)} of the {len(good):,} runs of {info.output}")
     return ax
 
 
@@ -210,7 +236,7 @@ def field_map(
     if layout.time is not None:
         axis = (ax.yaxis, ax.xaxis)[layout.time_axis]
         axis.set_label_text("")
-        along[layout.time_axis] = style.time_axis(axis, layout)
+        along[layout.time_axis] = style.time_axis(axis, info)
     top = 1 if scale == "share of variance" else None
     mesh = ax.pcolormesh(
         along[1],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,6 @@ from pce_sa.errors import InputError
 from pce_sa.instants import DATE
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import printable
-from pce_sa.surrogate.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +43,11 @@ def axes(ax: Axes | None, height: float = 3.8) -> Axes:
 
         ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in ax.xaxis, ax.yaxis:  # few and short enough labels not to collide
+        if axis.get_scale() == "linear" and not axis.have_units():
+            with contextlib.suppress(AttributeError):  # the user's axes may have other formatters
+                axis.get_major_formatter().set_powerlimits((-3, 5))  # type: ignore[attr-defined]
+                axis.get_major_locator().set_params(nbins=5)  # type: ignore[call-arg]
     return ax
 
 
@@ -73,6 +78,14 @@ def label(text: object, most: int = 22) -> str:
     if len(plain) > most:
         plain = plain[: most // 2 - 1] + "…" + plain[-(most // 2) :]
     return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
+
+
+def quantity(info: OutputInfo, text: str = "", of: str = "", per: bool = False) -> str:
+    """An axis label, with the unit of the input `of`, or else of the output."""
+    unit = info.units.get(of or info.output, "")
+    return label(text or of or info.output, 34) + f" ({'per ' * per}{label(unit).strip()})" * bool(
+        unit
+    )
 
 
 def key(text: object) -> str:
@@ -110,28 +123,30 @@ def legend_columns(names: Sequence[str]) -> int:
     return int(np.clip(66 // (min(max(map(len, names)), LEGEND_LETTERS) + 6), 1, 5))
 
 
-def abscissa(ax: Axes, layout: Layout) -> Array:
+def abscissa(ax: Axes, info: OutputInfo) -> Array:
     """Label the axis along which a series runs, and give its values."""
+    layout = info.layout
     if len(layout.shape) != 1:
         raise InputError(f"This plot is for a series; the output has shape {layout.shape}.")
     ax.margins(x=0)
     if layout.time is None:
         ax.set_xlabel("index")
         return np.arange(layout.shape[0])
-    return time_axis(ax.xaxis, layout)
+    return time_axis(ax.xaxis, info)
 
 
-def time_axis(axis: Any, layout: Layout) -> Array:
+def time_axis(axis: Any, info: OutputInfo) -> Array:
     """Label an axis with dates, durations or numbers, and give the places of the instants."""
     from matplotlib import dates
 
+    layout = info.layout
     assert layout.time is not None
     if layout.time_kind.startswith(DATE):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return dates.date2num(layout.instants.tz_localize(None).to_numpy())
-    unit, size = "", 1
+    unit, size = label(info.units.get("time", "")).strip(), 1
     if layout.time_kind:
         units = ("days", 86400), ("h", 3600), ("min", 60), ("s", 0)
         unit, size = next(each for each in units if np.ptp(layout.time) >= 3 * each[1])

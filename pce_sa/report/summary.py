@@ -14,9 +14,11 @@ from pce_sa.runs.outputs import TIME_NAMES
 
 if TYPE_CHECKING:
     from pce_sa.results.output import OutputResult
+    from pce_sa.results.overview import Overview
     from pce_sa.results.record import Record
 
-FIXABLE = 0.01  # the most variance that all fixable inputs may hold together
+DETAILED_LINES, LINES_AN_OUTPUT = 50, 10  # a screenful, and what each takes beside its inputs
+ADVISED, MAX_SHAPED = 3, 6  # outputs, in a brief summary
 WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
 
 
@@ -36,10 +38,10 @@ def spread_sentence(record: Record, found: OutputResult) -> str:
 
 
 def drivers_sentence(found: OutputResult) -> str:
-    if found.space.blocks:
-        shares, kind = found.shapley().aggregated().effects, "Shapley effects"
-    else:
-        shares, kind = found.sobol().aggregated().total_order, "total indices"
+    shares, kind = (
+        found.importance_shares,
+        "Shapley effects" if found.space.blocks else "total indices",
+    )
     sentence = f"It is driven by {_leaders(found, shares)}, going by the {kind}."
     sentence = sentence if shares.any() else "No input is seen to move its mean."
     joint, sobol = interaction_share(found), found.sobol().aggregated()
@@ -62,7 +64,7 @@ def _limits_in_words(found: OutputResult) -> str:
         if np.isfinite(end):
             parts.append("zero" if end == 0 else f"at its {name} of {end:g}")
             if scalar and found.surrogate.description:
-                chance = found.distribution().cdf(
+                chance = found.shown_distribution().cdf(
                     end if name == "floor" else np.nextafter(end, -np.inf)
                 )
                 parts[-1] += f" in {chance if name == 'floor' else 1 - chance:.0%} of cases"
@@ -89,29 +91,6 @@ def _leaders(found: OutputResult, shares: Array) -> str:
     return in_words([f"{found.space.names[i]} ({percent(shares[i])})" for i in leaders])
 
 
-def fixable_sentence(found: OutputResult) -> str:
-    """Judged by the upper ends of the intervals, at the instant where each input matters most."""
-    variance = found.surrogate.variance
-    upper = np.nan_to_num(found.sobol().total_order_interval[1]).reshape(len(found.space), -1)
-    worst = (upper * variance).max(axis=1) / variance.max()
-    if found.space.blocks:  # an input that its neighbours can stand in for still matters
-        worst = np.maximum(worst, found.shapley().aggregated().interval[1])
-    order = ranking(worst)[::-1]
-    fixable = [
-        found.space.names[i] for i, total in zip(order, np.cumsum(worst[order])) if total <= FIXABLE
-    ]
-    trusted = found.quality.aggregated_trusted
-    if not fixable or not trusted:
-        return "No input can safely be fixed" + ("." if trusted else " on this evidence.")
-    together = "it holds" if len(fixable) == 1 else "together they hold"
-    if found.space.seeds:
-        together = "in the mean response " + together
-    return (
-        f"{in_words(sorted(fixable, key=found.space.names.index), 30)} can be "
-        f"fixed: {together} under {FIXABLE:.0%} of the variance."
-    )
-
-
 def measuring_sentence(found: OutputResult) -> str:
     gain = 1 - found.sd_if_halved
     best = [i for i in ranking(gain)[:3] if gain[i] >= WORTH_MEASURING]
@@ -124,14 +103,14 @@ def measuring_sentence(found: OutputResult) -> str:
     )
 
 
-def answer(record: Record, found: OutputResult) -> list[str]:
-    """What drives the output, what can be fixed, and what to measure better."""
+def answer(record: Record, found: OutputResult, alone: Overview | None) -> list[str]:
+    """What drives the output and what to measure better; and, if it is `alone`, what to fix."""
     if not found.surrogate.variance.any():
         return [spread_sentence(record, found)]
     sentences = [
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
         form_sentence(found),
-        fixable_sentence(found),
+        alone._fixable_sentence() if alone else "",
         measuring_sentence(found),
     ]
     return list(filter(None, sentences))
@@ -172,9 +151,10 @@ def runs_sentence(record: Record) -> str:
     return f"{record.runs:,} runs from {record.design}{failed}"
 
 
-def progress_text(results: Sequence[OutputResult], provisional: bool) -> str:
+def progress_text(results: Sequence[OutputResult], overview: Overview, provisional: bool) -> str:
     """The leading indices alone, for a study that is under way."""
     tables = [without_trust(found.leading()._table(), found) for found in results]
+    tables = tables if len(results) <= ADVISED else [replace(overview._table(), notes=())]
     mark = "Provisional: " * provisional
     return "\n\n".join(replace(table, title=mark + table.title).text() for table in tables)
 
@@ -192,26 +172,59 @@ def worth_showing(record: Record, results: Sequence[OutputResult]) -> list[Outpu
     ]
 
 
-def _summary(record: Record, results: Sequence[OutputResult]) -> list[Table]:
-    parts = [
-        Table(
-            ": ".join(filter(None, [record.annotations.title, runs_sentence(record)])),
-            [],
-            [],
-            record.notes,
-        )
-    ]
-    for found in worth_showing(record, results):
-        parts += [
-            *index_tables(record, found),
-            Table("", [], [], [*answer(record, found), found.quality.advice]),
-        ]
+def _summary(
+    record: Record, results: Sequence[OutputResult], overview: Overview, detail: bool | None
+) -> list[Table]:
+    """With `detail` None, each output has its own tables only if they are few."""
+    title = ": ".join(filter(None, [record.annotations.title, runs_sentence(record)]))
+    parts, several = [Table(title, [], [], record.notes)], len(results) > 1
+    if several:
+        parts.append(overview._table())
+    rows = sum(len(found.space) + LINES_AN_OUTPUT for found in results)
+    if not (detail or not several or (detail is None and rows <= DETAILED_LINES)):
+        return [*parts, Table("", [], [], _in_brief(results))]
+    for found in results:
+        sentences = [*answer(record, found, None if several else overview), found.quality.advice]
+        parts += [*index_tables(record, found), Table("", [], [], sentences)]
     return parts
 
 
-def summary_text(record: Record, results: Sequence[OutputResult]) -> str:
-    return "\n\n".join(part.text() for part in _summary(record, results))
+def _in_brief(results: Sequence[OutputResult]) -> list[str]:
+    doubtful = sorted(
+        (f for f in results if not f.quality.trusted), key=lambda f: -f.quality.half_width
+    )
+    widest = max((f.quality.half_width for f in results if f.quality.trusted), default=None)
+    sentences = (
+        [f"The trusted indices are good to about {max(widest, 1e-12):.1g}."]
+        if widest is not None
+        else []
+    )
+    sentences += [f"{found.output}: {found.quality.advice}" for found in doubtful[:ADVISED]]
+    if noisy := [
+        f"{found.output} {percent(float(found.sobol().aggregated().noise))}"
+        for found in results
+        if found.space.seeds and found.surrogate.variance.any()
+    ]:
+        sentences.append(f"The share of noise is: {in_words(noisy, 20)}.")
+    shaped = [
+        f"{found.output} {found.surrogate.description}"
+        for found in results
+        if found.surrogate.description
+    ]
+    sentences += [
+        f"{'; '.join(shaped[:MAX_SHAPED])}{'; and more' * (len(shaped) > MAX_SHAPED)}."
+    ] * bool(shaped)
+    return [
+        *sentences,
+        "For each output in full, print result.summary(detail=True), or add --detail.",
+    ]
 
 
-def summary_html(record: Record, results: Sequence[OutputResult]) -> str:
-    return "".join(part.html() for part in _summary(record, results))
+def summary_text(
+    record: Record, results: Sequence[OutputResult], overview: Overview, detail: bool | None
+) -> str:
+    return "\n\n".join(part.text() for part in _summary(record, results, overview, detail))
+
+
+def summary_html(record: Record, results: Sequence[OutputResult], overview: Overview) -> str:
+    return "".join(part.html() for part in _summary(record, results, overview, None))

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FEW_HITS = 10
+SHOWN_COLUMNS = 600
 FAR_OUTSIDE = 0.1  # of the runs' widest range
 POOR_FIT = 0.1  # root mean square error over sd
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -174,7 +175,27 @@ class OutputDistribution(MethodResult):
             _info=replace(self._info, layout=Layout(())),
             mean=self.mean.ravel()[column],
             std=self.std.ravel()[column],
-            _sample=self._sample.column(column),
+            _sample=self._sample.columns(np.array([column])),
+            _rmse=self._rmse[pick],
+            _observed=self._observed[:, pick],
+        )
+
+    def _thinned(self) -> Self:
+        """A long output at as many places as a plot can show."""
+        layout, count = self._info.layout, self._rmse.size
+        if count <= SHOWN_COLUMNS:
+            return self
+        pick = np.linspace(0, count - 1, SHOWN_COLUMNS).round().astype(int)
+        along = (
+            layout.time if len(layout.shape) == 1 and layout.time is not None else np.arange(count)
+        )
+        layout = replace(layout, shape=(len(pick),), time=along[pick], time_axis=0)
+        return replace(
+            self,
+            _info=replace(self._info, layout=layout),
+            mean=self.mean.ravel()[pick],
+            std=self.std.ravel()[pick],
+            _sample=self._sample.columns(pick),
             _rmse=self._rmse[pick],
             _observed=self._observed[:, pick],
         )
@@ -200,11 +221,8 @@ class OutputDistribution(MethodResult):
             [f"{level:.0%} quantile", number(value, sd)]
             for level, value in zip(LEVELS, one._quantile(LEVELS))
         ]
-        caveat = (
-            self._band_caveat(self._quantile([LEVELS[0], LEVELS[-1]]))
-            if self._is_poor.any()
-            else ""
-        )
+        few = self._thinned()
+        caveat = few._band_caveat(few._quantile(LEVELS[::6])) if few._is_poor.any() else ""
         notes = [f"From {self.samples:,} samples of the surrogate.", caveat, self._info.trust]
         return Table(
             f"Distribution of {self._info.output}{where}", ["statistic", "value"], rows, notes
@@ -229,7 +247,11 @@ class OutputDistribution(MethodResult):
             raise InputError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
         if kind == "map":
             return share_plots.field_map(
-                ax, self._info, self.std, f"Spread of {self._info.output}", "standard deviation"
+                ax,
+                self._info,
+                self.std,
+                f"Spread of {self._info.output}",
+                style.quantity(self._info, "standard deviation"),
             )
         ax = style.axes(ax)
         if kind == "fan":
@@ -246,8 +268,9 @@ class OutputDistribution(MethodResult):
         return ax
 
     def _fan(self, ax: Axes) -> None:
-        time, bands = style.abscissa(ax, self._info.layout), self._quantile(LEVELS)
-        if self._band_caveat(bands):
+        time, few = style.abscissa(ax, self._info), self._thinned()
+        time = time[np.linspace(0, len(time) - 1, few._rmse.size).round().astype(int)]
+        if few._band_caveat(bands := few._quantile(LEVELS)):
             ax.text(
                 0.99,
                 0.02,
@@ -266,7 +289,7 @@ class OutputDistribution(MethodResult):
                 label=f"{1 - 2 * LEVELS[k]:.0%}",
             )
         ax.plot(time, bands[3], color=style.INK, linewidth=1, label="median")
-        ax.set_ylabel(style.label(self._info.output))
+        ax.set_ylabel(style.quantity(self._info))
 
     def _curve(self, ax: Axes, kind: str, threshold: float | None) -> None:
         low, high = self._quantile([0.001, 0.999])
@@ -281,8 +304,10 @@ class OutputDistribution(MethodResult):
                 )
         ax.set_ylim(bottom=0)
         ax.set(
-            xlabel=style.label(self._info.output),
-            ylabel="density" if kind == "density" else "probability",
+            xlabel=style.quantity(self._info),
+            ylabel=style.quantity(self._info, "density", per=True)
+            if kind == "density"
+            else "probability",
         )
 
 

@@ -25,17 +25,18 @@ class Effect(MethodResult):
     axes: tuple[Array, ...]  # the values of each input, or a Choice's labels
     values: Array  # one axis an input, then the output's shape
 
-    def _shown(self) -> tuple[Array, str]:
+    def _shown(self) -> tuple[Array, str, str]:
+        """The values at one instant, their title, and the part of that which names the instant."""
         flat = self.values.reshape(*map(len, self.axes), -1)
         column, where = most_variable(
             self._info.layout, flat.reshape(-1, flat.shape[-1]).std(axis=0)
         )
-        return flat[
-            ..., column
-        ], f"Mean of {self._info.output} given {' and '.join(self.inputs)}{where.split(',')[0]}"
+        where = where.removesuffix(", where it varies most")
+        title = f"Mean of {self._info.output} given {' and '.join(self.inputs)}{where}"
+        return flat[..., column], title, where
 
     def _table(self) -> Table:
-        values, title = self._shown()
+        values, title, _ = self._shown()
         picks = [
             np.unique(
                 np.linspace(0, len(axis) - 1, 30 if axis.dtype == object else 5).round().astype(int)
@@ -72,7 +73,7 @@ class Effect(MethodResult):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A curve or a coloured surface; for a series, at the instant of the largest effect."""
-        (values, title), ax = self._shown(), style.axes(ax)
+        (values, title, _), ax = self._shown(), style.axes(ax)
         places = [np.arange(len(axis)) if axis.dtype == object else axis for axis in self.axes]
         if len(places) == 1:
             look = "o" if self.axes[0].dtype == object else "o-" if len(values) < 20 else "-"
@@ -82,14 +83,14 @@ class Effect(MethodResult):
                 look,
                 color=style.colour(self._info, self.names.index(self.inputs[0])),
             )
-            ax.set_ylabel(style.label(self._info.output))
+            ax.set_ylabel(style.quantity(self._info))
         else:
             mesh = ax.pcolormesh(
                 *places, values.T, cmap="viridis", shading="nearest", rasterized=True
             )
-            ax.figure.colorbar(mesh, ax=ax, label=style.label(self._info.output))
+            ax.figure.colorbar(mesh, ax=ax, label=style.quantity(self._info))
         for side, name, axis, at in zip((ax.xaxis, ax.yaxis), self.inputs, self.axes, places):
-            side.set_label_text(style.label(name))
+            side.set_label_text(style.quantity(self._info, of=name))
             if axis.dtype == object:
                 side.set_ticks(at, [style.label(value) for value in axis])
         style.title(ax, title, self._info)

@@ -219,7 +219,10 @@ class RegressionImportance(MethodResult):
                 color=style.COLOURS[3],
                 label="local mean ± 2 sd" if side > 0 else None,
             )
-        ax.set(xlabel="linear fit", ylabel="residual")
+        ax.set(
+            xlabel=style.quantity(self._info, "linear fit"),
+            ylabel=style.quantity(self._info, "residual"),
+        )
         style.legend_below(ax, 1)
         name = (
             self.column_names[column]

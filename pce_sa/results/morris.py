@@ -140,8 +140,8 @@ class MorrisEffects(MethodResult):
         ax.set(
             xlim=(0, right),
             ylim=(0, top),
-            xlabel="mu* (size of the effect)",
-            ylabel="sigma (its variation)",
+            xlabel=style.quantity(self._info, "mu*, size of the effect"),
+            ylabel=style.quantity(self._info, "sigma, its variation"),
         )
         style.legend_below(ax, style.legend_columns(self.names))
         style.title(ax, self._heading(), self._info)

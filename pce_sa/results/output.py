@@ -33,6 +33,7 @@ from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.surrogate.quality import judge
 
 VALIDATION_POINTS = 3000
+SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
 
 
 class OutputResult:
@@ -46,9 +47,13 @@ class OutputResult:
         self.x = record.x
         validation = partial(_validation, fit, record.x, values)
         forecast = partial(_forecast, fit, record.x, values)
-        self.quality = quality = Quality.of(output, fit, validation, forecast)
+        self.quality = quality = Quality.of(
+            output, fit, validation, forecast, record.annotations.units
+        )
         trust = quality.advice, record.palette, quality.trusted, quality.aggregated_trusted
-        self.info = OutputInfo(self.space.names, output, fit.layout, *trust, columns)
+        self.info = OutputInfo(
+            self.space.names, output, fit.layout, *trust, columns, record.annotations.units
+        )
         self._shapley: dict[int, Array] = {}
         self._sample: tuple[tuple[int | None, int], OutputSample] | None = None
 
@@ -83,6 +88,10 @@ class OutputResult:
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
 
+    def shown_distribution(self) -> OutputDistribution:
+        """From as many samples as a plot or a sentence needs."""
+        return self.distribution(SHOWN_SAMPLES[bool(self.layout.shape)])
+
     def exceedance_sobol(self, threshold: float) -> SobolIndices:
         fit = exceedance_fit(self.fit, threshold)
         verdict = judge(fit)
@@ -104,6 +113,13 @@ class OutputResult:
 
     def leading(self) -> SobolIndices | ShapleyEffects:
         return self.shapley() if self.space.blocks else self.sobol()
+
+    @cached_property
+    def importance_shares(self) -> Array:
+        """Aggregated total indices, or under dependence Shapley effects."""
+        if self.space.blocks:
+            return self.shapley().aggregated().effects
+        return self.sobol().aggregated().total_order
 
     def importance(self) -> RegressionImportance:
         self.space.require_independent("Regression importance")
@@ -156,8 +172,12 @@ def _validation(fit: Fit, x: Array | None, values: Array) -> tuple[Array, Array,
     elif x is None:
         return values[:0], values[:0], "surrogate (see the result before what_if)"
     else:
-        rows = np.random.default_rng(0).permutation(len(x))[:500]
+        rows = np.random.default_rng(0).permutation(len(x))[
+            : max(min(500, 2**22 // values.shape[1]), 5)
+        ]
         predicted, values, what = fit.surrogate(x[rows]), values[rows], "surrogate at its own nodes"
+    step = values.shape[1] // VALIDATION_POINTS + 1
+    values, predicted = values[:, ::step], predicted[:, ::step]
     known = np.flatnonzero(np.isfinite(predicted + values))
     shown = np.random.default_rng(0).choice(
         known, min(len(known), VALIDATION_POINTS), replace=False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -40,11 +40,16 @@ class Quality(MethodResult):
 
     @classmethod
     def of(
-        cls, output: str, fit: Fit, validation: Validation, forecast: Callable[[float], int | None]
+        cls,
+        output: str,
+        fit: Fit,
+        validation: Validation,
+        forecast: Callable[[float], int | None],
+        units: Mapping[str, str],
     ) -> Quality:
         verdict, layout = judge(fit), fit.layout
         return cls(
-            _info=OutputInfo(fit.surrogate.space.names, output, layout),
+            _info=OutputInfo(fit.surrogate.space.names, output, layout, units=units),
             error=verdict.error,
             trusted=verdict.trusted,
             aggregated_trusted=verdict.aggregated_trusted,
@@ -105,6 +110,6 @@ class Quality(MethodResult):
             linewidths=0,
             rasterized=model.size > 500,
         )
-        ax.set(xlabel="model", ylabel=what)
+        ax.set(xlabel=style.quantity(self._info, "model"), ylabel=style.quantity(self._info, what))
         style.title(ax, f"Surrogate against model for {self.output}")
         return ax

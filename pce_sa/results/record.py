@@ -1,7 +1,7 @@
 """Everything behind a result, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pce_sa.arrays import Array
@@ -43,6 +43,10 @@ class Record:
     align: bool = True
     #: The points with their structure, and their design. A loaded record finds them out anew.
     origin: tuple[Points, Any] | None = None
+
+    def without_outputs(self) -> "Record":
+        """What is common to them, light enough to be sent to another process."""
+        return replace(self, fits={}, values={}, steps={}, origin=None, failed=())
 
     @property
     def runs(self) -> int:

@@ -18,7 +18,7 @@ from pce_sa.files.writing import replacing
 from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
-from pce_sa.report.summary import summary_html, summary_text
+from pce_sa.report.summary import summary_html, summary_text, worth_showing
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
@@ -27,6 +27,7 @@ from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.output import OutputResult
+from pce_sa.results.overview import Overview
 from pce_sa.results.quality import Quality
 from pce_sa.results.record import Record
 from pce_sa.results.shapley import ShapleyEffects
@@ -56,6 +57,7 @@ class Result:
         self._all = [
             OutputResult(record, n, fit, record.values[n]) for n, fit in record.fits.items()
         ]
+        self._shown = worth_showing(record, self._all) or self._all
         self._by_name = {found.output: found for found in self._all}
 
     @property
@@ -140,6 +142,15 @@ class Result:
         if output is not None:
             return self._of(output).quality
         return _worst(self._all).quality
+
+    def overview(self) -> Overview:
+        """Every input against every output, with a verdict on each and what can be fixed."""
+        return Overview.of(self._shown)
+
+    def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
+        """What `print(result)` shows. `detail` gives every output's own tables, however many."""
+        shown = self._shown if output is None else [self._of(output)]
+        return summary_text(self._record, shown, self.overview(), detail)
 
     def sobol(self, output: str | None = None) -> SobolIndices:
         """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
@@ -292,15 +303,15 @@ class Result:
         """Write one self-contained HTML page."""
         from pce_sa.report.page import page
 
-        text = page(self._record, self._all)
+        text = page(self._record, self._shown, self.overview())
         with replacing(path) as stream:
             stream.write(text.encode(errors="replace"))
 
     def __repr__(self) -> str:
-        return summary_text(self._record, self._all)
+        return self.summary()
 
     def _repr_html_(self) -> str:
-        return summary_html(self._record, self._all)
+        return summary_html(self._record, self._shown, self.overview())
 
 
 def choose_output(outputs: Sequence[str], output: str | None) -> str:

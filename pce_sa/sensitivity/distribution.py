@@ -26,7 +26,9 @@ class OutputSample:
 
     @classmethod
     def of(cls, fit: Fit, samples: int | None, seed: int) -> Self:
-        function, loadings, offset, cost = fit.surrogate.outcomes(1e-12)
+        function, loadings, offset, cost = fit.surrogate.outcomes(
+            float(np.clip(1e-3 * fit.error.min(), 1e-12, 1e-6))
+        )
         rank, columns = loadings.shape
         if samples is None:
             affordable = min(2**26 / columns, 2**23 / rank, 2**30 / cost)
@@ -36,8 +38,8 @@ class OutputSample:
         parts = [function(sobol_scores(each, width, rng)) for _ in range(REPLICATES)]
         return cls(np.vstack(parts).T, loadings, offset, fit.limits)
 
-    def column(self, column: int) -> Self:
-        return replace(self, loadings=self.loadings[:, [column]], offset=self.offset[[column]])
+    def columns(self, columns: Array) -> Self:
+        return replace(self, loadings=self.loadings[:, columns], offset=self.offset[columns])
 
     def measured(self, measure: Callable[[Array, int], Array], ordered: bool) -> Array:
         """`measure` of each column's values and number, stacked on a last axis."""

@@ -2,26 +2,61 @@
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array, blocks
 
 MAX_COMPONENTS = 60
+PART_VALUES = 2**19
 
 
 class Components:
-    """values = mean + sd * standard, and standard is close to scores @ loadings.
+    """The `rows` of values are mean + sd * standard, and standard is close to scores @ loadings.
 
-    Every column gets the same weight, so that those of small variance are fitted well too.
+    Every column gets the same weight, so that those of small variance are fitted well too. A long
+    output is gone through in `parts`, and never copied whole.
     """
 
-    def __init__(self, values: Array, constant: Array):
-        self.values, self.constant, offsets = values, constant, values - values[0]
-        unit, mean = np.where(constant, 1, abs(offsets).max(axis=0)), offsets.mean(axis=0)
-        self.mean, self.sd = values[0] + mean, np.where(constant, 0, (offsets / unit).std(0) * unit)
-        self.standard = (offsets - mean) / np.where(constant, np.inf, self.sd)
-        self.directions = principal_directions(self.standard, 1e-14)[:MAX_COMPONENTS]
-        scores = self.standard @ self.directions.T
+    def __init__(self, values: Array, rows: Array, constant: Array):
+        self.values, self.rows, self.constant = values, rows, constant
+        width = values.shape[1]
+        self.is_long = width > max(LONG, 2 * len(rows))
+        self.parts = list(blocks(width, len(rows), PART_VALUES)) if self.is_long else [slice(None)]
+        self.mean, self.sd = np.empty((2, width))
+        for part in self.parts:
+            first, offsets = values[rows[0], part], self._offsets(part)
+            unit = np.where(constant[part], 1, abs(offsets).max(axis=0))
+            self.mean[part] = first + offsets.mean(axis=0)
+            self.sd[part] = np.where(constant[part], 0, (offsets / unit).std(0) * unit)
+        if self.is_long:
+            scores = self._by_gram_matrix()
+        else:
+            standard = self.standard(slice(None))
+            self.directions = principal_directions(standard, 1e-14)[:MAX_COMPONENTS]
+            scores = standard @ self.directions.T
         self.spread = scores.std(axis=0)
-        self.scores, self.loadings = scores / self.spread, self.directions * self.spread[:, None]
+        self.scores = scores / self.spread
+
+    def _offsets(self, part: slice) -> Array:
+        return self.values[self.rows, part] - self.values[self.rows[0], part]
+
+    def standard(self, part: slice) -> Array:
+        offsets = self._offsets(part)
+        return (offsets - offsets.mean(axis=0)) / np.where(
+            self.constant[part], np.inf, self.sd[part]
+        )
+
+    def loadings(self, part: slice) -> Array:
+        return self.directions[:, part] * self.spread[:, None]
+
+    def _by_gram_matrix(self) -> Array:
+        """The method of snapshots (Sirovich 1987). It resolves variances down to about 1e-13."""
+        gram = sum(own @ own.T for own in map(self.standard, self.parts))
+        squares, vectors = np.linalg.eigh(gram)
+        count = min(int((squares > 1e-13 * squares.sum()).sum()), MAX_COMPONENTS)
+        sizes, vectors = np.sqrt(squares[::-1][:count]), vectors[:, ::-1][:, :count]
+        self.directions = np.empty((count, len(self.sd)))
+        for part in self.parts:
+            self.directions[:, part] = (vectors / sizes).T @ self.standard(part)
+        return vectors * sizes
 
 
 def principal_directions(table: Array, tolerance: float, most: int = 256) -> Array:

@@ -38,7 +38,11 @@ def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]
     if too_coarse or fit.surrogate.description or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = np.flatnonzero(~np.isnan(values[:, 0]))
-    return good[_outliers(space.in_direct_form(), points.x[good], values[good])].tolist()
+    return good[
+        _outliers(
+            space.in_direct_form(), points.x[good], values[good, :: max(1, values.shape[1] // 16)]
+        )
+    ].tolist()
 
 
 def _outliers(space: Space, x: Array, values: Array) -> list[int]:
@@ -46,8 +50,7 @@ def _outliers(space: Space, x: Array, values: Array) -> list[int]:
     runs = len(x)
     if not 12 <= runs <= MAX_RUNS:
         return []
-    xi, y = space.standardise(x), values[:, :: max(1, values.shape[1] // 16)]
-    y = y - np.median(y, axis=0)
+    xi, y = space.standardise(x), values - np.median(values, axis=0)
     terms = neutral_terms(space.variables, min(max(runs // 4, len(space)), runs // 2, 150))
     design = np.insert(Basis(space.variables, terms)(xi), 0, 1, axis=0).T
     misses = size = np.linalg.norm(y, axis=1)

@@ -74,6 +74,10 @@ class Expansion:
         vars(self).update(variance=found[0], partial_variances=partial)
         return found[usual.shape[0] :]
 
+    def of_terms(self, terms: Array) -> Array:
+        """The coefficients of the terms in a mask."""
+        return self.coefficients[terms]
+
     def with_coefficients(self, coefficients: Array) -> Expansion:
         return Expansion(self.variables, self.indices, coefficients)
 

@@ -59,7 +59,7 @@ class PolynomialChaos(Surrogate):
     def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
         whole, variables = self.expansion, tuple(self.space.variables[i] for i in members)
         own = whole.involves[:, members].sum(axis=1) == whole.order
-        part = Expansion(variables, whole.indices[own][:, members], whole.coefficients[own])
+        part = Expansion(variables, whole.indices[own][:, members], whole.of_terms(own))
         return part(np.column_stack([v.standardise(column) for v, column in zip(variables, x.T)]))
 
     def gradient(self, x: Array) -> Array:
@@ -78,7 +78,7 @@ class PolynomialChaos(Surrogate):
         own = expansion.involves[:, position] & (expansion.order == 1)
         # In a basis where the slopes are orthonormal, the mean square is a sum of squares.
         moved = expansion.mapped(position, np.insert(factor, 0, 0, axis=0), variable)
-        mean = slopes[expansion.indices[own, position]] @ expansion.coefficients[own]
+        mean = slopes[expansion.indices[own, position]] @ expansion.of_terms(own)
         return mean, moved.mean**2 + moved.variance
 
     def linear_fit(self) -> LinearFit:

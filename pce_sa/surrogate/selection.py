@@ -44,7 +44,7 @@ def fit_output(
     # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
     if not points.grid and not all(variable.discrete for variable in space.variables):
         distinct = good[np.unique(points.x[good], axis=0, return_index=True)[1]]
-        fit = replace(fit, limits=limits_of(values[distinct[:MAX_FITTED_RUNS]]))
+        fit = replace(fit, limits=limits_of(values, distinct))
     if values.shape[1] == 1 and not points.grid:
         return fit_shaped(fit, points.x, values, seed)
     return fit_aligned(fit, points.x, values, steps, seed) if align else fit
@@ -65,13 +65,10 @@ def _fit_polynomial(space: Space, points: Points, values: Array, layout: Layout,
     if projected and (direct is space or len(values) < 10 or judge(projected).error < 1e-12):
         return projected
     if direct is space:
-        fit = fit_regression(space, points.x[good], values[good], layout, seed)
+        fit = fit_regression(space, points.x, values, layout, seed)
     else:
         most = COPULA_NODES if points.grid else MAX_FITTED_RUNS
-        fit = fit_copula(direct, points.x[good], values[good], layout, seed, most)
-    held_out = np.full(values.shape, np.nan)
-    held_out[good] = fit.held_out
-    fit = replace(fit, held_out=held_out)
+        fit = fit_copula(direct, points.x, values, layout, seed, most)
     if not points.grid:
         return fit
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.

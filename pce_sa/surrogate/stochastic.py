@@ -27,11 +27,10 @@ def fit_stochastic(space: Space, x: Array, values: Array, layout: Layout, seed: 
     """`values` has NaN for failed runs."""
     good, direct = np.flatnonzero(~np.isnan(values[:, 0])), space.in_direct_form()
     fit = (fit_regression if direct is space else fit_copula)(
-        direct, x[good], values[good], layout, seed, MAX_FITTED_RUNS, noisy=True
+        direct, x, values, layout, seed, MAX_FITTED_RUNS, noisy=True
     )
     assert fit.held_out is not None
-    response, held_out = fit.surrogate, np.full(values.shape, np.nan)
-    held_out[good] = fit.held_out
+    response, held_out = fit.surrogate, fit.held_out
     tested = ~np.isnan(held_out[:, 0])
     x, residuals = x[tested], (values - held_out)[tested]
     squares, total = residuals**2, np.nanvar(values, axis=0)

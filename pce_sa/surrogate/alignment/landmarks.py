@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import signal
 
 from pce_sa.arrays import Array
 from pce_sa.surrogate.alignment.curves import Curve
@@ -83,6 +82,7 @@ def _vertices(time: Array, y: Array, steps: Array) -> Array:
 
 def _tops(curve: Curve, of: str, y: Array, steps: Array) -> Array:
     """The times of peaks of a signal. A slope belongs to its step, and peaks within it."""
+
     if of != "slope":
         return _vertices(curve.time, y, steps)
     middles = (curve.time[:-1] + curve.time[1:]) / 2
@@ -91,7 +91,9 @@ def _tops(curve: Curve, of: str, y: Array, steps: Array) -> Array:
 
 def _peaks(curve: Curve, y: Array, share: float, noisy: bool = True) -> tuple[Array, Array]:
     least = max(share * np.ptp(y), NOISE_PROMINENCE * curve.noise * noisy, 1e-300)
-    steps, found = signal.find_peaks(y, prominence=least)
+    from scipy.signal import find_peaks  # slow to import, and only series need it
+
+    steps, found = find_peaks(y, prominence=least)
     return steps, found["prominences"]
 
 

@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pce_sa.arrays import EPSILON, Array, share, share_or_zero
+from pce_sa.arrays import EPSILON, Array, share_or_zero
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.components import Components
 from pce_sa.surrogate.expansion import Expansion, side_by_side
+from pce_sa.surrogate.factored import FactoredExpansion
 from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.polynomial import PolynomialChaos
-from pce_sa.surrogate.regression.intervals import regression_margins
+from pce_sa.surrogate.regression.intervals import IndexSpread
 from pce_sa.surrogate.regression.stacking import Stack, best_space, stack
 from pce_sa.surrogate.regression.tails import Extrapolated, extrapolate_tails
 
@@ -41,33 +42,33 @@ def fit_regression(
     *,
     noisy: bool = False,
 ) -> Fit:
-    """`x` holds physical points and `values` is (runs, columns), all finite.
+    """`x` holds physical points and `values` is (runs, columns), NaN for failed runs.
 
     With `noisy`, what no term holds is noise: it is in neither the error nor the margins.
     """
-    if len(x) < MIN_RUNS:
-        raise InputError(f"A regression needs at least {MIN_RUNS} successful runs; got {len(x)}.")
+    good = np.flatnonzero(~np.isnan(values[:, 0]))
+    if len(good) < MIN_RUNS:
+        raise InputError(
+            f"A regression needs at least {MIN_RUNS} successful runs; got {len(good)}."
+        )
     rng = np.random.default_rng(seed)
     # An order that depends on the points alone makes the fit independent of the table's order.
-    rows = np.lexsort(x.T)[rng.permutation(len(x))][:most]
-    constant = constant_columns(values, layout)
+    rows = good[np.lexsort(x[good].T)][rng.permutation(len(good))][:most]
+    constant = constant_columns(values if len(good) == len(x) else values[good], layout)
     # These many small products are faster on one thread, whatever the number of cores.
     with threadpool_limits(1, user_api="blas"):
         if constant.all():
-            fit = _constant_fit(space, values[rows], layout)
+            fit = _constant_fit(space, values, rows[0], layout)
         else:
             fit = _fit_components(
-                space, x[rows], Components(values[rows], constant), layout, rng, noisy
+                space, x[rows], Components(values, rows, constant), layout, rng, noisy
             )
-    held_out = np.full(values.shape, np.nan)
-    held_out[rows] = fit.held_out
-    few = [f"{len(x)} runs are too few to judge {len(space)} inputs."]
-    caveats = (*fit.caveats, *few * (len(x) < max(10, len(space) + 2)))
-    return replace(fit, held_out=held_out, caveats=caveats)
+    few = [f"{len(good)} runs are too few to judge {len(space)} inputs."]
+    return replace(fit, caveats=(*fit.caveats, *few * (len(good) < max(10, len(space) + 2))))
 
 
-def _constant_fit(space: Space, values: Array, layout: Layout) -> Fit:
-    mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[:1].copy())
+def _constant_fit(space: Space, values: Array, row: int, layout: Layout) -> Fit:
+    mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[[row]])
     none = np.zeros((2, 2, len(space), values.shape[1]))
     fit = Fit(PolynomialChaos(space, mean), layout, "regression", none[0, 0, 0].copy(), none)
     return replace(fit, held_out=values, error_by_input=none[0, 0].copy())
@@ -84,15 +85,25 @@ def _fit_components(
     mse = np.concatenate([part.mse for part in stacks]) @ pca.spread**2
     draws = [part.draws for part in stacks]
     tails = extrapolate_tails(components.pruned(1e-24), draws, chosen.standardise(x), mse)
-    fitted = tails.expansion.with_coefficients(tails.expansion.coefficients @ pca.directions)
     # Components whose error is negligible were left out in fewer folds than the others.
     scores = np.hstack([part.held_out for part in stacks])
-    held_out = np.where(np.isnan(scores), pca.scores, scores) @ pca.loadings
-    held_out[np.isnan(scores).all(axis=1)] = np.nan
-    observed = np.nanmean((held_out - pca.standard) ** 2, axis=0)
-    error, margins, tail_error = _errors(pca, stacks, tails, fitted, None if noisy else observed)
-    expansion = fitted.with_coefficients(fitted.coefficients * pca.sd)
-    expansion.coefficients[0] += pca.mean
+    scores = np.where(np.isnan(scores) & ~np.isnan(scores).all(axis=1)[:, None], pca.scores, scores)
+    held_out, width = np.full(pca.values.shape, np.nan), len(pca.sd)
+    error, margins, tail_error = (
+        np.empty((*own, width)) for own in ((), (2, 2, len(space)), (len(space),))
+    )
+    spread = IndexSpread(tails.expansion, tails.draws, pca.is_long)
+    for part in pca.parts:
+        predicted = scores @ pca.loadings(part)
+        observed = None if noisy else np.nanmean((predicted - pca.standard(part)) ** 2, axis=0)
+        error[part], margins[..., part], tail_error[:, part] = _errors(
+            pca, part, stacks, tails, spread, observed
+        )
+        held_out[pca.rows, part] = pca.mean[part] + predicted * pca.sd[part]
+    pca.directions *= pca.sd
+    expansion: Expansion = FactoredExpansion(tails.expansion, pca.directions, pca.mean)
+    if not pca.is_long:
+        expansion = expansion.with_coefficients(expansion.coefficients)
     return Fit(
         PolynomialChaos(space, expansion),
         layout,
@@ -100,42 +111,47 @@ def _fit_components(
         np.where(pca.constant, 0, error),
         margins,
         _caveats(space, expansion, levels, len(x), pca.constant | noisy),
-        held_out=pca.mean + held_out * pca.sd,
+        held_out=held_out,
         error_by_input=tail_error,
     )
 
 
 def _errors(
     pca: Components,
+    part: slice,
     stacks: list[Stack],
     tails: Extrapolated,
-    fitted: Expansion,
+    spread: IndexSpread,
     observed: Array | None,
 ) -> tuple[Array, Array, Array]:
     """The error, the margins and the tails' error by input, as shares of each column's variance.
 
     `observed` is the held-out error, or None if that includes noise which does not count.
     """
-    directions, groups = pca.directions, _component_groups(pca.spread)
-    sizes = [np.sqrt(part.mse @ pca.loadings[g] ** 2) for part, g in zip(stacks, groups)]
-    unresolved = ((pca.standard - pca.scores @ pca.loadings) ** 2).mean(axis=0)
-    unresolved += share_or_zero(EPSILON * abs(pca.values[0]), pca.sd) ** 2
-    unresolved += sum(part.unresolved * size**2 for part, size in zip(stacks, sizes))
+    directions, loadings = pca.directions[:, part], pca.loadings(part)
+    sizes = [
+        np.sqrt(own.mse @ loadings[g] ** 2) for own, g in zip(stacks, _component_groups(pca.spread))
+    ]
+    unresolved = ((pca.standard(part) - pca.scores @ loadings) ** 2).mean(axis=0)
+    unresolved += share_or_zero(EPSILON * abs(pca.values[pca.rows[0], part]), pca.sd[part]) ** 2
+    unresolved += sum(own.unresolved * size**2 for own, size in zip(stacks, sizes))
     if noisy := observed is None:
         observed = unresolved = 0 * unresolved
-    draws = list(zip(tails.draws, sizes))
-    expected = unresolved + sum(draw.variance.mean() * size**2 for draw, size in draws)
+    expected = unresolved + sum(
+        draw.variance.mean() * size**2 for draw, size in zip(tails.draws, sizes)
+    )
     tail_error, tail_variance = (
-        np.maximum(((part @ directions) * directions).sum(axis=1), 0)
-        for part in (tails.error, tails.variance)
+        np.maximum(((own @ directions) * directions).sum(axis=1), 0)
+        if own.any()
+        else np.zeros((len(own), len(expected)))
+        for own in (tails.error, tails.variance)
     )
     error = np.minimum(np.maximum(observed, expected) + tail_error.sum(axis=0), 1)
-    margins = regression_margins(tails.expansion, directions, draws, unresolved, noisy)
+    shares, margins = spread.margins(directions, np.array(sizes), unresolved, noisy)
     shift = tail_error + 2 * np.sqrt(tail_error * tail_variance)  # (a + e)^2 - a^2
-    shares = share(fitted.partial_variances, fitted.variance)
     margins += margins_from_shifts(shares, shift)[:, None]
     if not noisy:
-        onset = ROUGH_ERRORS[len(error) > 1]
+        onset = ROUGH_ERRORS[len(pca.sd) > 1]
         rough = ROUGH_CORRELATION * np.minimum(np.sqrt(error / onset), 1)
         least = margins_for(shares, error, rough) * (error > onset / 10)
         margins = np.maximum(margins, least[:, None])
@@ -151,7 +167,7 @@ def _stacks(
     rng: np.random.Generator,
 ) -> tuple[Space, list[Stack]]:
     """Choose the variables, and fit each group of components in them."""
-    groups, values = _component_groups(pca.spread), pca.values
+    groups, values = _component_groups(pca.spread), pca.values[pca.rows, :2]
     targets = [pca.scores[:, g] for g in groups]
     spaces = [space, *space.alternatives()]
     points = [candidate.standardise(x) for candidate in spaces]

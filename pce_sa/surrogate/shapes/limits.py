@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.fit import UNLIMITED
 from pce_sa.surrogate.shapes.latent import Fitted, Function, fit_censored
@@ -27,14 +27,22 @@ class Clipped:
         return self.inner.cost
 
 
-def limits_of(values: Array) -> tuple[float, float]:
-    """`values` is (runs, columns), at different points. Other values must seldom repeat."""
-    varying = values[:, np.ptp(values, axis=0) > 0]
-    if not varying.size:
+def limits_of(values: Array, rows: Array) -> tuple[float, float]:
+    """`values` is (runs, columns), and its `rows` lie at different points."""
+    parts = list(blocks(values.shape[1], len(rows)))
+    ranges = np.hstack(
+        [[extreme(values[rows, part], axis=0) for extreme in (np.min, np.max)] for part in parts]
+    )
+    varies = ranges[0] < ranges[1]
+    if not varies.any():
         return UNLIMITED
-    ends = np.array([varying.min(), varying.max()])
-    shared = [(varying == end).sum(axis=0) for end in ends]
-    column = varying[:, np.argmax(shared[0] + shared[1])]
+    ends = np.array([ranges[0, varies].min(), ranges[1, varies].max()])
+    shared = [
+        np.hstack([(values[rows, part] == end).sum(axis=0) for part in parts]) * varies
+        for end in ends
+    ]
+    column = values[rows, np.argmax(shared[0] + shared[1])]
+    # Where other values repeat as often, as counts do, the ends are nothing special.
     others = np.unique(column[~np.isin(column, ends)], return_counts=True)[1]
     least = max(LEAST_RUNS, 2 * np.median(others) if len(others) else 0)
     low, high = (

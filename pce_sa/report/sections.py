@@ -1,0 +1,211 @@
+"""What the report shows of one output. Items come in pairs, which fill a row."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pce_sa.arrays import LONG, share
+from pce_sa.errors import AccuracyWarning, InputError
+from pce_sa.report import share_plots, summary
+from pce_sa.report.pictures import Picture, picture
+from pce_sa.report.text import Table, fraction, instant_label, percent, ranking
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pce_sa.results.effects import Effect
+    from pce_sa.results.output import OutputResult
+    from pce_sa.results.record import Record
+    from pce_sa.results.shapley import ShapleyEffects
+    from pce_sa.results.sobol import SobolIndices
+
+NOTABLE = 0.01  # of the variance, for an input's curve or an interaction to be shown
+CURVES, PAIRS = 3, 6
+EVENT_COLUMNS = 1000  # of a series, up to which what drives exceedance is worked out
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    items: list[Table | Picture] = field(default_factory=list)
+    small: bool = False  # three items to a row
+
+
+def sections(record: Record, found: OutputResult, pictures: bool) -> list[Section]:
+    if not found.surrogate.variance.any():
+        return []
+    reading = _READING_SHAPLEY if found.space.blocks else _READING_SOBOL
+    first = Section("What matters", [reading], list(summary.index_tables(record, found)))
+    if not pictures:
+        return [first]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        first.items.insert(
+            0, _bars("Ranked shares of variance, with 95% intervals", found.leading())
+        )
+        more = [*_along(found), *_effects(found), *_risk(record, found), *_screening(found)]
+        return [first, *more, _validation(found)]
+
+
+def _bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:
+    rows = min(len(indices.names), share_plots.MAX_BARS)
+    return picture(caption, indices.aggregated().plot, max(1.3, 0.26 * rows), 3.9)
+
+
+def _along(found: OutputResult) -> Iterator[Section]:
+    sobol, layout = found.sobol(), found.layout
+    if len(layout.shape) == 1:
+        stacked = (
+            found.shapley().plot if found.space.blocks else partial(sobol.plot, kind="stacked")
+        )
+        pictures = [
+            picture("Shares at each instant, stacked", stacked),
+            picture("Total indices at each instant", sobol.plot),
+        ]
+        yield Section(
+            "Over time" if layout.time is not None else "Along the output", [], [*pictures]
+        )
+    elif len(layout.shape) == 2:
+        names = [found.space.names[i] for i in _leaders(found, 4)]
+        maps = [picture(f"Total index of {name}", partial(sobol.plot, name=name)) for name in names]
+        yield Section("Over the field", [], [*maps])
+
+
+def _leaders(found: OutputResult, most: int) -> list[int]:
+    return [
+        i for i in ranking(found.importance_shares)[:most] if found.importance_shares[i] >= NOTABLE
+    ]
+
+
+def _effects(found: OutputResult) -> Iterator[Section]:
+    space, joint = found.space, summary.interaction_share(found)
+    names = [space.names[i] for i in _leaders(found, len(space)) if i not in space.dependent]
+    if effects := [found.effect((name,), 25) for name in names[:CURVES]]:
+        shown = np.concatenate([effect._shown()[0] for effect in effects])
+        reach = shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown)
+
+        def draw(ax: Axes, effect: Effect) -> None:
+            effect.plot(ax).set_title(effect._shown()[2].strip(), loc="left", fontsize="medium")
+            ax.set_ylim(reach if reach[0] < reach[1] else None)
+
+        curves = [picture(e._shown()[1], partial(draw, effect=e), 1.7, 2.5) for e in effects]
+        reading = f"The mean of {found.output} given each leading input, on one scale."
+        yield Section("Main effects", [reading], [*curves], small=True)
+    if not space.blocks and len(space) > 1:
+        section = Section("Interactions", [f"Interactions hold {percent(joint)} of the variance."])
+        if joint >= NOTABLE and len(found.fit.error) <= LONG:
+            sobol = found.sobol().aggregated()
+            pairs = np.triu(sobol.second_order)
+            largest = zip(*np.unravel_index(ranking(pairs.ravel())[:PAIRS], pairs.shape))
+            rows = [
+                [f"{space.names[i]} and {space.names[j]}", fraction(pairs[i, j])]
+                for i, j in largest
+                if i < j
+            ]
+            section.items += [
+                picture("Second-order indices", partial(sobol.plot, kind="interactions"), 2.6, 3.4),
+                Table("The largest pairs", ["inputs", "second order"], rows),
+            ]
+        yield section
+
+
+def _risk(record: Record, found: OutputResult) -> Iterator[Section]:
+    distribution, threshold = (
+        found.shown_distribution(),
+        record.annotations.thresholds.get(found.output),
+    )
+    spread = picture("Distribution of the output", partial(distribution.plot, threshold=threshold))
+    section = Section("Distribution and risk", risk_sentences(record, found), [spread])
+    section.items.append(summary.without_trust(distribution._table(), found))
+    if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
+        event = found.exceedance_sobol(threshold)
+        if event._source.variance.any():
+            section.items += [_bars("What drives exceeding the threshold", event), event._table()]
+    yield section
+
+
+def _screening(found: OutputResult) -> Iterator[Section]:
+    if found.space.blocks or len(found.fit.error) > LONG:
+        return
+    section = Section("Linear importance and Morris screening")
+    for method in found.importance, found.morris:
+        try:
+            section.items.append(summary.without_trust(method()._table(), found))
+        except InputError as error:
+            section.paragraphs.append(str(error))
+    yield section
+
+
+def _validation(found: OutputResult) -> Section:
+    quality, surrogate = found.quality, found.surrogate
+    how = f"The surrogate has {quality.terms:,} terms, fitted by {quality.method}."
+    if surrogate.description:
+        how = f"{found.output} {surrogate.description}; that predicts held-out runs best."
+    elif quality.method == "projection":
+        how += (
+            " It passes through or near its nodes, so its error is judged "
+            "mainly from how fast its coefficients decay."
+        )
+    section = Section(
+        "Validation", [how, quality.advice], [picture("Surrogate against model", quality.plot)]
+    )
+    if len(found.layout.shape) == 1 and found.x is not None:
+        runs = partial(share_plots.runs, info=found.info, values=found.values)
+        section.items.append(picture("The runs themselves", runs))
+    elif (
+        not surrogate.description
+        and not surrogate.polynomial.space.direct_blocks
+        and len(found.fit.error) <= LONG
+    ):
+        section.items.append(summary.without_trust(found.coefficients()._table(), found))
+    return section
+
+
+_READING_SOBOL = (
+    "The first-order index is the share of variance that would go, on average, if the input were "
+    "known exactly. The total index adds its interactions: it is the share that would remain, on "
+    "average, if all the other inputs were known."
+)
+_READING_SHAPLEY = (
+    "Some inputs depend on each other. Shapley effects split the variance fairly among them, and "
+    "sum to 1."
+)
+
+
+def risk_sentences(record: Record, found: OutputResult) -> list[str]:
+    threshold = record.annotations.thresholds.get(found.output)
+    if threshold is None or not found.surrogate.variance.any():
+        return []
+    distribution, layout = found.shown_distribution(), found.layout
+    if len(found.fit.error) <= EVENT_COLUMNS:
+        column = int(distribution.cdf(threshold).argmin())
+    else:
+        column = int(np.nanargmax(share(distribution.mean - threshold, distribution.std)))
+    at_worst = distribution._column(column)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        chance = float(at_worst.exceedance(threshold))
+    low, high = map(percent, at_worst.exceedance_interval(threshold))
+    unit = record.annotations.units.get(found.output, "")
+    where = (
+        f" It is highest at {instant_label(layout, column)}, and this is its value there."
+        if layout.shape and chance
+        else ""
+    )
+    limit = f"{threshold:g} {unit}".strip()
+    return [
+        " ".join(
+            [
+                f"The probability that {found.output} exceeds {limit} is "
+                f"{percent(chance)} ({low} to {high}).{where}",
+                *(str(w.message) for w in caught),
+            ]
+        )
+    ]

@@ -1,6 +1,6 @@
-"""Error against runs on eight UQTestFuns problems, beside OpenTURNS and SALib.
+"""Error against runs on eight UQTestFuns problems, beside OpenTURNS and a Gaussian process.
 
-    python benchmarks/accuracy.py [--seeds 5] [--chart docs/images/accuracy.png]
+    python benchmarks/accuracy.py [--seeds 3] [--designs] [--chart docs/images/accuracy.png]
 
 The error is the largest absolute one over all first-order and total indices, floored at 1e-4.
 """
@@ -45,13 +45,17 @@ def salib(problem, base, seed):
 
 
 def one_case(case):
-    name, runs, seed = case
+    name, runs, seed, designs = case
     problem = problem_of(name)
-    return ours(problem, seed, budget=runs) | {
-        "sample": ours(problem, seed, design=pce_sa.Sample(runs))["error"],
-        "adaptive": ours(problem, seed, design=pce_sa.AdaptiveGrid(runs))["error"],
-        "openturns": openturns_lars(problem, runs, seed),
-    }
+    others = (
+        {"sample": pce_sa.Sample(runs), "adaptive": pce_sa.AdaptiveGrid(runs)} if designs else {}
+    )
+    return (
+        ours(problem, seed, budget=runs)
+        | {key: ours(problem, seed, design=design)["error"] for key, design in others.items()}
+        | {"openturns": openturns_lars(problem, runs, seed)}
+        | {"process": gaussian_process(problem, runs, seed)}
+    )
 
 
 def draw(path, medians, seeds):
@@ -66,6 +70,7 @@ def draw(path, medians, seeds):
         ax.loglog(bases * (len(problem.inputs) + 2), errors, "^-", color="#999999", label="SALib")
         for key, label, look, colour in (
             ("openturns", "OpenTURNS LARS", "s-", "#E69F00"),
+            ("process", "Gaussian process", "d-", "#009E73"),
             ("error", "pce_sa, budget=", "o-", "#0072B2"),
         ):
             ax.loglog(
@@ -81,22 +86,25 @@ def draw(path, medians, seeds):
     figure.supxlabel("model runs")
     figure.supylabel("largest error in an index")
     figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
     figure.savefig(path, dpi=90)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--designs", action="store_true", help="also Sample and AdaptiveGrid")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--chart", type=Path)
     options = parser.parse_args()
     cells, medians, every = list(itertools.product(PROBLEMS, BUDGETS)), {}, []
-    print("| problem | runs | budget= | Sample | AdaptiveGrid | OpenTURNS | OpenTURNS / budget= |")
+    keys = ["error", "openturns", "process", *["sample", "adaptive"] * options.designs]
+    print("| problem | runs |", *(f"{key} |" for key in keys))
     with ProcessPoolExecutor(options.jobs) as pool:
         results = pool.map(
-            one_case, [(*cell, seed) for cell in cells for seed in range(options.seeds)]
+            one_case,
+            [(*cell, seed, options.designs) for cell in cells for seed in range(options.seeds)],
         )
         for name, runs in cells:
             cases = [
@@ -105,13 +113,11 @@ def main():
             ]
             every += cases
             medians[name, runs] = found = {
-                key: np.median([case[key] for case in cases])
-                for key in ("error", "sample", "adaptive", "openturns")
+                key: np.median([case[key] for case in cases]) for key in keys
             }
             print(
                 f"| {name} | {runs} |",
                 *(f"{value:.2g} |" for value in found.values()),
-                f"{found['openturns'] / found['error']:.1f} |",
                 flush=True,
             )
 
@@ -122,10 +128,12 @@ def main():
         return np.array([cell["openturns"] / cell[key] for cell in medians.values()])
 
     error, trusted = column("error"), column("trusted")
-    for key in "sample", "adaptive":
+    for key in keys[3:]:
         print(f"{key}: OpenTURNS' error over ours, geometric mean: {stats.gmean(gains(key)):.3g}")
     check("OpenTURNS' error over ours, geometric mean", stats.gmean(gains("error")), at_least=2.5)
-    check("the same in our worst cell", gains("error").min(), at_least=0.5)
+    lead = [min(own["openturns"], own["process"]) / own["error"] for own in medians.values()]
+    check("the better peer's error over ours, geometric mean", stats.gmean(lead), at_least=1)
+    check("the same in our worst cell", min(lead), at_least=1 / 1.5)
     check(
         "intervals that hold the reference",
         column("held").sum() / column("intervals").sum(),

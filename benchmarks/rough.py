@@ -36,7 +36,7 @@ def problem_of(name):
 
 def one_case(case):
     name, seed, peers = case
-    problem = problem_of(name)
+    problem, peers = problem_of(name), peers and name in KNOWN
     return ours(problem, seed, budget=100) | {
         "openturns": openturns_lars(problem, 100, seed) if peers else np.nan,
         "process": gaussian_process(problem, 100, seed) if peers else np.nan,
@@ -72,11 +72,6 @@ def main():
                 *(f"{error:.2g} |" for error in errors),
                 f"{sum(c['held'] for c in cases) / sum(c['intervals'] for c in cases):.0%} |",
                 f"{sum(c['trusted'] for c in cases)} of {len(cases)} | {cases[0]['found']} |",
-                *(
-                    f"{c['error']:.1g}/{c['half_width']:.1g}/{c['missed']:.1g}/{c['seconds']:.0f}s"
-                    for c in cases
-                    if options.only
-                ),
                 flush=True,
             )
     held, intervals, error, trusted = (

@@ -1,33 +1,72 @@
 """Our own arithmetic on all cores, where that pays for starting processes."""
 
+import contextlib
+import importlib
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-WORTH_SECONDS = 6.0  # of work left; a worker takes about a third of that to start
-IDLE_SECONDS = 15
+WORTH_SECONDS = 8.0  # of work left for each process; a new one takes a third of that to start
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def run_all(tasks: Sequence[Callable[[], T]], light: bool = True) -> list[T]:
-    """Their results, in order. Tasks that are not `light` carry too much data to be sent."""
-    found: list[T] = []
-    start = time.perf_counter()
-    for done, task in enumerate(tasks):
-        left = len(tasks) - done
-        if (
-            light
-            and done
-            and left > 1
-            and (time.perf_counter() - start) / done * left > WORTH_SECONDS
-        ):
-            import joblib
+    """Their results, in order. Tasks that are not `light` carry too much data to be sent.
 
-            with joblib.parallel_config(
-                "loky", inner_max_num_threads=1, idle_worker_timeout=IDLE_SECONDS
-            ):
-                pool = joblib.Parallel(min(joblib.cpu_count(), left), max_nbytes=None)
-                return found + pool(joblib.delayed(own)() for own in tasks[done:])
-        found.append(task())
-    return found
+    This process works from the first task on, and helpers from the last. Whatever a helper fails
+    to do is done here, so errors and results are those of a single process.
+    """
+    found: dict[int, T] = {}
+    waiting, start = deque(range(len(tasks))), time.perf_counter()
+    with contextlib.ExitStack() as stack:
+        helpers: list[threading.Thread] = []
+        while (k := _take(waiting.popleft)) is not None:
+            found[k] = tasks[k]()
+            left = (time.perf_counter() - start) / len(found) * len(waiting)
+            if light and len(found) == 2 and left > WORTH_SECONDS:
+                helpers = _start_helpers(
+                    stack, int(left / WORTH_SECONDS * 2), tasks, waiting, found
+                )
+        for helper in helpers:
+            helper.join()
+    return [found[k] if k in found else task() for k, task in enumerate(tasks)]
+
+
+def _take(pop: Callable[[], int]) -> int | None:
+    try:
+        return pop()
+    except IndexError:
+        return None
+
+
+def _start_helpers(
+    stack: contextlib.ExitStack,
+    most: int,
+    tasks: Sequence[Callable[[], Any]],
+    waiting: deque[int],
+    found: dict[int, Any],
+) -> list[threading.Thread]:
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    def help_with(worker: Any) -> None:
+        with contextlib.suppress(Exception):  # as in a process that may have no children
+            worker.submit(_prepare, getattr(tasks[0], "func", tasks[0]).__module__).result()
+            while (k := _take(waiting.pop)) is not None:
+                found[k] = worker.submit(tasks[k]).result()
+
+    helpers = []
+    for _ in range(min(cpu_count() - 1, most, len(waiting) - 1)):
+        worker = ProcessPoolExecutor(1, env=ONE_THREAD)
+        stack.callback(worker.shutdown, kill_workers=True)
+        helpers.append(threading.Thread(target=help_with, args=(worker,), daemon=True))
+        helpers[-1].start()
+    return helpers
+
+
+def _prepare(module: str) -> None:
+    importlib.import_module(module)

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageChops, ImageOps
 
 DPI = 170
 COLOURS = 64
 PADDING = 0.04  # inches
+# A fixed height for titles spares matplotlib measuring every label.
+_SETTINGS: Any = {"font.size": 10, "figure.facecolor": "white", "axes.titley": 1.06}
 
 
 @dataclass(frozen=True)
@@ -22,35 +25,48 @@ class Picture:
     source: str
 
 
+class Canvas:
+    """Axes of a size in inches, with room around them that is then cropped.
+
+    A layout engine would take three times as long. Images, unlike drawings, stay small however
+    much data they show.
+    """
+
+    def __init__(self, height: float = 2.5, width: float = 4.3):
+        left, right, below, above = 2.4, 1.6, 1.6, 0.7
+        size = left + width + right, below + height + above
+        with matplotlib.rc_context(_SETTINGS):
+            self._canvas = FigureCanvasAgg(Figure(size, DPI))
+            place = left / size[0], below / size[1], width / size[0], height / size[1]
+            self._ax = self._canvas.figure.add_axes(place)
+
+    def picture(self, caption: str, draw: Callable[[Any], Any]) -> Picture:
+        """Several plots of one line can share a canvas, as making axes takes longest."""
+        ax = self._ax
+        with matplotlib.rc_context(_SETTINGS):
+            for line in list(ax.lines):
+                line.remove()
+                ax.xaxis.set_major_locator(ticker.AutoLocator())
+                ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
+                ax.relim()
+            draw(ax)
+            self._canvas.draw()
+        size, pixels = self._canvas.get_width_height(), self._canvas.buffer_rgba()
+        return Picture(caption, _as_png(Image.frombuffer("RGBA", size, pixels).convert("RGB")))
+
+
 def picture(
     caption: str, draw: Callable[[Any], Any], height: float = 2.5, width: float = 4.3
 ) -> Picture:
-    """The size is that of the axes, in inches. They are drawn once, on a canvas with room to spare.
+    return Canvas(height, width).picture(caption, draw)
 
-    A layout engine would take three times as long, and a drawing's size would grow with its data.
-    """
-    left, right, below, above = 2.4, 1.6, 1.6, 0.7
-    size = left + width + right, below + height + above
-    with matplotlib.rc_context({"font.size": 10, "figure.facecolor": "white"}):
-        figure = Figure(size, DPI)
-        canvas = FigureCanvasAgg(figure)
-        ax = figure.add_axes((left / size[0], below / size[1], width / size[0], height / size[1]))
-        draw(ax)
-        for own in figure.axes:  # this spares matplotlib measuring every label to place the title
-            own._autotitlepos = False  # type: ignore[attr-defined]
-        canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
-    ink, pad = image.convert("L").point(lambda grey: 255 - grey).getbbox(), round(PADDING * DPI)
-    assert ink is not None
-    image = image.crop(
-        (
-            max(ink[0] - pad, 0),
-            max(ink[1] - pad, 0),
-            min(ink[2] + pad, image.width),
-            min(ink[3] + pad, image.height),
-        )
-    )
+
+def _as_png(image: Image.Image) -> str:
+    ink = ImageChops.invert(image).getbbox()
+    framed = ImageOps.expand(image.crop(ink), round(PADDING * DPI), "white")
+    small = framed.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    # Quantising has made the background the mean of all near-white.
+    small.putpalette([255 if level > 250 else level for level in small.getpalette() or ()])
     buffer = io.BytesIO()
-    small = image.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     small.save(buffer, "png")
-    return Picture(caption, "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode())
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -13,7 +13,7 @@ import numpy as np
 from pce_sa.arrays import LONG, share
 from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.report import share_plots, summary
-from pce_sa.report.pictures import Picture, picture
+from pce_sa.report.pictures import Canvas, Picture, picture
 from pce_sa.report.text import Table, fraction, instant_label, percent, ranking
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Section:
     title: str
     paragraphs: list[str] = field(default_factory=list)
     items: list[Table | Picture] = field(default_factory=list)
-    small: bool = False  # three items to a row
+    look: str = ""  # "small" for three items to a row, "uneven" for a wider second one
 
 
 def sections(record: Record, found: OutputResult, pictures: bool) -> list[Section]:
@@ -95,9 +95,10 @@ def _effects(found: OutputResult) -> Iterator[Section]:
             effect.plot(ax).set_title(effect._shown()[2].strip(), loc="left", fontsize="medium")
             ax.set_ylim(reach if reach[0] < reach[1] else None)
 
-        curves = [picture(e._shown()[1], partial(draw, effect=e), 1.7, 2.5) for e in effects]
+        canvas = Canvas(1.7, 2.5)
+        curves = [canvas.picture(e._shown()[1], partial(draw, effect=e)) for e in effects]
         reading = f"The mean of {found.output} given each leading input, on one scale."
-        yield Section("Main effects", [reading], [*curves], small=True)
+        yield Section("Main effects", [reading], [*curves], look="small")
     if not space.blocks and len(space) > 1:
         section = Section("Interactions", [f"Interactions hold {percent(joint)} of the variance."])
         if joint >= NOTABLE and len(found.fit.error) <= LONG:
@@ -109,10 +110,14 @@ def _effects(found: OutputResult) -> Iterator[Section]:
                 for i, j in largest
                 if i < j
             ]
-            section.items += [
-                picture("Second-order indices", partial(sobol.plot, kind="interactions"), 2.6, 3.4),
-                Table("The largest pairs", ["inputs", "second order"], rows),
-            ]
+            if np.sum(pairs >= NOTABLE) > PAIRS / 2:  # fewer fit in a sentence
+                heat_map = partial(sobol.plot, kind="interactions")
+                section.items.append(picture("Second-order indices", heat_map, 2.6, 3.4))
+                section.items.append(Table("The largest pairs", ["inputs", "second order"], rows))
+            else:
+                section.paragraphs[0] += (
+                    " The largest pairs are " + "; ".join(map(": ".join, rows[:3])) + "."
+                )
         yield section
 
 
@@ -134,7 +139,7 @@ def _risk(record: Record, found: OutputResult) -> Iterator[Section]:
 def _screening(found: OutputResult) -> Iterator[Section]:
     if found.space.blocks or len(found.fit.error) > LONG:
         return
-    section = Section("Linear importance and Morris screening")
+    section = Section("Linear importance and Morris screening", look="uneven")
     for method in found.importance, found.morris:
         try:
             section.items.append(summary.without_trust(method()._table(), found))

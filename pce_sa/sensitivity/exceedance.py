@@ -13,6 +13,7 @@ from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for
 from pce_sa.surrogate.noisy import NoisySurrogate
 
 SAMPLING_TARGETS = (0.004, 0.02)  # for a scalar, and for each instant of a series
+NEGLIGIBLE = 1e-7  # of the variance; it moves fewer points across than sampling can tell
 PROBED_VALUES = 2**20
 ERROR_CORRELATION = 0.25  # as for a jump; see docs/methods.md
 
@@ -36,7 +37,8 @@ class _Event(Composition):
 
 
 def exceedance_fit(fit: Fit, threshold: float) -> Fit:
-    old, columns = fit.surrogate, len(fit.error)
+    old, columns = fit.surrogate.simplified(NEGLIGIBLE), len(fit.error)
+    fit = replace(fit, surrogate=old)
     function = _Event(old.space, fit, threshold)
     chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[columns > 1])
     count = 2 ** int(np.log2(np.clip(PROBED_VALUES / columns, 64, 2**15)))

@@ -48,6 +48,10 @@ class Surrogate(ABC):
         """Itself, less any noise."""
         return self
 
+    def simplified(self, tolerance: float) -> Surrogate:
+        """Quicker to evaluate, and off by at most `tolerance` of the variance."""
+        return self
+
     def outcomes(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
         """As `low_rank`, with any noise drawn too."""
         return self.low_rank(tolerance)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import EPSILON, Array, share
+from pce_sa.arrays import EPSILON, LONG, Array, share
 from pce_sa.designs.rules import gauss, values_to_coefficients
 from pce_sa.inputs.changes import changed_space, new_values
 from pce_sa.inputs.laws import Law
@@ -50,6 +50,11 @@ class PolynomialChaos(Surrogate):
 
     def __call__(self, x: Array) -> Array:
         return self.function(self.space.standardise(x))
+
+    def simplified(self, tolerance: float) -> PolynomialChaos:
+        if self.space.direct or len(self.mean) > LONG:
+            return self
+        return PolynomialChaos(self.space, self.expansion.pruned(tolerance))
 
     def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Array, Array, float]:
         (small, loadings), space = self.function.compressed(tolerance), self.space

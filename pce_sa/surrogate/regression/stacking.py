@@ -131,6 +131,7 @@ def stack(
     # Along an unbounded input, most of the error shows in the outermost runs.
     unbounded = xi[:, [not np.isfinite(variable.bounds).all() for variable in space.variables]]
     outermost = [*unbounded.argmin(axis=0), *unbounded.argmax(axis=0)]
+    folds = sorted(folds, key=lambda test: not np.isin(outermost, test).any())
     for done, test in enumerate(folds, start=1):
         train = np.setdiff1d(np.arange(len(y)), test)
         held_out[:, test] = y[train].mean(axis=0)

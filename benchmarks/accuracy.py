@@ -21,7 +21,7 @@ from harness import REFERENCE, check, finish
 from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 from scipy import stats
-from scoring import FLOOR, Problem, of_uqtestfuns, openturns_lars, ours
+from scoring import FLOOR, Problem, gaussian_process, of_uqtestfuns, openturns_lars, ours
 
 import pce_sa
 

@@ -4,8 +4,8 @@
 
 The rule: every function that UQTestFuns 0.7 tags for sensitivity analysis, less the eight of
 accuracy.py and their variants, less those that are linear or constant, which every tool gets
-exactly, and less those whose distributions or software not every peer has. One of variable
-dimension gets 6 inputs.
+exactly. Flood (scipy has no truncated Gumbel law) and SolarCell (too slow for a reference) are left
+out too. A function of variable dimension gets 6 inputs.
 """
 
 import os
@@ -32,11 +32,11 @@ LINEAR = (
     "SaltelliLinear",
     "Portfolio3D",
 )
-NOT_FOR_ALL = ("Flood",)  # a truncated Gumbel input
+OTHERS = ("Flood", "SolarCell")
 NAMES = [
     name
     for name in uqtestfuns.list_functions(tabulate=False, tag="sensitivity")
-    if not name.startswith(FIRST_SET) and name not in LINEAR + NOT_FOR_ALL
+    if not name.startswith(FIRST_SET) and name not in LINEAR + OTHERS
 ]
 WIDTH, RUNS = 6, 100
 SLACK = 0.001  # for the reference's own error
@@ -49,8 +49,7 @@ def problem_of(name):
     except (TypeError, ValueError):
         function = getattr(uqtestfuns, name)(WIDTH)
     problem = Problem(function, of_uqtestfuns(function), 0, SLACK)
-    samples = 2**12 if name == "SolarCell" else 2**17  # it solves an equation for each point
-    problem.truth = pick_freeze(lambda unit: problem.at(unit)[1], len(problem.inputs), samples)[0]
+    problem.truth = pick_freeze(lambda unit: problem.at(unit)[1], len(problem.inputs), 2**17)[0]
     return problem
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import recognise
@@ -216,16 +216,19 @@ def _with_caveats(
         problems
     )
     for key, output in table.outputs.items() if table.failures else ():
-        filled[shown(key)], rows = output.flat.copy(), list(output.reasons)
+        some = slice(None, None, output.flat.shape[1] // LONG + 1)
+        filled[shown(key)], rows = output.flat[:, some].copy(), list(output.reasons)
         if rows:
-            filled[shown(key)][rows] = fits[key].surrogate(points.x[rows])
+            filled[shown(key)][rows] = fits[key].surrogate(points.x[rows])[:, some]
     for key, output in table.outputs.items():
         fit, failed = fits[key], np.isin(np.arange(table.runs), list(output.reasons))
         systematic = failure_caveat(space, points.x, failed, filled)
         early = sum(ENDS_EARLY in reason for reason in output.reasons.values())
         if early > 1:  # whatever ends a run early is part of the output
             systematic = f"{early} runs end early and are left out, which biases the rest."
-        unsound = unsound_variance(space, output.flat[~failed] if failed.any() else output.flat)
+        unsound = unsound_variance(
+            space, filled[shown(key)][~failed] if failed.any() else output.flat
+        )
         if unsound or setting.caveat:
             advice = ""
         elif early > 1:

@@ -26,7 +26,7 @@ SHAPES = {
 
 def reference(model):
     found = stats.sobol_indices(
-        func=lambda x: model(*x), n=2**15, dists=list(INPUTS.values()), rng=1
+        func=lambda x: model(*x), n=2**18, dists=list(INPUTS.values()), rng=1
     )
     return np.array([found.first_order, found.total_order])
 

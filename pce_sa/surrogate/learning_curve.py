@@ -10,10 +10,12 @@ from pce_sa.surrogate.quality import MAX_ERROR, MAX_HALF_WIDTH, judge
 from pce_sa.surrogate.regression.kernel import Kernel
 
 LEAST_RUNS, MOST_RUNS, MOST_COLUMNS = 24, 600, 200
-# A rate is the power of the runs by which the width falls. Those of noise, of the plain fit (from
-# the rate of its error), and of composed ones are measured in benchmarks/stopping.py.
+# A rate is the power of the runs by which the width falls. benchmarks/stopping.py checks these.
 NOISE_RATE, USUAL_RATE = 0.5, 1.0
-RATE_LINE = (0.5, 0.5)
+RATE_LINE = (0.5, 0.5)  # that of a plain fit, as a line in the rate of its error
+# With few runs an input, the fit has yet to find the output's structure. That narrows the intervals
+# by a further exp(gain), where the gain is this many times inputs over runs, up to a limit.
+EARLY_GAIN, MOST_GAIN = 14, 2.0
 FLAT = 0.3  # a rate of the error below which it has stopped falling,
 FLAT_RUNS = 15  # given this many runs an input
 MOST_NEEDED = 1_000_000
@@ -58,6 +60,11 @@ def runs_needed(fit: Fit, rate: float, runs: int, tolerance: float) -> int | Non
         return runs
     if not rate:
         return None
-    needed = runs * excess ** (1 / rate)
+    space = fit.surrogate.space
+    gain = 0 if space.seeds else min(EARLY_GAIN * len(space) / runs, MOST_GAIN)
+    growth = np.geomspace(1, MOST_NEEDED, 600)
+    needed = runs * np.interp(
+        np.log(excess), rate * np.log(growth) + gain * (1 - 1 / growth), growth
+    )
     step = 10 ** int(np.log10(max(needed, 10)) - 1)
     return step * int(np.ceil(needed / step)) if needed <= MOST_NEEDED else None

@@ -27,7 +27,7 @@ PROBES = 2048
 ERROR_CORRELATION = 0.25  # see docs/methods.md
 # A misplaced jump costs much squared error, but moves the variance little.
 JUMP_MARGIN = 0.75  # of that error
-SAMPLING_TARGETS = (8e-4, 5e-3)  # between these, a tenth of the root of the error
+SAMPLING_TARGETS = (2e-3, 8e-3)  # between these, a tenth of the root of the error
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,44 +3,47 @@
 python benchmarks/pictures.py docs/images
 """
 
+import contextlib
+import io
+import re
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
+import chaospy as cp
 import numpy as np
 from harness import pick_freeze
 from matplotlib.figure import Figure
-from scipy import stats
 
 import pce_sa
 
-TIME = np.linspace(0, 10, 201)
-BOUNDS = {"frequency": (0.6, 1.4), "damping": (0.1, 0.4), "amplitude": (0.5, 1.5)}
-INPUTS = {name: stats.uniform(low, high - low) for name, (low, high) in BOUNDS.items()}
-
-
-def ringing(x, time=TIME):
-    frequency, damping, amplitude = x.T[..., None]
-    return amplitude * np.exp(-damping * time) * np.sin(2 * np.pi * frequency * time)
-
 
 def alignment(path):
-    x = pce_sa.Sample(60).points(INPUTS)
-    figure = Figure((10, 5.6), dpi=110, layout="constrained")
+    aligned, model, inputs, time = after_running(
+        path.parents[1] / "time.md", 1, "rung", "ringing", "inputs", "seconds"
+    )
+    x, runs = aligned._record.x, aligned._record.values["y"]
+    figure = Figure((10, 5.6), dpi=100, layout="constrained")
     (before, after), below = figure.subplots(2, 2, sharex=True, sharey="row")
-    before.plot(TIME, ringing(x[:12]).T, lw=0.9, color="0.35", alpha=0.7)
-    after.plot(x[:12, 0] * TIME[:, None], ringing(x[:12]).T, lw=0.9, color="0.35", alpha=0.7)
-    before.set(title="12 of 60 runs", ylabel="displacement [mm]", xlim=(0, 10))
-    after.set(title="The same runs, each on its own clock")
-    low, high = np.array(list(BOUNDS.values())).T
-    true = pick_freeze(lambda u: ringing(low + u * (high - low)), 3)[0][1]
-    for ax, align in zip(below, (False, True)):
-        result = pce_sa.fit(INPUTS, x, ringing(x), time=TIME, align=align)
-        for name, index in zip(BOUNDS, result.sobol().total_order):
-            ax.plot(TIME, index, lw=2, label=name)
-        ax.plot(TIME[1:], true[:, 1:].T, "k:", lw=1, label=["true", None, None])
+    fitted = aligned._all[0].surrogate.function
+    common = fitted.registration.common
+    knots = common.knots(fitted.registration.clock(fitted.space.standardise(x[:12])))
+    for run, own in zip(runs, common.own_times(knots, common.nodes)):
+        before.plot(time, run, lw=0.9, color="0.35", alpha=0.7)
+        after.plot(
+            time[-1] * np.interp(fitted.at, own, common.nodes), run, lw=0.9, color="0.35", alpha=0.7
+        )
+    before.set(title=f"12 of {len(x)} runs", ylabel="displacement (mm)", xlim=time[[0, -1]])
+    after.set(title="The same runs, each on its fitted clock")
+    joint = cp.J(*inputs.values())
+    true = pick_freeze(lambda unit: model(*joint.inv(unit.T)[..., None]), len(inputs))[0][1]
+    plain = pce_sa.fit(inputs, x, runs, time=time, align=False)
+    for ax, name, result in zip(below, ("Plain", "Aligned"), (plain, aligned)):
+        ax.plot(time, result.sobol().total_order.T, lw=2, label=list(inputs))
+        ax.plot(time[1:], true[:, 1:].T, "k:", lw=1, label=["true", None, None])
         verdict = "trusted" if result.quality().trusted else "not trusted"
-        ax.set(title=f"{'Aligned' if align else 'Plain'} fit: {verdict}", xlabel="time [s]")
+        ax.set(title=f"{name} fit: {verdict}", xlabel="time (s)")
     below[0].set(ylabel="total Sobol' index")
     figure.legend(
         *ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
@@ -48,6 +51,24 @@ def alignment(path):
     figure.savefig(path)
 
 
+def after_running(page, block, *wanted):
+    """Run a page's Python blocks up to the one numbered `block`, and give some of their names."""
+    names = {}
+    with contextlib.chdir(tempfile.mkdtemp()), contextlib.redirect_stdout(io.StringIO()):
+        for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)[: block + 1]:
+            exec(code, names)
+    return [names[name] for name in wanted]
+
+
+def beam(path):
+    figure = Figure((5.5, 2.8), dpi=110, layout="constrained")
+    after_running(path.parents[1].resolve() / "first-study.md", 0, "result")[0].sobol().plot(
+        figure.subplots()
+    )
+    figure.savefig(path)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    alignment(Path(sys.argv[1]) / "alignment.png")
+    alignment(Path(sys.argv[1]).resolve() / "alignment.png")
+    beam(Path(sys.argv[1]).resolve() / "beam.png")

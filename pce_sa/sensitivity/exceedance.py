@@ -12,7 +12,7 @@ from pce_sa.surrogate.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for
 from pce_sa.surrogate.noisy import NoisySurrogate
 
-SAMPLING_TARGETS = (0.004, 0.02)  # for a scalar, and for each instant of a series
+SAMPLING_TARGETS = (0.006, 0.02)  # for a scalar, and for each instant of a series
 NEGLIGIBLE = 1e-7  # of the variance; it moves fewer points across than sampling can tell
 PROBED_VALUES = 2**20
 ERROR_CORRELATION = 0.25  # as for a jump; see docs/methods.md

@@ -80,9 +80,9 @@ class ComposedSurrogate(Surrogate):
     def __call__(self, x: Array) -> Array:
         return self.function(original_points(self.function.space, self.space, x))
 
-    def _sample(self, most: int = 2**15, seed: int = 0) -> Array:
+    def _sample(self, most: int = 2**15) -> Array:
         count = np.clip(SAMPLED_VALUES / len(self._plain.mean), min(most, 256), most)
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng(0)
         return self.space.at_scores(sobol_scores(2 ** int(np.log2(count)), len(self.space), rng))
 
     def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
@@ -134,7 +134,8 @@ class ComposedSurrogate(Surrogate):
 
     def drivers(self) -> dict[str, Array]:
         """Jansen's (1999) total indices, with each input moved on its own."""
-        first, second = self._sample(512), self._sample(512, seed=1)[::-1]
+        scores = sobol_scores(512, 2 * len(self.space), np.random.default_rng(0))
+        first, second = map(self.space.at_scores, np.hsplit(scores, 2))
 
         def aspects(x: Array) -> dict[str, Array]:
             return self.function.aspects(original_points(self.function.space, self.space, x))

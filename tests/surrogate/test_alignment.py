@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -58,7 +60,7 @@ def test_a_moving_pulse_matches_its_closed_form(moving):
 def test_the_summary_names_what_moves_the_timing_and_the_size(moving):
     text = " ".join(str(moving).split())
     assert "y was aligned on its" in text
-    assert "Its timing is moved by when (" in text
+    assert re.search(r"Its timing is moved by when \((9\d|100)%\)", text)
     assert "Its size is moved by size (" in text
 
 

@@ -61,6 +61,14 @@ def test_a_series_keeps_to_its_floor():
     assert (result.distribution().quantile(0.01) == 0).all()
 
 
+def test_a_peak_in_a_corner_that_no_run_reaches_is_not_trusted():
+    with pytest.warns(pce_sa.AccuracyWarning):
+        result = pce_sa.analyze(
+            lambda **x: (16 + 3 * sum(x.values())) ** -7.0, uniform(*"abcde"), pce_sa.Sample(50)
+        )
+    assert not result.quality().trusted
+
+
 def test_a_smooth_output_stays_a_polynomial():
     result = pce_sa.analyze(lambda a, b, c: np.sin(a) + b * c, INPUTS, budget=40)
     assert_allclose((result.coefficients().values[1:] ** 2).sum(), result.variance())

@@ -24,10 +24,12 @@ EXACT = 1e-5  # the error of a shape that ends the search
 ADVANTAGE = 0.6  # a shape must leave less than this of the error, to pay for its sampling
 FOLDS, VALIDATED = 5, 3
 PROBES = 2048
+UNSEEN = 4.0  # times the runs' own variance, beyond which the surrogate's is extrapolation
+_UNSEEN = "Most of the variance comes from values far beyond those of any run."
 ERROR_CORRELATION = 0.25  # see docs/methods.md
 # A misplaced jump costs much squared error, but moves the variance little.
 JUMP_MARGIN = 0.75  # of that error
-SAMPLING_TARGETS = (2e-3, 8e-3)  # between these, a tenth of the root of the error
+SAMPLING_TARGETS = (3e-3, 1e-2)  # between these, a tenth of the root of the error
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +79,10 @@ def fit_shaped(plain: Fit, x: Array, values: Array, seed: int) -> Fit:
     shares, smooth = surrogate.decomposition.shares, error * (1 - at_jump / (mse or 1))
     margins = margins_for(shares, HELD_OUT_INFLATION * smooth, ERROR_CORRELATION)
     margins += JUMP_MARGIN * (error - smooth)
+    unseen = surrogate.variance[0] > UNSEEN * problem.variance
     return replace(
         plain,
+        caveats=plain.caveats + (_UNSEEN,) * bool(unseen),
         surrogate=surrogate,
         method="composed regression",
         error=error,

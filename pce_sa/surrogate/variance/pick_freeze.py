@@ -14,7 +14,7 @@ from pce_sa.surrogate.variance.decomposition import Decomposition, refuse_intera
 
 # Consecutive parts of one Sobol' sequence, whose scatter gives the error; Student's t for them.
 PARTS, T_PARTS = 16, 2.13
-LEAST_RATIOS = (0.5, 0.1)  # of those two scatters; one column gives too rough an estimate of it
+LEAST_RATIO = 0.1
 LEAST_SAMPLES, MOST_SAMPLES = 2**12, 2**16
 WORK = 3 * 2**31  # multiplications: some seconds
 
@@ -59,9 +59,12 @@ class PickFreeze(Decomposition):
         # Quarters that scatter less than sixteenths would have them show the gain of Sobol'
         # points over random ones. Half of that gain is taken to continue to the whole.
         gain = share_or_zero(large.sum(axis=(0, 1)), small.sum(axis=(0, 1)))
-        gain = gain.clip(LEAST_RATIOS[len(gain) > 1], 1)
+        gain = gain.clip(LEAST_RATIO if len(gain) > 1 else 1, 1)  # one column cannot show it
         self.shares = shares.clip(0, 1)
         self.sampling_margins = T_PARTS * np.sqrt(small * gain**1.5) + self.space.redraw_bias
+        if len(gain) == 1:  # where a few samples make the variance, their scatter shows no error
+            largest = share_or_zero(sums[:, 2].max(axis=0), whole[2])
+            self.sampling_margins += np.maximum(largest - 2 / PARTS, 0)
 
     def _scores(self, count: int, samples: int = 2, seed: int = 0) -> list[Array]:
         points = sobol_scores(count, samples * len(self.space), np.random.default_rng(seed))

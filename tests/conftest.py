@@ -2,9 +2,11 @@ import os
 
 # Tests run side by side on few cores; threaded BLAS would only fight over them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,6 +22,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests only wait for other processes."""
+    return min(psutil.cpu_count(logical=True), 8) + 1
 
 
 @pytest.fixture(scope="session")

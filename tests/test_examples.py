@@ -36,8 +36,9 @@ def test_oscillator(examples):
 @pytest.mark.skipif(not find_spec("rocketpy"), reason="the rocket extra is not installed")
 def test_rocket(examples):
     text = " ".join(run(examples, "rocket.py", "20").split())
-    assert re.search(r"apogee has mean \S+ and sd \S+ It is driven by thrust", text)
-    assert "Sobol' indices of altitude" in text
+    assert re.search(r"Total indices by output .* verdict apogee .* altitude", text)
+    page = (examples / "rocket.html").read_text()
+    assert re.search(r"apogee has mean \S+ and sd \S+ It is driven by thrust", page)
 
 
 @needs("ccx")

@@ -61,3 +61,22 @@ def test_saved_files_name_no_module(ishigami, tmp_path):
     ishigami.save(tmp_path / "saved")
     with zipfile.ZipFile(tmp_path / "saved") as archive:
         assert not any(b"pce_sa." in archive.read(name) for name in archive.namelist())
+
+
+@pytest.mark.parametrize("name", ["shapes", "aligned", "noisy", "long"])
+def test_version_2_results_open_whole(name):
+    result = pce_sa.load(FORMATS / f"v2/{name}.pcesa")
+    known = json.loads((FORMATS / "v2/expected.json").read_text())[name]
+    assert result.outputs == list(known)
+    for output, (value, total) in known.items():
+        assert_allclose(result.predict([[0.3, -0.2]], output).sum(), value, rtol=1e-7)
+        assert_allclose(result.sobol(output).aggregated().total_order, total, atol=0.01)
+
+
+def test_a_version_2_store_is_read_again_with_no_new_run(tmp_path):
+    shutil.copytree(FORMATS / "v2/command", tmp_path, dirs_exist_ok=True)
+    study = tmp_path / "study.toml"
+    study.write_text(study.read_text().replace('pattern = "sum"', 'pattern = "um"'))
+    loaded = pce_sa.load_study(study)
+    assert loaded.status()["done"] == 16
+    assert_allclose(loaded.provisional().sobol().first_order, [0.2, 0.8])

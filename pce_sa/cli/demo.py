@@ -15,7 +15,13 @@ def run_demo(picture: Path) -> Result:
     """Solve the ODE at each node, and write the indices over time to `picture`."""
     from matplotlib.figure import Figure
 
-    result = analyze(oscillator, oscillator_inputs(), SparseGrid(4), time=np.linspace(0, 20, 201))
+    result = analyze(
+        oscillator,
+        oscillator_inputs(),
+        SparseGrid(4),
+        time=np.linspace(0, 20, 201),
+        vectorized=True,
+    )
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     result.sobol().plot(figure.subplots())
     with replacing(picture) as stream:

@@ -38,6 +38,13 @@ def test_the_report_in_a_real_browser(tmp_path):
         for event in "console", "pageerror", "dialog":
             page.on(event, lambda what: complaints.append(what))
         page.goto(address)
+        assert "Validation" not in page.inner_text("body")
+        page.click("nav a:text('series')")
+        assert "The runs themselves" in page.content() and "Over time" in page.inner_text("body")
+        page.emulate_media(media="print")
+        assert page.locator("#output-1 img").first.is_visible()
+        page.emulate_media(media="screen")
+        page.click("details.output summary")
         text = page.inner_text("body")
         assert page.evaluate("document.scripts.length") == 0
         assert page.evaluate(

@@ -199,7 +199,7 @@ def test_a_series_that_nothing_aligns_falls_back_and_names_the_instants_in_doubt
 def test_a_band_far_outside_the_runs_is_flagged():
     x = Sample(32).points(INPUTS)
     with pytest.warns(AccuracyWarning):
-        result = pce_sa.fit(INPUTS, x, 1.0 * (x[:, :1] < TIME), time=TIME, align=False)
+        result = pce_sa.fit(INPUTS, x, (x[:, :1] < TIME) + 1e-3 * x[:, 1:2], time=TIME, align=False)
     with pytest.warns(AccuracyWarning, match="far outside all runs"):
         result.distribution().quantile(0.01)
     assert "far outside all runs" in " ".join(str(result.distribution()).split())

@@ -197,7 +197,7 @@ def test_the_kernel_is_the_sum_over_all_terms_and_its_gradient_is_right():
     space, rng = space_of({"a": stats.norm(), "b": stats.binom(3, 0.5)}), np.random.default_rng(0)
     xi = space.from_scores(rng.normal(size=(15, 2)))
     psi = prior.features(space.variables, xi)
-    likelihood = prior._Likelihood(space.variables, psi, rng.normal(size=(15, 2)))
+    likelihood = prior.Likelihood(space.variables, xi, rng.normal(size=(15, 2)))
     theta = 0.3 * rng.normal(size=likelihood.size)
     theta[0] = 0.7
     assert_allclose(

@@ -18,6 +18,7 @@ from pce_sa.surrogate.regression.sparse import fit_sparse
 NAMES = ("Bayesian", "sparse", "logarithmic")
 TERMS = 2000
 DRAWS = 200
+COMPARED_RUNS = 150  # enough to choose between two sets of variables
 DECIDING_RUNS = 20  # held out, before a method may be dropped
 CLEAR_LOSS = 8.0  # times the least error, at which a method's weight would round to 0.1 or less
 NEGLIGIBLE_ERROR = 2e-4  # of the variance; its intervals are a tenth of what is trusted
@@ -106,7 +107,7 @@ def best_space(spaces: Sequence[Space], xi: Sequence[Array], y: Array) -> int:
     """Which choice of variables explains the runs best."""
     if len(spaces) == 1:
         return 0
-    few = prior_runs(len(spaces[0]))
+    few = min(prior_runs(len(spaces[0])), COMPARED_RUNS)
     priors = [learn_prior(space.variables, at[:few], y[:few]) for space, at in zip(spaces, xi)]
     return int(np.argmin([prior.deviance for prior in priors]))
 

@@ -25,3 +25,8 @@ class Points:
         nodes = moved[self.node_rows]
         probes = np.setdiff1d(moved[list(self.probe_rows)], nodes).tolist()
         return replace(self, x=self.x[kept], node_rows=nodes, probe_rows=probes), kept
+
+
+def distinct(x: Array) -> Array:
+    """Discrete inputs make a sample repeat itself; a repeat is no new run."""
+    return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]

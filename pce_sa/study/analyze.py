@@ -26,7 +26,8 @@ from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
-from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.plan import Plan
+from pce_sa.study.spending import Runs
 from pce_sa.surrogate.fit import Fit
 
 

@@ -32,8 +32,9 @@ from pce_sa.runs.series import Trace
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.study.analyze import result_of
-from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.plan import Plan
 from pce_sa.study.replay import Replay, replay
+from pce_sa.study.spending import Runs
 from pce_sa.tables.table import Table
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.stored import StoredRuns
-from pce_sa.study.plan import Plan, Runs
+from pce_sa.study.plan import Plan
+from pce_sa.study.spending import Runs
 
 
 class _Waiting(Exception):

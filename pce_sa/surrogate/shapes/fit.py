@@ -28,7 +28,8 @@ UNSEEN = 4.0  # times the runs' own variance, beyond which the surrogate's is ex
 _UNSEEN = "Most of the variance comes from values far beyond those of any run."
 ERROR_CORRELATION = 0.25  # see docs/methods.md
 # A misplaced jump costs much squared error, but moves the variance little.
-JUMP_MARGIN = 0.75  # of that error
+JUMP_MARGIN = 0.75  # of that error, in the intervals
+JUMP_WEIGHT = 0.3  # the same in the choice against a fit that blurs the jump
 SAMPLING_TARGETS = (3e-3, 1e-2)  # between these, a tenth of the root of the error
 
 
@@ -111,9 +112,8 @@ class _Problem:
         runs, screened = self._runs(self._folds >= 0), []
         for shape, handicap in SHAPES.items():
             if fitted := shape(runs):
-                mse = handicap * np.mean((fitted.left_out - self._y) ** 2) + fitted.doubt(
-                    self._probes
-                )
+                mse = handicap * np.mean((fitted.left_out - self._y) ** 2)
+                mse += JUMP_WEIGHT * fitted.doubt(self._probes)
                 screened.append((mse, shape, fitted))
                 if mse < EXACT * self.variance:
                     break
@@ -126,7 +126,10 @@ class _Problem:
             if hoped < rival / (2 if best else 1) and (
                 found := self._validated(shape, fitted, rival)
             ):
-                best, rival = (*found[:2], fitted, found[2]), found[0]
+                best, rival = (
+                    (*found[:2], fitted, found[2]),
+                    found[0] - (1 - JUMP_WEIGHT) * found[1],
+                )
         return best
 
     def _validated(
@@ -143,11 +146,12 @@ class _Problem:
                 disagreements.append(np.mean((fold.function(self._probes) - expected) ** 2))
             else:
                 squares += np.nansum((predicted - self._y)[test] ** 2)
-            if not squares / len(self._y) + doubt < rival:
+            if not squares / len(self._y) + JUMP_WEIGHT * doubt < rival:
                 return None
         mse = max(squares / len(self._y) + doubt, np.median(disagreements or np.inf))
         at_jump = float(mse - squares / len(self._y)) if doubt else 0.0
-        return (float(mse), at_jump, predicted) if mse < rival else None
+        wins = np.isfinite(mse) and mse - (1 - JUMP_WEIGHT) * at_jump < rival
+        return (float(mse), at_jump, predicted) if wins else None
 
 
 def near_a_jump(

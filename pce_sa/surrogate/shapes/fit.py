@@ -29,7 +29,7 @@ _UNSEEN = "Most of the variance comes from values far beyond those of any run."
 ERROR_CORRELATION = 0.25  # see docs/methods.md
 # A misplaced jump costs much squared error, but moves the variance little.
 JUMP_MARGIN = 0.75  # of that error, in the intervals
-JUMP_WEIGHT = 0.3  # the same in the choice against a fit that blurs the jump
+JUMP_WEIGHT = 0.2  # the same in the choice against a fit that blurs the jump
 SAMPLING_TARGETS = (3e-3, 1e-2)  # between these, a tenth of the root of the error
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
+from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.instants import DATE
 from pce_sa.report.text import position_columns
 
@@ -126,7 +127,11 @@ def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
         raise InputError(
             "These inputs were changed by what_if; take table() from the original result."
         )
-    parts = [pd.DataFrame(record.space.columns(record.x))]
+    seeds = record.space.seeds if record.model else ()  # those of others' runs are not known
+    inputs = record.space.columns(record.x) | {
+        n: seeds_for(n, record.x, record.seed) for n in seeds
+    }
+    parts = [pd.DataFrame(inputs)]
     for found in results:
         name, shape, time = found.output, found.layout.shape, found.layout.time
         if time is not None and len(shape) == 1:

@@ -32,6 +32,8 @@ def test_noise_is_a_share_of_its_own_and_no_reason_for_distrust(noisy):
     )
     assert_allclose(noisy.shapley().effects.sum() + sobol.noise, 1)
     assert "Noise holds" in str(noisy)
+    run = noisy.table().iloc[4]
+    assert model(run["a"], run["b"], run["seed"]) == run["y"]
 
 
 @any_trust

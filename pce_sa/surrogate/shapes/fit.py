@@ -65,7 +65,7 @@ def fit_shaped(plain: Fit, x: Array, values: Array, seed: int) -> Fit:
     # An order that depends on the points alone makes the fit independent of the table's order.
     rng = np.random.default_rng(seed)
     rows = good[np.lexsort(x[good].T)][rng.permutation(len(good))][:MOST_RUNS]
-    with threadpool_limits(1, user_api="blas"):
+    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
         problem = _Problem(plain, x[rows], values[rows, 0], plain.held_out[rows, 0], rng)
         found = problem.best()
     if found is None:
@@ -111,7 +111,7 @@ class _Problem:
         """The mean square error, its part at a jump, the fit, and its held-out predictions."""
         runs, screened = self._runs(self._folds >= 0), []
         for shape, handicap in SHAPES.items():
-            if fitted := shape(runs):
+            if fitted := _tried(shape, runs):
                 mse = handicap * np.mean((fitted.left_out - self._y) ** 2)
                 mse += JUMP_WEIGHT * fitted.doubt(self._probes)
                 screened.append((mse, shape, fitted))
@@ -139,7 +139,7 @@ class _Problem:
         expected, doubt = whole.function(self._probes), whole.doubt(self._probes)
         predicted, squares, disagreements = self._held_out.copy(), 0.0, []
         for test in (self._folds == k for k in range(FOLDS)):
-            if np.ptp(self._y[~test]) and (fold := shape(self._runs(~test))):
+            if np.ptp(self._y[~test]) and (fold := _tried(shape, self._runs(~test))):
                 predicted[test] = fold.function(self._xi[test])
                 squares += fold.misfit(self._xi[test], self._y[test]).sum()
                 # Few runs reach the corners and tails, where only this shows the error.
@@ -154,6 +154,15 @@ class _Problem:
         return (float(mse), at_jump, predicted) if wins else None
 
 
+def _tried(shape: Shape, runs: Runs) -> Fitted | None:
+    """A shape that breaks down on these runs is not theirs."""
+    try:
+        fitted = shape(runs)
+    except (np.linalg.LinAlgError, RuntimeError):  # the latter from non-negative least squares
+        return None
+    return fitted if fitted and np.isfinite(fitted.left_out).all() else None
+
+
 def near_a_jump(
     variables: Sequence[Variable], pool: Array, taken: Sequence[int], y: Array, count: int
 ) -> list[int]:
@@ -164,7 +173,10 @@ def near_a_jump(
     xi, free = pool[taken][good], np.setdiff1d(np.arange(len(pool)), taken)
     slopes = np.linalg.lstsq(xi - xi.mean(axis=0), y[good] - y[good].mean())[0]
     sketch = Sketch(variables, xi, slopes**2 + 1e-300)
-    split = find_regimes(sketch, y[good])
+    try:
+        split = find_regimes(sketch, y[good])
+    except np.linalg.LinAlgError:
+        return []
     if split is None:
         return []
     return free[nearest_boundary(split, sketch.at(pool[free]), min(count, len(free)))].tolist()

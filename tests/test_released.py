@@ -63,6 +63,7 @@ def test_saved_files_name_no_module(ishigami, tmp_path):
         assert not any(b"pce_sa." in archive.read(name) for name in archive.namelist())
 
 
+@any_trust
 @pytest.mark.parametrize("name", ["shapes", "aligned", "noisy", "long"])
 def test_version_2_results_open_whole(name):
     result = pce_sa.load(FORMATS / f"v2/{name}.pcesa")

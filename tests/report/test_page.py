@@ -56,6 +56,7 @@ def test_the_report_in_a_real_browser(tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert f"It is driven by {HOSTILE} (100%)" in text
     assert "onerror=alert(2)" in text
+    text = text[text.index("Overview\n", text.index("To reproduce")) :]  # past the contents
     order = [
         "What matters",
         "Interactions\n",

@@ -115,7 +115,12 @@ def test_a_model_that_fails_in_a_region_finishes(edge, seed):
     space = space_of(uniform("a", "b"))
     with Runner(model, True, None, RunOptions()) as runner:
         outcomes = runner.run(Batch.at(space, np.random.default_rng(seed).uniform(-1, 1, (300, 2))))
-    assert 50 < sum(outcome.failed for outcome in outcomes) < 250
+    assert (
+        sum(one.failed for one in outcomes)
+        == sum(a + 0.3 * b >= edge for a, b in model.points)
+        > 30
+    )
+    assert len(outcomes) == 300
     assert len(model.points) == len(set(model.points))
 
 

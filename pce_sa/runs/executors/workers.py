@@ -26,6 +26,10 @@ class WorkerPool:
     """Call it from several threads; each gets a process."""
 
     def __init__(self, task: Task):
+        # Here, since an import from several threads at once can see a half-made module.
+        from joblib.externals import loky
+
+        self._loky = loky
         self._packed, self._timeout = packed(task, task.model), task.timeout
         self._local = threading.local()
         self._lock = threading.Lock()
@@ -33,12 +37,10 @@ class WorkerPool:
         self._stopped = False
 
     def __call__(self, batch: Batch) -> list[Outcome]:
-        from joblib.externals.loky import BrokenProcessPool
-
         worker = getattr(self._local, "worker", None) or self._start()
         try:
             return worker.submit(_run, batch).result(self._timeout and self._timeout * len(batch))
-        except (TimeoutError, BrokenProcessPool) as error:
+        except (TimeoutError, self._loky.BrokenProcessPool) as error:
             worker.shutdown(kill_workers=True)
             self._local.worker = None
             if isinstance(error, TimeoutError):
@@ -49,12 +51,10 @@ class WorkerPool:
             raise RunFailure("its worker process died, as from a crash in compiled code") from None
 
     def _start(self) -> Any:
-        from joblib.externals.loky import ProcessPoolExecutor
-
         with self._lock:
             if self._stopped:
                 raise KeyboardInterrupt
-            worker = ProcessPoolExecutor(1)
+            worker = self._loky.ProcessPoolExecutor(1)
             self._workers.append(worker)
             installed = worker.submit(_install, self._packed, os.getpid())
         if problem := installed.result():

@@ -90,6 +90,7 @@ class SlurmLauncher(Launcher):
             raise InputError(
                 "Slurm's sbatch was not found; run the study on a login node of the cluster."
             )
+        self._submitit = importlib.import_module("submitit")  # before any thread needs it
         self._slurm, self._queue_lock = slurm, threading.Lock()
         self._queue: tuple[float, set[str]] = (-math.inf, set())
 
@@ -117,9 +118,7 @@ class SlurmLauncher(Launcher):
         return self._explained(job)
 
     def _submit(self, job: Job) -> None:
-        import submitit
-
-        executor = submitit.SlurmExecutor(job.path / LOGS)
+        executor = self._submitit.SlurmExecutor(job.path / LOGS)
         executor.update_parameters(**self._slurm._parameters())
         try:
             number = executor.submit(supervise, str(job.path)).job_id

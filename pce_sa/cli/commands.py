@@ -1,5 +1,7 @@
 """The `pce-sa` command. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -401,4 +403,7 @@ def _delivered(
 
 
 def main() -> None:
+    # Imports and plots make a million objects that live on; collecting would only go through them.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     console.serve(lambda: app(prog_name="pce-sa", standalone_mode=False))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import special, stats
-from scipy.stats import sampling
 
 from pce_sa.errors import InputError
 from pce_sa.inputs.blocks import ChainBlock
@@ -105,6 +104,8 @@ def _continuous(frozen: Any) -> Law:
 
 def _of_density(frozen: Any, support: tuple[float, float]) -> Law:
     """By polynomial interpolation of the inverse (Derflinger, Hoermann and Leydold 2010)."""
+    from scipy.stats import sampling
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)

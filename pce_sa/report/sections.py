@@ -130,7 +130,7 @@ def _risk(record: Record, found: OutputResult) -> Iterator[Section]:
     section = Section("Distribution and risk", risk_sentences(record, found), [spread])
     section.items.append(summary.without_trust(distribution._table(), found))
     if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
-        event = found.exceedance_sobol(threshold)
+        event = found.exceedance_sobol(threshold, coarse=True)
         if event._source.variance.any():
             section.items += [_bars("What drives exceeding the threshold", event), event._table()]
     yield section

@@ -92,8 +92,8 @@ class OutputResult:
         """From as many samples as a plot or a sentence needs."""
         return self.distribution(SHOWN_SAMPLES[bool(self.layout.shape)])
 
-    def exceedance_sobol(self, threshold: float) -> SobolIndices:
-        fit = exceedance_fit(self.fit, threshold)
+    def exceedance_sobol(self, threshold: float, coarse: bool = False) -> SobolIndices:
+        fit = exceedance_fit(self.fit, threshold, coarse)
         verdict = judge(fit)
         trust = exceedance_advice(fit, verdict, threshold, self.values)
         info = replace(

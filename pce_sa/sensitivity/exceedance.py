@@ -12,7 +12,7 @@ from pce_sa.surrogate.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for
 from pce_sa.surrogate.noisy import NoisySurrogate
 
-SAMPLING_TARGETS = (0.006, 0.02)  # for a scalar, and for each instant of a series
+SAMPLING_TARGETS = (0.006, 0.02)  # for a scalar; for a plot, or each instant of a series
 NEGLIGIBLE = 1e-7  # of the variance; it moves fewer points across than sampling can tell
 PROBED_VALUES = 2**20
 ERROR_CORRELATION = 0.25  # as for a jump; see docs/methods.md
@@ -36,11 +36,11 @@ class _Event(Composition):
         return 5 * self.fit.surrogate.low_rank(1e-6)[3] + 100 * len(self.fit.error)
 
 
-def exceedance_fit(fit: Fit, threshold: float) -> Fit:
+def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
     old, columns = fit.surrogate.simplified(NEGLIGIBLE), len(fit.error)
     fit = replace(fit, surrogate=old)
     function = _Event(old.space, fit, threshold)
-    chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[columns > 1])
+    chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[coarse or columns > 1])
     count = 2 ** int(np.log2(np.clip(PROBED_VALUES / columns, 64, 2**15)))
     x = old.space.at_scores(sobol_scores(count, len(old.space), np.random.default_rng(1)))
     rmse, whole = np.sqrt(fit.error * old.variance) + 1e-300, chance.mean * (1 - chance.mean)

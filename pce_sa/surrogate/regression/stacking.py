@@ -21,6 +21,7 @@ DRAWS = 200
 COMPARED_RUNS = 150  # enough to choose between two sets of variables
 DECIDING_RUNS = 20  # held out, before a method may be dropped
 CLEAR_LOSS = 8.0  # times the least error, at which a method's weight would round to 0.1 or less
+EARLY_RUNS, EARLY_LOSS = 8, 500.0  # so large a loss shows in fewer
 NEGLIGIBLE_ERROR = 2e-4  # of the variance; its intervals are a tenth of what is trusted
 MINOR_COMPONENT = 0.05  # of the variance; too little for its tails to matter
 LOGARITHM_HANDICAP = 3.0  # in log likelihood: beyond, the logarithm is not worth its folds
@@ -144,16 +145,17 @@ def stack(
         tested = np.concatenate(folds[:done])
         residuals = np.clip(held_out[:, tested] - y[tested], -1e100, 1e100)
         errors = np.where(active, (residuals**2).mean(axis=(1, 2)) + truncation, np.inf)
-        decides = len(tested) >= DECIDING_RUNS
+        early, decides = len(tested) >= EARLY_RUNS, len(tested) >= DECIDING_RUNS
+        loss = CLEAR_LOSS if decides else EARLY_LOSS
         # Expanding the exponential is dear, so that waits until it has a chance.
-        if third and active[2] and len(parts) == 2 and (decides or done == len(folds)):
+        if third and active[2] and len(parts) == 2 and (early or done == len(folds)):
             expansion, left_out = (
-                third[0]() if errors[2] <= CLEAR_LOSS * errors.min() else (parts[0], np.inf)
+                third[0]() if errors[2] <= loss * errors.min() else (parts[0], np.inf)
             )
             parts, active[2] = [*parts, expansion], left_out < y.var()
             truncation[2], errors[2] = left_out if active[2] else 0, errors[2] + left_out
-        if decides:
-            active &= errors <= CLEAR_LOSS * errors.min()
+        if early:
+            active &= errors <= loss * errors.min()
         seen = importance < MINOR_COMPONENT or np.isin(outermost, tested).all()
         needed = 1.5 if errors.min() * importance > NEGLIGIBLE_ERROR / 20 else 1
         negligible = errors.min() * importance < NEGLIGIBLE_ERROR

@@ -11,36 +11,29 @@ from pce_sa.surrogate.factored import FactoredExpansion
 ACCURACY = 1e-9  # of a column's spread over the runs
 
 
-def packed(values: Array, expansion: Expansion, held_out: Array | None) -> dict[str, Array]:
-    """The arrays that stand in for the coefficients and `held_out`; none if that is not exact."""
+def packed(values: Array, expansion: Expansion) -> dict[str, Array]:
+    """The arrays that stand in for the coefficients; none if that is not exact."""
     basis, varies = _Basis(values, expansion.mean), expansion.variance > 0
     if isinstance(expansion, FactoredExpansion):
         factors = expansion.components.coefficients[1:]
-        scales = np.linalg.norm(factors, axis=0)
-        found = basis.weights(expansion.loadings, scales, np.zeros(len(varies)), varies)
+        found = basis.weights(expansion.loadings, np.linalg.norm(factors, axis=0), varies)
         weights = None if found is None else factors @ found
     else:
-        table = expansion.coefficients[1:]
-        weights = basis.weights(table, np.ones(len(table)), np.zeros(len(varies)), varies)
-    if weights is None:
-        return {}
-    arrays = {"term_weights": weights, "mean": expansion.mean, "varies": varies}
-    if held_out is not None:
-        if (own := basis.weights(held_out, np.ones(len(held_out)), expansion.mean, varies)) is None:
-            return {}
-        arrays["held_out_weights"] = own
-    return arrays
+        weights = basis.weights(
+            expansion.coefficients[1:], np.ones(len(expansion.indices) - 1), varies
+        )
+    return (
+        {}
+        if weights is None
+        else {"term_weights": weights, "mean": expansion.mean, "varies": varies}
+    )
 
 
-def unpacked(
-    values: Array, components: Expansion, mean: Array, varies: Array, held_out: Array | None
-) -> tuple[Expansion, Array | None]:
-    """`components` has the terms' weights as coefficients, and `held_out` are weights too."""
+def unpacked(values: Array, components: Expansion, mean: Array, varies: Array) -> Expansion:
+    """`components` has the terms' weights as coefficients."""
     basis = _Basis(values, mean).part(slice(None))
     basis *= varies
-    return FactoredExpansion(
-        components, basis, mean
-    ), None if held_out is None else mean + held_out @ basis
+    return FactoredExpansion(components, basis, mean)
 
 
 def rounded_up(margins: Array) -> Array:
@@ -57,27 +50,21 @@ class _Basis:
     def part(self, columns: slice) -> Array:
         return self._values[self._rows, columns] - self._mean[columns]
 
-    def weights(self, table: Array, scales: Array, offset: Array, varies: Array) -> Array | None:
-        """W with table = offset + W @ basis, each row judged at its scale. Rows of NaN stay so."""
-        count, known = int(self._rows.sum()), ~np.isnan(table[:, 0])
+    def weights(self, table: Array, scales: Array, varies: Array) -> Array | None:
+        """W with table = W @ basis, each row judged at its scale."""
+        count = int(self._rows.sum())
         parts = list(blocks(table.shape[1], count + len(table)))
 
         def both(columns: slice) -> Array:
             basis = self.part(columns)
             spread = np.where(varies[columns], np.linalg.norm(basis, axis=0), np.inf)
-            return np.vstack([basis, table[known, columns] - offset[columns]]) / spread
+            return np.vstack([basis, table[:, columns]]) / spread
 
-        root: Any = np.zeros((0, count + known.sum()))
+        root: Any = np.zeros((0, count + len(table)))
         for columns in parts:
             root = np.linalg.qr(np.vstack([root, both(columns).T]), mode="r")
-        found = np.full((len(table), count), np.nan)
-        found[known] = np.linalg.lstsq(root[:count, :count], root[:count, count:], rcond=1e-13)[0].T
-        for own in map(both, parts):
-            if (
-                not abs((found[known] @ own[:count] - own[count:]) * scales[known, None]).max(
-                    initial=0
-                )
-                < ACCURACY
-            ):
-                return None
-        return found
+        found = np.linalg.lstsq(root[:count, :count], root[:count, count:], rcond=1e-13)[0].T
+        misses = (
+            abs(found @ own[:count] - own[count:]) * scales[:, None] for own in map(both, parts)
+        )
+        return found if all(miss.max(initial=0) < ACCURACY for miss in misses) else None

@@ -39,9 +39,7 @@ def save_record(record: Record, path: PathLike) -> None:
         chaos = fit.surrogate.polynomial
         expansion, direct = chaos.expansion, chaos.space.direct
         is_long = len(fit.error) > max(LONG, 2 * record.runs)
-        short = (
-            packed(record.values[name], expansion, fit.held_out) if is_long and not direct else {}
-        )
+        short = packed(record.values[name], expansion) if is_long and not direct else {}
         arrays |= {f"{k}/{part}": array for part, array in short.items()} | {
             f"{k}/indices": expansion.indices,
             f"{k}/coefficients": None if short else expansion.coefficients,
@@ -49,7 +47,7 @@ def save_record(record: Record, path: PathLike) -> None:
             f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
             f"{k}/error": fit.error,
             f"{k}/margins": rounded_up(fit.margins) if is_long else fit.margins,
-            f"{k}/held_out": None if short else fit.held_out,
+            f"{k}/held_out": fit.held_out,
             f"{k}/time": fit.layout.time,
             f"{k}/values": record.values[name],
         }
@@ -147,13 +145,10 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         if (weights := array(f"{k}/term_weights", optional=True)) is None:
             expansion = Expansion(variables, indices, array(f"{k}/coefficients"))
         else:
-            expansion, held_out = unpacked(
+            expansion = unpacked(
                 values[output["name"]],
                 Expansion(variables, indices, np.insert(weights, 0, 0, axis=0)),
-                *(
-                    array(f"{k}/{part}", optional=True)
-                    for part in ("mean", "varies", "held_out_weights")
-                ),
+                *(array(f"{k}/{part}") for part in ("mean", "varies")),
             )
         function = None if direct[0] is None else Expansion(variables, *direct)
         surrogate: Surrogate = PolynomialChaos(space, expansion, function)

@@ -26,7 +26,7 @@ from pce_sa.sensitivity.exceedance import exceedance_fit
 from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
-from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.joined import joined_fit
 from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
 from pce_sa.surrogate.polynomial import PolynomialChaos
@@ -169,6 +169,8 @@ def _forecast(fit: Fit, x: Array | None, values: Array, tolerance: float) -> int
 def _validation(fit: Fit, x: Array | None, values: Array) -> tuple[Array, Array, str]:
     if fit.held_out is not None:
         predicted, what = fit.held_out, "surrogate fitted without the run"
+        if predicted.shape != values.shape:
+            values = values[:, checked_columns(values.shape[1])]
     elif x is None:
         return values[:0], values[:0], "surrogate (see the result before what_if)"
     else:

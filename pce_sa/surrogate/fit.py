@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
 
@@ -27,12 +27,17 @@ class Fit:
     caveats: tuple[str, ...] = ()  # reasons for distrust that the numbers do not show
     unresolved: tuple[int, ...] = ()  # inputs that most need more points
     remedy: str = ""  # what to try if the fit is not trusted
-    held_out: Array | None = None  # (runs, columns) each run as predicted without it
+    held_out: Array | None = None  # each run as predicted without it; see `checked_columns`
     error_by_input: Array | None = None  # (d, columns) the part of `error` due to each alone
     limits: tuple[float, float] = UNLIMITED  # a floor and a cap that the runs show
 
     def __call__(self, x: Array) -> Array:
         return self.surrogate(x).clip(*self.limits)
+
+
+def checked_columns(count: int) -> slice:
+    """Those of which a finished fit keeps held-out predictions: of a long output, only some."""
+    return slice(None, None, count // LONG + 1)
 
 
 def margins_from_shifts(shares: Array, shift: Array) -> Array:

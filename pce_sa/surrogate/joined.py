@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.expansion import side_by_side
@@ -61,7 +61,7 @@ def _joined_noise(noises: Sequence[Noise]) -> Noise:
 
 def joined_fit(fits: Sequence[Fit]) -> Fit:
     worst = max(fits, key=lambda fit: judge(fit).half_width)
-    held_out = [fit.held_out for fit in fits if fit.held_out is not None]
+    held_out = [fit.held_out for fit in fits if fit.held_out is not None and len(fit.error) < LONG]
     return replace(
         worst,
         surrogate=joined([fit.surrogate for fit in fits]),

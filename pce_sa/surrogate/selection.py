@@ -9,7 +9,7 @@ from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.alignment.fit import fit_aligned
 from pce_sa.surrogate.copula import fit_copula
-from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.fit import Fit, checked_columns, margins_for
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.projection.fit import fit_grid, with_grid_error
 from pce_sa.surrogate.quality import judge
@@ -32,6 +32,23 @@ def fit_output(
     steps: list[tuple[Array, Array]] | None,
 ) -> Fit:
     """`values` is (runs, columns), NaN for failed runs. `steps` are each run's own, if known."""
+    fit = _best_fit(space, points, values, layout, seed, align, steps)
+    if fit.held_out is None:
+        return fit
+    return replace(
+        fit, held_out=np.ascontiguousarray(fit.held_out[:, checked_columns(len(fit.error))])
+    )
+
+
+def _best_fit(
+    space: Space,
+    points: Points,
+    values: Array,
+    layout: Layout,
+    seed: int,
+    align: bool,
+    steps: list[tuple[Array, Array]] | None,
+) -> Fit:
     if space.seeds:
         return fit_stochastic(space, points.x, values, layout, seed)
     fit = _fit_polynomial(space, points, values, layout, seed)

@@ -57,6 +57,7 @@ def test_a_long_field_is_lean_in_memory_and_on_disk(tmp_path):
     for each in result, pce_sa.load(tmp_path / "saved"):
         assert_allclose(indices(each)[1, :, 1:], parts / parts.sum(axis=0), atol=1e-6)
         assert np.isnan(indices(each)[..., 0]).all() and each.quality().trusted
+        assert each.quality().plot().collections[0].get_offsets().size
         assert_allclose(each.predict(x[:2]), y[:2], atol=1e-6)
         assert_allclose(each.what_if({"b": 0}).variance(), s**2 / 3, atol=1e-6)
 

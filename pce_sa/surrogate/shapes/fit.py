@@ -150,6 +150,7 @@ class _Problem:
                 return None
         mse = max(squares / len(self._y) + doubt, np.median(disagreements or np.inf))
         at_jump = float(mse - squares / len(self._y)) if doubt else 0.0
+        mse += whole.extrapolation(self._probes)
         wins = np.isfinite(mse) and mse - (1 - JUMP_WEIGHT) * at_jump < rival
         return (float(mse), at_jump, predicted) if wins else None
 

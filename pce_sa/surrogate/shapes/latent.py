@@ -42,6 +42,10 @@ class Fitted:
         """The part of its mean square error that `misfit` and `left_out` do not show."""
         return 0.0
 
+    def extrapolation(self, probes: Array) -> float:
+        """The mean square of the growth that it assumes beyond the runs, where none can check."""
+        return 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:

@@ -38,6 +38,14 @@ class Transformed:
         return self.inner.cost + 200
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TransformedFit(Fitted):
+    without_pole: Transformed  # the same among the runs, and at most exponential beyond them
+
+    def extrapolation(self, probes: Array) -> float:
+        return float(np.mean((self.function(probes) - self.without_pole(probes)) ** 2))
+
+
 class Family:
     """Its parameters are the power, and the distance of each side's asymptote from the runs."""
 
@@ -148,5 +156,9 @@ def fit_transformed(engine: Engine, xi: Array, family: Family, start: Array) -> 
     z = family(both[:size], runs)[0]
     inner = engine.fitted(both[size:], xi, z)
     knots = family.knots(both[:size], float(np.std(inner.left_out - z)))
-    found = Transformed(inner.function, knots)
-    return Fitted(found, np.interp(inner.left_out, *knots), family.description(both[:size]))
+    return TransformedFit(
+        Transformed(inner.function, knots),
+        np.interp(inner.left_out, *knots),
+        family.description(both[:size]),
+        without_pole=Transformed(inner.function, family.knots(both[:size], np.inf)),
+    )

@@ -1,6 +1,6 @@
 """Error against runs on eight UQTestFuns problems, beside OpenTURNS and a Gaussian process.
 
-    python benchmarks/accuracy.py [--seeds 3] [--designs] [--chart docs/images/accuracy.png]
+    python benchmarks/accuracy.py [--seeds 5] [--designs] [--chart docs/images/accuracy.png]
 
 The error is the largest absolute one over all first-order and total indices, floored at 1e-4.
 """
@@ -26,7 +26,7 @@ from scoring import FLOOR, Problem, gaussian_process, of_uqtestfuns, openturns_l
 import pce_sa
 
 PROBLEMS = json.loads((REFERENCE / "smooth.json").read_text())
-BUDGETS = (50, 100)
+BUDGETS = (50, 100, 200)
 
 
 def problem_of(name):
@@ -93,7 +93,7 @@ def draw(path, medians, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--designs", action="store_true", help="also Sample and AdaptiveGrid")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--chart", type=Path)

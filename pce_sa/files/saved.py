@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import LONG, Array
+from pce_sa.arrays import Array
 from pce_sa.errors import InputError
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded
@@ -17,6 +17,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.results.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
+from pce_sa.surrogate.components import is_long
 from pce_sa.surrogate.composed import ComposedSurrogate
 from pce_sa.surrogate.expansion import Expansion
 from pce_sa.surrogate.fit import UNLIMITED, Fit
@@ -38,15 +39,15 @@ def save_record(record: Record, path: PathLike) -> None:
     for k, (name, fit) in enumerate(record.fits.items()):
         chaos = fit.surrogate.polynomial
         expansion, direct = chaos.expansion, chaos.space.direct
-        is_long = len(fit.error) > max(LONG, 2 * record.runs)
-        short = packed(record.values[name], expansion) if is_long and not direct else {}
+        long = is_long(len(fit.error), record.runs)
+        short = packed(record.values[name], expansion) if long and not direct else {}
         arrays |= {f"{k}/{part}": array for part, array in short.items()} | {
             f"{k}/indices": expansion.indices,
             f"{k}/coefficients": None if short else expansion.coefficients,
             f"{k}/direct_indices": chaos.function.indices if direct else None,
             f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
             f"{k}/error": fit.error,
-            f"{k}/margins": rounded_up(fit.margins) if is_long else fit.margins,
+            f"{k}/margins": rounded_up(fit.margins) if long else fit.margins,
             f"{k}/held_out": fit.held_out,
             f"{k}/time": fit.layout.time,
             f"{k}/values": record.values[name],

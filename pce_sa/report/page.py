@@ -68,12 +68,13 @@ def page(record: Record, results: Sequence[OutputResult], overview: Overview) ->
 def _output(
     record: Record, found: OutputResult, alone: Overview | None, pictures: bool
 ) -> dict[str, Any]:
+    risk = risk_sentences(record, found)
     return {
         "name": found.output,
         "description": record.annotations.descriptions.get(found.output, ""),
-        "answer": [*summary.answer(record, found, alone), *risk_sentences(record, found)],
+        "answer": [*summary.answer(record, found, alone), *risk],
         "advice": found.quality.advice,
-        "sections": sections(record, found, pictures),
+        "sections": sections(record, found, risk, pictures),
     }
 
 

@@ -38,7 +38,8 @@ class Section:
     look: str = ""  # "small" for three items to a row, "uneven" for a wider second one
 
 
-def sections(record: Record, found: OutputResult, pictures: bool) -> list[Section]:
+def sections(record: Record, found: OutputResult, risk: list[str], pictures: bool) -> list[Section]:
+    """`risk` are the output's `risk_sentences`."""
     if not found.surrogate.variance.any():
         return []
     reading = _READING_SHAPLEY if found.space.blocks else _READING_SOBOL
@@ -50,7 +51,7 @@ def sections(record: Record, found: OutputResult, pictures: bool) -> list[Sectio
         first.items.insert(
             0, _bars("Ranked shares of variance, with 95% intervals", found.leading())
         )
-        more = [*_along(found), *_effects(found), *_risk(record, found), *_screening(found)]
+        more = [*_along(found), *_effects(found), *_risk(record, found, risk), *_screening(found)]
         return [first, *more, _validation(found)]
 
 
@@ -121,13 +122,13 @@ def _effects(found: OutputResult) -> Iterator[Section]:
         yield section
 
 
-def _risk(record: Record, found: OutputResult) -> Iterator[Section]:
+def _risk(record: Record, found: OutputResult, sentences: list[str]) -> Iterator[Section]:
     distribution, threshold = (
         found.shown_distribution(),
         record.annotations.thresholds.get(found.output),
     )
     spread = picture("Distribution of the output", partial(distribution.plot, threshold=threshold))
-    section = Section("Distribution and risk", risk_sentences(record, found), [spread])
+    section = Section("Distribution and risk", sentences, [spread])
     section.items.append(summary.without_trust(distribution._table(), found))
     if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
         event = found.exceedance_sobol(threshold, coarse=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import LONG, Array
+from pce_sa.arrays import Array
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import recognise
@@ -28,7 +28,7 @@ from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.diagnostics import far_runs, unsound_variance
 from pce_sa.surrogate.failures import failure_caveat
-from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
 from pce_sa.surrogate.quality import MAX_HALF_WIDTH, judge
@@ -216,7 +216,7 @@ def _with_caveats(
         problems
     )
     for key, output in table.outputs.items() if table.failures else ():
-        some = slice(None, None, output.flat.shape[1] // LONG + 1)
+        some = checked_columns(output.flat.shape[1])
         filled[shown(key)], rows = output.flat[:, some].copy(), list(output.reasons)
         if rows:
             filled[shown(key)][rows] = fits[key].surrogate(points.x[rows])[:, some]

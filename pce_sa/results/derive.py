@@ -9,7 +9,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
-from pce_sa.instants import Time
+from pce_sa.instants import DATE, Time
 from pce_sa.results.assembly import Setting, origin_of, record_of
 from pce_sa.results.record import Record
 from pce_sa.runs.executors.task import failure
@@ -99,7 +99,7 @@ def _value(record: Record, name: str, row: int, own_steps: bool) -> Any:
     values = layout.unfold(record.values[name][row].copy())[()]
     if not own_steps or layout.time is None:
         return values
-    origin = layout.time[0] if layout.time_kind.startswith("date") else 0
+    origin = layout.time[0] if layout.time_kind.startswith(DATE) else 0
     if name not in record.steps:
         return Series(layout.time - origin, np.moveaxis(values, layout.time_axis, 0))
     time, own = record.steps[name][row]

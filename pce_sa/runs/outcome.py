@@ -1,6 +1,7 @@
 """What one run gave, and whether that is usable."""
 
 import enum
+import errno
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,11 @@ class Outage(enum.Enum):
 
     RETRY = "retry"  # as of a killed worker: it is also tried once more now
     STOP = "stop"  # as of a full disk: other runs would meet it too
+
+
+def outage_of(error: BaseException) -> Outage | None:
+    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return Outage.STOP if full else None
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from pce_sa.arrays import Array, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.composed import ComposedSurrogate, Composition
-from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for
+from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for, two_sided
 from pce_sa.surrogate.noisy import NoisySurrogate
 
 SAMPLING_TARGETS = (0.006, 0.02)  # for a scalar; for a plot, or each instant of a series
@@ -58,7 +58,5 @@ def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
             mse = np.minimum(mse, np.sqrt(fit.error))
     error = np.minimum(share_or_zero(mse, event.variance), 1)
     correlation = 1.0 if isinstance(old, NoisySurrogate) else ERROR_CORRELATION
-    margins = np.minimum(margins_for(event.decomposition.shares, error, correlation), 1)
-    return replace(
-        fit, surrogate=event, error=error, margins=np.stack([margins] * 2, axis=1), limits=UNLIMITED
-    )
+    margins = two_sided(margins_for(event.decomposition.shares, error, correlation))
+    return replace(fit, surrogate=event, error=error, margins=margins, limits=UNLIMITED)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, share_or_zero
-from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.fit import Fit, margins_for, two_sided
 
 
 def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
     new, growth = fit.surrogate.under(changes)
     error = np.minimum(share_or_zero(growth * fit.error * fit.surrogate.variance, new.variance), 1)
-    margins = np.stack([np.minimum(margins_for(new.decomposition.shares, error), 1)] * 2, axis=1)
+    margins = two_sided(margins_for(new.decomposition.shares, error))
     return replace(fit, surrogate=new, error=error, margins=margins, unresolved=())
 
 

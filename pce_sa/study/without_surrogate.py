@@ -49,8 +49,9 @@ def regression_importance(
     instants = as_time(time)
     table = table_of(y, len(points), instants)
     _mention_failures(table)
-    outputs = list(_whole(table).values())
-    labels = tuple(_whole(table)) if len(outputs) > 1 else ()
+    whole = _whole(table)
+    outputs = list(whole.values())
+    labels = tuple(whole) if len(whole) > 1 else ()
     if labels and any(output.values.ndim > 1 for output in outputs):
         raise InputError(
             "Only scalar outputs are fitted side by side; pass each series on its own."
@@ -64,7 +65,7 @@ def regression_importance(
         else Layout.of(outputs[0].values.shape[1:], outputs[0].time)
     )
     good = ~np.isnan(flat).any(axis=1)
-    info = OutputInfo(tuple(names), ", ".join(_whole(table)), layout, f"From {good.sum()} runs.")
+    info = OutputInfo(tuple(names), ", ".join(whole), layout, f"From {good.sum()} runs.")
     fit = linear_fit_of_runs(names, points[good], flat[good], _nominal(std, names), layout)
     return RegressionImportance.of(info, fit, labels)
 
@@ -186,7 +187,8 @@ def _whole(table: RunTable) -> dict[str, Output]:
 
 def _by_any_name(table: RunTable) -> dict[str, Output]:
     columns = {shown(key): output for key, output in table.outputs.items() if COLUMN in key}
-    return _whole(table) | columns | _whole(table)
+    whole = _whole(table)
+    return whole | {name: output for name, output in columns.items() if name not in whole}
 
 
 def _mention_failures(table: RunTable) -> None:

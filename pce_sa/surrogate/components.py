@@ -8,6 +8,11 @@ MAX_COMPONENTS = 60
 PART_VALUES = 2**19
 
 
+def is_long(columns: int, runs: int) -> bool:
+    """Whether an output is kept in its components."""
+    return columns > max(LONG, 2 * runs)
+
+
 class Components:
     """The `rows` of values are mean + sd * standard, and standard is close to scores @ loadings.
 
@@ -18,7 +23,7 @@ class Components:
     def __init__(self, values: Array, rows: Array, constant: Array):
         self.values, self.rows, self.constant = values, rows, constant
         width = values.shape[1]
-        self.is_long = width > max(LONG, 2 * len(rows))
+        self.is_long = is_long(width, len(rows))
         self.parts = list(blocks(width, len(rows), PART_VALUES)) if self.is_long else [slice(None)]
         self.mean, self.sd = np.empty((2, width))
         for part in self.parts:

@@ -36,7 +36,7 @@ class Fit:
 
 
 def checked_columns(count: int) -> slice:
-    """Those of which a finished fit keeps held-out predictions: of a long output, only some."""
+    """Those that are checked against the runs: of a long output, only some."""
     return slice(None, None, count // LONG + 1)
 
 
@@ -57,3 +57,8 @@ def margins_for(shares: Array | float, error: Array, correlation: Array | float 
     """
     known = np.clip(np.nan_to_num(shares), 0, 1)
     return error + 2 * correlation * np.sqrt(error * known * (1 - known))
+
+
+def two_sided(margins: Array) -> Array:
+    """As a `Fit` holds them: the same below and above, and no wider than a share can be."""
+    return np.stack([np.minimum(margins, 1)] * 2, axis=1)

@@ -22,7 +22,7 @@ class _Interleaved(Composition):
     parts: Sequence[Surrogate]
 
     def __call__(self, x: Array) -> Array:
-        return np.stack([part(x) for part in self.parts], axis=-1).reshape(len(x), -1)
+        return interleaved([part(x) for part in self.parts])
 
     @property
     def cost(self) -> float:

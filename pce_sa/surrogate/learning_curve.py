@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from pce_sa.arrays import Array
 from pce_sa.surrogate.components import principal_directions
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.folds import shuffled
 from pce_sa.surrogate.quality import MAX_ERROR, MAX_HALF_WIDTH, judge
 from pce_sa.surrogate.regression.kernel import Kernel
 
@@ -29,7 +30,7 @@ def learning_rate(fit: Fit, x: Array | None, values: Array) -> float:
     rows = np.flatnonzero(~np.isnan(values[:, 0]))
     if x is None or fit.held_out is None or fit.surrogate.description or len(rows) < LEAST_RUNS:
         return USUAL_RATE
-    rows = np.random.default_rng(0).permutation(rows[np.lexsort(x[rows].T)])[:MOST_RUNS]
+    rows = shuffled(x, rows, np.random.default_rng(0))[:MOST_RUNS]
     table = values[rows, :: values.shape[1] // MOST_COLUMNS + 1]
     if not np.ptp(table, axis=0).any():
         return USUAL_RATE

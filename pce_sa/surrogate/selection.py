@@ -32,39 +32,32 @@ def fit_output(
     steps: list[tuple[Array, Array]] | None,
 ) -> Fit:
     """`values` is (runs, columns), NaN for failed runs. `steps` are each run's own, if known."""
-    fit = _best_fit(space, points, values, layout, seed, align, steps)
+    if space.seeds:
+        fit = fit_stochastic(space, points.x, values, layout, seed)
+    else:
+        fit = _fit_polynomial(space, points, values, layout, seed)
+        if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
+            # Users will see Kucherenko's indices, not those of the hidden variables.
+            fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
+        if not fit.error.max() < EXACT:
+            fit = _with_limits(fit, space, points, values)
+            if values.shape[1] == 1 and not points.grid:
+                fit = fit_shaped(fit, points.x, values, seed)
+            elif align:
+                fit = fit_aligned(fit, points.x, values, steps, seed)
     if fit.held_out is None:
         return fit
-    return replace(
-        fit, held_out=np.ascontiguousarray(fit.held_out[:, checked_columns(len(fit.error))])
-    )
+    kept = fit.held_out[:, checked_columns(len(fit.error))]
+    return replace(fit, held_out=np.ascontiguousarray(kept))
 
 
-def _best_fit(
-    space: Space,
-    points: Points,
-    values: Array,
-    layout: Layout,
-    seed: int,
-    align: bool,
-    steps: list[tuple[Array, Array]] | None,
-) -> Fit:
-    if space.seeds:
-        return fit_stochastic(space, points.x, values, layout, seed)
-    fit = _fit_polynomial(space, points, values, layout, seed)
-    if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
-        # Users will see Kucherenko's indices, not those of the hidden variables.
-        fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
-    if fit.error.max() < EXACT:
+def _with_limits(fit: Fit, space: Space, points: Points, values: Array) -> Fit:
+    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
+    if points.grid or all(variable.discrete for variable in space.variables):
         return fit
     good = np.flatnonzero(~np.isnan(values[:, 0]))
-    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
-    if not points.grid and not all(variable.discrete for variable in space.variables):
-        distinct = good[np.unique(points.x[good], axis=0, return_index=True)[1]]
-        fit = replace(fit, limits=limits_of(values, distinct))
-    if values.shape[1] == 1 and not points.grid:
-        return fit_shaped(fit, points.x, values, seed)
-    return fit_aligned(fit, points.x, values, steps, seed) if align else fit
+    distinct = good[np.unique(points.x[good], axis=0, return_index=True)[1]]
+    return replace(fit, limits=limits_of(values, distinct))
 
 
 def fit_projection(space: Space, points: Points, values: Array, layout: Layout) -> Fit:

@@ -74,7 +74,6 @@ def fit_stochastic(space: Space, x: Array, values: Array, layout: Layout, seed: 
         surrogate=surrogate,
         error=error.clip(max=1),
         margins=margins.clip(max=1),
-        held_out=held_out,
     )
 
 

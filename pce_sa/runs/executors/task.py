@@ -1,6 +1,5 @@
 """Call a model on some points, and turn whatever happens into outcomes."""
 
-import errno
 import inspect
 import traceback
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from pce_sa.runs.jobs.function import run_as_job
 from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
-from pce_sa.runs.outcome import LOG_CHARACTERS, Outage, Outcome, time_fault
+from pce_sa.runs.outcome import LOG_CHARACTERS, Outcome, outage_of, time_fault
 from pce_sa.runs.outputs import Missing, Outputs, RunFailure, as_outputs, shown
 from pce_sa.runs.series import Trace, usable
 
@@ -144,6 +143,5 @@ def failure(error: BaseException) -> Outcome:
     if isinstance(error, RunFailure):
         return Outcome(None, str(error))
     log = "".join(traceback.format_exception(error))[-LOG_CHARACTERS:]
-    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
     reason = f"{type(error).__name__}: {error}"[:500]
-    return Outcome(None, reason, log, outage=Outage.STOP if full else None)
+    return Outcome(None, reason, log, outage=outage_of(error))

@@ -1,6 +1,5 @@
 """Where a study's jobs lie, and one run's way through them."""
 
-import errno
 import os
 import shutil
 import tempfile
@@ -14,7 +13,7 @@ from pce_sa.runs.jobs.job import End, Job
 from pce_sa.runs.jobs.launcher import Launcher
 from pce_sa.runs.jobs.slurm import CANCELLED
 from pce_sa.runs.jobs.supervisor import STDERR, STDOUT, STOP
-from pce_sa.runs.outcome import LOG_CHARACTERS, Outage, Outcome
+from pce_sa.runs.outcome import LOG_CHARACTERS, Outage, Outcome, outage_of
 from pce_sa.runs.store import codec
 from pce_sa.text import decode
 
@@ -77,10 +76,7 @@ class Site:
 
 
 def outcome_of_error(error: OSError) -> Outcome:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return Outcome(
-        None, f"its folder could not be made ({error})", outage=Outage.STOP if full else None
-    )
+    return Outcome(None, f"its folder could not be made ({error})", outage=outage_of(error))
 
 
 def failure_of(program: str, end: End, timeout: float | None, log: str) -> Outcome:

@@ -14,7 +14,8 @@ from pce_sa.surrogate.alignment.curves import Curve, as_curves
 from pce_sa.surrogate.alignment.landmarks import landmark_table
 from pce_sa.surrogate.alignment.registration import Registration, Runs
 from pce_sa.surrogate.composed import ComposedSurrogate, Composition
-from pce_sa.surrogate.fit import Fit, margins_for
+from pce_sa.surrogate.fit import Fit, margins_for, two_sided
+from pce_sa.surrogate.folds import point_labels, shuffled
 from pce_sa.surrogate.quality import judge
 from pce_sa.surrogate.regression.fit import FEW_LEVELS, limited_space
 from pce_sa.surrogate.regression.kernel import LowRank
@@ -76,9 +77,8 @@ def fit_aligned(
     settled = verdict.trusted and (plain.method == "projection" or verdict.error < GOOD_ENOUGH)
     if not suits or settled or len(good) < LEAST_RUNS or values.shape[1] > MOST_COLUMNS:
         return plain
-    # An order that depends on the points alone makes the fit independent of the table's order.
     rng = np.random.default_rng(seed)
-    rows = good[np.lexsort(x[good].T)][rng.permutation(len(good))][:MOST_RUNS]
+    rows = shuffled(x, good, rng)[:MOST_RUNS]
     own = steps and [steps[row] for row in rows]
     with threadpool_limits(1, user_api="blas"):
         problem = _Problem(plain, x[rows], values[rows], own)
@@ -96,7 +96,7 @@ def fit_aligned(
         surrogate=surrogate,
         method="aligned regression",
         error=error,
-        margins=np.stack([np.minimum(margins, 1)] * 2, axis=1),
+        margins=two_sided(margins),
         held_out=held_out,
         error_by_input=None,
     )
@@ -136,8 +136,7 @@ class _Problem:
         probes = self.space.from_scores(sobol_scores(512, len(self.space), rng))
         expected, predicted = whole(probes, self.at), np.empty(self.table.shape)
         disagreement = np.zeros(self.table.shape[1:])
-        point = np.unique(self.xi, axis=0, return_inverse=True)[1].ravel()
-        label = rng.permutation(point.max() + 1)[point] % FOLDS  # repeats of a point stay together
+        label = point_labels(self.xi, rng) % FOLDS
         for test in (label == k for k in np.unique(label)):
             fold = self._registered(scheme, np.flatnonzero(~test), self.levels)
             if fold is None:

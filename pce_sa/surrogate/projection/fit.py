@@ -9,7 +9,7 @@ from pce_sa.designs.grid import Grid
 from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts
+from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts, two_sided
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
@@ -46,12 +46,12 @@ def fit_grid(
         caveats.append("The surrogate swings far wider than the runs do, so it diverges.")
     rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
     unexplained = np.maximum(observed - missing.sum(axis=0), 0) + rounding
-    margins = np.minimum(margins_from_shifts(indices, shift) + margins_for(indices, unexplained), 1)
+    margins = two_sided(margins_from_shifts(indices, shift) + margins_for(indices, unexplained))
     if not expansion.involves.any(axis=0).all():  # an input was never varied
         margins[:] = 1
     need = missing @ (expansion.variance * layout.weights)
     neediest = [int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()]
-    error, margins = np.minimum(missing.sum(axis=0) + unexplained, 1), np.stack([margins] * 2, 1)
+    error = np.minimum(missing.sum(axis=0) + unexplained, 1)
     fit = Fit(PolynomialChaos(space, expansion), layout, "projection", error, margins)
     return replace(fit, caveats=tuple(caveats), unresolved=tuple(neediest), error_by_input=missing)
 

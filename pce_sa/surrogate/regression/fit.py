@@ -15,6 +15,7 @@ from pce_sa.surrogate.components import Components
 from pce_sa.surrogate.expansion import Expansion, side_by_side
 from pce_sa.surrogate.factored import FactoredExpansion
 from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts
+from pce_sa.surrogate.folds import shuffled
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.surrogate.regression.intervals import IndexSpread
@@ -52,8 +53,7 @@ def fit_regression(
             f"A regression needs at least {MIN_RUNS} successful runs; got {len(good)}."
         )
     rng = np.random.default_rng(seed)
-    # An order that depends on the points alone makes the fit independent of the table's order.
-    rows = good[np.lexsort(x[good].T)][rng.permutation(len(good))][:most]
+    rows = shuffled(x, good, rng)[:most]
     constant = constant_columns(values if len(good) == len(x) else values[good], layout)
     # These many small products are faster on one thread, whatever the number of cores.
     with threadpool_limits(1, user_api="blas"):

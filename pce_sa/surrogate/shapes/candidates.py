@@ -9,8 +9,6 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.regression.evidence import minimised
 from pce_sa.surrogate.regression.kernel import Kernel
-from pce_sa.surrogate.regression.posterior import LinearModel
-from pce_sa.surrogate.regression.prior import neutral_prior
 from pce_sa.surrogate.shapes.envelope import fit_envelope
 from pce_sa.surrogate.shapes.latent import Engine, Fitted, PolynomialEngine
 from pce_sa.surrogate.shapes.limits import fit_clipped
@@ -72,16 +70,15 @@ class Runs:
         return engine.fitted(minimised(engine, engine.start())[0], self._xi, self._y)
 
     def _transformed(self, engine: Engine) -> Fitted | None:
-        family, start, gain = self._family
-        if np.isfinite(self._limits).any() or not gain > LEAST_GAIN:
+        if np.isfinite(self._limits).any():
             return None
-        return fit_transformed(engine, self._xi, family, start)
+        family, start, gain = self._family
+        return fit_transformed(engine, self._xi, family, start) if gain > LEAST_GAIN else None
 
     @cached_property
     def _family(self) -> tuple[Family, Array, float]:
-        xi = self._xi[:SCREENED_RUNS]
-        model = LinearModel.of(neutral_prior(self._variables), self._variables, xi, 400)
-        return likeliest_family(self._y, Kernel(model).inverse)
+        kernel = Kernel.neutral(self._variables, self._xi[:SCREENED_RUNS])
+        return likeliest_family(self._y, kernel.inverse)
 
     def _stationary(self, count: int) -> StationaryEngine:
         """The directions start as the sketch's active subspace (Constantine 2015)."""

@@ -11,7 +11,8 @@ from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.composed import ComposedSurrogate, Composition
-from pce_sa.surrogate.fit import HELD_OUT_INFLATION, Fit, margins_for
+from pce_sa.surrogate.fit import HELD_OUT_INFLATION, Fit, margins_for, two_sided
+from pce_sa.surrogate.folds import point_labels, shuffled
 from pce_sa.surrogate.regression.fit import FEW_LEVELS
 from pce_sa.surrogate.shapes.candidates import SHAPES, Runs, Shape
 from pce_sa.surrogate.shapes.latent import Fitted, Function
@@ -62,9 +63,8 @@ def fit_shaped(plain: Fit, x: Array, values: Array, seed: int) -> Fit:
     suits = len(good) >= LEAST_RUNS and len(space) <= MOST_INPUTS and all(levels)
     if not suits or plain.held_out is None or not plain.error[0] > SMOOTH:
         return plain
-    # An order that depends on the points alone makes the fit independent of the table's order.
     rng = np.random.default_rng(seed)
-    rows = good[np.lexsort(x[good].T)][rng.permutation(len(good))][:MOST_RUNS]
+    rows = shuffled(x, good, rng)[:MOST_RUNS]
     with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
         problem = _Problem(plain, x[rows], values[rows, 0], plain.held_out[rows, 0], rng)
         found = problem.best()
@@ -87,7 +87,7 @@ def fit_shaped(plain: Fit, x: Array, values: Array, seed: int) -> Fit:
         surrogate=surrogate,
         method="composed regression",
         error=error,
-        margins=np.stack([np.minimum(margins, 1)] * 2, axis=1),
+        margins=two_sided(margins),
         held_out=held_out,
         error_by_input=None,
     )
@@ -99,8 +99,7 @@ class _Problem:
         self._xi, self._y, self.variance = space.standardise(x), y, float(y.var())
         self._held_out = held_out
         self._probes = space.from_scores(sobol_scores(PROBES, len(space), rng))
-        point = np.unique(x, axis=0, return_inverse=True)[1].ravel()
-        self._folds = rng.permutation(point.max() + 1)[point] % FOLDS  # repeats stay together
+        self._folds = point_labels(x, rng) % FOLDS
         self._importance = plain.surrogate.polynomial.expansion.partial_variances[1, :, 0] + 1e-300
 
     def _runs(self, rows: Array) -> Runs:

@@ -16,6 +16,7 @@ from scipy.stats import qmc
 
 HERE = Path(__file__).resolve().parent
 REFERENCE = HERE / "reference"
+CACHE = HERE / ".cache"
 FIRST_RELEASE = "6acb26a"
 _missed = []
 

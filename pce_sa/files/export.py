@@ -14,12 +14,13 @@ from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
 from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.instants import DATE
 from pce_sa.report.text import position_columns
+from pce_sa.report.verdict import notes_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from pce_sa.record import Record
     from pce_sa.results.output import OutputResult
-    from pce_sa.results.record import Record
 
 EXPORT_VERSION = 1
 
@@ -44,6 +45,12 @@ def _indices(found: OutputResult, pooled: bool) -> dict[str, Any]:
     }
 
 
+def _outranks(found: OutputResult) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        return found.sobol().outranks
+
+
 def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
     outputs = {}
     for found in results:
@@ -57,6 +64,7 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
             "mean": layout.unfold(surrogate.mean),
             "std": layout.unfold(np.sqrt(surrogate.variance)),
             **_indices(found, pooled=False),
+            "outranks": _outranks(found),
             "aggregated": _indices(found, pooled=True),
         }
     return {
@@ -68,7 +76,7 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
         "failed": [
             {"index": run.index, "point": run.point, "reason": run.reason} for run in record.failed
         ],
-        "notes": record.notes,
+        "notes": notes_of(record),
         "outputs": outputs,
     }
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, blocks
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.factored import FactoredExpansion
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.factored import FactoredExpansion
 
 ACCURACY = 1e-9  # of a column's spread over the runs
 

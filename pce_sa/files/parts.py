@@ -1,4 +1,8 @@
-"""The parts of a composed surrogate as JSON, with their arrays set aside."""
+"""The parts of a surrogate as JSON, with their arrays set aside.
+
+A part is a dataclass of arrays, plain values and other parts. Its name here and its field names
+belong to the format of saved results.
+"""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -9,9 +13,58 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.kinds import KINDS
+from pce_sa.surrogate.alignment.clock import CommonTime, Warping
+from pce_sa.surrogate.alignment.fit import Aligned
+from pce_sa.surrogate.alignment.registration import Registration
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.error.local import Leverage, LocalError
+from pce_sa.surrogate.interface import UNLIMITED
+from pce_sa.surrogate.kinds.composed import Shaped
+from pce_sa.surrogate.kinds.noisy import Noise
+from pce_sa.surrogate.regression.bayesian import LowRank
+from pce_sa.surrogate.regression.stationary import GaussianProcess
+from pce_sa.surrogate.training import Function
+from pce_sa.surrogate.wrappers.clip import Clipped
+from pce_sa.surrogate.wrappers.envelope import Envelope
+from pce_sa.surrogate.wrappers.regimes import Regimes
+from pce_sa.surrogate.wrappers.series import Patched, Power, Scaled
+from pce_sa.surrogate.wrappers.transform import Transformed
 
+KINDS: dict[str, type] = {
+    "expansion": Expansion,
+    "low rank": LowRank,
+    "warping": Warping,
+    "common time": CommonTime,
+    "registration": Registration,
+    "aligned": Aligned,
+    "shaped": Shaped,
+    "gaussian process": GaussianProcess,
+    "transformed": Transformed,
+    "clipped": Clipped,
+    "regimes": Regimes,
+    "envelope": Envelope,
+    "power": Power,
+    "scaled": Scaled,
+    "patched": Patched,
+    "noise": Noise,
+    "leverage": Leverage,
+    "local error": LocalError,
+}
 _NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+def _aligned_series(
+    space: Space, landmarks: str, plain_columns: Array, plain: LowRank | None, **aligned: Any
+) -> Shaped:
+    function: Function = Aligned(**aligned)
+    function = Patched(function, plain_columns, plain) if plain else function
+    return Shaped(space, function, f"was aligned on its {landmarks}", UNLIMITED)
+
+
+_OF_FORMAT_2: dict[str, Callable[..., Any]] = {
+    "polynomial": lambda inner: inner,
+    "aligned series": _aligned_series,
+}
 
 
 def encoded(part: Any, arrays: dict[str, Any]) -> Any:
@@ -38,7 +91,8 @@ def decoded(data: Any, array: Callable[[str], Array]) -> Any:
         case {"variable": spec}:
             return Variable.from_spec(spec)
         case {"kind": kind, "fields": content}:
-            return KINDS[kind](**{name: decoded(item, array) for name, item in content.items()})
+            build = KINDS.get(kind) or _OF_FORMAT_2[kind]
+            return build(**{name: decoded(item, array) for name, item in content.items()})
         case list():
             return tuple(decoded(item, array) for item in data)
     return data

@@ -15,22 +15,22 @@ from pce_sa.files.parts import decoded, encoded
 from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
-from pce_sa.results.record import Annotations, Record
+from pce_sa.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
-from pce_sa.surrogate.components import is_long
-from pce_sa.surrogate.composed import ComposedSurrogate
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import UNLIMITED, Fit
-from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.chaos.components import is_long
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import UNLIMITED, Surrogate
+from pce_sa.surrogate.kinds.composed import ComposedSurrogate
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
+from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.noisy import NoisySurrogate
-from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.version import __version__
 
-FORMAT, FORMAT_VERSION = "pce_sa result", 2
+FORMAT, FORMAT_VERSION = "pce_sa result", 3
 MAX_BYTES = 16 * 2**30
 MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
-_SINCE_2 = ("tables", "undefined", "align")
+_LATER = ("tables", "undefined", "align", "tolerance", "stopped_early")  # than format 1
 
 
 def save_record(record: Record, path: PathLike) -> None:
@@ -70,7 +70,8 @@ def save_record(record: Record, path: PathLike) -> None:
                 "time_kind": fit.layout.time_kind,
                 "composed": composed,
                 "noise": encoded(noise, arrays),
-                "limits": fit.limits,
+                "local": encoded(fit.local, arrays),
+                "limits": fit.surrogate.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
                 "doubts": fit.caveats,
                 **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
@@ -86,7 +87,7 @@ def save_record(record: Record, path: PathLike) -> None:
         "annotations": asdict(record.annotations),
         **{
             key: getattr(record, key)
-            for key in ("design", "seed", "palette", "model", "notes", "groups", *_SINCE_2)
+            for key in ("design", "seed", "palette", "model", "notes", "groups", *_LATER)
         },
     }
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -152,7 +153,9 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
                 *(array(f"{k}/{part}") for part in ("mean", "varies")),
             )
         function = None if direct[0] is None else Expansion(variables, *direct)
-        surrogate: Surrogate = PolynomialChaos(space, expansion, function)
+        surrogate: Surrogate = PolynomialChaos(
+            space, expansion, function, tuple(output.get("limits", UNLIMITED))
+        )
         if composed := output.get("composed"):
             composition = decoded(composed[0], array)
             surrogate = ComposedSurrogate(composition, surrogate.polynomial, composed[1])
@@ -172,7 +175,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
             held_out=held_out,
-            limits=tuple(output.get("limits", UNLIMITED)),
+            local=decoded(output.get("local"), array),
         )
     return Record(
         space,
@@ -187,6 +190,6 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         notes=tuple(manifest["notes"]),
         annotations=Annotations(**manifest["annotations"]),
         **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
-        **{key: manifest[key] for key in _SINCE_2 if key in manifest},
+        **{key: manifest[key] for key in _LATER if key in manifest},
         steps=steps,
     )

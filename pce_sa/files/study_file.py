@@ -77,6 +77,7 @@ class OutputSection(_Section):
     unit: str = ""
     description: str = ""
     threshold: Number | None = None
+    bounds: list[float] | None = None  # with inf or -inf for an open end
 
 
 class TimeSection(_Section):

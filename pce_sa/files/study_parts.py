@@ -21,7 +21,7 @@ from pce_sa.inputs.correlation import pairs_of
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
 from pce_sa.instants import as_time
-from pce_sa.results.record import Annotations
+from pce_sa.record import Annotations
 from pce_sa.runs.features import FEATURES
 from pce_sa.runs.jobs.slurm import Slurm
 from pce_sa.runs.models.command import Command
@@ -29,7 +29,7 @@ from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.models.readers import Column, JsonValue, Pattern
 
-_FOR_REPORT = {"unit", "description", "threshold"}  # keys that only the report uses
+_OF_ANY_OUTPUT = {"unit", "description", "threshold", "bounds"}  # they do not say how to read it
 # Each kind of model, and the keys that it alone may have.
 _MODELS = {
     "command": {"templates", "files", "env", "success_codes", "keep", "keep_mb"},
@@ -157,7 +157,7 @@ def features_of(content: StudyFile) -> dict[str, tuple[str, Callable[[Array, Arr
                 raise InputError(
                     f'needs both of = "a series" and take, one of {listing(FEATURES)}.'
                 )
-            if stray := sorted(output.model_fields_set - {"of", "take", "level", *_FOR_REPORT}):
+            if stray := sorted(output.model_fields_set - {"of", "take", "level", *_OF_ANY_OUTPUT}):
                 raise InputError(f"{stray[0]} does not go with take; remove it.")
             if (output.level is None) == (output.take == "crossing"):
                 raise InputError('level and take = "crossing" go together; give both or neither.')
@@ -185,7 +185,7 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
             )
     for name, output in model_outputs(content).items() if model.command is None else ():
         if stray := sorted(
-            output.model_fields_set - _FOR_REPORT - ({"after"} if model.fmu else set())
+            output.model_fields_set - _OF_ANY_OUTPUT - ({"after"} if model.fmu else set())
         ):
             raise InputError(
                 f"outputs.{name}.{stray[0]} is for a command; other models return their outputs."
@@ -240,7 +240,7 @@ def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
         "key": {"file", "time", "after"},
         "function": set(),
     }
-    keys = output.model_fields_set - _FOR_REPORT
+    keys = output.model_fields_set - _OF_ANY_OUTPUT
     ways = [way for way in allowed if way in keys]
     if len(ways) != 1:
         raise InputError(f"say how to read it, with exactly one of {listing(allowed)}.")

@@ -80,6 +80,7 @@ def _continuous(values: Array) -> Law:
     if fitting:
         best = max(fitting, key=lambda family: family.logpdf(values).sum())
         return ScipyLaw(best.dist.name, *best.dist._parse_args(*best.args))
+    low = max(low, values[0] / 2) if values[0] > 0 else low  # a model may divide by it
     levels = np.linspace(0, 1, int(np.sqrt(len(values))) + 2)
     knots = np.array([low, *np.quantile(values, levels[1:-1]), high])
     knots += 1e-9 * (high - low) * (levels - 0.5)  # ties would leave it flat

@@ -20,6 +20,7 @@ class OutputInfo:
     columns: tuple[str, ...] = ()  # the names along its last axis, if it is a table
     units: Mapping[str, str] = field(default_factory=dict)  # by name, and of "time"
     mode: str = ""  # ", aggregated" or ", cumulative", for a title
+    sound: bool = True  # the intervals allow for all that is known to be wrong
 
     def as_mode(self, mode: str) -> Self:
         if mode != "aggregated":

@@ -17,12 +17,13 @@ from pce_sa.parallel import run_all
 from pce_sa.report import summary
 from pce_sa.report.sections import risk_sentences, sections
 from pce_sa.report.text import Table
+from pce_sa.report.verdict import notes_of
 from pce_sa.version import __version__
 
 if TYPE_CHECKING:
+    from pce_sa.record import Record
     from pce_sa.results.output import OutputResult
     from pce_sa.results.overview import Overview
-    from pce_sa.results.record import Record
 
 MAX_FAILED_SHOWN = 50
 MAX_DRAWN_OUTPUTS = 20
@@ -52,7 +53,7 @@ def page(record: Record, results: Sequence[OutputResult], overview: Overview) ->
     return environment.get_template("page.html").render(
         title=record.annotations.title or "Sensitivity analysis",
         runs=summary.runs_sentence(record),
-        notes=record.notes,
+        notes=notes_of(record),
         kind=overview.kind,
         inputs=[overview.names[i] for i in order],
         hidden=len(overview.names) - len(order),

@@ -14,14 +14,14 @@ from pce_sa.arrays import LONG, share
 from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.report import share_plots, summary
 from pce_sa.report.pictures import Canvas, Picture, picture
-from pce_sa.report.text import Table, fraction, instant_label, percent, ranking
+from pce_sa.report.text import Table, decimals, fraction, instant_label, percent, ranking
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from pce_sa.record import Record
     from pce_sa.results.effects import Effect
     from pce_sa.results.output import OutputResult
-    from pce_sa.results.record import Record
     from pce_sa.results.shapley import ShapleyEffects
     from pce_sa.results.sobol import SobolIndices
 
@@ -107,7 +107,10 @@ def _effects(found: OutputResult) -> Iterator[Section]:
             pairs = np.triu(sobol.second_order)
             largest = zip(*np.unravel_index(ranking(pairs.ravel())[:PAIRS], pairs.shape))
             rows = [
-                [f"{space.names[i]} and {space.names[j]}", fraction(pairs[i, j])]
+                [
+                    f"{space.names[i]} and {space.names[j]}",
+                    fraction(pairs[i, j], decimals(found.quality.half_width)),
+                ]
                 for i, j in largest
                 if i < j
             ]
@@ -152,7 +155,7 @@ def _screening(found: OutputResult) -> Iterator[Section]:
 def _validation(found: OutputResult) -> Section:
     quality, surrogate = found.quality, found.surrogate
     how = f"The surrogate has {quality.terms:,} terms, fitted by {quality.method}."
-    if surrogate.description:
+    if not surrogate.is_polynomial:
         how = f"{found.output} {surrogate.description}; that predicts held-out runs best."
     elif quality.method == "projection":
         how += (
@@ -166,7 +169,7 @@ def _validation(found: OutputResult) -> Section:
         runs = partial(share_plots.runs, info=found.info, values=found.values)
         section.items.append(picture("The runs themselves", runs))
     elif (
-        not surrogate.description
+        surrogate.is_polynomial
         and not surrogate.polynomial.space.direct_blocks
         and len(found.fit.error) <= LONG
     ):

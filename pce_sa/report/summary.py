@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -9,16 +10,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.report.text import Table, fraction, in_words, most_variable, number, percent, ranking
+from pce_sa.report.text import (
+    Table,
+    decimals,
+    fraction,
+    in_words,
+    most_variable,
+    number,
+    percent,
+    ranking,
+)
+from pce_sa.report.verdict import notes_of
 from pce_sa.runs.outputs import TIME_NAMES
 
 if TYPE_CHECKING:
+    from pce_sa.record import Record
     from pce_sa.results.output import OutputResult
     from pce_sa.results.overview import Overview
-    from pce_sa.results.record import Record
 
 DETAILED_LINES, LINES_AN_OUTPUT = 50, 10  # a screenful, and what each takes beside its inputs
 ADVISED, MAX_SHAPED = 3, 6  # outputs, in a brief summary
+TIERS = 3
+SMALL = 0.05  # of the variance
 WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
 
 
@@ -29,11 +42,11 @@ def spread_sentence(record: Record, found: OutputResult) -> str:
         float(np.sqrt(surrogate.variance[column])),
         record.annotations.units.get(found.output, ""),
     )
-    unit = f" {unit}" * bool(unit)
+    unit, digits = f" {unit}" * bool(unit), decimals(found.quality.half_width)
     return (
         f"{found.output} has mean "
-        f"{number(surrogate.mean[column], sd)}{unit} and sd "
-        f"{number(sd)}{unit}{where}."
+        f"{number(surrogate.mean[column], sd, digits)}{unit} and sd "
+        f"{number(sd, digits=digits)}{unit}{where}."
     )
 
 
@@ -52,6 +65,31 @@ def drivers_sentence(found: OutputResult) -> str:
     return sentence
 
 
+def settled_sentence(found: OutputResult) -> str:
+    """What the intervals settle, however wide they are: who leads, who is tied, who is small."""
+    sobol, names = found.sobol().aggregated(), found.space.names
+    if not found.info.sound or len(names) < 2 or not found.importance_shares.any():
+        return ""
+    order, above = ranking(sobol.total_order), sobol.outranks
+    small = [i for i in order if sobol.total_order_interval[1, i] < SMALL]
+    large = [i for i in order if i not in small]
+    # A tier ends where all inputs so far outrank all the rest.
+    cuts = [k for k in range(1, len(order)) if above[np.ix_(order[:k], order[k:])].all()]
+    tiers = [order[a:b] for a, b in itertools.pairwise([0, *cuts]) if set(order[a:b]) <= set(large)]
+    if tiers := tiers[:TIERS]:
+        words = [in_words([names[i] for i in tier]) + " (tied)" * (len(tier) > 1) for tier in tiers]
+        parts = [", then ".join([f"{words[0]} lead{'s' * (len(tiers[0]) == 1)}", *words[1:]])]
+    else:
+        first = [names[i] for i in order if not above[:, i].any()]
+        parts = [f"{in_words(first)} are tied for the lead"] * (len(first) < len(names))
+    if small:
+        each = "is" if len(small) == 1 else "are each"
+        parts.append(f"{in_words([names[i] for i in small])} {each} below {SMALL:.0%}")
+    if not parts:
+        return "No input is certain to outrank another."
+    return f"Certain at 95%, by the total indices: {'; '.join(parts)}."
+
+
 def interaction_share(found: OutputResult) -> float:
     sobol = found.sobol().aggregated()
     return 0 if found.space.blocks else max(float(1 - sobol.noise - sobol.first_order.sum()), 0)
@@ -60,10 +98,10 @@ def interaction_share(found: OutputResult) -> float:
 def _limits_in_words(found: OutputResult) -> str:
     """For a scalar, with shares from the surrogate: the runs may crowd some parts of the inputs."""
     parts, scalar = [], not found.layout.shape
-    for name, end in zip(("floor", "cap"), found.fit.limits):
-        if np.isfinite(end):
+    for name, end in zip(("floor", "cap"), found.surrogate.limits):
+        if (found.values == end).any():
             parts.append("zero" if end == 0 else f"at its {name} of {end:g}")
-            if scalar and found.surrogate.description:
+            if scalar and not found.surrogate.is_polynomial:
                 chance = found.shown_distribution().cdf(
                     end if name == "floor" else np.nextafter(end, -np.inf)
                 )
@@ -109,6 +147,7 @@ def answer(record: Record, found: OutputResult, alone: Overview | None) -> list[
         return [spread_sentence(record, found)]
     sentences = [
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
+        settled_sentence(found),
         form_sentence(found),
         alone._fixable_sentence() if alone else "",
         measuring_sentence(found),
@@ -121,10 +160,11 @@ def index_tables(record: Record, found: OutputResult) -> list[Table]:
         return []
     sobol = found.sobol().aggregated()
     table = sobol._table()
-    gain = 1 - found.sd_if_halved
+    gain, digits = 1 - found.sd_if_halved, decimals(found.quality.half_width)
+    places = min(digits, 3)
     if not np.isnan(gain).all():
         cells = [
-            "-" if np.isnan(gain[i]) else f"{-round(gain[i], 3) + 0.0:+.1%}"
+            "-" if np.isnan(gain[i]) else f"{-round(gain[i], places) + 0.0:+.{places - 2}%}"
             for i in ranking(sobol.total_order)
         ]
         table = replace(
@@ -135,7 +175,7 @@ def index_tables(record: Record, found: OutputResult) -> list[Table]:
     tables = [found.shapley()._table(), table] if found.space.blocks else [table]
     if record.groups:
         rows = [
-            [label, fraction(sobol.closed(names)), fraction(sobol.total(names))]
+            [label, *(fraction(of(names), digits) for of in (sobol.closed, sobol.total))]
             for label, names in record.groups.items()
         ]
         tables.append(Table("Groups", ["group", "closed", "total"], rows))
@@ -177,7 +217,7 @@ def _summary(
 ) -> list[Table]:
     """With `detail` None, each output has its own tables only if they are few."""
     title = ": ".join(filter(None, [record.annotations.title, runs_sentence(record)]))
-    parts, several = [Table(title, [], [], record.notes)], len(results) > 1
+    parts, several = [Table(title, [], [], notes_of(record))], len(results) > 1
     if several:
         parts.append(overview._table())
     rows = sum(len(found.space) + LINES_AN_OUTPUT for found in results)
@@ -199,7 +239,10 @@ def _in_brief(results: Sequence[OutputResult]) -> list[str]:
         if widest is not None
         else []
     )
-    sentences += [f"{found.output}: {found.quality.advice}" for found in doubtful[:ADVISED]]
+    sentences += [
+        f"{found.output}: {found.quality.advice} {settled_sentence(found)}".strip()
+        for found in doubtful[:ADVISED]
+    ]
     if noisy := [
         f"{found.output} {percent(float(found.sobol().aggregated().noise))}"
         for found in results

@@ -65,24 +65,32 @@ def wrapped(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def fraction(value: Any) -> str:
-    return "-" if np.isnan(value) else f"{round(float(value), 4) + 0.0:.4f}"
+def decimals(half_width: float) -> int:
+    """Of a share: down to the first that its interval leaves open, from 2 to 4."""
+    return int(np.clip(np.ceil(-np.log10(half_width + 1e-300)), 2, 4))
 
 
-def interval(bounds: Array) -> str:
-    """Rounded outwards, so that it never looks narrower than it is."""
-    low, high = np.floor(bounds[0] * 1e4 + 1e-6) / 1e4, np.ceil(bounds[1] * 1e4 - 1e-6) / 1e4
-    return "-" if np.isnan(low) else f"[{fraction(low)}, {fraction(high)}]"
+def fraction(value: Any, places: int = 4) -> str:
+    return "-" if np.isnan(value) else f"{round(float(value), places) + 0.0:.{places}f}"
 
 
-def number(value: Any, spread: float = 0.0) -> str:
-    """Four digits, or as many as it takes to show a variation of `spread`."""
+def with_interval(value: Any, bounds: Array) -> list[str]:
+    """The interval is rounded outwards, so that it never looks narrower than it is."""
+    places = decimals(float(np.nan_to_num(bounds[1] - bounds[0])) / 2)
+    low, high = np.floor(bounds[0] * 10**places + 1e-6), np.ceil(bounds[1] * 10**places - 1e-6)
+    ends = ", ".join(fraction(end / 10**places, places) for end in (low, high))
+    return [fraction(value, places).ljust(6), "-" if np.isnan(low) else f"[{ends}]"]
+
+
+def number(value: Any, spread: float = 0.0, digits: int = 4) -> str:
+    """So many `digits`, or as many as it takes to show a variation of `spread`."""
     if np.isnan(value):
         return "-"
     if abs(value) < 1e-9 * spread:
         return "0"
     extra = np.log10(abs(value) / spread) if 0 < spread < abs(value) < np.inf else 0
-    return f"{float(value):.{min(4 + int(extra), 15)}g}"
+    digits = min(digits + int(extra), 15)
+    return f"{float(f'{float(value):.{digits}g}'):.{max(digits, 4)}g}"
 
 
 def percent(value: float) -> str:

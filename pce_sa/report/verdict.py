@@ -3,14 +3,17 @@
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.errors import listing
+from pce_sa.record import Record
 from pce_sa.report.text import percent, stretches
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.quality import MAX_ERROR, Verdict, judge
+from pce_sa.surrogate.verdict import MAX_ERROR, Verdict, judge
 
 AFTER = (
     'If the series ends for a reason, say what it is from then on, with Series(..., after="hold") '
     "or a number (after in a study file); or shorten time."
 )
+SPREAD_OUT = "Add runs that vary all inputs at once, such as the points of Sample(n)."
 _DERIVE = "result.derive gives indices of its peak, its time or its integral with no new run"
 
 
@@ -63,19 +66,42 @@ def advice(fit: Fit, verdict: Verdict) -> str:
     return " ".join(filter(None, sentences))
 
 
-def exceedance_advice(event: Fit, verdict: Verdict, threshold: float, values: Array) -> str:
-    """`values` are the output's own in the runs."""
+def notes_of(record: Record) -> list[str]:
+    """Whether its tolerance was met is read from the same verdicts as its trust."""
+    if (tolerance := record.tolerance) is None:
+        return list(record.notes)
+    unmet = [name for name, fit in record.fits.items() if not judge(fit).meets(tolerance)]
+    which = f" for {listing(unmet, 4)}" * (len(unmet) < len(record.fits))
+    if not unmet:
+        note = f"The tolerance of {tolerance:g} was met after {record.runs} runs."
+    elif record.stopped_early:
+        note = (
+            f"The study stopped after {record.runs} runs, short of the tolerance of {tolerance:g}"
+            f"{which}; give a smaller one to go on."
+        )
+    else:
+        note = f"The budget was spent before the tolerance of {tolerance:g} was reached{which}."
+    return [*record.notes, note]
+
+
+def exceedance_advice(
+    event: Fit, verdict: Verdict, threshold: float, values: Array
+) -> tuple[bool, str]:
+    """Whether it is trusted, and why. `values` are the output's own in the runs."""
     low, high = np.nanmin(values), np.nanmax(values)
     if not event.surrogate.variance.any():
-        return f"The surrogate never crosses {threshold:g}, so the indices are undefined (NaN)."
-    if not low <= threshold < high:
         return (
+            False,
+            f"The surrogate never crosses {threshold:g}, so the indices are undefined (NaN).",
+        )
+    if not low <= threshold < high:
+        return False, (
             f"Not trusted. The threshold lies beyond the runs, which gave {low:.4g} to {high:.4g}; "
             "check it with runs in that tail."
         )
     if verdict.trusted:
-        return f"Trusted: the indices are good to about {max(verdict.half_width, 1e-12):.1g}."
-    return " ".join([*_distrust(event, verdict), "Read them with their intervals."])
+        return True, f"Trusted: the indices are good to about {max(verdict.half_width, 1e-12):.1g}."
+    return False, " ".join([*_distrust(event, verdict), "Read them with their intervals."])
 
 
 def _distrust(fit: Fit, verdict: Verdict) -> list[str]:

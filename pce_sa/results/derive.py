@@ -10,8 +10,10 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
 from pce_sa.instants import DATE, Time
-from pce_sa.results.assembly import Setting, origin_of, record_of
-from pce_sa.results.record import Record
+from pce_sa.record import Record
+from pce_sa.results.assembly import record_of
+from pce_sa.results.bounds import Bounds
+from pce_sa.results.fitting import Setting, origin_of
 from pce_sa.runs.executors.task import failure
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.outputs import as_outputs
@@ -19,7 +21,9 @@ from pce_sa.runs.series import Series
 from pce_sa.runs.table import tabulate
 
 
-def derived(record: Record, function: Callable[..., Any], own_steps: bool) -> Record:
+def derived(
+    record: Record, function: Callable[..., Any], own_steps: bool, bounds: Bounds
+) -> Record:
     if record.x is None:
         raise InputError("These inputs were changed by what_if; derive first, then use what_if.")
     wanted = _arguments(function, [*record.tables, *record.fits])
@@ -45,7 +49,15 @@ def derived(record: Record, function: Callable[..., Any], own_steps: bool) -> Re
     is_series = any(isinstance(v, Series) for one in outcomes for v in (one.outputs or {}).values())
     table = tabulate(outcomes, None if is_series else time)
     points, design = record.origin or origin_of(record.space, record.x)
-    setting = Setting(record.space, design, record.seed, record.align, record.groups, record.model)
+    setting = Setting(
+        record.space,
+        design,
+        record.seed,
+        record.align,
+        bounds,
+        groups=record.groups,
+        model=record.model,
+    )
     found = record_of(setting, points, table)
     # A new output may take an old one's name, but not its unit or threshold.
     notes = record.annotations

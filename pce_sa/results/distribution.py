@@ -69,16 +69,38 @@ class OutputDistribution(MethodResult):
         )
 
     def _quantile(self, q: Any) -> Array:
-        levels = _numbers("q", q)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"q must be a probability from 0 to 1, such as 0.95; got {q!r}.")
-        place = np.clip(levels.ravel() * self.samples - 0.5, 0, self.samples - 1)
-        lower = np.minimum(place.astype(int), self.samples - 2)
+        levels = _probabilities(q)
+        return self._each_column(levels.shape, lambda row, _: _interpolated(row, levels.ravel()))
 
-        def interpolated(row: Array, _: int) -> Array:
-            return row[lower] + (place - lower) * (row[lower + 1] - row[lower])
+    def quantile_interval(self, q: Any) -> Array:
+        """The 95% interval of `quantile`, allowing for sampling and the surrogate's error.
 
-        return self._each_column(levels.shape, interpolated)
+        Parameters
+        ----------
+        q
+            A probability, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            Low and high on a new first axis.
+
+        Examples
+        --------
+        >>> low, high = result.distribution().quantile_interval(0.99)
+        """
+        levels = _probabilities(q)
+        below, sides = levels.ravel(), np.array([[-1], [1]])
+
+        def ends(row: Array, column: int) -> Array:
+            at = _interpolated(row, below)
+            slack = self._sample.error.misplaced(at) + 2 * np.sqrt(below * (1 - below) / len(row))
+            found = _interpolated(row, below + sides * slack) + sides * self._sample.error.reach(
+                at, below, column
+            )
+            return found.clip(*self._sample.limits).ravel()
+
+        return self._each_column((2, *levels.shape), ends)
 
     def cdf(self, y: Any) -> Array:
         at = _numbers("y", y)
@@ -117,11 +139,14 @@ class OutputDistribution(MethodResult):
         at = _numbers("threshold", threshold)
 
         def shifted(row: Array, column: int) -> Array:
-            edges = at.ravel() + np.array([[1], [-1]]) * self._rmse[column]
+            below = np.searchsorted(row, levels := at.ravel(), "right") / len(row)
+            edges = levels + np.array([[1], [-1]]) * self._sample.error.reach(levels, below, column)
             return 1 - np.searchsorted(row, edges.ravel(), "right") / len(row)
 
         low, high = self._each_column((2, *at.shape), shifted)
         margin = T_95 * self.exceedance_error(at)
+        if not self._info.layout.shape:
+            margin = margin + self._sample.error.misplaced(at.ravel()).reshape(at.shape)
         return np.clip([low - margin, high + margin], 0, 1)
 
     @property
@@ -212,20 +237,24 @@ class OutputDistribution(MethodResult):
     def _table(self) -> Table:
         one, where = self._most_variable()
         sd = float(one.std)
-        rows = [["mean", number(one.mean, sd)], ["sd", number(sd)]]
+        rows = [["mean", number(one.mean, sd), ""], ["sd", number(sd), ""]]
         rows += [
-            [name, f"{round(float(value), 2) + 0.0:.2f}"]
+            [name, f"{round(float(value), 2) + 0.0:.2f}", ""]
             for name, value in (("skewness", one.skewness), ("excess kurtosis", one.kurtosis))
         ]
-        rows += [
-            [f"{level:.0%} quantile", number(value, sd)]
-            for level, value in zip(LEVELS, one._quantile(LEVELS))
-        ]
+        for level, value, ends in zip(
+            LEVELS, one._quantile(LEVELS), one.quantile_interval(LEVELS).T
+        ):
+            value, low, high = (number(end, float(np.ptp(ends)) or sd, 2) for end in (value, *ends))
+            rows.append([f"{level:.0%} quantile", value, f"[{low}, {high}]"])
         few = self._thinned()
         caveat = few._band_caveat(few._quantile(LEVELS[::6])) if few._is_poor.any() else ""
         notes = [f"From {self.samples:,} samples of the surrogate.", caveat, self._info.trust]
         return Table(
-            f"Distribution of {self._info.output}{where}", ["statistic", "value"], rows, notes
+            f"Distribution of {self._info.output}{where}",
+            ["statistic", "value", "95% interval"],
+            rows,
+            notes,
         )
 
     def to_frame(self) -> DataFrame:
@@ -309,6 +338,19 @@ class OutputDistribution(MethodResult):
             if kind == "density"
             else "probability",
         )
+
+
+def _probabilities(q: Any) -> Array:
+    levels = _numbers("q", q)
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError(f"q must be a probability from 0 to 1, such as 0.95; got {q!r}.")
+    return levels
+
+
+def _interpolated(ordered: Array, levels: Array) -> Array:
+    place = np.clip(levels * len(ordered) - 0.5, 0, len(ordered) - 1)
+    lower = np.minimum(place.astype(int), len(ordered) - 2)
+    return ordered[lower] + (place - lower) * (ordered[lower + 1] - ordered[lower])
 
 
 def _numbers(name: str, value: Any) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, warn
+from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.verdict import exceedance_advice
 from pce_sa.results.coefficients import Coefficients
@@ -16,7 +17,6 @@ from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.quality import Quality
-from pce_sa.results.record import Record
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.aggregation import Aggregation
@@ -26,11 +26,11 @@ from pce_sa.sensitivity.exceedance import exceedance_fit
 from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
+from pce_sa.surrogate.error.forecast import learning_rate, runs_needed
 from pce_sa.surrogate.fit import Fit, checked_columns
-from pce_sa.surrogate.joined import joined_fit
-from pce_sa.surrogate.learning_curve import learning_rate, runs_needed
-from pce_sa.surrogate.polynomial import PolynomialChaos
-from pce_sa.surrogate.quality import judge
+from pce_sa.surrogate.kinds.joined import joined_fit
+from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.verdict import judge
 
 VALIDATION_POINTS = 3000
 SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
@@ -52,7 +52,13 @@ class OutputResult:
         )
         trust = quality.advice, record.palette, quality.trusted, quality.aggregated_trusted
         self.info = OutputInfo(
-            self.space.names, output, fit.layout, *trust, columns, record.annotations.units
+            self.space.names,
+            output,
+            fit.layout,
+            *trust,
+            columns,
+            record.annotations.units,
+            sound=not fit.caveats,
         )
         self._shapley: dict[int, Array] = {}
         self._sample: tuple[tuple[int | None, int], OutputSample] | None = None
@@ -66,7 +72,7 @@ class OutputResult:
         return cls(record, output, fit, values, tuple(names))
 
     def polynomial(self) -> PolynomialChaos:
-        if self.surrogate.polynomial is not self.surrogate.mean_response:
+        if not self.surrogate.is_polynomial:
             warn(
                 f"No polynomial holds this surrogate: {self.output} "
                 f"{self.surrogate.description or 'has columns that are composed'}. This is the "
@@ -95,12 +101,12 @@ class OutputResult:
     def exceedance_sobol(self, threshold: float, coarse: bool = False) -> SobolIndices:
         fit = exceedance_fit(self.fit, threshold, coarse)
         verdict = judge(fit)
-        trust = exceedance_advice(fit, verdict, threshold, self.values)
+        trusted, trust = exceedance_advice(fit, verdict, threshold, self.values)
         info = replace(
             self.info,
             output=f"{self.output} > {threshold:g}",
             trust=trust,
-            trusted=trust.startswith("Trusted"),
+            trusted=trusted,
             aggregated_trusted=verdict.aggregated_trusted,
         )
         return SobolIndices.of(info, fit.surrogate.decomposition, sobol_bounds(fit))
@@ -134,7 +140,7 @@ class OutputResult:
         groups: Groups | None = None,
     ) -> MorrisEffects:
         paths = trajectories_for(self.space, trajectories, levels, sampler, seed, groups)
-        return MorrisEffects.of(self.info, paths, self.fit(paths.x))
+        return MorrisEffects.of(self.info, paths, self.surrogate(paths.x))
 
     def effect(self, names: tuple[str, ...], points: int) -> Effect:
         axes, values = effect(self.surrogate, names, points)

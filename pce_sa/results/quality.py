@@ -14,7 +14,7 @@ from pce_sa.report.text import Table
 from pce_sa.report.verdict import advice
 from pce_sa.results.base import MethodResult
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.quality import judge
+from pce_sa.surrogate.verdict import judge
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

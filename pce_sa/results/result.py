@@ -18,7 +18,9 @@ from pce_sa.files.writing import replacing
 from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
+from pce_sa.record import Record
 from pce_sa.report.summary import summary_html, summary_text, worth_showing
+from pce_sa.results.bounds import Bounds
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
@@ -29,17 +31,17 @@ from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.output import OutputResult
 from pce_sa.results.overview import Overview
 from pce_sa.results.quality import Quality
-from pce_sa.results.record import Record
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.sensitivity.derivatives import derivative_measures
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members
+from pce_sa.sensitivity.prediction import prediction_bounds
 from pce_sa.sensitivity.what_if import changed_fit
-from pce_sa.surrogate.joined import joined
+from pce_sa.surrogate.kinds.joined import interleaved, joined
+from pce_sa.surrogate.kinds.monomials import to_numpoly
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.monomials import to_numpoly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,7 +113,47 @@ class Result:
     def predict(self, x: Any, output: str | None = None) -> Array:
         """The surrogate at each row of `x`, shape (n, ...); of a stochastic model, its mean."""
         found = self._of(output)
-        return found.layout.unfold(found.fit(self._points(x)))
+        return found.layout.unfold(found.surrogate(self._points(x)))
+
+    def prediction_interval(
+        self, x: Any, output: str | None = None, *, level: float = 0.95
+    ) -> Array:
+        """Where the model itself would lie at each row of `x`.
+
+        It allows for the surrogate's error, which is larger far from the runs and at extreme
+        values, and for a stochastic model's noise. It keeps to the output's bounds.
+
+        Parameters
+        ----------
+        x
+            Points (n, d), or a DataFrame or dict matched by column name.
+        output
+            Which output, if there are several.
+        level
+            The share of new runs, at random points, that should lie within their intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            The low and the high ends, (2, n, ...).
+
+        Examples
+        --------
+        >>> low, high = result.prediction_interval([[0.5, 1.0, -2.0]])
+        """
+        if (
+            isinstance(level, bool)
+            or not isinstance(level, numbers.Real)
+            or not 0 < float(level) < 1
+        ):
+            raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r:.60}.")
+        found, points = self._of(output), self._points(x)
+        if found.fit.caveats:
+            warn(f"The intervals do not allow for this: {' '.join(found.fit.caveats)}")
+        fits = [self._record.fits[name] for name in found.info.columns] or [found.fit]
+        return found.layout.unfold(
+            interleaved([prediction_bounds(fit, points, level) for fit in fits])
+        )
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
         """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs."""
@@ -225,7 +267,7 @@ class Result:
         count = check_options(method, default if samples is None else samples, len(offset))
 
         def values(scores: Array) -> Array:
-            return function(scores) @ loadings + offset
+            return (function(scores) @ loadings + offset).clip(*found.surrogate.limits)
 
         source = MonteCarlo(found.space, values, lambda: found.layout, method, count, seed_of(rng))
         mean = " (the mean response, as shares of its own variance)" * bool(found.space.seeds)
@@ -270,18 +312,27 @@ class Result:
         note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
         return result_with_warning(
             replace(
-                record, space=space, fits=fits, x=None, groups=groups, notes=(*record.notes, note)
+                record,
+                space=space,
+                fits=fits,
+                x=None,
+                groups=groups,
+                notes=(*record.notes, note),
+                tolerance=None,
             )
         )
 
-    def derive(self, function: Callable[..., Any], *, own_steps: bool = False) -> Result:
+    def derive(
+        self, function: Callable[..., Any], *, own_steps: bool = False, bounds: Any = None
+    ) -> Result:
         """The result for new outputs, `function(**outputs)` of each stored run.
 
         The function takes the outputs that it names, as arrays, and `time` if it names that. It
         returns what a model may. With `own_steps` a series comes as a `Series` on the solver's
-        own steps; dates then count in seconds from the first instant.
+        own steps; dates then count in seconds from the first instant. `bounds` are those of the
+        new outputs, as for `analyze`.
         """
-        return result_with_warning(derived(self._record, function, own_steps))
+        return result_with_warning(derived(self._record, function, own_steps, Bounds.of(bounds)))
 
     def table(self) -> DataFrame:
         """The runs, a row each: inputs, outputs, and the reason for any failure."""

@@ -10,7 +10,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.report import share_plots
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import Table, fraction, input_frame, interval, ranking
+from pce_sa.report.text import Table, input_frame, ranking, with_interval
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.aggregation import Aggregation
 
@@ -55,7 +55,7 @@ class ShapleyEffects(MethodResult):
     def _table(self) -> Table:
         pooled = self.aggregated()
         rows = [
-            [self.names[i], fraction(pooled.effects[i]), interval(pooled.interval[:, i])]
+            [self.names[i], *with_interval(pooled.effects[i], pooled.interval[:, i])]
             for i in ranking(pooled.effects)
         ]
         error = float(np.nan_to_num(pooled.standard_error).max())

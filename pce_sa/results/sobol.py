@@ -13,10 +13,11 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
 from pce_sa.report import share_plots, style
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import Table, fraction, input_frame, interval, ranking
+from pce_sa.report.text import Table, input_frame, ranking, with_interval
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.monte_carlo import MonteCarlo
+from pce_sa.sensitivity.sobol import outranks
 from pce_sa.surrogate.variance.decomposition import Decomposition
 
 if TYPE_CHECKING:
@@ -68,6 +69,21 @@ class SobolIndices(MethodResult):
     def noise_interval(self) -> Array:
         return self._aggregation(self._source.noise[1:])
 
+    @property
+    def outranks(self) -> Array:
+        """Whether input i's total index is above input j's with 95% confidence, (d, d).
+
+        A series or field is aggregated first. All are False where the verdict names a fault that
+        the intervals do not allow for.
+
+        Examples
+        --------
+        >>> certain = result.sobol().outranks
+        >>> leads = certain.sum(axis=1) == len(certain) - 1
+        """
+        pooled = self.aggregated()
+        return outranks(pooled.total_order, pooled.total_order_interval) & self._info.sound
+
     def interaction(self, names: str | Iterable[str]) -> Array:
         """The share of the terms in exactly these inputs."""
         return self._aggregation(self._source.interaction(self._members(names)))
@@ -111,15 +127,13 @@ class SobolIndices(MethodResult):
         rows = [
             [
                 self.names[i],
-                fraction(pooled.first_order[i]),
-                interval(pooled.first_order_interval[:, i]),
-                fraction(pooled.total_order[i]),
-                interval(pooled.total_order_interval[:, i]),
+                *with_interval(pooled.first_order[i], pooled.first_order_interval[:, i]),
+                *with_interval(pooled.total_order[i], pooled.total_order_interval[:, i]),
             ]
             for i in ranking(pooled.total_order)
         ]
         if self._source.space.seeds and not isinstance(self, MonteCarloIndices):
-            rows.append(["(noise)", *[fraction(pooled.noise), interval(pooled.noise_interval)] * 2])
+            rows.append(["(noise)", *with_interval(pooled.noise, pooled.noise_interval) * 2])
         header = ["input", "first order", "95% interval", "total", "95% interval"]
         notes = [KUCHERENKO_NOTE * self.dependent, self._info.trust]
         return Table(f"{pooled._heading()}, from {self.method}", header, rows, notes)

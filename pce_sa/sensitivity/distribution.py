@@ -11,6 +11,7 @@ from scipy import ndimage
 from pce_sa.arrays import Array, blocks
 from pce_sa.errors import whole_number
 from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.surrogate.error.levels import LevelError
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
@@ -23,6 +24,7 @@ class OutputSample:
     loadings: Array  # (rank, columns)
     offset: Array
     limits: tuple[float, float]
+    error: LevelError
 
     @classmethod
     def of(cls, fit: Fit, samples: int | None, seed: int) -> Self:
@@ -36,10 +38,15 @@ class OutputSample:
         each = whole_number("samples", samples, 64, 2**26 // rank) // REPLICATES
         rng, width = np.random.default_rng(seed), len(fit.surrogate.space)
         parts = [function(sobol_scores(each, width, rng)) for _ in range(REPLICATES)]
-        return cls(np.vstack(parts).T, loadings, offset, fit.limits)
+        return cls(np.vstack(parts).T, loadings, offset, fit.surrogate.limits, LevelError.of(fit))
 
     def columns(self, columns: Array) -> Self:
-        return replace(self, loadings=self.loadings[:, columns], offset=self.offset[columns])
+        return replace(
+            self,
+            loadings=self.loadings[:, columns],
+            offset=self.offset[columns],
+            error=self.error.columns(columns),
+        )
 
     def measured(self, measure: Callable[[Array, int], Array], ordered: bool) -> Array:
         """`measure` of each column's values and number, stacked on a last axis."""

@@ -8,14 +8,15 @@ from scipy import special
 from pce_sa.arrays import Array, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.composed import ComposedSurrogate, Composition
-from pce_sa.surrogate.fit import UNLIMITED, Fit, margins_for, two_sided
-from pce_sa.surrogate.noisy import NoisySurrogate
+from pce_sa.surrogate.error.levels import LevelError
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 
 SAMPLING_TARGETS = (0.006, 0.02)  # for a scalar; for a plot, or each instant of a series
 NEGLIGIBLE = 1e-7  # of the variance; it moves fewer points across than sampling can tell
 PROBED_VALUES = 2**20
-ERROR_CORRELATION = 0.25  # as for a jump; see docs/methods.md
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class _Event(Composition):
     def __call__(self, x: Array) -> Array:
         if isinstance(self.fit.surrogate, NoisySurrogate):
             return self.fit.surrogate.chance_above(x, self.threshold)
-        return (self.fit(x) > self.threshold).astype(float)
+        return (self.fit.surrogate(x) > self.threshold).astype(float)
 
     @property
     def cost(self) -> float:
@@ -43,20 +44,24 @@ def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
     chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[coarse or columns > 1])
     count = 2 ** int(np.log2(np.clip(PROBED_VALUES / columns, 64, 2**15)))
     x = old.space.at_scores(sobol_scores(count, len(old.space), np.random.default_rng(1)))
-    rmse, whole = np.sqrt(fit.error * old.variance) + 1e-300, chance.mean * (1 - chance.mean)
+    mse = fit.local.at(None, np.full(columns, threshold)) if fit.local else fit.error * old.variance
+    rmse, whole = np.sqrt(mse) + 1e-300, chance.mean * (1 - chance.mean)
     event: ComposedSurrogate | NoisySurrogate = chance
     if isinstance(old, NoisySurrogate):
         # The noise's distribution is known from so many residuals, and the mean to within rmse.
         moved = old.chance_above(x, threshold + rmse) - old.chance_above(x, threshold - rmse)
         mse = (moved**2).mean(axis=0) / 4 + whole / len(old.noise.residuals)
-        margins = np.array([margins_for(0.5, share_or_zero(mse, whole))] * 2)
+        margins = index_margins(np.full((1, columns), 0.5), share_or_zero(mse, whole))[0]
         rest = np.maximum(whole - chance.variance, 0)
         event = NoisySurrogate(chance, replace(old.noise, variance=rest, margins=margins))
     else:  # how often the surrogate's error would put a point on the wrong side
         mse = special.ndtr(-abs(old(x) - threshold) / rmse).mean(axis=0)
-        if threshold in fit.limits:  # the points at a floor are no nearer to it than any others
+        mse += LevelError.of(fit).misplaced(np.array([threshold]))
+        if threshold in old.limits:  # the points at a floor are no nearer to it than any others
             mse = np.minimum(mse, np.sqrt(fit.error))
     error = np.minimum(share_or_zero(mse, event.variance), 1)
-    correlation = 1.0 if isinstance(old, NoisySurrogate) else ERROR_CORRELATION
-    margins = two_sided(margins_for(event.decomposition.shares, error, correlation))
-    return replace(fit, surrogate=event, error=error, margins=margins, limits=UNLIMITED)
+    # Only the runs near the threshold decide where it is crossed: at most those on its rarer side.
+    rarer = np.minimum(chance.mean, 1 - chance.mean)
+    runs = 1 + fit.local.runs * rarer if fit.local and not old.space.seeds else None
+    margins = index_margins(event.decomposition.shares, error, runs)
+    return replace(fit, surrogate=event, error=error, margins=margins, local=None)

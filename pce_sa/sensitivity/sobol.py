@@ -21,6 +21,16 @@ def shapley_effects(fit: Fit, seed: int) -> Array:
     return np.array([effects, *_bounds(effects[None], margin, margin)[0], error])
 
 
+def outranks(shares: Array, bounds: Array) -> Array:
+    """Whether share i exceeds share j by more than their margins allow.
+
+    Margins of 1.96 standard errors in quadrature leave a one-sided 95% even at a correlation of
+    -0.4, as between two inputs that compete for the variance.
+    """
+    below, above = shares - bounds[0], bounds[1] - shares
+    return np.subtract.outer(shares, shares) > np.hypot.outer(below, above) + 1e-12
+
+
 def _bounds(shares: Array, below: Array, above: Array) -> Array:
     """Intervals within [0, 1], on a new axis after the first."""
     pad = 1e-14  # for the rounding of the sums themselves

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, share_or_zero
-from pce_sa.surrogate.fit import Fit, margins_for, two_sided
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import Fit
 
 
 def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
     new, growth = fit.surrogate.under(changes)
     error = np.minimum(share_or_zero(growth * fit.error * fit.surrogate.variance, new.variance), 1)
-    margins = two_sided(margins_for(new.decomposition.shares, error))
+    margins = index_margins(new.decomposition.shares, error)
     return replace(fit, surrogate=new, error=error, margins=margins, unresolved=())
 
 

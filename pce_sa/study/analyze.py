@@ -17,9 +17,12 @@ from pce_sa.inputs.from_runs import inputs_of_runs
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import Time, as_time
-from pce_sa.results.assembly import Setting, inferred_time_notes, origin_of, record_of
+from pce_sa.record import Annotations
+from pce_sa.results.assembly import record_of
+from pce_sa.results.bounds import Bounds
 from pce_sa.results.comparison import Comparison
-from pce_sa.results.record import Annotations
+from pce_sa.results.findings import inferred_time_notes
+from pce_sa.results.fitting import Setting, origin_of
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.given import output_names, table_of
@@ -28,7 +31,6 @@ from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
-from pce_sa.surrogate.fit import Fit
 
 
 def analyze(
@@ -52,6 +54,7 @@ def analyze(
     align: bool = True,
     failed_values: Sequence[float] = (),
     tolerance: float | None = None,
+    bounds: Any = None,
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -90,6 +93,18 @@ def analyze(
         Output values that mean failure, such as [-1].
     tolerance
         End a budget once the result is trusted, with no interval wider than this on either side.
+    bounds
+        What an output can physically be, as (low, high) with None for an open end; or a dict of
+        those by output. Predictions, effects, quantiles and their intervals keep to them.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = analyze(river, inputs, budget=100, bounds=(0, None))
+    >>> result.sobol().total_order
     """
     options = RunOptions(
         vectorized=vectorized,
@@ -112,21 +127,13 @@ def analyze(
         )
         if progress is not False:
             print(notes[0], file=sys.stderr)
-    plan = Plan(space_of(inputs), design, budget, seed_of(rng), failed_values, tolerance, align)
+    plan = Plan(
+        space_of(inputs), design, budget, seed_of(rng), failed_values, tolerance, align, bounds
+    )
     (made,) = _run_plans(model, [plan], instants, options)
     units = model._units(inputs.names) if isinstance(model, FMU) else {}
-    return result_of(
-        inputs,
-        made,
-        plan.design,
-        instants,
-        plan.seed,
-        align,
-        _label(model),
-        notes + plan.notes,
-        units=units,
-        fits=plan.fits,
-    )
+    setting = replace(plan.setting, model=_label(model), notes=notes + plan.notes)
+    return result_of(inputs, made, setting, instants, units=units)
 
 
 def fit(
@@ -138,15 +145,17 @@ def fit(
     rng: Seed = None,
     align: bool = True,
     failed_values: Sequence[float] = (),
+    bounds: Any = None,
 ) -> Result:
     """Analyse runs that already exist.
 
     `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...) or a list of
     series, a dict of those, or a DataFrame; a NaN marks a failed run. Rows that form a full or
     sparse grid, in any order, are fitted by projection, and all others by regression. With
-    `inputs` None, their distributions and correlations are estimated from `x`.
+    `inputs` None, their distributions and correlations are estimated from `x`. The other
+    arguments are those of `analyze`.
     """
-    instants = as_time(time)
+    instants, limits = as_time(time), Bounds.of(bounds)
     notes: list[str] = []
     if inputs is None:
         inputs, x, notes = inputs_of_runs(x, output_names(y, instants))
@@ -157,7 +166,10 @@ def fit(
         raise InputError("x holds no runs.")
     table = without_failed_values(table_of(y, len(x), instants), as_failed_values(failed_values))
     points, design = origin_of(space, x)
-    return result_of(inputs, (points, table), design, instants, seed_of(rng), align, notes=notes)
+    if faults := limits.faults(table):
+        raise InputError(faults[0])
+    setting = Setting(space, design, seed_of(rng), bool(align), limits, notes=notes)
+    return result_of(inputs, (points, table), setting, instants)
 
 
 def compare(
@@ -169,6 +181,7 @@ def compare(
     time: Any = None,
     rng: Seed = None,
     align: bool = True,
+    bounds: Any = None,
     **options: Any,
 ) -> Comparison:
     """Analyse on several designs, a list or a dict by label, and run the points they share once.
@@ -185,19 +198,14 @@ def compare(
         )
     inputs, instants, seed = as_inputs(inputs), as_time(time), seed_of(rng)
     how = RunOptions.of(options)
-    plans = [Plan(space_of(inputs), d, budget, seed, how.failed_values) for d in designs.values()]
+    plans = [
+        Plan(space_of(inputs), d, budget, seed, how.failed_values, None, align, bounds)
+        for d in designs.values()
+    ]
     made = _run_plans(model, plans, instants, how)
     results = {
         label: result_of(
-            inputs,
-            runs,
-            plan.design,
-            instants,
-            seed,
-            align,
-            _label(model),
-            plan.notes,
-            f"{label}: ",
+            inputs, runs, replace(plan.setting, model=_label(model)), instants, f"{label}: "
         )
         for label, plan, runs in zip(designs, plans, made)
     }
@@ -212,29 +220,13 @@ def load(path: str | os.PathLike[str]) -> Result:
 def result_of(
     inputs: Inputs,
     runs: Runs,
-    design: Any,
+    setting: Setting,
     time: Time | None,
-    seed: int,
-    align: bool,
-    model: str = "",
-    notes: Sequence[str] = (),
     prefix: str = "",
-    caveat: str = "",
     units: Mapping[str, str] | None = None,
-    fits: Mapping[str, Fit] | None = None,
 ) -> Result:
-    notes = [*notes, *(() if time else inferred_time_notes(runs[1]))]
-    setting = Setting(
-        space_of(inputs),
-        design,
-        seed,
-        bool(align),
-        groups_of(inputs),
-        model,
-        notes,
-        caveat,
-        fits or {},
-    )
+    notes = [*setting.notes, *(() if time else inferred_time_notes(runs[1]))]
+    setting = replace(setting, groups=groups_of(inputs), notes=notes)
     record = replace(record_of(setting, *runs), annotations=Annotations(units=units or {}))
     return result_with_warning(record, prefix)
 

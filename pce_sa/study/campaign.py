@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -60,14 +61,14 @@ class Campaign:
         align: bool = True,
         failed_values: Sequence[float] = (),
         tolerance: float | None = None,
+        bounds: Any = None,
     ):
-        self._align = align
         self._model: Any = None  # a study file's, with its version
         self._version: object = None
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
         self._plan = Plan(
-            self._space, design, budget, seed_of(rng), failed_values, tolerance, align
+            self._space, design, budget, seed_of(rng), failed_values, tolerance, align, bounds
         )
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
@@ -169,18 +170,11 @@ class Campaign:
         return self._result(found.complete)
 
     def _result(self, runs: Runs, caveat: str = "") -> Result:
-        plan, model = self._plan, repr(self._model)[:200] if self._model else "run elsewhere"
-        return result_of(
-            self._inputs,
-            runs,
-            plan.design,
-            self._time,
-            plan.seed,
-            self._align,
-            model,
-            plan.notes,
-            caveat=caveat,
-        )
+        model = repr(self._model)[:200] if self._model else "run elsewhere"
+        setting = dataclasses.replace(self._plan.setting, model=model)
+        if caveat:
+            setting = dataclasses.replace(setting, caveat=caveat, tolerance=None, fits={})
+        return result_of(self._inputs, runs, setting, self._time)
 
     def _provisional(self, found: Replay) -> Result | None:
         """From the runs so far, if they are enough for a fit."""

@@ -21,6 +21,7 @@ from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
 from pce_sa.instants import as_time
+from pce_sa.results.bounds import Bounds, as_limits
 from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
 from pce_sa.results.result import Result, result_with_warning
@@ -60,6 +61,11 @@ class Study:
             self.time = parts.time_of(content.time)
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
+            self._bounds = {
+                name: as_limits(own.bounds, f"outputs.{name}.bounds")
+                for name, own in content.outputs.items()
+                if own.bounds is not None
+            }
             self.model = parts.model_of(content, folder)
         self._annotations = notes = parts.annotations_of(content, text)
         if isinstance(self.model, FMU):
@@ -239,6 +245,7 @@ class Study:
             "rng": self._content.design.seed,
             "align": align,
             "failed_values": self._content.failed_values,
+            "bounds": {k: v for k, v in self._bounds.items() if k not in self._features},
         }
 
     @contextlib.contextmanager
@@ -276,7 +283,11 @@ class Study:
 
         for source in dict.fromkeys(source for source, _ in self._features.values()):
             only = replace(record, fits={source: record.fits[source]}, tables={})
-            record = merged(record, result_with_warning(derived(only, features, True))._record)
+            own = [name for name, (of, _) in self._features.items() if of == source]
+            bounds = Bounds.of({name: self._bounds.get(name) for name in own})
+            record = merged(
+                record, result_with_warning(derived(only, features, True, bounds))._record
+            )
         return Result(replace(record, annotations=self._annotations))
 
 

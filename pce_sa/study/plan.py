@@ -16,6 +16,8 @@ from pce_sa.designs.replicates import with_replicated_nodes, with_replicates
 from pce_sa.errors import InputError, positive_number, whole_number
 from pce_sa.inputs.space import Space
 from pce_sa.instants import Time
+from pce_sa.results.bounds import Bounds
+from pce_sa.results.fitting import Setting
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.outcome import Outcome
@@ -26,9 +28,8 @@ from pce_sa.study.spending import Runs, Spending
 from pce_sa.study.stopping import StoppingRule
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.projection.fit import ENOUGH_PROBES
-from pce_sa.surrogate.quality import judge
-from pce_sa.surrogate.selection import fit_projection
+from pce_sa.surrogate.projection.fit import ENOUGH_PROBES, fit_projection
+from pce_sa.surrogate.verdict import judge
 
 Design = FixedDesign | AdaptiveGrid | Budget
 
@@ -45,6 +46,7 @@ class Plan:
         failed_values: Any = (),
         tolerance: float | None = None,
         align: bool = True,
+        bounds: Any = None,
     ):
         if tolerance is not None and design is not None:
             raise InputError(
@@ -73,7 +75,9 @@ class Plan:
         self.space, self.seed, self.failed_values = space, seed, as_failed_values(failed_values)
         self.design: Design = design
         self.notes: list[str] = []  # for the result, once it has run
-        self._rule = StoppingRule(space, tolerance, seed, align) if tolerance else None
+        tolerance = tolerance if isinstance(design, Budget) else None
+        self._setting = Setting(space, design, seed, bool(align), Bounds.of(bounds), tolerance)
+        self._rule = StoppingRule(self._setting, tolerance) if tolerance else None
         self.fits: dict[str, Fit] = {}  # those of all its runs that it has made on the way
         if isinstance(design, FixedDesign):
             xi, self._grid = design._plan(space, seed)
@@ -91,6 +95,11 @@ class Plan:
             )
         if isinstance(design, Sample):
             whole_number("The runs of a Sample", design.runs, 5)
+
+    @property
+    def setting(self) -> Setting:
+        """With what it has found on its way."""
+        return replace(self._setting, notes=self.notes, fits=self.fits)
 
     def run(
         self, evaluate: Callable[[Batch], list[Outcome]], time: Time | None, store: Store | None
@@ -139,8 +148,7 @@ class Plan:
         """Whether every output is trusted, with no interval wider than +-`tolerance`."""
         for output in table.outputs.values():
             layout = Layout.of(output.values.shape[1:], output.time)
-            verdict = judge(fit_projection(self.space, points, output.flat, layout))
-            if not verdict.trusted or verdict.half_width > tolerance:
+            if not judge(fit_projection(self.space, points, output.flat, layout)).meets(tolerance):
                 return False
         return True
 

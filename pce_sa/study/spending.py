@@ -1,8 +1,7 @@
 """Spend a budget batch by batch: which points come next, and when to stop."""
 
 import hashlib
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,17 +13,15 @@ from pce_sa.designs.points import Points, distinct
 from pce_sa.designs.replicates import with_replicates
 from pce_sa.designs.reuse import lies_within, mixed_start
 from pce_sa.inputs.space import Space
-from pce_sa.inputs.variable import Variable
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.models.fingerprint import digest
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import RunTable
+from pce_sa.study.next_runs import next_runs
 from pce_sa.study.stopping import StoppingRule
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.regression.next_runs import most_informative
-from pce_sa.surrogate.shapes.fit import near_a_jump
 
 Runs = tuple[Points, RunTable]
 
@@ -70,7 +67,7 @@ class Spending:
             if start and not taken:
                 batch = start
             elif taken and len(taken) < MAX_CHOSEN and count > 0:
-                decide = partial(_next_runs, direct.variables, xi, taken, outputs, count)
+                decide = partial(next_runs, direct.variables, xi, taken, outputs, count)
                 name = "batch " + digest([sorted(space.names), points[taken].tolist()])
                 batch = store.remembered(name, decide) if store else decide()
             else:
@@ -104,15 +101,9 @@ class Spending:
             return False
         decide = partial(rule.is_met, Points(x), table, before)
         values = [hashlib.sha256(o.values.tobytes()).hexdigest() for o in table.outputs.values()]
-        name = "stop " + digest([x.tolist(), values, rule.tolerance, rule.align])
+        name = "stop " + digest([x.tolist(), values, rule.tolerance, rule.setting.align])
         met = store.remembered(name, decide) if store else decide()
         self.fits = rule.fits if rule.runs == table.runs else {}
-        if met and table.runs < self.budget.runs:
-            self.notes = [f"The tolerance of {rule.tolerance:g} was met after {table.runs} runs."]
-        elif not met and table.runs >= self.budget.runs:
-            self.notes = [
-                f"The budget was spent before the tolerance of {rule.tolerance:g} was met."
-            ]
         return bool(met)
 
     def _sequence(self, count: int, seed: int) -> Array:
@@ -147,18 +138,6 @@ class Spending:
         return finished.x[
             [rows[key] for key in store.remembered(f"{name} {self.seed}", decide) if key in rows]
         ]
-
-
-def _next_runs(
-    variables: Sequence[Variable], pool: Array, taken: list[int], outputs: list[Array], count: int
-) -> list[int]:
-    """Where outputs jump, most runs go to the boundaries, spread evenly over the batch."""
-    general = most_informative(variables, pool, taken, outputs, count)
-    scalars = [values[:, 0] for values in outputs if values.shape[1] == 1]
-    jumps = [rows for y in scalars if (rows := near_a_jump(variables, pool, taken, y, count))]
-    near = (row for rows in zip(*jumps) for row in rows)
-    mixed = itertools.chain.from_iterable(zip(near, near, near, general))
-    return list(dict.fromkeys([*mixed, *general]))[:count]
 
 
 def _rows_in(table: Array, x: Array) -> list[int]:

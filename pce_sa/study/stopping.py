@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pce_sa.designs.points import Points
-from pce_sa.inputs.space import Space
+from pce_sa.diagnostics.failures import MANY
+from pce_sa.results.fitting import Setting, fitting
+from pce_sa.results.review import reviewed
 from pce_sa.runs.table import RunTable
-from pce_sa.surrogate.failures import MANY
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.quality import MINOR_VARIANCE, judge
-from pce_sa.surrogate.selection import fit_output
+from pce_sa.surrogate.verdict import MINOR_VARIANCE, judge
 
 # Stopping at the first narrow interval would favour those that are narrow by luck. So the
 # intervals must be well within the tolerance, or the indices have settled since the batch before.
@@ -21,10 +20,8 @@ SETTLED = 1.5  # times the tolerance
 
 @dataclass
 class StoppingRule:
-    space: Space
+    setting: Setting
     tolerance: float
-    seed: int
-    align: bool
     runs: int = 0
     fits: dict[str, Fit] = field(default_factory=dict)  # of that many runs
 
@@ -37,26 +34,19 @@ class StoppingRule:
         ):
             return False
         for name in table.outputs:
-            self.fits[name] = fit = self._fit(points, table, name)
+            self.fits[name] = fit = fitting(self.setting, points, table, name)()
             verdict = judge(fit)
-            if not verdict.trusted or verdict.longest_side > self.tolerance:
+            if not verdict.meets(self.tolerance):
                 return False
             if verdict.longest_side > WELL_WITHIN * self.tolerance:
                 if not before:
                     return False
-                old = earlier.get(name) or self._fit(
-                    Points(points.x[:before]), table.rows(np.arange(before)), name
-                )
+                first = Points(points.x[:before]), table.rows(np.arange(before))
+                old = earlier.get(name) or fitting(self.setting, *first, name)()
                 if _change(old, fit) > SETTLED * self.tolerance:
                     return False
-        return True
-
-    def _fit(self, points: Points, table: RunTable, name: str) -> Fit:
-        output = table.outputs[name]
-        layout = Layout.of(output.values.shape[1:], output.time)
-        return fit_output(
-            self.space, points, output.flat, layout, self.seed, self.align, output.steps
-        )
+        fits = reviewed(self.setting, points, table, self.fits).values()
+        return all(judge(fit).meets(self.tolerance) for fit in fits)
 
 
 def _change(old: Fit, new: Fit) -> float:

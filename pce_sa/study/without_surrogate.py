@@ -26,8 +26,8 @@ from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import Output, RunTable
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members, trajectories_for
+from pce_sa.surrogate.kinds.linear import linear_fit_of_runs
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.linear import linear_fit_of_runs
 
 
 def regression_importance(

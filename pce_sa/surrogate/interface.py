@@ -6,20 +6,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 
 if TYPE_CHECKING:
-    from pce_sa.surrogate.linear import LinearFit
-    from pce_sa.surrogate.polynomial import PolynomialChaos
+    from pce_sa.surrogate.kinds.linear import LinearFit
+    from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
     from pce_sa.surrogate.variance.decomposition import Decomposition
+
+Limits = tuple[float, float]
+UNLIMITED = (-np.inf, np.inf)
 
 
 class Surrogate(ABC):
     """A cheap function of random inputs. Its columns are on the last axis of every array."""
 
     space: Space
-    description = ""  # of what was found in the output, to follow its name in a sentence
+    description = ""  # of how it was fitted, to follow the output's name in a sentence
+    limits: Limits = UNLIMITED  # a floor and a cap, which all its values keep to
 
     @property
     @abstractmethod
@@ -47,6 +53,19 @@ class Surrogate(ABC):
     def mean_response(self) -> Surrogate:
         """Itself, less any noise."""
         return self
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether its mean response is its `polynomial`."""
+        return self.mean_response is self.polynomial
+
+    def extremes(self, x: Array) -> tuple[Array, Array]:
+        """Its values; but near a jump, those on its lower and its upper side."""
+        return (values := self(x)), values
+
+    def noise_variance(self, x: Array) -> Array | float:
+        """Of a stochastic model at these points, (n, columns)."""
+        return 0.0
 
     def simplified(self, tolerance: float) -> Surrogate:
         """Quicker to evaluate, and off by at most `tolerance` of the variance."""

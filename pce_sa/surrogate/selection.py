@@ -1,89 +1,220 @@
-"""Choose how to fit one output."""
+"""Fit one output: by projection or regression, and then by any composition that does better."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import EPSILON, Array
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
+from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.alignment.fit import fit_aligned
-from pce_sa.surrogate.copula import fit_copula
-from pce_sa.surrogate.fit import Fit, checked_columns, margins_for
-from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.projection.fit import fit_grid, with_grid_error
-from pce_sa.surrogate.quality import judge
-from pce_sa.surrogate.regression.fit import MAX_FITTED_RUNS, fit_regression
-from pce_sa.surrogate.shapes.fit import fit_shaped
-from pce_sa.surrogate.shapes.limits import limits_of
-from pce_sa.surrogate.stochastic import fit_stochastic
+from pce_sa.surrogate.chaos.components import Components
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.error.assessment import assess
+from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.error.noise import pure_error
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
+from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.projection.fit import fit_projection, with_grid_error
+from pce_sa.surrogate.regression.bayesian import LowRank
+from pce_sa.surrogate.regression.fit import fit_polynomial, limited
+from pce_sa.surrogate.training import Function, Steps, Training, is_coarse, tried
+from pce_sa.surrogate.validation import CrossValidation, Validated, probe_scores, shuffled
+from pce_sa.surrogate.verdict import judge
+from pce_sa.surrogate.wrappers.choice import best_composition
+from pce_sa.surrogate.wrappers.clip import limits_of
+from pce_sa.surrogate.wrappers.series import Patched
 
-EXACT = 1e-10  # the error of a polynomial that is the output itself
+# Further runs add little to a basis of a few thousand terms, and would take gigabytes.
+MAX_FITTED_RUNS = 10_000
 COPULA_NODES = 1000  # of a grid under a copula, beyond which regression gains little
+# The sizes between which a composition has enough to learn from, and takes seconds.
+LEAST_RUNS, MOST_RUNS, MOST_INPUTS, MOST_COLUMNS = (20, 15), (800, 600), 40, 50_000
+FOLDS = 5
+EXACT = 1e-10  # the error of a polynomial that is the output itself
+SMOOTH = 1e-3  # the error of a fit that is not worth improving on
+ADVANTAGE = 0.85  # a composition must leave less than this of the error, to pay for its sampling
+NOISY_GAIN = 0.25  # of the noise; a smaller misfit cannot be told from it
+SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
 
 
-def fit_output(
-    space: Space,
-    points: Points,
-    values: Array,
-    layout: Layout,
-    seed: int,
-    align: bool,
-    steps: list[tuple[Array, Array]] | None,
-) -> Fit:
-    """`values` is (runs, columns), NaN for failed runs. `steps` are each run's own, if known."""
-    if space.seeds:
-        fit = fit_stochastic(space, points.x, values, layout, seed)
-    else:
-        fit = _fit_polynomial(space, points, values, layout, seed)
-        if fit.surrogate.space.hidden_blocks and not fit.surrogate.space.direct:
-            # Users will see Kucherenko's indices, not those of the hidden variables.
-            fit.margins[:, :, space.dependent] = margins_for(0.5, fit.error).clip(max=1)
-        if not fit.error.max() < EXACT:
-            fit = _with_limits(fit, space, points, values)
-            if values.shape[1] == 1 and not points.grid:
-                fit = fit_shaped(fit, points.x, values, seed)
-            elif align:
-                fit = fit_aligned(fit, points.x, values, steps, seed)
-    if fit.held_out is None:
-        return fit
-    kept = fit.held_out[:, checked_columns(len(fit.error))]
-    return replace(fit, held_out=np.ascontiguousarray(kept))
+@dataclass(frozen=True, eq=False)
+class Output:
+    values: Array  # (runs, columns), NaN for failed runs
+    layout: Layout
+    steps: Steps | None = None
+    bounds: Limits = UNLIMITED
 
 
-def _with_limits(fit: Fit, space: Space, points: Points, values: Array) -> Fit:
-    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
-    if points.grid or all(variable.discrete for variable in space.variables):
-        return fit
-    good = np.flatnonzero(~np.isnan(values[:, 0]))
-    distinct = good[np.unique(points.x[good], axis=0, return_index=True)[1]]
-    return replace(fit, limits=limits_of(values, distinct))
+def fit_output(space: Space, points: Points, output: Output, seed: int, align: bool) -> Fit:
+    good, rng = np.flatnonzero(~np.isnan(output.values[:, 0])), np.random.default_rng(seed)
+    rows = shuffled(points.x, good, rng) if len(good) < len(points.x) or not points.grid else good
+    fit, found = _plain_fit(space, points, output, rows, rng)
+    # These many small products are faster on one thread, whatever the number of cores.
+    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+        return _composed_fit(fit, found, points, output, rows, align, rng) or fit
 
 
-def fit_projection(space: Space, points: Points, values: Array, layout: Layout) -> Fit:
-    assert points.grid
-    rows = list(points.probe_rows)
-    probes = (space.standardise(points.x[rows]), values[rows]) if rows else None
-    return fit_grid(points.grid, space, values[points.node_rows], layout, probes)
-
-
-def _fit_polynomial(space: Space, points: Points, values: Array, layout: Layout, seed: int) -> Fit:
-    good, direct = ~np.isnan(values[:, 0]), space.in_direct_form()
-    projected = (
-        fit_projection(space, points, values, layout) if points.grid and good.all() else None
-    )
-    if projected and (direct is space or len(values) < 10 or judge(projected).error < 1e-12):
-        return projected
-    if direct is space:
-        fit = fit_regression(space, points.x, values, layout, seed)
-    else:
-        most = COPULA_NODES if points.grid else MAX_FITTED_RUNS
-        fit = fit_copula(direct, points.x, values, layout, seed, most)
+def _plain_fit(
+    space: Space, points: Points, output: Output, rows: Array, rng: np.random.Generator
+) -> tuple[Fit, Evidence | None]:
+    values, direct, projected, found = output.values, space.in_direct_form(), None, None
+    if points.grid and len(rows) == len(values):
+        projected = fit_projection(space, points, values, output.layout, output.bounds)
+        if space.hidden_blocks:  # users will see Kucherenko's indices, not the hidden variables'
+            bound = index_margins(np.full(projected.margins[0].shape, 0.5), projected.error)
+            projected.margins[:, :, space.dependent] = bound[:, :, space.dependent]
+        if direct is space or len(values) < 10 or judge(projected).error < 1e-12:
+            return projected, None
+        rows = shuffled(points.x, rows, rng)
+    if len(rows) < MIN_RUNS:
+        raise InputError(
+            f"A regression needs at least {MIN_RUNS} successful runs; got {len(rows)}."
+        )
+    rows = rows[: COPULA_NODES if points.grid and direct is not space else MAX_FITTED_RUNS]
+    constant = constant_columns(values if len(rows) == len(values) else values[rows], output.layout)
+    with threadpool_limits(1, user_api="blas"):
+        if constant.all():
+            mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[rows[:1]])
+            none = np.zeros((2, 2, len(space), values.shape[1]))
+            fit = Fit(
+                PolynomialChaos(space, mean), output.layout, "regression", none[0, 0, 0], none
+            )
+        else:
+            found = fit_polynomial(direct, points.x[rows], Components(values, rows, constant), rng)
+            found.surrogate.limits = _limits(space, points, output, rows)
+            fit = assess(found, points.x, values, rows, output.layout)
     if not points.grid:
-        return fit
+        return fit, found
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
     if projected is None:
-        filled = values.copy()
-        filled[~good] = fit.surrogate(points.x[~good])
-        projected = fit_projection(space, points, filled, layout)
-    return with_grid_error(space, fit, projected)
+        filled, failed = values.copy(), np.isnan(values[:, 0])
+        filled[failed] = fit.surrogate(points.x[failed])
+        projected = fit_projection(space, points, filled, output.layout)
+    return with_grid_error(space, fit, projected), None
+
+
+def _limits(space: Space, points: Points, output: Output, rows: Array) -> Limits:
+    """The bounds, or else a floor and a cap that the runs show."""
+    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
+    if points.grid or all(variable.discrete for variable in space.variables):
+        return output.bounds
+    low, high = limits_of(
+        output.values, rows[np.unique(points.x[rows], axis=0, return_index=True)[1]]
+    )
+    return max(low, output.bounds[0]), min(high, output.bounds[1])
+
+
+def _composed_fit(
+    plain: Fit,
+    found: Evidence | None,
+    points: Points,
+    output: Output,
+    rows: Array,
+    align: bool,
+    rng: np.random.Generator,
+) -> Fit | None:
+    """`found` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
+    chaos, verdict, series = plain.surrogate.polynomial, judge(plain), output.values.shape[1] > 1
+    space, settled = chaos.space, verdict.error < SMOOTH or found is None
+    if (
+        (settled and (verdict.trusted or not series))
+        or plain.error.max() < EXACT
+        or len(plain.error) > MOST_COLUMNS
+    ):
+        return None
+    rows = (shuffled(points.x, rows, rng) if points.grid else rows)[: MOST_RUNS[series]]
+    x, y = points.x[rows], output.values[rows]
+    coarse = [is_coarse(*pair) for pair in zip(space.variables, x.T)]
+    blind = any(own and not v.discrete for own, v in zip(coarse, space.variables))
+    if len(rows) < LEAST_RUNS[series] or (not series and (blind or len(space) > MOST_INPUTS)):
+        return None
+    runs = Training(
+        limited(space, x).variables,
+        space.standardise(x),
+        y,
+        output.layout,
+        output.steps and [output.steps[row] for row in rows],
+        chaos.limits,
+        chaos.expansion.partial_variances[1] @ output.layout.weights,
+    )
+    held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
+    if found:
+        own = found.held_out[: len(y)]
+        held_out = np.where(np.isnan(own), held_out, own)
+        rival = (
+            np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0) + found.unseen
+        ) @ runs.weights
+    noise = min(pure_error(x, y) @ runs.weights, rival)
+    if rival - noise <= NOISY_GAIN * noise:
+        return None
+    validate = CrossValidation(
+        runs.xi, space.from_scores(probe_scores(space, y.shape[1])), FOLDS, rng
+    )
+    bar = noise + ADVANTAGE * (rival - noise)
+    if (best := best_composition(runs, validate, held_out, bar, align, found is not None)) is None:
+        return None
+    evidence = _evidence(plain, best, runs, validate, coarse)
+    fit = assess(evidence, points.x, output.values, rows, output.layout)
+    return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
+
+
+def _evidence(
+    plain: Fit, best: Validated, runs: Training, validate: CrossValidation, coarse: list[bool]
+) -> Evidence:
+    fitted, probes, chaos = best.fitted, validate.probes, plain.surrogate.polynomial
+    function, expected = fitted.function, fitted.function(probes)
+    squares = [(deviation**2).mean(axis=0) for deviation in best.deviations]
+    disagreement = np.median(squares or [runs.y.var(axis=0)], axis=0)
+    unseen = fitted.unseen_error(probes) + np.zeros(runs.y.shape[1])
+    if any(coarse) and fitted.again:  # the last degree that the levels decide stands for the next
+        lower = [
+            v.limited(max(v.max_degree - 1, 1)) if own else v
+            for v, own in zip(runs.variables, coarse)
+        ]
+        other = tried(fitted.again, replace(runs, variables=tuple(lower))) or fitted
+        unseen += ((other.function(probes) - expected) ** 2).mean(axis=0)
+    held_out, residuals, mse = best.held_out, best.residuals, (best.residuals**2).mean(axis=0)
+    error, layout = best.mse / runs.variance, plain.layout
+    target = float(np.clip(0.1 * np.sqrt(error), *SAMPLING_TARGETS[:2]))
+    if len(mse) > 1:
+        target = SAMPLING_TARGETS[2]
+        if layout.time is not None:
+            # Few runs have their event at any one instant, so its neighbours know more.
+            nearby = ndimage.uniform_filter1d(layout.unfold(mse), 5, axis=layout.time_axis)
+            unseen += np.maximum(nearby.ravel() - mse, 0)
+        function, kept = _with_plain_columns(
+            plain, function, np.maximum(mse + unseen, disagreement), probes, expected
+        )
+        residuals[:, kept], disagreement[kept] = 0, 0
+        unseen[kept] = (plain.error[kept] + 1e-6) * chaos.variance[kept]
+    words = fitted.fact if fitted.fact and np.mean(mse) < SMOOTH * runs.variance else fitted.how
+    surrogate = ComposedSurrogate(Shaped(chaos.space, function, words, chaos.limits), chaos, target)
+    method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
+    jump, shifts = fitted.jump_error(probes), tail_shifts(function, runs, probes)
+    return Evidence(
+        surrogate, method, held_out, validate.count, disagreement, unseen, shifts, jump, residuals
+    )
+
+
+def _with_plain_columns(
+    plain: Fit, function: Function, mse: Array, probes: Array, expected: Array
+) -> tuple[Function, Array]:
+    """Keep the plain fit where it is far better, unless it overlooks a rare early event."""
+    chaos = plain.surrogate.polynomial
+    gap = ((chaos.function(probes) - expected) ** 2).mean(axis=0)
+    rounding = (1e3 * EPSILON * abs(expected).max()) ** 2
+    better = (plain.error * chaos.variance <= 0.1 * mse) & (plain.error < SMOOTH)
+    columns = np.flatnonzero(better & (gap <= 10 * mse + rounding))
+    if not len(columns):
+        return function, columns
+    own = chaos.function.with_coefficients(chaos.function.coefficients[:, columns])
+    unlimited = np.outer([-np.inf, np.inf], np.ones(len(chaos.space)))
+    return Patched(function, columns, LowRank(*own.compressed(1e-6), own.mean, unlimited)), columns

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from pce_sa.surrogate.regression.kernel import Kernel
 from scipy import special, stats
 from support import any_trust, holds, indices, shapley_of
 
@@ -12,7 +13,6 @@ import pce_sa
 from pce_sa import AccuracyWarning, Sample, Series
 from pce_sa.inputs.declaration import space_of
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
-from pce_sa.surrogate.regression.kernel import Kernel
 
 TIME = np.linspace(0, 10, 61)
 INPUTS = {"when": stats.uniform(3, 4), "size": stats.uniform(1, 0.5), "idle": stats.norm()}

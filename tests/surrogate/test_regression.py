@@ -21,8 +21,8 @@ from support import (
 import pce_sa
 from pce_sa import AccuracyWarning, FullGrid, InputError, Sample, SparseGrid, StudyWarning, models
 from pce_sa.inputs.declaration import space_of
+from pce_sa.surrogate.chaos.terms import Basis
 from pce_sa.surrogate.regression import prior
-from pce_sa.surrogate.terms import Basis
 
 INPUTS = models.ishigami_inputs()
 

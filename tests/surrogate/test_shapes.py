@@ -9,8 +9,8 @@ from scipy import optimize, special, stats
 from support import any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
-from pce_sa.surrogate.shapes.stationary import StationaryEngine
-from pce_sa.surrogate.shapes.transform import ABOVE, BELOW, BOTH, Family
+from pce_sa.surrogate.regression.stationary import StationaryEngine
+from pce_sa.surrogate.wrappers.transform import ABOVE, BELOW, BOTH, Family
 
 INPUTS = uniform(*"abc")
 # Each with what the summary should say of it.

@@ -7,7 +7,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.surrogate.alignment.clock import Warping
 from pce_sa.surrogate.alignment.landmarks import RULES, Rule, landmark_table
-from pce_sa.surrogate.alignment.registration import Runs
+from pce_sa.surrogate.alignment.registration import Registrar
 
 VARIED_RULES = 4  # the best so many are tried with other warpings
 
@@ -20,16 +20,16 @@ class Scheme:
     squares: float  # of the leave-one-out errors
 
 
-def ranked_schemes(runs: Runs, table: Array, weights: Array) -> list[Scheme]:
-    """The best warping of each of the best rules. `table` is (runs, instants, channels)."""
+def ranked_schemes(registrar: Registrar) -> list[Scheme]:
+    """The best warping of each of the best rules."""
 
     def scored(rule: Rule, warping: Warping, landmarks: Array) -> Scheme:
-        predicted = runs.screened(landmarks, rule.repeats, warping)
-        return Scheme(rule, warping, landmarks, squared_error(predicted, table, weights))
+        predicted = registrar.screened(landmarks, rule.repeats, warping)
+        return Scheme(rule, warping, landmarks, registrar.runs.mse(predicted))
 
     schemes: list[Scheme] = []
     for rule in RULES:
-        found = landmark_table(rule, runs.curves)
+        found = landmark_table(rule, registrar.curves)
         if found is not None and not any(np.array_equal(found, s.landmarks, True) for s in schemes):
             schemes.append(scored(rule, Warping(stretch_after=rule.repeats), found))
     best = sorted(schemes, key=lambda scheme: scheme.squares)[:VARIED_RULES]
@@ -39,7 +39,3 @@ def ranked_schemes(runs: Runs, table: Array, weights: Array) -> list[Scheme]:
             other = scored(scheme.rule, replace(scheme.warping, **flipped), scheme.landmarks)
             best[k] = scheme = min(scheme, other, key=lambda each: each.squares)
     return sorted(best, key=lambda scheme: scheme.squares)
-
-
-def squared_error(predicted: Array, table: Array, weights: Array) -> float:
-    return float(((predicted - table) ** 2).mean(axis=0).sum(axis=1) @ weights)

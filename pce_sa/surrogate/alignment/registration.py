@@ -3,17 +3,17 @@
 After the stochastic time warping of Mai and Sudret (2017), with piecewise-linear clocks.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import interpolate
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
-from pce_sa.surrogate.alignment.curves import INSTANTANEOUS, Curve
-from pce_sa.surrogate.regression.kernel import Kernel, LowRank, fit_low_rank
+from pce_sa.surrogate.alignment.curves import INSTANTANEOUS, as_curves
+from pce_sa.surrogate.regression.bayesian import LinearModel, LowRank
+from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.training import Learner, Training
 
 LEAST_RUNS = 2  # that reach a part of the aligned curve, for it to be fitted
 LEAST_RUNS_OF_A_CYCLE = 8  # with fewer, the cycles before say more
@@ -41,47 +41,60 @@ class Registration:
         return self.common.on_own_time(self.common.knots(self.clock(xi)), curves, at)
 
 
-class Runs:
-    """Curves whose time runs from 0 at their common start to 1 at the last instant `at`."""
+class Registrar:
+    """Runs as curves, whose time goes from 0 at their common start to 1 at the last instant."""
 
-    def __init__(self, variables: Sequence[Variable], xi: Array, curves: list[Curve], at: Array):
-        self.variables, self.xi, self.curves, self.at = variables, xi, curves, at
-        self.kernel = Kernel.neutral(variables, xi)
-        self.jump = 2 * sum(curve.jumps for curve in curves) > len(curves)
+    def __init__(self, runs: Training):
+        layout, steps = runs.layout, runs.steps
+        assert layout is not None and layout.time is not None
+        places = np.moveaxis(layout.unfold(np.arange(runs.y.shape[1])), layout.time_axis, 0)
+        self.runs, self.order = runs, np.argsort(places.ravel())
+        start = min(max(time[0] for time, _ in steps), layout.time[0]) if steps else layout.time[0]
+        span = layout.time[-1] - start
+        self.at = (layout.time - start) / span
+        scaled = steps and [((time - start) / span, own) for time, own in steps]
+        self.curves = as_curves(self.at, runs.y[:, places.reshape(len(places), -1)], scaled)
+        self.solver = LinearModel.learnt(runs).solver
+        self.jump = 2 * sum(curve.jumps for curve in self.curves) > len(self.curves)
 
     def screened(self, landmarks: Array, repeats: bool, warping: Warping) -> Array:
         """Leave-one-out predictions under the neutral prior: rough, but done in milliseconds."""
-        coded = self._coded_gaps(landmarks, repeats, warping, self.kernel)
+        coded = self._coded_gaps(landmarks, repeats, warping, self.solver)
         common, table = self._aligned(warping, coded, repeats, NODES[0])
-        return self._composed(common, self.kernel.left_out(coded), self.kernel.left_out(table))
+        return self._composed(common, self.solver.left_out(coded), self.solver.left_out(table))
 
     def registered(
-        self, landmarks: Array, repeats: bool, warping: Warping
+        self, inner: Learner, landmarks: Array, repeats: bool, warping: Warping
     ) -> tuple[Registration, Array]:
-        """With learnt priors. Also gives the leave-one-out predictions."""
-        kernel, has_first = self.kernel, ~np.isnan(landmarks[:, 0])
+        """With clock and shape fitted by `inner`. Also gives the leave-one-out predictions."""
+        solver, has_first = self.solver, ~np.isnan(landmarks[:, 0])
         if not has_first.all():
             first = warping.coded(landmarks[has_first, :1])
-            kernel = Kernel.learnt(self.variables, self.xi, first, has_first)
-        coded = self._coded_gaps(landmarks, repeats, warping, kernel)
-        clock, left_out_gaps = fit_low_rank(self.variables, self.xi, coded)
+            solver = LinearModel.learnt(self.runs, first, has_first).solver
+        coded = self._coded_gaps(landmarks, repeats, warping, solver)
+        clock, left_out_gaps = self._low_rank(inner, coded)
         # On the fitted clock, what noise does to a landmark stays out of the aligned curve.
         # But a jump stays sharp only on the very time at which each run has it.
-        fitted = coded if self.jump else clock(self.xi)
+        fitted = coded if self.jump else clock(self.runs.xi)
         common, table = self._aligned(warping, fitted, repeats, NODES[1])
-        shape, left_out = fit_low_rank(self.variables, self.xi, table)
+        shape, left_out = self._low_rank(inner, table)
         return Registration(common, clock, shape), self._composed(common, left_out_gaps, left_out)
 
+    def _low_rank(self, inner: Learner, table: Array) -> tuple[LowRank, Array]:
+        found = inner(self.runs.with_values(table))
+        assert found and isinstance(found.function, LowRank)
+        return found.function, found.left_out
+
     def _coded_gaps(
-        self, landmarks: Array, repeats: bool, warping: Warping, kernel: Kernel
+        self, landmarks: Array, repeats: bool, warping: Warping, solver: Solver
     ) -> Array:
         """With those that a run lacks predicted from the other runs."""
         coded = warping.coded(np.diff(landmarks, axis=1, prepend=0))
         if repeats:  # each gap of a cycle is much like the one before
-            first = kernel.completed(coded[:, :2])
-            changes = self.kernel.completed(np.diff(coded[:, 1:], axis=1))
+            first = solver.completed(coded[:, :2])
+            changes = self.solver.completed(np.diff(coded[:, 1:], axis=1))
             return np.hstack([first[:, :1], np.cumsum(np.hstack([first[:, 1:], changes]), axis=1)])
-        gaps = warping.gaps(kernel.completed(coded))
+        gaps = warping.gaps(solver.completed(coded))
         for row, curve in enumerate(self.curves):
             if (k := int(np.isfinite(landmarks[row]).sum())) < gaps.shape[1]:
                 gaps[row, k] = max(gaps[row, k], min(curve.time[-1], 1) - gaps[row, :k].sum())
@@ -112,7 +125,7 @@ class Runs:
             row[own > curve.time[-1] + 1e-6] = np.nan
         # Outside a cycle, what a run lacks is best predicted as a change from what it has.
         given = table if periodic else np.diff(table, axis=1, prepend=0)
-        table = self.kernel.completed(given.reshape(len(table), -1)).reshape(table.shape)
+        table = self.solver.completed(given.reshape(len(table), -1)).reshape(table.shape)
         table = table if periodic else np.cumsum(table, axis=1)
         while table.shape[1] < len(nodes):  # each cycle changes as much as the one before did
             known_nodes, later = np.split(nodes, [table.shape[1]])
@@ -137,4 +150,5 @@ class Runs:
 
     def _composed(self, common: CommonTime, coded: Array, shapes: Array) -> Array:
         shapes = shapes.reshape(len(shapes), len(common.nodes), -1)
-        return common.on_own_time(common.knots(coded), shapes.__getitem__, self.at)
+        found = common.on_own_time(common.knots(coded), shapes.__getitem__, self.at)
+        return found.reshape(len(found), -1)[:, self.order]

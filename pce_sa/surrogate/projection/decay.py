@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pce_sa.arrays import Array, share, share_or_zero
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.terms import unique_rows
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import unique_rows
 
 SHELLS = 4  # degrees inside the edge of the basis from which decay is judged
 ROUNDING = 1e-26

@@ -6,12 +6,15 @@ import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, share, share_or_zero
 from pce_sa.designs.grid import Grid
+from pce_sa.designs.points import Points
 from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.fit import Fit, margins_for, margins_from_shifts, two_sided
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout, constant_columns
-from pce_sa.surrogate.polynomial import PolynomialChaos
 from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
 from pce_sa.surrogate.projection.transform import project
 
@@ -21,10 +24,14 @@ ODD_CURVE_SHIFT = 0.15  # of its total index, for an input that three points sho
 PROBE_ALLOWANCE = 12  # n probes miss an error in the corners, so theirs counts 1 + this / n times
 
 
-def fit_grid(
-    grid: Grid, space: Space, values: Array, layout: Layout, probes: tuple[Array, Array] | None
+def fit_projection(
+    space: Space, points: Points, values: Array, layout: Layout, limits: Limits = UNLIMITED
 ) -> Fit:
-    """`values` is (nodes, columns); `probes` are points off the grid, with their values."""
+    """`values` is (runs, columns). Runs off the grid, if there are any, probe its error."""
+    assert points.grid
+    grid, rows = points.grid, list(points.probe_rows)
+    probes = (space.standardise(points.x[rows]), values[rows]) if rows else None
+    values = values[points.node_rows]
     constant = constant_columns(values, layout)
     expansion = project(grid, space.variables, values, constant)
     missing, shift, residual = _truncation(grid, expansion, values, constant)
@@ -46,13 +53,15 @@ def fit_grid(
         caveats.append("The surrogate swings far wider than the runs do, so it diverges.")
     rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
     unexplained = np.maximum(observed - missing.sum(axis=0), 0) + rounding
-    margins = two_sided(margins_from_shifts(indices, shift) + margins_for(indices, unexplained))
+    margins = index_margins(indices, unexplained, shifts=shift)
     if not expansion.involves.any(axis=0).all():  # an input was never varied
         margins[:] = 1
     need = missing @ (expansion.variance * layout.weights)
     neediest = [int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()]
     error = np.minimum(missing.sum(axis=0) + unexplained, 1)
-    fit = Fit(PolynomialChaos(space, expansion), layout, "projection", error, margins)
+    fit = Fit(
+        PolynomialChaos(space, expansion, limits=limits), layout, "projection", error, margins
+    )
     return replace(fit, caveats=tuple(caveats), unresolved=tuple(neediest), error_by_input=missing)
 
 
@@ -83,7 +92,7 @@ def with_grid_error(space: Space, fit: Fit, projected: Fit) -> Fit:
         # A copula spreads its members over many values; the other inputs have only their nodes.
         assert projected.error_by_input is not None
         error = np.minimum(np.delete(projected.error_by_input, nonlinear, axis=0).sum(axis=0), 1)
-        margins = margins_for(0.5, error)
+        margins = index_margins(np.full(fit.margins[0].shape, 0.5), error)
     else:
         expansions = (each.surrogate.polynomial.expansion for each in (fit, projected))
         own, other = (share_or_zero(e.partial_variances, e.variance) for e in expansions)

@@ -7,7 +7,7 @@ import numpy as np
 from pce_sa.arrays import Array, blocks
 from pce_sa.designs.grid import Grid
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.chaos.expansion import Expansion
 
 
 def project(grid: Grid, variables: Sequence[Variable], values: Array, constant: Array) -> Expansion:

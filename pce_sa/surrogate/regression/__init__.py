@@ -1,1 +1,1 @@
-"""Coefficients from scattered runs."""
+"""Regressors, which fit a smooth function to scattered runs."""

@@ -1,5 +1,6 @@
 """An output whose logarithm is the simpler function, as with products and power laws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Expansion, weighted_sum
-from pce_sa.surrogate.regression.posterior import LinearModel
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.chaos.expansion import Expansion, weighted_sum
+from pce_sa.surrogate.chaos.terms import Basis, unique_rows
+from pce_sa.surrogate.regression.bayesian import LinearModel
 from pce_sa.surrogate.regression.prior import largest_products
-from pce_sa.surrogate.terms import Basis, unique_rows
+from pce_sa.surrogate.training import Function
 
 PRODUCT_TERMS = 4000
 CORRECTION_TERMS = 700
@@ -19,30 +22,31 @@ DEGREE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Exponential:
-    """sign * exp(logarithm), where `logarithm` is an expansion in the variables of `space`."""
+class Exponential(Function):
+    """shift + scale * exp(logarithm), where `logarithm` has variables of its own."""
 
-    space: Space
+    space: Space  # of the points that it is given
     logarithm: Expansion
-    sign: float
-    sampled: Array  # (2, d) the lowest and highest standardised value among the runs
+    scale: float
+    shift: float
+    limits: Array  # (2, d) of the logarithm's variables among the runs
+
+    @property
+    def cost(self) -> float:
+        return self.logarithm.cost
 
     def __call__(self, xi: Array) -> Array:
+        xi = in_variables(xi, self.space, self.logarithm.variables)
         # The exponential of an extrapolated polynomial is wild, so go on in a straight line.
-        inside = np.clip(xi, *self._limits)
+        inside = np.clip(xi, *self.limits)
         exponent = self.logarithm(inside)[:, 0]
         for i in np.flatnonzero((inside != xi).any(axis=0)).tolist():
             exponent += self._main_effect(i, xi[:, i]) - self._main_effect(i, inside[:, i])
-        return self.sign * np.exp(np.clip(exponent, -300, 300))[:, None]
-
-    @property
-    def _limits(self) -> Array:
-        ends = np.array([variable.bounds for variable in self.space.variables]).T
-        return np.where(abs(ends - self.sampled) < 0.5, ends, self.sampled)
+        return self.shift + self.scale * np.exp(np.clip(exponent, -300, 300))[:, None]
 
     def _main_effect(self, axis: int, xi: Array) -> Array:
         own = self.logarithm.involves[:, axis] & (self.logarithm.order == 1)
-        degrees, variable = self.logarithm.indices[own, axis], self.space.variables[axis]
+        degrees, variable = self.logarithm.indices[own, axis], self.logarithm.variables[axis]
         if not own.any():
             return np.zeros(len(xi))
 
@@ -52,20 +56,18 @@ class Exponential:
                 @ variable.polynomials(at, degrees.max())[degrees]
             )
 
-        inside = np.clip(xi, *self._limits[:, axis])
+        inside = np.clip(xi, *self.limits[:, axis])
         inward = np.sign(inside - xi) / 2
         return effect(inside) + 2 * abs(xi - inside) * (effect(inside) - effect(inside + inward))
 
-    def expanded(
-        self, space: Space, likely: Array, rng: np.random.Generator
-    ) -> tuple[Expansion, float]:
-        """The polynomial expansion in the variables of `space`, and the mean square it leaves out.
+    def expanded(self, likely: Array) -> tuple[Expansion, float]:
+        """The polynomial expansion, and the mean square that it leaves out.
 
         The main effects make a product of one-input factors, whose coefficients are exact. What
         the interactions add is fitted on many cheap points, from those terms and `likely` ones.
         """
-        factors = np.zeros((len(space), DEGREE + 1))
-        for i, (own, target) in enumerate(zip(self.space.variables, space.variables)):
+        space, factors = self.space, np.zeros((len(self.space), DEGREE + 1))
+        for i, (own, target) in enumerate(zip(self.logarithm.variables, space.variables)):
             values, mass = target.law.atoms
             top = min(DEGREE, target.max_degree)
             factor = np.exp(np.clip(self._main_effect(i, own.standardise(values)), -300, 300))
@@ -74,7 +76,7 @@ class Exponential:
             )
         relative = factors / factors[:, :1]
         indices = largest_products(relative[:, 1:] ** 2, PRODUCT_TERMS)
-        mean = self.sign * np.exp(self.logarithm.mean[0]) * factors[:, 0].prod()
+        mean = self.scale * np.exp(self.logarithm.mean[0]) * factors[:, 0].prod()
         coefficients = mean * relative[np.arange(len(space)), indices].prod(axis=1)
         order = np.argsort(indices.any(axis=1), kind="stable")
         if indices[order[0]].any():
@@ -83,9 +85,10 @@ class Exponential:
             1e-14
         )
 
-        scores = sobol_scores(POINTS + POINTS // 4, len(space), rng)
-        xi = space.from_scores(scores)
-        rest = self(self.space.from_scores(scores)) - product(xi)
+        xi = space.from_scores(
+            sobol_scores(POINTS + POINTS // 4, len(space), np.random.default_rng(0))
+        )
+        rest = self(xi) - self.shift - product(xi)
         half = CORRECTION_TERMS // 2
         terms = unique_rows(np.vstack([product.indices[:half], likely[:half]]))[0][1:]
         design = Basis(space.variables, terms)(xi[:POINTS]).T
@@ -100,6 +103,15 @@ class Exponential:
         ]
         whole = mean**2 * np.prod((relative**2).sum(axis=1))
         truncated = max(whole - mean**2 - product.variance[0], 0)
-        return weighted_sum([product, correction], [1, int(np.argmin(errors))]), max(
-            min(errors), truncated / 4
-        )
+        found = weighted_sum([product, correction], [1, int(np.argmin(errors))])
+        found.coefficients[0] += self.shift
+        return found, max(min(errors), truncated / 4)
+
+
+def in_variables(xi: Array, space: Space, variables: Sequence[Variable]) -> Array:
+    """Standardised points of `space`, where some inputs are warped differently."""
+    found = xi.copy()
+    for i, (own, other) in enumerate(zip(space.variables, variables)):
+        if own.warp != other.warp:
+            found[:, i] = other.standardise(own.physical(xi[:, i]))
+    return found

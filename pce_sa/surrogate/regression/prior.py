@@ -16,11 +16,12 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.regression.evidence import IMPOSSIBLE, deviance, minimised
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.regression.solver import Solver, minimised
 
 DEGREE = 12
 LEAST_NOISE = 1e-11
+UNEXPECTED = 0.1  # of the variance, that may belong to any input whatever its importance
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,14 @@ class Prior:
         order = np.argsort(-self.variances(terms), kind="stable")[:count]
         return terms[order]
 
+    def kernel(self, psi: Array, other: Array) -> Array:
+        """Prior covariance between two sets of points, given by their features."""
+        product, additive = np.ones((psi.shape[1], other.shape[1])), 0.0
+        for left, right, lam, extra in zip(psi, other, self.lam, self.extra):
+            product *= 1 + (left * lam) @ right.T
+            additive += (left * extra) @ right.T
+        return product - 1 + additive
+
     def kernel_diagonal(self, psi: Array) -> Array:
         """Prior variance of the whole sum at points with features `psi` (d, n, degrees)."""
         own = np.einsum("ink,ik->in", psi**2, self.lam)
@@ -65,6 +74,11 @@ def _tops(variables: Sequence[Variable]) -> list[int]:
     return [v.max_degree if v.categorical else min(v.max_degree, DEGREE) for v in variables]
 
 
+def prior_runs(width: int) -> int:
+    """How many runs the prior is learnt on; its cost grows with their square times the inputs."""
+    return int(np.clip(1600 / np.sqrt(width), 120, 400))
+
+
 def learn_prior(
     variables: Sequence[Variable], xi: Array, y: Array, hint: Expansion | None = None
 ) -> Prior:
@@ -73,15 +87,18 @@ def learn_prior(
     The search starts from a neutral prior, or from one that resembles the expansion `hint`.
     """
     problem = Likelihood(variables, xi, y)
-    start = np.zeros(problem.size) if hint is None else problem.resembling(hint)
+    start = problem.start if hint is None else problem.resembling(hint)
     return problem.prior(*minimised(problem, start))
 
 
-def neutral_prior(variables: Sequence[Variable]) -> Prior:
-    """For a smooth output of which nothing else is known."""
+def neutral_prior(variables: Sequence[Variable], importance: Array | None = None) -> Prior:
+    """For a smooth output of which nothing else is known, but perhaps each input's `importance`."""
     tops = np.array(_tops(variables))[:, None]
     degree = np.arange(tops.max()) * np.array([not v.categorical for v in variables])[:, None]
     lam = 0.3 / len(tops) * 0.12**degree * (np.arange(tops.max()) < tops)
+    if importance is not None and importance.any():
+        weights = importance / importance.mean()
+        lam *= ((1 - UNEXPECTED) * weights + UNEXPECTED)[:, None]
     return Prior(lam, 2 * lam, 1e-5, np.inf)
 
 
@@ -116,6 +133,7 @@ class Likelihood:
         self.steps, self.ordered = np.arange(p) * ordered, ordered
         self.parity = (np.arange(p) % 2 - 0.5) * ordered
         self.size = 1 + 4 * (d + 1) + (d + 1) * p
+        self.start = np.zeros(self.size)
         self._own, self._before = np.empty((d, n, n)), np.empty((d, n, n))
 
     def unpack(self, theta: Array) -> tuple[Array, Array, float]:
@@ -164,9 +182,8 @@ class Likelihood:
         size = lam.sum() + extra.sum()
         kernel = product + (flat * extra.ravel()) @ flat.T
         kernel[np.diag_indices(n)] += noise * size
-        if (found := deviance(kernel / size, self.y)) is None:
-            return IMPOSSIBLE + float(theta @ theta), 2 * theta
-        value, by_kernel, self.by_y = found[0], found[1] / size, found[2]
+        value, by_kernel, self.by_y = Solver(kernel / size, strict=True).deviance(self.y)
+        by_kernel /= size
 
         by_extra = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(lam.shape)
         by_noise = np.trace(by_kernel)

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.terms import Basis, unique_rows
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import Basis, unique_rows
 
 MAX_DEGREE = 30
 EXACT = 1e-26

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.terms import unique_rows
+from pce_sa.inputs.variable import Variable, alternative_variable
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import unique_rows
 
 MAX_ORDER = 10
 DEGREE = 40  # of the polynomial that holds a continued fit
@@ -24,17 +24,14 @@ STEP = 0.5  # standard deviations between the points that a continuation passes 
 @dataclass(frozen=True, eq=False)
 class Extrapolated:
     expansion: Expansion
-    draws: list[Expansion]
     error: Array  # (d, components, components): the covariance of the tail's error along each input
     variance: Array  # the same for the part of the fit that lies in the tail
 
 
-def extrapolate_tails(
-    expansion: Expansion, draws: Sequence[Expansion], xi: Array, mse: float
-) -> Extrapolated:
-    """`draws` of the coefficients' error are treated alike. `mse` is the held-out error."""
+def extrapolate_tails(expansion: Expansion, xi: Array, mse: float) -> Extrapolated:
+    """`mse` is the held-out error."""
     width, rank = len(expansion.variables), expansion.coefficients.shape[1]
-    error, variance, draws = *np.zeros((2, width, rank, rank)), list(draws)
+    error, variance = np.zeros((2, width, rank, rank))
     for i, variable in enumerate(expansion.variables):
         low, high = variable.bounds
         edges = xi[:, i].min(), xi[:, i].max()
@@ -52,25 +49,21 @@ def extrapolate_tails(
         order = 1 + int(np.argmin(np.add(sizes[1:-1], sizes[2:]) + 0.02 * np.array(sizes[:-2])))
         error[i] = steps[order] + steps[order + 1]
         variance[i] = tail.covariance(fibres, continued[order])
+        # Where the steps only grow, they show the fit's ripples; no tail is off by twice its size.
+        error[i] *= min(1, 2 * np.trace(variance[i]) / (np.trace(error[i]) or 1))
         excess = tail.covariance(fibres, raw - continued[order])
-        stable = tail.is_determined(top, mse, np.trace(error[i]))
-        if stable:
+        if tail.is_determined(top, mse, np.trace(error[i])):
             error[i] = 0
         elif np.trace(excess) > 2 * np.trace(error[i]):
-            degree = min(max(DEGREE, top), variable.max_degree)
-            matrix, lost = tail.projection(top, order, degree)
-            error[i] += np.einsum("fkr,kl,fls->rs", fibres, lost, fibres, optimize=True)
+            # Polynomials in a lognormal value cannot follow a tame tail; those in its score can.
+            variable = alternative_variable(variable) if variable.warp == "none" else variable
+            matrix, lost = tail.projection(continued[order], variable)
+            error[i] += tail.covariance(fibres, lost, whole=True)
             tolerance = 1e-3 * np.trace(error[i]) / max(expansion.variance.sum(), 1e-300)
             expansion = expansion.mapped(i, matrix, variable).pruned(min(tolerance, 1e-6))
         else:
             error[i] += excess
-        if not stable:
-            for k, draw in enumerate(draws):
-                own = draw.degree(i)
-                if own > order:
-                    matrix = tail.projection(own, order, own)[0]
-                    draws[k] = draw.mapped(i, matrix, variable).pruned(0.03)
-    return Extrapolated(expansion, draws, error, variance)
+    return Extrapolated(expansion, error, variance)
 
 
 class _Tail:
@@ -78,8 +71,9 @@ class _Tail:
 
     def __init__(self, variable: Variable, sides: Sequence[tuple[float, int]], span: float):
         self._variable, self._sides, self._span = variable, sides, span
-        values, self._mass = variable.law.atoms
-        self._xi = variable.standardise(values)
+        self._values, self._mass = variable.law.atoms
+        self._xi = variable.standardise(self._values)
+        self._outside = np.any([(edge - self._xi) * inwards > 0 for edge, inwards in sides], axis=0)
 
     def polynomials(self, top: int) -> Array:
         return self._variable.polynomials(self._xi, top)
@@ -100,27 +94,26 @@ class _Tail:
             psi[order + 1 :, outside] = curve[order + 1 :]
         return psi
 
-    def covariance(self, fibres: Array, functions: Array) -> Array:
-        """Of the components, over the tails, with psi replaced by `functions`."""
-        outside = np.any([(edge - self._xi) * inwards > 0 for edge, inwards in self._sides], axis=0)
+    def covariance(self, fibres: Array, functions: Array, whole: bool = False) -> Array:
+        """Of the components, over the tails or the `whole`, with psi replaced by `functions`."""
+        outside = self._outside | whole
         weighted = functions[:, outside] * np.sqrt(self._mass[outside])
         parts = np.einsum("jk,fkr->fjr", np.linalg.qr(weighted.T).R, fibres).reshape(
             -1, fibres.shape[2]
         )
         return parts.T @ parts
 
-    def projection(self, top: int, order: int, degree: int) -> tuple[Array, Array]:
-        """The continued psi[0..top] in psi[0..degree], and the Gram matrix of what that drops."""
-        continued, basis = self.continued(top, order), self.polynomials(degree)
-        matrix = (continued * self._mass) @ basis.T
-        matrix[: order + 1] = np.eye(order + 1, degree + 1)
-        rest = (continued - matrix @ basis) * np.sqrt(self._mass)
-        return matrix, rest @ rest.T
+    def projection(self, functions: Array, target: Variable) -> tuple[Array, Array]:
+        """Their coefficients in the polynomials of `target`, and what those leave out."""
+        degree = min(max(DEGREE, len(functions) - 1), target.max_degree)
+        basis = target.polynomials(target.standardise(self._values), degree)
+        matrix = (functions * self._mass) @ basis.T
+        matrix[0] = np.eye(1, degree + 1)
+        return matrix, functions - matrix @ basis
 
     def is_determined(self, top: int, mse: float, alternative: float) -> bool:
         """Whether the runs decide the raw polynomial's tails better than a continuation could."""
-        inside = np.all([(edge - self._xi) * inwards <= 0 for edge, inwards in self._sides], axis=0)
-        weighted = self.polynomials(top)[:, inside] * np.sqrt(self._mass[inside])
+        weighted = (self.polynomials(top) * np.sqrt(self._mass))[:, ~self._outside]
         return bool(mse < alternative * np.linalg.svd(weighted, compute_uv=False)[-1] ** 2)
 
 

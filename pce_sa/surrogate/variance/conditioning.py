@@ -14,9 +14,9 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.components import principal_directions
-from pce_sa.surrogate.expansion import Expansion
-from pce_sa.surrogate.terms import Basis, unique_rows
+from pce_sa.surrogate.chaos.components import principal_directions
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import Basis, unique_rows
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
 TARGET_ERROR = 4e-4

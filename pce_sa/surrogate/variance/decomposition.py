@@ -10,7 +10,7 @@ from scipy import sparse
 from pce_sa.arrays import Array, share
 from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.chaos.expansion import Expansion
 
 # Independent samples behind a standard error, and Student's t at 95% for that many.
 REPLICATES = 8

@@ -6,7 +6,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.expansion import Expansion
+from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.variance.conditioning import Conditioning, Explained
 from pce_sa.surrogate.variance.decomposition import (
     T_95,

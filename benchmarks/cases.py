@@ -1,0 +1,219 @@
+"""Studies with known answers, each under a name such as "zoo/truss/1003" or "rough/snap/0"."""
+
+import importlib
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from harness import CACHE, REFERENCE, pick_freeze
+from problems import zoo
+from scipy import special, stats
+
+import pce_sa
+
+SIMULATORS = {"powerflow": 150, "hymod": 100, "aquifer": 120}  # with their budgets
+TRANSIENTS = ("cantera_ignition", "pybamm_discharge", "pvlib_power")
+# Of a zoo model: itself, with few or many runs, its whole series or field, and so on.
+VARIANTS = ("zoo", "few", "many", "sample", "whole", "noisy", "dependent", "heavy")
+
+
+@dataclass
+class Truth:
+    shares: np.ndarray  # (first | total, d, columns)
+    se: np.ndarray
+    variance: np.ndarray  # (columns,)
+    x: np.ndarray | None = None  # further runs
+    y: np.ndarray | None = None
+
+
+@dataclass
+class Case:
+    name: str
+    model: object
+    inputs: object
+    known: object  # gives a `Truth` for each output
+    options: dict = field(default_factory=dict)
+
+    @cached_property
+    def truths(self):
+        return self.known()
+
+    def run(self, **options):
+        return pce_sa.analyze(self.model, self.inputs, progress=False, **self.options | options)
+
+
+def names(variant, seeds):
+    return [f"{variant}/{family}/{seed}" for seed in seeds for family in zoo.FAMILIES]
+
+
+def case(name):
+    kind, problem, seed = name.split("/")
+    make = _of_zoo if kind in VARIANTS else globals()[f"_{kind.split('@')[0]}"]
+    return make(name, kind, problem, int(seed))
+
+
+def _cached(key, compute):
+    path = CACHE / "truth" / f"{key.replace('/', '_')}.npz"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path, **vars(compute()))
+    with np.load(path) as stored:
+        return Truth(**stored)
+
+
+def _brute_force(model, function, power, correlation=None):
+    """Four scrambled replicates. Under a correlation, Kucherenko's indices."""
+    width, found = len(model.laws), []
+    root = np.linalg.cholesky(np.eye(width) if correlation is None else correlation)
+    grid = np.linspace(-7, 7, 5601)
+    tables = model.from_unit(np.repeat(special.ndtr(grid)[:, None], width, axis=1)).T
+
+    def physical(z):
+        return np.column_stack([np.interp(own, grid, table) for own, table in zip(z.T, tables)])
+
+    def values(x):
+        return function(x).reshape(len(x), -1)
+
+    for k in range(4):
+        unit = stats.qmc.Sobol(2 * width, rng=k).random(2**power // 4).clip(1e-11, 1 - 1e-11)
+        za, zb = (w @ root.T for w in np.hsplit(special.ndtri(unit), 2))
+        xa, xb = physical(za), physical(zb)
+        a, b, own = values(xa), values(xb), []
+        for i, one in enumerate(np.eye(width, dtype=bool)):
+            if correlation is None:
+                p, q = values(np.where(one, xa, xb)), values(np.where(one, xb, xa))
+                whole = (a - b) ** 2 + (p - q) ** 2
+                parts = 2 * (a - q) * (p - b), (a - q) ** 2 + (p - b) ** 2
+            else:
+                row = np.linalg.inv(correlation)[i]
+                p = values(physical(zb + np.outer(za[:, i] - zb[:, i], correlation[i])))
+                q = values(physical(za + np.outer((zb - za) @ row / row[i], one)))
+                whole, centred = (a - b) ** 2, a - a.mean(axis=0)
+                parts = centred * (p - b) + (whole - (a - p) ** 2) / 2, (a - q) ** 2
+            own.append([part.sum(axis=0) / (whole.sum(axis=0) + 1e-300) for part in parts])
+        found.append(np.swapaxes(own, 0, 1))
+    se = np.std(found, axis=0, ddof=1) / 2
+    return Truth(np.mean(found, axis=0), se, a.var(axis=0), xa, a)
+
+
+def _of_zoo(name, kind, family, seed):
+    model, rng = zoo.draw(family, seed), np.random.default_rng([seed, 1])
+    width, correlation = len(model.laws), None
+    if kind == "heavy":  # a third of the inputs get a long upper tail
+        laws = [stats.lognorm(1.5 * law.std() / (law.median() or 4), 0, 1) for law in model.laws]
+        wide = [law.support()[0] >= 0 and law.std() < 0.5 for law in model.laws]
+        chosen = (rng.random(width) < 1 / 3) & wide
+        model = replace(model, laws=[a if c else b for a, b, c in zip(laws, model.laws, chosen)])
+    if kind == "dependent":
+        loadings = rng.uniform(0.5, 0.9, width) * (rng.random(width) < 4 / width)
+        correlation = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    if kind == "whole" and model.whole:
+        model = replace(model, function=model.whole)
+    budget = {"few": model.budget // 2, "many": 2 * model.budget}.get(kind, model.budget)
+    options = {"budget": budget, "vectorized": True}
+    if kind == "sample":
+        options = {"design": pce_sa.Sample(budget), "vectorized": True}
+    if kind == "whole" and model.timed:
+        options["time"] = np.arange(model.function(np.ones((1, width))).shape[1])
+    key = name if kind in ("whole", "dependent", "heavy") else f"zoo/{family}/{seed}"
+    power = 15 if seed >= 1000 else 14
+
+    def truth():
+        return _cached(key, lambda: _brute_force(model, model.function, power, correlation))
+
+    if kind != "noisy":
+        inputs = pce_sa.Inputs(model.inputs, correlation=correlation)
+        return Case(name, model, inputs, lambda: {"y": truth()}, options)
+    share, clean = rng.choice([0.01, 0.05, 0.2]), truth()
+    sd = np.sqrt(clean.variance[0] * share / (1 - share))
+
+    def noisy(seed, **x):
+        return model(**x) + sd * np.array([np.random.default_rng(k).normal() for k in seed])
+
+    diluted = replace(clean, shares=clean.shares * (1 - share))
+    inputs = model.inputs | {"seed": pce_sa.RandomSeed()}
+    return Case(name, noisy, inputs, lambda: {"y": diluted}, options | {"budget": 2 * budget})
+
+
+def _stored(problem, prefix=""):
+    with np.load(REFERENCE / f"{problem}.npz") as stored:
+        own = {k.removeprefix(prefix): stored[k] for k in stored if k.startswith(prefix)}
+        x = stored.get("x")
+    width, keys = len(own["first_order"]), ("first_order", "total_order")
+    shares = np.nan_to_num([own[key] for key in keys]).reshape(2, width, -1)
+    se = [own.get(f"{key}_se", np.full(own[key].shape, 0.0015)) for key in keys]
+    y = own["y"].reshape(len(x), -1) if "y" in own else None
+    return Truth(shares, np.nan_to_num(se).reshape(shares.shape), own["variance"].ravel(), x, y)
+
+
+def _simulator(name, kind, problem, seed):
+    study = importlib.import_module(f"problems.{problem}")
+    options = {"budget": SIMULATORS.get(problem, 100), "rng": seed}
+    options["time"] = getattr(study, "time", None)
+    if problem in TRANSIENTS:
+        return Case(name, study.model, study.inputs, lambda: {"y": _stored(problem)}, options)
+
+    def truths():
+        with np.load(REFERENCE / f"{problem}.npz") as stored:
+            outputs = [key[:-2] for key in stored if key.endswith(".y")]
+        return {output: _stored(problem, f"{output}.") for output in outputs}
+
+    return Case(name, study.outputs, study.inputs, truths, options)
+
+
+def _series(name, kind, problem, seed):
+    from problems import fresh_series, more_series, series
+
+    found = (series.PROBLEMS | more_series.PROBLEMS | fresh_series.PROBLEMS)[problem]
+    inputs = {key: stats.uniform(a, b - a) for key, (a, b) in found.bounds.items()}
+
+    def compute():
+        if (REFERENCE / f"{problem}.npz").exists():
+            truth = _stored(problem)
+        else:
+            shares, variance = pick_freeze(lambda u: found(found.from_unit(u)), len(inputs), 2**14)
+            truth = Truth(shares, np.full(shares.shape, 0.002), variance)
+        x = pce_sa.Inputs(inputs).sample(256, rng=1234)
+        return replace(truth, x=x, y=found(x))
+
+    def model(**x):
+        return found(np.column_stack(list(x.values())))
+
+    options = {"budget": _runs(kind), "rng": seed, "time": found.time, "vectorized": True}
+    return Case(name, model, inputs, lambda: {"y": _cached(f"series/{problem}", compute)}, options)
+
+
+def _runs(kind):
+    return int(kind.partition("@")[2] or 100)
+
+
+def _scalar(module):
+    def make(name, kind, problem, seed):
+        found = importlib.import_module(module).problem_of(problem)
+        x, y = found.at(stats.qmc.Sobol(len(found.inputs), rng=9).random(4096))
+        shares = np.reshape(found.truth, (2, -1, 1))
+        truth = Truth(shares, 0 * shares + found.slack / 2, y.var(keepdims=True), x, y[:, None])
+        options = {"budget": _runs(kind), "rng": seed, "vectorized": True}
+        return Case(name, found, found.inputs, lambda: {"y": truth}, options)
+
+    return make
+
+
+_smooth, _rough, _second = map(_scalar, ("accuracy", "rough", "second_set"))
+
+
+def _noise(name, kind, problem, seed):
+    from problems.stochastic import PROBLEMS, TIME
+
+    function, width = PROBLEMS[problem]
+    inputs = {"seed": pce_sa.RandomSeed()} | {f"x{i}": stats.uniform(-1, 2) for i in range(width)}
+    known = json.loads((REFERENCE / "stochastic.json").read_text())[problem]
+    shares = np.reshape(known[:-1], (2, width, 1))  # aggregated already
+
+    def model(seed, **x):
+        return function(np.array(list(x.values())), seed)
+
+    options = {"budget": 300, "rng": seed, "time": TIME if problem == "relaxation" else None}
+    truth = Truth(shares, 0 * shares + 0.002, np.ones(1))
+    return Case(name, model, inputs, lambda: {"y": truth}, options)

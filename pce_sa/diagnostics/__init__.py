@@ -1,0 +1,1 @@
+"""What the runs cannot show, and what in them deserves a look."""

@@ -1,0 +1,214 @@
+"""Whether held-out runs can vouch for a fit over all of the inputs' distribution.
+
+They vouch only for places like themselves. So each test takes something that should be the same
+at the runs as in a fair sample of the inputs, and compares the two.
+"""
+
+import itertools
+from functools import cache, cached_property
+
+import numpy as np
+
+from pce_sa.arrays import LONG, Array
+from pce_sa.designs.points import Points, distinct
+from pce_sa.errors import listing
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.error.local import Leverage
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.training import is_coarse
+from pce_sa.surrogate.validation import probe_scores, shuffled
+
+MOST_RUNS = 2000
+CHANCE = 1e-4  # of an alarm on runs that are a fair sample
+# The fair sample's median posterior variance over the runs': mostly under 5 for random runs, and
+# over 100 along curves or in clusters. Below the second figure, it is too small to count.
+FAR, LEAST_VARIANCE = 30.0, 2e-3
+ALIASED = 0.2  # a polynomial's mean square at the runs, over that elsewhere
+ALIKE = 0.6  # the squared correlation of two terms at the runs, from which they are tested
+HIDDEN = 0.05  # of the probability, in combinations that no run has
+NAMED = 3
+PAIRED_INPUTS, TRIPLED_INPUTS = 48, 10  # the first so many have their products tested
+APART = 2.0  # the factor by which the runs' variance must lie outside those of fair samples
+UNSEEN = 4.0  # times the runs' own variance, beyond which a composition's is extrapolation
+
+
+class Support:
+    """`chosen` says that we placed the runs, which then reach further out than a fair sample."""
+
+    def __init__(self, space: Space, points: Points, chosen: bool):
+        self._space, self._points, self._chosen = space.in_direct_form(), points, chosen
+        self._of_design = cache(self._blind_spot)
+
+    @cached_property
+    def _scores(self) -> Array:
+        return probe_scores(self._space, most=1024)
+
+    def caveats(self, values: Array, fit: Fit) -> list[str]:
+        """Reasons why the held-out error says nothing of the true one. A grid judges its own."""
+        good = ~np.isnan(values[:, 0])
+        if self._points.grid or good.sum() < 10:
+            return []
+        found, pairs = self._of_design(good.tobytes())
+        if len(pairs):
+            found = [*found, _told_apart(self._space, pairs, fit)]
+        return found or self._unlike_variance(values[good], fit)
+
+    def _blind_spot(self, good: bytes) -> tuple[list[str], Array]:
+        """In words; and the pairs of terms that these runs confound."""
+        space, x = self._space, distinct(self._points.x[np.frombuffer(good, bool)])
+        rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))[:MOST_RUNS]
+        xi, probes = space.standardise(x[rows]), space.from_scores(self._scores)
+        found, pairs = _aliased(space, xi, probes)
+        if found or len(pairs):
+            return found, pairs
+        leverage = Leverage.of(space.variables, xi)
+        elsewhere = np.median(leverage(probes[:256]))
+        if len(xi) > 2 and elsewhere > max(
+            FAR * np.median(leverage.left_out(leverage.xi)), LEAST_VARIANCE
+        ):
+            found.append(
+                "The runs lie close to each other, as along paths or in clusters, and far from "
+                "most values of the inputs, so they cannot show the error there."
+            )
+        return found, pairs
+
+    def _unlike_variance(self, values: Array, fit: Fit) -> list[str]:
+        """Against the variances that the surrogate itself gives on fair samples of that size."""
+        if self._chosen or values.shape[1] > LONG or not fit.surrogate.variance.any():
+            return []
+        weights, rng = fit.layout.weights, np.random.default_rng(0)
+        fair = fit.surrogate(self._space.at_scores(self._scores))
+        squares, own = (fair - fair.mean(axis=0)) ** 2 @ weights, values.var(axis=0) @ weights
+        samples = rng.choice(squares, (2000, min(len(values), 500))).mean(axis=1)
+        whole = fit.surrogate.variance @ weights
+        rest = whole * (1 + fit.error.max()) - fit.surrogate.mean_response.variance @ weights
+        if samples.min() / APART < own < APART**2 * (max(samples.max(), whole) + rest):
+            return []
+        return [
+            f"The surrogate's sd over the inputs is {np.sqrt(whole / own):.2g} times that of the "
+            "runs, so the runs do not follow these inputs, or these are tied in some other way."
+        ]
+
+    def weak_points(self, values: Array, fit: Fit) -> list[str]:
+        """Other reasons to distrust a regression."""
+        if self._points.grid:
+            return []
+        surrogate, good = fit.surrogate, ~np.isnan(values[:, 0])
+        found, runs, width = [], int(good.sum()), len(self._space)
+        if runs < max(10, width + 2):
+            found.append(f"{runs} runs are too few to judge {width} inputs.")
+        if (fit.error[surrogate.variance == 0] > 0).any():
+            found.append("No input explains the output's variation, which looks like noise.")
+        if coarse := _unresolved(fit, self._points.x[good]):
+            found.append(
+                f"The runs hold too few different values of {listing(coarse)} to show the effect "
+                "between them."
+            )
+        if not surrogate.is_polynomial:
+            own = np.nanvar(values, axis=0) @ fit.layout.weights
+            if surrogate.variance @ fit.layout.weights > UNSEEN * own:
+                found.append("Most of the variance comes from values far beyond those of any run.")
+        return found
+
+
+def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
+    """A simple polynomial that vanishes at the runs, but not elsewhere, could be added to the fit.
+
+    Each low term is stripped of the lower ones in its own inputs. What is left may vanish alone,
+    or be in proportion to what is left of another.
+    """
+    terms = _low_terms(space)
+    at_runs, elsewhere = (Basis(space.variables, terms)(at) for at in (xi, probes))
+    left, rest, fitted = np.zeros(at_runs.shape), np.zeros(elsewhere.shape), np.zeros(len(terms))
+    for k, term in enumerate(terms[1:], start=1):
+        lower = np.flatnonzero((terms[:k] <= term).all(axis=1))
+        slopes, fitted[k] = np.linalg.lstsq(at_runs[lower].T, at_runs[k])[0], len(lower)
+        left[k], rest[k] = (own[k] - slopes @ own[lower] for own in (at_runs, elsewhere))
+    lost, inputs = _vanishes(left, rest, fitted, len(terms)), (terms > 0).sum(axis=1)
+    # Of discrete inputs, chance too may leave out combinations. That hides them no less.
+    nothing = abs(left).max(axis=1) < 1e-9
+    unmet = nothing & (inputs == 2) & (abs(rest).max(axis=1) > 1e-6)
+    lost |= unmet & ((abs(rest[unmet]) > 1e-6).any(axis=0).mean() > HIDDEN)
+    alone, in_pairs, in_threes = (
+        listing(np.array(space.names, object)[terms[lost & (inputs == k)].any(axis=0)], 6) for k in (1, 2, 3)
+    )
+    simple = np.flatnonzero((terms.sum(axis=1) <= 2) & ~nothing & ~lost)
+    simple = simple[:0] if in_pairs else simple
+    pairs = terms[simple[_in_proportion(left[simple], rest[simple], fitted[simple])]]
+    found = [f"The runs hold too few different values of {alone} to show the effect."] * bool(alone)
+    if (together := in_pairs or in_threes) and not len(pairs):
+        found.append(f"The runs do not vary {together} together, so they cannot show interactions.")
+    return found, pairs
+
+
+def _told_apart(space: Space, pairs: Array, fit: Fit) -> str:
+    """Those of the inputs that matter most come first."""
+    totals = fit.surrogate.polynomial.expansion.partial_variances[1] @ fit.layout.weights
+    least = np.where(pairs.any(axis=1), totals, np.inf).min(axis=1)
+    shown = pairs[np.argsort(-least, kind="stable")[:NAMED]]
+    named = ", of ".join(" and ".join(_name(space, term) for term in pair) for pair in shown)
+    more = f", nor those of {len(pairs) - NAMED} more pairs" * (len(pairs) > NAMED)
+    return f"In these runs the effects of {named} cannot be told apart{more}."
+
+
+def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array) -> Array:
+    """The pairs of rows that are so at the runs alone."""
+    sizes = np.linalg.norm(at_runs, axis=1)
+    overlap = np.triu(at_runs @ at_runs.T / np.outer(sizes, sizes), 1)
+    pairs = np.argwhere(overlap**2 > ALIKE)
+    i, j = (pairs := pairs[np.argsort(-abs(overlap[*pairs.T]).round(9), kind="stable")[:MOST_RUNS]]).T
+    gaps = [own[i] - (overlap[i, j] * sizes[i] / sizes[j])[:, None] * own[j] for own in (at_runs, elsewhere)]
+    return pairs[_vanishes(gaps[0], gaps[1], fitted[i] + fitted[j], len(sizes) ** 2)]
+
+
+def _vanishes(at_runs: Array, elsewhere: Array, fitted: Array, tests: int) -> Array:
+    """For each row, whether it is smaller at the runs than chance allows, after `fitted` terms."""
+    # The upper quartile stands for the sd, which a few far points would decide.
+    typical = (np.quantile(abs(elsewhere), 0.75, axis=1) / 1.15) ** 2
+    ratio = np.mean(at_runs**2, axis=1) / np.maximum(typical, 1e-6) + 1e-300
+    # Chernoff's bound for a normal sample; a product's heavier tails halve the degrees of freedom.
+    chance = (at_runs.shape[1] - fitted) / 4 * np.log(np.e * ratio)
+    return (typical > 1e-6) & (ratio < ALIASED) & (chance < np.log(CHANCE / max(tests, 1)))
+
+
+def _low_terms(space: Space) -> Array:
+    """The constant, each input to degree 3, and products of two or three; by rising degree."""
+    width, unit = min(len(space), PAIRED_INPUTS), np.eye(len(space), dtype=np.int16)
+    groups = [
+        (i,) * k for i in range(width) for k in (1, 2, 3) if k <= space.variables[i].max_degree
+    ]
+    groups += itertools.combinations(range(width), 2)
+    groups += itertools.combinations(range(min(width, TRIPLED_INPUTS)), 3)
+    return np.array([unit[list(group)].sum(axis=0) for group in sorted([(), *groups], key=len)])
+
+
+def _name(space: Space, term: Array) -> str:
+    return "·".join(space.names[i] + "²" * int(term[i] == 2) for i in np.flatnonzero(term))
+
+
+def _unresolved(fit: Fit, x: Array) -> list[str]:
+    """Inputs with few levels, whose highest degrees still hold variance."""
+    chaos, found = fit.surrogate.polynomial, []
+    for i, (name, variable) in enumerate(zip(chaos.space.names, chaos.space.variables)):
+        if is_coarse(variable, x[:, i]) and (count := len(np.unique(x[:, i]))) <= len(x) / 2:
+            edge = chaos.expansion.variance_in(
+                chaos.expansion.indices[None, :, i] >= max(count - 2, 1)
+            )
+            found += [name] * bool(edge.sum() > 0.01 * chaos.variance.sum())
+    return found
+
+
+def unsound_variance(space: Space, values: Array) -> str | None:
+    """Why the output's variance may not exist, or not fit in a float."""
+    if 0 < np.ptp(values[:: max(1, len(values) // 64)], axis=0).max() < 1e-140:
+        return "The output is too small for its variance to fit in a float; rescale it."
+    heavy_tailed = [name for name, law in zip(space.names, space.laws) if not law.has_variance]
+    if heavy_tailed:
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+        if (abs(values - middle).max(axis=0) > 5 * (high - low)).any():
+            return (
+                f"Input {listing(heavy_tailed)} has no finite variance, and the output seems to "
+                "have none either; truncate the input."
+            )
+    return None

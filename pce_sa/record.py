@@ -1,0 +1,55 @@
+"""Everything behind a result, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pce_sa.arrays import Array
+from pce_sa.designs.points import Points
+from pce_sa.inputs.space import Space
+from pce_sa.runs.outcome import FailedRun
+from pce_sa.surrogate.fit import Fit
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """What a study file says for the reader. Keys are names of inputs or outputs, or "time"."""
+
+    title: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    source: str = ""  # the study file's text
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    space: Space
+    fits: Mapping[str, Fit]
+    x: Array | None  # (runs, d); None once what_if has changed the inputs
+    values: Mapping[str, Array]  # each (runs, columns), NaN for failed runs
+    failed: tuple[FailedRun, ...]
+    design: str
+    seed: int
+    palette: tuple[str, ...]
+    model: str = ""
+    notes: tuple[str, ...] = ()
+    groups: Mapping[str, list[str]] = field(default_factory=dict)
+    annotations: Annotations = field(default_factory=Annotations)
+    #: Outputs that the model gave as a table: for each, the names of its columns among `fits`.
+    tables: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    undefined: Mapping[str, str] = field(default_factory=dict)  # why an output has no fit
+    steps: Mapping[str, list[tuple[Array, Array]]] = field(default_factory=dict)  # of each run
+    align: bool = True
+    tolerance: float | None = None  # at which the study was to stop
+    stopped_early: bool = False
+    #: The points with their structure, and their design. A loaded record finds them out anew.
+    origin: tuple[Points, Any] | None = None
+
+    def without_outputs(self) -> "Record":
+        """What is common to them, light enough to be sent to another process."""
+        return replace(self, fits={}, values={}, steps={}, origin=None, failed=())
+
+    @property
+    def runs(self) -> int:
+        return len(next(iter(self.values.values())))

@@ -1,0 +1,60 @@
+"""The setting of a study, and the fit of each of its outputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from pce_sa.designs.points import Points
+from pce_sa.designs.recognition import recognise
+from pce_sa.inputs.space import Space
+from pce_sa.parallel import run_all
+from pce_sa.results.bounds import Bounds
+from pce_sa.runs.table import RunTable
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.selection import Output, fit_output
+
+SENT_VALUES = 2**20  # of an output, up to which another process may fit it
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All about a study but its runs."""
+
+    space: Space
+    design: Any  # None for a table at points of the user's own
+    seed: int
+    align: bool = True
+    bounds: Bounds = field(default_factory=Bounds)
+    tolerance: float | None = None
+    groups: Mapping[str, list[str]] = field(default_factory=dict)
+    model: str = ""
+    notes: Sequence[str] = ()
+    caveat: str = ""  # against every output, which more runs of the same study will lift
+    fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
+
+
+def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
+    """The structure of a table's points, and the design that has it, if any."""
+    found = None if space.seeds else recognise(space, x)
+    return (Points(x, *found[1:]), found[0]) if found else (Points(x), None)
+
+
+def fitting(setting: Setting, points: Points, table: RunTable, key: str) -> partial[Fit]:
+    """The fit of one output, as a task."""
+    own = table.outputs[key]
+    layout, bounds = (
+        Layout.of(own.values.shape[1:], own.time),
+        setting.bounds.of_output(key, own.flat),
+    )
+    output = Output(own.flat, layout, own.steps, bounds)
+    return partial(fit_output, setting.space, points, output, setting.seed, setting.align)
+
+
+def fits_of(setting: Setting, points: Points, table: RunTable) -> dict[str, Fit]:
+    keys = [key for key in table.outputs if key not in setting.fits]
+    tasks = [fitting(setting, points, table, key) for key in keys]
+    light = all(output.values.size < SENT_VALUES for output in table.outputs.values())
+    found = {**setting.fits, **dict(zip(keys, run_all(tasks, light)))}
+    return {key: found[key] for key in table.outputs}

@@ -1,0 +1,102 @@
+"""A budget's later runs: what the runs so far say of where the next ones would help most."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pce_sa.arrays import Array
+from pce_sa.designs.informative import most_informative, nearest_boundary
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.chaos.components import principal_directions
+from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.regression.pilot import Pilot
+from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.regression.stacking import best_prior
+from pce_sa.surrogate.selection import LEAST_RUNS, MOST_INPUTS
+from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.wrappers.regimes import find_regimes
+
+TERMS = 800
+
+
+def next_runs(
+    variables: Sequence[Variable], pool: Array, taken: list[int], outputs: list[Array], count: int
+) -> list[int]:
+    """Rows of `pool`. `outputs` hold the values at the rows `taken`, NaN for failed runs.
+
+    Where outputs jump, most runs go to the boundaries, spread evenly over the batch.
+    """
+    general = _for_the_indices(variables, pool, taken, outputs, count)
+    scalars = [values[:, 0] for values in outputs if values.shape[1] == 1]
+    jumps = [rows for y in scalars if (rows := _near_a_jump(variables, pool, taken, y, count))]
+    near = (row for rows in zip(*jumps) for row in rows)
+    mixed = itertools.chain.from_iterable(zip(near, near, near, general))
+    return list(dict.fromkeys([*mixed, *general]))[:count]
+
+
+def _for_the_indices(
+    variables: Sequence[Variable],
+    pool: Array,
+    taken: Sequence[int],
+    outputs: Sequence[Array],
+    count: int,
+) -> list[int]:
+    known = [~np.isnan(values[:, 0]) for values in outputs] or [np.zeros(len(taken), bool)]
+    # An output that many runs lack would cost the others those runs.
+    counts = np.sum(known, axis=1)
+    outputs = [values for values, count in zip(outputs, counts) if count >= 0.8 * counts.max()]
+    succeeded = np.all(known, axis=0, where=(counts >= 0.8 * counts.max())[:, None])
+    targets = _targets([values[succeeded] for values in outputs]) if succeeded.sum() >= 12 else None
+    if targets is None:
+        return sorted(set(range(len(pool))) - set(taken))[:count]
+    with threadpool_limits(1, user_api="blas"):
+        prior = best_prior(Training(tuple(variables), pool[taken][succeeded], targets))
+        terms = prior.likeliest_terms(2 * TERMS)
+        variances = prior.variances(terms)
+        noise = (prior.noise + variances[TERMS:].sum()) / variances.sum() + 1e-9
+        variances = np.insert(variances[:TERMS] / variances.sum(), 0, 1)
+        scaled = Basis(variables, np.insert(terms[:TERMS], 0, 0, axis=0))(pool).T * np.sqrt(
+            variances
+        )
+        # Failed runs count as made, so that we do not keep returning to where the model fails.
+        made = scaled[taken]
+        cross = scaled - scaled @ made.T @ Solver(made @ made.T + noise * np.eye(len(made))).solve(
+            made
+        )
+        variances[0] = 0  # the mean is in no index
+        return most_informative(scaled, cross, variances, noise, taken, count)
+
+
+def _targets(outputs: Sequence[Array]) -> Array | None:
+    """The leading components of every output that varies."""
+    found = []
+    for values in outputs:
+        centred = values - values.mean(axis=0)
+        if np.ptp(values, axis=0).max() > 1e-14 * abs(values).max():
+            centred /= abs(centred).max()
+            found.append(centred @ principal_directions(centred, 0.01)[:3].T)
+    return np.hstack(found) if found else None
+
+
+def _near_a_jump(
+    variables: Sequence[Variable], pool: Array, taken: Sequence[int], y: Array, count: int
+) -> list[int]:
+    """None if the output does not seem to jump."""
+    good = ~np.isnan(y)
+    if good.sum() < LEAST_RUNS[0] or len(variables) > MOST_INPUTS or not np.ptp(y[good]):
+        return []
+    xi, free = pool[taken][good], np.setdiff1d(np.arange(len(pool)), taken)
+    slopes = np.linalg.lstsq(xi - xi.mean(axis=0), y[good] - y[good].mean())[0]
+    pilot = Pilot(Training(tuple(variables), xi, y[good, None], importance=slopes**2))
+    try:
+        split = find_regimes(pilot, y[good])
+    except np.linalg.LinAlgError:
+        return []
+    if split is None:
+        return []
+    terms = pilot.at(pool[free])
+    return free[
+        nearest_boundary(terms, split.mean, split.covariance, min(count, len(free)))
+    ].tolist()

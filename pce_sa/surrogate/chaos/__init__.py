@@ -1,0 +1,1 @@
+"""Expansions in orthonormal polynomials, and their algebra."""

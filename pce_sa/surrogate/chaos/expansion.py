@@ -1,0 +1,192 @@
+"""A polynomial chaos expansion: multi-indices and one matrix of coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pce_sa.arrays import Array, blocks
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.chaos.components import principal_directions
+from pce_sa.surrogate.chaos.terms import Basis, unique_rows
+from pce_sa.surrogate.training import Function
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion(Function):
+    """Term k is prod_i psi_i[indices[k, i]]. Term 0 is the constant; a column is an instant."""
+
+    variables: tuple[Variable, ...]
+    indices: Array  # (terms, d)
+    coefficients: Array  # (terms, columns)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Leave the caches behind when a result travels between processes."""
+        return Expansion, (self.variables, self.indices, self.coefficients)
+
+    @property
+    def mean(self) -> Array:
+        return self.coefficients[0]
+
+    @cached_property
+    def variance(self) -> Array:
+        return np.einsum("ij,ij->j", self.coefficients[1:], self.coefficients[1:])
+
+    @property
+    def cost(self) -> float:
+        return 10.0 * len(self.indices)
+
+    def degree(self, axis: int) -> int:
+        return int(self.indices[:, axis].max())
+
+    @cached_property
+    def involves(self) -> Array:
+        """Whether each term varies with each input, shape (terms, d)."""
+        return self.indices > 0
+
+    @cached_property
+    def order(self) -> Array:
+        """The number of inputs in each term."""
+        return self.involves.sum(axis=1)
+
+    def variance_in(self, groups: Array | sparse.csr_array) -> Array:
+        """The variance of the terms that each row of `groups` (groups, terms) picks out."""
+        picks = sparse.csc_array(groups, dtype=float)
+        found = np.zeros((picks.shape[0], self.coefficients.shape[1]))
+        if picks.shape[0] <= 48:  # few enough for a dense product to be the faster
+            picks = picks.toarray()
+        for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
+            found += picks[:, rows] @ np.square(self.coefficients[rows])
+        return found
+
+    @cached_property
+    def partial_variances(self) -> Array:
+        """Of the terms in each input alone, and of all that involve it: (2, d, columns)."""
+        return self.variance_in(self._partial_groups()).reshape(2, len(self.variables), -1)
+
+    def _partial_groups(self) -> Array:
+        return np.vstack([self.involves.T & (self.order == 1), self.involves.T])
+
+    def variance_in_with_totals(self, groups: sparse.csr_array) -> Array:
+        """`variance_in`, which fills `variance` and `partial_variances` in the same pass."""
+        usual = sparse.csr_array(np.vstack([self.order > 0, self._partial_groups()]), dtype=float)
+        found = self.variance_in(sparse.vstack([usual, groups]))
+        partial = found[1 : usual.shape[0]].reshape(2, len(self.variables), -1)
+        vars(self).update(variance=found[0], partial_variances=partial)
+        return found[usual.shape[0] :]
+
+    def of_terms(self, terms: Array) -> Array:
+        """The coefficients of the terms in a mask."""
+        return self.coefficients[terms]
+
+    def with_coefficients(self, coefficients: Array) -> Expansion:
+        return Expansion(self.variables, self.indices, coefficients)
+
+    def __call__(self, xi: Array) -> Array:
+        """Values at standardised points, shape (n, columns)."""
+        values = np.empty((len(xi), self.coefficients.shape[1]))
+        width, evaluate = self._evaluator
+        for rows in blocks(len(xi), min(width, 2048), 2**18):
+            values[rows] = evaluate(xi[rows])
+        return values
+
+    @cached_property
+    def _evaluator(self) -> tuple[int, Callable[[Array], Array]]:
+        """Where terms are products of few left and right halves, a matrix product pairs them."""
+        half, columns = len(self.variables) // 2, self.coefficients.shape[1]
+        if half and columns <= 4:
+            left, left_of = unique_rows(self.indices[:, :half])
+            right, right_of = unique_rows(self.indices[:, half:])
+            if len(left) * len(right) * columns < 60 * len(self.indices):
+                table = np.zeros((columns, len(left), len(right)))
+                table[:, left_of, right_of] = self.coefficients.T
+                lefts, rights = (
+                    Basis(self.variables[:half], left),
+                    Basis(self.variables[half:], right),
+                )
+
+                def paired(xi: Array) -> Array:
+                    return np.einsum(
+                        "cln,ln->nc", table @ rights(xi[:, half:]), lefts(xi[:, :half])
+                    )
+
+                return 2 * (len(left) + len(right)), paired
+        basis = Basis(self.variables, self.indices)
+        return len(self.indices), lambda xi: basis(xi).T @ self.coefficients
+
+    def pruned(self, tolerance: float) -> Expansion:
+        """Without the small terms that together hold `tolerance` of any column's variance."""
+        scale = np.where(self.variance > 0, self.variance, np.inf)
+        size = np.concatenate(
+            [
+                (self.coefficients[rows] ** 2 / scale).max(axis=1)
+                for rows in blocks(len(self.indices), len(scale))
+            ]
+        )
+        size[0] = np.inf
+        order = np.argsort(size, kind="stable")
+        kept = np.sort(order[np.cumsum(size[order]) > tolerance])
+        return Expansion(self.variables, self.indices[kept], self.coefficients[kept])
+
+    def compressed(self, tolerance: float = 1e-12) -> tuple[Expansion, Array]:
+        """A centred expansion of few columns, and the loadings that give back all columns."""
+        small = self.pruned(tolerance)
+        varying = small.coefficients.copy()
+        varying[0] = 0
+        sd = np.sqrt(self.variance)
+        varying /= np.where(sd > 0, sd, 1)
+        directions = principal_directions(varying, tolerance)
+        return small.with_coefficients(varying @ directions.T), directions * sd
+
+    def mapped(self, axis: int, matrix: Array, variable: Variable) -> Expansion:
+        """Replace psi[k] of one input by sum_j matrix[k, j] psi[j] of `variable`."""
+        term, degree = np.nonzero(matrix[self.indices[:, axis]])
+        weights = matrix[self.indices[term, axis], degree]
+        moved = np.vstack([np.zeros_like(self.indices[:1]), self.indices[term]])
+        moved[1:, axis] = degree
+        indices, target = unique_rows(moved)
+        transfer = sparse.csr_array(
+            (weights, (target[1:], term)), (len(indices), len(self.indices))
+        )
+        variables = (*self.variables[:axis], variable, *self.variables[axis + 1 :])
+        return Expansion(variables, indices, transfer @ self.coefficients)
+
+    def in_variables(self, variables: Sequence[Variable]) -> Expansion:
+        """The same function of the same inputs, where some are warped differently."""
+        expansion = self
+        for i, (own, other) in enumerate(zip(self.variables, variables)):
+            if own.warp != other.warp:
+                top, (values, mass) = self.degree(i), own.law.atoms
+                psi = other.polynomials(other.standardise(values), min(top + 8, other.max_degree))
+                expansion = expansion.mapped(
+                    i, own.polynomials(own.standardise(values), top) * mass @ psi.T, other
+                )
+                expansion = expansion.pruned(1e-14)
+        return expansion
+
+
+def on_common_terms(expansions: Sequence[Expansion]) -> list[Expansion]:
+    """The same functions, all written on the union of their terms."""
+    indices, position = unique_rows(np.vstack([part.indices for part in expansions]))
+    found, start = [], 0
+    for part in expansions:
+        coefficients = np.zeros((len(indices), part.coefficients.shape[1]))
+        coefficients[position[start : start + len(part.indices)]] = part.coefficients
+        found.append(Expansion(part.variables, indices, coefficients))
+        start += len(part.indices)
+    return found
+
+
+def side_by_side(expansions: Sequence[Expansion]) -> Expansion:
+    """One expansion with the columns of all, in the variables of the first."""
+    parts = on_common_terms([part.in_variables(expansions[0].variables) for part in expansions])
+    return parts[0].with_coefficients(np.hstack([part.coefficients for part in parts]))
+
+
+def weighted_sum(expansions: Sequence[Expansion], weights: Sequence[float]) -> Expansion:
+    parts = on_common_terms(expansions)
+    return parts[0].with_coefficients(np.tensordot(weights, [p.coefficients for p in parts], 1))

@@ -1,0 +1,1 @@
+"""The error model: from held-out errors to every interval."""

@@ -1,0 +1,53 @@
+"""From what a cross-validation found to a `Fit`, whichever way of fitting has won it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.surrogate.error.evidence import Evidence
+from pce_sa.surrogate.error.local import local_error, standard_sizes
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.error.noise import split_noise
+from pce_sa.surrogate.fit import Fit, checked_columns
+from pce_sa.surrogate.layout import Layout, constant_columns
+
+
+def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout) -> Fit:
+    """`found` is of these `rows` of the runs."""
+    surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
+    tested = ~np.isnan(found.held_out[:, 0])
+    residuals = values[rows[tested]]
+    residuals -= found.held_out[tested]
+    residuals = residuals if found.residuals is None else found.residuals[tested]
+    at, predicted = x[rows[tested]], found.held_out[tested, some]
+    local, leverage, fairness = local_error(
+        surrogate, x[rows], tested, predicted, residuals, layout.weights
+    )
+    if surrogate.space.seeds:
+        # By the jackknife, the variance of the fit is that many times its folds' disagreement.
+        estimation = (found.folds - 1) * found.disagreement
+        surrogate, mse, of_noise = split_noise(
+            surrogate, at, residuals, estimation, layout.weights, runs
+        )
+    else:
+        mse, of_noise = np.einsum("n,nc,nc->c", fairness, residuals, residuals) / len(at), None
+    # Few runs reach the corners and tails, where only the folds' disagreement shows the error.
+    mse = np.maximum(mse, found.disagreement) + found.unseen
+    local = replace(local, scale=local.scale * mse)
+    expected = local.columns(some).at(leverage[:, None], predicted)
+    expected += np.asarray(surrogate.noise_variance(at))[:, some] if of_noise else 0
+    varying = residuals[:, some].any(axis=0)
+    standard = standard_sizes(share_or_zero(residuals[:, some], np.sqrt(expected))[:, varying])
+
+    variance, shares = surrogate.variance, surrogate.decomposition.shares
+    error = share_or_zero(mse + found.jump, variance).clip(max=1)
+    if not variance.all():
+        error[(variance == 0) & ~constant_columns(values[rows], layout)] = 1
+    shifts = None if found.shifts is None else share_or_zero(found.shifts, variance)
+    more = found.inexact + (of_noise(np.nan_to_num(shares)) if of_noise else 0)
+    held_out = np.full(values[:, some].shape, np.nan)
+    held_out[rows] = found.held_out[:, some]
+    margins = index_margins(shares, error, runs, shifts, more)
+    local = replace(local, standard=standard)
+    return Fit(surrogate, layout, found.method, error, margins, local, held_out=held_out)

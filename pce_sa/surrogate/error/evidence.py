@@ -1,0 +1,51 @@
+"""What a cross-validation has found out about its winner: all that the error model is given."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.regression.tails import STEP
+from pce_sa.surrogate.training import Function, Training
+
+TAIL_POINTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Errors are mean squares in the output's own units, by column."""
+
+    surrogate: Surrogate
+    method: str
+    held_out: Array  # (runs, columns) each run as predicted without it; NaN if never left out
+    folds: int
+    disagreement: Array  # of a fold's fit with the whole, over the inputs' distribution
+    unseen: Array  # what no held-out run can show, such as the error in a tail beyond them
+    shifts: Array | None = None  # (d, columns) how far that may move each input's own variance
+    jump: float = 0.0  # from misplacing a jump
+    residuals: Array | None = None  # the held-out ones less that, where there is a jump
+    inexact: float = 0.0  # the error of an index that integration leaves
+
+
+def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
+    """How far each input's variance would move, if `function` went on beyond the outermost runs as
+    the parabola through its last values: (d, columns)."""
+    found, mean = np.zeros((len(runs.variables), runs.y.shape[1])), function(probes).mean(axis=0)
+    depths = (np.arange(TAIL_POINTS) + 0.5) / TAIL_POINTS
+    for (i, variable), side in itertools.product(enumerate(runs.variables), (-1, 1)):
+        edge = side * (side * runs.xi[:, i]).max()
+        if variable.discrete or abs(variable.bounds[side > 0] - edge) < STEP:
+            continue
+        # The cube crowds the points far out, where little probability may hold much variance.
+        mass = special.ndtr(-side * variable.law.to_score(variable.physical(np.array([edge]))))
+        beyond = variable.from_score(-side * special.ndtri(mass * depths**3 + 1e-300))
+        at = np.repeat(probes[None, :TAIL_POINTS], 4, axis=0)
+        at[..., i] = [beyond, *(edge - side * STEP * np.arange(3)[:, None] + 0 * beyond)]
+        own, last, second, third = function(np.vstack(at)).reshape(4, TAIL_POINTS, -1)
+        t = side * (beyond - edge)[:, None] / STEP
+        parabola = last + t * (last - second) + t * (t + 1) / 2 * (last - 2 * second + third)
+        found[i] += mass * 3 * depths**2 @ abs((parabola - mean) ** 2 - (own - mean) ** 2) / TAIL_POINTS
+    return found

@@ -1,0 +1,49 @@
+"""How far the level at which the output has a given probability may be off."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.error.local import LocalError
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.validation import probe_scores
+
+# In root mean square errors at that level; benchmarks/calibration.py fits both.
+SYSTEMATIC = 0.7  # what no number of runs averages out, since the missed variance widens the output
+UNSAMPLED = 3.0  # where no run lies beyond the level; it falls with the root of those that do
+MISPLACED = 0.25  # of the probability near a jump, that may belong to its other side
+
+
+@dataclass(frozen=True, eq=False)
+class LevelError:
+    mse: Array  # (columns,)
+    noise: Array
+    local: LocalError | None
+    jumps: Array  # (low | high, probes) the values on either side; equal unless a jump is near
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        surrogate, jumps = fit.surrogate, np.zeros((2, 1))
+        if len(fit.error) == 1 and not surrogate.is_polynomial:
+            probes = surrogate.space.at_scores(probe_scores(surrogate.space))
+            jumps = np.array(surrogate.extremes(probes))[..., 0]
+        noise = surrogate.variance - surrogate.mean_response.variance
+        return cls(fit.error * surrogate.variance, noise, fit.local, jumps)
+
+    def columns(self, some: Array | slice) -> Self:
+        local = self.local and self.local.columns(some)
+        return replace(self, mse=self.mse[some], noise=self.noise[some], local=local)
+
+    def reach(self, levels: Array, below: Array, column: int) -> Array:
+        """At 95%, for `levels` that the output stays below with these probabilities."""
+        own = self.columns(slice(column, column + 1))
+        mse = own.local.at(None, levels) if own.local else own.mse
+        beyond = (own.local.runs if own.local else 0) * np.minimum(below, 1 - below)
+        return np.sqrt(SYSTEMATIC**2 * mse + UNSAMPLED**2 * (mse + own.noise) / (1 + beyond))
+
+    def misplaced(self, levels: Array) -> Array:
+        """The probability that may lie on the wrong side of each level, through a jump."""
+        across = (self.jumps[0] <= levels[:, None]) & (levels[:, None] < self.jumps[1])
+        return MISPLACED * across.mean(axis=1)

@@ -1,0 +1,166 @@
+"""How a surrogate's error varies from place to place, as its held-out errors show.
+
+Its mean square is a power of the point's leverage, times a power of 1 + z^2, where z is the
+predicted value in standard deviations. The leverage also corrects the mean error for runs that are
+no fair sample, such as the far ones that a budget picks.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import LONG, Array, blocks, share_or_zero
+from pce_sa.inputs.changes import original_points
+from pce_sa.inputs.space import Space
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.regression.prior import Prior, features, neutral_prior
+from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.validation import probe_scores
+
+MOST_RUNS, KEPT_ERRORS = 600, 400
+LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
+VALUE_POWERS = (
+    0,
+    0.25,
+    0.5,
+    0.75,
+    1,
+)  # from an error of one size to one in proportion to the value
+TAIL_FREEDOM, TAIL_RUNS = 4, 25  # errors follow Student's law, until so many runs show otherwise
+
+
+@dataclass(frozen=True, eq=False)
+class Leverage:
+    """The variance that runs at `xi` leave of a smooth function of unit variance."""
+
+    variables: tuple[Variable, ...]
+    xi: Array
+    importance: Array | None  # a rough share of variance for each input
+
+    @classmethod
+    def of(
+        cls, variables: tuple[Variable, ...], xi: Array, importance: Array | None = None
+    ) -> Self:
+        first = np.sort(np.unique(xi, axis=0, return_index=True)[1])
+        return cls(variables, xi[first[:MOST_RUNS]], importance)
+
+    @cached_property
+    def _process(self) -> tuple[Prior, Array, Solver]:
+        prior, psi = (
+            neutral_prior(self.variables, self.importance),
+            features(self.variables, self.xi),
+        )
+        return prior, psi, Solver(prior.kernel(psi, psi) + prior.noise * np.eye(len(self.xi)))
+
+    def __call__(self, xi: Array) -> Array:
+        (prior, psi, solver), found = self._process, np.empty(len(xi))
+        for rows in blocks(len(xi), len(self.xi), 2**17):
+            own = features(self.variables, xi[rows])
+            found[rows] = solver.variance(prior.kernel(psi, own), prior.kernel_diagonal(own))
+        return np.maximum(found, 0) + prior.noise
+
+    def left_out(self, xi: Array) -> Array:
+        """The same; but at one of its runs, without that."""
+        own = dict(zip(map(bytes, self.xi), 1 / np.diag(self._process[2].precision)))
+        found = np.array([own.get(bytes(row), np.nan) for row in xi])
+        found[np.isnan(found)] = self(xi[np.isnan(found)])
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class LocalError:
+    space: Space
+    leverage: Leverage
+    centre: Array  # (columns,) of the runs, as is `sd`
+    sd: Array
+    power: float  # of 1 + z^2
+    scale: Array  # (columns,) the mean square error where both factors are 1
+    typical: Array  # the leverage at a given z is about typical[0] + typical[1] z^2
+    standard: Array  # the held-out errors over their own sd, in rising size
+    runs: int
+
+    def __call__(self, space: Space, x: Array, values: Array) -> Array:
+        """The mean square error at points of `space`, where the surrogate has these values."""
+        xi = self.space.standardise(original_points(self.space, space, x))
+        return self.at(self.leverage(xi)[:, None], values)
+
+    def at(self, leverage: Array | None, values: Array) -> Array:
+        """Without a `leverage`, at the usual points of those values."""
+        squares = share_or_zero(values - self.centre, self.sd) ** 2
+        leverage = self.typical[0] + self.typical[1] * squares if leverage is None else leverage
+        return self.scale * leverage**LEVERAGE_POWER * (1 + squares) ** self.power
+
+    def columns(self, some: Array | slice) -> Self:
+        return replace(self, centre=self.centre[some], sd=self.sd[some], scale=self.scale[some])
+
+
+def local_error(
+    surrogate: Surrogate,
+    x: Array,
+    tested: Array,
+    predicted: Array,
+    residuals: Array,
+    weights: Array,
+) -> tuple[LocalError, Array, Array]:
+    """With a mean of 1, from the runs at `x`, of which those `tested` were held out.
+
+    Also gives the leverage of each of those, and its weight in a fair mean.
+    """
+    chaos, count = surrogate.polynomial, len(weights)
+    space, xi, scores = (
+        chaos.space,
+        chaos.space.standardise(x),
+        probe_scores(chaos.space, count, 512),
+    )
+    leverage = Leverage.of(space.variables, xi, chaos.expansion.partial_variances[1] @ weights)
+    fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
+    fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER
+    centre, sd, power, at_probes = chaos.mean, np.zeros(count), 0.0, np.zeros((len(fair), 1))
+    pooled = at_probes[:, 0]
+    if count <= LONG:
+        values = surrogate(space.at_scores(scores))
+        centre, sd = values.mean(axis=0), values.std(axis=0)
+        at_runs, at_probes = (share_or_zero(v - centre, sd) ** 2 for v in (predicted, values))
+        squares, shares = residuals**2 * fairness[:, None], weights * sd**2 / (weights @ sd**2 or 1)
+
+        def deviance(power: float) -> float:  # normal, with each column's scale at its best
+            scales = (squares / (1 + at_runs) ** power).mean(axis=0)
+            return (np.log(scales + 1e-300) + power * np.log1p(at_runs).mean(axis=0)) @ shares
+
+        power, pooled = min(VALUE_POWERS, key=deviance), at_probes @ shares
+    slope = max(np.cov(pooled, fair)[0, 1] / (pooled.var() or 1), 0)
+    typical = np.array([max(fair.mean() - slope * pooled.mean(), fair.min()), slope])
+    scale = np.ones(count) / (fair[:, None] ** LEVERAGE_POWER * (1 + at_probes) ** power).mean(
+        axis=0
+    )
+    return (
+        LocalError(space, leverage, centre, sd, power, scale, typical, np.zeros(0), len(x)),
+        own,
+        fairness,
+    )
+
+
+def standard_sizes(errors: Array) -> Array:
+    """What `standard_quantile` needs of errors (runs, columns) that are divided by their sd."""
+    if not errors.size:
+        return np.zeros(0)
+    count = min(len(errors), KEPT_ERRORS)
+    return np.quantile(abs(errors), np.arange(1, count + 1) / (count + 1), method="weibull")
+
+
+def standard_quantile(sizes: Array, level: float) -> float:
+    """The size that an error stays within, as in conformal prediction (Lei et al. 2018).
+
+    Student's law steadies the few largest of the `sizes`, and continues them.
+    """
+
+    def student(at: Array | float) -> Array:
+        return special.stdtrit(TAIL_FREEDOM, (1 + at) / 2) * np.sqrt(1 - 2 / TAIL_FREEDOM)
+
+    levels = np.arange(1, len(sizes) + 1) / (len(sizes) + 1)
+    ratio = np.interp(level, levels, sizes / student(levels)) if len(sizes) else 1
+    return float(student(level) * (ratio * len(sizes) + TAIL_RUNS) / (len(sizes) + TAIL_RUNS))

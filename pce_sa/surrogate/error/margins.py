@@ -1,0 +1,40 @@
+"""The 95% margins of a share of variance, from the share that its surrogate misses.
+
+If Y = f + e, a part of the variance changes by 2 Cov(f, e) + Var(e) within that part. The first
+is small, since n runs have pinned down f's own directions. The second may belong to any input.
+"""
+
+import numpy as np
+
+from pce_sa.arrays import Array
+
+# benchmarks/calibration.py fits these three.
+CROSS = 3.0  # times sqrt(error S (1 - S) / n); independent errors would give 2 x 1.96
+SHARED = 0.4  # times error sqrt(S): an input that matters takes part in what is missed
+ANYWHERE = 0.35  # times the error, even for an input that seems idle
+# 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
+SHIFT_CANCELLATION = 0.8
+
+
+def index_margins(
+    shares: Array,
+    error: Array,
+    runs: Array | int | None = None,
+    shifts: Array | None = None,
+    more: Array | float = 0.0,
+) -> Array:
+    """(first | total, below | above, d, columns), for `shares` (first | total, d, columns).
+
+    Without `runs` that were held out, nothing keeps the error from following f, and half the
+    Cauchy-Schwarz bound on their covariance is allowed for. `shifts` (d, columns) say how far
+    each input's own share may be off for known reasons, and `more` is an independent margin.
+    """
+    known = np.clip(np.nan_to_num(shares), 0, 1)
+    cross = error * known * (1 - known)
+    if runs is None:
+        margins = error + np.sqrt(cross)
+    else:
+        margins = np.sqrt(CROSS**2 * cross / runs + error**2 * (SHARED**2 * known + ANYWHERE**2))
+    if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
+        margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
+    return np.stack([np.minimum(np.hypot(margins, more), 1)] * 2, axis=1)

@@ -1,0 +1,125 @@
+"""Separate a stochastic model's noise from its mean response (Marrel et al. 2012)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.kinds.noisy import Noise, NoisySurrogate, probes, rescaled
+from pce_sa.surrogate.regression.solver import Solver
+
+KEPT_VALUES = 2**18  # of the residuals
+LEAST_PAIRS = 5
+LACK_OF_FIT = 2.5  # standard errors, from which it counts
+JACKKNIFE_SD = 0.5  # of the jackknife's estimate of an error, over that estimate
+Z = 2.2  # in place of 1.96, as standard errors of variances are themselves too small as a rule
+SIZE_PENALTIES = (3.0, 30.0)  # on linear and quadratic terms of the logarithm of the noise's size
+MAX_INFLATION = 4.0
+
+
+def _repeats(x: Array, values: Array) -> tuple[Array, Array]:
+    """The values of each pair of runs at one point; none if they are too few to go by."""
+    order = np.lexsort(x.T)
+    again = np.flatnonzero((x[order[1:]] == x[order[:-1]]).all(axis=1))
+    again = again[: len(again) * (len(again) >= LEAST_PAIRS)]
+    return values[order[again]], values[order[again + 1]]
+
+
+def pure_error(x: Array, values: Array) -> Array:
+    """The noise's variance as repeated runs show it, with no fit."""
+    first, second = _repeats(x, values)
+    return ((first - second) ** 2).sum(axis=0) / max(2 * len(first), 1)
+
+
+def split_noise(
+    response: Surrogate, x: Array, residuals: Array, estimation: Array, weights: Array, runs: int
+) -> tuple[NoisySurrogate, Array, Callable[[Array], Array]]:
+    """The surrogate with its noise, its own mean square error, and the margins that noise adds.
+
+    The noise is what held-out `residuals` have beyond the fit's own `estimation` error, and also
+    the pure error. Each counts by its precision; only the second can tell noise from a misfit.
+    """
+    squares, pairs = residuals**2, _repeats(x, residuals)
+    mse, pure, pooled = squares.mean(axis=0), pure_error(x, residuals), squares @ weights
+    estimation, noise = np.minimum(estimation, mse), _noise(response.space, x, residuals, pooled)
+    relative = np.sqrt(
+        share_or_zero(squares.var(axis=0), mse**2)
+    )  # the sd of a square over its mean
+    of_rest = np.hypot(relative * mse / np.sqrt(len(x)), JACKKNIFE_SD * estimation)
+    weight, of_pure = 1.0, 0 * mse
+    if count := len(pairs[0]):
+        lacks_fit = _lacks_fit(*pairs, estimation, weights)
+        of_pure = (
+            (pure if lacks_fit else np.maximum(pure, mse - estimation))
+            * np.maximum(relative, 2**0.5)
+            / count**0.5
+        )
+        sizes = np.array([of_pure @ weights, of_rest @ weights]) ** 2
+        weight = 0.0 if lacks_fit else float(share_or_zero(sizes[0], sizes.sum()))
+    fair = 1 / noise.size(x).mean()  # runs need not sample the inputs fairly, as on a grid
+    variance = fair * (weight * (mse - estimation) + (1 - weight) * pure)
+    own = weight * estimation + (1 - weight) * np.maximum(mse - pure, 0)
+    # By the delta method, from the standard errors of the two variances.
+    whole, inflation = response.variance + variance, _inflation(noise)
+    share, error = share_or_zero(variance, whole), share_or_zero(own, whole)
+    of_noise = share_or_zero(fair * (weight * of_rest + (1 - weight) * of_pure), whole)
+    of_response = 2 * np.sqrt(inflation * (1 - share + error) * (share + error) / runs)
+    spread = Z * np.hypot((1 - share) * of_noise, share * of_response) + share * error
+    skew = 1 + 2 * share_or_zero(of_noise, share)  # a variance is more often too low than too high
+
+    def margins(shares: Array) -> Array:
+        return Z * np.sqrt(
+            4 * inflation * share * shares * (1 - shares) / runs + (shares * of_noise) ** 2
+        )
+
+    noise = replace(noise, variance=variance, margins=np.array([spread, spread * skew]))
+    return NoisySurrogate(response, noise), own, margins
+
+
+def _lacks_fit(first: Array, second: Array, estimation: Array, weights: Array) -> bool:
+    """Two runs at one point share the surrogate's error there, but not their noise."""
+    shared, apart = (first * second - estimation) @ weights, (first - second) ** 2 @ weights / 2
+    # Signs and ranks are proof against the few large residuals that decide both means.
+    ranks = stats.rankdata(abs(shared)) @ np.sign(shared) / np.sqrt(len(shared) ** 3 / 3)
+    return bool(ranks > LACK_OF_FIT or apart.mean() <= 0.1 * (first**2 @ weights).mean())
+
+
+def _noise(space: Space, x: Array, residuals: Array, squares: Array) -> Noise:
+    """Its size by a gamma regression of the squared residuals, with a logarithmic link."""
+    tops = [v.max_degree if v.categorical else min(v.max_degree, 2) for v in space.variables]
+    unit = np.eye(len(space), dtype=np.int16)
+    indices = np.array(
+        [0 * unit[0], *(k * one for one, top in zip(unit, tops) for k in range(1, top + 1))]
+    )
+    curved = (indices > 1) @ ~np.array([v.categorical for v in space.variables])
+    penalties = np.where(curved, *SIZE_PENALTIES[::-1]) * indices.any(axis=1)
+    design, slopes = Basis(space.variables, indices)(space.standardise(x)).T, np.zeros(len(indices))
+    solver = Solver(design.T @ design / 2 + np.diag(penalties))
+    slopes[0], steps = np.log(squares.mean() or 1), 30 * bool(squares.any())
+    for _ in range(steps):  # Fisher scoring, in steps that cannot overshoot far
+        step = solver.solve(
+            design.T @ (squares * np.exp(-design @ slopes) - 1) / 2 - penalties * slopes
+        )
+        slopes += step / max(abs(design @ step).max(), 1)
+    # Terms that chance could give would only add to the error.
+    slopes[1:] *= np.maximum(1 - 2 * np.diag(solver.inverse) / (slopes**2 + 1e-300), 0)[1:] ** 0.5
+    logs = design @ slopes
+    standard = (residuals / np.exp(logs / 2)[:, None])[: max(KEPT_VALUES // residuals.shape[1], 30)]
+    standard = share_or_zero(standard - standard.mean(axis=0), standard.std(axis=0))
+    none = np.zeros(residuals.shape[1])
+    log_size = Expansion(space.variables, indices, slopes[:, None])
+    noise = Noise(space, none, none, standard, log_size, (float(logs.min()), float(logs.max())))
+    return rescaled(noise, float(noise.size(probes(space)).mean()))
+
+
+def _inflation(noise: Noise) -> float:
+    """Noise that is largest at the ends of a range weighs more in the coefficients."""
+    x = probes(noise.space)
+    weighted = (noise.size(x) * noise.space.standardise(x) ** 2).mean(axis=0)
+    return float(np.clip(weighted.max(), 1, MAX_INFLATION))

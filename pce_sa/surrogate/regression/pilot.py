@@ -1,0 +1,82 @@
+"""A pilot fit: a low-degree polynomial that takes a millisecond, for sorting runs into pieces."""
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.regression.prior import largest_products
+from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.training import Training
+
+TERMS = 48
+DECAY = 0.1  # of a term's prior variance, with each further degree or input
+ROUNDS = 5
+LEAST_NOISE = 1e-7
+
+
+class Pilot:
+    def __init__(self, runs: Training):
+        variables, xi, importance = runs.variables, runs.xi, runs.importance
+        importance = np.ones(len(variables)) if importance is None else importance + 1e-300
+        tops = np.array(
+            [v.max_degree if v.categorical else min(v.max_degree, 3) for v in variables]
+        )
+        steps = np.arange(tops.max()) * np.array([[not v.categorical] for v in variables])
+        factors = DECAY ** (steps + 1) * (np.arange(tops.max()) < tops[:, None])
+        weights = np.sqrt(importance / importance.max() + 0.05)[:, None]
+        self.indices = largest_products(factors * weights, TERMS + len(variables))
+        self.variables = tuple(variables)
+        self.design = self.at(xi)
+        padded = np.insert(factors, 0, 1, axis=1)
+        self._neutral = (
+            padded[np.arange(len(variables)), self.indices].prod(axis=1) / DECAY / len(tops)
+        )
+        self._neutral[0] = 10
+        self.linear = self.design[:, self._neutral >= 0.5 / len(tops)]
+
+    def at(self, xi: Array) -> Array:
+        return Basis(self.variables, self.indices)(xi).T
+
+    def expansion(self, coefficients: Array) -> Expansion:
+        return Expansion(self.variables, self.indices, coefficients[:, None])
+
+    def posterior(self, variances: Array, precisions: Array, targets: Array) -> tuple[Array, Array]:
+        """Of the coefficients, given each run's precision and its value times that."""
+        root = np.sqrt(variances)
+        scaled = self.design * root
+        inverse = Solver((scaled.T * precisions) @ scaled + np.eye(len(root))).inverse
+        return root * (inverse @ (targets @ scaled)), root[:, None] * inverse * root
+
+    def relevances(self, variances: Array, mean: Array, covariance: Array) -> Array:
+        """MacKay's (1992) update, held towards a prior in which each input has one weight."""
+        determined = np.clip(1 - np.diag(covariance) / variances, 1e-9, 1)
+        involves = self.indices > 0
+        size = np.sum(mean[1:] ** 2) + 1e-12
+        weights = (
+            (mean**2 @ involves + 0.1 * np.diag(covariance) @ involves) / size * involves.shape[1]
+        )
+        usual = (
+            size
+            * self._neutral
+            * np.where(involves, np.minimum(weights, 1.5) + 1e-4, 1).prod(axis=1)
+        )
+        found = (mean**2 + 0.1 * usual) / (determined + 0.1)
+        found[0] = 10 * max(size, 1)
+        return found
+
+    def start(self) -> Array:
+        return self._neutral.copy()
+
+    def fit(self, y: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """On the `rows` (a mask) of `y`, of unit variance. Gives the coefficients, and at every
+        run the mean and variance as predicted without it."""
+        variances, noise = self.start(), 0.01
+        for _ in range(ROUNDS):
+            mean, covariance = self.posterior(variances, rows / noise, rows * y / noise)
+            spread = np.einsum("nt,nt->n", self.design @ covariance, self.design).clip(0)
+            kept, residual = np.maximum(1 - rows * spread / noise, 1e-9), y - self.design @ mean
+            found = mean, y - residual / kept, np.where(rows, noise / kept, noise + spread)
+            variances = self.relevances(variances, mean, covariance)
+            noise = max(residual[rows] @ residual[rows] / kept[rows].sum(), LEAST_NOISE)
+        return found

@@ -1,0 +1,130 @@
+"""A stationary Gaussian process, which suits high-order interactions and functions of a few
+directions (Rasmussen and Williams 2006, 4.2 and 5.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array, blocks
+from pce_sa.surrogate.regression.pilot import Pilot
+from pce_sa.surrogate.regression.solver import Solver, minimised
+from pce_sa.surrogate.training import Fitted, Function, Training
+
+LEARNT_RUNS = 300
+# Logarithms of the inverse length scales, in standard deviations: their prior mean alone and beside
+# free directions, and their spread.
+LEVEL, LEVEL_BESIDE, SPREAD = -1.0, -3.5, 1.5
+LEAST_NOISE = 1e-10
+
+
+def _squared_distances(first: Array, second: Array) -> Array:
+    found = first @ (-2 * second.T)
+    found += (first**2).sum(axis=1)[:, None]
+    found += (second**2).sum(axis=1)
+    return np.maximum(found, 0, out=found)
+
+
+def _parts(squares: Array) -> tuple[Array, Array, Array]:
+    """The Gaussian kernel, Matern's 5/2, and the latter's derivative by the squared distance."""
+    r = np.sqrt(5 * squares)
+    decay = np.exp(-r)
+    return np.exp(-squares / 2), (1 + r + r * r / 3) * decay, -5 / 6 * (1 + r) * decay
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianProcess(Function):
+    metric: Array  # (d, coordinates)
+    centres: Array  # (runs, coordinates)
+    weights: Array
+    mean: float
+    roughness: float  # the share of Matern's kernel
+
+    def __call__(self, xi: Array) -> Array:
+        found, at = np.full(len(xi), self.mean), xi @ self.metric
+        for rows in blocks(len(xi), len(self.centres), 2**15):
+            squares = _squared_distances(at[rows], self.centres)
+            if self.roughness:
+                r = np.sqrt(5 * squares)
+                found[rows] += (
+                    self.roughness * ((1 + r + 5 / 3 * squares) * np.exp(-r)) @ self.weights
+                )
+            found[rows] += (1 - self.roughness) * (np.exp(-0.5 * squares) @ self.weights)
+        return found[:, None]
+
+    @property
+    def cost(self) -> float:
+        return 60.0 * len(self.centres)
+
+
+class StationaryLikelihood:
+    """Distance has a scale along each input, and may count the `directions` (d, count) too."""
+
+    def __init__(self, xi: Array, y: Array, directions: Array):
+        self._xi, self._directions = xi[:LEARNT_RUNS], directions
+        self.y = ((y - y.mean()) / y.std())[:LEARNT_RUNS]
+        self.by_y = np.zeros(self.y.shape)
+        self.start = np.append(np.zeros(2 + xi.shape[1]), 0.5 * np.sqrt(xi.shape[1]) * directions)
+
+    def unpack(self, theta: Array) -> tuple[Array, float, float]:
+        width, count = self._directions.shape
+        level = (LEVEL_BESIDE if count else LEVEL) - np.log(width / 4) / 2
+        scales = np.exp(np.clip(level + SPREAD * theta[2 : 2 + width], -30, 5))
+        metric = np.hstack(
+            [np.diag(scales), theta[2 + width :].reshape(width, count) / np.sqrt(width)]
+        )
+        return metric, float(special.expit(4 * theta[1])), float(np.exp(min(6 * theta[0] - 9, 9)))
+
+    def __call__(self, theta: Array) -> tuple[float, Array]:
+        metric, roughness, noise = self.unpack(theta)
+        at, width = self._xi @ metric, len(metric)
+        smooth, rough, slope = _parts(_squared_distances(at, at))
+        kernel = smooth + roughness * (rough - smooth) + (noise + LEAST_NOISE) * np.eye(len(at))
+        value, by_kernel, self.by_y = Solver(kernel, strict=True).deviance(self.y)
+        by_square = by_kernel * (roughness * slope - (1 - roughness) / 2 * smooth)
+        by_metric = 4 * self._xi.T @ (by_square.sum(axis=1)[:, None] * at - by_square @ at)
+        gradient = [
+            [6 * noise * np.trace(by_kernel)],
+            [4 * roughness * (1 - roughness) * np.vdot(by_kernel, rough - smooth)],
+            SPREAD * np.diag(by_metric) * np.diag(metric),
+            by_metric[:, width:].ravel() / np.sqrt(width),
+        ]
+        return value + float(theta @ theta) / 2, np.concatenate(gradient) + theta
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """A regressor of one column, with so many free `directions`."""
+
+    directions: int = 0
+
+    def likelihood(self, runs: Training) -> StationaryLikelihood:
+        """The directions start as a pilot fit's active subspace (Constantine 2015)."""
+        xi, width = runs.xi, len(runs.variables)
+        directions = np.zeros((width, 0))
+        if self.directions:
+            pilot, y = Pilot(runs), runs.y[:, 0]
+            rough = pilot.expansion(pilot.fit((y - y.mean()) / y.std(), np.ones(len(y), bool))[0])
+            slopes = np.hstack(
+                [rough(xi + step) - rough(xi - step) for step in 0.1 * np.eye(width)]
+            )
+            directions = np.linalg.eigh(slopes.T @ slopes)[1][:, -self.directions :]
+        return StationaryLikelihood(xi, runs.y, directions)
+
+    def __call__(self, runs: Training, theta: Array | None = None) -> Fitted | None:
+        """`theta` are the parameters of its `likelihood`, if they are known."""
+        if self.directions >= len(runs.variables):
+            return None
+        likelihood = self.likelihood(runs)
+        theta = minimised(likelihood, likelihood.start)[0] if theta is None else theta
+        metric, roughness, noise = likelihood.unpack(theta)
+        at = runs.xi @ metric
+        smooth, rough, _ = _parts(_squared_distances(at, at))
+        nugget = (noise + LEAST_NOISE) * np.eye(len(at))
+        solver = Solver(smooth + roughness * (rough - smooth) + nugget)
+        mean = float(solver.mean(runs.y[:, 0]))
+        function = GaussianProcess(metric, at, solver.solve(runs.y[:, 0] - mean), mean, roughness)
+        along = ("", "one direction", "two directions")[self.directions]
+        how = "was fitted by a Gaussian process" + f" with {along} of its own" * bool(along)
+        fact = f"varies mainly along {along} of the inputs" * bool(along)
+        return Fitted(function, solver.left_out(runs.y), how, fact)

@@ -1,1 +1,0 @@
-"""Outputs that saturate, clip, jump or resonate, as simple functions put together."""

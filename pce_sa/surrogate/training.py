@@ -1,0 +1,115 @@
+"""What every way of fitting takes and gives: `Learner`, from `Training` runs to a `Fitted` one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.layout import Layout
+
+Steps = list[tuple[Array, Array]]  # each run's own times, and its values at them
+FEW_LEVELS = 12  # of an input, up to which held-out runs cannot vouch for the values between
+
+
+def is_coarse(variable: Variable, column: Array) -> bool:
+    count = len(np.unique(column))
+    return count <= FEW_LEVELS and not variable.exhausted_at(count - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    variables: tuple[Variable, ...]
+    xi: Array  # (runs, d) standardised
+    y: Array  # (runs, columns)
+    layout: Layout | None = None
+    steps: Steps | None = None
+    limits: Limits = UNLIMITED
+    importance: Array | None = None  # a rough share of variance for each input
+    side: Array | None = None  # 1 where the function is at least `y`, and -1 where at most
+
+    def rows(self, rows: Array) -> Training:
+        steps = self.steps and [self.steps[k] for k in np.arange(len(self.y))[rows]]
+        side = None if self.side is None else self.side[rows]
+        return replace(self, xi=self.xi[rows], y=self.y[rows], steps=steps, side=side)
+
+    def with_values(self, y: Array, side: Array | None = None) -> Training:
+        """The same points with other values, of which nothing more is known."""
+        return Training(self.variables, self.xi, y, importance=self.importance, side=side)
+
+    def mapped(self, function: Callable[[Array], Array]) -> Training:
+        """With every value passed through `function`."""
+        steps = self.steps and [(time, function(values)) for time, values in self.steps]
+        return replace(self, y=function(self.y), steps=steps, limits=UNLIMITED)
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.layout.weights if self.layout else np.ones(self.y.shape[1])
+
+    def mse(self, predicted: Array) -> float:
+        return float(((predicted - self.y) ** 2).mean(axis=0) @ self.weights)
+
+    @cached_property
+    def variance(self) -> float:
+        return self.mse(self.y.mean(axis=0))
+
+
+class Function(ABC):
+    """To be saved, a function is a dataclass that is listed in `files/parts.py`."""
+
+    @abstractmethod
+    def __call__(self, xi: Array) -> Array:
+        """Values (n, columns) at standardised points."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly the multiplications for one point."""
+
+    def extremes(self, xi: Array) -> tuple[Array, Array]:
+        """Its values; but near a jump, those on its lower and its upper side."""
+        return (values := self(xi)), values
+
+    def aspects(self, xi: Array) -> dict[str, Array]:
+        """Parts of the output, each (n, ...), whose drivers are worth naming."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    function: Function
+    left_out: Array  # each run as predicted from the others, with all settings as they are
+    how: str = ""  # it was fitted, to follow the output's name in a sentence
+    fact: str = ""  # what may be said instead, if it predicts held-out runs almost exactly
+    again: Learner | None = None  # repeats it on other runs, where its own learner would be slower
+
+    def residuals(self, xi: Array, y: Array) -> Array:
+        """At other runs, less what a misplaced jump adds."""
+        return y - self.function(xi)
+
+    def jump_error(self, probes: Array) -> float:
+        """The mean square error from misplacing a jump."""
+        return 0.0
+
+    def unseen_error(self, probes: Array) -> Array | float:
+        """The mean square error by column that no held-out run can show."""
+        return 0.0
+
+
+#: None if the runs show no sign of what it fits.
+Learner = Callable[[Training], Fitted | None]
+
+
+def tried(learner: Learner, runs: Training) -> Fitted | None:
+    """A way of fitting that breaks down on these runs is not theirs."""
+    try:
+        fitted = learner(runs) if np.ptp(runs.y, axis=0).any() else None
+    except (np.linalg.LinAlgError, RuntimeError):  # the latter from non-negative least squares
+        return None
+    return fitted if fitted and np.isfinite(fitted.left_out).all() else None

@@ -1,0 +1,1 @@
+"""Wrappers, which make a learner of a rougher function from one of a smoother."""

@@ -1,0 +1,79 @@
+"""The selector: which composition of wrappers and a regressor predicts held-out runs best."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.alignment.fit import aligned
+from pce_sa.surrogate.regression.bayesian import Bayesian, Screening
+from pce_sa.surrogate.regression.stationary import Stationary
+from pce_sa.surrogate.training import Fitted, Learner, Training, tried
+from pce_sa.surrogate.validation import JUMP_WEIGHT, CrossValidation, Validated
+from pce_sa.surrogate.wrappers.clip import clipped
+from pce_sa.surrogate.wrappers.envelope import envelope
+from pce_sa.surrogate.wrappers.regimes import regimes
+from pce_sa.surrogate.wrappers.series import ROOTS, rooted, scaled
+from pce_sa.surrogate.wrappers.transform import transformed
+
+EXACT = 1e-5  # the error that ends the search
+VALIDATED = 3
+SCREENED_GAIN = 0.85  # of the error, that a wrapper must leave under a fixed prior to be learnt
+RESCALED_COLUMNS = 2000  # beyond, sampling the indices would take minutes
+
+# Those that are quick to rule out come first. Leave-one-out errors flatter a fit with free
+# directions, so they count this many times.
+SHAPES: dict[Learner, float] = {
+    clipped(Bayesian()): 1,
+    transformed(Bayesian()): 1,
+    regimes(Bayesian()): 1,
+    envelope(Bayesian()): 1,
+    Stationary(): 1,
+    Stationary(1): 2,
+    Stationary(2): 3,
+    transformed(Stationary()): 1.5,
+}
+
+
+def _rescalings(inner: Learner) -> list[Learner]:
+    return [clipped(inner), scaled(inner), *(rooted(inner, degree) for degree in ROOTS)]
+
+
+def _learners(
+    runs: Training, align: bool, rescale: bool, bar: float
+) -> Iterator[tuple[Learner, float]]:
+    if runs.y.shape[1] == 1:
+        yield from SHAPES.items()
+        return
+    if align:
+        yield aligned(Bayesian(), bar), 1
+    if rescale and runs.y.shape[1] <= RESCALED_COLUMNS:
+        quick: Learner = Screening(runs)
+        fits = (tried(learner, runs) for learner in [quick, *_rescalings(quick)])
+        plain, *errors = (runs.mse(fit.left_out) if fit else np.inf for fit in fits)
+        if min(errors) < SCREENED_GAIN * plain:
+            yield _rescalings(Bayesian())[int(np.argmin(errors))], 1
+
+
+def best_composition(
+    runs: Training, validate: CrossValidation, plain: Array, bar: float, align: bool, rescale: bool
+) -> Validated | None:
+    """The best whose mean square error is below `bar`. `plain` are the plain fit's held-out values.
+
+    Leave-one-out errors rank the compositions, and the first few face the folds.
+    """
+    screened: list[tuple[float, Fitted]] = []
+    for learner, handicap in _learners(runs, align, rescale, bar):
+        if fitted := tried(learner, runs):
+            mse = handicap * runs.mse(fitted.left_out)
+            mse += JUMP_WEIGHT * fitted.jump_error(validate.probes)
+            screened.append((mse, replace(fitted, again=fitted.again or learner)))
+            if mse < EXACT * runs.variance:
+                break
+    best = None
+    for hoped, fitted in sorted(screened, key=lambda each: each[0])[:VALIDATED]:
+        if hoped < bar / (2 if best else 1):
+            for best in validate(runs, [fitted], otherwise=plain, bar=bar):
+                bar = best.mse
+    return best

@@ -1,0 +1,68 @@
+"""A floor or a cap: a value that many runs share, and none goes beyond."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pce_sa.arrays import Array, blocks
+from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+
+LEAST_RUNS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Clipped(Function):
+    inner: Function
+    low: float
+    high: float
+
+    def __call__(self, xi: Array) -> Array:
+        return np.clip(self.inner(xi), self.low, self.high)
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost
+
+
+def limits_of(values: Array, rows: Array) -> Limits:
+    """`values` is (runs, columns), and its `rows` lie at different points."""
+    parts = list(blocks(values.shape[1], len(rows)))
+    ranges = np.hstack(
+        [[extreme(values[rows, part], axis=0) for extreme in (np.min, np.max)] for part in parts]
+    )
+    varies = ranges[0] < ranges[1]
+    if not varies.any():
+        return UNLIMITED
+    ends = np.array([ranges[0, varies].min(), ranges[1, varies].max()])
+    shared = [
+        np.hstack([(values[rows, part] == end).sum(axis=0) for part in parts]) * varies
+        for end in ends
+    ]
+    column = values[rows, np.argmax(shared[0] + shared[1])]
+    # Where other values repeat as often, as counts do, the ends are nothing special.
+    others = np.unique(column[~np.isin(column, ends)], return_counts=True)[1]
+    least = max(LEAST_RUNS, 2 * np.median(others) if len(others) else 0)
+    low, high = (
+        float(end) if own.max() >= least else none
+        for end, own, none in zip(ends, shared, UNLIMITED)
+    )
+    return low, high
+
+
+def clipped(inner: Learner) -> Learner:
+    """Runs at a limit are censored: they only bound the inner function."""
+
+    def learn(runs: Training) -> Fitted | None:
+        side = (runs.y >= runs.limits[1]).astype(int) - (runs.y <= runs.limits[0])
+        if not side[:, ~side.all(axis=0)].any() or np.sum(side == 0) < LEAST_RUNS:
+            return None
+        found = inner(replace(runs, side=side))
+        return found and Fitted(
+            Clipped(found.function, *runs.limits),
+            found.left_out.clip(*runs.limits),
+            "was fitted as a smooth function, clipped",
+            "is a smooth function, clipped",
+        )
+
+    return learn

@@ -1,110 +1,111 @@
-"""What each empirical constant of the error estimates is worth.
+"""Fit the constants of the error model, on zoo models with seeds below 1000.
 
-    python benchmarks/calibration.py [--problems 12]
+    python benchmarks/calibration.py [--seeds 6]
 
-Prints the share of 95% intervals that hold, with all constants and with each set to the value at
-which it has no effect. The problems are random products of smooth, peaked and kinked factors,
-whose indices follow from one-dimensional integrals.
+The studies have several budgets, series, fields, noise, dependence and heavy tails. The constants
+give the least interval score at which `COVERAGE` of the intervals hold. Each family is then left
+out in turn, to see how constants that never saw it do there.
 """
 
 import os
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 import argparse
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
+import cases
 import numpy as np
-from scipy import stats
+from problems import zoo
+from scipy import optimize
+from scoring import interval_score
 
-import pce_sa
-from pce_sa import AdaptiveGrid, FullGrid, Sample, SparseGrid
-from pce_sa.surrogate import fit
-from pce_sa.surrogate.projection import decay
-from pce_sa.surrogate.projection import fit as projection
-from pce_sa.surrogate.regression import fit as regression
-from pce_sa.surrogate.regression import intervals
+from pce_sa.sensitivity import levels
+from pce_sa.surrogate.error import assessment, margins
 
-SHAPES = (
-    lambda x, a: np.exp(a * x),
-    lambda x, a: np.sin(2.5 * a * x + a),
-    lambda x, a: 1 / (1 + (2 * a * x - 0.3) ** 2),
-    lambda x, a: abs(x - a / 3),
-    lambda x, a: np.tanh(3 * a * x),
-    lambda x, a: x + a * np.sin(2 * x),
-)
-GRIDS = [FullGrid(k) for k in (1, 2, 3, 5, 8)] + [SparseGrid(3), SparseGrid(5), AdaptiveGrid(60)]
-GRIDS += [SparseGrid(k, "leja") for k in (1, 2, 4)]
-WITHOUT = {
-    "grids": [
-        (fit, "SHIFT_CANCELLATION", 1),
-        (decay, "SLOWING", 1),
-        (decay, "TAIL_FACTOR", 1),
-        (decay, "UNBOUNDED_FACTOR", 1),
-        (decay, "LINEAR_TAIL", 0),
-        (decay, "QUADRATIC_TAIL", (1, 0, 1)),
-        (decay, "RESIDUAL_FACTOR", 1),
-        (decay, "EDGE_ALIASING", 0),
-        (decay, "INNER_ALIASING", 0),
-        (decay, "NESTED_ALIASING", 0),
-        (decay, "NESTED_TAIL", (0, 0, 9)),
-        (projection, "ODD_CURVE_SHIFT", 0),
-        (projection, "PROBE_ALLOWANCE", 0),
-    ],
-    "regression": [
-        (intervals, "INFLATION", 1),
-        (intervals, "SHORTEST_SIDE", 0),
-        (regression, "LEAST_MARGIN_POWER", 50),
-    ],
-}
+COVERAGE = 0.97  # above 95%, so that the worst family stays near 90%
+PRICE = 30  # of a shortfall in coverage, in log score
 
 
-def problem(seed):
-    """The model, its inputs, and its (first | total, d) indices."""
-    rng = np.random.default_rng(seed)
-    laws = [stats.norm(0, 0.5) if rng.random() < 0.3 else stats.uniform(-1, 2) for _ in range(3)]
-    parts = [(SHAPES[rng.integers(len(SHAPES))], *rng.uniform(0.4, 1.5, 2)) for _ in laws]
-    factors = [lambda x, f=f, a=a, size=size: 1 + size * f(x, a) for f, a, size in parts]
-    levels = (np.arange(400_000) + 0.5) / 400_000
-    values = np.array([factor(law.ppf(levels)) for factor, law in zip(factors, laws)])
-    ratio = values.var(axis=1) / values.mean(axis=1) ** 2
-    whole = np.prod(1 + ratio)
-    truth = np.array([ratio, ratio * whole / (1 + ratio)]) / (whole - 1)
+def observed(name):
+    """What the constants are applied to in one study, beside the truth."""
+    warnings.simplefilter("ignore")
+    study = cases.case(name)
+    with mock.patch.object(assessment, "index_margins", wraps=margins.index_margins) as calls:
+        result = study.run()
+    own, truth = result._of(None), study.truths["y"]
+    found = {
+        "name": name,
+        "arguments": calls.call_args.args,
+        "sampling": own.surrogate.decomposition.sampling_margins,
+        "truth": (truth.shares, truth.se, truth.variance * own.layout.weights),
+    }
+    if study.quantiles:
+        spread = result.distribution(samples=2**17)
+        found["levels"] = spread._sample.error, spread._quantile(cases.LEVELS), study.quantiles()
+    return found
 
-    def model(**x):
-        return np.prod([factor(v) for factor, v in zip(factors, x.values())], axis=0)
 
-    return model, pce_sa.Inputs(dict(zip("abc", laws))), truth
+def of_indices(study):
+    shares = np.nan_to_num(study["arguments"][0])
+    reach = margins.index_margins(*study["arguments"])[:, 0] + study["sampling"]
+    return interval_score((shares - reach).clip(0), (shares + reach).clip(max=1), *study["truth"])
 
 
-def coverage(problems, designs):
-    held = []
-    for model, inputs, truth in problems:
-        for design in designs:
-            sobol = pce_sa.analyze(model, inputs, design, vectorized=True).sobol()
-            low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
-            held.append((low - 1e-4 <= truth) & (truth <= high + 1e-4))
-    return np.mean(held)
+def of_levels(study):
+    error, estimate, truth = study["levels"]
+    reach = error.reach(estimate, cases.LEVELS, 0)
+    miss = np.maximum(abs(estimate - truth) - reach, 0)
+    return np.exp(np.log(2 * reach + 40 * miss).mean()), np.mean(miss == 0)
+
+
+def fitted(module, names, measure, studies):
+    """The constants, and a function that gives the log score and coverage of studies under them."""
+
+    def under(constants, some):
+        with mock.patch.multiple(module, **dict(zip(names, constants))):
+            score, held = np.transpose([measure(study) for study in some])
+        return np.log(score).mean(), held.mean()
+
+    def cost(logs):
+        score, held = under(np.exp(logs), studies)
+        return score + PRICE * max(COVERAGE - held, 0)
+
+    start = np.log([getattr(module, name) for name in names])
+    simplex = start + np.vstack([0 * start, 0.5 * np.eye(len(start))])
+    options = {"initial_simplex": simplex, "maxfev": 80}
+    return np.exp(optimize.minimize(cost, start, method="Nelder-Mead", options=options).x), under
+
+
+def report(module, names, measure, studies):
+    constants, under = fitted(module, names, measure, studies)
+    used = [getattr(module, name) for name in names]
+    for label, own in ("fitted", constants), ("in use", used):
+        score, held = under(own, studies)
+        values = ", ".join(f"{name} {value:.2f}" for name, value in zip(names, own))
+        print(f"{label}: {values}; on {len(studies)} studies, score {np.exp(score):.4f} and {held:.1%} hold")
+    for family in zoo.FAMILIES:
+        own = [study for study in studies if family in study["name"]]
+        others = [study for study in studies if family not in study["name"]]
+        held = under(fitted(module, names, measure, others)[0], own)[1]
+        print(f"  without {family}: {held:.1%} of its intervals hold", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=12)
-    problems = [problem(seed) for seed in range(parser.parse_args().problems)]
-    warnings.simplefilter("ignore")
-    fitted, stacks = {}, regression._stacks
-
-    def once(space, x, levels, pca, *rest):  # the constants change no coefficient
-        key = pca.values.tobytes()
-        return fitted.get(key) or fitted.setdefault(key, stacks(space, x, levels, pca, *rest))
-
-    regression._stacks = once
-    for kind, designs in ("grids", GRIDS), ("regression", [Sample(25), Sample(60)]):
-        print(f"| {kind}, all constants | | {coverage(problems, designs):.1%} |", flush=True)
-        for module, name, neutral in WITHOUT[kind]:
-            with mock.patch.object(module, name, neutral):
-                print(f"| `{name}` | {neutral} | {coverage(problems, designs):.1%} |", flush=True)
+    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    names = cases.names("zoo", range(options.seeds))
+    for first, variant in enumerate(cases.VARIANTS[1:]):
+        names += cases.names(variant, range(first, first + max(options.seeds // 6, 1)))
+    with ProcessPoolExecutor(options.jobs) as pool:
+        studies = list(pool.map(observed, names))
+    report(margins, ("CROSS", "SHARED", "ANYWHERE"), of_indices, studies)
+    report(levels, ("SYSTEMATIC", "UNSAMPLED"), of_levels, [s for s in studies if "levels" in s])
 
 
 if __name__ == "__main__":

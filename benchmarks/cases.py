@@ -3,7 +3,7 @@
 import importlib
 import json
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from harness import CACHE, REFERENCE, pick_freeze
@@ -15,6 +15,7 @@ import pce_sa
 SIMULATORS = {"powerflow": 150, "hymod": 100, "aquifer": 120}  # with their budgets
 TRANSIENTS = ("cantera_ignition", "pybamm_discharge", "pvlib_power")
 # Of a zoo model: itself, with few or many runs, its whole series or field, and so on.
+LEVELS = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999])
 VARIANTS = ("zoo", "few", "many", "sample", "whole", "noisy", "dependent", "heavy")
 
 
@@ -34,6 +35,7 @@ class Case:
     inputs: object
     known: object  # gives a `Truth` for each output
     options: dict = field(default_factory=dict)
+    quantiles: object = None  # gives the output's at `LEVELS`
 
     @cached_property
     def truths(self):
@@ -62,15 +64,18 @@ def _cached(key, compute):
         return Truth(**stored)
 
 
+def _from_scores(model):
+    """By tables, since some laws take microseconds a quantile."""
+    grid = np.linspace(-7, 7, 5601)
+    tables = model.from_unit(np.repeat(special.ndtr(grid)[:, None], len(model.laws), axis=1)).T
+    return lambda z: np.column_stack([np.interp(own, grid, t) for own, t in zip(z.T, tables)])
+
+
 def _brute_force(model, function, power, correlation=None):
     """Four scrambled replicates. Under a correlation, Kucherenko's indices."""
     width, found = len(model.laws), []
     root = np.linalg.cholesky(np.eye(width) if correlation is None else correlation)
-    grid = np.linspace(-7, 7, 5601)
-    tables = model.from_unit(np.repeat(special.ndtr(grid)[:, None], width, axis=1)).T
-
-    def physical(z):
-        return np.column_stack([np.interp(own, grid, table) for own, table in zip(z.T, tables)])
+    physical = _from_scores(model)
 
     def values(x):
         return function(x).reshape(len(x), -1)
@@ -95,6 +100,15 @@ def _brute_force(model, function, power, correlation=None):
         found.append(np.swapaxes(own, 0, 1))
     se = np.std(found, axis=0, ddof=1) / 2
     return Truth(np.mean(found, axis=0), se, a.var(axis=0), xa, a)
+
+
+def _quantiles(key, model):
+    path = CACHE / "truth" / f"{key.replace('/', '_')}_quantiles.npy"
+    if not path.exists():
+        points, physical = stats.qmc.Sobol(len(model.laws), rng=0), _from_scores(model)
+        parts = (special.ndtri(points.random(2**14).clip(1e-11, 1 - 1e-11)) for _ in range(16))
+        np.save(path, np.quantile([model.function(physical(z)) for z in parts], LEVELS))
+    return np.load(path)
 
 
 def _of_zoo(name, kind, family, seed):
@@ -124,7 +138,8 @@ def _of_zoo(name, kind, family, seed):
 
     if kind != "noisy":
         inputs = pce_sa.Inputs(model.inputs, correlation=correlation)
-        return Case(name, model, inputs, lambda: {"y": truth()}, options)
+        quantiles = None if kind in ("whole", "dependent") else partial(_quantiles, key, model)
+        return Case(name, model, inputs, lambda: {"y": truth()}, options, quantiles)
     share, clean = rng.choice([0.01, 0.05, 0.2]), truth()
     sd = np.sqrt(clean.variance[0] * share / (1 - share))
 

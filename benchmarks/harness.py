@@ -17,7 +17,7 @@ from scipy.stats import qmc
 HERE = Path(__file__).resolve().parent
 REFERENCE = HERE / "reference"
 CACHE = HERE / ".cache"
-FIRST_RELEASE = "6acb26a"
+FIRST_RELEASE, SECOND_RELEASE = "6acb26a", "b17bacd"
 _missed = []
 
 
@@ -66,17 +66,19 @@ def pick_freeze(function, width, samples=2**15):
 
 
 @functools.cache
-def _first_release():
+def _release(commit):
     folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pce_sa"], cwd=HERE.parent)
+    archive = subprocess.check_output(["git", "archive", commit, "pce_sa"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
     return folder
 
 
 def in_release(old, *arguments, **options):
-    """What `python ARGUMENTS` prints, with the first release (from git) or with this tree."""
-    path = os.pathsep.join([_first_release().name if old else str(HERE.parent), str(HERE)])
+    """What `python ARGUMENTS` prints with this tree; or with a release from git, if `old` is its
+    commit, or True for the first."""
+    root = _release(FIRST_RELEASE if old is True else old).name if old else str(HERE.parent)
+    path = os.pathsep.join([root, str(HERE)])
     environment = os.environ | {"PYTHONPATH": path}
     command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.check_output(command, env=environment, text=True, **options)

@@ -11,6 +11,17 @@ import pce_sa
 FLOOR = 1e-4
 
 
+def interval_score(low, high, truth, se, weights=1.0):
+    """The mean score of intervals on indices of 0.01 or more, and the share of those that hold.
+
+    The score is Gneiting and Raftery's (2007): the width, plus 40 times any miss beyond the
+    reference's own error. Lower is better. Columns count by `weights`.
+    """
+    miss = np.maximum(np.maximum(low - truth, truth - high) - 2 * se - 2e-4, 0)
+    counted = (truth >= 0.01) * weights
+    return tuple(np.average(each, weights=counted) for each in (high - low + 40 * miss, miss == 0))
+
+
 class Problem:
     """`truth` is (first | total, d), and known to within `slack`."""
 

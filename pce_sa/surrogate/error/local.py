@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from pce_sa.arrays import LONG, Array, blocks, share_or_zero
 from pce_sa.inputs.changes import original_points
@@ -30,6 +30,7 @@ VALUE_POWERS = (
     0.75,
     1,
 )  # from an error of one size to one in proportion to the value
+TAIL_SLACK = 4.0  # so that a fair sample keeps nearly all its weight
 TAIL_FREEDOM, TAIL_RUNS = 4, 25  # errors follow Student's law, until so many runs show otherwise
 
 
@@ -119,6 +120,12 @@ def local_error(
     leverage = Leverage.of(space.variables, xi, chaos.expansion.partial_variances[1] @ weights)
     fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
     fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER
+    for variable, column in zip(space.variables, xi.T):
+        if not variable.compact and not variable.discrete:
+            # The k-th run from the end of a tail stands for about 1 / k of what lies beyond it.
+            z, rank = variable.law.to_score(variable.physical(column)), stats.rankdata(column)
+            ratio = special.ndtr(-abs(z)) * len(x) / np.where(z < 0, rank, len(x) + 1 - rank)
+            fairness = np.minimum(fairness, TAIL_SLACK * ratio[tested])
     centre, sd, power, at_probes = chaos.mean, np.zeros(count), 0.0, np.zeros((len(fair), 1))
     pooled = at_probes[:, 0]
     if count <= LONG:

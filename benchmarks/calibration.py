@@ -86,7 +86,9 @@ def report(module, names, measure, studies):
     for label, own in ("fitted", constants), ("in use", used):
         score, held = under(own, studies)
         values = ", ".join(f"{name} {value:.2f}" for name, value in zip(names, own))
-        print(f"{label}: {values}; on {len(studies)} studies, score {np.exp(score):.4f} and {held:.1%} hold")
+        print(
+            f"{label}: {values}; on {len(studies)} studies, score {np.exp(score):.4f} and {held:.1%} hold"
+        )
     for family in zoo.FAMILIES:
         own = [study for study in studies if family in study["name"]]
         others = [study for study in studies if family not in study["name"]]

@@ -35,19 +35,19 @@ SHAPES = (
 GRIDS = [FullGrid(k) for k in (1, 2, 3, 5, 8)] + [SparseGrid(3), SparseGrid(5), AdaptiveGrid(60)]
 GRIDS += [SparseGrid(k, "leja") for k in (1, 2, 4)]
 WITHOUT = [
-        (margins, "SHIFT_CANCELLATION", 1),
-        (decay, "SLOWING", 1),
-        (decay, "TAIL_FACTOR", 1),
-        (decay, "UNBOUNDED_FACTOR", 1),
-        (decay, "LINEAR_TAIL", 0),
-        (decay, "QUADRATIC_TAIL", (1, 0, 1)),
-        (decay, "RESIDUAL_FACTOR", 1),
-        (decay, "EDGE_ALIASING", 0),
-        (decay, "INNER_ALIASING", 0),
-        (decay, "NESTED_ALIASING", 0),
-        (decay, "NESTED_TAIL", (0, 0, 9)),
-        (projection, "ODD_CURVE_SHIFT", 0),
-        (projection, "PROBE_ALLOWANCE", 0),
+    (margins, "SHIFT_CANCELLATION", 1),
+    (decay, "SLOWING", 1),
+    (decay, "TAIL_FACTOR", 1),
+    (decay, "UNBOUNDED_FACTOR", 1),
+    (decay, "LINEAR_TAIL", 0),
+    (decay, "QUADRATIC_TAIL", (1, 0, 1)),
+    (decay, "RESIDUAL_FACTOR", 1),
+    (decay, "EDGE_ALIASING", 0),
+    (decay, "INNER_ALIASING", 0),
+    (decay, "NESTED_ALIASING", 0),
+    (decay, "NESTED_TAIL", (0, 0, 9)),
+    (projection, "ODD_CURVE_SHIFT", 0),
+    (projection, "PROBE_ALLOWANCE", 0),
 ]
 
 

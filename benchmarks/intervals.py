@@ -24,7 +24,9 @@ from scoring import FLOOR, interval_score
 OTHERS = {
     "smooth": [f"smooth@{n}/{p}/{s}" for p in accuracy.PROBLEMS for n in (50, 100) for s in (0, 1)],
     "rough": [f"rough/{name}/0" for name in rough.FUNCTIONS],
-    "series": [f"series/{p}/0" for own in (series, more_series, fresh_series) for p in own.PROBLEMS],
+    "series": [
+        f"series/{p}/0" for own in (series, more_series, fresh_series) for p in own.PROBLEMS
+    ],
     "noise": [f"noise/{name}/{seed}" for name in stochastic.PROBLEMS for seed in range(4)],
     "MorrisM": [f"second@50/MorrisM/{seed}" for seed in range(3)],
 }
@@ -94,12 +96,18 @@ def on_the_zoo(seeds):
     row("all", old, new)
     check("interval score over b17bacd's", gmean(new.score / old.score), at_most=0.55)
     check("intervals that hold", new.held.mean(), at_least=0.93)
-    check("in the worst family", min(new.having(f).held.mean() for f in zoo.FAMILIES), at_least=0.88)
+    check(
+        "in the worst family", min(new.having(f).held.mean() for f in zoo.FAMILIES), at_least=0.88
+    )
     check("among trusted results", new.held[new.trusted].mean(), at_least=0.92)
     check("trusted results over b17bacd's", new.trusted.sum() / old.trusted.sum(), at_least=2)
     check("largest error of a trusted result", new.error[new.trusted].max(), at_most=0.06)
     check("error over b17bacd's", gmean(new.error / old.error), at_most=1)
-    check(f"of {new.claims.sum()} pairs in outranks, wrong", new.wrong.sum() / new.claims.sum(), at_most=0.02)
+    check(
+        f"of {new.claims.sum()} pairs in outranks, wrong",
+        new.wrong.sum() / new.claims.sum(),
+        at_most=0.02,
+    )
     for label, own in ("b17bacd", old), ("now", new):
         ratios = np.quantile((own.missed / own.stated)[own.trusted], [0, 0.5, 1])
         print(f"{label}: variance missed over that stated, among trusted:", *ratios.round(2))
@@ -129,7 +137,12 @@ def on_simulators(_):
         ratio = gmean(new.having(name).score / old.having(name).score)
         check(f"{name}: interval score over b17bacd's", ratio, at_most=0.6)
     for name in "/flow", "/head", "/voltage":
-        print(name, "variance missed:", new.having(name).missed.round(4), old.having(name).missed.round(4))
+        print(
+            name,
+            "variance missed:",
+            new.having(name).missed.round(4),
+            old.having(name).missed.round(4),
+        )
     check("voltages that are trusted", new.having("/voltage").trusted.mean(), at_least=1)
     check("PyBaMM trusted in aggregate", new.having("pybamm").aggregated_trusted.mean(), at_least=1)
 
@@ -145,10 +158,19 @@ def on_the_others(_):
     shaped = ["composed" in form for form in found["MorrisM"][1].form]
     check("shapes that displace MorrisM's polynomial", sum(shaped), at_most=0)
     accurate = Scores(own for own in found["series"][1] if own["error"] < 0.01)
-    check("accurate series that are trusted in aggregate", accurate.aggregated_trusted.mean(), at_least=1)
+    check(
+        "accurate series that are trusted in aggregate",
+        accurate.aggregated_trusted.mean(),
+        at_least=1,
+    )
 
 
-PARTS = {"zoo": on_the_zoo, "variants": on_its_variants, "simulators": on_simulators, "others": on_the_others}
+PARTS = {
+    "zoo": on_the_zoo,
+    "variants": on_its_variants,
+    "simulators": on_simulators,
+    "others": on_the_others,
+}
 
 
 def main():

@@ -53,10 +53,16 @@ def measured(study):
             residuals = result.predict(truth.x, output).reshape(truth.y.shape) - truth.y
             squares = (residuals**2).mean(axis=0) @ weights
             found[output]["missed"] = squares / (truth.y.var(axis=0) @ weights)
-        if truth.y is not None and hasattr(result, "prediction_interval") and not result._record.space.seeds:
+        if (
+            truth.y is not None
+            and hasattr(result, "prediction_interval")
+            and not result._record.space.seeds
+        ):
             low, high = result.prediction_interval(truth.x, output).reshape(2, *truth.y.shape)
             slack = 1e-6 * abs(truth.y)  # the references are in single precision
-            found[output]["predicted"] = np.mean((low - slack <= truth.y) & (truth.y <= high + slack))
+            found[output]["predicted"] = np.mean(
+                (low - slack <= truth.y) & (truth.y <= high + slack)
+            )
     if study.quantiles and hasattr(result, "prediction_interval"):
         levels, spread = study.quantiles(), result.distribution(samples=2**17)
         found["y"]["exceedance"] = spread.exceedance_interval(levels) / (1 - LEVELS)

@@ -35,7 +35,12 @@ def main():
             found.append(np.mean(within))
             shares = (f"{share:.1%} |" for share in (found[-1], min(within), max(within)))
             trusted = sum(result.quality(name).trusted for name in y)
-            print(f"| {Path(path).stem} | {rows} | {len(within)} |", *shares, f"{trusted} |", flush=True)
+            print(
+                f"| {Path(path).stem} | {rows} | {len(within)} |",
+                *shares,
+                f"{trusted} |",
+                flush=True,
+            )
     check("rows within their intervals, lowest", min(found), at_least=0.92)
     check("highest", max(found), at_most=0.98)
     finish()

@@ -72,9 +72,7 @@ class GridSearch:
                 near = abs(variable.law.to_score(variable.physical(sequence))) < FARTHEST_SCORE
                 count = max(int(np.logical_and.accumulate(near).sum()), 6)
             self._axes.append(Axis(variable, [sequence[: k + 1] for k in range(count)]))
-        self._probes = space.from_scores(
-            sobol_scores(MAX_PROBES, len(space), np.random.default_rng(seed))
-        )
+        self._probes = space.from_scores(sobol_scores(MAX_PROBES, len(space), rng=seed))
         self._stream: list[Sparse | None] = []  # None marks a probe
         self._row: dict[Sparse, int] = {}
         self._frontier: dict[Sparse, None] = {(): None}

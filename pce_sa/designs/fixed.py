@@ -192,7 +192,7 @@ class Sample(FixedDesign):
 
     def _plan(self, space: Space, seed: int) -> tuple[Array, None]:
         self._check_size(space, self.runs)
-        scores = sobol_scores(self.runs, len(space), np.random.default_rng(seed))
+        scores = sobol_scores(self.runs, len(space), rng=seed)
         return space.from_scores(scores), None
 
 

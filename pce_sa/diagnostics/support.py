@@ -64,9 +64,8 @@ class Support:
             return found, pairs
         leverage = Leverage.of(space.variables, xi)
         elsewhere = np.median(leverage(probes[:256]))
-        if len(xi) > 2 and elsewhere > max(
-            FAR * np.median(leverage.left_out(leverage.xi)), LEAST_VARIANCE
-        ):
+        far = len(xi) > 2 and elsewhere > FAR * np.median(leverage.left_out(leverage.xi))
+        if far and elsewhere > LEAST_VARIANCE:
             found.append(
                 "The runs lie close to each other, as along paths or in clusters, and far from "
                 "most values of the inputs, so they cannot show the error there."
@@ -131,7 +130,8 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
     unmet = nothing & (inputs == 2) & (abs(rest).max(axis=1) > 1e-6)
     lost |= unmet & ((abs(rest[unmet]) > 1e-6).any(axis=0).mean() > HIDDEN)
     alone, in_pairs, in_threes = (
-        listing(np.array(space.names, object)[terms[lost & (inputs == k)].any(axis=0)], 6) for k in (1, 2, 3)
+        listing(np.array(space.names, object)[terms[lost & (inputs == k)].any(axis=0)], 6)
+        for k in (1, 2, 3)
     )
     simple = np.flatnonzero((terms.sum(axis=1) <= 2) & ~nothing & ~lost)
     simple = simple[:0] if in_pairs else simple
@@ -157,8 +157,10 @@ def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array) -> Array:
     sizes = np.linalg.norm(at_runs, axis=1)
     overlap = np.triu(at_runs @ at_runs.T / np.outer(sizes, sizes), 1)
     pairs = np.argwhere(overlap**2 > ALIKE)
-    i, j = (pairs := pairs[np.argsort(-abs(overlap[*pairs.T]).round(9), kind="stable")[:MOST_RUNS]]).T
-    gaps = [own[i] - (overlap[i, j] * sizes[i] / sizes[j])[:, None] * own[j] for own in (at_runs, elsewhere)]
+    pairs = pairs[np.argsort(-abs(overlap[*pairs.T]).round(9), kind="stable")[:MOST_RUNS]]
+    i, j = pairs.T
+    slopes = (overlap[i, j] * sizes[i] / sizes[j])[:, None]
+    gaps = [own[i] - slopes * own[j] for own in (at_runs, elsewhere)]
     return pairs[_vanishes(gaps[0], gaps[1], fitted[i] + fitted[j], len(sizes) ** 2)]
 
 
@@ -192,9 +194,8 @@ def _unresolved(fit: Fit, x: Array) -> list[str]:
     chaos, found = fit.surrogate.polynomial, []
     for i, (name, variable) in enumerate(zip(chaos.space.names, chaos.space.variables)):
         if is_coarse(variable, x[:, i]) and (count := len(np.unique(x[:, i]))) <= len(x) / 2:
-            edge = chaos.expansion.variance_in(
-                chaos.expansion.indices[None, :, i] >= max(count - 2, 1)
-            )
+            highest = chaos.expansion.indices[None, :, i] >= max(count - 2, 1)
+            edge = chaos.expansion.variance_in(highest)
             found += [name] * bool(edge.sum() > 0.01 * chaos.variance.sum())
     return found
 

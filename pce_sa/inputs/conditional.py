@@ -51,7 +51,7 @@ class ConditionalBlock(Block):
 
     @cached_property
     def _pool(self) -> tuple[Array, Array, Array]:
-        w = sobol_scores(POOL, self.size, np.random.default_rng(0))
+        w = sobol_scores(POOL, self.size)
         x = self.physical(w)
         return w, np.sort(x, axis=0), rankdata(x, axis=0, method="max") / POOL
 

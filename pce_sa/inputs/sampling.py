@@ -22,8 +22,8 @@ def seed_of(rng: Seed) -> int:
         ) from None
 
 
-def sobol_scores(count: int, width: int, rng: np.random.Generator) -> Array:
+def sobol_scores(count: int, width: int, rng: np.random.Generator | int = 0) -> Array:
     """The first `count` points of a scrambled Sobol' sequence, as normal scores."""
-    engine = qmc.Sobol(width, rng=rng)
+    engine = qmc.Sobol(width, rng=np.random.default_rng(rng))
     points = np.vstack([engine.random(1), engine.random(count - 1)])
     return special.ndtri(points + 2.0**-31)

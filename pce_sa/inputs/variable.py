@@ -133,6 +133,10 @@ class Variable:
         """The order in which nested rules take labels, which keeps the contrasts independent."""
         return np.argsort(-self.law.atoms[1], kind="stable")
 
+    def degree_up_to(self, most: int) -> int:
+        """The highest degree to fit. Labels have no order, so all of theirs count."""
+        return self.max_degree if self.categorical else min(self.max_degree, most)
+
     def limited(self, degree: int) -> Variable:
         """The same variable with no polynomials beyond `degree`."""
         alpha, beta = self.recurrence.alpha, self.recurrence.beta

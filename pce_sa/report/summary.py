@@ -22,6 +22,7 @@ from pce_sa.report.text import (
 )
 from pce_sa.report.verdict import notes_of
 from pce_sa.runs.outputs import TIME_NAMES
+from pce_sa.sensitivity.drivers import drivers
 
 if TYPE_CHECKING:
     from pce_sa.record import Record
@@ -117,7 +118,7 @@ def form_sentence(found: OutputResult) -> str:
     if not parts:
         return ""
     sentences = [f"{found.output} {'. It '.join(parts)}."]
-    for aspect, shares in found.surrogate.drivers().items():
+    for aspect, shares in drivers(found.surrogate).items():
         if np.isfinite(shares).all():
             sentences.append(f"Its {aspect} is moved by {_leaders(found, shares.clip(0, 1))}.")
     return " ".join(sentences)

@@ -24,7 +24,7 @@ from pce_sa.report.text import (
 )
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.aggregation import Aggregation
-from pce_sa.surrogate.kinds.linear import LinearFit
+from pce_sa.sensitivity.linear import LinearFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.errors import InputError, warn
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
@@ -15,6 +16,7 @@ from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
+from pce_sa.results.joined import joined_fit
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.quality import Quality
 from pce_sa.results.shapley import ShapleyEffects
@@ -23,12 +25,11 @@ from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
 from pce_sa.sensitivity.exceedance import exceedance_fit
+from pce_sa.sensitivity.linear import linear_fit
 from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
-from pce_sa.surrogate.error.forecast import learning_rate, runs_needed
 from pce_sa.surrogate.fit import Fit, checked_columns
-from pce_sa.surrogate.kinds.joined import joined_fit
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.verdict import judge
 
@@ -129,7 +130,7 @@ class OutputResult:
 
     def importance(self) -> RegressionImportance:
         self.space.require_independent("Regression importance")
-        return RegressionImportance.of(self.info, self.surrogate.linear_fit())
+        return RegressionImportance.of(self.info, linear_fit(self.surrogate))
 
     def morris(
         self,

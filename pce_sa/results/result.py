@@ -27,6 +27,8 @@ from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
 from pce_sa.results.importance import RegressionImportance
+from pce_sa.results.joined import interleaved, joined
+from pce_sa.results.monomials import to_numpoly
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.output import OutputResult
 from pce_sa.results.overview import Overview
@@ -35,12 +37,11 @@ from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.sensitivity.derivatives import derivative_measures
+from pce_sa.sensitivity.linear import linear_fit
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members
 from pce_sa.sensitivity.prediction import prediction_bounds
 from pce_sa.sensitivity.what_if import changed_fit
-from pce_sa.surrogate.kinds.joined import interleaved, joined
-from pce_sa.surrogate.kinds.monomials import to_numpoly
 from pce_sa.surrogate.layout import Layout
 
 if TYPE_CHECKING:
@@ -222,7 +223,7 @@ class Result:
             raise InputError(f"Only scalar outputs are fitted side by side; got {listing(output)}.")
         parts[0].space.require_independent("Regression importance")
         info = replace(_worst(parts).info, output=", ".join(output), layout=Layout((len(parts),)))
-        linear = joined([part.surrogate for part in parts]).linear_fit()
+        linear = linear_fit(joined([part.surrogate for part in parts]))
         return RegressionImportance.of(info, linear, tuple(output))
 
     def morris(

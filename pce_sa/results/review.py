@@ -9,6 +9,7 @@ from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
 from pce_sa.designs.refinement import next_design
 from pce_sa.diagnostics.failures import failure_caveat
+from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.diagnostics.support import Support, unsound_variance
 from pce_sa.inputs.points import mismatches
 from pce_sa.report.verdict import AFTER, SPREAD_OUT, remedy
@@ -16,7 +17,6 @@ from pce_sa.results.fitting import Setting
 from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
-from pce_sa.surrogate.error.forecast import learning_rate, runs_needed
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.verdict import MAX_HALF_WIDTH, judge
 
@@ -26,9 +26,8 @@ def reviewed(
 ) -> dict[str, Fit]:
     space, filled, found = setting.space, {}, {}
     problems = [] if setting.design else mismatches(space, points.x)[:4]
-    mismatch = f"The runs do not follow the declared inputs: {'; '.join(problems)}." * bool(
-        problems
-    )
+    mismatch = f"The runs do not follow the declared inputs: {'; '.join(problems)}."
+    mismatch = mismatch if problems else ""
     support = Support(space, points, chosen=setting.design is not None)
     for key, output in table.outputs.items() if table.failures else ():
         some = checked_columns(output.flat.shape[1])
@@ -40,7 +39,8 @@ def reviewed(
         if unsupported := support.caveats(output.flat, fit):
             # Held-out runs then say nothing of the error, and so neither can an interval.
             fit = replace(fit, margins=np.ones(fit.margins.shape))
-        fit = replace(fit, caveats=(*fit.caveats, *(unsupported or support.weak_points(output.flat, fit))))
+        own = unsupported or support.weak_points(output.flat, fit)
+        fit = replace(fit, caveats=(*fit.caveats, *own))
         systematic = failure_caveat(space, points.x, failed, filled)
         early = sum(ENDS_EARLY in reason for reason in output.reasons.values())
         if early > 1:  # whatever ends a run early is part of the output

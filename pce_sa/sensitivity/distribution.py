@@ -3,16 +3,19 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from pce_sa.arrays import Array, blocks
 from pce_sa.errors import whole_number
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.surrogate.error.levels import LevelError
+from pce_sa.sensitivity.levels import LevelError
+from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
 
@@ -28,9 +31,8 @@ class OutputSample:
 
     @classmethod
     def of(cls, fit: Fit, samples: int | None, seed: int) -> Self:
-        function, loadings, offset, cost = fit.surrogate.outcomes(
-            float(np.clip(1e-3 * fit.error.min(), 1e-12, 1e-6))
-        )
+        tolerance = float(np.clip(1e-3 * fit.error.min(), 1e-12, 1e-6))
+        function, loadings, offset, cost = _outcomes(fit.surrogate, tolerance)
         rank, columns = loadings.shape
         if samples is None:
             affordable = min(2**26 / columns, 2**23 / rank, 2**30 / cost)
@@ -63,6 +65,26 @@ class OutputSample:
     @cached_property
     def _only_row(self) -> Array:
         return np.sort(next(self._rows()))
+
+
+def _outcomes(
+    surrogate: Surrogate, tolerance: float
+) -> tuple[Callable[[Array], Array], Any, Array, float]:
+    """As `Surrogate.low_rank`, with any noise drawn too."""
+    function, loadings, offset, cost = surrogate.low_rank(tolerance)
+    if not isinstance(surrogate, NoisySurrogate):
+        return function, loadings, offset, cost
+    noise, space, size = surrogate.noise, surrogate.space, surrogate.noise_size
+    directions = principal_directions(noise.residuals, 1e-4)
+    scores, rng = noise.residuals @ directions.T, np.random.default_rng(0)
+
+    def drawn(w: Array) -> Array:
+        picks = rng.permutation(max(len(w), len(scores)))[: len(w)] % len(scores)
+        return np.hstack([function(w), scores[picks] * np.sqrt(size(space.at_scores(w)))])
+
+    own = loadings.toarray() if sparse.issparse(loadings) else loadings
+    both = np.vstack([own, directions * np.sqrt(noise.variance)])
+    return drawn, both, offset, cost + 300 * len(space)
 
 
 def _snapped(rows: Array, limits: tuple[float, float]) -> Array:

@@ -8,7 +8,7 @@ from scipy import special
 from pce_sa.arrays import Array, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.error.levels import LevelError
+from pce_sa.sensitivity.levels import LevelError
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
@@ -29,12 +29,20 @@ class _Event(Composition):
 
     def __call__(self, x: Array) -> Array:
         if isinstance(self.fit.surrogate, NoisySurrogate):
-            return self.fit.surrogate.chance_above(x, self.threshold)
+            return _chance_above(self.fit.surrogate, x, self.threshold)
         return (self.fit.surrogate(x) > self.threshold).astype(float)
 
     @property
     def cost(self) -> float:
         return 5 * self.fit.surrogate.low_rank(1e-6)[3] + 100 * len(self.fit.error)
+
+
+def _chance_above(surrogate: NoisySurrogate, x: Array, threshold: Array | float) -> Array:
+    """P(Y > threshold | x), (n, columns)."""
+    ordered = np.sort(surrogate.noise.residuals, axis=0)
+    levels = np.linspace(1, 0, len(ordered))
+    needed = (threshold - surrogate(x)) / (np.sqrt(surrogate.noise_variance(x)) + 1e-300)
+    return np.column_stack([np.interp(z, own, levels) for z, own in zip(needed.T, ordered.T)])
 
 
 def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
@@ -43,13 +51,13 @@ def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
     function = _Event(old.space, fit, threshold)
     chance = ComposedSurrogate(function, old.polynomial, SAMPLING_TARGETS[coarse or columns > 1])
     count = 2 ** int(np.log2(np.clip(PROBED_VALUES / columns, 64, 2**15)))
-    x = old.space.at_scores(sobol_scores(count, len(old.space), np.random.default_rng(1)))
+    x = old.space.at_scores(sobol_scores(count, len(old.space), rng=1))
     mse = fit.local.at(None, np.full(columns, threshold)) if fit.local else fit.error * old.variance
     rmse, whole = np.sqrt(mse) + 1e-300, chance.mean * (1 - chance.mean)
     event: ComposedSurrogate | NoisySurrogate = chance
     if isinstance(old, NoisySurrogate):
         # The noise's distribution is known from so many residuals, and the mean to within rmse.
-        moved = old.chance_above(x, threshold + rmse) - old.chance_above(x, threshold - rmse)
+        moved = _chance_above(old, x, threshold + rmse) - _chance_above(old, x, threshold - rmse)
         mse = (moved**2).mean(axis=0) / 4 + whole / len(old.noise.residuals)
         margins = index_margins(np.full((1, columns), 0.5), share_or_zero(mse, whole))[0]
         rest = np.maximum(whole - chance.variance, 0)

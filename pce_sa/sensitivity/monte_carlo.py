@@ -43,9 +43,7 @@ class MonteCarlo(Decomposition):
     ):
         self.space, self._function, self._estimator = space, function, method
         self.method = f"{METHODS[method]} on {samples:,} samples"
-        self._a, self._b = np.hsplit(
-            sobol_scores(samples, 2 * len(space), np.random.default_rng(seed)), 2
-        )
+        self._a, self._b = np.hsplit(sobol_scores(samples, 2 * len(space), rng=seed), 2)
         at_a = function(self._a)
         self.layout, self._mean = layout(), at_a.mean(axis=0)
         constant = constant_columns(at_a, self.layout)

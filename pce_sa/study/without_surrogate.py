@@ -24,9 +24,9 @@ from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import Output, RunTable
+from pce_sa.sensitivity.linear import linear_fit_of_runs
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members, trajectories_for
-from pce_sa.surrogate.kinds.linear import linear_fit_of_runs
 from pce_sa.surrogate.layout import Layout
 
 

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 
 if TYPE_CHECKING:
-    from pce_sa.surrogate.kinds.linear import LinearFit
     from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
     from pce_sa.surrogate.variance.decomposition import Decomposition
 
 Limits = tuple[float, float]
 UNLIMITED = (-np.inf, np.inf)
+SAMPLED_VALUES = 2**21  # points times columns, for a moment
 
 
 class Surrogate(ABC):
@@ -67,16 +68,17 @@ class Surrogate(ABC):
         """Of a stochastic model at these points, (n, columns)."""
         return 0.0
 
+    def sample(self, most: int = 2**15) -> Array:
+        """Physical points for a mean over the inputs; fewer for a long output."""
+        count = np.clip(SAMPLED_VALUES / len(self.polynomial.mean), min(most, 256), most)
+        return self.space.at_scores(sobol_scores(2 ** int(np.log2(count)), len(self.space)))
+
     def simplified(self, tolerance: float) -> Surrogate:
         """Quicker to evaluate, and off by at most `tolerance` of the variance."""
         return self
 
-    def outcomes(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
-        """As `low_rank`, with any noise drawn too."""
-        return self.low_rank(tolerance)
-
-    def drivers(self) -> dict[str, Array]:
-        """Total indices of aspects of the output, such as its timing."""
+    def aspects(self, x: Array) -> dict[str, Array]:
+        """Parts of the output at these points, such as its timing, whose drivers have a name."""
         return {}
 
     @abstractmethod
@@ -98,13 +100,6 @@ class Surrogate(ABC):
     @abstractmethod
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
         """The mean and mean square of dY/dx along one continuous input."""
-
-    @abstractmethod
-    def linear_fit(self) -> LinearFit: ...
-
-    @abstractmethod
-    def variance_if_halved(self, positions: Sequence[int], weights: Array) -> Array:
-        """With each input's spread halved in turn: `weights @ variance`, over what it is now."""
 
     @abstractmethod
     def under(self, changes: Mapping[int, Any]) -> tuple[Surrogate, float]:

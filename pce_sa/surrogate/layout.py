@@ -42,9 +42,8 @@ class Layout:
             return np.ones(self.shape).ravel()
         steps = np.diff(self.time) / 2
         along = np.append(steps, 0) + np.append(0, steps)
-        return np.moveaxis(
-            np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along, -1, self.time_axis
-        ).ravel()
+        whole = np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along
+        return np.moveaxis(whole, -1, self.time_axis).ravel()
 
     def accumulate(self, columns: Array) -> Array:
         """Integrals from the first instant to each, in the output's shape.
@@ -62,11 +61,7 @@ class Layout:
 def constant_columns(values: Array, layout: Layout) -> Array:
     """Columns whose spread over the runs is only rounding."""
     # A few runs show most columns to vary; only the others need a look at every run.
-    few = (
-        values[np.random.default_rng(0).integers(len(values), size=64)]
-        if len(values) > 256
-        else values
-    )
+    few = values[np.random.default_rng(0).integers(len(values), size=64)]
     low, high = few.min(axis=0), few.max(axis=0)
     unsure = np.flatnonzero(high - low <= 1e-6 * max(abs(low).max(), abs(high).max()))
     for part in blocks(len(unsure), len(values)):

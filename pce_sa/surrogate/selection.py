@@ -84,9 +84,8 @@ def _plain_fit(
         if constant.all():
             mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[rows[:1]])
             none = np.zeros((2, 2, len(space), values.shape[1]))
-            fit = Fit(
-                PolynomialChaos(space, mean), output.layout, "regression", none[0, 0, 0], none
-            )
+            chaos = PolynomialChaos(space, mean)
+            fit = Fit(chaos, output.layout, "regression", none[0, 0, 0], none)
         else:
             found = fit_polynomial(direct, points.x[rows], Components(values, rows, constant), rng)
             found.surrogate.limits = _limits(space, points, output, rows)
@@ -106,9 +105,8 @@ def _limits(space: Space, points: Points, output: Output, rows: Array) -> Limits
     # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
     if points.grid or all(variable.discrete for variable in space.variables):
         return output.bounds
-    low, high = limits_of(
-        output.values, rows[np.unique(points.x[rows], axis=0, return_index=True)[1]]
-    )
+    distinct = rows[np.unique(points.x[rows], axis=0, return_index=True)[1]]
+    low, high = limits_of(output.values, distinct)
     return max(low, output.bounds[0]), min(high, output.bounds[1])
 
 
@@ -124,11 +122,8 @@ def _composed_fit(
     """`found` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
     chaos, verdict, series = plain.surrogate.polynomial, judge(plain), output.values.shape[1] > 1
     space, settled = chaos.space, verdict.error < SMOOTH or found is None
-    if (
-        (settled and (verdict.trusted or not series))
-        or plain.error.max() < EXACT
-        or len(plain.error) > MOST_COLUMNS
-    ):
+    settled = settled and (verdict.trusted or not series)
+    if settled or plain.error.max() < EXACT or len(plain.error) > MOST_COLUMNS:
         return None
     rows = (shuffled(points.x, rows, rng) if points.grid else rows)[: MOST_RUNS[series]]
     x, y = points.x[rows], output.values[rows]
@@ -136,28 +131,20 @@ def _composed_fit(
     blind = any(own and not v.discrete for own, v in zip(coarse, space.variables))
     if len(rows) < LEAST_RUNS[series] or (not series and (blind or len(space) > MOST_INPUTS)):
         return None
-    runs = Training(
-        limited(space, x).variables,
-        space.standardise(x),
-        y,
-        output.layout,
-        output.steps and [output.steps[row] for row in rows],
-        chaos.limits,
-        chaos.expansion.partial_variances[1] @ output.layout.weights,
-    )
+    variables, steps = limited(space, x).variables, output.steps and [output.steps[k] for k in rows]
+    runs = Training(variables, space.standardise(x), y, output.layout, steps, chaos.limits)
+    runs = replace(runs, importance=chaos.expansion.partial_variances[1] @ runs.weights)
     held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
     if found:
         own = found.held_out[: len(y)]
         held_out = np.where(np.isnan(own), held_out, own)
-        rival = (
-            np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0) + found.unseen
-        ) @ runs.weights
+        mse = np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0)
+        rival = (mse + found.unseen) @ runs.weights
     noise = min(pure_error(x, y) @ runs.weights, rival)
     if rival - noise <= NOISY_GAIN * noise:
         return None
-    validate = CrossValidation(
-        runs.xi, space.from_scores(probe_scores(space, y.shape[1])), FOLDS, rng
-    )
+    probes = space.from_scores(probe_scores(space, y.shape[1]))
+    validate = CrossValidation(runs.xi, probes, FOLDS, rng)
     bar = noise + ADVANTAGE * (rival - noise)
     if (best := best_composition(runs, validate, held_out, bar, align, found is not None)) is None:
         return None
@@ -175,10 +162,8 @@ def _evidence(
     disagreement = np.median(squares or [runs.y.var(axis=0)], axis=0)
     unseen = fitted.unseen_error(probes) + np.zeros(runs.y.shape[1])
     if any(coarse) and fitted.again:  # the last degree that the levels decide stands for the next
-        lower = [
-            v.limited(max(v.max_degree - 1, 1)) if own else v
-            for v, own in zip(runs.variables, coarse)
-        ]
+        pairs = zip(runs.variables, coarse)
+        lower = [v.limited(max(v.max_degree - 1, 1)) if own else v for v, own in pairs]
         other = tried(fitted.again, replace(runs, variables=tuple(lower))) or fitted
         unseen += ((other.function(probes) - expected) ** 2).mean(axis=0)
     held_out, residuals, mse = best.held_out, best.residuals, (best.residuals**2).mean(axis=0)
@@ -190,18 +175,15 @@ def _evidence(
             # Few runs have their event at any one instant, so its neighbours know more.
             nearby = ndimage.uniform_filter1d(layout.unfold(mse), 5, axis=layout.time_axis)
             unseen += np.maximum(nearby.ravel() - mse, 0)
-        function, kept = _with_plain_columns(
-            plain, function, np.maximum(mse + unseen, disagreement), probes, expected
-        )
+        whole = np.maximum(mse + unseen, disagreement)
+        function, kept = _with_plain_columns(plain, function, whole, probes, expected)
         residuals[:, kept], disagreement[kept] = 0, 0
         unseen[kept] = (plain.error[kept] + 1e-6) * chaos.variance[kept]
     words = fitted.fact if fitted.fact and np.mean(mse) < SMOOTH * runs.variance else fitted.how
     surrogate = ComposedSurrogate(Shaped(chaos.space, function, words, chaos.limits), chaos, target)
     method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
-    jump, shifts = fitted.jump_error(probes), tail_shifts(function, runs, probes)
-    return Evidence(
-        surrogate, method, held_out, validate.count, disagreement, unseen, shifts, jump, residuals
-    )
+    errors = disagreement, unseen, tail_shifts(function, runs, probes), fitted.jump_error(probes)
+    return Evidence(surrogate, method, held_out, validate.count, *errors, residuals)
 
 
 def _with_plain_columns(

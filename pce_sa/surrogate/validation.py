@@ -27,7 +27,7 @@ def shuffled(x: Array, rows: Array, rng: np.random.Generator) -> Array:
 def probe_scores(space: Space, columns: int = 1, most: int = 2048) -> Array:
     """A fair sample of the inputs, in which to compare functions of so many columns."""
     count = 2 ** int(np.log2(np.clip(2**18 / columns, 128, most)))
-    return sobol_scores(count, len(space), np.random.default_rng(0))
+    return sobol_scores(count, len(space))
 
 
 @dataclass(eq=False)
@@ -71,10 +71,8 @@ class CrossValidation:
             for each in active:
                 assert each.fitted.again
                 if fold := tried(each.fitted.again, train):
-                    each.held_out[test], each.residuals[test] = (
-                        fold.function(xi),
-                        fold.residuals(xi, y),
-                    )
+                    each.held_out[test] = fold.function(xi)
+                    each.residuals[test] = fold.residuals(xi, y)
                     each.deviations.append(fold.function(self.probes) - expected[each.fitted])
                 else:
                     each.held_out[test], each.residuals[test] = otherwise[test], y - otherwise[test]
@@ -82,9 +80,8 @@ class CrossValidation:
                 each.mse = float(squares.mean(axis=0) @ runs.weights)
             loss = CLEAR_LOSS if tested.sum() >= DECIDING_RUNS else EARLY_LOSS
             if tested.sum() >= EARLY_RUNS or tested.all():
-                active = [
-                    one for one in self._raced(runs, active, loss) if one.mse * tested.mean() < bar
-                ]
+                active = self._raced(runs, active, loss)
+                active = [each for each in active if each.mse * tested.mean() < bar]
             least = min((each.mse for each in active), default=0)
             enough = tested.sum() >= DECIDING_RUNS * (1.5 if least > negligible / 20 else 1)
             if not active or (enough and least < negligible and tested[list(needed)].all()):

@@ -47,6 +47,5 @@ def judge(fit: Fit) -> Verdict:
     aggregated = float(min((margins @ weights).max() / (weights.sum() or 1), 0.5))
     wide = [np.flatnonzero(which & ~(widths <= MAX_HALF_WIDTH)) for which in (major, ~major)]
     sides = np.where(variance > 0, fit.margins.max(axis=1) + fit.surrogate.sampling_margins, 0)
-    return Verdict(
-        error, half_width, float(min(sides[..., major].max(), 1)), aggregated, fit.caveats, *wide
-    )
+    longest = float(min(sides[..., major].max(), 1))
+    return Verdict(error, half_width, longest, aggregated, fit.caveats, *wide)

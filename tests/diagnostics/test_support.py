@@ -36,7 +36,9 @@ def ring():
 
 
 def curve():
-    return 2 / np.pi * np.arcsin(np.sin(np.outer(np.linspace(0, np.pi, 400), [1, 3, 5]) + [0, 1, 2]))
+    return (
+        2 / np.pi * np.arcsin(np.sin(np.outer(np.linspace(0, np.pi, 400), [1, 3, 5]) + [0, 1, 2]))
+    )
 
 
 DESIGNS = {

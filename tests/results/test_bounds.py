@@ -54,7 +54,9 @@ def test_bounds_by_output_with_noise_and_in_derive():
     assert min(lowest(result.derive(lambda down: -down, bounds=(0, 9)))) == 0
 
 
-@pytest.mark.parametrize("bounds", [0, (0,), (1, 0), (0, "big"), "01", {"y": (np.nan, 1)}, (0, 1, 2)])
+@pytest.mark.parametrize(
+    "bounds", [0, (0,), (1, 0), (0, "big"), "01", {"y": (np.nan, 1)}, (0, 1, 2)]
+)
 def test_mistakes_cost_no_run(bounds):
     model = Recorder(flow)
     with pytest.raises(InputError, match=r"bounds.* must be \(low, high\)"):

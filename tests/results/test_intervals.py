@@ -22,7 +22,13 @@ NEW = pce_sa.Inputs(INPUTS).sample(2**16, rng=3)
 
 
 def model(a, b, c, d, e, f):
-    return 3 * a + 1.5 * (b + c) + 0.2 * d + 1.5 * abs(a - e / 2 + 0.3 * b * c) + 0.4 * np.sin(5 * f * d)
+    return (
+        3 * a
+        + 1.5 * (b + c)
+        + 0.2 * d
+        + 1.5 * abs(a - e / 2 + 0.3 * b * c)
+        + 0.4 * np.sin(5 * f * d)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +76,9 @@ def test_the_columns_of_a_table_and_a_what_if_keep_their_intervals(rough):
     x = Sample(30).points(uniform("a", "b"))
     y = pd.DataFrame({"u": np.sin(3 * x[:, 0]) * x[:, 1], "v": x[:, 0]})
     table = pce_sa.analyze(
-        lambda a, b: pd.DataFrame({"u": [abs(a) * b, a], "v": [b, a]}), uniform("a", "b"), Sample(len(y))
+        lambda a, b: pd.DataFrame({"u": [abs(a) * b, a], "v": [b, a]}),
+        uniform("a", "b"),
+        Sample(len(y)),
     )
     assert_allclose(table.prediction_interval(x)[..., 0], table.prediction_interval(x, "u"))
     fixed = rough.what_if({"a": 0.5})

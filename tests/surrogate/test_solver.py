@@ -47,6 +47,10 @@ def test_censored_values_are_the_likeliest_within_their_bounds(seed):
     bounds = [(v if s >= 0 else None, v if s <= 0 else None) for v, s in zip(y[:, 0], side[:, 0])]
     precision = np.linalg.inv(gram + FLAT)
     best = optimize.minimize(
-        lambda v: (v @ precision @ v, 2 * precision @ v), y[:, 0], jac=True, bounds=bounds, tol=1e-14
+        lambda v: (v @ precision @ v, 2 * precision @ v),
+        y[:, 0],
+        jac=True,
+        bounds=bounds,
+        tol=1e-14,
     )
     assert_allclose(Solver(gram).uncensored(y, side)[:, 0], best.x, atol=2e-3)

@@ -69,12 +69,10 @@ class CommonTime:
             run = np.arange(len(own))[:, None]
             offsets = (max(own.max(), 1) - min(own.min(), 0) + 1) * run
             # The last node is approached from below, so that it has a next one.
-            numbers = (
-                np.minimum(self.each * np.arange(own.shape[1]), count - 1 - 1e-9) + count * run
-            )
-            padded = np.hstack(
-                [np.minimum(own[:, :1], 0) - 0.1, own, np.maximum(own[:, -1:], 1) + 0.1]
-            )
+            numbers = np.minimum(self.each * np.arange(own.shape[1]), count - 1 - 1e-9)
+            numbers = numbers + count * run
+            before, after = np.minimum(own[:, :1], 0) - 0.1, np.maximum(own[:, -1:], 1) + 0.1
+            padded = np.hstack([before, own, after])
             numbers = np.hstack([numbers[:, :1], numbers, numbers[:, -1:]])
             place = np.interp((at + offsets).ravel(), (padded + offsets).ravel(), numbers.ravel())
             node, values = place.astype(np.intp), values.reshape(-1, values.shape[2])

@@ -121,11 +121,8 @@ def _refined(time: Array, table: Array) -> tuple[Array, Array]:
     methods: list[Callable[[Array, Array, Array], Array]] = [_linear, _akima, _cubic]
     if table.min() > 1e-12 * table.max() > 0:
         methods.append(_resonant)
-    some = table[:30]
-    errors = [
-        np.sum((method(time[::2], some[:, ::2], time[1:-1:2]) - some[:, 1:-1:2]) ** 2)
-        for method in methods
-    ]
+    even, odd = table[:30, ::2], table[:30, 1:-1:2]
+    errors = [np.sum((method(time[::2], even, time[1:-1:2]) - odd) ** 2) for method in methods]
     places = np.arange((len(time) - 1) * factor + 1) / factor
     at = np.interp(places, np.arange(len(time)), time)
     return at, methods[int(np.argmin(errors))](time, table, at)

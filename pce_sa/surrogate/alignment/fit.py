@@ -45,13 +45,11 @@ def aligned(inner: Learner, bar: float = np.inf) -> Learner:
 
     def by_scheme(scheme: Scheme) -> Learner:
         def learn(runs: Training) -> Fitted | None:
-            registrar = Registrar(runs)
-            if (landmarks := landmark_table(scheme.rule, registrar.curves)) is None:
+            registrar, rule = Registrar(runs), scheme.rule
+            if (landmarks := landmark_table(rule, registrar.curves)) is None:
                 return None
-            found, left_out = registrar.registered(
-                inner, landmarks, scheme.rule.repeats, scheme.warping
-            )
-            how = f"was aligned on its {scheme.rule.name}"
+            found, left_out = registrar.registered(inner, landmarks, rule.repeats, scheme.warping)
+            how = f"was aligned on its {rule.name}"
             return Fitted(Aligned(found, registrar.at, registrar.order), left_out, how, again=learn)
 
         return learn

@@ -59,7 +59,7 @@ class Registrar:
 
     def screened(self, landmarks: Array, repeats: bool, warping: Warping) -> Array:
         """Leave-one-out predictions under the neutral prior: rough, but done in milliseconds."""
-        coded = self._coded_gaps(landmarks, repeats, warping, self.solver)
+        coded = self._gaps(landmarks, repeats, warping, self.solver)
         common, table = self._aligned(warping, coded, repeats, NODES[0])
         return self._composed(common, self.solver.left_out(coded), self.solver.left_out(table))
 
@@ -71,7 +71,7 @@ class Registrar:
         if not has_first.all():
             first = warping.coded(landmarks[has_first, :1])
             solver = LinearModel.learnt(self.runs, first, has_first).solver
-        coded = self._coded_gaps(landmarks, repeats, warping, solver)
+        coded = self._gaps(landmarks, repeats, warping, solver)
         clock, left_out_gaps = self._low_rank(inner, coded)
         # On the fitted clock, what noise does to a landmark stays out of the aligned curve.
         # But a jump stays sharp only on the very time at which each run has it.
@@ -85,10 +85,8 @@ class Registrar:
         assert found and isinstance(found.function, LowRank)
         return found.function, found.left_out
 
-    def _coded_gaps(
-        self, landmarks: Array, repeats: bool, warping: Warping, solver: Solver
-    ) -> Array:
-        """With those that a run lacks predicted from the other runs."""
+    def _gaps(self, landmarks: Array, repeats: bool, warping: Warping, solver: Solver) -> Array:
+        """Coded, with those that a run lacks predicted from the other runs."""
         coded = warping.coded(np.diff(landmarks, axis=1, prepend=0))
         if repeats:  # each gap of a cycle is much like the one before
             first = solver.completed(coded[:, :2])
@@ -141,9 +139,8 @@ class Registrar:
             steps = np.interp(np.linspace(0, 1, NODES[0]), curve.progress, curve.time)
             samples.append(np.interp(steps, own, marks))
         pooled = np.concatenate(samples)
-        edges = np.quantile(
-            pooled[(pooled >= first) & (pooled <= last)], np.linspace(0, 1, SEGMENTS)
-        )
+        inside = pooled[(pooled >= first) & (pooled <= last)]
+        edges = np.quantile(inside, np.linspace(0, 1, SEGMENTS))
         if self.jump:
             marks = np.add.outer(marks, [-INSTANTANEOUS, 0, INSTANTANEOUS]).ravel()
         return np.unique(np.append(edges, marks[(marks > first) & (marks < last)]).round(10))

@@ -44,10 +44,8 @@ class Components:
         return self.values[self.rows, part] - self.values[self.rows[0], part]
 
     def standard(self, part: slice) -> Array:
-        offsets = self._offsets(part)
-        return (offsets - offsets.mean(axis=0)) / np.where(
-            self.constant[part], np.inf, self.sd[part]
-        )
+        offsets, sd = self._offsets(part), np.where(self.constant[part], np.inf, self.sd[part])
+        return (offsets - offsets.mean(axis=0)) / sd
 
     def loadings(self, part: slice) -> Array:
         return self.directions[:, part] * self.spread[:, None]

@@ -104,15 +104,12 @@ class Expansion(Function):
             if len(left) * len(right) * columns < 60 * len(self.indices):
                 table = np.zeros((columns, len(left), len(right)))
                 table[:, left_of, right_of] = self.coefficients.T
-                lefts, rights = (
-                    Basis(self.variables[:half], left),
-                    Basis(self.variables[half:], right),
-                )
+                lefts = Basis(self.variables[:half], left)
+                rights = Basis(self.variables[half:], right)
 
                 def paired(xi: Array) -> Array:
-                    return np.einsum(
-                        "cln,ln->nc", table @ rights(xi[:, half:]), lefts(xi[:, :half])
-                    )
+                    by_left = table @ rights(xi[:, half:])
+                    return np.einsum("cln,ln->nc", by_left, lefts(xi[:, :half]))
 
                 return 2 * (len(left) + len(right)), paired
         basis = Basis(self.variables, self.indices)
@@ -121,12 +118,8 @@ class Expansion(Function):
     def pruned(self, tolerance: float) -> Expansion:
         """Without the small terms that together hold `tolerance` of any column's variance."""
         scale = np.where(self.variance > 0, self.variance, np.inf)
-        size = np.concatenate(
-            [
-                (self.coefficients[rows] ** 2 / scale).max(axis=1)
-                for rows in blocks(len(self.indices), len(scale))
-            ]
-        )
+        parts = (self.coefficients[rows] for rows in blocks(len(self.indices), len(scale)))
+        size = np.concatenate([(part**2 / scale).max(axis=1) for part in parts])
         size[0] = np.inf
         order = np.argsort(size, kind="stable")
         kept = np.sort(order[np.cumsum(size[order]) > tolerance])
@@ -149,9 +142,8 @@ class Expansion(Function):
         moved = np.vstack([np.zeros_like(self.indices[:1]), self.indices[term]])
         moved[1:, axis] = degree
         indices, target = unique_rows(moved)
-        transfer = sparse.csr_array(
-            (weights, (target[1:], term)), (len(indices), len(self.indices))
-        )
+        shape = len(indices), len(self.indices)
+        transfer = sparse.csr_array((weights, (target[1:], term)), shape)
         variables = (*self.variables[:axis], variable, *self.variables[axis + 1 :])
         return Expansion(variables, indices, transfer @ self.coefficients)
 
@@ -162,10 +154,8 @@ class Expansion(Function):
             if own.warp != other.warp:
                 top, (values, mass) = self.degree(i), own.law.atoms
                 psi = other.polynomials(other.standardise(values), min(top + 8, other.max_degree))
-                expansion = expansion.mapped(
-                    i, own.polynomials(own.standardise(values), top) * mass @ psi.T, other
-                )
-                expansion = expansion.pruned(1e-14)
+                matrix = own.polynomials(own.standardise(values), top) * mass @ psi.T
+                expansion = expansion.mapped(i, matrix, other).pruned(1e-14)
         return expansion
 
 

@@ -64,6 +64,5 @@ class FactoredExpansion(Expansion):
 
     def mapped(self, axis: int, matrix: Array, variable: Variable) -> Expansion:
         constant = self.offset * matrix[0, 0]  # psi[0] is only ever mapped to a multiple of itself
-        return FactoredExpansion(
-            self.components.mapped(axis, matrix, variable), self.loadings, constant
-        )
+        components = self.components.mapped(axis, matrix, variable)
+        return FactoredExpansion(components, self.loadings, constant)

@@ -23,16 +23,9 @@ class Basis:
 
     def __call__(self, xi: Array) -> Array:
         """Shape (terms, n)."""
-        stacked = np.vstack(
-            [
-                np.ones((1, len(xi))),
-                *(
-                    v.polynomials(t, top)[1:]
-                    for v, t, top in zip(self._variables, xi.T, self._tops)
-                    if top
-                ),
-            ]
-        )
+        each = zip(self._variables, xi.T, self._tops)
+        psi = [variable.polynomials(column, top)[1:] for variable, column, top in each if top]
+        stacked = np.vstack([np.ones((1, len(xi))), *psi])
         values = stacked[self._factors[0]]
         for factors, having in zip(self._factors[1:], self._having[1:]):
             if 2 * len(having) > len(factors):

@@ -20,18 +20,14 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     residuals = values[rows[tested]]
     residuals -= found.held_out[tested]
     residuals = residuals if found.residuals is None else found.residuals[tested]
-    at, predicted = x[rows[tested]], found.held_out[tested, some]
-    local, leverage, fairness = local_error(
-        surrogate, x[rows], tested, predicted, residuals, layout.weights
-    )
+    at, predicted, weights = x[rows[tested]], found.held_out[tested, some], layout.weights
+    local, leverage, fair = local_error(surrogate, x[rows], tested, predicted, residuals, weights)
     if surrogate.space.seeds:
         # By the jackknife, the variance of the fit is that many times its folds' disagreement.
         estimation = (found.folds - 1) * found.disagreement
-        surrogate, mse, of_noise = split_noise(
-            surrogate, at, residuals, estimation, layout.weights, runs
-        )
+        surrogate, mse, of_noise = split_noise(surrogate, at, residuals, estimation, weights, runs)
     else:
-        mse, of_noise = np.einsum("n,nc,nc->c", fairness, residuals, residuals) / len(at), None
+        mse, of_noise = np.einsum("n,nc,nc->c", fair, residuals, residuals) / len(at), None
     # Few runs reach the corners and tails, where only the folds' disagreement shows the error.
     mse = np.maximum(mse, found.disagreement) + found.unseen
     local = replace(local, scale=local.scale * mse)

@@ -5,6 +5,7 @@ predicted value in standard deviations. The leverage also corrects the mean erro
 no fair sample, such as the far ones that a budget picks.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -23,13 +24,7 @@ from pce_sa.surrogate.validation import probe_scores
 
 MOST_RUNS, KEPT_ERRORS = 600, 400
 LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
-VALUE_POWERS = (
-    0,
-    0.25,
-    0.5,
-    0.75,
-    1,
-)  # from an error of one size to one in proportion to the value
+VALUE_POWERS = (0, 0.25, 0.5, 0.75, 1)  # from an error of one size to one in proportion
 TAIL_SLACK = 4.0  # so that a fair sample keeps nearly all its weight
 TAIL_FREEDOM, TAIL_RUNS = 4, 25  # errors follow Student's law, until so many runs show otherwise
 
@@ -43,18 +38,14 @@ class Leverage:
     importance: Array | None  # a rough share of variance for each input
 
     @classmethod
-    def of(
-        cls, variables: tuple[Variable, ...], xi: Array, importance: Array | None = None
-    ) -> Self:
+    def of(cls, variables: Sequence[Variable], xi: Array, importance: Array | None = None) -> Self:
         first = np.sort(np.unique(xi, axis=0, return_index=True)[1])
-        return cls(variables, xi[first[:MOST_RUNS]], importance)
+        return cls(tuple(variables), xi[first[:MOST_RUNS]], importance)
 
     @cached_property
     def _process(self) -> tuple[Prior, Array, Solver]:
-        prior, psi = (
-            neutral_prior(self.variables, self.importance),
-            features(self.variables, self.xi),
-        )
+        prior = neutral_prior(self.variables, self.importance)
+        psi = features(self.variables, self.xi)
         return prior, psi, Solver(prior.kernel(psi, psi) + prior.noise * np.eye(len(self.xi)))
 
     def __call__(self, xi: Array) -> Array:
@@ -100,23 +91,15 @@ class LocalError:
 
 
 def local_error(
-    surrogate: Surrogate,
-    x: Array,
-    tested: Array,
-    predicted: Array,
-    residuals: Array,
-    weights: Array,
+    fitted: Surrogate, x: Array, tested: Array, predicted: Array, residuals: Array, weights: Array
 ) -> tuple[LocalError, Array, Array]:
     """With a mean of 1, from the runs at `x`, of which those `tested` were held out.
 
     Also gives the leverage of each of those, and its weight in a fair mean.
     """
-    chaos, count = surrogate.polynomial, len(weights)
-    space, xi, scores = (
-        chaos.space,
-        chaos.space.standardise(x),
-        probe_scores(chaos.space, count, 512),
-    )
+    chaos, count = fitted.polynomial, len(weights)
+    space, xi = chaos.space, chaos.space.standardise(x)
+    scores = probe_scores(space, count, 512)
     leverage = Leverage.of(space.variables, xi, chaos.expansion.partial_variances[1] @ weights)
     fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
     fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER
@@ -129,7 +112,7 @@ def local_error(
     centre, sd, power, at_probes = chaos.mean, np.zeros(count), 0.0, np.zeros((len(fair), 1))
     pooled = at_probes[:, 0]
     if count <= LONG:
-        values = surrogate(space.at_scores(scores))
+        values = fitted(space.at_scores(scores))
         centre, sd = values.mean(axis=0), values.std(axis=0)
         at_runs, at_probes = (share_or_zero(v - centre, sd) ** 2 for v in (predicted, values))
         squares, shares = residuals**2 * fairness[:, None], weights * sd**2 / (weights @ sd**2 or 1)
@@ -141,14 +124,10 @@ def local_error(
         power, pooled = min(VALUE_POWERS, key=deviance), at_probes @ shares
     slope = max(np.cov(pooled, fair)[0, 1] / (pooled.var() or 1), 0)
     typical = np.array([max(fair.mean() - slope * pooled.mean(), fair.min()), slope])
-    scale = np.ones(count) / (fair[:, None] ** LEVERAGE_POWER * (1 + at_probes) ** power).mean(
-        axis=0
-    )
-    return (
-        LocalError(space, leverage, centre, sd, power, scale, typical, np.zeros(0), len(x)),
-        own,
-        fairness,
-    )
+    factors = fair[:, None] ** LEVERAGE_POWER * (1 + at_probes) ** power
+    scale = np.ones(count) / factors.mean(axis=0)
+    found = LocalError(space, leverage, centre, sd, power, scale, typical, np.zeros(0), len(x))
+    return found, own, fairness
 
 
 def standard_sizes(errors: Array) -> Array:

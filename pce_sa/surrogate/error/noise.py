@@ -48,18 +48,13 @@ def split_noise(
     squares, pairs = residuals**2, _repeats(x, residuals)
     mse, pure, pooled = squares.mean(axis=0), pure_error(x, residuals), squares @ weights
     estimation, noise = np.minimum(estimation, mse), _noise(response.space, x, residuals, pooled)
-    relative = np.sqrt(
-        share_or_zero(squares.var(axis=0), mse**2)
-    )  # the sd of a square over its mean
+    relative = np.sqrt(share_or_zero(squares.var(axis=0), mse**2))  # a square's sd over its mean
     of_rest = np.hypot(relative * mse / np.sqrt(len(x)), JACKKNIFE_SD * estimation)
     weight, of_pure = 1.0, 0 * mse
     if count := len(pairs[0]):
         lacks_fit = _lacks_fit(*pairs, estimation, weights)
-        of_pure = (
-            (pure if lacks_fit else np.maximum(pure, mse - estimation))
-            * np.maximum(relative, 2**0.5)
-            / count**0.5
-        )
+        size = pure if lacks_fit else np.maximum(pure, mse - estimation)
+        of_pure = size * np.maximum(relative, 2**0.5) / count**0.5
         sizes = np.array([of_pure @ weights, of_rest @ weights]) ** 2
         weight = 0.0 if lacks_fit else float(share_or_zero(sizes[0], sizes.sum()))
     fair = 1 / noise.size(x).mean()  # runs need not sample the inputs fairly, as on a grid
@@ -74,9 +69,8 @@ def split_noise(
     skew = 1 + 2 * share_or_zero(of_noise, share)  # a variance is more often too low than too high
 
     def margins(shares: Array) -> Array:
-        return Z * np.sqrt(
-            4 * inflation * share * shares * (1 - shares) / runs + (shares * of_noise) ** 2
-        )
+        of_fit = 4 * inflation * share * shares * (1 - shares) / runs
+        return Z * np.sqrt(of_fit + (shares * of_noise) ** 2)
 
     noise = replace(noise, variance=variance, margins=np.array([spread, spread * skew]))
     return NoisySurrogate(response, noise), own, margins
@@ -92,20 +86,18 @@ def _lacks_fit(first: Array, second: Array, estimation: Array, weights: Array) -
 
 def _noise(space: Space, x: Array, residuals: Array, squares: Array) -> Noise:
     """Its size by a gamma regression of the squared residuals, with a logarithmic link."""
-    tops = [v.max_degree if v.categorical else min(v.max_degree, 2) for v in space.variables]
+    tops = [v.degree_up_to(2) for v in space.variables]
     unit = np.eye(len(space), dtype=np.int16)
-    indices = np.array(
-        [0 * unit[0], *(k * one for one, top in zip(unit, tops) for k in range(1, top + 1))]
-    )
+    powers = [k * one for one, top in zip(unit, tops) for k in range(1, top + 1)]
+    indices = np.array([0 * unit[0], *powers])
     curved = (indices > 1) @ ~np.array([v.categorical for v in space.variables])
     penalties = np.where(curved, *SIZE_PENALTIES[::-1]) * indices.any(axis=1)
     design, slopes = Basis(space.variables, indices)(space.standardise(x)).T, np.zeros(len(indices))
     solver = Solver(design.T @ design / 2 + np.diag(penalties))
     slopes[0], steps = np.log(squares.mean() or 1), 30 * bool(squares.any())
     for _ in range(steps):  # Fisher scoring, in steps that cannot overshoot far
-        step = solver.solve(
-            design.T @ (squares * np.exp(-design @ slopes) - 1) / 2 - penalties * slopes
-        )
+        gradient = design.T @ (squares * np.exp(-design @ slopes) - 1) / 2 - penalties * slopes
+        step = solver.solve(gradient)
         slopes += step / max(abs(design @ step).max(), 1)
     # Terms that chance could give would only add to the error.
     slopes[1:] *= np.maximum(1 - 2 * np.diag(solver.inverse) / (slopes**2 + 1e-300), 0)[1:] ** 0.5

@@ -11,17 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pce_sa.arrays import Array, blocks, share
+from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.changes import original_points
-from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.interface import Limits, Surrogate
-from pce_sa.surrogate.kinds.linear import LinearFit, linear_fit_of_sample
+from pce_sa.surrogate.interface import SAMPLED_VALUES, Limits, Surrogate
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.training import Function
 from pce_sa.surrogate.variance.pick_freeze import PickFreeze
 
-SAMPLED_VALUES = 2**21  # points times columns, for a moment
 STEP = 1e-4  # of a finite difference, in standard deviations
 
 
@@ -106,11 +103,6 @@ class ComposedSurrogate(Surrogate):
         low, high = self._shaped.function.extremes(self._standardised(x))
         return low.clip(*self.limits), high.clip(*self.limits)
 
-    def _sample(self, most: int = 2**15) -> Array:
-        count = np.clip(SAMPLED_VALUES / len(self._plain.mean), min(most, 256), most)
-        rng = np.random.default_rng(0)
-        return self.space.at_scores(sobol_scores(2 ** int(np.log2(count)), len(self.space), rng))
-
     def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
         columns, varies = len(self.mean), self.variance > 0
 
@@ -120,7 +112,7 @@ class ComposedSurrogate(Surrogate):
         return centred, sparse.eye_array(columns, format="csc"), self.mean, self.function.cost
 
     def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
-        sample = self._sample(max(2**17 // len(x) // int(np.sqrt(len(self.mean) / 4) + 1), 32))
+        sample = self.sample(max(2**17 // len(x) // int(np.sqrt(len(self.mean) / 4) + 1), 32))
         found = []
         for rows in blocks(len(x), len(sample) * len(self.mean), SAMPLED_VALUES):
             points = np.repeat(sample[None], len(x[rows]), axis=0)
@@ -140,47 +132,14 @@ class ComposedSurrogate(Surrogate):
         return np.stack([self._derivative(x, i) for i in range(len(self.space))], axis=1)
 
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
-        slopes = self._derivative(self._sample(), position)
+        slopes = self._derivative(self.sample(), position)
         return slopes.mean(axis=0), (slopes**2).mean(axis=0)
 
-    def linear_fit(self) -> LinearFit:
-        x = self._sample()
-        return linear_fit_of_sample(
-            self.space, x, self.mean + (self(x) - self.mean) * (self.variance > 0)
-        )
-
-    def variance_if_halved(self, positions: Sequence[int], weights: Array) -> Array:
-        x = self._sample()
-        pooled = [self(x).var(axis=0) @ weights]
-        for i in positions:
-            narrower = x.copy()
-            narrower[:, i] = self.space.variables[i].halved(x[:, i])
-            pooled.append(self(narrower).var(axis=0) @ weights)
-        return share(np.array(pooled[1:]), pooled[0])
-
-    def drivers(self) -> dict[str, Array]:
-        """Jansen's (1999) total indices, with each input moved on its own."""
-        scores = sobol_scores(512, 2 * len(self.space), np.random.default_rng(0))
-        first, second = map(self.space.at_scores, np.hsplit(scores, 2))
-
-        def aspects(x: Array) -> dict[str, Array]:
-            return self._shaped.function.aspects(self._standardised(x)) if self._shaped else {}
-
-        whole = aspects(first)
-        moved = [
-            aspects(np.where(one, second, first)) for one in np.eye(len(self.space), dtype=bool)
-        ]
-        return {
-            name: share(
-                np.array([np.sum((each[name] - values) ** 2) for each in moved]),
-                2 * len(values) * values.var(axis=0).sum(),
-            )
-            for name, values in whole.items()
-        }
+    def aspects(self, x: Array) -> dict[str, Array]:
+        return self._shaped.function.aspects(self._standardised(x)) if self._shaped else {}
 
     def under(self, changes: Mapping[int, Any]) -> tuple[ComposedSurrogate, float]:
         """The error is taken to grow as the plain fit's does, but no faster than a density can."""
         plain, growth = self._plain.under(changes)
-        return ComposedSurrogate(self.function, plain, self.target), min(
-            growth, 3.0 ** len(changes)
-        )
+        growth = min(growth, 3.0 ** len(changes))
+        return ComposedSurrogate(self.function, plain, self.target), growth

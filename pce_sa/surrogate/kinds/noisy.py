@@ -8,16 +8,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.inputs.changes import original_points
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.linear import LinearFit
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.variance.decomposition import Decomposition
 
@@ -43,12 +40,8 @@ class _Diluted(Decomposition):
     """The mean response's shares, of the whole variance."""
 
     def __init__(self, inner: Decomposition, noise: Noise):
-        self._inner, self._margins, self.space, self.method = (
-            inner,
-            noise.margins,
-            inner.space,
-            inner.method,
-        )
+        self._inner, self._margins = inner, noise.margins
+        self.space, self.method = inner.space, inner.method
         self.variance = inner.variance + noise.variance
         self._kept = share(inner.variance, self.variance)
         self.shares = self._of_whole(inner.shares)
@@ -79,7 +72,7 @@ class _Diluted(Decomposition):
 
 
 class NoisySurrogate(Surrogate):
-    """Its values and derivatives are the mean response's; its variance and outcomes have noise."""
+    """Its values and derivatives are the mean response's; its variance includes the noise."""
 
     def __init__(self, response: Surrogate, noise: Noise):
         self._response, self.noise, self.space = response, noise, response.space
@@ -115,40 +108,17 @@ class NoisySurrogate(Surrogate):
     def extremes(self, x: Array) -> tuple[Array, Array]:
         return self._response.extremes(x)
 
-    def noise_variance(self, x: Array) -> Array:
-        return self._size(x) * self.noise.variance
+    def noise_size(self, x: Array) -> Array:
+        return self.noise.size(original_points(self.noise.space, self.space, x))
 
-    def drivers(self) -> dict[str, Array]:
-        return self._response.drivers()
+    def noise_variance(self, x: Array) -> Array:
+        return self.noise_size(x) * self.noise.variance
+
+    def aspects(self, x: Array) -> dict[str, Array]:
+        return self._response.aspects(x)
 
     def low_rank(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
         return self._response.low_rank(tolerance)
-
-    def _size(self, x: Array) -> Array:
-        return self.noise.size(original_points(self.noise.space, self.space, x))
-
-    def outcomes(self, tolerance: float) -> tuple[Callable[[Array], Array], Any, Array, float]:
-        function, loadings, offset, cost = self.low_rank(tolerance)
-        directions = principal_directions(self.noise.residuals, 1e-4)
-        scores, rng = self.noise.residuals @ directions.T, np.random.default_rng(0)
-
-        def drawn(w: Array) -> Array:
-            picks = rng.permutation(max(len(w), len(scores)))[: len(w)] % len(scores)
-            return np.hstack(
-                [function(w), scores[picks] * np.sqrt(self._size(self.space.at_scores(w)))]
-            )
-
-        own = loadings.toarray() if sparse.issparse(loadings) else loadings
-        both = np.vstack([own, directions * np.sqrt(self.noise.variance)])
-        return drawn, both, offset, cost + 300 * len(self.space)
-
-    def chance_above(self, x: Array, threshold: Array | float) -> Array:
-        """P(Y > threshold | x), (n, columns)."""
-        sd = np.sqrt(self.noise_variance(x)) + 1e-300
-        ordered = np.sort(self.noise.residuals, axis=0)
-        levels = np.linspace(1, 0, len(ordered))
-        needed = (threshold - self(x)) / sd
-        return np.column_stack([np.interp(z, own, levels) for z, own in zip(needed.T, ordered.T)])
 
     def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
         return self._response.conditional_mean(members, x)
@@ -159,44 +129,25 @@ class NoisySurrogate(Surrogate):
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
         return self._response.gradient_moments(position)
 
-    def linear_fit(self) -> LinearFit:
-        fit, noise = self._response.linear_fit(), self.noise
-        factor = noise.residuals * np.sqrt(noise.variance / len(noise.residuals))
-        return replace(fit, residual_factor=np.vstack([fit.residual_factor, factor]))
-
-    def variance_if_halved(self, positions: Sequence[int], weights: Array) -> Array:
-        noise = share_or_zero(self.noise.variance @ weights, self.variance @ weights)
-        x, sizes = probes(self.space), []
-        for i in positions:
-            narrower = x.copy()
-            narrower[:, i] = self.space.variables[i].halved(x[:, i])
-            sizes.append(self._size(narrower).mean() / self._size(x).mean())
-        ratios = np.nan_to_num(self._response.variance_if_halved(positions, weights))
-        return (1 - noise) * ratios + noise * np.array(sizes)
-
     def under(self, changes: Mapping[int, Any]) -> tuple[NoisySurrogate, float]:
         response, growth = self._response.under(changes)
-        factor = float(NoisySurrogate(response, self.noise)._size(probes(response.space)).mean())
+        x = original_points(self.noise.space, response.space, probes(response.space))
+        factor = float(self.noise.size(x).mean())
         variance = factor * self.noise.variance
         # The margins are shares: they grow as the whole variance falls.
-        margins = (
-            self.noise.margins * factor * share_or_zero(self.variance, response.variance + variance)
-        )
+        fall = share_or_zero(self.variance, response.variance + variance)
+        margins = self.noise.margins * factor * fall
         noise = rescaled(replace(self.noise, variance=variance, margins=margins), factor)
         return NoisySurrogate(response, noise), growth
 
 
 def probes(space: Space) -> Array:
-    return space.at_scores(sobol_scores(PROBES, len(space), np.random.default_rng(0)))
+    return space.at_scores(sobol_scores(PROBES, len(space)))
 
 
 def rescaled(noise: Noise, mean_size: float) -> Noise:
     """With its size divided by `mean_size`."""
     coefficients, shift = noise.log_size.coefficients.copy(), float(np.log(mean_size))
     coefficients[0] -= shift
-    low, high = noise.size_range
-    return replace(
-        noise,
-        log_size=noise.log_size.with_coefficients(coefficients),
-        size_range=(low - shift, high - shift),
-    )
+    (low, high), log_size = noise.size_range, noise.log_size.with_coefficients(coefficients)
+    return replace(noise, log_size=log_size, size_range=(low - shift, high - shift))

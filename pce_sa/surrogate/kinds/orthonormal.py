@@ -68,7 +68,7 @@ def _rule(block: Block, width: int, terms: int) -> tuple[Array, Array, float]:
     else:
         # Slightly too wide a sample, weighted back, reaches the tails that variances feel.
         count, stretch = 2 ** int(np.log2(count)), 1 + 0.4 / np.sqrt(width)
-        w = stretch * sobol_scores(count, width, np.random.default_rng(0))
+        w = stretch * sobol_scores(count, width)
         mass = np.exp(-(w**2).sum(axis=1) * (1 - stretch**-2) / 2)
         uncertainty = 0.25 / np.sqrt(count)  # a quarter of what random points would leave
     return w, mass / mass.sum(), uncertainty

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import EPSILON, LONG, Array, share
+from pce_sa.arrays import EPSILON, LONG, Array
 from pce_sa.designs.rules import gauss, values_to_coefficients
 from pce_sa.inputs.changes import changed_space, new_values
 from pce_sa.inputs.laws import Law
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.interface import UNLIMITED, Limits, Surrogate
-from pce_sa.surrogate.kinds.linear import LinearFit, linear_fit_of_expansion
 from pce_sa.surrogate.variance.decomposition import Coefficients, Decomposition
 from pce_sa.surrogate.variance.kucherenko import Kucherenko
 
@@ -93,23 +92,6 @@ class PolynomialChaos(Surrogate):
         mean = slopes[expansion.indices[own, position]] @ expansion.of_terms(own)
         return mean, moved.mean**2 + moved.variance
 
-    def linear_fit(self) -> LinearFit:
-        return linear_fit_of_expansion(self.space, self.expansion)
-
-    def variance_if_halved(self, positions: Sequence[int], weights: Array) -> Array:
-        small, loadings = self.expansion.compressed(1e-6)
-        metric, parts = (loadings * weights) @ loadings.T, [small]
-        for i in positions:
-            variable = self.space.variables[i]
-            values, mass = variable.law.atoms
-            psi = variable.polynomials(
-                variable.standardise(variable.halved(values)), small.degree(i)
-            )
-            # Orthonormalise under the narrower law; the first column stays the constant.
-            parts.append(small.mapped(i, np.linalg.qr((psi * np.sqrt(mass)).T).R.T, variable))
-        pooled = np.array([np.sum(p.coefficients[1:] @ metric * p.coefficients[1:]) for p in parts])
-        return share(pooled[1:], pooled[0])
-
     def under(self, changes: Mapping[int, Any]) -> tuple[PolynomialChaos, float]:
         """By an exact change of basis. The error grows as the highest degree's norm does."""
         space, growth = changed_space(self.space, changes), 1.0
@@ -122,9 +104,8 @@ class PolynomialChaos(Surrogate):
         parts[0].coefficients[1:, vanished & bool(changes)] = 0
         kept = self.space.positions(space.names)
         parts = [Expansion(space.variables, p.indices[:, kept], p.coefficients) for p in parts]
-        return PolynomialChaos(
-            space, parts[0], parts[1] if parts[1:] else None, self.limits
-        ), growth
+        function = parts[1] if parts[1:] else None
+        return PolynomialChaos(space, parts[0], function, self.limits), growth
 
     def _change_of_basis(self, space: Space, position: int, new: Any, top: int) -> Array:
         """Row k: the old psi_k in the polynomials of the changed `space`."""

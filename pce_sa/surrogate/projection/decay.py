@@ -4,6 +4,8 @@ Both estimates give two arrays of shape (d, columns): the share of variance trun
 input, and how far that input's own share may be off.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -39,9 +41,8 @@ def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, A
     if residual is not None:
         # The nodes would show a large error, unless it is in more inputs than any node varies.
         most = expansion.order.max()
-        widest, before = _shares(
-            expansion.variance_in(expansion.order == [[most], [most - 1]]), expansion
-        )
+        by_order = expansion.variance_in(expansion.order == [[most], [most - 1]])
+        widest, before = _shares(by_order, expansion)
         unseen = widest * _series(_ratio(widest, before, expansion.variance)) * (most < len(tops))
         missing *= np.fmin(1, share(RESIDUAL_FACTOR * residual + 2 * unseen, missing.sum(axis=0)))
     # Aliasing shifts a coefficient, and so changes its square in proportion to its size.
@@ -55,13 +56,9 @@ def nested_shifts(
     expansion: Expansion, coarser: Expansion, coarsest: Expansion
 ) -> tuple[Array, Array]:
     """For nested rules, from what the last two refinements changed."""
-    last, before = (
-        _shares(
-            fine.with_coefficients(fine.coefficients - rough.coefficients).partial_variances[1],
-            expansion,
-        )
-        for fine, rough in ((expansion, coarser), (coarser, coarsest))
-    )
+    steps = (a.coefficients - b.coefficients for a, b in pairwise([expansion, coarser, coarsest]))
+    changes = (expansion.with_coefficients(step).partial_variances[1] for step in steps)
+    last, before = (_shares(change, expansion) for change in changes)
     least = NESTED_TAIL[0 if coarsest.coefficients[1:].any() else 1]
     missing = last * _series(_ratio(last, before, expansion.variance)).clip(least, NESTED_TAIL[2])
     totals = _shares(expansion.partial_variances[1], expansion)

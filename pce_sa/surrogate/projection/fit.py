@@ -59,9 +59,7 @@ def fit_projection(
     need = missing @ (expansion.variance * layout.weights)
     neediest = [int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()]
     error = np.minimum(missing.sum(axis=0) + unexplained, 1)
-    fit = Fit(
-        PolynomialChaos(space, expansion, limits=limits), layout, "projection", error, margins
-    )
+    fit = Fit(PolynomialChaos(space, expansion, None, limits), layout, "projection", error, margins)
     return replace(fit, caveats=tuple(caveats), unresolved=tuple(neediest), error_by_input=missing)
 
 
@@ -127,11 +125,8 @@ def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
 
 
 def _blind_spots(space: Space, expansion: Expansion) -> list[str]:
-    coarse = [
-        name
-        for name, variable, top in zip(space.names, space.variables, expansion.indices.max(axis=0))
-        if not variable.exhausted_at(top) and (top < 2 or variable.categorical)
-    ]
+    tops = zip(space.names, space.variables, expansion.indices.max(axis=0))
+    coarse = [name for name, v, k in tops if not v.exhausted_at(k) and (k < 2 or v.categorical)]
     if coarse:
         return [f"The grid has too few points along {listing(coarse)} to judge its own error."]
     if len(space) > 1 and expansion.order.max() < 2:

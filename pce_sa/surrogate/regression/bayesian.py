@@ -141,9 +141,8 @@ class Bayesian:
             exact = side[:, 0] == 0
             model = LinearModel.learnt(runs, runs.y[exact], exact, TERMS)
         else:
-            model = LinearModel.of(
-                self.likelihood(runs).prior(theta, 0), runs.variables, runs.xi, TERMS
-            )
+            prior = self.likelihood(runs).prior(theta, 0)
+            model = LinearModel.of(prior, runs.variables, runs.xi, TERMS)
         y = model.solver.uncensored(runs.y, side)
         # A bound that holds by itself tells nothing, so such a run is predicted without it already.
         left_out, active = y.copy(), (y == runs.y)[:, 0]

@@ -35,20 +35,11 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
         logarithmic = limited(_likeliest(spaces, x, np.log(abs(values))), x), values
     own, xi = limited(chosen, x), chosen.standardise(x)
     probes = chosen.from_scores(probe_scores(space, most=512))
-    validate, shares = (
-        CrossValidation(xi, probes, 10 if len(x) <= TEN_FOLDS else 5, rng),
-        pca.spread**2,
-    )
-    stacks = [
-        stack(
-            own,
-            Training(own.variables, xi, pca.scores[:, g]),
-            validate,
-            shares[g].sum() / shares.sum(),
-            logarithmic,
-        )
-        for g in groups
-    ]
+    validate = CrossValidation(xi, probes, 10 if len(x) <= TEN_FOLDS else 5, rng)
+    stacks, shares = [], pca.spread**2
+    for group in groups:
+        runs = Training(own.variables, xi, pca.scores[:, group])
+        stacks.append(stack(own, runs, validate, shares[group].sum() / shares.sum(), logarithmic))
     joined = side_by_side([part.expansion for part in stacks])
     components = Expansion(chosen.variables, joined.indices, joined.coefficients * pca.spread)
     # Components whose error is negligible were left out in fewer folds than the others.
@@ -72,22 +63,15 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
         expansion = expansion.with_coefficients(expansion.coefficients)
     if space.direct:  # terms far below the fit's own error only slow down what follows
         expansion = expansion.pruned(1e-3 * min(mse / shares.sum(), 1e-3))
-    chaos, integration = with_orthonormal_basis(
-        replace(space, variables=expansion.variables), expansion
-    )
+    space = replace(space, variables=expansion.variables)
+    chaos, inexact = with_orthonormal_basis(space, expansion)
     rounding = share_or_zero(EPSILON * abs(pca.values[pca.rows[0]]), pca.sd) ** 2
     unseen = rounding + stacks[0].truncation + missed.sum(axis=0)
-    return Evidence(
-        chaos,
-        f"{stacks[0].method} regression",
-        held_out,
-        validate.count,
-        disagreement * pca.sd**2,
-        unseen * pca.sd**2,
-        # If a tail of norm a is off by e, its variance moves by (a + e)^2 - a^2.
-        shifts=(missed + 2 * np.sqrt(missed * within)) * pca.sd**2,
-        inexact=integration,
-    )
+    # If a tail of norm a is off by e, its variance moves by (a + e)^2 - a^2.
+    shifts, unit = missed + 2 * np.sqrt(missed * within), pca.sd**2
+    errors = disagreement * unit, unseen * unit, shifts * unit
+    method = f"{stacks[0].method} regression"
+    return Evidence(chaos, method, held_out, validate.count, *errors, inexact=inexact)
 
 
 def _likeliest(spaces: list[Space], x: Array, y: Array) -> Space:
@@ -95,9 +79,8 @@ def _likeliest(spaces: list[Space], x: Array, y: Array) -> Space:
     few = min(prior_runs(len(spaces[0])), COMPARED_RUNS)
 
     def deviance(space: Space) -> float:
-        return learn_prior(
-            limited(space, x).variables, space.standardise(x[:few]), y[:few]
-        ).deviance
+        variables = limited(space, x).variables
+        return learn_prior(variables, space.standardise(x[:few]), y[:few]).deviance
 
     return min(spaces, key=deviance) if len(spaces) > 1 else spaces[0]
 

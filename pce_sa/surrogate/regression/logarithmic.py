@@ -51,10 +51,8 @@ class Exponential(Function):
             return np.zeros(len(xi))
 
         def effect(at: Array) -> Array:
-            return (
-                self.logarithm.coefficients[own, 0]
-                @ variable.polynomials(at, degrees.max())[degrees]
-            )
+            psi = variable.polynomials(at, degrees.max())
+            return self.logarithm.coefficients[own, 0] @ psi[degrees]
 
         inside = np.clip(xi, *self.limits[:, axis])
         inward = np.sign(inside - xi) / 2
@@ -71,9 +69,8 @@ class Exponential(Function):
             values, mass = target.law.atoms
             top = min(DEGREE, target.max_degree)
             factor = np.exp(np.clip(self._main_effect(i, own.standardise(values)), -300, 300))
-            factors[i, : top + 1] = target.polynomials(target.standardise(values), top) @ (
-                mass * factor
-            )
+            psi = target.polynomials(target.standardise(values), top)
+            factors[i, : top + 1] = psi @ (mass * factor)
         relative = factors / factors[:, :1]
         indices = largest_products(relative[:, 1:] ** 2, PRODUCT_TERMS)
         mean = self.scale * np.exp(self.logarithm.mean[0]) * factors[:, 0].prod()
@@ -81,13 +78,10 @@ class Exponential(Function):
         order = np.argsort(indices.any(axis=1), kind="stable")
         if indices[order[0]].any():
             return Expansion(space.variables, indices[:1] * 0, np.zeros((1, 1))), np.inf
-        product = Expansion(space.variables, indices[order], coefficients[order, None]).pruned(
-            1e-14
-        )
+        product = Expansion(space.variables, indices[order], coefficients[order, None])
+        product = product.pruned(1e-14)
 
-        xi = space.from_scores(
-            sobol_scores(POINTS + POINTS // 4, len(space), np.random.default_rng(0))
-        )
+        xi = space.from_scores(sobol_scores(POINTS + POINTS // 4, len(space)))
         rest = self(xi) - self.shift - product(xi)
         half = CORRECTION_TERMS // 2
         terms = unique_rows(np.vstack([product.indices[:half], likely[:half]]))[0][1:]
@@ -98,9 +92,8 @@ class Exponential(Function):
         variances = 1 / np.maximum(fourth, 1) ** 2 / np.maximum(1, 1 / squares.mean(axis=0)) ** 4
         model = LinearModel(space.variables, terms, design, variances, np.full(POINTS, 1e-4))
         correction = model.fit(rest[:POINTS])
-        errors = [
-            float(np.mean((rest[POINTS:] - w * correction(xi[POINTS:])) ** 2)) for w in (0, 1)
-        ]
+        checks = rest[POINTS:], rest[POINTS:] - correction(xi[POINTS:])
+        errors = [float(np.mean(error**2)) for error in checks]
         whole = mean**2 * np.prod((relative**2).sum(axis=1))
         truncated = max(whole - mean**2 - product.variance[0], 0)
         found = weighted_sum([product, correction], [1, int(np.argmin(errors))])

@@ -19,19 +19,15 @@ class Pilot:
     def __init__(self, runs: Training):
         variables, xi, importance = runs.variables, runs.xi, runs.importance
         importance = np.ones(len(variables)) if importance is None else importance + 1e-300
-        tops = np.array(
-            [v.max_degree if v.categorical else min(v.max_degree, 3) for v in variables]
-        )
+        tops = np.array([v.degree_up_to(3) for v in variables])
         steps = np.arange(tops.max()) * np.array([[not v.categorical] for v in variables])
         factors = DECAY ** (steps + 1) * (np.arange(tops.max()) < tops[:, None])
         weights = np.sqrt(importance / importance.max() + 0.05)[:, None]
         self.indices = largest_products(factors * weights, TERMS + len(variables))
         self.variables = tuple(variables)
         self.design = self.at(xi)
-        padded = np.insert(factors, 0, 1, axis=1)
-        self._neutral = (
-            padded[np.arange(len(variables)), self.indices].prod(axis=1) / DECAY / len(tops)
-        )
+        padded = np.insert(factors, 0, 1, axis=1)[np.arange(len(tops)), self.indices]
+        self._neutral = padded.prod(axis=1) / DECAY / len(tops)
         self._neutral[0] = 10
         self.linear = self.design[:, self._neutral >= 0.5 / len(tops)]
 
@@ -53,14 +49,9 @@ class Pilot:
         determined = np.clip(1 - np.diag(covariance) / variances, 1e-9, 1)
         involves = self.indices > 0
         size = np.sum(mean[1:] ** 2) + 1e-12
-        weights = (
-            (mean**2 @ involves + 0.1 * np.diag(covariance) @ involves) / size * involves.shape[1]
-        )
-        usual = (
-            size
-            * self._neutral
-            * np.where(involves, np.minimum(weights, 1.5) + 1e-4, 1).prod(axis=1)
-        )
+        totals = mean**2 @ involves + 0.1 * np.diag(covariance) @ involves
+        weights = np.minimum(totals / size * involves.shape[1], 1.5) + 1e-4
+        usual = size * self._neutral * np.where(involves, weights, 1).prod(axis=1)
         found = (mean**2 + 0.1 * usual) / (determined + 0.1)
         found[0] = 10 * max(size, 1)
         return found

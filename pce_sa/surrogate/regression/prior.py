@@ -71,7 +71,7 @@ def features(variables: Sequence[Variable], xi: Array) -> Array:
 
 
 def _tops(variables: Sequence[Variable]) -> list[int]:
-    return [v.max_degree if v.categorical else min(v.max_degree, DEGREE) for v in variables]
+    return [v.degree_up_to(DEGREE) for v in variables]
 
 
 def prior_runs(width: int) -> int:
@@ -111,9 +111,8 @@ def neutral_terms(variables: Sequence[Variable], count: int) -> Array:
 def _neutral_terms(degrees: tuple[int, ...], categorical: tuple[bool, ...], count: int) -> Array:
     tops, ordered = np.array(degrees)[:, None], ~np.array(categorical)[:, None]
     degree = np.arange(tops.max())
-    return largest_products(
-        0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops), count + 1
-    )[1:]
+    factors = 0.5 / len(tops) * 0.3 ** (degree * ordered) * (degree < tops)
+    return largest_products(factors, count + 1)[1:]
 
 
 class Likelihood:
@@ -122,7 +121,7 @@ class Likelihood:
     # Prior standard deviations, in log variance, of what is common and what is each input's own.
     LEVEL, DECAY, BOOST, NOISE = (3.0, 2.5), (1.5, 0.8), (3.0, 2.0), 8.0
     OFFSET = (1.2, 1.2)
-    PARITY = (1.0, 1.5)
+    SPREADS = LEVEL, DECAY, BOOST, (1.0, 1.5)  # the last is of odd degrees against even ones
 
     def __init__(self, variables: Sequence[Variable], xi: Array, y: Array):
         self.psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
@@ -138,10 +137,8 @@ class Likelihood:
 
     def unpack(self, theta: Array) -> tuple[Array, Array, float]:
         d, _, p = self.psi.shape
-        level, decay, boost, parity = (
-            (sd[0] * row[0] + sd[1] * row[1:])[:, None]
-            for row, sd in zip(theta[1 : 4 * d + 5].reshape(4, -1), self._spreads)
-        )
+        rows = zip(theta[1 : 4 * d + 5].reshape(4, -1), self.SPREADS)
+        level, decay, boost, parity = (sd[0] * row[0] + sd[1] * row[1:, None] for row, sd in rows)
         offsets = theta[4 * d + 5 :].reshape(d + 1, p)
         log_lam = level - np.log(2 * d) - (1.5 + decay) * self.steps + parity * self.parity
         log_lam += self.OFFSET[0] * offsets[0] * self.ordered + self.OFFSET[1] * offsets[1:]
@@ -163,10 +160,6 @@ class Likelihood:
         lacking = np.log(np.maximum(by_degree / np.maximum(self.unpack(theta)[0], 1e-300), 1))
         theta[-d * p :] = np.minimum(lacking, 4).ravel() / self.OFFSET[1]
         return theta
-
-    @property
-    def _spreads(self) -> tuple[tuple[float, float], ...]:
-        return self.LEVEL, self.DECAY, self.BOOST, self.PARITY
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         psi, own, before = self.psi, self._own, self._before
@@ -196,18 +189,11 @@ class Likelihood:
         by_boost = (by_extra + noise * by_noise) * extra
         by_log = (by_lam + noise * by_noise) * lam + by_boost
         per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]
-        gradient = np.concatenate(
-            [
-                [self.NOISE * by_noise * size * (noise - LEAST_NOISE)],
-                *(
-                    np.append(sd[0] * g.sum(), sd[1] * g.sum(axis=1))
-                    for g, sd in zip(per_input, self._spreads)
-                ),
-                self.OFFSET[0] * (by_log * self.ordered).sum(axis=0),
-                self.OFFSET[1] * by_log.ravel(),
-            ]
-        )
-        return float(value + theta @ theta / 2), gradient + theta
+        parts = [[self.NOISE * by_noise * size * (noise - LEAST_NOISE)]]
+        for by_part, (common, each) in zip(per_input, self.SPREADS):
+            parts += [[common * by_part.sum()], each * by_part.sum(axis=1)]
+        parts += [self.OFFSET[0] * (by_log * self.ordered).sum(axis=0), *self.OFFSET[1] * by_log]
+        return float(value + theta @ theta / 2), np.concatenate(parts) + theta
 
 
 def largest_products(factors: Array, count: int) -> Array:
@@ -225,10 +211,8 @@ def largest_products(factors: Array, count: int) -> Array:
         if not sizes.any():
             break
         sizes = np.append(len(totals), np.minimum(sizes, count // np.arange(2, len(sizes) + 2)))
-        rank, parent = (
-            np.repeat(np.arange(len(sizes)), sizes),
-            np.concatenate([*map(np.arange, sizes)]),
-        )
+        rank = np.repeat(np.arange(len(sizes)), sizes)
+        parent = np.concatenate([*map(np.arange, sizes)])
         kept = np.argsort(totals[parent] + cost[rank], kind="stable")[:count]
         totals = totals[parent[kept]] + cost[rank[kept]]
         choices.append((parent[kept], rank[kept]))

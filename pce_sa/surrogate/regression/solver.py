@@ -98,9 +98,8 @@ class Solver:
             pulls = self.precision[rows] * side[rows, k, None]
             factor = Solver(pulls[:, rows] * side[rows, k])._factor
             target = linalg.solve_triangular(factor, pulls @ (y[:, k].mean() - y[:, k]), lower=True)
-            found[rows, k] += (
-                side[rows, k] * optimize.nnls(factor.T, target, maxiter=30 * len(y))[0]
-            )
+            excess = optimize.nnls(factor.T, target, maxiter=30 * len(y))[0]
+            found[rows, k] += side[rows, k] * excess
         return found
 
 

@@ -27,9 +27,7 @@ def fit_sparse(
     Also returns the description length of the result, by which lower is better.
     """
     width = len(variables)
-    tops = np.array(
-        [v.max_degree if v.categorical else min(v.max_degree, MAX_DEGREE) for v in variables]
-    )
+    tops = np.array([v.degree_up_to(MAX_DEGREE) for v in variables])
     centred = y[:SELECTING_RUNS] - y[:SELECTING_RUNS].mean(axis=0)
     centred = centred / (np.linalg.norm(centred) or 1)
     chosen = np.zeros((0, width), np.int16)
@@ -37,15 +35,10 @@ def fit_sparse(
     for _ in range(5 if len(xi) <= MANY_RUNS else 3):
         near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
         stacked = np.vstack([likely, near, chosen])
-        penalties = np.concatenate(
-            [
-                np.log(np.arange(len(likely)) + 3.0),
-                np.full(len(near) + len(chosen), np.log(len(near) + 3)),
-            ]
-        )
+        among = np.append(np.arange(len(likely)), np.full(len(near) + len(chosen), len(near)))
         pool, position = unique_rows(stacked)
         penalty = np.full(len(pool), np.inf)
-        np.minimum.at(penalty, position, penalties)
+        np.minimum.at(penalty, position, np.log(among + 3.0))
         design = Basis(variables, pool)(xi[:SELECTING_RUNS])
         design -= design.mean(axis=1, keepdims=True)
         picked = _forward(design, centred, penalty, position[len(stacked) - len(chosen) :], most)
@@ -110,10 +103,8 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
             if term not in products:
                 soon = start[step:] if step < len(start) else np.argsort(criterion)[:AHEAD]
                 products |= zip([term, *soon.tolist()], design[[term, *soon]] @ design.T)
-            projection = (
-                products.pop(term) - projections[:step, term] @ projections[:step]
-            ) / length
-            projections[step] = projection
+            earlier = projections[:step, term] @ projections[:step]
+            projections[step] = projection = (products.pop(term) - earlier) / length
         residual -= np.outer(direction, along)
         overlap -= np.outer(projection, along)
         remaining -= projection**2
@@ -140,11 +131,8 @@ def _backward(
             return _backward(design, y, penalty, picked)
         loss = (coefficients**2).sum(axis=1) / own
         shrinkage = np.maximum(1 - (covariance**2).sum(axis=0) / own / (1 + own.sum()), 1e-300)
-        benefit = (
-            (runs - len(picked)) / 2 * np.log((1 + loss / squares) * shrinkage)
-            - penalty[picked]
-            - 0.5
-        )
+        gain = (runs - len(picked)) / 2 * np.log((1 + loss / squares) * shrinkage)
+        benefit = gain - penalty[picked] - 0.5
         k = int(benefit.argmin())
         if benefit[k] > 0:
             break
@@ -153,11 +141,8 @@ def _backward(
         coefficients = np.delete(coefficients - np.outer(update, coefficients[k]), k, 0)
         covariance = np.delete(np.delete(covariance - np.outer(update, covariance[k]), k, 0), k, 1)
         picked = picked[:k] + picked[k + 1 :]
-    penalised = (
-        penalty[picked].mean() * ((runs - 1) / (runs - 1 - np.arange(len(picked)))).sum()
-        if picked
-        else 0
-    )
+    weights = (runs - 1) / (runs - 1 - np.arange(len(picked)))
+    penalised = penalty[picked].mean() * weights.sum() if picked else 0
     return picked, _length(runs, len(picked), squares, np.trace(covariance)) + penalised
 
 

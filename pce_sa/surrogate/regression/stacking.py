@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -34,24 +34,26 @@ class Stack:
     method: str
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class _Member(Fitted):
-    expand: Callable[[], tuple[Expansion, float]]  # also gives the mean square that is left out
+    likely: Array | None = None  # terms in which to expand a function that is no polynomial
+
+    @classmethod
+    def of(cls, name: str, function: Function, refit: Callable[[Training], Function]) -> Self:
+        none = np.zeros(0)  # members are not screened by leave-one-out errors
+        return cls(function, none, name, again=lambda fold: Fitted(refit(fold), none))
+
+    @cached_property
+    def expanded(self) -> tuple[Expansion, float]:
+        """With the mean square that it leaves out."""
+        if self.likely is None:
+            return cast(Expansion, self.function), 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            expansion, left_out = cast(Exponential, self.function).expanded(self.likely)
+        return expansion, left_out if left_out < 1 else np.inf
 
     def unseen_error(self, probes: Array) -> float:
-        return self.expand()[1]
-
-
-def _member(
-    name: str,
-    function: Function,
-    refit: Callable[[Training], Function],
-    expand: Callable[[], tuple[Expansion, float]],
-) -> _Member:
-    none = np.zeros(0)  # members are not screened by leave-one-out errors
-    return _Member(
-        function, none, name, again=lambda fold: Fitted(refit(fold), none), expand=expand
-    )
+        return self.expanded[1]
 
 
 class _Regressions:
@@ -107,9 +109,7 @@ def stack(
     model = whole.model(prior, TERMS)
     guided, length = whole.sparse(model.indices)
     # The folds repeat the better start. The neutral one is quicker, so it wins a near tie.
-    from_sparse = (
-        len(y) > TWO_STARTS or whole.prior(True).deviance < whole.prior(False).deviance - 1
-    )
+    from_sparse = len(y) > TWO_STARTS or prior.deviance < whole.prior(False).deviance - 1
     is_guided, on = length < whole.unguided[1], cache(_Regressions)
     model_on = cache(lambda fold: on(fold).model(on(fold).prior(from_sparse), TERMS // 2))
 
@@ -117,28 +117,17 @@ def stack(
         return (on(fold).sparse(model_on(fold).indices) if is_guided else on(fold).unguided)[0]
 
     bayesian, sparse = model.fit(y), guided if is_guided else whole.unguided[0]
-    members = [
-        _member(
-            "Bayesian", bayesian, lambda fold: model_on(fold).fit(fold.y), lambda: (bayesian, 0)
-        ),
-        _member("sparse", sparse, sparse_on, lambda: (sparse, 0)),
-        *(
-            _through_logarithm(space, runs, prior, model.indices, *logarithmic)
-            if logarithmic
-            else ()
-        ),
-    ]
+    members = [_Member.of("Bayesian", bayesian, lambda fold: model_on(fold).fit(fold.y))]
+    members.append(_Member.of("sparse", sparse, sparse_on))
+    if logarithmic:
+        members += _through_logarithm(space, runs, prior, model.indices, *logarithmic)
     # Along an unbounded input, most of the error shows in the outermost runs.
     unbounded = runs.xi[:, [not np.isfinite(variable.bounds).all() for variable in runs.variables]]
     outermost = [*unbounded.argmin(axis=0), *unbounded.argmax(axis=0)]
-    kept = validate(
-        runs,
-        members,
-        otherwise=np.zeros(y.shape),
-        negligible=NEGLIGIBLE_ERROR / importance * y.shape[1],
-        needed=outermost * bool(importance >= MINOR_COMPONENT),
-    )
-    parts, truncation = zip(*(cast(_Member, each.fitted).expand() for each in kept))
+    needed = outermost * bool(importance >= MINOR_COMPONENT)
+    negligible = NEGLIGIBLE_ERROR / importance * y.shape[1]
+    kept = validate(runs, members, otherwise=0 * y, negligible=negligible, needed=needed)
+    parts, truncation = zip(*(cast(_Member, each.fitted).expanded for each in kept))
     tested = ~np.isnan(kept[0].held_out[:, 0])
     residuals = np.clip([each.residuals[tested] for each in kept], -1e100, 1e100)
     weights = _best_weights(residuals, np.array(truncation))
@@ -162,43 +151,30 @@ def _through_logarithm(
     """exp(fit of log |raw|) on the scale of the runs' values, unless `plain` is far likelier."""
     y, few, sign = runs.y, prior_runs(len(space)), float(np.sign(raw[0, 0]))
     scale = float(np.sign(np.vdot(y, raw - raw.mean())) * y.std() / raw.std())
-    logs, shift, variables = (
-        np.log(abs(raw)),
-        float(y.mean() - scale * raw.mean()),
-        log_space.variables,
-    )
+    logs, shift = np.log(abs(raw)), float(y.mean() - scale * raw.mean())
+    variables = log_space.variables
     log_of = dict(zip(y[:, 0], logs))  # undoing the scale would round the smallest values away
 
     def fit(own: Training) -> tuple[Exponential, Prior]:
-        xi, values = (
-            in_variables(own.xi, space, variables),
-            np.array([*map(log_of.get, own.y[:, 0])]),
-        )
+        xi = in_variables(own.xi, space, variables)
+        values = np.array([log_of[value] for value in own.y[:, 0]])
         prior = learn_prior(variables, xi[:few], values[:few])
         logarithm = LinearModel.of(prior, variables, xi, TERMS // 2).fit(values).pruned(1e-16)
-        return Exponential(
-            space, logarithm, sign * scale, shift, sampled_limits(variables, xi)
-        ), prior
+        limits = sampled_limits(variables, xi)
+        return Exponential(space, logarithm, sign * scale, shift, limits), prior
 
     whole, prior = fit(runs)
     # The change of variable makes the two likelihoods comparable.
     log_jacobian = (logs[:few] - np.log(raw[:few].std() / logs[:few].std())).sum()
     if prior.deviance + log_jacobian > plain.deviance + LOGARITHM_HANDICAP:
         return []
-
-    def expand() -> tuple[Expansion, float]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            expansion, left_out = whole.expanded(likely)
-        return expansion, left_out if left_out < 1 else np.inf
-
-    return [_member("logarithmic", whole, lambda fold: fit(fold)[0], cache(expand))]
+    return [replace(_Member.of("logarithmic", whole, lambda fold: fit(fold)[0]), likely=likely)]
 
 
 def _best_weights(residuals: Array, truncation: Array) -> Array:
     """Weights in tenths, summing to 1, with the least held-out error."""
     flat = residuals.reshape(len(residuals), -1)
     products = flat @ flat.T / flat.shape[1] + np.diag(truncation)
-    options = (
-        np.array([w for w in itertools.product(range(11), repeat=len(flat)) if sum(w) == 10]) / 10
-    )
+    tenths = itertools.product(range(11), repeat=len(flat))
+    options = np.array([weights for weights in tenths if sum(weights) == 10]) / 10
     return options[np.einsum("ki,ij,kj->k", options, products, options).argmin()]

@@ -46,9 +46,8 @@ class GaussianProcess(Function):
             squares = _squared_distances(at[rows], self.centres)
             if self.roughness:
                 r = np.sqrt(5 * squares)
-                found[rows] += (
-                    self.roughness * ((1 + r + 5 / 3 * squares) * np.exp(-r)) @ self.weights
-                )
+                matern = (1 + r + 5 / 3 * squares) * np.exp(-r)
+                found[rows] += self.roughness * matern @ self.weights
             found[rows] += (1 - self.roughness) * (np.exp(-0.5 * squares) @ self.weights)
         return found[:, None]
 
@@ -70,9 +69,8 @@ class StationaryLikelihood:
         width, count = self._directions.shape
         level = (LEVEL_BESIDE if count else LEVEL) - np.log(width / 4) / 2
         scales = np.exp(np.clip(level + SPREAD * theta[2 : 2 + width], -30, 5))
-        metric = np.hstack(
-            [np.diag(scales), theta[2 + width :].reshape(width, count) / np.sqrt(width)]
-        )
+        directions = theta[2 + width :].reshape(width, count) / np.sqrt(width)
+        metric = np.hstack([np.diag(scales), directions])
         return metric, float(special.expit(4 * theta[1])), float(np.exp(min(6 * theta[0] - 9, 9)))
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
@@ -105,9 +103,7 @@ class Stationary:
         if self.directions:
             pilot, y = Pilot(runs), runs.y[:, 0]
             rough = pilot.expansion(pilot.fit((y - y.mean()) / y.std(), np.ones(len(y), bool))[0])
-            slopes = np.hstack(
-                [rough(xi + step) - rough(xi - step) for step in 0.1 * np.eye(width)]
-            )
+            slopes = np.hstack([rough(xi + h) - rough(xi - h) for h in 0.1 * np.eye(width)])
             directions = np.linalg.eigh(slopes.T @ slopes)[1][:, -self.directions :]
         return StationaryLikelihood(xi, runs.y, directions)
 

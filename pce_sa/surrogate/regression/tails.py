@@ -98,9 +98,7 @@ class _Tail:
         """Of the components, over the tails or the `whole`, with psi replaced by `functions`."""
         outside = self._outside | whole
         weighted = functions[:, outside] * np.sqrt(self._mass[outside])
-        parts = np.einsum("jk,fkr->fjr", np.linalg.qr(weighted.T).R, fibres).reshape(
-            -1, fibres.shape[2]
-        )
+        parts = np.vstack(np.linalg.qr(weighted.T).R @ fibres)
         return parts.T @ parts
 
     def projection(self, functions: Array, target: Variable) -> tuple[Array, Array]:

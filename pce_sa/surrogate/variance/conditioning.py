@@ -34,11 +34,8 @@ class Conditioning:
         self.space, self.dependent = space, space.dependent
         self.bias = space.redraw_bias
         self._blocks = [([self.dependent.index(i) for i in m], m, b) for m, b in space.blocks]
-        self._gaussian = [
-            (own, block)
-            for own, _, block in self._blocks
-            if isinstance(block, GaussianCopula) and not block.has_discrete
-        ]
+        copulas = [(own, b) for own, _, b in self._blocks if isinstance(b, GaussianCopula)]
+        self._gaussian = [(own, block) for own, block in copulas if not block.has_discrete]
         whole, function = expansion.pruned(NEGLIGIBLE), function.pruned(NEGLIGIBLE)
         sd = np.sqrt(whole.variance)
         scale = np.where(sd > 0, sd, np.inf)
@@ -89,7 +86,7 @@ class Conditioning:
             slopes[..., members] = (self._to_parts @ unit).reshape(*slopes.shape[:2], -1)
             return slopes
         count = 2 ** int(np.log2(np.clip(WORK / 4 / self._cost, 2**13, 2**18)))
-        w = sobol_scores(count, len(self.dependent), np.random.default_rng(0))
+        w = sobol_scores(count, len(self.dependent))
         for rows in blocks(count, max(self._to_parts.shape), 2**21):
             slopes[..., members] += self._parts(w[rows]) @ w[rows][:, members]
         slopes[..., members] = slopes[..., members] @ np.linalg.inv(w[:, members].T @ w[:, members])
@@ -107,10 +104,9 @@ class Conditioning:
         `combine` makes covariances (..., rank, rank) from about `subsets` calls of its argument.
         """
         rng = np.random.default_rng(seed)
-        affordable = WORK / (self._cost * subsets * REPLICATES)
-        most = 2 ** int(
-            np.log2(np.clip(min(affordable, 2**24 / max(self._to_parts.shape)), 64, 2**16))
-        )
+        in_memory = 2**24 / max(self._to_parts.shape)
+        affordable = min(WORK / (self._cost * subsets * REPLICATES), in_memory)
+        most = 2 ** int(np.log2(np.clip(affordable, 64, 2**16)))
         count = most // 16 if most >= 2**12 else most  # a trial, which often suffices
         while True:
             found = np.array([combine(self._replicate(count, rng), rng) for _ in range(REPLICATES)])
@@ -138,9 +134,7 @@ class Conditioning:
                 again = self._parts(drawn) - self._slopes @ drawn.T
                 # The mean of Saltelli's estimate (good for small shares) and Jansen's (for large).
                 gap = own - again
-                products = (
-                    own @ (again - other).transpose(0, 2, 1) - gap @ gap.transpose(0, 2, 1) / 2
-                )
+                products = own @ (again - other).mT - gap @ gap.mT / 2
                 part += (products / count + self._rest) / 2
             found = self._independent_part.copy()
             found[self._mixed] += part

@@ -53,10 +53,8 @@ class Decomposition(ABC):
     def pairs(self) -> Array:
         """Second-order shares, (d (d - 1) / 2, columns), in the order of `np.triu_indices`."""
         refuse_interactions(self.space, range(len(self.space)))
-        pairs = list(itertools.combinations(range(len(self.space)), 2))
-        return np.array([self.interaction(pair) for pair in pairs]).reshape(
-            len(pairs), len(self.variance)
-        )
+        pairs = itertools.combinations(range(len(self.space)), 2)
+        return np.reshape([self.interaction(pair) for pair in pairs], (-1, len(self.variance)))
 
 
 class Coefficients(Decomposition):

@@ -56,8 +56,8 @@ class PickFreeze(Decomposition):
             ndimage.uniform_filter1d(parts.var(axis=0, ddof=1) * len(parts), 9, axis=-1).clip(0)
             for parts in (errors, errors.reshape(4, -1, *errors.shape[1:]).sum(axis=1))
         )
-        # Quarters that scatter less than sixteenths would have them show the gain of Sobol'
-        # points over random ones. Half of that gain is taken to continue to the whole.
+        # Sobol' points converge faster than random ones. `gain` measures by how much, from
+        # sixteenths of the sample to quarters; half as much is assumed from there to the whole.
         gain = share_or_zero(large.sum(axis=(0, 1)), small.sum(axis=(0, 1)))
         gain = gain.clip(LEAST_RATIO if len(gain) > 1 else 1, 1)  # one column cannot show it
         self.shares = shares.clip(0, 1)
@@ -67,7 +67,7 @@ class PickFreeze(Decomposition):
             self.sampling_margins += np.maximum(largest - 2 / PARTS, 0)
 
     def _scores(self, count: int, samples: int = 2, seed: int = 0) -> list[Array]:
-        points = sobol_scores(count, samples * len(self.space), np.random.default_rng(seed))
+        points = sobol_scores(count, samples * len(self.space), rng=seed)
         return np.hsplit(points, samples)
 
     def _sums(
@@ -90,11 +90,7 @@ class PickFreeze(Decomposition):
                 shaped = (v.reshape(len(own), -1, columns) for v in (a, b, p, q))
                 own[:, :, g] += np.stack(_products(not space.blocks, *shaped), axis=1)
                 for v in (p, q, a, b)[: 2 if g else 4]:
-                    moments += [
-                        np.full(columns, len(v)),
-                        v.sum(axis=0),
-                        np.einsum("nc,nc->c", v, v),
-                    ]
+                    moments += [np.full(columns, len(v)), v.sum(0), np.einsum("nc,nc->c", v, v)]
         return sums, moments
 
     def _shares(self, groups: Sequence[Sequence[int]], count: int) -> Array:

@@ -28,25 +28,17 @@ class Clipped(Function):
 def limits_of(values: Array, rows: Array) -> Limits:
     """`values` is (runs, columns), and its `rows` lie at different points."""
     parts = list(blocks(values.shape[1], len(rows)))
-    ranges = np.hstack(
-        [[extreme(values[rows, part], axis=0) for extreme in (np.min, np.max)] for part in parts]
-    )
+    ranges = np.hstack([[values[rows, p].min(axis=0), values[rows, p].max(axis=0)] for p in parts])
     varies = ranges[0] < ranges[1]
     if not varies.any():
         return UNLIMITED
     ends = np.array([ranges[0, varies].min(), ranges[1, varies].max()])
-    shared = [
-        np.hstack([(values[rows, part] == end).sum(axis=0) for part in parts]) * varies
-        for end in ends
-    ]
+    shared = np.hstack([(values[rows, p] == ends[:, None, None]).sum(1) for p in parts]) * varies
     column = values[rows, np.argmax(shared[0] + shared[1])]
     # Where other values repeat as often, as counts do, the ends are nothing special.
     others = np.unique(column[~np.isin(column, ends)], return_counts=True)[1]
     least = max(LEAST_RUNS, 2 * np.median(others) if len(others) else 0)
-    low, high = (
-        float(end) if own.max() >= least else none
-        for end, own, none in zip(ends, shared, UNLIMITED)
-    )
+    low, high = np.where(shared.max(axis=1) >= least, ends, UNLIMITED).tolist()
     return low, high
 
 
@@ -57,12 +49,10 @@ def clipped(inner: Learner) -> Learner:
         side = (runs.y >= runs.limits[1]).astype(int) - (runs.y <= runs.limits[0])
         if not side[:, ~side.all(axis=0)].any() or np.sum(side == 0) < LEAST_RUNS:
             return None
-        found = inner(replace(runs, side=side))
-        return found and Fitted(
-            Clipped(found.function, *runs.limits),
-            found.left_out.clip(*runs.limits),
-            "was fitted as a smooth function, clipped",
-            "is a smooth function, clipped",
-        )
+        if (found := inner(replace(runs, side=side))) is None:
+            return None
+        function, words = Clipped(found.function, *runs.limits), "a smooth function, clipped"
+        left_out = found.left_out.clip(*runs.limits)
+        return Fitted(function, left_out, f"was fitted as {words}", f"is {words}")
 
     return learn

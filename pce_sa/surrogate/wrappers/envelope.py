@@ -68,9 +68,8 @@ def _planes(design: Array, y: Array, count: int, rng: np.random.Generator) -> tu
     values = design @ rng.normal(size=(STARTS, design.shape[1], count))
     for _ in range(ROUNDS):
         own = (values.argmax(axis=2)[:, None] == np.arange(count)[:, None])[:, :, None] * design.T
-        slopes = np.linalg.solve(
-            own @ design + 0.01 * np.eye(design.shape[1]), (own @ y)[..., None]
-        )
+        gram = own @ design + 0.01 * np.eye(design.shape[1])
+        slopes = np.linalg.solve(gram, (own @ y)[..., None])
         values = design @ slopes[..., 0].transpose(0, 2, 1)
     errors = ((values.max(axis=2) - y) ** 2).mean(axis=1)
     return float(errors.min()), values[errors.argmin()].argmax(axis=1)
@@ -85,10 +84,8 @@ def _refined(pilot: Pilot, y: Array, labels: Array, count: int) -> tuple[float, 
         mean, variance = np.swapaxes([pilot.fit(y, labels == k)[1:] for k in range(count)], 0, 1)
         error, z = float(np.mean((y - mean.max(axis=0)) ** 2)), (y - mean) / np.sqrt(variance)
         best = min(best or (np.inf, labels), (error, labels), key=lambda each: each[0])
-        labels, before = (
-            (z**2 / 2 + np.log(variance) / 2 + special.log_ndtr(z)).argmin(axis=0),
-            labels,
-        )
+        misfit = z**2 / 2 + np.log(variance) / 2 + special.log_ndtr(z)
+        labels, before = misfit.argmin(axis=0), labels
         if (labels == before).all():
             break
     return best

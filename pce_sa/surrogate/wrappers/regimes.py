@@ -1,6 +1,6 @@
 """Two smooth regimes with a jump between them, and a classifier for where each holds."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from scipy import special
@@ -54,11 +54,12 @@ class Split:
         return np.sqrt(np.maximum(np.einsum("nt,nt->n", design @ self.covariance, design), 1e-300))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class FittedRegimes(Fitted):
     """Runs crowd the boundary, so how often they are misplaced says little; the posterior does."""
 
     function: Regimes
+    _: KW_ONLY
     pilot: Pilot
     split: Split
 
@@ -154,13 +155,6 @@ def regimes(inner: Learner) -> Learner:
         unsure = 2 * OVERCONFIDENCE * float(np.median(split.sd(pilot.design)))
         words = "was fitted as two regimes with a jump between them", "jumps between two regimes"
         function = Regimes(boundary, parts[0], parts[1], unsure)
-        return FittedRegimes(
-            function=function,
-            left_out=left_out,
-            how=words[0],
-            fact=words[1],
-            pilot=pilot,
-            split=split,
-        )
+        return FittedRegimes(function, left_out, *words, pilot=pilot, split=split)
 
     return learn

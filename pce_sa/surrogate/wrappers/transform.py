@@ -5,6 +5,7 @@ both; with power 0 the last is a logit. The likelihood is a warped Gaussian proc
 Rasmussen and Ghahramani 2004).
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -61,9 +62,8 @@ class Family:
         self._signs = np.array([1.0, -1.0])[list(sides)]
 
     def _unpack(self, p: Array) -> tuple[float, Array]:
-        return float(np.clip(POWER_UNIT * p[0], -4, 3)), np.exp(
-            np.clip(DISTANCE_UNIT * p[1:], -40, 5)
-        )
+        distances = np.exp(np.clip(DISTANCE_UNIT * p[1:], -40, 5))
+        return float(np.clip(POWER_UNIT * p[0], -4, 3)), distances
 
     def __call__(self, p: Array, runs: int) -> tuple[Array, float]:
         """The values at unit variance, and what the first `runs` add to the deviance."""
@@ -83,10 +83,8 @@ class Family:
         if len(self.sides) == 2:
             t = np.linspace(np.log(distances[0]) - 12, 12 - np.log(distances[1]), KNOTS)
             v = special.expit([t, -t]) * (1 + distances.sum())
-            z, y = (
-                self._signs @ special.boxcox(v, power),
-                self._ends[0] + (v[0] - distances[0]) * self._range,
-            )
+            z = self._signs @ special.boxcox(v, power)
+            y = self._ends[0] + (v[0] - distances[0]) * self._range
         else:
             (distance,), (sign,) = distances, self._signs
             v = np.geomspace(max(1e-6 * distance, distance - REACH), distance + 1 + REACH, KNOTS)
@@ -130,11 +128,8 @@ def _likeliest_family(training: Training) -> tuple[Family, Array, float]:
             z, added = family(p, runs)
             return score(z) + added
 
-        starts = [
-            np.array([power / POWER_UNIT, *[distance / DISTANCE_UNIT] * len(sides)])
-            for power in (-1, 0, 0.5)
-            for distance in (-15, -10, -6, -4, -2, 0)
-        ]
+        grid = itertools.product((-1, 0, 0.5), (-15, -10, -6, -4, -2, 0))  # powers, log distances
+        starts = [np.array([a / POWER_UNIT, *[b / DISTANCE_UNIT] * len(sides)]) for a, b in grid]
         options: dict[str, Any] = {"xatol": 0.1, "fatol": 0.05, "maxfev": 100}
         start = min(starts, key=deviance)
         options["initial_simplex"] = start + np.vstack([0 * start, np.eye(len(start))])
@@ -183,9 +178,8 @@ def _learnt_jointly(likelihood: Any, family: Family, start: Array) -> Array:
         likelihood.y = z[:runs, None]
         value, by_theta = likelihood(theta)
         moved = [family(p + step, runs) for step in STEP * np.eye(size)]
-        by_p = [
-            ((own - z)[:runs] @ likelihood.by_y[:, 0] + more - added) / STEP for own, more in moved
-        ]
+        by_z = likelihood.by_y[:, 0]
+        by_p = [((own - z)[:runs] @ by_z + more - added) / STEP for own, more in moved]
         return value + added, np.append(by_p, by_theta)
 
     return minimised(joint, minimised(joint, np.append(start, likelihood.start))[0])[0]

@@ -1,7 +1,7 @@
-"""The best linear fit, to runs or to an expansion."""
+"""The best linear fit, to runs or to a surrogate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from pce_sa.errors import InputError, listing
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.interface import Surrogate
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.layout import Layout, constant_columns
 
 SHOWN_POINTS = 400
@@ -57,7 +59,22 @@ def linear_fit_of_runs(
     )
 
 
-def linear_fit_of_sample(space: Space, x: Array, y: Array) -> LinearFit:
+def linear_fit(surrogate: Surrogate) -> LinearFit:
+    """Noise counts as part of the residual."""
+    space, response = surrogate.space, surrogate.mean_response
+    if surrogate.is_polynomial:
+        fit = _of_expansion(space, surrogate.polynomial.expansion)
+    else:
+        x, mean = response.sample(), response.mean
+        fit = _of_sample(space, x, mean + (response(x) - mean) * (response.variance > 0))
+    if not isinstance(surrogate, NoisySurrogate):
+        return fit
+    noise = surrogate.noise
+    factor = noise.residuals * np.sqrt(noise.variance / len(noise.residuals))
+    return replace(fit, residual_factor=np.vstack([fit.residual_factor, factor]))
+
+
+def _of_sample(space: Space, x: Array, y: Array) -> LinearFit:
     """From a large sample of a surrogate. A Choice enters with one level a label."""
     parts = []
     for i, variable in enumerate(space.variables):
@@ -85,12 +102,12 @@ def _require_variance(space: Space, position: int) -> None:
         )
 
 
-def linear_fit_of_expansion(space: Space, expansion: Expansion) -> LinearFit:
+def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
     """The exact best linear fit. A Choice enters with one level a label, and has no slope."""
     rest = expansion.coefficients.copy()
     rest[0] = 0
     slope, explained = np.full((2, len(space), rest.shape[1]), np.nan)
-    xi = space.from_scores(sobol_scores(SHOWN_POINTS, len(space), np.random.default_rng(0)))
+    xi = space.from_scores(sobol_scores(SHOWN_POINTS, len(space)))
     x, line = space.physical(xi), np.tile(expansion.mean, (SHOWN_POINTS, 1))
     outside_basis = []
     for i, variable in enumerate(expansion.variables):

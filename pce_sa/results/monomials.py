@@ -28,7 +28,7 @@ def to_numpoly(chaos: PolynomialChaos, layout: Layout) -> Any:
         )
     numpoly = import_quietly("numpoly")
     expansion = _in_marginal_variables(space, function) if space.hidden_blocks else function
-    xi = space.from_scores(sobol_scores(64, len(space), np.random.default_rng(1)))
+    xi = space.from_scores(sobol_scores(64, len(space), rng=1))
     x = space.physical(xi)
     with np.errstate(all="ignore"):
         for i, variable in enumerate(expansion.variables):
@@ -96,9 +96,7 @@ def _in_marginal_variables(space: Space, expansion: Expansion) -> Expansion:
         )
     variables = tuple(variable_for(law).unwarped() for law in space.laws)
     indices = indices[(indices <= [variable.max_degree for variable in variables]).all(axis=1)]
-    xi = space.from_scores(
-        1.3 * sobol_scores(3 * len(indices) + 256, len(space), np.random.default_rng(0))
-    )
+    xi = space.from_scores(1.3 * sobol_scores(3 * len(indices) + 256, len(space)))
     own = np.column_stack([v.standardise(x) for v, x in zip(variables, space.physical(xi).T)])
     coefficients = np.linalg.lstsq(Basis(variables, indices)(own).T, expansion(xi))[0]
     return Expansion(variables, indices, coefficients)

@@ -83,12 +83,11 @@ def fitted(module, names, measure, studies):
 def report(module, names, measure, studies):
     constants, under = fitted(module, names, measure, studies)
     used = [getattr(module, name) for name in names]
+    print(f"On {len(studies)} studies:")
     for label, own in ("fitted", constants), ("in use", used):
         score, held = under(own, studies)
         values = ", ".join(f"{name} {value:.2f}" for name, value in zip(names, own))
-        print(
-            f"{label}: {values}; on {len(studies)} studies, score {np.exp(score):.4f} and {held:.1%} hold"
-        )
+        print(f"{label}: {values}; score {np.exp(score):.4f}, and {held:.1%} hold")
     for family in zoo.FAMILIES:
         own = [study for study in studies if family in study["name"]]
         others = [study for study in studies if family not in study["name"]]

@@ -14,7 +14,17 @@ from pce_sa.arrays import LONG, share
 from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.report import share_plots, summary
 from pce_sa.report.pictures import Canvas, Picture, picture
-from pce_sa.report.text import Table, decimals, fraction, instant_label, percent, ranking
+from pce_sa.report.text import (
+    Table,
+    decimals,
+    fraction,
+    instant_label,
+    most_variable,
+    percent,
+    ranking,
+)
+from pce_sa.sensitivity.prediction import prediction_bounds
+from pce_sa.surrogate.validation import probe_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,9 +172,8 @@ def _validation(found: OutputResult) -> Section:
             " It passes through or near its nodes, so its error is judged "
             "mainly from how fast its coefficients decay."
         )
-    section = Section(
-        "Validation", [how, quality.advice], [picture("Surrogate against model", quality.plot)]
-    )
+    paragraphs = [how, quality.advice, *_predictions(found)]
+    section = Section("Validation", paragraphs, [picture("Surrogate against model", quality.plot)])
     if len(found.layout.shape) == 1 and found.x is not None:
         runs = partial(share_plots.runs, info=found.info, values=found.values)
         section.items.append(picture("The runs themselves", runs))
@@ -175,6 +184,23 @@ def _validation(found: OutputResult) -> Section:
     ):
         section.items.append(summary.without_trust(found.coefficients()._table(), found))
     return section
+
+
+def _predictions(found: OutputResult) -> Iterator[str]:
+    """How wide the prediction intervals are, and the limits that they keep to."""
+    space, columns = found.space, len(found.fit.error)
+    if found.info.sound and columns <= LONG:
+        column, where = most_variable(found.layout, found.surrogate.variance)
+        x = space.at_scores(probe_scores(space, columns, 512))
+        reach = np.ptp(prediction_bounds(found.fit, x, 0.95)[..., column], axis=0) / 2
+        unit = f" {found.info.units.get(found.output, '')}".rstrip()
+        usual, wide = (f"±{size:.2g}{unit}" for size in np.quantile(reach, [0.5, 0.95]))
+        rarely = f", and beyond {wide} at one point in twenty" * (wide != usual)
+        where += "," * bool(where)
+        yield f"A 95% prediction interval{where} is typically {usual}{rarely}."
+    ends = zip(("below", "above"), found.surrogate.limits)
+    if limits := [f"{side} {end:g}" for side, end in ends if np.isfinite(end)]:
+        yield f"No prediction lies {' or '.join(limits)}."
 
 
 _READING_SOBOL = (

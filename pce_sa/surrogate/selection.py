@@ -122,7 +122,7 @@ def _composed_fit(
     """`found` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
     chaos, verdict, series = plain.surrogate.polynomial, judge(plain), output.values.shape[1] > 1
     space, settled = chaos.space, verdict.error < SMOOTH or found is None
-    settled = settled and (verdict.trusted or not series)
+    settled = (settled and (verdict.trusted or not series)) or (series and not align)
     if settled or plain.error.max() < EXACT or len(plain.error) > MOST_COLUMNS:
         return None
     rows = (shuffled(points.x, rows, rng) if points.grid else rows)[: MOST_RUNS[series]]
@@ -146,7 +146,7 @@ def _composed_fit(
     probes = space.from_scores(probe_scores(space, y.shape[1]))
     validate = CrossValidation(runs.xi, probes, FOLDS, rng)
     bar = noise + ADVANTAGE * (rival - noise)
-    if (best := best_composition(runs, validate, held_out, bar, align, found is not None)) is None:
+    if (best := best_composition(runs, validate, held_out, bar, found is not None)) is None:
         return None
     evidence = _evidence(plain, best, runs, validate, coarse)
     fit = assess(evidence, points.x, output.values, rows, output.layout)

@@ -37,7 +37,9 @@ def ring():
 
 def curve():
     return (
-        2 / np.pi * np.arcsin(np.sin(np.outer(np.linspace(0, np.pi, 400), [1, 3, 5]) + [0, 1, 2]))
+        2
+        / np.pi
+        * np.arcsin(np.sin(np.outer(np.linspace(0, np.pi, 400), [1, 3, 5]) + np.arange(3)))
     )
 
 

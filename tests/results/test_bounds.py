@@ -39,7 +39,7 @@ def test_every_value_of_a_polynomial_keeps_to_its_bounds_also_when_loaded(tmp_pa
 
 def test_a_floor_that_the_runs_show_holds_for_effects_too():
     x = Sample(16).points(INPUTS)
-    result = pce_sa.fit(INPUTS, x, np.maximum(x[:, :1] + [0, 0.1 * 1] + 0.2 * x[:, 1:], 0))
+    result = pce_sa.fit(INPUTS, x, np.maximum(x[:, :1] + [0, 0.1] + 0.2 * x[:, 1:], 0))
     assert min(lowest(result)) == 0
 
 
@@ -65,10 +65,10 @@ def test_mistakes_cost_no_run(bounds):
 
 
 def test_a_bound_that_a_run_has_passed_loses_no_run():
-    with pytest.warns(StudyWarning, match="beyond its bound of 0.*not applied"):
+    with pytest.warns(StudyWarning, match=r"beyond its bound of 0.*not applied"):
         result = pce_sa.analyze(lambda a, b: a + b, INPUTS, FullGrid(3), bounds=(0, 5))
     assert result.predict([-1, -1]) == pytest.approx(-2)
-    with pytest.warns(StudyWarning, match="'Y', which is no output. Did you mean 'y'"):
+    with pytest.warns(StudyWarning, match=r"'Y', which is no output. Did you mean 'y'"):
         pce_sa.analyze(flow, INPUTS, FullGrid(3), bounds={"Y": (0, None)})
     with pytest.raises(InputError, match="in run 1, beyond its bound of 0"):
         pce_sa.fit(INPUTS, NEW[:20], 1 - 2 * (np.arange(20) == 1), bounds=(0, None))
@@ -86,5 +86,5 @@ def test_a_study_file_has_bounds(tmp_path):
     study = pce_sa.load_study(tmp_path / "study.toml")
     assert min(lowest(study.run())) == min(lowest(study.collect())) == 0
     (tmp_path / "study.toml").write_text(text.replace("[0, inf]", "[0]"))
-    with pytest.raises(InputError, match="outputs.y.bounds"):
+    with pytest.raises(InputError, match=r"outputs\.y\.bounds"):
         pce_sa.load_study(tmp_path / "study.toml")

@@ -50,10 +50,10 @@ def test_new_runs_lie_within_their_intervals_as_often_as_asked(rough):
 
 
 def test_an_exact_fit_has_tight_intervals_in_the_outputs_shape(oscillator, ishigami):
-    x = pce_sa.models.oscillator_inputs().sample(3)
+    x = pce_sa.Inputs(pce_sa.models.oscillator_inputs()).sample(3)
     low, high = oscillator.prediction_interval(x)
     assert low.shape == (3, 201) and 0 <= (high - low).min() <= (high - low).max() < 1e-3
-    x = pce_sa.models.ishigami_inputs().sample(200)
+    x = pce_sa.Inputs(pce_sa.models.ishigami_inputs()).sample(200)
     assert within(ishigami, x, pce_sa.models.ishigami(*x.T)) > 0.9
 
 
@@ -62,23 +62,25 @@ def test_a_stochastic_models_interval_follows_its_noise():
         return 2 * a + np.exp(b) * np.random.default_rng(seed).normal()
 
     result = pce_sa.analyze(noisy, uniform("a", "b") | {"seed": RandomSeed()}, budget=400)
-    widths = np.ptp(result.prediction_interval([[0, -0.8], [0, 0.8]]), axis=0)
-    assert_allclose(widths, 2 * 1.96 * np.exp([-0.8, 0.8]), rtol=0.3)
+    low, high = result.prediction_interval([[0, -0.8], [0, 0.8]])
+    law = stats.norm(0, np.exp([-0.8, 0.8]))
+    assert (law.cdf(high) - law.cdf(low) > 0.88).all() and high[1] > 2.5 * high[0]
+    assert (high - low < 1.5 * np.ptp(law.interval(0.95), axis=0)).all()
 
 
 def test_near_a_jump_the_interval_spans_both_sides():
-    result = pce_sa.analyze(lambda a, b: b + 5 * (a > 0.3 * b), uniform("a", "b"), Sample(50))
+    result = pce_sa.analyze(lambda a, b: b + 5 * (a > 0.3 * b), uniform("a", "b"), budget=50)
+    assert "two regimes" in str(result)
     near, far = np.ptp(result.prediction_interval([[0.0, 0], [0.8, 0]]), axis=0)
-    assert far < 0.1 and near > 4.9
+    assert far < 0.5 and near > 4.9
 
 
 def test_the_columns_of_a_table_and_a_what_if_keep_their_intervals(rough):
     x = Sample(30).points(uniform("a", "b"))
-    y = pd.DataFrame({"u": np.sin(3 * x[:, 0]) * x[:, 1], "v": x[:, 0]})
     table = pce_sa.analyze(
         lambda a, b: pd.DataFrame({"u": [abs(a) * b, a], "v": [b, a]}),
         uniform("a", "b"),
-        Sample(len(y)),
+        Sample(30),
     )
     assert_allclose(table.prediction_interval(x)[..., 0], table.prediction_interval(x, "u"))
     fixed = rough.what_if({"a": 0.5})

@@ -5,13 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from pce_sa.surrogate.regression.kernel import Kernel
 from scipy import special, stats
 from support import any_trust, holds, indices, shapley_of
 
 import pce_sa
 from pce_sa import AccuracyWarning, Sample, Series
-from pce_sa.inputs.declaration import space_of
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
 
 TIME = np.linspace(0, 10, 61)
@@ -217,18 +215,3 @@ def test_composing_equals_interpolating_each_run(seed, before, after):
         np.interp(at, t, c[:, 1]) for t, c in zip(common.own_times(knots, common.nodes), curves)
     ]
     assert_allclose(common.on_own_time(knots, curves.__getitem__, at)[..., 1], expected, atol=1e-6)
-
-
-@given(st.integers(0, 2**32))
-def test_completing_equals_conditioning_each_column(seed):
-    rng, space = np.random.default_rng(seed), space_of(INPUTS)
-    kernel = Kernel.neutral(space.variables, space.from_scores(rng.normal(size=(12, 3))))
-    table = np.where(
-        np.arange(4) < np.append(4, rng.integers(1, 5, 11))[:, None],
-        rng.normal(size=(12, 4)),
-        np.nan,
-    )
-    for column, found in zip(table.T, kernel.completed(table).T):
-        known, mean = ~np.isnan(column), np.nanmean(column)
-        weights = np.linalg.solve(kernel.matrix[np.ix_(known, known)], column[known] - mean)
-        assert_allclose(found, mean + kernel.matrix[:, known] @ weights, atol=1e-6)

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 from support import any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
-from pce_sa.surrogate.regression.stationary import StationaryEngine
+from pce_sa.surrogate.regression.stationary import StationaryLikelihood
 from pce_sa.surrogate.wrappers.transform import ABOVE, BELOW, BOTH, Family
 
 INPUTS = uniform(*"abc")
@@ -85,12 +85,11 @@ def test_a_transformation_is_undone_by_its_knots(seed, sides):
 @given(st.integers(0, 999), st.integers(0, 2))
 def test_the_stationary_likelihood_has_the_right_gradient(seed, directions):
     rng = np.random.default_rng(seed)
-    engine = StationaryEngine(
-        rng.normal(size=(15, 3)), rng.normal(size=15), rng.normal(size=(3, directions))
-    )
-    theta = engine.start() + rng.uniform(0.5, 1, len(engine.start()))
-    numeric = optimize.approx_fprime(theta, lambda at: engine(at)[0], 1e-7)
-    assert_allclose(engine(theta)[1], numeric, atol=1e-3, rtol=1e-3)
+    xi, y = rng.normal(size=(15, 3)), rng.normal(size=(15, 1))
+    likelihood = StationaryLikelihood(xi, y, rng.normal(size=(3, directions)))
+    theta = likelihood.start + rng.uniform(0.5, 1, len(likelihood.start))
+    numeric = optimize.approx_fprime(theta, lambda at: likelihood(at)[0], 1e-7)
+    assert_allclose(likelihood(theta)[1], numeric, atol=1e-3, rtol=1e-3)
 
 
 def test_what_drives_an_exceedance():

@@ -40,14 +40,11 @@ def _rescalings(inner: Learner) -> list[Learner]:
     return [clipped(inner), scaled(inner), *(rooted(inner, degree) for degree in ROOTS)]
 
 
-def _learners(
-    runs: Training, align: bool, rescale: bool, bar: float
-) -> Iterator[tuple[Learner, float]]:
+def _learners(runs: Training, rescale: bool, bar: float) -> Iterator[tuple[Learner, float]]:
     if runs.y.shape[1] == 1:
         yield from SHAPES.items()
         return
-    if align:
-        yield aligned(Bayesian(), bar), 1
+    yield aligned(Bayesian(), bar), 1
     if rescale and runs.y.shape[1] <= RESCALED_COLUMNS:
         quick: Learner = Screening(runs)
         fits = (tried(learner, runs) for learner in [quick, *_rescalings(quick)])
@@ -57,14 +54,14 @@ def _learners(
 
 
 def best_composition(
-    runs: Training, validate: CrossValidation, plain: Array, bar: float, align: bool, rescale: bool
+    runs: Training, validate: CrossValidation, plain: Array, bar: float, rescale: bool
 ) -> Validated | None:
     """The best whose mean square error is below `bar`. `plain` are the plain fit's held-out values.
 
     Leave-one-out errors rank the compositions, and the first few face the folds.
     """
     screened: list[tuple[float, Fitted]] = []
-    for learner, handicap in _learners(runs, align, rescale, bar):
+    for learner, handicap in _learners(runs, rescale, bar):
         if fitted := tried(learner, runs):
             mse = handicap * runs.mse(fitted.left_out)
             mse += JUMP_WEIGHT * fitted.jump_error(validate.probes)

@@ -1,0 +1,116 @@
+"""Results that b17bacd saved keep their numbers, and its stores resume with no new run.
+
+python benchmarks/releases.py
+"""
+
+import pickle
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from harness import SECOND_RELEASE, check, finish, in_release
+from scipy import stats
+
+import pce_sa
+
+TIME = np.linspace(0, 10, 41)
+INPUTS = dict.fromkeys("abc", stats.uniform(-1, 2))
+SEEDED = INPUTS | {"seed": pce_sa.RandomSeed()}
+TIED = pce_sa.Inputs(INPUTS, correlation=[[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+
+
+def smooth(a, b, c):
+    return np.sin(2 * a) + b * np.exp(c)
+
+
+def noisy(a, b, c, seed):
+    return smooth(a, b, c) + 0.2 * np.random.default_rng(seed).normal()
+
+
+def pulse(a, b, c):
+    return (1.5 + 0.3 * b) * np.exp(-((TIME - 5 - 2 * a) ** 2) / 0.7) + 0.02 * c
+
+
+def floored(a, b, c):
+    return np.maximum(pulse(a, b, c) - 0.3, 0)
+
+
+def shapes(a, b, c):
+    return {
+        "logarithm": 4 - np.exp(2.5 * a + 1.5 * b + a * c),
+        "saturation": 1 / (1 + np.exp(4 * b - 7 * a - 3 * c**2)),
+        "floor": max(a + b + 0.5, 0) * (2 + c),
+        "envelope": min(a + 0.3 * b**2, 0.8 * c - 0.5 * b),
+        "regimes": c + 0.5 * a + 3 * (a + 0.7 * b > 0.2),
+        "direction": np.sin(4 * a + 3 * b - 2 * c),
+    }
+
+
+def field(a, b, c):
+    return np.sin(a * np.linspace(0, 1, 5000)) + b * c
+
+
+STUDIES = {
+    "sparse grid": (smooth, INPUTS, {"design": pce_sa.SparseGrid(4)}),
+    "adaptive grid": (smooth, INPUTS, {"design": pce_sa.AdaptiveGrid(150, tolerance=0.01)}),
+    "tolerance": (smooth, INPUTS, {"budget": 200, "tolerance": 0.01}),
+    "dependent": (smooth, TIED, {"budget": 50}),
+    "noisy": (noisy, SEEDED, {"budget": 90}),
+    "shapes": (shapes, INPUTS, {"budget": 72}),
+    "aligned": (pulse, INPUTS, {"budget": 48, "time": TIME}),
+    "floored": (floored, INPUTS, {"budget": 48, "time": TIME}),
+    "long": (field, INPUTS, {"design": pce_sa.Sample(30)}),
+}
+
+
+def run(folder, name):
+    """The result, and how often the model was called."""
+    (model, inputs, options), calls = STUDIES[name], []
+
+    def counted(**point):
+        calls.append(point)
+        return model(**point)
+
+    store = {"store": Path(folder, f"{name}.runs"), "version": "1", "progress": False}
+    return pce_sa.analyze(counted, inputs, **options, **store), len(calls)
+
+
+def numbers(folder, name):
+    result, found = pce_sa.load(Path(folder, f"{name}.pcesa")), []
+    x = pce_sa.Inputs(INPUTS).sample(200, rng=1)
+    for output in result.outputs:
+        sobol = result.sobol(output)
+        indices = [sobol.first_order, sobol.total_order, *sobol.total_order_interval]
+        found.append((result.predict(x, output), np.nan_to_num(indices)))
+    return found
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        in_release(SECOND_RELEASE, __file__, folder)
+        saved, rows = pickle.loads(Path(folder, "numbers").read_bytes()), []
+        print("| study | predictions | indices | new runs |")
+        for name, old in saved.items():
+            pairs = zip(old, numbers(folder, name), strict=True)
+            changes = np.max([[abs(a - b).max() for a, b in zip(*pair)] for pair in pairs], axis=0)
+            rows.append([*changes, run(folder, name)[1]])
+            print(f"| {name} |", *(f"{value:.2g} |" for value in rows[-1]), flush=True)
+    predictions, indices, runs = np.max(rows, axis=0)
+    check("largest change in a prediction", predictions, at_most=1e-9)
+    check("largest change in an index or its interval", indices, at_most=1e-9)
+    check("new runs", runs, at_most=0)
+    finish()
+
+
+def save(folder):
+    for name in STUDIES:
+        run(folder, name)[0].save(Path(folder, f"{name}.pcesa"))
+    found = {name: numbers(folder, name) for name in STUDIES}
+    Path(folder, "numbers").write_bytes(pickle.dumps(found))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    save(sys.argv[1]) if sys.argv[1:] else main()

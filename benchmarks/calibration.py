@@ -2,9 +2,12 @@
 
     python benchmarks/calibration.py [--seeds 6]
 
-The studies have several budgets, series, fields, noise, dependence and heavy tails. The constants
+The studies have several budgets, series, fields, noise, dependence and heavy tails. The smooth
+problems and random products join them, as their references can test narrow intervals. The constants
 give the least interval score at which `COVERAGE` of the intervals hold. Each family is then left
 out in turn, to see how constants that never saw it do there.
+
+The fits are kept in .cache/calibration; remove that after a change to the fitting.
 """
 
 import os
@@ -13,20 +16,23 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 import argparse
+import pickle
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
+import accuracy
 import cases
 import numpy as np
+from harness import CACHE
+from measure import path_of
 from problems import zoo
 from scipy import optimize
-from scoring import interval_score
 
 from pce_sa.sensitivity import levels
 from pce_sa.surrogate.error import assessment, margins
 
-COVERAGE = 0.97  # above 95%, so that the worst family stays near 90%
+COVERAGE = 0.975  # above 95%, so that the worst family, or level, stays above 90%
 PRICE = 30  # of a shortfall in coverage, in log score
 
 
@@ -49,10 +55,22 @@ def observed(name):
     return found
 
 
+def cached(name):
+    path = path_of(CACHE / "calibration", name)
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(observed(name)))
+    return pickle.loads(path.read_bytes())
+
+
 def of_indices(study):
     shares = np.nan_to_num(study["arguments"][0])
     reach = margins.index_margins(*study["arguments"])[:, 0] + study["sampling"]
-    return interval_score((shares - reach).clip(0), (shares + reach).clip(max=1), *study["truth"])
+    truth, se, weights = study["truth"]
+    # Stricter than the benchmarks' score, which forgives any miss by the reference's own error.
+    miss = np.maximum(abs(shares - truth) - np.hypot(reach, 2 * se), 0)
+    counted = (truth >= 0.01) * weights
+    return [np.average(each, weights=counted) for each in (2 * reach + 40 * miss, miss == 0)]
 
 
 def of_levels(study):
@@ -103,8 +121,10 @@ def main():
     names = cases.names("zoo", range(options.seeds))
     for first, variant in enumerate(cases.VARIANTS[1:]):
         names += cases.names(variant, range(first, first + max(options.seeds // 6, 1)))
+    names += [f"smooth@{runs}/{name}/5" for name in accuracy.PROBLEMS for runs in (50, 100)]
+    names += [f"product@{30 + 10 * (seed % 4)}/any/{seed}" for seed in range(100, 132)]
     with ProcessPoolExecutor(options.jobs) as pool:
-        studies = list(pool.map(observed, names))
+        studies = list(pool.map(cached, names))
     report(margins, ("CROSS", "SHARED", "ANYWHERE"), of_indices, studies)
     report(levels, ("SYSTEMATIC", "UNSAMPLED"), of_levels, [s for s in studies if "levels" in s])
 

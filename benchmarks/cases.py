@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from harness import CACHE, REFERENCE, pick_freeze
-from problems import zoo
+from problems import products, zoo
 from scipy import special, stats
 
 import pce_sa
@@ -216,6 +216,14 @@ def _scalar(module):
 
 
 _smooth, _rough, _second = map(_scalar, ("accuracy", "rough", "second_set"))
+
+
+def _product(name, kind, _, seed):
+    model, inputs, shares = products.problem(seed)
+    truth = Truth(shares[..., None], 0 * shares[..., None] + 1e-5, np.ones(1))
+    return Case(
+        name, model, inputs, lambda: {"y": truth}, {"budget": _runs(kind), "vectorized": True}
+    )
 
 
 def _noise(name, kind, problem, seed):

@@ -16,7 +16,7 @@ import warnings
 from unittest import mock
 
 import numpy as np
-from scipy import stats
+from problems.products import problem
 
 import pce_sa
 from pce_sa import AdaptiveGrid, FullGrid, SparseGrid
@@ -24,14 +24,6 @@ from pce_sa.surrogate.error import margins
 from pce_sa.surrogate.projection import decay
 from pce_sa.surrogate.projection import fit as projection
 
-SHAPES = (
-    lambda x, a: np.exp(a * x),
-    lambda x, a: np.sin(2.5 * a * x + a),
-    lambda x, a: 1 / (1 + (2 * a * x - 0.3) ** 2),
-    lambda x, a: abs(x - a / 3),
-    lambda x, a: np.tanh(3 * a * x),
-    lambda x, a: x + a * np.sin(2 * x),
-)
 GRIDS = [FullGrid(k) for k in (1, 2, 3, 5, 8)] + [SparseGrid(3), SparseGrid(5), AdaptiveGrid(60)]
 GRIDS += [SparseGrid(k, "leja") for k in (1, 2, 4)]
 WITHOUT = [
@@ -49,24 +41,6 @@ WITHOUT = [
     (projection, "ODD_CURVE_SHIFT", 0),
     (projection, "PROBE_ALLOWANCE", 0),
 ]
-
-
-def problem(seed):
-    """The model, its inputs, and its (first | total, d) indices."""
-    rng = np.random.default_rng(seed)
-    laws = [stats.norm(0, 0.5) if rng.random() < 0.3 else stats.uniform(-1, 2) for _ in range(3)]
-    parts = [(SHAPES[rng.integers(len(SHAPES))], *rng.uniform(0.4, 1.5, 2)) for _ in laws]
-    factors = [lambda x, f=f, a=a, size=size: 1 + size * f(x, a) for f, a, size in parts]
-    levels = (np.arange(400_000) + 0.5) / 400_000
-    values = np.array([factor(law.ppf(levels)) for factor, law in zip(factors, laws)])
-    ratio = values.var(axis=1) / values.mean(axis=1) ** 2
-    whole = np.prod(1 + ratio)
-    truth = np.array([ratio, ratio * whole / (1 + ratio)]) / (whole - 1)
-
-    def model(**x):
-        return np.prod([factor(v) for factor, v in zip(factors, x.values())], axis=0)
-
-    return model, pce_sa.Inputs(dict(zip("abc", laws))), truth
 
 
 def coverage(problems):

@@ -61,7 +61,8 @@ class Layout:
 def constant_columns(values: Array, layout: Layout) -> Array:
     """Columns whose spread over the runs is only rounding."""
     # A few runs show most columns to vary; only the others need a look at every run.
-    few = values[np.random.default_rng(0).integers(len(values), size=64)]
+    picks = np.random.default_rng(0).integers(len(values), size=64)
+    few = values[picks] if len(values) > 256 else values
     low, high = few.min(axis=0), few.max(axis=0)
     unsure = np.flatnonzero(high - low <= 1e-6 * max(abs(low).max(), abs(high).max()))
     for part in blocks(len(unsure), len(values)):

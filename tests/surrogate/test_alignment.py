@@ -183,7 +183,7 @@ def test_a_grid_is_aligned_only_where_its_projection_misses(oscillator):
 def test_a_series_that_nothing_aligns_falls_back_and_names_the_instants_in_doubt():
     time = np.linspace(0, 20, 41)
     result = pce_sa.analyze(
-        lambda when, size: np.sqrt(when) * time + 3 * np.maximum(size - 1.45, 0) * 30 * (time == 5),
+        lambda when, size: np.sqrt(when) * time + np.sin(400 * size) * (time == 5),
         {name: INPUTS[name] for name in ("when", "size")},
         Sample(40),
         time=time,

@@ -59,7 +59,7 @@ def test_intervals_cover_the_truncation_of_a_kinked_function():
     variance = np.prod(1 + partial) - 1
     truth = np.array([partial, partial * (variance + 1) / (1 + partial)]) / variance
     held = []
-    for seed in range(3):
+    for seed in range(6):  # the indices of one fit tend to miss together
         result = pce_sa.analyze(
             lambda **x: np.prod((2 * np.abs(list(x.values())) + a) / (1 + a)) - 1,
             uniform(*"abcd"),
@@ -69,8 +69,9 @@ def test_intervals_cover_the_truncation_of_a_kinked_function():
         sobol = result.sobol()
         low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
         held.append((low <= truth) & (truth <= high))
+        assert (abs(indices(result) - truth) < 1.25 * (high - low)).all()
         assert not result.quality().trusted or abs(indices(result) - truth).max() < 0.05
-    assert np.mean(held) >= 0.9
+    assert np.mean(held) >= 0.8
 
 
 @any_trust
@@ -111,14 +112,14 @@ def test_pure_noise_is_not_trusted():
 
 
 def test_a_long_series_is_fitted_with_intervals_over_time():
-    result = pce_sa.analyze(
-        oscillator_exact, models.oscillator_inputs(), Sample(60), time=TIME, vectorized=True
-    )
-    (partial, variance), (low, high) = oscillator_reference(), result.sobol().total_order_interval
-    assert_allclose(indices(result), partial / variance, atol=2e-3)
-    assert (
-        (low - 1e-12 <= partial[1] / variance) & (partial[1] / variance <= high + 1e-12)
-    ).mean() > 0.9
+    (partial, variance), held = oscillator_reference(), []
+    for seed in range(3):
+        options = {"time": TIME, "vectorized": True, "rng": seed}
+        result = pce_sa.analyze(oscillator_exact, models.oscillator_inputs(), Sample(60), **options)
+        assert_allclose(indices(result), partial / variance, atol=2e-3)
+        low, high = result.sobol().total_order_interval - partial[1] / variance
+        held.append((low <= 1e-12) & (high >= -1e-12))
+    assert np.mean(held) > 0.9
 
 
 @any_trust

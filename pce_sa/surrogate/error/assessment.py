@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pce_sa.arrays import Array, share_or_zero
+from pce_sa.arrays import Array, blocks, share_or_zero
 from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.error.local import local_error, standard_sizes
 from pce_sa.surrogate.error.margins import index_margins
@@ -17,8 +17,9 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     """`found` is of these `rows` of the runs."""
     surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
     tested = ~np.isnan(found.held_out[:, 0])
-    residuals = values[rows[tested]]
-    residuals -= found.held_out[tested]
+    constant, residuals = constant_columns(values[rows], layout), values[rows[tested]]
+    for part in blocks(values.shape[1], runs):  # a long output has no room for another copy
+        residuals[:, part] -= found.held_out[tested, part]
     residuals = residuals if found.residuals is None else found.residuals[tested]
     at, predicted, weights = x[rows[tested]], found.held_out[tested, some], layout.weights
     local, leverage, fair = local_error(surrogate, x[rows], tested, predicted, residuals, weights)
@@ -38,8 +39,7 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
 
     variance, shares = surrogate.variance, surrogate.decomposition.shares
     error = share_or_zero(mse + found.jump, variance).clip(max=1)
-    if not variance.all():
-        error[(variance == 0) & ~constant_columns(values[rows], layout)] = 1
+    error[(variance == 0) & ~constant] = 1
     shifts = None if found.shifts is None else share_or_zero(found.shifts, variance)
     more = found.inexact + (of_noise(np.nan_to_num(shares)) if of_noise else 0)
     held_out = np.full(values[:, some].shape, np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 
-# benchmarks/calibration.py fits these three.
+# benchmarks/calibration.py fits these three; the first two are rounded up.
 CROSS = 3.0  # times sqrt(error S (1 - S) / n); independent errors would give 2 x 1.96
 SHARED = 0.4  # times error sqrt(S): an input that matters takes part in what is missed
 ANYWHERE = 0.35  # times the error, even for an input that seems idle

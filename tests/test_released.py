@@ -74,6 +74,18 @@ def test_version_2_results_open_whole(name):
         assert_allclose(result.sobol(output).aggregated().total_order, total, atol=0.01)
 
 
+@any_trust
+@pytest.mark.parametrize("name", ["fields", "noisy"])
+def test_version_3_results_open_whole(name):
+    result = pce_sa.load(FORMATS / f"v3/{name}.pcesa")
+    known = json.loads((FORMATS / "v3/expected.json").read_text())[name]
+    assert result.outputs == list(known)
+    for output, (ends, total) in known.items():
+        found = result.prediction_interval([[0.3, -0.2]], output)
+        assert_allclose(found.reshape(2, -1).sum(axis=1), ends, rtol=1e-6)
+        assert_allclose(result.sobol(output).aggregated().total_order, total, atol=0.01)
+
+
 def test_a_version_2_store_is_read_again_with_no_new_run(tmp_path):
     shutil.copytree(FORMATS / "v2/command", tmp_path, dirs_exist_ok=True)
     study = tmp_path / "study.toml"

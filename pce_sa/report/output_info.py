@@ -21,6 +21,7 @@ class OutputInfo:
     units: Mapping[str, str] = field(default_factory=dict)  # by name, and of "time"
     mode: str = ""  # ", aggregated" or ", cumulative", for a title
     sound: bool = True  # the intervals allow for all that is known to be wrong
+    digits: int = 4  # that the intervals support
 
     def as_mode(self, mode: str) -> Self:
         if mode != "aggregated":

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+BOUNDING_LEVELS = (0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.997)
 FEW_HITS = 10
 SHOWN_COLUMNS = 600
 FAR_OUTSIDE = 0.1  # of the runs' widest range
@@ -90,15 +91,17 @@ class OutputDistribution(MethodResult):
         >>> low, high = result.distribution().quantile_interval(0.99)
         """
         levels = _probabilities(q)
-        below, sides = levels.ravel(), np.array([[-1], [1]])
+        below, place = np.unique(np.append(levels, BOUNDING_LEVELS), return_inverse=True)
+        error, sides = self._sample.error, np.array([[-1], [1]])
 
         def ends(row: Array, column: int) -> Array:
             at = _interpolated(row, below)
-            slack = self._sample.error.misplaced(at) + 2 * np.sqrt(below * (1 - below) / len(row))
-            found = _interpolated(row, below + sides * slack) + sides * self._sample.error.reach(
-                at, below, column
-            )
-            return found.clip(*self._sample.limits).ravel()
+            slack = error.misplaced(at) + 2 * np.sqrt(below * (1 - below) / len(row))
+            reach = error.reach(at, below, column)
+            low, high = _interpolated(row, below + sides * slack) + sides * reach
+            # Quantiles rise, so a far one is also bounded by those nearer the middle.
+            found = np.array([np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]])
+            return found[:, place[: levels.size]].clip(*self._sample.limits).ravel()
 
         return self._each_column((2, *levels.shape), ends)
 
@@ -111,7 +114,9 @@ class OutputDistribution(MethodResult):
     def pdf(self, y: Any) -> Array:
         """A kernel estimate of the density; NaN where the output is constant."""
         at = _numbers("y", y)
-        return self._each_column(at.shape, lambda row, _: density(row, at.ravel()))
+        return self._each_column(
+            at.shape, lambda row, _: density(row, at.ravel(), self._sample.limits)
+        )
 
     def exceedance(self, threshold: Any) -> Array:
         """P(Y > threshold). Warns when the tail lies beyond what the runs support."""
@@ -236,8 +241,8 @@ class OutputDistribution(MethodResult):
 
     def _table(self) -> Table:
         one, where = self._most_variable()
-        sd = float(one.std)
-        rows = [["mean", number(one.mean, sd), ""], ["sd", number(sd), ""]]
+        sd, digits = float(one.std), self._info.digits
+        rows = [["mean", number(one.mean, sd, digits), ""], ["sd", number(sd, digits=digits), ""]]
         rows += [
             [name, f"{round(float(value), 2) + 0.0:.2f}", ""]
             for name, value in (("skewness", one.skewness), ("excess kurtosis", one.kurtosis))

@@ -122,7 +122,7 @@ class RegressionImportance(MethodResult):
         return flat[:-1], flat[-1]
 
     def _table(self) -> Table:
-        importance, lae = self._pooled()
+        (importance, lae), digits = self._pooled(), self._info.digits
         header, order = (
             ["input", *(self.column_names or ["importance"])],
             ranking(importance.max(axis=1)),
@@ -130,16 +130,21 @@ class RegressionImportance(MethodResult):
         rows = [
             [
                 self.names[i],
-                *(fraction(v) + (" *" if v < e else "  ") for v, e in zip(importance[i], lae)),
+                *(
+                    fraction(v, digits) + (" *" if v < e else "  ")
+                    for v, e in zip(importance[i], lae)
+                ),
             ]
             for i in order
         ]
-        rows.append(["LAE", *(fraction(e) + "  " for e in lae)])
+        rows.append(["LAE", *(fraction(e, digits) + "  " for e in lae)])
         if not self._info.layout.shape:
             header.append("slope")
             rows = [
                 [*row, slope]
-                for row, slope in zip(rows, [*(number(self.slope[i]) for i in order), ""])
+                for row, slope in zip(
+                    rows, [*(number(self.slope[i], digits=digits) for i in order), ""]
+                )
             ]
         notes = [
             "* Smaller than the linear approximation error (LAE), so it means little."

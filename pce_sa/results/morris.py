@@ -11,7 +11,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.report import style
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import Table, input_frame, number, ranking
+from pce_sa.report.text import Table, decimals, input_frame, number, ranking
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.morris import LINEAR_BELOW, Trajectories, classify, effect_statistics
 
@@ -64,10 +64,12 @@ class MorrisEffects(MethodResult):
 
     def _table(self) -> Table:
         mu, mu_star, sigma, low, high = self._averaged()
-        classes = classify(mu_star, sigma)
+        classes, lead = classify(mu_star, sigma), np.nan_to_num(mu_star).argmax()
+        digits = decimals(float(np.nan_to_num((high - low)[lead] / 2 / (mu_star[lead] or 1))))
+        digits = min(digits, self._info.digits)
 
         def shown(value: float) -> str:
-            return "-" if np.isnan(value) else number(value, mu_star.max())
+            return "-" if np.isnan(value) else number(value, mu_star.max(), digits)
 
         rows = [
             [

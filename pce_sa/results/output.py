@@ -11,6 +11,7 @@ from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.errors import InputError, warn
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import decimals
 from pce_sa.report.verdict import exceedance_advice
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
@@ -60,6 +61,7 @@ class OutputResult:
             columns,
             record.annotations.units,
             sound=not fit.caveats,
+            digits=decimals(quality.half_width),
         )
         self._shapley: dict[int, Array] = {}
         self._sample: tuple[tuple[int | None, int], OutputSample] | None = None

@@ -95,7 +95,8 @@ def _snapped(rows: Array, limits: tuple[float, float]) -> Array:
     return rows
 
 
-def density(ordered: Array, at: Array) -> Array:
+def density(ordered: Array, at: Array, limits: tuple[float, float]) -> Array:
+    """What the kernel spreads beyond the `limits` is mirrored back."""
     count = len(ordered)
     spread = (ordered[3 * count // 4] - ordered[count // 4]) / 1.35 or ordered.std()
     if ordered[0] == ordered[-1]:
@@ -107,4 +108,6 @@ def density(ordered: Array, at: Array) -> Array:
     edges = low + width / 4 * np.arange(int(4 * (high - low) / width) + 2)
     heights = np.diff(np.searchsorted(ordered, edges)) / (count * width / 4)
     smooth = ndimage.gaussian_filter1d(heights, 4, mode="constant")
-    return np.interp(at, edges[:-1] + width / 8, smooth, left=0, right=0)
+    places = [at, *(2 * end - at for end in limits if np.isfinite(end))]
+    found = np.interp(places, edges[:-1] + width / 8, smooth, left=0, right=0).sum(axis=0)
+    return found * (at == at.clip(*limits))

@@ -35,6 +35,7 @@ def test_every_value_of_a_polynomial_keeps_to_its_bounds_also_when_loaded(tmp_pa
     assert lowest(result) == lowest(pce_sa.load(tmp_path / "saved")) == [0] * 7
     assert not result.gradient(NEW)[result.predict(NEW) == 0].any()
     assert result.distribution().exceedance(-1e-9) == 1
+    assert result.distribution().pdf(-1e-9) == 0
 
 
 def test_a_floor_that_the_runs_show_holds_for_effects_too():

@@ -49,6 +49,16 @@ def test_new_runs_lie_within_their_intervals_as_often_as_asked(rough):
     assert far > 3 * near
 
 
+def test_intervals_widen_enough_beyond_runs_that_keep_to_the_centre():
+    def steep(a, b, c):
+        return np.exp(a * b) + abs(a + c) ** 3 / (3 + b)
+
+    x = pce_sa.Inputs(uniform(*"abc")).sample(500, rng=1)
+    inner, outer = np.split(x[np.argsort((x**2).sum(axis=1))], [60])
+    result = pce_sa.fit(uniform(*"abc"), inner, steep(*inner.T))
+    assert within(result, outer, steep(*outer.T)) > 0.9
+
+
 def test_an_exact_fit_has_tight_intervals_in_the_outputs_shape(oscillator, ishigami):
     x = pce_sa.Inputs(pce_sa.models.oscillator_inputs()).sample(3)
     low, high = oscillator.prediction_interval(x)

@@ -43,7 +43,7 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     shifts = None if found.shifts is None else share_or_zero(found.shifts, variance)
     more = found.inexact + (of_noise(np.nan_to_num(shares)) if of_noise else 0)
     held_out = np.full(values[:, some].shape, np.nan)
-    held_out[rows] = found.held_out[:, some]
+    held_out[rows] = found.held_out[:, some].clip(*surrogate.limits)
     margins = index_margins(shares, error, runs, shifts, more)
     local = replace(local, standard=standard)
     return Fit(surrogate, layout, found.method, error, margins, local, held_out=held_out)

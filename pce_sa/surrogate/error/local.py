@@ -6,7 +6,7 @@ no fair sample, such as the far ones that a budget picks.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -25,6 +25,9 @@ from pce_sa.surrogate.validation import probe_scores
 MOST_RUNS, KEPT_ERRORS = 600, 400
 LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
 VALUE_POWERS = (0, 0.25, 0.5, 0.75, 1)  # from an error of one size to one in proportion
+# Beyond this quantile of the held-out runs' leverage, a fit extrapolates. On a table whose runs go
+# from the centre outwards, its mean square error then grows by this further power.
+VOUCHED, EXTRAPOLATION_POWER = 0.9, 1.4
 TAIL_SLACK = 4.0  # so that a fair sample keeps nearly all its weight
 TAIL_FREEDOM, TAIL_RUNS = 4, 25  # errors follow Student's law, until so many runs show otherwise
 
@@ -72,8 +75,9 @@ class LocalError:
     power: float  # of 1 + z^2
     scale: Array  # (columns,) the mean square error where both factors are 1
     typical: Array  # the leverage at a given z is about typical[0] + typical[1] z^2
-    standard: Array  # the held-out errors over their own sd, in rising size
+    vouched: float  # the leverage up to which held-out runs have shown the error
     runs: int
+    standard: Array = field(default_factory=lambda: np.zeros(0))  # held-out errors over their sd
 
     def __call__(self, space: Space, x: Array, values: Array) -> Array:
         """The mean square error at points of `space`, where the surrogate has these values."""
@@ -83,8 +87,9 @@ class LocalError:
     def at(self, leverage: Array | None, values: Array) -> Array:
         """Without a `leverage`, at the usual points of those values."""
         squares = share_or_zero(values - self.centre, self.sd) ** 2
+        beyond = 1 if leverage is None else (leverage / self.vouched).clip(1) ** EXTRAPOLATION_POWER
         leverage = self.typical[0] + self.typical[1] * squares if leverage is None else leverage
-        return self.scale * leverage**LEVERAGE_POWER * (1 + squares) ** self.power
+        return self.scale * leverage**LEVERAGE_POWER * beyond * (1 + squares) ** self.power
 
     def columns(self, some: Array | slice) -> Self:
         return replace(self, centre=self.centre[some], sd=self.sd[some], scale=self.scale[some])
@@ -126,8 +131,8 @@ def local_error(
     typical = np.array([max(fair.mean() - slope * pooled.mean(), fair.min()), slope])
     factors = fair[:, None] ** LEVERAGE_POWER * (1 + at_probes) ** power
     scale = np.ones(count) / factors.mean(axis=0)
-    found = LocalError(space, leverage, centre, sd, power, scale, typical, np.zeros(0), len(x))
-    return found, own, fairness
+    ranges = typical, float(np.quantile(own, VOUCHED)), len(x)
+    return LocalError(space, leverage, centre, sd, power, scale, *ranges), own, fairness
 
 
 def standard_sizes(errors: Array) -> Array:

@@ -32,7 +32,8 @@ from scipy import optimize
 from pce_sa.sensitivity import levels
 from pce_sa.surrogate.error import assessment, margins
 
-COVERAGE = 0.975  # above 95%, so that the worst family, or level, stays above 90%
+OF_INDICES = ("CROSS", "SHARED", "ANY_FIRST", "ANY_TOTAL", "DILUTION", "CREDIT")
+COVERAGE = 0.97  # above 95%, so that the worst family, or level, stays above 90%
 PRICE = 30  # of a shortfall in coverage, in log score
 
 
@@ -65,12 +66,13 @@ def cached(name):
 
 def of_indices(study):
     shares = np.nan_to_num(study["arguments"][0])
-    reach = margins.index_margins(*study["arguments"])[:, 0] + study["sampling"]
+    below, above = np.swapaxes(margins.index_margins(*study["arguments"]), 0, 1) + study["sampling"]
     truth, se, weights = study["truth"]
     # Stricter than the benchmarks' score, which forgives any miss by the reference's own error.
-    miss = np.maximum(abs(shares - truth) - np.hypot(reach, 2 * se), 0)
-    counted = (truth >= 0.01) * weights
-    return [np.average(each, weights=counted) for each in (2 * reach + 40 * miss, miss == 0)]
+    reach = np.hypot(np.where(truth < shares, below, above), 2 * se)
+    miss, counted = np.maximum(abs(shares - truth) - reach, 0), (truth >= 0.01) * weights
+    width = np.minimum(below, shares) + np.minimum(above, 1 - shares)
+    return [np.average(each, weights=counted) for each in (width + 40 * miss, miss == 0)]
 
 
 def of_levels(study):
@@ -94,7 +96,7 @@ def fitted(module, names, measure, studies):
 
     start = np.log([getattr(module, name) for name in names])
     simplex = start + np.vstack([0 * start, 0.5 * np.eye(len(start))])
-    options = {"initial_simplex": simplex, "maxfev": 80}
+    options = {"initial_simplex": simplex, "maxfev": 40 * len(names)}
     return np.exp(optimize.minimize(cost, start, method="Nelder-Mead", options=options).x), under
 
 
@@ -125,7 +127,7 @@ def main():
     names += [f"product@{30 + 10 * (seed % 4)}/any/{seed}" for seed in range(100, 132)]
     with ProcessPoolExecutor(options.jobs) as pool:
         studies = list(pool.map(cached, names))
-    report(margins, ("CROSS", "SHARED", "ANYWHERE"), of_indices, studies)
+    report(margins, OF_INDICES, of_indices, studies)
     report(levels, ("SYSTEMATIC", "UNSAMPLED"), of_levels, [s for s in studies if "levels" in s])
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 BOUNDING_LEVELS = (0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.997)
+WIDENINGS = 6
 FEW_HITS = 10
 SHOWN_COLUMNS = 600
 FAR_OUTSIDE = 0.1  # of the runs' widest range
@@ -144,9 +145,13 @@ class OutputDistribution(MethodResult):
         at = _numbers("threshold", threshold)
 
         def shifted(row: Array, column: int) -> Array:
-            below = np.searchsorted(row, levels := at.ravel(), "right") / len(row)
-            edges = levels + np.array([[1], [-1]]) * self._sample.error.reach(levels, below, column)
-            return 1 - np.searchsorted(row, edges.ravel(), "right") / len(row)
+            levels, sides = at.ravel(), np.array([[1], [-1]])
+            reach = np.zeros((2, at.size))
+            # The rarer an end's event, the fewer runs have shown it, so each end moves on in turn.
+            for _ in range(WIDENINGS):
+                below = np.searchsorted(row, levels + sides * reach, "right") / len(row)
+                reach = np.maximum(reach, self._sample.error.reach(levels, below, column))
+            return 1 - np.searchsorted(row, (levels + sides * reach).ravel(), "right") / len(row)
 
         low, high = self._each_column((2, *at.shape), shifted)
         margin = T_95 * self.exceedance_error(at)

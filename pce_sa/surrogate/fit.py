@@ -1,16 +1,11 @@
 """A fitted output: its surrogate, and how far that may be off."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from pce_sa.arrays import LONG, Array
+from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
-
-if TYPE_CHECKING:
-    from pce_sa.surrogate.error.local import LocalError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from pce_sa.arrays import Array, share
 from pce_sa.surrogate.fit import Fit
 
 MAX_HALF_WIDTH = 0.04
-MAX_ERROR = 0.05
+MAX_ERROR = 0.07  # what is missed dilutes a leading index by up to that much of itself
 # Instants with less than this share of the largest variance do not decide the verdict.
 MINOR_VARIANCE = 0.01
 

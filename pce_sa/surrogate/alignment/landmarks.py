@@ -82,7 +82,6 @@ def _vertices(time: Array, y: Array, steps: Array) -> Array:
 
 def _tops(curve: Curve, of: str, y: Array, steps: Array) -> Array:
     """The times of peaks of a signal. A slope belongs to its step, and peaks within it."""
-
     if of != "slope":
         return _vertices(curve.time, y, steps)
     middles = (curve.time[:-1] + curve.time[1:]) / 2

@@ -8,10 +8,12 @@ import numpy as np
 
 from pce_sa.arrays import Array
 
-# benchmarks/calibration.py fits these three; the first two are rounded up.
-CROSS = 3.0  # times sqrt(error S (1 - S) / n); independent errors would give 2 x 1.96
-SHARED = 0.4  # times error sqrt(S): an input that matters takes part in what is missed
-ANYWHERE = 0.35  # times the error, even for an input that seems idle
+# benchmarks/calibration.py fits these. Most of what is missed is interactions.
+CROSS = 2.65  # times sqrt(error S (1 - S) / n); independent errors would give 2 x 1.96
+SHARED = 0.38  # times error sqrt(S): an input that matters takes part in what is missed
+ANY_FIRST, ANY_TOTAL = 0.16, 0.27  # times the error, even for an input that seems idle
+DILUTION = 0.35  # times error S: first-order indices are too high,
+CREDIT = 0.15  # and times error (1 - S)^2: small total ones are too low
 # 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
 SHIFT_CANCELLATION = 0.8
 
@@ -30,11 +32,13 @@ def index_margins(
     each input's own share may be off for known reasons, and `more` is an independent margin.
     """
     known = np.clip(np.nan_to_num(shares), 0, 1)
-    cross = error * known * (1 - known)
+    cross, lean = error * known * (1 - known), 0 * known
     if runs is None:
         margins = error + np.sqrt(cross)
     else:
-        margins = np.sqrt(CROSS**2 * cross / runs + error**2 * (SHARED**2 * known + ANYWHERE**2))
+        missed = SHARED**2 * known + np.reshape([ANY_FIRST, ANY_TOTAL], (2, 1, 1)) ** 2
+        margins = np.sqrt(CROSS**2 * cross / runs + error**2 * missed)
+        lean = error * np.array([-DILUTION * known[0], CREDIT * (1 - known[1]) ** 2])
     if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
         margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
-    return np.stack([np.minimum(np.hypot(margins, more), 1)] * 2, axis=1)
+    return np.stack([np.hypot(margins, more) + side * lean for side in (-1, 1)], axis=1).clip(0, 1)

@@ -27,9 +27,9 @@ class Pilot:
         self.variables = tuple(variables)
         self.design = self.at(xi)
         padded = np.insert(factors, 0, 1, axis=1)[np.arange(len(tops)), self.indices]
-        self._neutral = padded.prod(axis=1) / DECAY / len(tops)
-        self._neutral[0] = 10
-        self.linear = self.design[:, self._neutral >= 0.5 / len(tops)]
+        self.neutral = padded.prod(axis=1) / DECAY / len(tops)
+        self.neutral[0] = 10
+        self.linear = self.design[:, self.neutral >= 0.5 / len(tops)]
 
     def at(self, xi: Array) -> Array:
         return Basis(self.variables, self.indices)(xi).T
@@ -51,18 +51,15 @@ class Pilot:
         size = np.sum(mean[1:] ** 2) + 1e-12
         totals = mean**2 @ involves + 0.1 * np.diag(covariance) @ involves
         weights = np.minimum(totals / size * involves.shape[1], 1.5) + 1e-4
-        usual = size * self._neutral * np.where(involves, weights, 1).prod(axis=1)
+        usual = size * self.neutral * np.where(involves, weights, 1).prod(axis=1)
         found = (mean**2 + 0.1 * usual) / (determined + 0.1)
         found[0] = 10 * max(size, 1)
         return found
 
-    def start(self) -> Array:
-        return self._neutral.copy()
-
     def fit(self, y: Array, rows: Array) -> tuple[Array, Array, Array]:
         """On the `rows` (a mask) of `y`, of unit variance. Gives the coefficients, and at every
         run the mean and variance as predicted without it."""
-        variances, noise = self.start(), 0.01
+        variances, noise = self.neutral, 0.01
         for _ in range(ROUNDS):
             mean, covariance = self.posterior(variances, rows / noise, rows * y / noise)
             spread = np.einsum("nt,nt->n", self.design @ covariance, self.design).clip(0)

@@ -122,7 +122,7 @@ def _with_shared_trend(pilot: Pilot, y: Array, labels: Array) -> Array:
 
 def _classified(pilot: Pilot, labels: Array) -> Split:
     """A probit model by expectation propagation (Rasmussen and Williams 2006, 3.6)."""
-    signs, variances = 2.0 * labels - 1, pilot.start()
+    signs, variances = 2.0 * labels - 1, pilot.neutral
     precisions, targets = np.zeros((2, len(labels)))
     for step in range(60):
         mean, covariance = pilot.posterior(variances, precisions, targets)

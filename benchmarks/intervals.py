@@ -1,6 +1,6 @@
 """Intervals, verdicts and accuracy, beside the release b17bacd.
 
-    python benchmarks/intervals.py [zoo] [variants] [simulators] [others] [--seeds 1000 1008]
+    python benchmarks/intervals.py [zoo] [variants] [simulators] [others] [--seeds 1008 1016]
 
 What each release said is kept in .cache, so a second call only runs what has changed.
 """
@@ -30,6 +30,7 @@ OTHERS = {
     "noise": [f"noise/{name}/{seed}" for name in stochastic.PROBLEMS for seed in range(4)],
     "MorrisM": [f"second@50/MorrisM/{seed}" for seed in range(3)],
 }
+EXACT = 1e-10  # a stated error below which the fit passes through every run
 HEADER = "| results | score | error | hold | trusted | worst trusted |"
 
 
@@ -109,8 +110,13 @@ def on_the_zoo(seeds):
         at_most=0.02,
     )
     for label, own in ("b17bacd", old), ("now", new):
-        ratios = np.quantile((own.missed / own.stated)[own.trusted], [0, 0.5, 1])
-        print(f"{label}: variance missed over that stated, among trusted:", *ratios.round(2))
+        ratios = np.quantile(
+            (own.missed / own.stated)[own.trusted & (own.stated > EXACT)], [0, 0.5, 1]
+        )
+        print(
+            f"{label}: variance missed over that stated, among trusted inexact fits:",
+            *ratios.round(2),
+        )
     print(f"time over b17bacd's: {new.seconds.sum() / old.seconds.sum():.2f}")
     check("new runs within their prediction intervals", new.predicted.mean(), at_least=0.92)
     print("| probability |", *(f"{level:g} |" for level in cases.LEVELS))
@@ -121,10 +127,10 @@ def on_the_zoo(seeds):
         check(f"{key}: intervals that hold, at the worst level", held.min(), at_least=0.88)
 
 
-def on_its_variants(seeds):
+def on_its_variants(_):
     print("| variant", HEADER)
     for variant in cases.VARIANTS[1:]:
-        row(variant, *both(cases.names(variant, seeds[:1])))
+        row(variant, *both(cases.names(variant, [1000])))
 
 
 def on_simulators(_):
@@ -176,7 +182,7 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--seeds", type=int, nargs=2, default=[1000, 1008], help="start and stop")
+    parser.add_argument("--seeds", type=int, nargs=2, default=[1008, 1016], help="start and stop")
     options = parser.parse_args()
     for part in options.parts:
         PARTS[part](range(*options.seeds))

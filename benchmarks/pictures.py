@@ -26,9 +26,10 @@ def alignment(path):
     x, runs = aligned._record.x, aligned._record.values["y"]
     figure = Figure((10, 5.6), dpi=100, layout="constrained")
     (before, after), below = figure.subplots(2, 2, sharex=True, sharey="row")
-    fitted = aligned._all[0].surrogate.function
+    shaped = aligned._all[0].surrogate.function
+    fitted = getattr(shaped.function, "inner", shaped.function)  # some instants may be plain
     common = fitted.registration.common
-    knots = common.knots(fitted.registration.clock(fitted.space.standardise(x[:12])))
+    knots = common.knots(fitted.registration.clock(shaped.space.standardise(x[:12])))
     for run, own in zip(runs, common.own_times(knots, common.nodes)):
         before.plot(time, run, lw=0.9, color="0.35", alpha=0.7)
         after.plot(

@@ -18,7 +18,7 @@ from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.error.noise import pure_error
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.interface import UNLIMITED, Limits, Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout, constant_columns
@@ -41,7 +41,8 @@ FOLDS = 5
 EXACT = 1e-10  # the error of a polynomial that is the output itself
 SMOOTH = 1e-3  # the error of a fit that is not worth improving on
 ADVANTAGE = 0.85  # a composition must leave less than this of the error, to pay for its sampling
-NOISY_GAIN = 0.25  # of the noise; a smaller misfit cannot be told from it
+SAME = 0.05  # of its error; so near the polynomial, a composition only vouches for it
+NOISY_GAIN = 1.0  # of the noise; a few dozen repeats cannot tell a smaller misfit from it
 SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
 
 
@@ -180,8 +181,11 @@ def _evidence(
         residuals[:, kept], disagreement[kept] = 0, 0
         unseen[kept] = (plain.error[kept] + 1e-6) * chaos.variance[kept]
     words = fitted.fact if fitted.fact and np.mean(mse) < SMOOTH * runs.variance else fitted.how
-    surrogate = ComposedSurrogate(Shaped(chaos.space, function, words, chaos.limits), chaos, target)
+    shaped = Shaped(chaos.space, function, words, chaos.limits)
+    surrogate: Surrogate = ComposedSurrogate(shaped, chaos, target)
     method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
+    if ((chaos.function(probes) - expected) ** 2).mean(axis=0) @ runs.weights < SAME * best.mse:
+        surrogate, method = chaos, plain.method
     errors = disagreement, unseen, tail_shifts(function, runs, probes), fitted.jump_error(probes)
     return Evidence(surrogate, method, held_out, validate.count, *errors, residuals)
 

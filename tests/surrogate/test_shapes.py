@@ -1,5 +1,7 @@
 """Outputs that one polynomial fits badly, against plain Monte Carlo on the function itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,8 @@ from scipy import optimize, special, stats
 from support import any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
+from pce_sa.surrogate.regression.bayesian import Bayesian
+from pce_sa.surrogate.regression.fit import fit_polynomial
 from pce_sa.surrogate.regression.stationary import StationaryLikelihood
 from pce_sa.surrogate.wrappers.transform import ABOVE, BELOW, BOTH, Family
 
@@ -67,6 +71,23 @@ def test_a_peak_in_a_corner_that_no_run_reaches_is_not_trusted():
             lambda **x: (16 + 3 * sum(x.values())) ** -7.0, uniform(*"abcde"), pce_sa.Sample(50)
         )
     assert not result.quality().trusted
+
+
+@any_trust
+def test_a_shape_that_only_repeats_the_polynomial_does_not_displace_it(monkeypatch):
+    def folds_that_fail(*arguments):  # as where the runs barely suffice for an exact polynomial
+        found = fit_polynomial(*arguments)
+        return replace(found, held_out=found.held_out + 0.1)
+
+    monkeypatch.setattr("pce_sa.surrogate.selection.fit_polynomial", folds_that_fail)
+    monkeypatch.setattr("pce_sa.surrogate.wrappers.choice.SHAPES", {exact_but_for_folds: 1})
+    result = pce_sa.analyze(lambda a, b, c: a + b * c, INPUTS, pce_sa.Sample(40))
+    assert "composed" not in result.quality().method and result.quality().error < 1e-3
+    assert_allclose(indices(result)[1], [3 / 4, 1 / 4, 1 / 4], atol=1e-9)
+
+
+def exact_but_for_folds(runs):
+    return Bayesian()(runs.with_values(runs.y + 0.01 * (len(runs.y) < 40)))
 
 
 def test_a_smooth_output_stays_a_polynomial():

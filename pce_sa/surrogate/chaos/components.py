@@ -66,8 +66,7 @@ def principal_directions(table: Array, tolerance: float, most: int = 256) -> Arr
     """Orthonormal rows that span all but `tolerance` of the table's sum of squares."""
     if table.shape[1] == 1:
         return np.ones((1, 1))
-    total = float(np.vdot(table, table))
-    generator = np.random.default_rng(0)
+    total, generator = float(np.vdot(table, table)), np.random.default_rng(0)
     for size in (32, 96, most):
         if 2 * size >= min(table.shape):
             sketch, captured = table, total

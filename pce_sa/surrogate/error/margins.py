@@ -21,7 +21,7 @@ SHIFT_CANCELLATION = 0.8
 def index_margins(
     shares: Array,
     error: Array,
-    runs: Array | int | None = None,
+    runs: Array | float | None = None,
     shifts: Array | None = None,
     more: Array | float = 0.0,
 ) -> Array:

@@ -100,7 +100,7 @@ class NoisySurrogate(Surrogate):
 
     @property
     def sampling_margins(self) -> Array | float:
-        return self.decomposition.sampling_margins if not self.is_polynomial else 0.0
+        return 0.0 if self.is_polynomial else self.decomposition.sampling_margins
 
     def __call__(self, x: Array) -> Array:
         return self._response(x)

@@ -17,15 +17,14 @@ LEAST_NOISE = 1e-7
 
 class Pilot:
     def __init__(self, runs: Training):
-        variables, xi, importance = runs.variables, runs.xi, runs.importance
-        importance = np.ones(len(variables)) if importance is None else importance + 1e-300
+        variables, xi = runs.variables, runs.xi
+        importance = np.ones(xi.shape[1]) if runs.importance is None else runs.importance + 1e-300
         tops = np.array([v.degree_up_to(3) for v in variables])
         steps = np.arange(tops.max()) * np.array([[not v.categorical] for v in variables])
         factors = DECAY ** (steps + 1) * (np.arange(tops.max()) < tops[:, None])
         weights = np.sqrt(importance / importance.max() + 0.05)[:, None]
         self.indices = largest_products(factors * weights, TERMS + len(variables))
-        self.variables = tuple(variables)
-        self.design = self.at(xi)
+        self.variables, self.design = variables, Basis(variables, self.indices)(xi).T
         padded = np.insert(factors, 0, 1, axis=1)[np.arange(len(tops)), self.indices]
         self.neutral = padded.prod(axis=1) / DECAY / len(tops)
         self.neutral[0] = 10

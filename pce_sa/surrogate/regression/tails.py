@@ -96,8 +96,7 @@ class _Tail:
 
     def covariance(self, fibres: Array, functions: Array, whole: bool = False) -> Array:
         """Of the components, over the tails or the `whole`, with psi replaced by `functions`."""
-        outside = self._outside | whole
-        weighted = functions[:, outside] * np.sqrt(self._mass[outside])
+        weighted = (functions * np.sqrt(self._mass))[:, self._outside | whole]
         parts = np.vstack(np.linalg.qr(weighted.T).R @ fibres)
         return parts.T @ parts
 

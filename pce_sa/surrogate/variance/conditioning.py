@@ -77,8 +77,7 @@ class Conditioning:
     def _linear_part(self, terms: Array) -> Array:
         """E[g_b w] for the scores of Gaussian blocks. It mixes with no other part of g_b."""
         slopes = np.zeros((len(self._mixed), self._rank, len(self.dependent)))
-        gaussian = self._gaussian
-        if not gaussian or not len(self._mixed):
+        if not (gaussian := self._gaussian) or not len(self._mixed):
             return slopes
         members = [k for own, _ in gaussian for k in own]
         if not self.space.direct and not any(block.nonlinear for _, block in gaussian):

@@ -23,7 +23,7 @@ SCREENED_GAIN = 0.85  # of the error, that a wrapper must leave under a fixed pr
 RESCALED_COLUMNS = 2000  # beyond, sampling the indices would take minutes
 
 # Those that are quick to rule out come first. Leave-one-out errors flatter a fit with free
-# directions, so they count this many times.
+# directions, so they count this many times; those of a rescaled series count twice.
 SHAPES: dict[Learner, float] = {
     clipped(Bayesian()): 1,
     transformed(Bayesian()): 1,
@@ -50,7 +50,7 @@ def _learners(runs: Training, rescale: bool, bar: float) -> Iterator[tuple[Learn
         fits = (tried(learner, runs) for learner in [quick, *_rescalings(quick)])
         plain, *errors = (runs.mse(fit.left_out) if fit else np.inf for fit in fits)
         if min(errors) < SCREENED_GAIN * plain:
-            yield _rescalings(Bayesian())[int(np.argmin(errors))], 1
+            yield _rescalings(Bayesian())[int(np.argmin(errors))], 2
 
 
 def best_composition(

@@ -84,10 +84,11 @@ def scaled(inner: Learner) -> Learner:
         # The level often moves with the size, and that part belongs to the shape.
         slope = np.polyfit(size[:, 0], level[:, 0], 1)[0]
         level = level - slope * size
-        parts = [inner(runs.with_values(y)) for y in (level, np.log(size), (runs.y - level) / size)]
-        if not (parts[0] and parts[1] and parts[2]):
+        values = level, np.log(size), (runs.y - level) / size
+        parts = [part for y in values if (part := inner(runs.with_values(y)))]
+        if len(parts) < len(values):
             return None
-        function = Scaled(parts[0].function, parts[1].function, parts[2].function)
+        function = Scaled(*(part.function for part in parts))
         left_out = parts[0].left_out + np.exp(parts[1].left_out) * parts[2].left_out
         return Fitted(function, left_out, "was fitted with its size and its shape apart")
 

@@ -7,7 +7,7 @@ Rasmussen and Ghahramani 2004).
 
 import itertools
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -147,12 +147,10 @@ def transformed(inner: Learner) -> Learner:
         family, p, gain = _likeliest_family(runs)
         if np.isin(runs.y, runs.limits).any() or not gain > LEAST_GAIN:
             return None
-        if isinstance(inner, Bayesian | Stationary):
-            p, theta = np.split(_learnt_jointly(inner.likelihood(runs), family, p), [len(p)])
-            found = inner(runs.with_values(z := family(p, len(runs.y))[0][:, None]), theta)
-        else:
-            found = inner(runs.with_values(z := family(p, len(runs.y))[0][:, None]))
-        if found is None:
+        if isinstance(learner := inner, Bayesian | Stationary):
+            p, theta = np.split(_learnt_jointly(learner.likelihood(runs), family, p), [len(p)])
+            learner = partial(learner, theta=theta)
+        if not (found := learner(runs.with_values(z := family(p, len(runs.y))[0][:, None]))):
             return None
         function, knots = found.function, family.knots(p, float(np.std(found.left_out - z)))
         return TransformedFit(

@@ -59,6 +59,17 @@ def test_intervals_widen_enough_beyond_runs_that_keep_to_the_centre():
     assert within(result, outer, steep(*outer.T)) > 0.9
 
 
+@pytest.mark.parametrize("size", [0.2, 0.45])
+def test_an_index_near_1_allows_for_all_that_is_missed(size):
+    def ripple(a, b, c):
+        return size * np.sin(40 * a * b) + 2 * c
+
+    result = pce_sa.analyze(ripple, uniform(*"abc"), budget=100)
+    truth = 4 / 3 / (4 / 3 + ripple(*np.random.default_rng(0).uniform(-1, 1, (2, 10**5)), 0).var())
+    sobol = result.sobol()
+    assert max(sobol.first_order_interval[0, 2], sobol.total_order_interval[0, 2]) < truth
+
+
 def test_an_exact_fit_has_tight_intervals_in_the_outputs_shape(oscillator, ishigami):
     x = pce_sa.Inputs(pce_sa.models.oscillator_inputs()).sample(3)
     low, high = oscillator.prediction_interval(x)

@@ -22,11 +22,11 @@ def test_a_budget_stops_once_the_indices_are_known_and_resumes_alike(tmp_path):
 @any_trust
 def test_a_tolerance_is_never_met_by_an_untrusted_result():
     def rough(a, b, c):
-        return np.sin(40 * a * b) * 0.45 + 2 * c
+        return np.sin(40 * a * b) * 0.7 + 2 * c
 
     # Its intervals are soon within so loose a tolerance, but it misses too much of the variance.
     result = pce_sa.analyze(rough, uniform(*"abc"), budget=48, tolerance=0.3)
-    assert result.quality().half_width < 0.15 and not result.quality().trusted
+    assert result.quality().half_width < 0.2 and not result.quality().trusted
     assert result.runs == 48 and "spent before the tolerance" in str(result)
 
 

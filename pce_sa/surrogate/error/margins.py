@@ -32,13 +32,15 @@ def index_margins(
     each input's own share may be off for known reasons, and `more` is an independent margin.
     """
     known = np.clip(np.nan_to_num(shares), 0, 1)
-    cross, lean = error * known * (1 - known), 0 * known
+    cross, lean, whole = error * known * (1 - known), 0 * known, 0 * known
     if runs is None:
         margins = error + np.sqrt(cross)
     else:
         missed = SHARED**2 * known + np.reshape([ANY_FIRST, ANY_TOTAL], (2, 1, 1)) ** 2
         margins = np.sqrt(CROSS**2 * cross / runs + error**2 * missed)
         lean = error * np.array([-DILUTION * known[0], CREDIT * (1 - known[1]) ** 2])
+        whole = (1 - DILUTION) * error * known**4  # an index near 1 may lose all that is missed
     if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
         margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
-    return np.stack([np.hypot(margins, more) + side * lean for side in (-1, 1)], axis=1).clip(0, 1)
+    margins = np.hypot(margins, more)
+    return np.stack([margins - lean + whole, margins + lean], axis=1).clip(0, 1)

@@ -58,8 +58,8 @@ class Layout:
         return np.moveaxis(np.concatenate([values[..., :1], areas], axis=-1), -1, axis)
 
 
-def constant_columns(values: Array, layout: Layout) -> Array:
-    """Columns whose spread over the runs is only rounding."""
+def constant_columns(values: Array, layout: Layout, roundings: float = 16) -> Array:
+    """Columns whose spread over the runs is only so many `roundings`."""
     # A few runs show most columns to vary; only the others need a look at every run.
     picks = np.random.default_rng(0).integers(len(values), size=64)
     few = values[picks] if len(values) > 256 else values
@@ -75,4 +75,4 @@ def constant_columns(values: Array, layout: Layout) -> Array:
         padded = np.concatenate([along[:1], along, along[-1:]])
         nearby = np.maximum.reduce([padded[:-2], along, padded[2:]])
         size = np.moveaxis(nearby, 0, layout.time_axis).ravel()
-    return high - low <= 16 * EPSILON * size
+    return high - low <= roundings * EPSILON * size

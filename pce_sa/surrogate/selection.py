@@ -16,7 +16,7 @@ from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.assessment import assess
 from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
 from pce_sa.surrogate.error.margins import index_margins
-from pce_sa.surrogate.error.noise import pure_error
+from pce_sa.surrogate.error.noise import noise_share
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import UNLIMITED, Limits, Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
@@ -42,7 +42,7 @@ EXACT = 1e-10  # the error of a polynomial that is the output itself
 SMOOTH = 1e-3  # the error of a fit that is not worth improving on
 ADVANTAGE = 0.85  # a composition must leave less than this of the error, to pay for its sampling
 SAME = 0.05  # of its error; so near the polynomial, a composition only vouches for it
-NOISY_GAIN = 1.0  # of the noise; a few dozen repeats cannot tell a smaller misfit from it
+NOISY_GAIN = 0.5  # of the noise; a few dozen repeats cannot tell a smaller misfit from it
 SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
 
 
@@ -141,7 +141,7 @@ def _composed_fit(
         held_out = np.where(np.isnan(own), held_out, own)
         mse = np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0)
         rival = (mse + found.unseen) @ runs.weights
-    noise = min(pure_error(x, y) @ runs.weights, rival)
+    noise = min(noise_share(x, y - held_out) * ((y - held_out) ** 2).mean(0) @ runs.weights, rival)
     if rival - noise <= NOISY_GAIN * noise:
         return None
     probes = space.from_scores(probe_scores(space, y.shape[1]))

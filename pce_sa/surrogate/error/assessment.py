@@ -12,8 +12,8 @@ from pce_sa.surrogate.error.noise import split_noise
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout, constant_columns
 
-# One polynomial for many columns is tuned to none, so its error follows each as if there were this
-# many times fewer runs. On plain fits of series with kinks, 92% then hold, and without it 73%.
+# One polynomial for many columns is tuned to none, so its held-out error follows each as with
+# this many times fewer runs. On plain fits of series with kinks, 92% then hold, and else 73%.
 SHARED_PRIOR = 9
 
 
@@ -21,7 +21,7 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     """`found` is of these `rows` of the runs."""
     surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
     tested = ~np.isnan(found.held_out[:, 0])
-    constant, residuals = constant_columns(values[rows], layout), values[rows[tested]]
+    constant, residuals = constant_columns(values[rows], layout, 1e3), values[rows[tested]]
     for part in blocks(values.shape[1], runs):  # a long output has no room for another copy
         residuals[:, part] -= found.held_out[tested, part]
     residuals = residuals if found.residuals is None else found.residuals[tested]
@@ -44,11 +44,12 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
 
     variance, shares = surrogate.variance, surrogate.decomposition.shares
     error = share_or_zero(mse + found.jump, variance).clip(max=1)
-    error[(variance == 0) & ~constant & (mse > (1e3 * EPSILON * surrogate.mean) ** 2)] = 1
+    error[(variance == 0) & ~constant] = 1
     shifts = None if found.shifts is None else share_or_zero(found.shifts, variance)
     more = found.inexact + (of_noise(np.nan_to_num(shares)) if of_noise else 0)
     held_out = np.full(values[:, some].shape, np.nan)
     held_out[rows] = found.held_out[:, some].clip(*surrogate.limits)
-    shared = surrogate.is_polynomial and len(error) > 1
-    margins = index_margins(shares, error, runs / (SHARED_PRIOR if shared else 1), shifts, more)
+    seen = share_or_zero(mse - found.unseen, mse) + EPSILON  # `shifts` allow for the rest
+    effective = runs / (SHARED_PRIOR * seen if surrogate.is_polynomial and len(error) > 1 else 1)
+    margins = index_margins(shares, error, effective, shifts, more)
     return Fit(surrogate, layout, found.method, error, margins, local, held_out=held_out)

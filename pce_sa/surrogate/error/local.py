@@ -114,8 +114,8 @@ def local_error(
             z, rank = variable.law.to_score(variable.physical(column)), stats.rankdata(column)
             ratio = special.ndtr(-abs(z)) * len(x) / np.where(z < 0, rank, len(x) + 1 - rank)
             fairness = np.minimum(fairness, TAIL_SLACK * ratio[tested])
-    centre, sd, power, at_probes = chaos.mean, np.zeros(count), 0.0, np.zeros((len(fair), 1))
-    pooled = at_probes[:, 0]
+    centre, sd, power = chaos.mean, np.zeros(count), 0.0
+    at_probes, pooled = np.zeros((len(fair), 1)), np.zeros(len(fair))
     if count <= LONG:
         values = fitted(space.at_scores(scores))
         centre, sd = values.mean(axis=0), values.std(axis=0)

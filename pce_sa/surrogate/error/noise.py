@@ -18,7 +18,7 @@ KEPT_VALUES = 2**18  # of the residuals
 LEAST_PAIRS = 5
 LACK_OF_FIT = 2.5  # standard errors, from which it counts
 JACKKNIFE_SD = 0.5  # of the jackknife's estimate of an error, over that estimate
-Z = 2.2  # in place of 1.96, as standard errors of variances are themselves too small as a rule
+Z = 1.96
 SIZE_PENALTIES = (3.0, 30.0)  # on linear and quadratic terms of the logarithm of the noise's size
 MAX_INFLATION = 4.0
 
@@ -31,10 +31,10 @@ def _repeats(x: Array, values: Array) -> tuple[Array, Array]:
     return values[order[again]], values[order[again + 1]]
 
 
-def pure_error(x: Array, values: Array) -> Array:
-    """The noise's variance as repeated runs show it, with no fit."""
-    first, second = _repeats(x, values)
-    return ((first - second) ** 2).sum(axis=0) / max(2 * len(first), 1)
+def noise_share(x: Array, residuals: Array) -> Array:
+    """Of the mean square, by the repeats. They are no fair sample, so only their ratio is used."""
+    first, second = _repeats(x, residuals)
+    return share_or_zero(((first - second) ** 2).sum(axis=0), (first**2 + second**2).sum(axis=0))
 
 
 def split_noise(
@@ -46,13 +46,14 @@ def split_noise(
     the pure error. Each counts by its precision; only the second can tell noise from a misfit.
     """
     squares, pairs = residuals**2, _repeats(x, residuals)
-    mse, pure, pooled = squares.mean(axis=0), pure_error(x, residuals), squares @ weights
+    mse, pooled = squares.mean(axis=0), squares @ weights
     estimation, noise = np.minimum(estimation, mse), _noise(response.space, x, residuals, pooled)
     relative = np.sqrt(share_or_zero(squares.var(axis=0), mse**2))  # a square's sd over its mean
     of_rest = np.hypot(relative * mse / np.sqrt(len(x)), JACKKNIFE_SD * estimation)
-    weight, of_pure = 1.0, 0 * mse
+    weight, pure, of_pure = 1.0, mse * noise_share(x, residuals), 0 * mse
     if count := len(pairs[0]):
-        lacks_fit = _lacks_fit(*pairs, estimation, weights)
+        if lacks_fit := _lacks_fit(*pairs, estimation, weights):
+            pure = ((pairs[0] - pairs[1]) ** 2).mean(axis=0) / 2
         size = pure if lacks_fit else np.maximum(pure, mse - estimation)
         of_pure = size * np.maximum(relative, 2**0.5) / count**0.5
         sizes = np.array([of_pure @ weights, of_rest @ weights]) ** 2

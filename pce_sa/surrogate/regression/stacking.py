@@ -128,9 +128,8 @@ def stack(
     negligible = NEGLIGIBLE_ERROR / importance * y.shape[1]
     kept = validate(runs, members, otherwise=0 * y, negligible=negligible, needed=needed)
     parts, truncation = zip(*(cast(_Member, each.fitted).expanded for each in kept))
-    tested = ~np.isnan(kept[0].held_out[:, 0])
-    residuals = np.clip([each.residuals[tested] for each in kept], -1e100, 1e100)
-    weights = _best_weights(residuals, np.array(truncation))
+    residuals = np.array([each.residuals for each in kept])[:, ~np.isnan(kept[0].held_out[:, 0])]
+    weights = _best_weights(residuals.clip(-1e100, 1e100), np.array(truncation))
     used = np.flatnonzero(weights)
     expansion = weighted_sum([parts[k] for k in used], weights[used].tolist())
     folds = zip(*(kept[k].deviations for k in used))

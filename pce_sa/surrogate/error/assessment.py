@@ -13,8 +13,8 @@ from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout, constant_columns
 
 # One polynomial for many columns is tuned to none, so its held-out error follows each as with
-# this many times fewer runs. On plain fits of series with kinks, 92% then hold, and else 73%.
-SHARED_PRIOR = 9
+# this many times fewer runs. On plain fits of series with kinks, 89% then hold, and else 74%.
+SHARED_PRIOR = 6
 
 
 def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout) -> Fit:

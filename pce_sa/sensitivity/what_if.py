@@ -11,8 +11,7 @@ from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
-
-NOISE_POINTS = 4096
+from pce_sa.surrogate.kinds.noisy import PROBES
 
 
 def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
@@ -33,7 +32,7 @@ def sd_if_halved(fit: Fit) -> Array:
         pooled = np.array([response(x).var(axis=0) @ weights for x in _halved(response, free)])
     ratios[free] = share(pooled[1:], pooled[0])
     if space.seeds:
-        samples = _halved(surrogate, free, NOISE_POINTS)
+        samples = _halved(surrogate, free, PROBES)
         noise = np.array([np.mean(surrogate.noise_variance(x)) for x in samples])
         kept = share_or_zero(response.variance @ weights, surrogate.variance @ weights)
         ratios[free] = kept * np.nan_to_num(ratios[free])

@@ -44,7 +44,7 @@ def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
         beyond = variable.from_score(-side * special.ndtri(mass * depths**3 + 1e-300))
         at = np.repeat(probes[None, :TAIL_POINTS], 4, axis=0)
         at[..., i] = [beyond, *(edge - side * STEP * np.arange(3)[:, None] + 0 * beyond)]
-        own, last, second, third = (function(points) for points in at)
+        own, last, second, third = np.split(function(at.reshape(4 * TAIL_POINTS, -1)), 4)
         t = side * (beyond - edge)[:, None] / STEP
         parabola = last + t * (last - second) + t * (t + 1) / 2 * (last - 2 * second + third)
         change = abs((parabola - mean) ** 2 - (own - mean) ** 2)

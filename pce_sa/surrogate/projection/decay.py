@@ -15,7 +15,7 @@ from pce_sa.surrogate.chaos.terms import unique_rows
 
 SHELLS = 4  # degrees inside the edge of the basis from which decay is judged
 ROUNDING = 1e-26
-# Empirical; docs/methods.md has the coverage of the intervals without each.
+# Empirical; docs/benchmarks.md has the coverage of the intervals without each.
 MAX_RATIO = 0.8  # between successive terms of a tail, so that it has a sum
 SLOWING = 0.7  # the power of the last ratio that holds further out, as decay often slows
 TAIL_FACTOR = 1.5  # on the extrapolated tail

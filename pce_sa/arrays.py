@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
 LONG = 4096  # columns, beyond which an output is kept in its principal components
+Z_95 = 1.96  # standard errors on either side of a normal 95% interval
 EPSILON = np.finfo(float).eps
 
 

@@ -12,12 +12,13 @@ import numpy as np
 from pce_sa.arrays import LONG, Array
 from pce_sa.designs.points import Points, distinct
 from pce_sa.errors import listing
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
 from pce_sa.surrogate.error.local import Leverage
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.training import is_coarse
-from pce_sa.surrogate.validation import probe_scores, shuffled
+from pce_sa.surrogate.validation import shuffled
 
 MOST_RUNS = 2000
 CHANCE = 1e-4  # of an alarm on runs that are a fair sample
@@ -42,7 +43,7 @@ class Support:
 
     @cached_property
     def _scores(self) -> Array:
-        return probe_scores(self._space, most=1024)
+        return probe_scores(len(self._space), most=1024)
 
     def caveats(self, values: Array, fit: Fit) -> list[str]:
         """Reasons why the held-out error says nothing of the true one. A grid judges its own."""

@@ -60,7 +60,6 @@ def save_record(record: Record, path: PathLike) -> None:
         composed, response = None, fit.surrogate.mean_response
         if isinstance(response, ComposedSurrogate):
             composed = [encoded(response.function, arrays), response.target]
-        noise = fit.surrogate.noise if isinstance(fit.surrogate, NoisySurrogate) else None
         pairs = zip(expansion.variables, record.space.variables)
         outputs.append(
             {
@@ -69,7 +68,7 @@ def save_record(record: Record, path: PathLike) -> None:
                 "time_axis": fit.layout.time_axis,
                 "time_kind": fit.layout.time_kind,
                 "composed": composed,
-                "noise": encoded(noise, arrays),
+                "noise": encoded(fit.surrogate.noise, arrays),
                 "local": encoded(fit.local, arrays),
                 "limits": fit.surrogate.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],

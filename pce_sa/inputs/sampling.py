@@ -27,3 +27,11 @@ def sobol_scores(count: int, width: int, rng: np.random.Generator | int = 0) -> 
     engine = qmc.Sobol(width, rng=np.random.default_rng(rng))
     points = np.vstack([engine.random(1), engine.random(count - 1)])
     return special.ndtri(points + 2.0**-31)
+
+
+def probe_scores(
+    width: int, columns: int = 1, most: int = 2048, *, least: int = 128, values: int = 2**18
+) -> Array:
+    """A fixed fair sample, of fewer points where their `columns` would pass so many `values`."""
+    count = min(max(values / columns, least), most)
+    return sobol_scores(2 ** int(np.log2(count)), width)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pce_sa.arrays import LONG, share
 from pce_sa.errors import AccuracyWarning, InputError
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.report import share_plots, summary
 from pce_sa.report.pictures import Canvas, Picture, picture
 from pce_sa.report.text import (
@@ -24,7 +25,6 @@ from pce_sa.report.text import (
     ranking,
 )
 from pce_sa.sensitivity.prediction import prediction_bounds
-from pce_sa.surrogate.validation import probe_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -191,7 +191,7 @@ def _predictions(found: OutputResult) -> Iterator[str]:
     space, columns = found.space, len(found.fit.error)
     if found.info.sound and columns <= LONG:
         column, where = most_variable(found.layout, found.surrogate.variance)
-        x = space.at_scores(probe_scores(space, columns, 512))
+        x = space.at_scores(probe_scores(len(space), columns, 512))
         reach = np.ptp(prediction_bounds(found.fit, x, 0.95)[..., column], axis=0) / 2
         unit = f" {found.info.units.get(found.output, '')}".rstrip()
         usual, wide = (f"±{size:.2g}{unit}" for size in np.quantile(reach, [0.5, 0.95]))

@@ -30,7 +30,7 @@ class _Interleaved(Composition):
 
 
 def joined(parts: Sequence[Surrogate]) -> Surrogate:
-    if noises := [part.noise for part in parts if isinstance(part, NoisySurrogate)]:
+    if noises := [part.noise for part in parts if part.noise]:
         return NoisySurrogate(joined([part.mean_response for part in parts]), _joined_noise(noises))
     polynomials = [part.polynomial for part in parts]
     expansion = side_by_side([each.function for each in polynomials])

@@ -15,7 +15,6 @@ from pce_sa.sensitivity.levels import LevelError
 from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
 
@@ -72,15 +71,16 @@ def _outcomes(
 ) -> tuple[Callable[[Array], Array], Any, Array, float]:
     """As `Surrogate.low_rank`, with any noise drawn too."""
     function, loadings, offset, cost = surrogate.low_rank(tolerance)
-    if not isinstance(surrogate, NoisySurrogate):
+    noise, space = surrogate.noise, surrogate.space
+    if noise is None:
         return function, loadings, offset, cost
-    noise, space, size = surrogate.noise, surrogate.space, surrogate.noise_size
     directions = principal_directions(noise.residuals, 1e-4)
     scores, rng = noise.residuals @ directions.T, np.random.default_rng(0)
 
     def drawn(w: Array) -> Array:
         picks = rng.permutation(max(len(w), len(scores)))[: len(w)] % len(scores)
-        return np.hstack([function(w), scores[picks] * np.sqrt(size(space.at_scores(w)))])
+        sizes = noise.size(space.at_scores(w), space)
+        return np.hstack([function(w), scores[picks] * np.sqrt(sizes)])
 
     own = loadings.toarray() if sparse.issparse(loadings) else loadings
     both = np.vstack([own, directions * np.sqrt(noise.variance)])

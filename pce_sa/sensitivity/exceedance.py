@@ -11,6 +11,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.sensitivity.levels import LevelError
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 
@@ -28,17 +29,17 @@ class _Event(Composition):
     threshold: float
 
     def __call__(self, x: Array) -> Array:
-        if isinstance(self.fit.surrogate, NoisySurrogate):
-            return _chance_above(self.fit.surrogate, x, self.threshold)
-        return (self.fit.surrogate(x) > self.threshold).astype(float)
+        return _chance_above(self.fit.surrogate, x, self.threshold)
 
     @property
     def cost(self) -> float:
         return 5 * self.fit.surrogate.low_rank(1e-6)[3] + 100 * len(self.fit.error)
 
 
-def _chance_above(surrogate: NoisySurrogate, x: Array, threshold: Array | float) -> Array:
+def _chance_above(surrogate: Surrogate, x: Array, threshold: Array | float) -> Array:
     """P(Y > threshold | x), (n, columns)."""
+    if surrogate.noise is None:
+        return (surrogate(x) > threshold).astype(float)
     ordered = np.sort(surrogate.noise.residuals, axis=0)
     levels = np.linspace(1, 0, len(ordered))
     needed = (threshold - surrogate(x)) / (np.sqrt(surrogate.noise_variance(x)) + 1e-300)
@@ -54,8 +55,8 @@ def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
     x = old.space.at_scores(sobol_scores(count, len(old.space), rng=1))
     mse = fit.local.at(None, np.full(columns, threshold)) if fit.local else fit.error * old.variance
     rmse, whole = np.sqrt(mse) + 1e-300, chance.mean * (1 - chance.mean)
-    event: ComposedSurrogate | NoisySurrogate = chance
-    if isinstance(old, NoisySurrogate):
+    event: Surrogate = chance
+    if old.noise:
         # The noise's distribution is known from so many residuals, and the mean to within rmse.
         moved = _chance_above(old, x, threshold + rmse) - _chance_above(old, x, threshold - rmse)
         mse = (moved**2).mean(axis=0) / 4 + whole / len(old.noise.residuals)

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.validation import probe_scores
 
 # In root mean square errors at that level; benchmarks/calibration.py fits both, here rounded up.
 SYSTEMATIC = 0.3  # what no number of runs averages out, since the missed variance widens the output
@@ -27,7 +27,7 @@ class LevelError:
     def of(cls, fit: Fit) -> Self:
         surrogate, jumps = fit.surrogate, np.zeros((2, 1))
         if len(fit.error) == 1 and not surrogate.is_polynomial:
-            probes = surrogate.space.at_scores(probe_scores(surrogate.space))
+            probes = surrogate.space.at_scores(probe_scores(len(surrogate.space)))
             jumps = np.array(surrogate.extremes(probes))[..., 0]
         noise = surrogate.variance - surrogate.mean_response.variance
         return cls(fit.error * surrogate.variance, noise, fit.local, jumps)

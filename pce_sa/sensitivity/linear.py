@@ -11,7 +11,6 @@ from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.layout import Layout, constant_columns
 
 SHOWN_POINTS = 400
@@ -67,9 +66,8 @@ def linear_fit(surrogate: Surrogate) -> LinearFit:
     else:
         x, mean = response.sample(), response.mean
         fit = _of_sample(space, x, mean + (response(x) - mean) * (response.variance > 0))
-    if not isinstance(surrogate, NoisySurrogate):
+    if (noise := surrogate.noise) is None:
         return fit
-    noise = surrogate.noise
     factor = noise.residuals * np.sqrt(noise.variance / len(noise.residuals))
     return replace(fit, residual_factor=np.vstack([fit.residual_factor, factor]))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pce_sa.arrays import Array, blocks, share
+from pce_sa.arrays import Z_95, Array, blocks, share
 from pce_sa.errors import InputError, listing, whole_number
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
@@ -17,7 +17,6 @@ METHODS = {
     "double_loop": "a double loop",
 }
 MAX_VALUES = 2**26  # samples times instants
-Z_95 = 1.96
 
 #: From normal scores (n, d) to values (n, columns).
 Function = Callable[[Array], Array]

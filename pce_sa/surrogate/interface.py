@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 
 if TYPE_CHECKING:
+    from pce_sa.surrogate.kinds.noisy import Noise
     from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
     from pce_sa.surrogate.variance.decomposition import Decomposition
 
@@ -27,6 +28,7 @@ class Surrogate(ABC):
     space: Space
     description = ""  # of how it was fitted, to follow the output's name in a sentence
     limits: Limits = UNLIMITED  # a floor and a cap, which all its values keep to
+    noise: Noise | None = None  # of a stochastic model
 
     @property
     @abstractmethod
@@ -66,12 +68,13 @@ class Surrogate(ABC):
 
     def noise_variance(self, x: Array) -> Array | float:
         """Of a stochastic model at these points, (n, columns)."""
-        return 0.0
+        return self.noise.size(x, self.space) * self.noise.variance if self.noise else 0.0
 
     def sample(self, most: int = 2**15) -> Array:
         """Physical points for a mean over the inputs; fewer for a long output."""
-        count = np.clip(SAMPLED_VALUES / len(self.polynomial.mean), min(most, 256), most)
-        return self.space.at_scores(sobol_scores(2 ** int(np.log2(count)), len(self.space)))
+        width, columns = len(self.space), len(self.polynomial.mean)
+        scores = probe_scores(width, columns, most, least=256, values=SAMPLED_VALUES)
+        return self.space.at_scores(scores)
 
     def simplified(self, tolerance: float) -> Surrogate:
         """Quicker to evaluate, and off by at most `tolerance` of the variance."""

@@ -10,6 +10,7 @@ from pce_sa.arrays import EPSILON, Array
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion
@@ -26,7 +27,7 @@ from pce_sa.surrogate.projection.fit import fit_projection, with_grid_error
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.fit import fit_polynomial, limited
 from pce_sa.surrogate.training import Function, Steps, Training, is_coarse, tried
-from pce_sa.surrogate.validation import CrossValidation, Validated, probe_scores, shuffled
+from pce_sa.surrogate.validation import CrossValidation, Validated, shuffled
 from pce_sa.surrogate.verdict import judge
 from pce_sa.surrogate.wrappers.choice import best_composition
 from pce_sa.surrogate.wrappers.clip import limits_of
@@ -144,7 +145,7 @@ def _composed_fit(
     noise = min(noise_share(x, y - held_out) * ((y - held_out) ** 2).mean(0) @ runs.weights, rival)
     if rival - noise <= NOISY_GAIN * noise:
         return None
-    probes = space.from_scores(probe_scores(space, y.shape[1]))
+    probes = space.from_scores(probe_scores(len(space), y.shape[1]))
     validate = CrossValidation(runs.xi, probes, FOLDS, rng)
     bar = noise + ADVANTAGE * (rival - noise)
     if (best := best_composition(runs, validate, held_out, bar, found is not None)) is None:

@@ -7,8 +7,6 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.designs.budget import MIN_RUNS
-from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.inputs.space import Space
 from pce_sa.surrogate.training import Fitted, Training, tried
 
 ONE_FOLD = 800  # runs, beyond which one fold is enough
@@ -22,12 +20,6 @@ JUMP_WEIGHT = 0.2
 def shuffled(x: Array, rows: Array, rng: np.random.Generator) -> Array:
     """`rows` in an order that depends on their points alone, and not on the table's order."""
     return rows[np.lexsort(x[rows].T)][rng.permutation(len(rows))]
-
-
-def probe_scores(space: Space, columns: int = 1, most: int = 2048) -> Array:
-    """A fair sample of the inputs, in which to compare functions of so many columns."""
-    count = 2 ** int(np.log2(np.clip(2**18 / columns, 128, most)))
-    return sobol_scores(count, len(space))
 
 
 @dataclass(eq=False)

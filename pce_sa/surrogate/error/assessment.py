@@ -13,15 +13,16 @@ from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout, constant_columns
 
 # One polynomial for many columns is tuned to none, so its held-out error follows each as with
-# this many times fewer runs. On plain fits of series with kinks, 89% then hold, and else 74%.
+# this many times fewer runs. More makes smooth fields untrusted; transients.py has what holds.
 SHARED_PRIOR = 6
+FIT_ROUNDINGS = 1e3  # a spread that a fit's own arithmetic can lose
 
 
 def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout) -> Fit:
     """`found` is of these `rows` of the runs."""
     surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
     tested = ~np.isnan(found.held_out[:, 0])
-    constant, residuals = constant_columns(values[rows], layout, 1e3), values[rows[tested]]
+    residuals = values[rows[tested]]
     for part in blocks(values.shape[1], runs):  # a long output has no room for another copy
         residuals[:, part] -= found.held_out[tested, part]
     residuals = residuals if found.residuals is None else found.residuals[tested]
@@ -44,7 +45,8 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
 
     variance, shares = surrogate.variance, surrogate.decomposition.shares
     error = share_or_zero(mse + found.jump, variance).clip(max=1)
-    error[(variance == 0) & ~constant] = 1
+    if not variance.all():  # a flat fit misses everything, unless the runs are flat too
+        error[(variance == 0) & ~constant_columns(values[rows], layout, FIT_ROUNDINGS)] = 1
     shifts = None if found.shifts is None else share_or_zero(found.shifts, variance)
     more = found.inexact + (of_noise(np.nan_to_num(shares)) if of_noise else 0)
     held_out = np.full(values[:, some].shape, np.nan)

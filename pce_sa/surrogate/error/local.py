@@ -15,12 +15,12 @@ from scipy import special, stats
 
 from pce_sa.arrays import LONG, Array, blocks, share_or_zero
 from pce_sa.inputs.changes import original_points
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.regression.prior import Prior, features, neutral_prior
 from pce_sa.surrogate.regression.solver import Solver
-from pce_sa.surrogate.validation import probe_scores
 
 MOST_RUNS, KEPT_ERRORS = 600, 400
 LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
@@ -104,7 +104,7 @@ def local_error(
     """
     chaos, count = fitted.polynomial, len(weights)
     space, xi = chaos.space, chaos.space.standardise(x)
-    scores = probe_scores(space, count, 512)
+    scores = probe_scores(len(space), count, 512)
     leverage = Leverage.of(space.variables, xi, chaos.expansion.partial_variances[1] @ weights)
     fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
     fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from pce_sa.arrays import Array, share_or_zero
+from pce_sa.arrays import Z_95, Array, share_or_zero
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis
@@ -18,7 +18,6 @@ KEPT_VALUES = 2**18  # of the residuals
 LEAST_PAIRS = 5
 LACK_OF_FIT = 2.5  # standard errors, from which it counts
 JACKKNIFE_SD = 0.5  # of the jackknife's estimate of an error, over that estimate
-Z = 1.96
 SIZE_PENALTIES = (3.0, 30.0)  # on linear and quadratic terms of the logarithm of the noise's size
 MAX_INFLATION = 4.0
 
@@ -66,12 +65,12 @@ def split_noise(
     share, error = share_or_zero(variance, whole), share_or_zero(own, whole)
     of_noise = share_or_zero(fair * (weight * of_rest + (1 - weight) * of_pure), whole)
     of_response = 2 * np.sqrt(inflation * (1 - share + error) * (share + error) / runs)
-    spread = Z * np.hypot((1 - share) * of_noise, share * of_response) + share * error
+    spread = Z_95 * np.hypot((1 - share) * of_noise, share * of_response) + share * error
     skew = 1 + 2 * share_or_zero(of_noise, share)  # a variance is more often too low than too high
 
     def margins(shares: Array) -> Array:
         of_fit = 4 * inflation * share * shares * (1 - shares) / runs
-        return Z * np.sqrt(of_fit + (shares * of_noise) ** 2)
+        return Z_95 * np.sqrt(of_fit + (shares * of_noise) ** 2)
 
     noise = replace(noise, variance=variance, margins=np.array([spread, spread * skew]))
     return NoisySurrogate(response, noise), own, margins

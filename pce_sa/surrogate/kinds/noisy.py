@@ -11,7 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.inputs.changes import original_points
-from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.interface import Surrogate
@@ -32,7 +32,9 @@ class Noise:
     log_size: Expansion  # of one column, whose exponential has mean 1
     size_range: tuple[float, float]  # of that among the runs
 
-    def size(self, x: Array) -> Array:
+    def size(self, x: Array, changed: Space | None = None) -> Array:
+        """At points of its own space, or of one in which some inputs were `changed` or fixed."""
+        x = x if changed is None else original_points(self.space, changed, x)
         return np.exp(self.log_size(self.space.standardise(x)).clip(*self.size_range))
 
 
@@ -74,6 +76,8 @@ class _Diluted(Decomposition):
 class NoisySurrogate(Surrogate):
     """Its values and derivatives are the mean response's; its variance includes the noise."""
 
+    noise: Noise
+
     def __init__(self, response: Surrogate, noise: Noise):
         self._response, self.noise, self.space = response, noise, response.space
         self.description, self.limits = response.description, response.limits
@@ -108,12 +112,6 @@ class NoisySurrogate(Surrogate):
     def extremes(self, x: Array) -> tuple[Array, Array]:
         return self._response.extremes(x)
 
-    def noise_size(self, x: Array) -> Array:
-        return self.noise.size(original_points(self.noise.space, self.space, x))
-
-    def noise_variance(self, x: Array) -> Array:
-        return self.noise_size(x) * self.noise.variance
-
     def aspects(self, x: Array) -> dict[str, Array]:
         return self._response.aspects(x)
 
@@ -131,8 +129,7 @@ class NoisySurrogate(Surrogate):
 
     def under(self, changes: Mapping[int, Any]) -> tuple[NoisySurrogate, float]:
         response, growth = self._response.under(changes)
-        x = original_points(self.noise.space, response.space, probes(response.space))
-        factor = float(self.noise.size(x).mean())
+        factor = float(self.noise.size(probes(response.space), response.space).mean())
         variance = factor * self.noise.variance
         # The margins are shares: they grow as the whole variance falls.
         fall = share_or_zero(self.variance, response.variance + variance)
@@ -142,7 +139,7 @@ class NoisySurrogate(Surrogate):
 
 
 def probes(space: Space) -> Array:
-    return space.at_scores(sobol_scores(PROBES, len(space)))
+    return space.at_scores(probe_scores(len(space), most=PROBES))
 
 
 def rescaled(noise: Noise, mean_size: float) -> Noise:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, share_or_zero
+from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
@@ -16,7 +17,7 @@ from pce_sa.surrogate.regression.prior import learn_prior, prior_runs
 from pce_sa.surrogate.regression.stacking import stack
 from pce_sa.surrogate.regression.tails import extrapolate_tails
 from pce_sa.surrogate.training import Training
-from pce_sa.surrogate.validation import CrossValidation, probe_scores
+from pce_sa.surrogate.validation import CrossValidation
 
 COMPARED_RUNS = 150  # enough to choose between two sets of variables
 TEN_FOLDS = 120  # runs, beyond which five do
@@ -34,7 +35,7 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     if values.shape[1] == 1 and _spans_a_ratio(values):
         logarithmic = limited(_likeliest(spaces, x, np.log(abs(values))), x), values
     own, xi = limited(chosen, x), chosen.standardise(x)
-    probes = chosen.from_scores(probe_scores(space, most=512))
+    probes = chosen.from_scores(probe_scores(len(space), most=512))
     validate = CrossValidation(xi, probes, 10 if len(x) <= TEN_FOLDS else 5, rng)
     stacks, shares = [], pca.spread**2
     for group in groups:

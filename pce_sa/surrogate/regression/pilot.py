@@ -24,7 +24,8 @@ class Pilot:
         factors = DECAY ** (steps + 1) * (np.arange(tops.max()) < tops[:, None])
         weights = np.sqrt(importance / importance.max() + 0.05)[:, None]
         self.indices = largest_products(factors * weights, TERMS + len(variables))
-        self.variables, self.design = variables, Basis(variables, self.indices)(xi).T
+        self.variables = variables
+        self.design = self.at(xi)
         padded = np.insert(factors, 0, 1, axis=1)[np.arange(len(tops)), self.indices]
         self.neutral = padded.prod(axis=1) / DECAY / len(tops)
         self.neutral[0] = 10

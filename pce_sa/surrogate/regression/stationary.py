@@ -98,7 +98,8 @@ class Stationary:
 
     def likelihood(self, runs: Training) -> StationaryLikelihood:
         """The directions start as a pilot fit's active subspace (Constantine 2015)."""
-        xi, width, directions = runs.xi, len(runs.variables), np.zeros((len(runs.variables), 0))
+        xi, width = runs.xi, len(runs.variables)
+        directions = np.zeros((width, 0))
         if self.directions:
             pilot, y = Pilot(runs), runs.y[:, 0]
             rough = pilot.expansion(pilot.fit((y - y.mean()) / y.std(), np.ones(len(y), bool))[0])

@@ -147,10 +147,12 @@ def transformed(inner: Learner) -> Learner:
         family, p, gain = _likeliest_family(runs)
         if np.isin(runs.y, runs.limits).any() or not gain > LEAST_GAIN:
             return None
-        if isinstance(learner := inner, Bayesian | Stationary):
-            p, theta = np.split(_learnt_jointly(learner.likelihood(runs), family, p), [len(p)])
-            learner = partial(learner, theta=theta)
-        if not (found := learner(runs.with_values(z := family(p, len(runs.y))[0][:, None]))):
+        learner = inner
+        if isinstance(inner, Bayesian | Stationary):
+            p, theta = np.split(_learnt_jointly(inner.likelihood(runs), family, p), [len(p)])
+            learner = partial(inner, theta=theta)
+        z = family(p, len(runs.y))[0][:, None]
+        if (found := learner(runs.with_values(z))) is None:
             return None
         function, knots = found.function, family.knots(p, float(np.std(found.left_out - z)))
         return TransformedFit(

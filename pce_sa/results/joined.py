@@ -31,7 +31,8 @@ class _Interleaved(Composition):
 
 def joined(parts: Sequence[Surrogate]) -> Surrogate:
     if noises := [part.noise for part in parts if part.noise]:
-        return NoisySurrogate(joined([part.mean_response for part in parts]), _joined_noise(noises))
+        noise = _joined_noise(noises[0], [part.noise for part in parts])
+        return NoisySurrogate(joined([part.mean_response for part in parts]), noise)
     polynomials = [part.polynomial for part in parts]
     expansion = side_by_side([each.function for each in polynomials])
     terms = len(expansion.indices)
@@ -49,11 +50,13 @@ def interleaved(arrays: list[Array]) -> Array:
     return np.stack(arrays, axis=-1).reshape(*arrays[0].shape[:-1], -1)
 
 
-def _joined_noise(noises: Sequence[Noise]) -> Noise:
-    """Its size is taken to vary with the inputs as that of the first does."""
+def _joined_noise(first: Noise, each: Sequence[Noise | None]) -> Noise:
+    """Its size is taken to vary with the inputs as that of the `first` does."""
+    none = replace(first, variance=0 * first.variance, margins=0 * first.margins)
+    noises = [noise or none for noise in each]
     count = min(len(noise.residuals) for noise in noises)
     return replace(
-        noises[0],
+        first,
         variance=interleaved([noise.variance for noise in noises]),
         margins=interleaved([noise.margins for noise in noises]),
         residuals=interleaved([noise.residuals[:count] for noise in noises]),

@@ -1,6 +1,7 @@
 """Stochastic models, against closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -82,6 +83,17 @@ def test_a_series_on_a_grid_made_elsewhere(tmp_path):
     table["y@2"] = table["y@1"] - 2 * table["a"]
     campaign.add(table)
     assert_allclose(campaign.result().sobol().noise, [NOISE, 0.5], atol=0.1)
+
+
+@any_trust
+def test_a_constant_column_of_a_table_has_no_noise():
+    def table(a, b, seed):
+        return {"y": pd.Series({"fixed": 3.0, "noisy": model(a, b, seed)})}
+
+    result = pce_sa.analyze(table, INPUTS, budget=60)
+    assert_allclose(result.variance(), [0, result.variance("y.noisy")])
+    assert_allclose(result.distribution().quantile([0.01, 0.99])[:, 0], 3)
+    assert np.isnan(result.sobol().total_order[:, 0]).all()
 
 
 def test_methods_that_need_a_deterministic_model_refuse():

@@ -82,7 +82,7 @@ def as_limits(given: Any, label: str) -> Limits:
     numeric = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in ends)
     if len(pair) != 2 or not numeric or not ends[0] < ends[1]:
         raise InputError(
-            f"{label} must be (low, high) with low below high, and None for an open end, such as "
-            f"(0, None); got {given!r:.60}."
+            f"{label} must be (low, high) with low below high. An end may be open, as in "
+            f"(0, None), or [0, inf] in a study file; got {given!r:.60}."
         )
     return float(ends[0]), float(ends[1])

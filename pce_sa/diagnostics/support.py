@@ -53,7 +53,7 @@ class Support:
         found, pairs = self._of_design(good.tobytes())
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
-        return found or self._unlike_variance(values[good], fit)
+        return found or self._unlike_variance(values[good], fit) or _extrapolated(values[good], fit)
 
     def _blind_spot(self, good: bytes) -> tuple[list[str], Array]:
         """In words; and the pairs of terms that these runs confound."""
@@ -105,11 +105,15 @@ class Support:
                 f"The runs hold too few different values of {listing(coarse)} to show the effect "
                 "between them."
             )
-        if not surrogate.is_polynomial:
-            own = np.nanvar(values, axis=0) @ fit.layout.weights
-            if surrogate.variance @ fit.layout.weights > UNSEEN * own:
-                found.append("Most of the variance comes from values far beyond those of any run.")
         return found
+
+
+def _extrapolated(values: Array, fit: Fit) -> list[str]:
+    """Held-out runs test a composition's link only over the values that they have."""
+    surrogate, weights = fit.surrogate, fit.layout.weights
+    if surrogate.is_polynomial or surrogate.variance @ weights <= UNSEEN * values.var(0) @ weights:
+        return []
+    return ["Most of the variance comes from values far beyond those of any run."]
 
 
 def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:

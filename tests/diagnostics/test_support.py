@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from support import any_trust, uniform
 
 import pce_sa
@@ -117,3 +117,14 @@ def test_the_true_extremes_of_a_steep_model_are_no_finding(seed):
     x = pce_sa.Sample(80).points(inputs, rng=seed)
     y = np.exp(1.3 * x[:, :1] + 0.6 * x[:, 1:2]) * [1, 2] + x[:, 2:]
     assert not pce_sa.fit(inputs, x, y * [1, -1] + np.sin(9 * x[:, 2:]))._record.notes
+
+
+def test_variance_in_a_corner_that_no_run_reaches_has_intervals_that_hold():
+    # Genz's corner peak. To a good approximation the inputs run to infinity, where the
+    # integrals over their sum are beta functions.
+    total = 1 - 25 * special.beta(5, 7) / special.beta(6, 8) / 900
+    inputs = dict.fromkeys("abcdef", stats.uniform())
+    with pytest.warns(AccuracyWarning, match="far beyond those of any run"):
+        result = pce_sa.analyze(lambda **x: (1 + 5 * sum(x.values())) ** -7, inputs, budget=100)
+    low, high = result.sobol().total_order_interval
+    assert (low < total).all() and (total < high).all()

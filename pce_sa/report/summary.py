@@ -146,6 +146,8 @@ def answer(record: Record, found: OutputResult, alone: Overview | None) -> list[
     """What drives the output and what to measure better; and, if it is `alone`, what to fix."""
     if not found.surrogate.variance.any():
         return [spread_sentence(record, found)]
+    if (np.ptp(found.sobol().aggregated().total_order_interval, axis=0) == 1).all():
+        return [f"{spread_sentence(record, found)} These runs do not show what drives it."]
     sentences = [
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
         settled_sentence(found),

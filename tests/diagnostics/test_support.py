@@ -128,3 +128,4 @@ def test_variance_in_a_corner_that_no_run_reaches_has_intervals_that_hold():
         result = pce_sa.analyze(lambda **x: (1 + 5 * sum(x.values())) ** -7, inputs, budget=100)
     low, high = result.sobol().total_order_interval
     assert (low < total).all() and (total < high).all()
+    assert "do not show what drives it" in str(result) and "Halving" not in str(result)

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -59,7 +60,9 @@ def _cached(key, compute):
     path = CACHE / "truth" / f"{key.replace('/', '_')}.npz"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, **vars(compute()))
+        own = path.with_suffix(f".{os.getpid()}.npz")  # two releases may want it at once
+        np.savez(own, **vars(compute()))
+        own.replace(path)
     with np.load(path) as stored:
         return Truth(**stored)
 

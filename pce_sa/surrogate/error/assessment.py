@@ -42,6 +42,7 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     varying = residuals[:, some].any(axis=0)
     standard = share_or_zero(residuals[:, some], np.sqrt(expected))[:, varying]
     local = replace(local, standard=standard_sizes(standard))
+    del residuals  # or the margins of a long output would need room beside them
 
     variance, shares = surrogate.variance, surrogate.decomposition.shares
     error = share_or_zero(mse + found.jump, variance).clip(max=1)

@@ -32,15 +32,15 @@ def index_margins(
     each input's own share may be off for known reasons, and `more` is an independent margin.
     """
     known = np.clip(np.nan_to_num(shares), 0, 1)
-    cross, lean, whole = error * known * (1 - known), 0 * known, 0 * known
+    cross, both = error * known * (1 - known), np.zeros((len(known), 2, *known.shape[1:]))
     if runs is None:
         margins = error + np.sqrt(cross)
     else:
-        missed = SHARED**2 * known + np.reshape([ANY_FIRST, ANY_TOTAL], (2, 1, 1)) ** 2
-        margins = np.sqrt(CROSS**2 * cross / runs + error**2 * missed)
-        lean = error * np.array([-DILUTION * known[0], CREDIT * (1 - known[1]) ** 2])
-        whole = (1 - DILUTION) * error * known**4  # an index near 1 may lose all that is missed
+        idle = np.reshape([ANY_FIRST, ANY_TOTAL], (2, 1, 1))
+        margins = np.sqrt(CROSS**2 * cross / runs + error**2 * (SHARED**2 * known + idle**2))
+        both[:, 1] = error * -DILUTION * known[0], error * CREDIT * (1 - known[1]) ** 2
+        both[:, 0] = (1 - DILUTION) * error * known**4 - both[:, 1]  # near 1, all may be lost
     if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
         margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
-    margins = np.hypot(margins, more)
-    return np.stack([margins - lean + whole, margins + lean], axis=1).clip(0, 1)
+    both += np.hypot(margins, more)[:, None]
+    return both.clip(0, 1, out=both)

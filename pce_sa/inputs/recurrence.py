@@ -29,8 +29,11 @@ class Recurrence:
         psi = np.empty((degree + 1, len(t)))
         psi[0] = 1
         for k in range(degree):
-            lower = self.beta[k - 1] * psi[k - 1] if k else 0
-            psi[k + 1] = ((t - self.alpha[k]) * psi[k] - lower) / self.beta[k]
+            row = np.subtract(t, self.alpha[k], out=psi[k + 1])
+            row *= psi[k]
+            if k:
+                row -= self.beta[k - 1] * psi[k - 1]
+            row /= self.beta[k]
         return psi
 
     def derivative_matrix(self, degree: int) -> Array:

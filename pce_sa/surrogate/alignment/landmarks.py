@@ -29,8 +29,7 @@ class Typical:
 
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> "Typical":
-        each = [(c.guide.min(), np.median(c.guide), c.guide.max()) for c in curves]
-        low, median, high = np.median(each, axis=0)
+        low, median, high = np.median([curve.levels for curve in curves], axis=0)
         return cls((low + high) / 2, median, high - low)
 
 

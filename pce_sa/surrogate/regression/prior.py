@@ -121,7 +121,7 @@ class Likelihood:
     # Prior standard deviations, in log variance, of what is common and what is each input's own.
     LEVEL, DECAY, BOOST, NOISE = (3.0, 2.5), (1.5, 0.8), (3.0, 2.0), 8.0
     OFFSET = (1.2, 1.2)
-    SPREADS = LEVEL, DECAY, BOOST, (1.0, 1.5)  # the last is of odd degrees against even ones
+    SPREADS = np.array([LEVEL, DECAY, BOOST, (1.0, 1.5)])  # the last is of odd degrees against even
 
     def __init__(self, variables: Sequence[Variable], xi: Array, y: Array):
         self.psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
@@ -133,18 +133,19 @@ class Likelihood:
         self.parity = (np.arange(p) % 2 - 0.5) * ordered
         self.size = 1 + 4 * (d + 1) + (d + 1) * p
         self.start = np.zeros(self.size)
-        self._own, self._before = np.empty((d, n, n)), np.empty((d, n, n))
+        self._own, self._before = np.empty((2, d, n, n))
+        self._flat = self.psi.transpose(1, 0, 2).reshape(n, -1)
 
     def unpack(self, theta: Array) -> tuple[Array, Array, float]:
         d, _, p = self.psi.shape
-        rows = zip(theta[1 : 4 * d + 5].reshape(4, -1), self.SPREADS)
-        level, decay, boost, parity = (sd[0] * row[0] + sd[1] * row[1:, None] for row, sd in rows)
+        rows, sd = theta[1 : 4 * d + 5].reshape(4, -1, 1), self.SPREADS[..., None]
+        level, decay, boost, parity = sd[:, :1] * rows[:, :1] + sd[:, 1:] * rows[:, 1:]
         offsets = theta[4 * d + 5 :].reshape(d + 1, p)
         log_lam = level - np.log(2 * d) - (1.5 + decay) * self.steps + parity * self.parity
         log_lam += self.OFFSET[0] * offsets[0] * self.ordered + self.OFFSET[1] * offsets[1:]
-        lam = np.exp(np.clip(log_lam, -80, 12)) * self.exists
+        lam = np.exp(log_lam.clip(-80, 12)) * self.exists
         noise = LEAST_NOISE + np.exp(min(self.NOISE * theta[0] - 9, 12))
-        return lam, lam * np.exp(np.clip(boost - 1, -40, 40)), float(noise)
+        return lam, lam * np.exp((boost - 1).clip(-40, 40)), float(noise)
 
     def prior(self, theta: Array, value: float) -> Prior:
         lam, extra, noise = self.unpack(theta)
@@ -162,30 +163,29 @@ class Likelihood:
         return theta
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
-        psi, own, before = self.psi, self._own, self._before
+        psi, flat, own, before = self.psi, self._flat, self._own, self._before
         d, n, _ = psi.shape
         lam, extra, noise = self.unpack(theta)
         np.matmul(psi * lam[:, None], psi.transpose(0, 2, 1), out=own)
-        product = np.zeros((n, n))  # kept less 1, or small terms would be lost
+        product = own[0].copy()  # kept less 1, or small terms would be lost
         with np.errstate(over="ignore", invalid="ignore"):
-            for i in range(d):
+            for i in range(1, d):
                 np.add(product, 1, out=before[i])
                 product += before[i] * own[i]
-        flat = psi.transpose(1, 0, 2).reshape(n, -1)
         size = lam.sum() + extra.sum()
         kernel = product + (flat * extra.ravel()) @ flat.T
-        kernel[np.diag_indices(n)] += noise * size
+        kernel.flat[:: n + 1] += noise * size
         value, by_kernel, self.by_y = Solver(kernel / size, strict=True).deviance(self.y)
         by_kernel /= size
 
         by_extra = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(lam.shape)
-        by_noise = np.trace(by_kernel)
-        by_lam = np.empty(lam.shape)
-        for i in reversed(range(d)):
+        by_noise, by_lam = by_kernel.trace(), np.empty(lam.shape)
+        for i in range(d - 1, 0, -1):
             before[i] *= by_kernel
             by_lam[i] = np.einsum("nk,nk->k", psi[i], before[i] @ psi[i])
             own[i] += 1
             by_kernel *= own[i]
+        by_lam[0] = np.einsum("nk,nk->k", psi[0], by_kernel @ psi[0])
         by_boost = (by_extra + noise * by_noise) * extra
         by_log = (by_lam + noise * by_noise) * lam + by_boost
         per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]

@@ -20,7 +20,7 @@ class Solver:
     """
 
     def __init__(self, gram: Array, strict: bool = False):
-        self.gram, jitter = gram, 1e-13 * np.diag(gram).max()
+        self.gram, jitter = gram, 1e-13 * gram.diagonal().max()
         self._factor, failed = lapack.dpotrf(gram, lower=True)
         while failed and not strict and 0 < jitter < np.diag(gram).max():
             self._factor, failed = lapack.dpotrf(gram + jitter * np.eye(len(gram)), lower=True)
@@ -69,9 +69,9 @@ class Solver:
         squares = np.einsum("nc,nc->c", y, solved)
         if not (squares > 0).all() or not self._to_mean.sum() > 0:
             raise np.linalg.LinAlgError("The covariance is singular.")
-        value = np.log(np.diag(self._factor)).sum() + np.log(self._to_mean.sum()) / 2
+        value = np.log(self._factor.diagonal()).sum() + np.log(self._to_mean.sum()) / 2
         by_y = free / len(squares) * (solved / squares)
-        by_gram = (self.precision - by_y @ solved.T) / 2
+        by_gram = (self.precision - by_y.dot(solved.T)) / 2  # matmul is slow on one column
         return float(value + free / 2 * np.log(squares).mean()), by_gram, by_y
 
     def completed(self, table: Array) -> Array:

@@ -76,8 +76,8 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
     lengths, penalised, leverage = [_length(runs, 0, 1.0)], 0.0, 0.0
     for step in range(len(span)):
         squares = float(np.vdot(residual, residual))
-        usable = remaining > least
-        if squares < EXACT or not usable.any() or step - int(np.argmin(lengths)) > 25 + len(start):
+        usable, best = remaining > least, lengths.index(min(lengths))
+        if squares < EXACT or not usable.any() or step - best > 25 + len(start):
             break
         if step < len(start) and usable[start[step]]:
             term = int(start[step])
@@ -105,12 +105,12 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
                 products |= zip([term, *soon.tolist()], design[[term, *soon]] @ design.T)
             earlier = projections[:step, term] @ projections[:step]
             projections[step] = projection = (products.pop(term) - earlier) / length
-        residual -= np.outer(direction, along)
-        overlap -= np.outer(projection, along)
+        residual -= direction[:, None] * along
+        overlap -= projection[:, None] * along
         remaining -= projection**2
         picked.append(term)
         penalised += penalty[term] * (runs - 1) / (runs - 1 - step)
-        lengths.append(_length(runs, step + 1, np.sum(residual**2), leverage) + penalised)
+        lengths.append(_length(runs, step + 1, (residual**2).sum(), leverage) + penalised)
     return picked[: int(np.argmin(lengths)) + 5]
 
 
@@ -148,13 +148,9 @@ def _backward(
 
 def _neighbours(terms: Array, tops: Array, most: int) -> Array:
     """Terms one or two degrees from a given one in one input, those of the first terms first."""
-    found = []
-    for term in terms:
-        for step in (1, 2, -1, -2):
-            axes = np.flatnonzero((term + step >= 0) & (term + step <= tops))
-            moved = np.repeat(term[None], len(axes), axis=0)
-            moved[np.arange(len(axes)), axes] += step
-            found.append(moved)
-    near = np.vstack(found)
+    moved = terms[:, None] + np.array([1, 2, -1, -2])[:, None]
+    term, step, axis = np.nonzero((moved >= 0) & (moved <= tops))
+    near = terms[term]
+    near[np.arange(len(near)), axis] = moved[term, step, axis]
     near = near[np.sort(np.unique(unique_rows(near)[1], return_index=True)[1])]
     return near[near.any(axis=1)][:most]

@@ -133,6 +133,7 @@ def _run_python(arguments, cwd, environment, logs, pause):
     os.environ.clear()
     os.environ.update(environment)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # nohup would leave it ignored
     for descriptor, log in enumerate(logs, 1):
         os.dup2(os.open(log, os.O_WRONLY), descriptor)
     if arguments[0] == "-m":

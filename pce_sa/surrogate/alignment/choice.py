@@ -29,7 +29,7 @@ def ranked_schemes(registrar: Registrar) -> list[Scheme]:
 
     schemes: list[Scheme] = []
     for rule in RULES:
-        found = landmark_table(rule, registrar.curves)
+        found = landmark_table(rule, registrar.curves, registrar.typical)
         if found is not None and not any(np.array_equal(found, s.landmarks, True) for s in schemes):
             schemes.append(scored(rule, Warping(stretch_after=rule.repeats), found))
     best = sorted(schemes, key=lambda scheme: scheme.squares)[:VARIED_RULES]

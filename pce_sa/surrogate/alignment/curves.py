@@ -25,10 +25,6 @@ class Curve:
     noise: float  # what is left of it in `guide`
 
     @cached_property
-    def levels(self) -> tuple[float, float, float]:
-        return self.guide.min(), float(np.median(self.guide)), self.guide.max()
-
-    @cached_property
     def slope(self) -> Array:
         """Of each step."""
         return np.diff(self.guide) / np.diff(self.time)

@@ -46,7 +46,7 @@ def aligned(inner: Learner, bar: float = np.inf) -> Learner:
     def by_scheme(scheme: Scheme) -> Learner:
         def learn(runs: Training) -> Fitted | None:
             registrar, rule = Registrar(runs), scheme.rule
-            if (landmarks := landmark_table(rule, registrar.curves)) is None:
+            if (landmarks := landmark_table(rule, registrar.curves, registrar.typical)) is None:
                 return None
             found, left_out = registrar.registered(inner, landmarks, rule.repeats, scheme.warping)
             how = f"was aligned on its {rule.name}"

@@ -29,7 +29,8 @@ class Typical:
 
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> "Typical":
-        low, median, high = np.median([curve.levels for curve in curves], axis=0)
+        each = [(c.guide.min(), np.median(c.guide), c.guide.max()) for c in curves]
+        low, median, high = np.median(each, axis=0)
         return cls((low + high) / 2, median, high - low)
 
 
@@ -40,9 +41,8 @@ class Rule:
     repeats: bool  # a cycle, which may fade; else an event, whose lack means that it comes later
 
 
-def landmark_table(rule: Rule, curves: Sequence[Curve]) -> Array | None:
+def landmark_table(rule: Rule, curves: Sequence[Curve], typical: Typical) -> Array | None:
     """(runs, landmarks), NaN after a run's last. None if the rule does not suit these curves."""
-    typical = Typical.of(curves)
     found = [rule.find(curve, typical)[:MAX_LANDMARKS] for curve in curves]
     return _table(rule, _regular(found) if rule.repeats else found)
 

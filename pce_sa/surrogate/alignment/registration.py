@@ -11,6 +11,7 @@ from scipy import interpolate
 from pce_sa.arrays import Array
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
 from pce_sa.surrogate.alignment.curves import INSTANTANEOUS, as_curves
+from pce_sa.surrogate.alignment.landmarks import Typical
 from pce_sa.surrogate.regression.bayesian import LinearModel, LowRank
 from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.training import Learner, Training
@@ -54,6 +55,7 @@ class Registrar:
         self.at = (layout.time - start) / span
         scaled = steps and [((time - start) / span, own) for time, own in steps]
         self.curves = as_curves(self.at, runs.y[:, places.reshape(len(places), -1)], scaled)
+        self.typical = Typical.of(self.curves)
         self.solver = LinearModel.learnt(runs).solver
         self.jump = 2 * sum(curve.jumps for curve in self.curves) > len(self.curves)
 

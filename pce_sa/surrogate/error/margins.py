@@ -38,8 +38,10 @@ def index_margins(
     else:
         idle = np.reshape([ANY_FIRST, ANY_TOTAL], (2, 1, 1))
         margins = np.sqrt(CROSS**2 * cross / runs + error**2 * (SHARED**2 * known + idle**2))
-        both[:, 1] = error * -DILUTION * known[0], error * CREDIT * (1 - known[1]) ** 2
-        both[:, 0] = (1 - DILUTION) * error * known**4 - both[:, 1]  # near 1, all may be lost
+        below, above = both.swapaxes(0, 1)  # filled in place, to spare a field's memory
+        above[:] = error * -DILUTION * known[0], error * CREDIT * (1 - known[1]) ** 2
+        # An index near 1 may lose all that is missed.
+        below[:] = (1 - DILUTION) * error * known**4 - above
     if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
         margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
     both += np.hypot(margins, more)[:, None]

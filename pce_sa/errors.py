@@ -1,11 +1,13 @@
 """Errors and warnings, and the argument checks that raise them."""
 
 import difflib
+import importlib
 import numbers
 import os
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
+from typing import Any
 
 
 class PceSaError(Exception):
@@ -39,6 +41,17 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def from_extra(module: str, extra: str, purpose: str) -> Any:
+    """A library that is not always installed."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}; install pce_sa with its {extra} extra: "
+            f"pip install 'pce-sa[{extra}]'"
+        ) from None
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

@@ -9,6 +9,7 @@ from pce_sa.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # of a cell in a spreadsheet
 NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?)\b)"
+LEADER = r"\.{2,}|(?:\. ){2,}|[-_]{3,}(?=\s)"  # that lead the eye from a label to its number
 # Fortran drops the letter when the exponent has three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)([-+]\d{3})$")
 _WHOLE_NUMBER = re.compile(NUMBER, re.ASCII)

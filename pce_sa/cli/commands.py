@@ -22,7 +22,7 @@ app = typer.Typer(
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
 TablePath = Annotated[
-    Path, typer.Argument(metavar="TABLE", help="CSV, TSV, whitespace, xlsx, Dakota or JSON Lines.")
+    Path, typer.Argument(metavar="TABLE", help="Text, xlsx, Parquet, npz, .mat, HDF5 or netCDF.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
 Workers = Annotated[int | None, typer.Option(help="Local workers, in place of the study's.")]
@@ -39,7 +39,7 @@ Decimal = Annotated[
 ]
 Encoding = Annotated[str | None, typer.Option(help="A code page other than Windows-1252.")]
 TableNumber = Annotated[
-    int | None, typer.Option("--table", help="Which of several tables in the file, from 0.")
+    str | None, typer.Option("--table", help="Which of several tables: its title, or from 0.")
 ]
 
 
@@ -230,9 +230,7 @@ def import_(
 ) -> console.Reply:
     """Bring back runs made elsewhere; once all are back, write the result and the report."""
     loaded = _study(study)
-    added = loaded.add(
-        table, replace=replace, sheet=sheet, decimal=decimal, encoding=encoding, table=table_number
-    )
+    added = loaded.add(table, replace=replace, **_reading(sheet, decimal, encoding, table_number))
     counts = loaded.campaign().status()
     text = (
         f"Imported {added:,} runs; {counts['done']:,} of "
@@ -256,6 +254,9 @@ def fit(
     outputs_table: Annotated[
         Path | None, typer.Argument(help="A second file with the same runs' outputs.")
     ] = None,
+    inputs: Annotated[
+        list[str] | None, typer.Option("--inputs", help="With no study: an input's column.")
+    ] = None,
     outputs: Annotated[
         list[str] | None, typer.Option("--outputs", help="With no study: an output's column.")
     ] = None,
@@ -264,6 +265,9 @@ def fit(
     ] = None,
     failed_values: Annotated[
         list[float] | None, typer.Option(help="With no study: a value that marks a failed run.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(help="The column of steps, if a run has a row for each.")
     ] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
@@ -278,23 +282,24 @@ def fit(
     With no study, the inputs' distributions are estimated from the runs.
     """
     from pce_sa.files.study_file import is_study_file
-    from pce_sa.study.from_table import fit_tables
+    from pce_sa.study.from_table import TableOptions, fit_tables
 
-    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding, "table": table_number}
+    reading = _reading(sheet, decimal, encoding, table_number)
     if not is_study_file(study):
         _check_export(export)
         paths = [path for path in (study, table, outputs_table) if path]
-        result = fit_tables(paths, outputs or (), ignore or (), failed_values or (), **reading)
+        given = inputs or (), outputs or (), ignore or (), failed_values or ()
+        result = fit_tables(paths, TableOptions(*given, time, reading))
         return _delivered(
             paths[-1].with_suffix(".pcesa"), paths[-1].with_suffix(".html"), result, export, detail
         )
-    if table is None or outputs or ignore or failed_values:
+    if table is None or inputs or outputs or ignore or failed_values:
         raise InputError(
-            "With a study, give the table of runs after it, and put [outputs] and failed_values "
-            "in it."
+            "With a study, give the table of runs after it, and put [inputs], [outputs] and "
+            "failed_values in it."
         )
     loaded = _study(study, export)
-    result = loaded.fit(table, outputs_table, **reading)
+    result = loaded.fit(table, outputs_table, time=time, **reading)
     return _delivered(loaded.result_path, loaded.report_path, result, export, detail)
 
 
@@ -372,6 +377,13 @@ def _study(path: Path, export: Path | None = None) -> Any:
 
     _check_export(export)
     return load_study(path)
+
+
+def _reading(
+    sheet: str | None, decimal: str | None, encoding: str | None, table: str | None
+) -> dict[str, Any]:
+    which = int(table) if table and re.fullmatch(r"[-+]?\d+", table) else table
+    return {"sheet": sheet, "decimal": decimal, "encoding": encoding, "table": which}
 
 
 def _check_export(export: Path | None) -> None:

@@ -8,27 +8,17 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
+from pce_sa.files.long_tables import RunRows
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
 from pce_sa.tables.header import name_key
-from pce_sa.tables.numbers import spelling
+from pce_sa.tables.names import is_bookkeeping, is_replicate, may_name_runs
+from pce_sa.tables.numbers import kind, spelling
 from pce_sa.tables.table import Table
 
-RUN_ID = "run_id"
-_BOOKKEEPING = {
-    RUN_ID,
-    "run",
-    "row",
-    "id",
-    "index",
-    "#",
-    "eval_id",
-    "interface",
-    "failure",
-    "unnamed:_0",
-}
+NAMED_LEVELS = 25  # a column such as "case" with fewer values may be an input
 _AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 
 
@@ -52,8 +42,18 @@ def with_names(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> T
     return table.renamed(dict(zip(x, inputs)) | dict(zip(y, outputs or default)))
 
 
-def is_bookkeeping(name: Any) -> bool:
-    return name_key(name) in _BOOKKEEPING
+def only_labels(table: Table, name: Any) -> bool:
+    """Whether it holds names or numbers of runs or replicates, remarks, or nothing."""
+    if table.column(name).whole or is_bookkeeping(name):
+        return not table.column(name).whole
+    if not table.is_numeric(name):
+        texts = table.texts(name)
+        return is_replicate(name) or "" in texts or 2 * len(set(texts)) > len(texts)
+    if not (is_replicate(name) or may_name_runs(name)):
+        return all(kind(cell) == "-" or cell != cell for cell in table.column(name).cells)
+    values = np.nan_to_num(table.numbers(name))
+    many = len(np.unique(values)) > min(NAMED_LEVELS, len(values) / 2)
+    return not (values % 1).any() and (many or is_replicate(name))
 
 
 def input_column(table: Table, space: Space, position: int) -> Array:
@@ -72,44 +72,73 @@ def input_column(table: Table, space: Space, position: int) -> Array:
     return np.array([codes[text] for text in texts])
 
 
-def output_columns(
-    table: Table, inputs: Iterable[str], wanted: Sequence[str] = ()
-) -> dict[str, Array | Series]:
-    """The `wanted` outputs, or else every numeric column that is no input. Runs come first.
+def output_groups(table: Table, taken: Iterable[Any]) -> dict[str, dict[Any, Any]]:
+    """The other columns, by their output and their place in it.
 
     Columns `v@0.1, v@0.2` are a series v, columns headed by bare times are the series y, and
-    `v[0], v[1]` are an array.
+    `v[0], v[1]` are an array, unless some of its columns are `taken`.
     """
-    taken = {table.find(name) for name in inputs}
-    groups: dict[str, dict[Any, Any]] = {}
+    taken, groups = set(taken), {}
     for own in table.names:
-        if own not in taken and isinstance(own, str):
+        if isinstance(own, str):
             name, place = _name_and_place(own)
+            if whole := table.column(own).whole:
+                name, place = whole.name, place if place is not None else (own,)
             groups.setdefault(name, {})[place] = own
-    by_key = {name_key(name): members for name, members in groups.items() if None not in members}
+    found: dict[str, dict[Any, Any]] = {}
+    for name, group in groups.items():
+        left = {place: own for place, own in group.items() if own not in taken}
+        if len(left) == len(group) or any(isinstance(place, float) for place in left):
+            found[name] = left
+        else:
+            found |= {own: {None: own} for own in left.values()}
+    return found
+
+
+def members(table: Table, name: str) -> list[Any]:
+    """The column of that name, or those of the series or array."""
+    if (own := table.find(name)) is not None:
+        return [own]
+    return list(_wanted(table, output_groups(table, ()), [name])[name].values())
+
+
+def _wanted(
+    table: Table, groups: dict[str, dict[Any, Any]], wanted: Sequence[str]
+) -> dict[str, dict[Any, Any]]:
+    by_key = {name_key(name): group for name, group in groups.items() if None not in group}
+    lone = len(by_key) == len(wanted) == 1 and not table.find(wanted[0])
+    return {
+        name: by_key.get(name_key(name))
+        or (next(iter(by_key.values())) if lone else {None: table.require(name)})
+        for name in wanted
+    }
+
+
+def output_columns(
+    rows: RunRows, inputs: Iterable[Any], wanted: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The `wanted` outputs, or else every numeric column that is no input. Runs come first."""
+    table = rows.table
+    groups = output_groups(table, (name if name in table else table.find(name) for name in inputs))
+    for name in [name for name, group in groups.items() if rows.series.keys() & group.values()]:
+        groups |= {own: {None: own} for own in groups.pop(name).values()}
     if wanted:
-        lone = (
-            next(iter(by_key.values()))
-            if len(by_key) == len(wanted) == 1 and not table.find(wanted[0])
-            else None
-        )
-        groups = {
-            name: by_key.get(name_key(name)) or lone or {None: table.require(name)}
-            for name in wanted
-        }
+        groups = _wanted(table, groups, wanted)
     else:
         groups = {
-            name: members
-            for name, members in groups.items()
-            if not is_bookkeeping(name)
-            and table.is_numeric(first := next(iter(members.values())))
-            and any(table.texts(first))
+            name: group
+            for name, group in groups.items()
+            if table.is_numeric(first := next(iter(group.values())))
+            and (len(group) > 1 or not only_labels(table, first))
         }
     if not groups:
         raise InputError(
             "The table has no numeric column beside the inputs; add the outputs to it."
         )
-    return {name: _assembled(table, name, members) for name, members in groups.items()}
+    return {
+        name: rows.series.get(group.get(None)) or _assembled(table, name, group)
+        for name, group in groups.items()
+    }
 
 
 def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
@@ -125,15 +154,18 @@ def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
     )
 
 
-def _assembled(table: Table, name: str, members: dict[Any, Any]) -> Array | Series:
-    if len(set(map(type, members))) > 1:
+def _assembled(table: Table, name: str, group: dict[Any, Any]) -> Array | Series:
+    whole = table.column(next(iter(group.values()))).whole
+    if whole and len(group) == whole.values[0].size:
+        return whole.values
+    if len(set(map(type, group))) > 1:
         raise InputError(
             f"The table's columns for {name!r} mix single values, times and positions; rename some."
         )
-    if None in members:
-        return table.numbers(members[None])
-    places = sorted(members)
-    values = np.column_stack([table.numbers(members[place]) for place in places])
+    if None in group:
+        return table.numbers(group[None])
+    places = sorted(group)
+    values = np.column_stack([table.numbers(group[place]) for place in places])
     if isinstance(places[0], float):
         return Series(np.array(places), values)
     shape = [len(set(along)) for along in zip(*places)]

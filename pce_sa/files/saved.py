@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.coordinates import Coordinates
 from pce_sa.errors import InputError
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded
@@ -67,6 +68,7 @@ def save_record(record: Record, path: PathLike) -> None:
                 "shape": fit.layout.shape,
                 "time_axis": fit.layout.time_axis,
                 "time_kind": fit.layout.time_kind,
+                "coordinates": fit.layout.coordinates and fit.layout.coordinates.spec(),
                 "composed": composed,
                 "noise": encoded(fit.surrogate.noise, arrays),
                 "local": encoded(fit.local, arrays),
@@ -166,7 +168,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         time = array(f"{k}/time", optional=True), output["time_axis"], output.get("time_kind", "")
         fits[output["name"]] = Fit(
             surrogate,
-            Layout(tuple(output["shape"]), *time),
+            Layout(tuple(output["shape"]), *time, Coordinates.from_spec(output.get("coordinates"))),
             method=output["method"],
             error=array(f"{k}/error"),
             margins=array(f"{k}/margins").astype(float),

@@ -63,7 +63,7 @@ class OutputSection(_Section):
     file: str | None = None
     column: int | str | None = None
     row: int | None = None
-    table: int | None = None
+    table: int | str | None = None
     pattern: str | None = None
     key: str | None = None
     time: int | str | None = None

@@ -1,7 +1,7 @@
 """Distributions and correlations, estimated from the runs of someone who has only a table."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from pce_sa.inputs.declaration import Inputs, space_of
 from pce_sa.inputs.describe import describe_inputs
 from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw, TabulatedLaw
 from pce_sa.inputs.points import as_numbers, columns_of
+from pce_sa.inputs.random_seed import RandomSeed
+from pce_sa.tables.units import usual_unit
 
 LEAST_RUNS = 10
 MAX_LEVELS = 25  # of a column that is taken as discrete
@@ -22,20 +24,48 @@ CHANCE = 0.01  # of finding any correlation among independent inputs
 COLLINEAR = 1e-6  # of a column's variance, that the others leave unexplained
 
 
-def inputs_of_runs(x: Any, outputs: Sequence[Any]) -> tuple[Inputs, dict[str, Array], list[str]]:
-    """The inputs, their columns and a note on what was assumed. `x` may hold the `outputs` too."""
+def named_columns(x: Any, outputs: Sequence[Any]) -> dict[str, Array]:
+    """Each of floats or of labels. `x` may hold the `outputs` too."""
     if hasattr(x, "keys"):
         own = [key for key in x.keys() if isinstance(key, int) or key not in outputs]  # noqa: SIM118
         x = {f"x{key}" if isinstance(key, int) else str(key): x[key] for key in own}
         names = list(x)
     else:
         names = [f"x{i}" for i in range(np.shape(x)[1] if np.ndim(x) > 1 else 1)]
-    columns = dict(zip(names, columns_of(names, x))) if names else {}
-    if not columns or len(columns[names[0]]) < LEAST_RUNS:
-        raise InputError(f"Estimating the inputs needs a column of x, and {LEAST_RUNS} runs.")
+    if not names:
+        raise InputError("Estimating the inputs needs a column of x.")
+    return {
+        name: column if _holds_labels(column) else as_numbers(name, column)
+        for name, column in zip(names, columns_of(names, x))
+    }
+
+
+def _holds_labels(column: Array) -> bool:
+    cells = column.tolist()
+    return all(isinstance(cell, str | bool) for cell in cells) and not usual_unit(
+        map(str, cells[:50])
+    )
+
+
+def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tuple[Inputs, str]:
+    """The inputs, and a note on what was assumed."""
+    if len(next(iter(columns.values()))) < LEAST_RUNS:
+        raise InputError(
+            f"Estimating the inputs needs {LEAST_RUNS} runs; or give their distributions."
+        )
+    if seed:  # replicates say nothing more of the inputs
+        codes = np.array([np.unique(own, return_inverse=True)[1] for own in columns.values()])
+        rows = np.unique(codes, axis=1, return_index=True)[1]
+        scattered = len(rows) >= LEAST_RUNS and codes.max() + 1 > len(rows) / 2
+        columns = {
+            n: own[rows] if scattered and own.dtype.kind == "f" else own
+            for n, own in columns.items()
+        }
     declared = {name: _distribution(name, column) for name, column in columns.items()}
     numeric = {n: columns[n].astype(float) for n, d in declared.items() if isinstance(d, Law)}
-    inputs = Inputs(declared, correlation=_correlations(numeric))
+    inputs = Inputs(
+        declared | ({seed: RandomSeed()} if seed else {}), correlation=_correlations(numeric)
+    )
     described, dependence = describe_inputs(space_of(inputs))
     note = (
         "The inputs' distributions were estimated from the runs, and the indices and their "
@@ -44,22 +74,21 @@ def inputs_of_runs(x: Any, outputs: Sequence[Any]) -> tuple[Inputs, dict[str, Ar
         + ". "
         + (" ".join(dependence) or "No correlation was found.")
     )
-    return inputs, columns, [note]
+    return inputs, note
 
 
 def _distribution(name: str, column: Array) -> Any:
-    if all(isinstance(cell, str | bool) for cell in column.tolist()):
+    if column.dtype.kind != "f":
         labels, counts = np.unique(column, return_counts=True)
         if len(labels) > min(MAX_LABELS, len(column) / 2):
             raise InputError(f"Column {name!r} holds text that hardly repeats; leave it out of x.")
         return Choice(labels.tolist(), counts.tolist()) if len(labels) > 1 else labels.tolist()[0]
-    values = as_numbers(name, column)
-    levels, counts = np.unique(values, return_counts=True)
+    levels, counts = np.unique(column, return_counts=True)
     if len(levels) == 1:
         return float(levels[0])
-    if len(levels) <= min(MAX_LEVELS, len(values) / 3):
+    if len(levels) <= min(MAX_LEVELS, len(column) / 3):
         return DiscreteLaw(levels, counts)
-    return _continuous(np.sort(values))
+    return _continuous(np.sort(column))
 
 
 def _continuous(values: Array) -> Law:

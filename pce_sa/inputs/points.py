@@ -10,6 +10,7 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
 from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.space import Space
+from pce_sa.tables.units import as_plain_numbers
 
 
 def match_name(name: str, available: list[Any]) -> Any:
@@ -24,6 +25,12 @@ def match_name(name: str, available: list[Any]) -> Any:
     return found[0]
 
 
+def as_vector(column: Any) -> Any:
+    """MATLAB has no vectors, only matrices of one row or column."""
+    is_matrix = isinstance(column, np.ndarray) and column.ndim == 2 and 1 in column.shape
+    return np.asarray(column).ravel() if is_matrix else column
+
+
 def columns_of(names: Sequence[str], x: Any) -> list[Array]:
     """One column an input, from an array in the inputs' order or a table with their names."""
     width = len(names)
@@ -33,8 +40,15 @@ def columns_of(names: Sequence[str], x: Any) -> list[Array]:
             keys = [match_name(name, keys) for name in names]
         if len(set(keys)) < width:
             raise InputError(f"x needs a column of its own for each of {listing(names)}.")
+        columns = [as_vector(np.atleast_1d(x[key])) for key in keys]
+        for name, column in zip(names, columns):
+            if column.ndim > 1:
+                raise InputError(
+                    f"x must hold one value of {name!r} a run; got shape {column.shape}. Give each "
+                    "of its columns a name, or leave it out."
+                )
         try:
-            return list(np.broadcast_arrays(*(np.atleast_1d(x[key]) for key in keys)))
+            return list(np.broadcast_arrays(*columns))
         except ValueError:
             raise InputError("The columns of x must all have the same length.") from None
     table = x if isinstance(x, np.ndarray) else np.array(x, object)
@@ -68,8 +82,6 @@ def _without_fixed(space: Space, x: Any) -> Any:
 
 def as_column(space: Space, position: int, column: Array) -> Array:
     name, labels = space.names[position], space.labels(position)
-    if column.ndim != 1:
-        raise InputError(f"x must hold one value of {name!r} a run; got shape {column.shape}.")
     if labels:
         codes = {value: _label_position(name, labels, value) for value in set(column.tolist())}
         return np.array([codes[value] for value in column.tolist()], float)
@@ -78,7 +90,8 @@ def as_column(space: Space, position: int, column: Array) -> Array:
 
 def as_numbers(name: str, column: Array) -> Array:
     try:
-        values = column.astype(float)
+        has_text = column.dtype.kind in "UO" and str in map(type, column.tolist())
+        values = np.array(as_plain_numbers(column.tolist()) if has_text else column, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"x must hold numbers for {name!r} ({error}).") from None
     if not np.isfinite(values).all():

@@ -152,6 +152,21 @@ def position_columns(layout: Layout) -> dict[str, Array]:
     return found
 
 
+def dimensions(info: OutputInfo) -> tuple[list[str], dict[str, Any]]:
+    """The names of an output's dimensions, and its coordinates as xarray takes them."""
+    layout, own = info.layout, info.layout.coordinates
+    dims = [f"index_{k}" if len(layout.shape) > 1 else "index" for k in range(len(layout.shape))]
+    found: dict[str, Any] = {}
+    if own:
+        dims, found = list(own.dims), dict(own.values)
+    if layout.time is not None:
+        dims[layout.time_axis] = dims[layout.time_axis] if own else "time"
+        found[dims[layout.time_axis]] = layout.instants
+    if info.columns and dims:
+        dims[-1], found["column"] = "column", list(info.columns)
+    return dims, found
+
+
 def input_frame(info: OutputInfo, columns: Mapping[str, Array]) -> DataFrame:
     """A row an input, and for a series a row an input and instant. Each array is (d, ...)."""
     import pandas as pd

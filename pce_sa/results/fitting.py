@@ -45,7 +45,7 @@ def fitting(setting: Setting, points: Points, table: RunTable, key: str) -> part
     """The fit of one output, as a task."""
     own = table.outputs[key]
     layout, bounds = (
-        Layout.of(own.values.shape[1:], own.time),
+        Layout.of(own.values.shape[1:], own.time, own.coordinates),
         setting.bounds.of_output(key, own.flat),
     )
     output = Output(own.flat, layout, own.steps, bounds)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, listing
+from pce_sa.errors import InputError, from_extra, listing
 from pce_sa.report import share_plots, style
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import Table, input_frame, ranking, with_interval
+from pce_sa.report.text import Table, dimensions, input_frame, ranking, with_interval
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.monte_carlo import MonteCarlo
@@ -143,6 +143,33 @@ class SobolIndices(MethodResult):
         for name in list(columns):
             columns[f"{name}_low"], columns[f"{name}_high"] = getattr(self, f"{name}_interval")
         return input_frame(self._info, columns)
+
+    def to_xarray(self) -> Any:
+        """The indices and their intervals, with the output's own coordinates.
+
+        Returns
+        -------
+        xarray.Dataset
+            `first_order` and `total_order` along `input` and the output's dimensions, and their
+            `*_interval` along `bound` too. Its attributes hold the verdict.
+
+        Examples
+        --------
+        >>> result.sobol().to_xarray().total_order.sel(input="k").plot()
+        """
+        xarray, info = from_extra("xarray", "xarray", "to_xarray()"), self._info
+        dims, coordinates = dimensions(info)
+        inputs, bound = (
+            name + "_" * (name in [*dims, *coordinates]) for name in ("input", "bound")
+        )
+        data = {}
+        for name in "first_order", "total_order":
+            data[name] = (inputs, *dims), getattr(self, name)
+            data[f"{name}_interval"] = (bound, inputs, *dims), getattr(self, f"{name}_interval")
+        coordinates |= {inputs: self.names, bound: ["low", "high"]}
+        # netCDF has no booleans.
+        about = {"output": info.output, "trusted": int(info.trusted), "advice": info.trust}
+        return xarray.Dataset(data, coordinates, about).copy(deep=True)
 
     def to_salib(self) -> dict[str, Any]:
         """SALib's keys; a series is aggregated. `*_conf` is an interval's longer half."""

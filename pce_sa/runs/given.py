@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.coordinates import coordinates_of, is_xarray, labelled
 from pce_sa.errors import InputError
 from pce_sa.instants import Time, read_time
 from pce_sa.runs.outcome import Outcome, time_fault
 from pce_sa.runs.outputs import DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
 from pce_sa.runs.series import Series, usable
 from pce_sa.runs.table import Output, RunTable, of_outputs, tabulate
+from pce_sa.tables.names import may_name_runs
+from pce_sa.tables.units import as_plain_numbers
 from pce_sa.text import parse_number
 
 
@@ -72,14 +75,20 @@ def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
 
 
 def _by_run(name: str, given: Any, runs: int) -> list[Any]:
-    """Each run's own value, if the runs bring their times or the names of columns."""
+    """Each run's own value, if the runs bring their times, coordinates or names of columns."""
+    if (own := coordinates_of(given)) and len(own.dims) > 1:
+        time = own.find_time(any_name=False)
+        fitting = [k for k, dim in enumerate(own.dims) if given.shape[k] == runs and dim != time]
+        axis = max(fitting, key=lambda k: may_name_runs(own.dims[k]), default=0)
+        table, one = np.moveaxis(np.asarray(given), axis, 0), own.of_one_run(axis)
+        return [labelled(row, one) for row in _checked(name, table, runs)]
     if hasattr(given, "columns") and _holds_dates(given.columns):
         given = Series(given.columns, given)
     if isinstance(given, Series):
         steps = read_time(given.time)
         return [Series(steps, row, after=given.after) for row in _checked(name, given.values, runs)]
     if not isinstance(given, list | tuple) or not any(
-        isinstance(value, Series) or hasattr(value, "iloc") for value in given
+        isinstance(value, Series) or hasattr(value, "iloc") or is_xarray(value) for value in given
     ):
         return []
     if len(given) != runs:
@@ -112,6 +121,8 @@ def _checked(name: str, given: Any, runs: int) -> Array:
     try:
         if np.iscomplexobj(given):
             raise TypeError("they are complex")
+        if getattr(given, "ndim", 0) == 1 and given.dtype.kind in "UO":
+            given = as_plain_numbers(np.asarray(given).tolist())
         if hasattr(given, "to_numpy"):
             given = given.astype(float).to_numpy()
         table: Array = np.ma.filled(np.ma.array(given, float, copy=True, order="C"), np.nan)
@@ -119,6 +130,7 @@ def _checked(name: str, given: Any, runs: int) -> Array:
         raise InputError(
             f"Output {name!r} must be real numbers, as many in each run ({error})."
         ) from None
+    table = table[0] if table.shape == (1, runs) and runs > 1 else table  # as MATLAB's rows
     if table.shape[:1] != (runs,) or not table.size:
         hint = " Transpose it." if table.shape[-1:] == (runs,) else ""
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.coordinates import Coordinates, coordinates_of, labelled
 from pce_sa.errors import PceSaError
 from pce_sa.instants import Time, read_time
 from pce_sa.runs.series import Series, Trace
@@ -38,6 +39,7 @@ def as_outputs(returned: Any, time: Time | None = None, vectorized: bool = False
         raise RunFailure("the model returned an empty dict")
     found: Outputs = {}
     for name, value in named.items():
+        value, coordinates = along_its_time(value, time, vectorized)
         columns, own = _columns(value, time, vectorized)
         for label, column in columns.items():
             key = str(name) if label is None else f"{name}{COLUMN}{label}"
@@ -45,9 +47,37 @@ def as_outputs(returned: Any, time: Time | None = None, vectorized: bool = False
                 found[key] = column if isinstance(column, Missing) else _value(key, column, own)
             except RunFailure as error:
                 found[key] = Missing(str(error))
+            found[key] = with_coordinates(found[key], coordinates)
     if all(isinstance(value, Missing) for value in found.values()):
         raise RunFailure(next(v.reason for v in found.values() if isinstance(v, Missing)))
     return found
+
+
+def along_its_time(value: Any, time: Time | None, runs: bool) -> tuple[Any, Coordinates | None]:
+    """A DataArray as a series, if it has a time, and its other coordinates.
+
+    With `runs`, those are its first dimension, and the coordinates are those of one run.
+    """
+    coordinates = coordinates_of(value)
+    if coordinates is None or len(coordinates.dims) <= runs:
+        return value, None
+    coordinates = coordinates.of_one_run() if runs else coordinates
+    if (dim := coordinates.find_time(any_name=time is None)) is None:
+        return np.asarray(value), coordinates
+    steps, coordinates = coordinates.values[dim][1], replace(coordinates.without(dim), time=dim)
+    if time and not time.kind and steps.dtype.kind == "M" and len(steps) == len(time):
+        steps = time.values  # the study gives its dates numbers of its own
+    order = np.argsort(steps, kind="stable")
+    values = np.moveaxis(np.asarray(value), coordinates.time_axis + runs, int(runs))
+    return Series(steps[order], values.take(order, int(runs))), coordinates
+
+
+def with_coordinates(value: Any, coordinates: Coordinates | None) -> Any:
+    if coordinates is None or isinstance(value, Missing):
+        return value
+    if isinstance(value, Series):
+        return replace(value, values=labelled(value.values, coordinates))
+    return labelled(value, coordinates)
 
 
 def whole_outputs(outputs: Outputs) -> Outputs:
@@ -73,33 +103,31 @@ def shown(name: str) -> str:
 def _columns(value: Any, time: Time | None, vectorized: bool) -> tuple[dict[Any, Any], Any]:
     """A table's columns by name, else the whole under None; and the times that it brings."""
     if isinstance(value, Series):
-        labelled = (
-            _labelled(value.values) if np.ndim(value.values) > 1 or _fields(value.values) else {}
-        )
-        return labelled or {None: value.values}, value
+        named = _named(value.values) if np.ndim(value.values) > 1 or _fields(value.values) else {}
+        return named or {None: value.values}, value
     is_pandas = type(value).__module__.startswith("pandas") and hasattr(value, "index")
     if vectorized:  # the rows are runs
         times = _index_times(value.columns, time) if hasattr(value, "columns") else None
-        labelled = _labelled(value) if hasattr(value, "columns") or _fields(value) else {}
-        return labelled or {None: value}, None if times is None else Series(times, None)
-    labelled, times = _labelled(value), _index_times(value.index, time) if is_pandas else None
+        named = _named(value) if hasattr(value, "columns") or _fields(value) else {}
+        return named or {None: value}, None if times is None else Series(times, None)
+    named, times = _named(value), _index_times(value.index, time) if is_pandas else None
     if times is not None and not times.is_monotonic_increasing:  # such as falling frequencies
         return _columns(value.iloc[::-1], time, vectorized)
-    clocks = [label for label in labelled if label.casefold() in TIME_NAMES]
-    if times is None and clocks and np.ndim(labelled[clocks[0]]) == 1 and len(labelled) > 1:
-        steps = np.asarray(labelled[clocks[0]])
+    clocks = [label for label in named if label.casefold() in TIME_NAMES]
+    if times is None and clocks and np.ndim(named[clocks[0]]) == 1 and len(named) > 1:
+        steps = np.asarray(named[clocks[0]])
         if len(steps) > 1 and (steps[1:] >= steps[:-1]).all():
             # A DataFrame keeps a column of numbers, which is part of the array that it has been.
             stays = is_pandas and steps.dtype.kind in "iuf"
-            times = labelled[clocks[0]] if stays else labelled.pop(clocks[0])
-    return labelled or {None: value}, None if times is None else Series(times, None)
+            times = named[clocks[0]] if stays else named.pop(clocks[0])
+    return named or {None: value}, None if times is None else Series(times, None)
 
 
 def _fields(value: Any) -> tuple[str, ...]:
     return getattr(getattr(value, "dtype", None), "names", None) or ()
 
 
-def _labelled(value: Any) -> dict[Any, Any]:
+def _named(value: Any) -> dict[Any, Any]:
     if _fields(value):
         return {label: value[label] for label in _fields(value)}
     if not type(value).__module__.startswith("pandas") or not hasattr(value, "keys"):

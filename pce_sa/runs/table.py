@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.coordinates import Coordinates, coordinates_of, in_common, labelled
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.instants import Time
 from pce_sa.runs.outcome import Outcome, fault
@@ -21,6 +22,7 @@ class Output:
     time: Time | None = None
     reasons: dict[int, str] = field(default_factory=dict)  # by failed row
     steps: list[tuple[Array, Array]] | None = None  # each run's own, where they are not `time`
+    coordinates: Coordinates | None = None
 
     @property
     def flat(self) -> Array:
@@ -49,8 +51,11 @@ class RunTable:
             return {k: by_row[row] for k, row in enumerate(rows.tolist()) if row in by_row}
 
         outputs = {
-            name: Output(
-                o.values[rows], o.time, moved(o.reasons), o.steps and [o.steps[r] for r in rows]
+            name: replace(
+                o,
+                values=o.values[rows],
+                reasons=moved(o.reasons),
+                steps=o.steps and [o.steps[r] for r in rows],
             )
             for name, o in self.outputs.items()
         }
@@ -127,7 +132,9 @@ def _output(
                     else f"output {shown(name)!r} lacks the times that other runs give"
                 )
             reasons |= {row: why} if why else {}
-    rows = {row: resampled(value, time) for row, value in given.items() if row not in reasons}
+    good = [row for row in given if row not in reasons]
+    each, coordinates = in_common([_at_instants(given[row], time) for row in good])
+    rows = dict(zip(good, each))
     shape = Counter(np.shape(v) for v in rows.values()).most_common(1)[0][0] if rows else ()
     values = np.full((len(runs), *shape), np.nan)
     for row in range(len(runs)):
@@ -139,9 +146,19 @@ def _output(
                 f"outputs have shapes {shapes}, where other runs have { {shown(name): shape} }"
             )
     steps = None
-    if traces and time and not on_time and len(reasons) < len(runs):
+    # Own steps are kept as they came, with time first and in each run's own order.
+    as_they_came = coordinates is None or len(shape) == 1
+    if traces and time and not on_time and len(reasons) < len(runs) and as_they_came:
         steps = own_steps([None if r in reasons else given[r] for r in range(len(runs))], time)
-    return Output(values, time, dict(sorted(reasons.items())), steps)
+    return Output(values, time, dict(sorted(reasons.items())), steps, coordinates)
+
+
+def _at_instants(value: Array | Trace, time: Time | None) -> Array:
+    """With its dimensions in the order in which the model gave them."""
+    values = resampled(value, time)
+    if isinstance(value, Trace) and (own := coordinates_of(value.values)):
+        return labelled(np.moveaxis(values, 0, own.time_axis), own)
+    return values
 
 
 def _shape(value: Value) -> tuple[int, ...] | None:
@@ -156,6 +173,7 @@ def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
     tables: dict[str, Any] = {name: getattr(row, "base", None) for name, row in first.items()}
     for name, table in tables.items():
         whole = table is not None and len(table) == len(outcomes)
+        whole = whole and coordinates_of(first[name]) is None
         if not whole or not all(
             one.place == row
             and one.reason is None

@@ -13,7 +13,6 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError
 from pce_sa.files.saved import load_record
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
-from pce_sa.inputs.from_runs import inputs_of_runs
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import Time, as_time
@@ -29,6 +28,7 @@ from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
+from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
 
@@ -150,17 +150,19 @@ def fit(
 ) -> Result:
     """Analyse runs that already exist.
 
-    `x` is (n, d), or a DataFrame or dict matched by column name. `y` is (n, ...) or a list of
-    series, a dict of those, or a DataFrame; a NaN marks a failed run. Rows that form a full or
+    `x` is (n, d), or a DataFrame, dict or xarray Dataset matched by name. `y` is (n, ...), a list
+    of series or a DataArray, a dict or Dataset of those, or a DataFrame; a NaN marks a failed run.
+    A table with a row for each run and step is a set of series. Rows that form a full or
     sparse grid, in any order, are fitted by projection, and all others by regression. With
     `inputs` None, their distributions and correlations are estimated from `x`. The other
     arguments are those of `analyze`.
     """
     instants, limits = as_time(time), Bounds.of(bounds)
     notes: list[str] = []
+    inputs = None if inputs is None else as_inputs(inputs)
+    x, y = with_a_row_a_run(x, y, inputs.names if inputs else [])
     if inputs is None:
-        inputs, x, notes = inputs_of_runs(x, output_names(y, instants))
-    inputs = as_inputs(inputs)
+        inputs, x, notes = estimated_inputs(*inputs_among(x, y, output_names(y, instants)))
     space = space_of(inputs)
     x = as_points(space, x)
     if not len(x):

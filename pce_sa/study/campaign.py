@@ -18,7 +18,8 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
 from pce_sa.errors import InputError
-from pce_sa.files.run_tables import RUN_ID, input_column, output_columns
+from pce_sa.files.long_tables import by_run
+from pce_sa.files.run_tables import input_column, output_columns
 from pce_sa.files.writing import PathLike, write_csv
 from pce_sa.inputs.declaration import as_inputs, space_of
 from pce_sa.inputs.points import as_points
@@ -36,6 +37,7 @@ from pce_sa.study.analyze import result_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.replay import Replay, replay
 from pce_sa.study.spending import Runs
+from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
 
 if TYPE_CHECKING:
@@ -114,8 +116,10 @@ class Campaign:
             table = Table.of_frame(table)
         with Store(self._folder) as store:
             found = replay(self._plan, store, self._model, self._time)
+        if y is None:
+            runs = by_run(table, table.found(self._space.names), table.found(outputs))
+            table, y = runs.table, output_columns(runs, self._space.all_names, outputs)
         keys = self._identify(table, found.points)
-        y = output_columns(table, self._space.all_names, outputs) if y is None else y
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
         known = next(

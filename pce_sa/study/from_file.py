@@ -14,9 +14,10 @@ import numpy as np
 
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, StudyWarning, warn
 from pce_sa.files import study_parts as parts
-from pce_sa.files.run_tables import RUN_ID, input_column, output_columns, with_names
+from pce_sa.files.long_tables import by_run
+from pce_sa.files.run_tables import input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
@@ -38,6 +39,7 @@ from pce_sa.study.analyze import analyze, compare, fit
 from pce_sa.study.campaign import Campaign
 from pce_sa.study.jobs import cancel_jobs
 from pce_sa.study.plan import Plan
+from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
 
 DASK_PATIENCE = 15  # seconds
@@ -219,21 +221,40 @@ class Study:
         """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
         outputs = list(parts.model_outputs(self._content))
         table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
+        self._check_units(table, path)
         return self.campaign().add(table, outputs=outputs, replace=replace)
 
     def collect(self) -> Result:
         """The result of a complete campaign."""
         return self._completed(self.campaign().result())
 
-    def fit(self, path: PathLike, outputs_path: PathLike | None = None, **reading: Any) -> Result:
-        """Analyse a table of finished runs. The arguments are those of `read_table`."""
+    def fit(
+        self,
+        path: PathLike,
+        outputs_path: PathLike | None = None,
+        *,
+        time: str | None = None,
+        **reading: Any,
+    ) -> Result:
+        """Analyse a table of finished runs. The arguments are those of `read_table`.
+
+        `time` names the column of steps, in a table with a row for each run and step.
+        """
         space, wanted = space_of(self.inputs), list(parts.model_outputs(self._content))
         table = Table.read(
             [path, *filter(None, [outputs_path])], [*space.names, *wanted], **reading
         )
         table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
-        x = np.column_stack([input_column(table, space, i) for i in range(len(space))])
-        y = output_columns(table, space.all_names, wanted)
+        rows = by_run(table, table.found(space.names), table.found(wanted), time)
+        if rows.doubt is not None and not space.seeds:
+            warn(
+                f"{path} has a row for each run and {rows.doubt!r}, and each counts as a run. If "
+                f"those are the steps of a series, give time={rows.doubt!r} (--time).",
+                StudyWarning,
+            )
+        self._check_units(table, path)
+        x = np.column_stack([input_column(rows.table, space, i) for i in range(len(space))])
+        y = output_columns(rows, space.all_names, wanted)
         for name, value in y.items():
             if isinstance(value, Series) and (
                 problem := fault(
@@ -242,6 +263,15 @@ class Study:
             ):
                 raise InputError(f"{path}: {problem}; shorten [time] in the study.")
         return self._completed(fit(self.inputs, space.columns(x), y, **self._common()))
+
+    def _check_units(self, table: Table, path: PathLike) -> None:
+        for name, unit in self._annotations.units.items():
+            own = "".join(map(table.unit, table.found([name])))
+            if own and own.replace(" ", "") != unit.replace(" ", ""):
+                raise InputError(
+                    f"{path} has {name!r} in {own}, but the study has it in {unit}. Units are not "
+                    "converted; make them the same."
+                )
 
     def _model(self) -> Any:
         if self.model is None:

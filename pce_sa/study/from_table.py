@@ -1,95 +1,240 @@
 """A study for someone who has only a table of runs, and perhaps SALib's parameter file."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.diagnostics.determination import Columns
+from pce_sa.diagnostics.roles import DESIGNED, DETERMINED, STRONG, find_roles
 from pce_sa.errors import InputError, listing
-from pce_sa.files.run_tables import is_bookkeeping, output_columns, with_names
+from pce_sa.files.long_tables import RunRows, by_run
+from pce_sa.files.run_tables import members, only_labels, output_columns, output_groups, with_names
 from pce_sa.files.salib import salib_problem
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.results.result import Result
 from pce_sa.study.analyze import fit
+from pce_sa.study.existing_runs import estimated_inputs, is_stochastic
+from pce_sa.tables.names import is_replicate, is_step
 from pce_sa.tables.table import Table
 
-EXPLAINED = 0.8  # of a column's variance, by those to its left, for it to pass for an output
+WIDEST = 200  # an array with more columns is an output
+LOOKED_AT = 4  # of the columns of an output, to judge the others by
 
 
-def fit_tables(
-    paths: Sequence[Path],
-    outputs: Sequence[str],
-    ignore: Sequence[str],
-    failed_values: Sequence[float],
-    **reading: Any,
-) -> Result:
+@dataclass(frozen=True)
+class TableOptions:
+    """Those of `pce-sa fit`. `reading` is as for `read_table`."""
+
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    failed_values: Sequence[float] = ()
+    time: str | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def command(self, paths: Sequence[Path]) -> str:
+        words = ["pce-sa", "fit", *map(str, paths)]
+        for key, given in {**vars(self), **self.reading, "reading": None}.items():
+            for value in (
+                given if isinstance(given, list | tuple) else [given] * (given is not None)
+            ):
+                flag = f"--{key.replace('_', '-')}"
+                words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+        return shlex.join(words)
+
+
+@dataclass(frozen=True)
+class GivenRuns:
+    inputs: Inputs | None
+    x: dict[str, Array]
+    y: dict[str, Any]
+    units: dict[str, str]
+    notes: list[str]
+    seed: str | None = None
+
+
+def fit_tables(paths: Sequence[Path], options: TableOptions) -> Result:
+    runs = read_runs(paths, options)
+    inputs, x, notes = (
+        (runs.inputs, runs.x, []) if runs.inputs else estimated_inputs(runs.x, runs.seed)
+    )
+    record = fit(inputs, x, runs.y, failed_values=options.failed_values)._record
+    annotations = replace(record.annotations, units=runs.units)
+    return Result(
+        replace(record, notes=(*runs.notes, *notes, *record.notes), annotations=annotations)
+    )
+
+
+def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     """`paths` are one table, those of inputs and of outputs, or a parameter file and those two."""
     problem = salib_problem(paths[0]) if len(paths) == 3 else None
-    table = Table.read(paths[-2:], [*outputs, *ignore], **reading)
-    first = table.columns_by_file()[0]
-    listed = problem["names"] if problem else [f"x{k}" for k in range(len(first))]
-    table = with_names(table, listed, outputs)
+    table = _table(paths[-2:], problem["names"] if problem else None, options)
+    stated = problem["names"] if problem else options.inputs
+    inputs, asked, ignored = (
+        [own for name in names for own in members(table, name)]
+        for names in (stated, options.outputs, options.ignore)
+    )
+    if twice := [name for name in inputs if name in [*asked, *ignored]]:
+        raise InputError(f"{listing(twice)} is named as an input and as something else; keep one.")
+    rows = by_run(table, inputs, [*asked, *ignored], options.time)
+    if rows.doubt is not None:
+        raise _step_question(paths, options, table, rows.doubt)
+    table, tied = rows.table, {}
+    ignored += [n for n in table.names if n not in [*inputs, *asked] and only_labels(table, n)]
+    if not stated:
+        inputs, tied = _roles(paths, options, rows, asked, ignored)
+    single = [own[None] for own in output_groups(table, inputs).values() if None in own]
+    unused = [name for name in single if name not in rows.series and _is_constant(table, name)]
+    y = output_columns(rows, [*inputs, *tied, *ignored, *unused], options.outputs)
+    names = dict(zip(inputs, stated if problem else inputs))
+    x = {name: _values(table, own, required=True) for own, name in names.items()}
+    units = {name: table.unit(own) for own, name in names.items()}
+    units |= {name: table.unit(own) for name in y if (own := table.find(name)) is not None}
+    replicates = [n for n in table.names if is_replicate(n) and not _is_constant(table, n)]
+    stochastic = not problem and is_stochastic(x, y, numbered=bool(replicates))
+    varying = [name for own, name in names.items() if not _is_constant(table, own)]
+    taken = {*inputs, *tied, *(own for name in y for own in members(table, name))}
+    notes = [
+        f"The rows are {len(table.lines):,} runs, at steps of {rows.step!r}." * bool(rows.series),
+        f"The inputs are {listing(varying, 30)}, and the outputs {listing(y, 30)}.",
+        *(f"{a!r} is tied to {b!r}, whose indices are those of both." for a, b in tied.items()),
+        f"Left out: {listing(left)}."
+        if (left := [n for n in table.names if n not in taken])
+        else "",
+        "Runs at the same inputs differ, and that is counted as noise." * stochastic,
+        "Change that with --inputs, --outputs and --ignore." * (not stated),
+    ]
+    return GivenRuns(
+        problem and Inputs(problem),
+        x,
+        y,
+        {name: unit for name, unit in units.items() if unit},
+        [" ".join(filter(None, notes))],
+        [*replicates, "replicate"][0] if stochastic else None,
+    )
+
+
+def _table(paths: Sequence[Path], listed: list[str] | None, options: TableOptions) -> Table:
+    wanted = [*options.inputs, *options.outputs, *options.ignore, *filter(None, [options.time])]
+    table = Table.read(paths, wanted, **options.reading, may_turn=True)
+    listed = listed or [f"x{k}" for k in range(len(table.columns_by_file()[0]))]
+    table = with_names(table, listed, options.outputs)
     if isinstance(table.names[0], int):
         raise InputError(
             f"{paths[0]} has no header; add one, or give the outputs in a second file."
         )
     # Ansys heads its columns P1, P2, and gives their real names in a comment.
     table = table.renamed({n: own[0] for n in table.names if (own := table.column(n).described)})
-    files, skipped = table.columns_by_file(), {table.require(name) for name in ignore}
-    usable = [n for n in files[0] if n not in skipped and not _only_counts(table, n)]
-    series = [name for name in usable if "@" in name]
-    if outputs:
-        y = output_columns(table, (), outputs)
-        named = {table.find(name) for name in outputs}
-        inputs = [name for name in usable if name not in named and name not in series]
-    else:
-        inputs = [name for name in usable if name not in series]
-        inputs = inputs if len(files) > 1 or series else inputs[: _first_output(table, inputs)]
-        y = output_columns(table, [*inputs, *(set(files[0]) - set(usable)), *skipped])
-    inputs = listed if problem else inputs
-    x = {
-        name: table.numbers(own, required=True)
-        if table.is_numeric(own)
-        else np.array(table.texts(own))
-        for name, own in zip(inputs, map(table.require, inputs))
-    }
-    record = fit(problem and Inputs(problem), x, y, failed_values=failed_values)._record
-    unused = [name for name in files[0] if name not in usable]
-    note = f"The inputs are {listing(inputs, 30)}, and the outputs {listing(y, 30)}."
-    note += f" {listing(unused)} is left out." * bool(unused)
-    note += " Change that with --outputs and --ignore." * (not outputs and not problem)
-    return Result(replace(record, notes=(note, *record.notes)))
+    table.refuse_namesakes()
+    return table
 
 
-def _only_counts(table: Table, name: str) -> bool:
-    """Run numbers, labels of single runs, and remarks."""
+def _roles(
+    paths: Sequence[Path],
+    options: TableOptions,
+    rows: RunRows,
+    asked: list[Any],
+    ignored: list[Any],
+) -> tuple[list[str], dict[str, str]]:
+    """The inputs, and the columns that are tied to one."""
+    table = rows.table
+    names = [name for name in table.names if name not in ignored]
+    first, known = table.columns[0].path, set(asked)
+    for group in output_groups(table, ()).values():
+        whole = table.column(next(iter(group.values()))).whole
+        timed = any(isinstance(place, float) for place in group) or (whole and whole.is_series)
+        known |= set(group.values()) if timed or len(group) > WIDEST else set()
+    known |= {n for n in names if n in rows.series or table.column(n).path != first}
+    varying = [n for n in names if not _is_constant(table, n)]
+    ends = {n for n in varying if is_step(n) and _is_whole(table, n)}  # when each run ended
+    looked_at = [n for n in varying if n in known]
+    looked_at = looked_at[:: len(looked_at) // LOOKED_AT + 1]
+    varying = [n for n in varying if n not in known or n in looked_at]
+    counters = [n for n in varying if n not in known and _is_counter(table, n, n == names[0])]
+    varying = [name for name in varying if name not in counters]
+    if len(varying) + len(counters) + bool(known - set(varying)) < 2:
+        raise InputError("The table needs a column of an input and one of an output, that vary.")
+    columns = [_values(table, name) for name in (*varying, *counters)]
+    outputs = [k for k, name in enumerate(varying) if name in known | ends]
+    for k in outputs:
+        columns[k] = np.where(np.isin(columns[k], options.failed_values), np.nan, columns[k])
+    looks = Columns(columns)
+    roles = find_roles(varying, columns[: len(varying)], outputs, listed=len(paths) > 1)
+    rest = [k for k in range(len(varying)) if k not in roles.inputs][-LOOKED_AT:]
+    # A sweep of 1, 2, 3 looks like the runs' numbers, unless the outputs follow from it.
+    swept = [
+        name
+        for j, name in enumerate(counters, len(varying))
+        for k in rest
+        if looks.relation(k, roles.inputs).share < STRONG
+        and looks.relation(k, [*roles.inputs, j]).share > DETERMINED
+    ]
+    ignored += [name for name in counters if name not in swept]
+    inputs = {varying[k] for k in roles.inputs} | set(swept)
+    if not inputs:
+        raise InputError("No column of the table looks like an input; name them with --inputs.")
+    last = max(map(names.index, inputs))
+    fixed = {n for n in names[:last] if _is_constant(table, n) and n not in known}
+    found = [name for name in names if name in inputs | fixed]
+    if roles.doubt:
+        proposal = replace(options, inputs=[name for name in found if name in inputs])
+        raise InputError(
+            f"It is not clear which columns of {first} are inputs: {roles.doubt}. Name each with "
+            f"--inputs; the other columns are then outputs. The likeliest is:\n"
+            f"  {proposal.command(paths)}"
+        )
+    if len(paths) > 1 and _are_swapped(looks, roles.inputs, outputs):
+        raise InputError(
+            f"{paths[1]} looks like the table of inputs, which comes first. If it is not, name "
+            f"those with --inputs. If it is:\n  {options.command(paths[::-1])}"
+        )
+    return found, {varying[j]: varying[i] for j, i in roles.tied.items()}
+
+
+def _are_swapped(columns: Columns, inputs: list[int], outputs: list[int]) -> bool:
+    designed = [[columns.evenness(j) > DESIGNED for j in own] for own in (inputs, outputs)]
+    return len(outputs) > 1 and all(designed[1]) and not any(designed[0])
+
+
+def _step_question(
+    paths: Sequence[Path], options: TableOptions, table: Table, step: str
+) -> InputError:
+    runs = by_run(table, step=step)
+    others = [n for n in runs.table.names if n not in runs.series and n not in options.outputs]
+    others = [n for n in others if not (only_labels(runs.table, n) or _is_constant(table, n))]
+    return InputError(
+        f"It is not clear whether {step!r} in {paths[-1]} holds the steps of a series or is an "
+        f"input. For a series:\n  {replace(options, time=step).command(paths)}\nFor an input:\n"
+        f"  {replace(options, inputs=[*others, step]).command(paths)}"
+    )
+
+
+def _values(table: Table, name: str, required: bool = False) -> Array:
     if table.is_numeric(name):
-        values = table.numbers(name)
-        return is_bookkeeping(name) or np.isnan(values).all() or bool((np.diff(values) == 1).all())
-    texts = table.texts(name)
-    return is_bookkeeping(name) or "" in texts or 2 * len(set(texts)) > len(texts)
+        return np.asarray(table.numbers(name, required))
+    return np.array(table.texts(name))
 
 
-def _first_output(table: Table, names: list[str]) -> int:
-    """The last numeric column is one. So are those before it that have gaps, or follow the rest."""
-    numeric = [k for k, name in enumerate(names) if table.is_numeric(name)]
-    if len(numeric) < 2:
-        raise InputError("The table needs a numeric column of an input and one of an output.")
-    values, start = np.column_stack([table.numbers(names[k]) for k in numeric]), len(numeric) - 1
-    while start > 1 and _follows(values[:, : start - 1], values[:, start - 1]):
-        start -= 1
-    return numeric[start]
+def _is_constant(table: Table, name: str) -> bool:
+    if len(set(table.column(name).cells[:20].tolist())) > 5:  # more than one value has spellings
+        return False
+    values = _values(table, name)
+    return len(np.unique(values[values == values])) < 2
 
 
-def _follows(x: Array, y: Array) -> bool:
-    if np.isnan(y).any():
-        return True
-    x = x[:, ~np.isnan(x).any(axis=0) & (np.ptp(x, axis=0) > 0)]
-    x = (x - x.mean(axis=0)) / x.std(axis=0)
-    products = [x[:, i] * x[:, j] for i in range(x.shape[1]) for j in range(i + 1)]
-    design = np.column_stack([np.ones(len(y)), x, *products * (len(products) < len(y) / 3)])
-    residual, free = y - design @ np.linalg.lstsq(design, y)[0], len(y) - design.shape[1]
-    return bool(free > 5 and residual @ residual / free < (1 - EXPLAINED) * y.var())
+def _is_whole(table: Table, name: str) -> bool:
+    return table.is_numeric(name) and not (np.nan_to_num(table.numbers(name)) % 1).any()
+
+
+def _is_counter(table: Table, name: str, first: bool) -> bool:
+    """Whole numbers, one a run and close together: rising, or in the first column."""
+    if not _is_whole(table, name):
+        return False
+    values = table.numbers(name)
+    dense = len(np.unique(values)) == len(values) > np.ptp(values) / 2
+    return bool(dense and (first or (np.diff(values) > 0).all()))

@@ -134,7 +134,7 @@ class Plan:
     def _is_within(self, tolerance: float, points: Points, table: RunTable) -> bool:
         """Whether every output is trusted, with no interval wider than +-`tolerance`."""
         for output in table.outputs.values():
-            layout = Layout.of(output.values.shape[1:], output.time)
+            layout = Layout.of(output.values.shape[1:], output.time, output.coordinates)
             if not judge(fit_projection(self.space, points, output.flat, layout)).meets(tolerance):
                 return False
         return True

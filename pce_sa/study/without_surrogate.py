@@ -62,7 +62,7 @@ def regression_importance(
     layout = (
         Layout((len(labels),))
         if labels
-        else Layout.of(outputs[0].values.shape[1:], outputs[0].time)
+        else Layout.of(outputs[0].values.shape[1:], outputs[0].time, outputs[0].coordinates)
     )
     good = ~np.isnan(flat).any(axis=1)
     info = OutputInfo(tuple(names), ", ".join(whole), layout, f"From {good.sum()} runs.")
@@ -104,7 +104,7 @@ def morris(
     _mention_failures(table)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
-        layout = Layout.of(own.values.shape[1:], own.time)
+        layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
         info = OutputInfo(space.names, name, layout, f"From {table.runs} runs of the model.")
         found[name] = MorrisEffects.of(info, paths, own.flat, outputs=found)
     if output is not None and output not in found:
@@ -146,7 +146,7 @@ def monte_carlo_sobol(
                 f"{len(own.reasons)} runs failed ({next(iter(own.reasons.values()))}), and "
                 "sampling needs them all. Use analyze(), which fits around failed runs."
             )
-        instants, layout = own.time, Layout.of(own.values.shape[1:], own.time)
+        instants, layout = own.time, Layout.of(own.values.shape[1:], own.time, own.coordinates)
         described.append(OutputInfo(space.names, name, layout, "From the model itself."))
         return own.flat
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, blocks
+from pce_sa.coordinates import Coordinates
 from pce_sa.instants import Time, as_shown
 
 
@@ -20,12 +21,16 @@ class Layout:
     time: Array | None = None
     time_axis: int = 0
     time_kind: str = ""  # dates and durations are held as seconds
+    coordinates: Coordinates | None = None
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], time: Time | None) -> Layout:
+    def of(
+        cls, shape: tuple[int, ...], time: Time | None, coordinates: Coordinates | None = None
+    ) -> Layout:
         if time is None or len(time) not in shape:
-            return cls(shape)
-        return cls(shape, time.values, shape.index(len(time)), time.kind)
+            return cls(shape, coordinates=coordinates)
+        axis = coordinates.time_axis if coordinates and coordinates.time else shape.index(len(time))
+        return cls(shape, time.values, axis, time.kind, coordinates)
 
     @property
     def instants(self) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from pce_sa.tables.header import NOISE, PHRASE, UNITS, Names, by_place, find_header, hits, name_key
 from pce_sa.tables.numbers import as_text
 from pce_sa.tables.rows import WHITESPACE, Row
+from pce_sa.tables.titles import TITLE_LINES, as_title, digitless
 
 FOOTER_ROWS = 8
 _SUMMARY = re.compile(
@@ -38,6 +39,7 @@ class Block:
     header: Row | None = None
     names: Names = field(default_factory=list)
     title: Row | None = None  # the row above a table with no header
+    titles: Sequence[str] = ()  # the lines above it; a page with none has those of the last
     abrupt: bool = False  # its header directly follows the rows of another table
     size: int = 0  # about how many rows
 
@@ -52,7 +54,7 @@ class Block:
     @property
     def identity(self) -> tuple[Any, ...]:
         """The same for the parts of one table, such as its pages."""
-        title = _digitless(self.title.text) if self.title and not self.title.comment else ""
+        title = digitless(self.title.text) if self.title and not self.title.comment else ""
         return tuple(name_key(own[0]) for own in self.names) or (len(self.numeric), title)
 
     @property
@@ -107,7 +109,7 @@ class Block:
             return False
         fits = len(kinds) == width or (parted and len(kinds) > 1)
         if "n" not in kinds:
-            like = any(_digitless(filled[0]) == _digitless(_first(own)) for own in self.typical)
+            like = any(digitless(filled[0]) == digitless(_first(own)) for own in self.typical)
             return (
                 fits and not text and (len(filled) > 1 or "w" not in kinds or like or bool(words))
             )
@@ -124,10 +126,6 @@ def _first(row: Row) -> str:
 
 def _is_summary(row: Row) -> bool:
     return "w" in row.kinds and bool(_SUMMARY.fullmatch(_first(row).rstrip(":")))
-
-
-def _digitless(text: str) -> str:
-    return re.sub(r"[-+\d.,\sE]*\d", "0", text.strip())
 
 
 def _are_data(rows: Sequence[Row], separator: str) -> list[bool]:
@@ -220,14 +218,31 @@ def _find_names(
         found = found if is_header else None
     if not found:
         block.title = next((row for row in reversed(above) if not NOISE.match(row.text)), None)
+        block.titles = _titles(above, [])
         block.abrupt = any(hits(row, known) > 1 for row in above)
         return
     block.header, block.names = found
     block.start = rows.index(block.header, after) + 1
+    block.titles = _titles(rows[after : block.start - 1], block.names)
+    if last and last.identity == block.identity:
+        block.titles = block.titles or last.titles
     block.abrupt = after > 0 and rows[after - 1].line + 1 == block.header.line
     block.typical = [row for row in block.typical if row.line > block.header.line]
     if last and last.identity == block.identity and all(len(own) == 1 for own in block.names):
         block.names = last.names
+
+
+def _titles(above: Sequence[Row], names: Names) -> list[str]:
+    """Not the upper lines of the header."""
+    known = {word for own in names for name in own for word in name.split()}
+    lines = (
+        as_title(row.text or " ".join(map(as_text, row.cells)))
+        for row in above[-20:]
+        if not NOISE.match(row.text)
+        and not _is_summary(row)
+        and not {word for cell in row.cells for word in as_text(cell).split()} <= known
+    )
+    return list(filter(None, lines))[-TITLE_LINES:]
 
 
 def _continues(last: Block, block: Block, rows: Sequence[Row]) -> bool:

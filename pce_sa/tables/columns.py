@@ -1,20 +1,40 @@
 """The columns of the table in a file that has the wanted names."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.coordinates import coordinates_of
 from pce_sa.errors import InputError, StudyWarning, listing, warn
+from pce_sa.tables import titles
 from pce_sa.tables.blocks import Block, Misfit, find_blocks
 from pce_sa.tables.header import bare_key, component_names, components, name_key
-from pce_sa.tables.numbers import VECTOR, as_text
+from pce_sa.tables.names import may_be_time
+from pce_sa.tables.numbers import VECTOR, as_text, spelling
 from pce_sa.tables.rows import Row
 from pce_sa.tables.sheets import RECORDS
+
+T = TypeVar("T")
+_PROGRESS = re.compile(r"(?i)iter|index|inc\b|increment|cycle|freq|epoch")
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """An array with a row for each of the table's, which several columns are cut from."""
+
+    name: str
+    values: Array
+
+    @property
+    def is_series(self) -> bool:
+        own = coordinates_of(self.values)
+        return bool(own and own.of_one_run().find_time(any_name=False))
 
 
 @dataclass(frozen=True)
@@ -25,6 +45,7 @@ class SheetColumn:
     cells: Array  # of text and numbers, or of numbers alone
     separator: str = ""
     aliases: Sequence[str] = ()
+    whole: Whole | None = None
 
     @property
     def described(self) -> Sequence[str]:
@@ -37,11 +58,10 @@ def find_columns(
     rows: list[Row],
     separator: str,
     wanted: Sequence[Any],
-    table: int | None,
+    table: int | str | None,
     ends: bool | None,
 ) -> list[SheetColumn]:
-    """`wanted` holds names or positions. `ends` is None for a table of runs; for a solver's file,
-    whether only the first or last row is needed, so that unlike tables may be joined."""
+    """The arguments are those of a `Query`. With `ends`, unlike tables may be joined."""
     if separator == RECORDS:
         names = [[as_text(cell)] for cell in rows[0].cells]
         return _columns(path, Block(separator, [], 1, 1, 1, None, names), rows[1:])
@@ -50,8 +70,10 @@ def find_columns(
         raise InputError(
             f"{path} holds no table of numbers; it needs a header row and a row a run."
         )
-    parts = []
-    for block in _chosen(path, blocks, wanted, table, bool(ends)):
+    if isinstance(table, str):
+        blocks, table = titles.with_title(path, blocks, table), None
+    parts, chosen = [], _chosen(path, blocks, wanted, table, bool(ends))
+    for block in chosen:
         try:
             parts.append(_columns(path, block, block.runs(rows)))
         except Misfit as misfit:
@@ -66,11 +88,39 @@ def find_columns(
                 f"{path}, row {title.line}: it does not fit the columns, so it is no header.",
                 StudyWarning,
             )
+    for (first, before), (second, after) in itertools.pairwise(zip(chosen, parts)):
+        if first.names and not _are_pages(first, second, before[0], after[0], bool(ends)):
+            raise titles.several_titles(path, chosen)
     return (
         parts[0]
         if len(parts) == 1
         else _joined(parts, by_name=not ends or any(isinstance(n, str) for n in wanted))
     )
+
+
+def _are_pages(
+    first: Block, second: Block, before: SheetColumn, after: SheetColumn, ends: bool
+) -> bool:
+    """Whether two tables with the same names are one. `before` and `after` are their first columns.
+
+    Under another title, a table goes on only if it is a log whose steps carry on rising. Titles
+    that differ in numbers alone may also head the steps of a solver, of which one end is wanted.
+    """
+    differences = titles.differences(first.titles, second.titles)
+    in_numbers = all(only_numbers for _, only_numbers in differences)
+    if not differences or (in_numbers and (ends or len(before.cells) == len(after.cells) == 1)):
+        return True
+    cells = [before.cells[0], before.cells[-1], after.cells[0], after.cells[-1]]
+    steps = np.array([spelling(as_text(cell).replace(",", ".")).point for cell in cells], float)
+    is_log = may_be_time(before.name) or _PROGRESS.search(str(before.name))
+    same_title = (0, False) not in differences
+    return bool((np.diff(steps) >= 0).all() and steps[0] < steps[-1] and (is_log or same_title))
+
+
+def numbered(path: Path, tables: Sequence[T], number: int) -> T:
+    if not -len(tables) <= number < len(tables):
+        raise InputError(f"{path} has tables 0 to {len(tables) - 1}, so none at {number}.")
+    return tables[number]
 
 
 def _described(block: Block) -> str:
@@ -96,9 +146,7 @@ def _chosen(
     best = max(have.values(), key=len)
     chosen = [block for block in blocks if have[block] == best]
     if table is not None:
-        if not -len(chosen) <= table < len(chosen):
-            raise InputError(f"{path} has tables 0 to {len(chosen) - 1}, so none at {table}.")
-        return [chosen[table]]
+        return [numbered(path, chosen, table)]
     first, by_name = chosen[0], all(isinstance(name, str) for name in wanted)
     for block in blocks:
         same_width = len(block.numeric) == len(first.numeric)
@@ -111,7 +159,7 @@ def _chosen(
         if unclear or (block in chosen and not (best and by_name)):
             raise InputError(
                 f"{path} has {_described(first)} and also {_described(block)}. Ask for columns by "
-                "names that they have, or pick one with table= (0 is the first)."
+                "names that they have, or pick one with table=, by its title or its number from 0."
             )
         what = (
             "is joined by the names that it shares with" if block in chosen else "is left out for"

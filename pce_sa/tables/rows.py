@@ -12,6 +12,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.tables.numbers import Cell, kind, spelling
+from pce_sa.tables.units import SYMBOL, split_unit
 
 WHITESPACE = " "
 HEAD, TAIL = 40, 10  # lines of a clean file that are looked at one by one
@@ -88,14 +89,45 @@ def _brackets_joined(cells: list[str], separator: str) -> list[str]:
 def rows_of(lines: list[str], separator: str) -> list[Row]:
     if len(lines) > 2 * HEAD:
         with contextlib.suppress(ValueError, IndexError):
-            return _clean_rows(lines, separator)
-    return list(split(lines, separator))
+            return _with_units(_clean_rows(lines, separator), separator)
+    return _with_units(list(split(lines, separator)), separator)
+
+
+def _with_units(rows: list[Row], separator: str) -> list[Row]:
+    """Cells such as "1.25 mm" count as numbers, in a column where most have that unit."""
+    places: dict[tuple[int, int, str], list[Row]] = {}
+    header = 0
+    for row in rows:
+        if separator == WHITESPACE and "n" not in row.kinds:
+            header = len(row.cells)
+        elif separator == WHITESPACE and "nw" in row.kinds and header < len(row.cells):
+            cells = _units_attached(row)
+            if len(cells) == header:
+                row.cells, row.kinds = cells, "".join(map(kind, cells))
+        for k in range(len(row.kinds)) if "w" in row.kinds and not row.comment else ():
+            if row.kinds[k] == "w" and (unit := split_unit(row.cells[k])[1]):
+                places.setdefault((len(row.cells), k, unit), []).append(row)
+    widths = Counter(len(row.cells) for row in rows) if places else Counter()
+    for (width, k, _), own in places.items():
+        for row in own if len(own) > max(widths[width] / 2, 1) else ():
+            row.kinds = f"{row.kinds[:k]}n{row.kinds[k + 1 :]}"
+    return rows
+
+
+def _units_attached(row: Row) -> list[Cell]:
+    cells: list[Cell] = []
+    for cell, before in zip(row.cells, f" {row.kinds}"):
+        is_unit = before == "n" and SYMBOL.fullmatch(str(cell))
+        cells.append(f"{cells.pop()} {cell}" if is_unit else cell)
+    return cells
 
 
 def _clean_rows(lines: list[str], separator: str) -> list[Row]:
     """Where all rows between the first and last few are alike, numpy reads those in one go."""
     head, middle = list(split(lines[:HEAD], separator)), lines[HEAD:-TAIL]
     rows, last = [*head, *split(lines[-TAIL:], separator, len(lines) - TAIL + 1)], head[-1]
+    if separator == WHITESPACE and len(_units_attached(last)) < len(last.cells):
+        raise ValueError("units stand apart from their numbers")
     alike = [row for row in rows if row.kinds == last.kinds and not row.comment]
     shown = {spelling(str(cell)).mark for row in alike[:8] for cell in row.cells[:20]} - {None}
     if shown == {","} and "w" not in last.kinds and "." not in "".join(lines[alike[0].line - 1 :]):
@@ -132,7 +164,7 @@ def _plausibility(lines: list[str], separator: str) -> tuple[float, bool]:
         rows = list(split(lines, separator))
     except csv.Error:
         rows = list(split([line.replace('"', "") for line in lines], separator))
-    data = [row for row in rows if "n" in row.kinds and not row.comment]
+    data = [row for row in _with_units(rows, separator) if "n" in row.kinds and not row.comment]
     if not data:
         return -9, False
     width, regular = Counter(len(row.cells) for row in data).most_common(1)[0]

@@ -39,7 +39,7 @@ def read_sheet(
         lines[0] = ""
     separator = stated[1] if stated else separator_of(lines)
     if len(lines) * len(lines[len(lines) // 2].split(separator.strip(" ") or None)) > MAX_CELLS:
-        raise _too_large(path)
+        raise too_large(path)
     try:
         return rows_of(lines, separator), separator
     except csv.Error as error:
@@ -48,7 +48,7 @@ def read_sheet(
         ) from None
 
 
-def _too_large(path: Path) -> InputError:
+def too_large(path: Path) -> InputError:
     return InputError(
         f"{path} has over {MAX_CELLS:,} cells, the limit for a table; drop rows or columns."
     )
@@ -62,7 +62,7 @@ def _workbook(path: Path, data: bytes, name: str | None, wanted: Sequence[Any]) 
             sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
             > 2 * MAX_BYTES
         ):
-            raise _too_large(path)
+            raise too_large(path)
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
             for only in (True, False)
@@ -98,7 +98,7 @@ def _page(path: Path, values: Any, formulas: Any) -> list[Row]:
         zip(values.iter_rows(values_only=True), formulas.iter_rows()), start=1
     ):
         if (count := count + len(shown) + 1) > MAX_CELLS:
-            raise _too_large(path)
+            raise too_large(path)
         for value, cell in zip(shown, written):
             if value is None and cell.data_type == "f" and '""' not in str(cell.value):
                 raise InputError(
@@ -140,7 +140,7 @@ def _records(path: Path, text: str) -> list[Row]:
         line, position = line + text.count("\n", start.start(1), end), end
     names = list(dict.fromkeys(name for _, run in runs for name in run))
     if len(runs) * len(names) > MAX_CELLS:
-        raise _too_large(path)
+        raise too_large(path)
     return [Row(0, list(names)), *(Row(k, [run.get(n, "") for n in names]) for k, run in runs)]
 
 

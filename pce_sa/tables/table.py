@@ -14,11 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, suggest
-from pce_sa.tables.columns import SheetColumn, find_columns
+from pce_sa.tables.columns import SheetColumn, Whole
+from pce_sa.tables.formats import Query, read_columns
 from pce_sa.tables.header import bare_key, name_key
+from pce_sa.tables.joining import at_rows, can_be_joined, joined
+from pce_sa.tables.names import may_name_runs
 from pce_sa.tables.numbers import Spelling, as_text, kind, spelling
-from pce_sa.tables.sheets import MAX_BYTES, as_cell, read_sheet
+from pce_sa.tables.sheets import MAX_BYTES, as_cell
+from pce_sa.tables.transposed import LEAST_RUNS, turned
+from pce_sa.tables.units import split_unit, usual_unit
 from pce_sa.text import read_bytes
 
 if TYPE_CHECKING:
@@ -26,6 +32,10 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 _POINT = re.compile(r"^(?![-+]?[1-9]\d{0,2}(\.\d{3})+$)[-+]?\d*\.\d")  # that groups no thousands
+_MISFIT = (
+    "If its header has more names than columns, quote the names that hold a space, remove those "
+    "with no values, or ask by position."
+)
 _PLAIN_NUMBERS = re.compile(r"[-+0-9.eE\n]*")
 
 
@@ -37,16 +47,16 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    table: int | None = None,
+    table: int | str | None = None,
 ) -> DataFrame:
-    """Read CSV, aligned text, a table in a log, xlsx, JSON Lines or Python dicts as a DataFrame.
+    """Read a table in text, a log, a workbook or a binary format as a DataFrame.
 
-    `outputs_path` is a second file with the same runs in the same order; RocketPy's
+    `outputs_path` is a second file, joined by the runs' names or else in order; RocketPy's
     `name.outputs.txt` is found beside `name.inputs.txt` without it. `columns` are the names you
     need: they are found whatever their letter case, spacing or unit suffix, and returned alone
     under the names given. An empty cell or NaN is NaN. The index is each run's row number in the
-    file. `sheet`, `decimal` ("." or ","), `encoding` and `table` (which of several, from 0) settle
-    what a file leaves open.
+    file. `sheet`, `decimal` ("." or ","), `encoding` and `table` (which of several, by title or
+    from 0) settle what a file leaves open. Units that stood in the cells are in `attrs["units"]`.
     """
     wanted = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     paths = [path, outputs_path] if outputs_path else [path]
@@ -71,26 +81,26 @@ class Table:
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
-        table: int | None = None,
+        table: int | str | None = None,
+        may_turn: bool = False,
     ) -> Table:
+        """With `may_turn`, a table that looks transposed is turned."""
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
         # RocketPy writes its runs as a pair of files.
         partner = Path(re.sub(r"\.inputs\.txt$", ".outputs.txt", str(paths[0])))
         if len(paths) == 1 and partner != Path(paths[0]) and partner.is_file():
             paths = [*paths, partner]
-        parts = []
-        for path in map(Path, paths):
-            rows = read_sheet(
-                path, read_bytes(path, MAX_BYTES, "a table"), sheet, encoding, expected
-            )
-            parts.append(find_columns(path, *rows, expected, table, None))
-        if len({len(part[0].cells) for part in parts}) > 1:
-            counts = " but ".join(f"{part[0].path} has {len(part[0].cells)} runs" for part in parts)
-            raise InputError(f"{counts}; they must hold the same runs in the same order.")
-        columns = enumerate(column for part in parts for column in part)
+        query = Query(expected, table, sheet, encoding, may_turn=may_turn)
+        columns, *others = (
+            read_columns(path, read_bytes(path, MAX_BYTES, "a table"), query)
+            for path in map(Path, paths)
+        )
+        for outputs in others:
+            columns = joined(*_with_runs_in_rows(columns, outputs))
         return cls(
-            [replace(c, name=k) if isinstance(c.name, int) else c for k, c in columns], decimal
+            [replace(c, name=k) if isinstance(c.name, int) else c for k, c in enumerate(columns)],
+            decimal,
         )
 
     @classmethod
@@ -108,6 +118,9 @@ class Table:
             raise InputError("The table needs columns, all of the same length.")
         return cls(columns, ".")
 
+    def __contains__(self, name: Any) -> bool:
+        return name in self._by_name
+
     def columns_by_file(self) -> list[list[Any]]:
         groups = itertools.groupby(self._columns, lambda column: column.path)
         return [[column.name for column in own if column.name != ""] for _, own in groups]
@@ -120,6 +133,26 @@ class Table:
             for own in self._columns
         ]
         return Table(columns, self._decimal)
+
+    def taken(self, rows: Mapping[Any, np.ndarray]) -> Table:
+        """Some columns, each at rows of its own; row -1 is empty."""
+        alike: dict[bytes, list[SheetColumn]] = {}
+        for name, own in rows.items():
+            alike.setdefault(own.tobytes(), []).append(self.column(name))
+        found = {c.name: c for own in alike.values() for c in at_rows(own, rows[own[0].name])}
+        table = Table([found[name] for name in rows], self._decimal)
+        table._marks = {column.path: self._file_marks(column.path) for column in found.values()}
+        return table
+
+    @property
+    def columns(self) -> list[SheetColumn]:
+        return self._columns
+
+    def whole(self, name: Any) -> Whole | None:
+        """The array of that name, if the file has one."""
+        wholes = {c.whole for c in self._columns if c.whole}
+        tail = name_key(re.split("[/.]", str(name))[-1])
+        return next((own for own in wholes if name_key(own.name) in (name_key(name), tail)), None)
 
     @property
     def lines(self) -> np.ndarray:
@@ -147,13 +180,21 @@ class Table:
                 return found[0].name
         return None
 
+    def found(self, names: Iterable[str]) -> list[Any]:
+        """The own names of those that it has."""
+        return [own for own in map(self.find, names) if own is not None]
+
     def require(self, name: str | int) -> Any:
         found = self.find(name)
         if found is None:
             hint = suggest(name, (str(n) for c in self._columns for n in (c.name, *c.aliases[:1])))
             if isinstance(name, int) or all(isinstance(own, int) for own in self.names):
                 hint = f"It has columns 0 to {len(self._columns) - 1}"
-                hint += "." if isinstance(name, int) else ", and no header row that fits them."
+                hint += (
+                    "."
+                    if isinstance(name, int)
+                    else f", and no header row that fits them. {_MISFIT}"
+                )
             raise InputError(f"{self._columns[0].path} has no column {name!r}. {hint}")
         return found
 
@@ -162,22 +203,50 @@ class Table:
 
         if wanted is None:
             found = {name: name for name in self.names}
-            for name, count in Counter(self.names).items():
-                if count > 1:
-                    self.find(str(name))  # refuses columns of one name that differ
+            self.refuse_namesakes()
         else:
             found = {name: self.require(name) for name in wanted}
         data = {
             name: self.numbers(own) if self.is_numeric(own) else self.texts(own)
             for name, own in found.items()
         }
-        return pd.DataFrame(data, pd.Index(self.lines, name="row"))
+        frame = pd.DataFrame(data, pd.Index(self.lines, name="row"))
+        if units := {name: unit for name, own in found.items() if (unit := self.unit(own))}:
+            frame.attrs["units"] = units
+        return frame
+
+    def refuse_namesakes(self) -> None:
+        """Columns of one name must be the same."""
+        for name, count in Counter(self.names).items():
+            if count > 1:
+                self.find(str(name))
 
     def column(self, name: Any) -> SheetColumn:
         return self._by_name[name]
 
     def is_numeric(self, name: Any) -> bool:
-        return _mostly_numbers(self.column(name).cells)
+        """A column of run names is not, if one of them is a word such as "base"."""
+        cells = self.column(name).cells
+        if may_name_runs(name) and cells.dtype == object and "w" in map(kind, cells.tolist()):
+            return False
+        return _mostly_numbers(cells)
+
+    def unit(self, name: Any) -> str:
+        """The one that stands in its cells."""
+        cells = self.column(name).cells
+        return usual_unit(_some(cells)) if cells.dtype == object else ""
+
+    def instants(self, name: Any) -> Any:
+        """Numbers, or dates that are written as in 2024-12-31."""
+        if self.is_numeric(name):
+            return self.numbers(name)
+        import pandas as pd
+
+        texts = self.texts(name)
+        dates = pd.to_datetime(texts, errors="coerce", format="ISO8601", utc=True)
+        if wrong := [row for row in np.flatnonzero(dates.isna()) if kind(texts[row]) == "w"]:
+            raise self.fault(name, wrong[0], "is neither a number nor a date such as 2024-12-31")
+        return dates.tz_localize(None).to_numpy()
 
     def texts(self, name: Any) -> list[str]:
         return [as_text(cell) for cell in self.column(name).cells.tolist()]
@@ -189,7 +258,7 @@ class Table:
         if values is None:
             read = [
                 Spelling(cell, cell) if isinstance(cell, float) else spelling(cell)
-                for cell in column.cells
+                for cell in self._without_unit(name)
             ]
             marks = {one.mark for one in read if one.mark}
             values = np.array(
@@ -210,10 +279,19 @@ class Table:
             f"{name!r}: {column.cells.item(row)!r} {problem}."
         )
 
+    def _without_unit(self, name: Any) -> list[Any]:
+        cells = self.column(name).cells.tolist()
+        if unit := self.unit(name):
+            for row, (number, own) in enumerate(map(split_unit, cells)):
+                if own != unit and kind(number) == "n" and (own or as_text(number) != "0"):
+                    raise self.fault(name, row, f"is not in {unit}, as the others are; convert it")
+                cells[row] = number
+        return cells
+
     def _plain_numbers(self, column: SheetColumn) -> np.ndarray | None:
         """The quick way, for machine-written numbers where a point can only be decimal."""
-        if column.cells.dtype == float:
-            return column.cells.copy()
+        if column.cells.dtype != object:
+            return labelled(np.array(column.cells), coordinates_of(column.cells))
         texts = "\n".join([cell for cell in column.cells if cell.__class__ is str])
         if self._decimal == "," or not _PLAIN_NUMBERS.fullmatch(texts):
             return None
@@ -256,7 +334,11 @@ class Table:
         if path not in self._marks:
             own = [column.cells[:200] for column in self._columns if column.path == path][:100]
             texts = [
-                c for cells in own if _mostly_numbers(cells) for c in cells if isinstance(c, str)
+                str(split_unit(cell)[0])
+                for cells in own
+                if _mostly_numbers(cells)
+                for cell in cells
+                if isinstance(cell, str)
             ]
             marks = {spelling(text).mark for text in texts if "," in text}
             marks |= {"."} if any(map(_POINT.search, texts)) else set()
@@ -268,9 +350,29 @@ def _exact(name: Any) -> str:
     return str(name)
 
 
+def _with_runs_in_rows(
+    inputs: list[SheetColumn], outputs: list[SheetColumn]
+) -> tuple[list[SheetColumn], list[SheetColumn]]:
+    """Two files that match only if one or both are turned, are."""
+    if not can_be_joined(inputs, outputs):
+        first, second = (
+            turned(own) if len(own) >= LEAST_RUNS else own for own in (inputs, outputs)
+        )
+        for pair in (inputs, second), (first, outputs), (first, second):
+            if can_be_joined(*pair) and len(pair[0][0].cells) > len(pair[0]):
+                return pair
+    return inputs, outputs
+
+
+def _some(cells: np.ndarray) -> list[Any]:
+    return cells[:: len(cells) // 40 + 1].tolist()
+
+
 def _mostly_numbers(cells: np.ndarray) -> bool:
-    some = cells[:: len(cells) // 40 + 1].tolist()
+    if cells.dtype != object:
+        return True
+    some = _some(cells)
     if _PLAIN_NUMBERS.fullmatch("\n".join(map(str, some))) and kind(some[0]) == "n":
         return True
     kinds = list(map(kind, some))
-    return kinds.count("n") >= kinds.count("w")
+    return kinds.count("n") >= kinds.count("w") or bool(usual_unit(some))

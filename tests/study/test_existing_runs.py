@@ -67,7 +67,7 @@ def test_an_exact_fit_on_an_even_factorial_is_trusted():
     ids=lambda dist: dist.dist.name,
 )
 def test_distributions_are_estimated_from_runs(true):
-    inputs, _, _ = inputs_of_runs({"x": true.rvs(500, random_state=1)}, [])
+    inputs, _ = inputs_of_runs({"x": true.rvs(500, random_state=1)})
     found = space_of(inputs).laws[0].from_score(np.array([-1.5, 0, 1.5]))
     assert_allclose(true.cdf(found), stats.norm.cdf([-1.5, 0, 1.5]), atol=0.04)
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, listing
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
@@ -136,14 +137,16 @@ def _split(outputs: Outputs, count: int, time: Time | None) -> list[Outcome]:
                 f"with vectorized=True, output {shown(name)!r} must have the {count} runs on its "
                 f"first axis; got shape {table.shape}"
             )
+        coordinates, table = coordinates_of(table), np.asarray(table)
+        rows = [labelled(row, coordinates) for row in table] if coordinates else list(table)
         if isinstance(value, Trace):
             suspect[:] = True
-            parts.append([replace(value, values=row) for row in table])
+            parts.append([replace(value, values=row) for row in rows])
         else:
             flat = table.reshape(count, -1)
             with np.errstate(all="ignore"):  # one quick pass shows NaN and blow-ups alike
                 suspect |= ~usable(np.sqrt(np.vecdot(flat, flat)))
-            parts.append(list(table))
+            parts.append(rows)
     runs = [dict(zip(outputs, row)) for row in zip(*parts)]
     common = time_fault(runs[0], time)
     return [

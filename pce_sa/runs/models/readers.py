@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, suggest
 from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
-from pce_sa.tables.columns import find_columns
-from pce_sa.tables.sheets import read_sheet
+from pce_sa.tables.formats import Query, read_columns
 from pce_sa.tables.table import Table
-from pce_sa.text import NUMBER, decode, parse_number, wide_encoding
+from pce_sa.text import LEADER, NUMBER, decode, parse_number, wide_encoding
 
 MAX_FILE_BYTES = 500_000_000
 BLOCK, OVERLAP = 2**22, 2**18  # a long log is searched in parts
 # What lets one match run through a whole file: (?s), or a repeated group or wide class.
 _FAR_REACHING = re.compile(r"\(\?[a-z]*s|(\)|\\[DW]|\[(\^|[^]]*\\[SDW])[^]]*\])[*+{]")
+# After a label: perhaps its unit, a row of dots, and then the number.
+_FOLLOWING = re.compile(rf"(?:[ \t]*[(\[][^\d)\]\n][^)\]\n]*[)\]])?(?>{LEADER}|[ \t=:])*({NUMBER})")
 
 
 def _check_series(time: object, after: object) -> None:
@@ -134,7 +136,7 @@ class Pattern:
         if last.re.groups:
             found, end = last[1] or "", last.end(1)
         else:
-            following = re.compile(rf"[ \t=:]*({NUMBER})").match(text, last.end())
+            following = _FOLLOWING.match(text, last.end())
             found, end = (following[1], following.end()) if following else ("", last.end())
         # A group such as ([\d.]+) stops short of the exponent; the number does not.
         whole = re.compile(r"[\d.]*(?:[eEdD][-+]?\d+|[-+]\d{3}\b)?").match(text, end)
@@ -156,7 +158,9 @@ class Column:
 
     With `time`, the column of the run's own time steps, it is a series. With `row` (-1 is the
     last), or in a table of one row, it is a single number. `table` picks one of several tables
-    that have the column. A column that is empty in half of the rows or more gives the other rows.
+    that have the column, by its title or its number from 0. A column that is empty in half of the
+    rows or more gives the other rows. In a binary file, such as a Modelica result or a SPICE raw
+    file, `column` is a variable; `db(v(out))` and the like are the parts of a complex one.
     """
 
     file: str | None
@@ -165,7 +169,7 @@ class Column:
     time: int | str | None = None
     row: int | None = None
     after: str | float | None = None
-    table: int | None = None
+    table: int | str | None = None
 
     def __post_init__(self) -> None:
         _check_series(self.time, self.after)
@@ -185,15 +189,18 @@ class Column:
             [self.column, self.time][: 1 + (self.time is not None)],
         )
         try:
-            rows = read_sheet(path, _path(folder, self.file).read_bytes(), None, None, wanted)
-            columns = find_columns(path, *rows, wanted, self.table, self.row in (0, -1))
+            query = Query(wanted, self.table, ends=self.row in (0, -1))
+            columns = read_columns(path, _path(folder, self.file).read_bytes(), query)
             table = Table(columns, None, grouping=False)
-            own = table.require(self.column)
-            values, column = table.numbers(own), table.column(own)
-            time = None if self.time is None else table.numbers(table.require(self.time))
+            if whole := table.whole(self.column):
+                name, values, filled = whole.name, whole.values, np.arange(0)
+            else:
+                column = table.column(own := table.require(self.column))
+                name, values = column.name, table.numbers(own)
+                filled = np.flatnonzero(column.cells != "")
+            time = None if self.time is None else table.instants(table.require(self.time))
         except InputError as error:
             raise RunFailure(str(error).rstrip(".")) from None
-        filled = np.flatnonzero(column.cells != "")
         taken = filled if 0 < len(filled) <= len(values) / 2 > 1 else np.arange(len(values))
         if self.row is not None and not -len(taken) <= self.row < len(taken):
             raise RunFailure(f"{path} has {len(taken)} rows, so no row {self.row}")
@@ -202,10 +209,12 @@ class Column:
         lines = (
             f"line {first}" if len(taken) == 1 else f"{len(taken)} rows, lines {first} to {last}"
         )
-        source = f"{path}, column {column.name!r}, {lines}"
+        source = f"{path}, column {name!r}, {lines}"
         if time is not None:
             return Series(time[taken], values[taken], after=self.after), source
-        return values[taken[0] if len(taken) == 1 else taken], source
+        if len(taken) == 1:
+            return values[taken[0]], source
+        return labelled(values[taken], coordinates_of(values)), source
 
 
 BuiltIn = Column | Pattern | JsonValue

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
+
 from pce_sa.errors import InputError
 from pce_sa.instants import Time
 from pce_sa.runs.jobs.supervisor import STDERR, STDOUT
@@ -14,7 +16,9 @@ from pce_sa.runs.models.readers import BuiltIn
 from pce_sa.runs.models.sources import digest
 from pce_sa.runs.outcome import Outcome, outage_of
 from pce_sa.runs.outputs import COLUMN, DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
+from pce_sa.runs.series import Series
 from pce_sa.runs.store.files import written_files
+from pce_sa.tables.named_arrays import PARTS
 
 Reader = Callable[[Path], Any]
 
@@ -83,6 +87,7 @@ class Reading:
     def _read(self, name: str, folder: Path, time: Time | None) -> Outputs:
         try:
             value = self.readers[name](folder)
+            value = _in_polar_form(value) if isinstance(self.readers[name], BuiltIn) else value
             return as_outputs({name: value} if name else value, time)
         except Exception as error:
             if outage_of(error):  # the run may be sound
@@ -91,6 +96,16 @@ class Reading:
                 str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
             )
             return {name or DEFAULT_OUTPUT: Missing(why)}
+
+
+def _in_polar_form(value: Any) -> Any:
+    """Complex values as a table of their magnitude and their phase."""
+    if isinstance(value, Series):
+        return replace(value, values=_in_polar_form(value.values))
+    if not isinstance(value, np.ndarray | np.generic) or not np.iscomplexobj(value):
+        return value
+    parts = [PARTS[name](np.atleast_1d(value)).reshape(value.shape) for name in ("mag", "phase")]
+    return np.rec.fromarrays(parts, names="magnitude,phase")
 
 
 def _part(stored: Outcome, old: str, new: str) -> Outputs:

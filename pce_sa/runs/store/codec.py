@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.runs.outputs import Missing, Outputs, Value
+from pce_sa.coordinates import Coordinates, coordinates_of
+from pce_sa.runs.outputs import Missing, Outputs, Value, with_coordinates
 from pce_sa.runs.series import Trace
 
 
@@ -29,13 +30,17 @@ def encode(outputs: Outputs | None) -> tuple[str | None, bytes | None]:
         if isinstance(value, Missing):
             layout.append([name, None, None, {"reason": value.reason}])
         elif isinstance(value, Trace):
-            details = {"after": value.after, "kind": value.kind}
+            details = {"after": value.after, "kind": value.kind, **_details(value.values)}
             layout.append([name, value.values.shape, value.time.shape, details])
             arrays += [value.time, value.values]
         else:
-            layout.append([name, value.shape, None])
+            layout.append([name, value.shape, None, *filter(None, [_details(value)])])
             arrays.append(value)
     return json.dumps(layout), b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
+
+
+def _details(values: Array) -> dict[str, Any]:
+    return {"coordinates": own.spec()} if (own := coordinates_of(values)) else {}
 
 
 def decode(layout: str | None, data: bytes | None) -> Outputs | None:
@@ -51,6 +56,8 @@ def decode(layout: str | None, data: bytes | None) -> Outputs | None:
     def value(shape: Any, times: Any, details: Any = None) -> Value:
         if shape is None:
             return Missing(**details)
-        return take(shape) if times is None else Trace(take(times), take(shape), **details or {})
+        coordinates = Coordinates.from_spec((details := details or {}).pop("coordinates", None))
+        found = take(shape) if times is None else Trace(take(times), take(shape), **details)
+        return with_coordinates(found, coordinates)
 
     return {name: value(*rest) for name, *rest in json.loads(layout)}

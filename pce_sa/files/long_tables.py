@@ -1,0 +1,210 @@
+"""Tables with a row for each run and step, as tables with a row a run."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.runs.series import Series
+from pce_sa.tables.header import name_key
+from pce_sa.tables.joining import run_names
+from pce_sa.tables.names import is_replicate, is_step, may_be_time, may_name_runs
+from pce_sa.tables.numbers import kind
+from pce_sa.tables.table import Table
+
+LEAST_RUNS, LEAST_STEPS = 5, 5  # for rows to be grouped with no other sign
+REPEATED_STEPS = 0.4  # of the rows; a solver repeats some at its events
+
+
+@dataclass(frozen=True)
+class RunRows:
+    table: Table  # with a row a run; a series has its last value there
+    series: Mapping[Any, list[Any]] = field(default_factory=dict)  # by column, a value a run
+    step: Any = None  # the column of their steps
+    doubt: Any = None  # a column that may hold steps or be an input, and was left as it is
+
+
+def by_run(
+    table: Table, inputs: Collection[Any] = (), others: Collection[Any] = (), step: Any = None
+) -> RunRows:
+    """`inputs` are known to be such, and `others` to be no step. `step` is that, if it is known."""
+    finder = _Finder(table, inputs, others)
+    found = finder.layout(None if step is None else table.require(step))
+    if found is None:
+        return RunRows(table)
+    step, runs, sure = found
+    if not sure:
+        return RunRows(table, doubt=step)
+    times = table.instants(step)
+    known = np.flatnonzero(times == times)
+    order = known[np.lexsort((times[known], runs[known]))]
+    rows = np.split(order, np.searchsorted(runs[order], np.arange(1, runs.max() + 1)))
+    taken, series = {}, {}
+    for name in table.names:
+        codes = finder.codes(name)
+        filled = np.flatnonzero(codes >= 0)
+        taken[name] = np.full(len(rows), -1)
+        taken[name][runs[filled]] = filled
+        if name == step or finder.is_constant(name, runs):
+            continue
+        if name in inputs:
+            raise InputError(
+                f"{table.columns[0].path}: the input {name!r} changes within a run; give each run "
+                "a name of its own, and an input one value a run."
+            )
+        if table.is_numeric(name) and not _counts_rows(table, name):
+            series[name] = _series(times, table.numbers(name), rows)
+            taken[name] = np.array([own[-1] if len(own) else -1 for own in rows])
+        else:
+            del taken[name]
+    del taken[step]
+    return RunRows(table.taken(taken), series, step)
+
+
+def _series(times: Array, values: Array, rows: Sequence[Array]) -> list[Any]:
+    """A step at which no run has a value is one where the column is not recorded."""
+    recorded = np.isin(times, times[~np.isnan(values)])
+    rows = [own[recorded[own]] for own in rows]
+    return [Series(times[own], values[own]) if len(own) else np.nan for own in rows]
+
+
+def _counts_rows(table: Table, name: Any) -> bool:
+    return may_name_runs(name) or is_replicate(name)
+
+
+class _Finder:
+    def __init__(self, table: Table, inputs: Collection[Any], others: Collection[Any]):
+        self._table, self._inputs, self._rows = table, inputs, len(table.lines)
+        self._names = [n for n in table.names if not table.column(n).whole][:200]
+        self._open = [n for n in self._names if n not in inputs and n not in others]
+        self.codes = cache(self._codes)
+
+    def layout(self, step: Any) -> tuple[Any, Array, bool] | None:
+        """The column of steps, each row's run, and whether that is beyond doubt."""
+        named = [n for n in self._open if may_be_time(n) and self._count(n) > 1]
+        steps = (
+            sorted(named, key=lambda n: (is_step(n), self._counts(n))) if step is None else [step]
+        )
+        for key in self._keys(steps):
+            runs = self._runs(key, steps)
+            per_run = [n for n in self._names if n != key and self.is_constant(n, runs)]
+            if not any(self._count(n) > 1 and not _counts_rows(self._table, n) for n in per_run):
+                continue
+            for name in (n for n in steps if n not in per_run):
+                if not self._is_unique(name, runs):
+                    raise InputError(
+                        f"{self._table.columns[0].path} has several rows for one {key!r} and "
+                        f"{name!r}, as for several places or variables. Keep one row for each, "
+                        "with a column for each output."
+                    )
+                return name, runs, True
+            for name in (n for n in self._open if n not in per_run and not is_replicate(n)):
+                if self._table.is_numeric(name) and self._is_shared(name, runs):
+                    return name, runs, False
+        for name in steps:
+            if (runs := self._runs_by_values(name, steps)) is not None:
+                stated = step is not None or bool(self._inputs)
+                return name, runs, stated or self._is_plainly_a_step(name, runs)
+        if step is not None:
+            raise InputError(
+                f"{self._table.columns[0].path} has no runs with several values of {step!r}; give "
+                "it a column with the runs' names, or leave --time out."
+            )
+        return None
+
+    def _codes(self, name: Any) -> Array:
+        """A whole number for each value, and -1 for a gap."""
+        import pandas as pd
+
+        codes, values = pd.factorize(np.asarray(self._table.column(name).cells))
+        gaps = [
+            k for k, value in enumerate(values) if isinstance(value, str) and kind(value) == "-"
+        ]
+        if values.dtype == object and self._table.is_numeric(name):  # 1.0 is 1
+            try:
+                return pd.factorize(np.asarray(self._table.numbers(name)))[0]
+            except InputError:
+                pass
+        return np.where(np.isin(codes, gaps), -1, codes)
+
+    def _count(self, name: Any) -> int:
+        return int(self.codes(name).max()) + 1
+
+    def _counts(self, name: Any) -> bool:
+        """Whether it holds whole numbers, one after the other."""
+        if not self._table.is_numeric(name):
+            return False
+        values = np.unique(self._table.numbers(name))
+        return values[0] in (0, 1) and bool((np.diff(values[values == values]) == 1).all())
+
+    def _keys(self, steps: Sequence[Any]) -> list[Any]:
+        """Columns whose values repeat, that are named like runs or stand first."""
+        first = [n for n in self._open[:1] if not self._table.is_numeric(n) or self._counts(n)]
+        keys = [n for n in self._open if may_name_runs(n) or n in first]
+        keys = [
+            n for n in keys if n not in steps and LEAST_RUNS <= self._count(n) <= self._rows / 1.5
+        ]
+        return sorted(keys, key=self._count, reverse=True)
+
+    def _runs(self, key: Any, steps: Sequence[Any]) -> Array:
+        """Replicates are runs of their own. Mesa calls them iterations."""
+        names = np.unique(run_names(self._table.column(key)), return_inverse=True)[1]
+        repeats = [
+            n
+            for n in self._open
+            if is_replicate(n) or (steps and name_key(n) == "iteration" and n not in steps)
+        ]
+        if steps and self._is_unique(steps[0], names):
+            repeats = []
+        return _groups(names, *map(self.codes, repeats))
+
+    def _runs_by_values(self, step: Any, steps: Sequence[Any]) -> Array | None:
+        """With no names, a run is known by its inputs: the fewest leading columns that will do."""
+        runs = np.zeros(self._rows, int)
+        for name in [*self._inputs, *(n for n in self._names if n not in steps)]:
+            if self._count(name) == self._rows and (may_name_runs(name) or self._counts(name)):
+                continue
+            runs = _groups(runs, self.codes(name))
+            if runs.max() + 1 > self._rows / 1.5:
+                return None
+            if runs.max() + 1 >= LEAST_RUNS and self._is_shared(step, runs):
+                return runs
+        return None
+
+    def _is_plainly_a_step(self, name: Any, runs: Array) -> bool:
+        """In a factorial, a time or a step size may be one of the factors."""
+        per_run = (self._count(n) for n in self._names if self.is_constant(n, runs))
+        scattered = max(per_run) > max(runs.max() / 2, 10) and self._count(name) >= LEAST_STEPS
+        return scattered or (is_step(name) and self._counts(name))
+
+    def is_constant(self, name: Any, runs: Array) -> bool:
+        """Within each run, but for gaps."""
+        codes = self.codes(name)
+        runs, codes = runs[codes >= 0], codes[codes >= 0]
+        one = np.zeros(self._rows, int)
+        one[runs] = codes
+        return bool((one[runs] == codes).all())
+
+    def _is_unique(self, name: Any, runs: Array) -> bool:
+        return _groups(runs, self.codes(name)).max() + 1 > (1 - REPEATED_STEPS) * self._rows
+
+    def _is_shared(self, name: Any, runs: Array) -> bool:
+        """Whether each run has each value once, and most runs have the same values."""
+        codes = self.codes(name)
+        once = _groups(runs, codes).max() + 1 == self._rows
+        sizes = np.bincount(codes + 1)[codes + 1]
+        return once and self._count(name) > 1 and np.median(sizes) > max((runs.max() + 1) / 2, 2)
+
+
+def _groups(*codes: Array) -> Array:
+    """A number for each combination, in the order in which they first come."""
+    import pandas as pd
+
+    found = pd.factorize(codes[0])[0]
+    for own in codes[1:]:
+        found = pd.factorize(found * (own.max() + 2) + own + 1)[0]
+    return found

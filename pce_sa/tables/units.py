@@ -1,0 +1,43 @@
+"""Cells that carry their unit, such as "1.25 mm"."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from pce_sa.tables.numbers import Cell, kind
+
+SYMBOL = re.compile(
+    r"([kMGmcnµμu]?(m|s|g|N|Nm|J|Pa|K|V|A|W|Hz|Ohm|Ω|bar|mol)|deg[CF]?|rad|rpm|psi|ft|min|h|°[CF]?)"
+    r"(\^?[23²³])?(/\S+)?"
+)
+_QUANTITY = re.compile(
+    r"(?P<sign>[-+]?)(?P<currency>[$€£¥]?)\s?(?P<number>[-+\u2212]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)"
+    r"(?P<gap>\s*)(?P<unit>(?:[^\W\d_]|[°‰$€£¥]|(?<=\s)1/)\S{0,15}(?: [^\W\d]\S{0,7})?)?"
+)
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str]:
+    """The number and its unit; the cell and "" if it is no quantity.
+
+    A label such as 304L or 2D is none.
+    """
+    match = _QUANTITY.fullmatch(cell) if isinstance(cell, str) else None
+    if not match or bool(match["currency"]) == bool(match["unit"]) or kind(cell) != "w":
+        return cell, ""
+    unit, number = match["unit"] or match["currency"], match["sign"] + match["number"]
+    plain = match["gap"] or match["currency"] or SYMBOL.fullmatch(unit) or re.search("[.,]", number)
+    return (number, unit) if plain and kind(number) == "n" else (cell, "")
+
+
+def usual_unit(cells: Iterable[Cell]) -> str:
+    """That of most cells, if over half of those that are filled have one."""
+    units = Counter(split_unit(cell)[1] for cell in cells if kind(cell) != "-")
+    plain = units.pop("", 0)
+    return units.most_common(1)[0][0] if units.total() > plain else ""
+
+
+def as_plain_numbers(cells: Iterable[Cell]) -> list[Cell]:
+    """Without their unit, if all have the same."""
+    pairs = [split_unit(cell) for cell in cells]
+    alike = len({unit for _, unit in pairs} - {""}) == 1
+    return [number if alike else f"{number} {unit}" if unit else number for number, unit in pairs]

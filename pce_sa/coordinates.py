@@ -121,7 +121,7 @@ def in_common(runs: Sequence[Array]) -> tuple[list[Array], Coordinates | None]:
             run = run.transpose([own.dims.index(dim) for dim in common.dims])
         moved: set[str] = set()
         for name, (dims, first) in sorted(shared.items(), key=lambda kv: kv[0] not in common.dims):
-            labels = own.values.get(name, ((), None))[1] if own else first
+            labels: Any = own.values.get(name, ((), None))[1] if own else first
             if labels is first or moved & set(dims) or np.array_equal(labels, first):
                 continue
             if dims == (name,) and labels is not None and _are_reordered(labels, first):

@@ -1,6 +1,6 @@
 """Everything behind a result, as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -43,6 +43,8 @@ class Record:
     align: bool = True
     tolerance: float | None = None  # at which the study was to stop
     stopped_early: bool = False
+    run_faults: Mapping[str, str] = field(default_factory=dict)  # by output, such as a coarse step
+    unconnected: Sequence[str] = ()  # inputs that changed no output by one bit
     #: The points with their structure, and their design. A loaded record finds them out anew.
     origin: tuple[Points, Any] | None = None
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from pce_sa.cli import console
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, listing
 from pce_sa.version import __version__
 
 app = typer.Typer(
@@ -95,11 +95,17 @@ def check(
     trial: Annotated[
         bool, typer.Option(help="Run the nominal point; it is kept in the store.")
     ] = True,
+    connections: Annotated[
+        bool,
+        typer.Option(
+            "--connections", help="Test that each input changes an output; about a run an input."
+        ),
+    ] = False,
     keep_runs: KeepRuns = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Validate a study, count its runs, try the nominal point and estimate the time."""
-    found = _study(study).check(trial=trial, keep_runs=keep_runs)
+    found = _study(study).check(trial=trial, connections=connections, keep_runs=keep_runs)
     lines = [
         f"{study} is valid: {len(found['inputs'])} uncertain inputs, "
         f"{found['runs']:,} runs for {found['design']}."
@@ -124,6 +130,14 @@ def check(
                 f"{found['runs_repeated']:,} of them are repeats: the store has not kept what the "
                 "outputs now need."
             )
+    lines += found.get("notes", [])
+    if "unconnected" in found:
+        from pce_sa.diagnostics.unconnected import in_words
+
+        idle, untested = found["unconnected"], found["untested"]
+        lines.append(in_words(idle) if idle else "Each input that was moved changed an output.")
+        if untested:
+            lines.append(f"{listing(untested)} could not be moved alone, or its run failed.")
     return console.Reply("\n".join(lines), found)
 
 

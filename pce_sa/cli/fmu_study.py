@@ -6,8 +6,19 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pce_sa.errors import InputError
-from pce_sa.runs.models.fmu import description_of, is_real, is_settable, unit_of
+from pce_sa.runs.models.fmu_variables import (
+    declared,
+    description_of,
+    element_name,
+    is_numeric,
+    is_real,
+    is_settable,
+    items_of,
+    limits_of,
+)
 
 VARIED, SHOWN_OUTPUTS = 10, 6  # further ones are listed as comments
 SPREAD = 0.1  # of the start value, either side
@@ -20,10 +31,20 @@ def fmu_study(fmu: Path, folder: Path) -> str:
     parameters = [
         own for own in variables if is_settable(own) and own.causality not in ("local", "output")
     ]
+    signals = [own for own in parameters if own.causality == "input" and is_numeric(own)]
+    parameters = [own for own in parameters if own not in signals and not own.alias]
     # Names with dots belong to components, and those of the model itself come first.
     parameters.sort(key=lambda own: own.name.count("."))
-    varied = [own for own in parameters if is_real(own.type) and _start(own)][:VARIED]
-    numeric = [own for own in variables if own.type != "String"]
+    ranges = [
+        (name, own, *_range(own, start))
+        for own in [*parameters, *signals]
+        if is_real(own) and own.causality != "structuralParameter"
+        for name, start in _starts(own).items()
+    ]
+    ranges = [own for own in ranges if own[2] < own[3]]
+    varied = ([own for own in ranges if own[1] not in signals] or ranges)[:VARIED]
+    taken = [own for _, own, *_ in varied]
+    numeric = list(filter(is_numeric, variables))
     outputs = [own for own in numeric if own.causality == "output"] or [
         own for own in numeric if own.causality == "local" and own.variability == "continuous"
     ]
@@ -44,10 +65,8 @@ def fmu_study(fmu: Path, folder: Path) -> str:
         "",
         f"# These ranges are placeholders: each start value, give or take {SPREAD:.0%}.",
     ]
-    for own in varied:
-        low, high = sorted(_start(own) * (1 + side * SPREAD) for side in (-1, 1))
-        low, high = max(low, float(own.min or low)), min(high, float(own.max or high))
-        lines += [f"[inputs.{_key(own.name)}]", 'distribution = "uniform"']
+    for name, own, low, high in varied:
+        lines += [f"[inputs.{_key(name)}]", 'distribution = "uniform"']
         lines += [
             f"lower = {float(f'{low:.12g}')}",
             f"upper = {float(f'{high:.12g}')}",
@@ -59,10 +78,16 @@ def fmu_study(fmu: Path, folder: Path) -> str:
         "[fixed]",
     ]
     for own in parameters:
-        if own not in varied:
-            value = _quoted(own.start or "") if own.type == "String" else own.start
-            about = " ".join(f"{unit_of(own)} {own.description or ''}".split())
-            lines.append(f"# {_key(own.name)} = {value}" + f"    # {about}" * bool(about))
+        if own not in taken:
+            words = [declared(own, "unit"), own.description, " | ".join(items_of(own))]
+            about = " ".join(" ".join(filter(None, words)).split())
+            lines.append(f"# {_key(own.name)} = {_value(own)}" + f"    # {about}" * bool(about))
+    for own in (own for own in signals if own not in taken):
+        lines += ["", "# An input of the FMU. With no signal, it keeps its start value."]
+        lines += [
+            f"# [signals.{_key(own.name)}]",
+            f'# file = "signals.csv"    # with the columns time and {_key(own.name)}',
+        ]
     lines += ["", "# Each output is a series. Any other variable of the model will do too."]
     for k, own in enumerate(outputs):
         mark = "# " * (k >= SHOWN_OUTPUTS)
@@ -70,15 +95,36 @@ def fmu_study(fmu: Path, folder: Path) -> str:
     return "\n".join([*lines, "[design]", f"budget = {max(40, 10 * len(varied))}", ""])
 
 
-def _start(variable: Any) -> float:
+def _starts(variable: Any) -> dict[str, float]:
+    """By the name of the variable, or of each of its elements."""
     try:
-        return float(variable.start)
-    except (TypeError, ValueError):  # it has none, or is an array
-        return 0.0
+        starts = np.array((variable.start or "").split(), float)
+        starts = np.resize(starts, variable.shape or ()) if len(starts) else np.zeros(0)
+    except ValueError:
+        return {}
+    return {element_name(variable.name, place): float(own) for place, own in np.ndenumerate(starts)}
+
+
+def _range(variable: Any, start: float) -> tuple[float, float]:
+    (low, high), spread = limits_of(variable), SPREAD * abs(start)
+    return max(start - spread, low), min(start + spread, high)
+
+
+def _value(variable: Any) -> str:
+    """Its start value in TOML."""
+    if variable.type == "String":
+        return _quoted(variable.start or "")
+    names = {str(number): _quoted(name) for name, number in items_of(variable).items()}
+    texts = [names.get(text, text) for text in (variable.start or "0").split()]
+    if not variable.shape:
+        return texts[0]
+    return (
+        json.dumps(np.resize(texts, variable.shape).tolist()).replace('\\"', "'").replace('"', "")
+    )
 
 
 def _about(variable: Any) -> list[str]:
-    texts = {"unit": unit_of(variable), "description": variable.description}
+    texts = {"unit": declared(variable, "unit"), "description": variable.description}
     return [f"{key} = {_quoted(text)}" for key, text in texts.items() if text]
 
 

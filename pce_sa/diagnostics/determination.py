@@ -11,11 +11,13 @@ from pce_sa.arrays import Array
 
 MOST_ROWS, MOST_TERMS = 500, 60
 PAIRED, SQUARED = 24, 100  # so many predictors have their products, and their squares, tried
+PARTNERS = 8  # and so many are tried with each chosen term, beside those already in one
 FEW_LEVELS = 25
 # In units of the information criterion: the price of any term at all, which keeps chance findings
 # near 1%; and how far the criterion may rise above its best before the search ends.
 ENTRY, PATIENCE = 4.0, 25.0
 CLOSE = 0.9  # only a fit this good is believed on raw values, whose tails may be heavy
+RANK_NOISE = 0.04  # the share that normal scores lose to their own scatter, in small tables
 UNIFORM = 1.5  # Kolmogorov's statistic, up to which values pass for uniform
 SURE = 10.0  # a log likelihood ratio beyond which more makes no difference
 
@@ -29,7 +31,7 @@ class Relation:
     @property
     def is_correlation(self) -> bool:
         """Whether it is no more than that, with one other column."""
-        return len(self.uses) == 1 and self.share < self.linear + 0.02
+        return len(self.uses) == 1 and self.share < self.linear + RANK_NOISE
 
 
 class Columns:
@@ -117,7 +119,7 @@ class Columns:
             bell.append(jacobian - count * np.log(own.std() * np.sqrt(2 * np.pi * np.e) + 1e-300))
             gap = abs((own - own[0]) / np.ptp(own) - np.linspace(0, 1, count)).max()
             if gap < UNIFORM / np.sqrt(count):
-                even.append(jacobian - count * np.log(np.ptp(own)))
+                even.append(jacobian - count * np.log(np.ptp(own) * (count + 1) / (count - 1)))
         return float(np.clip(max(even) - max(bell), -SURE, SURE))
 
 
@@ -141,7 +143,8 @@ def _stepwise(x: Array, y: Array, evidence: int) -> tuple[float, float, list[int
     candidates = np.hstack([x, x[:, pairs[0]] * x[:, pairs[1]]])
     candidates -= candidates.mean(axis=0)
     basis, y = np.full((count, 1), count**-0.5), y - y.mean()
-    residual, chosen, total = y, [], y @ y
+    residual, total = y, y @ y
+    chosen: list[tuple[int, ...]] = []
     least, best = 0.0, (0.0, 0)
     for _ in range(min(MOST_TERMS, int(evidence / 2.5))):
         sizes = np.einsum("ij,ij->j", candidates, candidates)
@@ -163,8 +166,8 @@ def _stepwise(x: Array, y: Array, evidence: int) -> tuple[float, float, list[int
             least, best = criterion, max(best, (1 - held_out @ held_out / total, len(chosen)))
         if criterion > least + PATIENCE or left[k] < 1e-7:
             break
-        used = {i for term in chosen for i in term} | set(range(min(width, 8)))
-        new = sorted({tuple(sorted((*terms[k], i))) for i in used} - set(terms))
+        partners = {i for term in chosen for i in term} | set(range(min(width, PARTNERS)))
+        new = sorted({tuple(sorted((*terms[k], i))) for i in partners} - set(terms))
         if new:
             more = np.column_stack([x[:, term].prod(axis=1) for term in new])
             candidates, terms = (

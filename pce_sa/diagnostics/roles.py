@@ -17,7 +17,7 @@ from pce_sa.tables.names import sounds_like_output
 
 # Shares of a column's variance that others explain. Correlated inputs reach 0.74 in published
 # tables, and the outputs of smooth simulators mostly exceed 0.9.
-FREE, HALF, STRONG, DETERMINED = 0.1, 0.5, 0.8, 0.99
+FREE, WEAK, HALF, STRONG, DETERMINED = 0.1, 0.3, 0.5, 0.8, 0.99
 CURVED = 0.25  # the share beyond a Gaussian copula's, from which dependence looks like a model's
 # As log likelihood ratios: a column's evenness that suggests a design, and a gain that is clear.
 DESIGNED, CLEAR = 3.0, 6.0
@@ -210,8 +210,9 @@ class _Reading:
         for j in (j for j in inputs if j in self.between):
             own, designed = self.relations[j], table.looks(j) > DESIGNED
             # A user who has named every output has also said what the other columns are.
-            named = outputs == table.known and own.share < (STRONG if own.is_correlation else HALF)
-            likely = designed or ((named or j < last_free) and not table.is_odd(j, own))
+            slight = own.share < (STRONG if own.is_correlation else WEAK)
+            placed = j < last_free or (slight and (designed or outputs == table.known))
+            likely = placed and not table.is_odd(j, own)
             correlated = in_order and own.share - own.linear < CURVED
             by_chance = designed and own.share < 2 * FREE
             if not (by_chance or (correlated and (likely or table.is_needed(j, inputs, outputs)))):
@@ -219,7 +220,7 @@ class _Reading:
         return found
 
     def _unsure_outputs(self, inputs: list[int], outputs: list[int]) -> list[int]:
-        """Those that may be inputs: another output needs them, or an input could take their place."""
+        """Those that another output needs, or that could change places with an input."""
         table, first, found = self._table, self._first, []
         for k, j in enumerate(j for j in outputs if j not in table.known):
             own = self.relations[j]
@@ -239,9 +240,10 @@ class _Reading:
         return found
 
     def _is_a_coincidence(self, first: "_Reading") -> bool:
-        """An output of correlated inputs may happen to be independent of one of them."""
+        """An output may happen to be independent of the other inputs, or to look even."""
         looks = [sum(map(self._table.looks, own.free)) for own in (self, first)]
-        return bool(first.between) and looks[0] < looks[1] + DESIGNED
+        as_good = not first.between and len(first.free) >= len(self.free)
+        return as_good or looks[0] < looks[1] + DESIGNED
 
     def _could_swap(self, output: int, i: int, inputs: list[int]) -> bool:
         table = self._table

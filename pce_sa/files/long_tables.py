@@ -106,9 +106,9 @@ class _Finder:
                 if self._table.is_numeric(name) and self._is_shared(name, runs):
                     return name, runs, False
         for name in steps:
-            if (runs := self._runs_by_values(name, steps)) is not None:
+            if (found := self._runs_by_values(name, steps)) is not None:
                 stated = step is not None or bool(self._inputs)
-                return name, runs, stated or self._is_plainly_a_step(name, runs)
+                return name, found, stated or self._is_plainly_a_step(name, found)
         if step is not None:
             raise InputError(
                 f"{self._table.columns[0].path} has no runs with several values of {step!r}; give "

@@ -78,13 +78,15 @@ def output_groups(table: Table, taken: Iterable[Any]) -> dict[str, dict[Any, Any
     Columns `v@0.1, v@0.2` are a series v, columns headed by bare times are the series y, and
     `v[0], v[1]` are an array, unless some of its columns are `taken`.
     """
-    taken, groups = set(taken), {}
+    taken = set(taken)
+    groups: dict[str, dict[Any, Any]] = {}
     for own in table.names:
         if isinstance(own, str):
             name, place = _name_and_place(own)
             if whole := table.column(own).whole:
-                name, place = whole.name, place if place is not None else (own,)
-            groups.setdefault(name, {})[place] = own
+                groups.setdefault(whole.name, {})[(own,) if place is None else place] = own
+            else:
+                groups.setdefault(name, {})[place] = own
     found: dict[str, dict[Any, Any]] = {}
     for name, group in groups.items():
         left = {place: own for place, own in group.items() if own not in taken}

@@ -31,7 +31,8 @@ from pce_sa.version import __version__
 FORMAT, FORMAT_VERSION = "pce_sa result", 3
 MAX_BYTES = 16 * 2**30
 MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
-_LATER = ("tables", "undefined", "align", "tolerance", "stopped_early")  # than format 1
+# The keys that format 1 lacks.
+_LATER = ("tables", "undefined", "align", "tolerance", "stopped_early", "run_faults", "unconnected")
 
 
 def save_record(record: Record, path: PathLike) -> None:

@@ -48,6 +48,7 @@ class ModelSection(_Section):
     fmu: str | None = None
     stop_time: Number | None = None
     step: Annotated[Number, Field(gt=0)] | None = None
+    check_step: bool = True
     templates: list[str] | dict[str, str] = []
     files: list[str] | dict[str, str] = []
     env: dict[str, str] = {}
@@ -57,6 +58,14 @@ class ModelSection(_Section):
     vectorized: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
     version: str | int | None = None
+
+
+class SignalSection(_Section):
+    file: str | None = None
+    column: int | str | None = None
+    time: int | str | list[Number] | None = None
+    values: list[Any] | None = None
+    after: Literal["hold"] | Number | None = None
 
 
 class OutputSection(_Section):
@@ -127,7 +136,8 @@ class StudyFile(_Section):
     title: str = ""
     salib: str | None = None
     inputs: dict[str, InputSection] = {}
-    fixed: dict[str, bool | int | Number | str] = {}
+    fixed: dict[str, bool | int | Number | str | list[Any]] = {}
+    signals: dict[str, SignalSection] = {}
     groups: dict[str, list[str]] = {}
     correlation: list[CorrelationSection] = []
     fractions: list[FractionsSection] = []

@@ -15,7 +15,14 @@ from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
 from pce_sa.errors import InputError, listing, suggest
 from pce_sa.files.salib import salib_problem
-from pce_sa.files.study_file import DesignSection, OutputSection, RunSection, StudyFile, TimeSection
+from pce_sa.files.study_file import (
+    DesignSection,
+    OutputSection,
+    RunSection,
+    SignalSection,
+    StudyFile,
+    TimeSection,
+)
 from pce_sa.files.study_inputs import distribution
 from pce_sa.inputs.correlation import pairs_of
 from pce_sa.inputs.declaration import Inputs
@@ -27,14 +34,18 @@ from pce_sa.runs.jobs.slurm import Slurm
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.fmu import FMU
+from pce_sa.runs.models.fmu_variables import as_elements
 from pce_sa.runs.models.readers import Column, JsonValue, Pattern
+from pce_sa.runs.series import Series
+from pce_sa.tables.names import may_be_time
+from pce_sa.tables.table import Table
 
 _OF_ANY_OUTPUT = {"unit", "description", "threshold", "bounds"}  # they do not say how to read it
 # Each kind of model, and the keys that it alone may have.
 _MODELS = {
     "command": {"templates", "files", "env", "success_codes", "keep", "keep_mb"},
     "function": set(),
-    "fmu": {"stop_time", "step"},
+    "fmu": {"stop_time", "step", "check_step"},
 }
 # Each kind of design: its class, the key it needs, and the keys it may have.
 _DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
@@ -85,7 +96,32 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         for pair, value in stated.items():
             if pairs.setdefault(pair, value) != value:
                 raise InputError(f"correlation: {listing(pair)} is given twice; keep one.")
-    return Inputs(declared | content.fixed, correlation=pairs, groups=groups | content.groups)
+    lists = [name for name, value in content.fixed.items() if isinstance(value, list)]
+    if (content.signals or lists) and not (content.model and content.model.fmu):
+        key = f"fixed.{lists[0]}: a list" if lists else "[signals]"
+        raise InputError(f"{key} is for an FMU; other models read such data themselves.")
+    for name, signal in content.signals.items():
+        with under(f"signals.{name}"):
+            if name in declared or name in content.fixed:
+                raise InputError("it is an input or a fixed value too; keep one.")
+            declared[name] = _signal(name, signal, folder)
+    return Inputs(
+        as_elements(declared | content.fixed), correlation=pairs, groups=groups | content.groups
+    )
+
+
+def _signal(name: str, section: SignalSection, folder: Path) -> Series:
+    if isinstance(section.time, list) and section.values and section.file is None:
+        return Series(section.time, np.array(section.values, object), after=section.after)
+    if section.file is None or section.values or isinstance(section.time, list):
+        raise InputError("give either a file, or the lists time and values.")
+    wanted = [name if section.column is None else section.column, section.time or 0]
+    table = Table.read([beside(folder, section.file)], wanted)
+    # FMPy's own files of signals have the time first.
+    clock = next(filter(may_be_time, table.names), 0) if section.time is None else section.time
+    column, time = table.require(wanted[0]), table.numbers(table.require(clock), required=True)
+    values = table.numbers(column, True) if table.is_numeric(column) else table.texts(column)
+    return Series(time, np.array(values), after=section.after)
 
 
 def declared_names(content: StudyFile, folder: Path) -> list[str]:
@@ -200,7 +236,12 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
         with under("model.fmu"):
             path = beside(folder, model.fmu)
             return FMU(
-                path, outputs=list(outputs) or None, stop_time=stop, step=model.step, after=after
+                path,
+                outputs=list(outputs) or None,
+                stop_time=stop,
+                step=model.step,
+                after=after,
+                check_step=model.check_step,
             )
     if not model_outputs(content) or not model.command:
         raise InputError(

@@ -24,7 +24,8 @@ class Inputs:
     takes keywords), or a SALib problem dict. `correlation` maps pairs of names to the
     correlation of their normal scores, which makes a Gaussian copula; or it is their matrix, as an
     array in the inputs' order or a DataFrame. `groups` maps a label to
-    names whose joint indices the summary and report should show.
+    names whose joint indices the summary and report should show. A `Series` in place of a
+    distribution is a fixed input signal of an FMU.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Inputs:
             named,
             seeds=tuple(declared.seeds),
         )
+        self._signals = declared.signals
         self._groups = {
             str(label): [self.names[i] for i in self._space.positions(varying)]
             for label, members in (groups or {}).items()
@@ -87,6 +89,10 @@ def as_inputs(inputs: Any) -> Inputs:
 
 def space_of(inputs: Any) -> Space:
     return as_inputs(inputs)._space
+
+
+def signals_of(inputs: Inputs) -> dict[str, Any]:
+    return inputs._signals
 
 
 def groups_of(inputs: Inputs) -> dict[str, list[str]]:

@@ -32,6 +32,7 @@ class Declared:
     names: list[str] = field(default_factory=list)
     fixed: dict[str, Any] = field(default_factory=dict)
     seeds: list[str] = field(default_factory=list)
+    signals: dict[str, Any] = field(default_factory=dict)
     laws: dict[int, Law] = field(default_factory=dict)
     blocks: list[tuple[list[int], Block]] = field(default_factory=list)
 
@@ -54,6 +55,9 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
     for key, value in _named_entries(inputs, names):
         if len(key) == 1 and (value is RandomSeed or isinstance(value, RandomSeed)):
             declared.seeds += key
+            continue
+        if len(key) == 1 and all(hasattr(value, part) for part in ("time", "values", "after")):
+            declared.signals[key[0]] = value  # a Series
             continue
         parts = chaos.members(value) if chaos.is_a(value, "J") and len(value) > 1 else [value]
         sizes = [len(part) if chaos.is_a(part, "Distribution") else 1 for part in parts]

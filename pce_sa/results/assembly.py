@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from pce_sa.designs.budget import Budget
 from pce_sa.designs.points import Points
+from pce_sa.diagnostics import unconnected
 from pce_sa.errors import StudyWarning, warn
 from pce_sa.record import Record
-from pce_sa.results.findings import failure_findings, value_findings
+from pce_sa.results.findings import failure_findings, unconnected_inputs, value_findings
 from pce_sa.results.fitting import Setting, fits_of
 from pce_sa.results.review import reviewed
 from pce_sa.runs.batch import Batch
@@ -23,6 +24,8 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     findings = failure_findings(table, failed)
     fits = fits_of(setting, points, table)
     findings += value_findings(setting, points, table, fits, names)
+    idle = [] if setting.is_derived else unconnected_inputs(space, points, table, fits)
+    findings += [unconnected.in_words(idle)] * bool(idle)
     for finding in findings:
         warn(finding, StudyWarning)
     return Record(
@@ -43,6 +46,8 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         align=setting.align,
         tolerance=setting.tolerance,
         stopped_early=isinstance(setting.design, Budget) and table.runs < setting.design.runs,
+        run_faults={name: fault for key, name in names.items() if (fault := setting.fault_of(key))},
+        unconnected=idle,
         origin=(points, setting.design),
     )
 

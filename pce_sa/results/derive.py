@@ -48,6 +48,7 @@ def derived(
     is_series = any(isinstance(v, Series) for one in outcomes for v in (one.outputs or {}).values())
     table = tabulate(outcomes, None if is_series else time)
     points, design = record.origin or origin_of(record.space, record.x)
+    faults = [record.run_faults[name] for name in sources if name in record.run_faults]
     setting = Setting(
         record.space,
         design,
@@ -56,6 +57,8 @@ def derived(
         bounds,
         groups=record.groups,
         model=record.model,
+        run_faults={"": " ".join(faults)} if faults else {},
+        is_derived=True,
     )
     found = record_of(setting, points, table)
     # A new output may take an old one's name, but not its unit or threshold.
@@ -64,7 +67,12 @@ def derived(
         key: {k: v for k, v in getattr(notes, key).items() if k not in record.fits}
         for key in ("units", "descriptions", "thresholds")
     }
-    return replace(found, design=record.design, annotations=replace(notes, **kept))
+    return replace(
+        found,
+        design=record.design,
+        annotations=replace(notes, **kept),
+        unconnected=record.unconnected,
+    )
 
 
 def merged(record: Record, more: Record) -> Record:
@@ -74,7 +82,7 @@ def merged(record: Record, more: Record) -> Record:
         failed.setdefault(run.index, replace(run, outputs=run.outputs or tuple(more.fits)))
     joint: Mapping[str, Any] = {
         key: {**getattr(record, key), **getattr(more, key)}
-        for key in ("fits", "values", "undefined")
+        for key in ("fits", "values", "undefined", "run_faults")
     }
     notes = tuple(dict.fromkeys(record.notes + more.notes))
     return replace(

@@ -7,7 +7,9 @@ import numpy as np
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.diagnostics.outliers import far_runs
+from pce_sa.diagnostics.unconnected import unconnected
 from pce_sa.errors import ModelError, listing
+from pce_sa.inputs.space import Space
 from pce_sa.instants import as_text
 from pce_sa.report.verdict import AFTER
 from pce_sa.results.fitting import Setting
@@ -17,6 +19,8 @@ from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit
+
+SEEN = 0.01  # of the variance, from which a fit shows that an input matters elsewhere
 
 
 def failure_findings(table: RunTable, failed: Sequence[FailedRun]) -> list[str]:
@@ -68,6 +72,19 @@ def value_findings(
             "Repeat some points with other seeds to tell the two apart."
         )
     return findings
+
+
+def unconnected_inputs(
+    space: Space, points: Points, table: RunTable, fits: Mapping[str, Fit]
+) -> list[str]:
+    found = (
+        unconnected(points.x, [output.flat for output in table.outputs.values()]) if fits else []
+    )
+    for fit in fits.values() if found else ():
+        chaos = fit.surrogate.polynomial
+        totals = chaos.expansion.partial_variances[1] @ fit.layout.weights
+        found = [i for i in found if totals[i] <= SEEN * (chaos.variance @ fit.layout.weights)]
+    return [space.names[i] for i in found]
 
 
 def inferred_time_notes(table: RunTable) -> list[str]:

@@ -32,7 +32,13 @@ class Setting:
     model: str = ""
     notes: Sequence[str] = ()
     caveat: str = ""  # against every output, which more runs of the same study will lift
+    #: Faults that more runs will not lift, by output; under "", of every output.
+    run_faults: Mapping[str, str] = field(default_factory=dict)
+    is_derived: bool = False  # the outputs are not all that the model gave
     fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
+
+    def fault_of(self, output: str) -> str:
+        return self.run_faults.get(output) or self.run_faults.get("", "")
 
 
 def origin_of(space: Space, x: Any) -> tuple[Points, Any]:

@@ -33,17 +33,19 @@ class Overview:
     verdicts: list[str]  # "trusted", "trusted in aggregate" or "not trusted"
     fixable: list[str]  # the inputs that no output needs; none unless every output is trusted
     kind: str
+    _unconnected: Sequence[str] = ()
 
     @classmethod
-    def of(cls, results: Sequence[OutputResult]) -> Overview:
+    def of(cls, results: Sequence[OutputResult], unconnected: Sequence[str] = ()) -> Overview:
         names, dependent = list(results[0].space.names), bool(results[0].space.blocks)
         return cls(
             names=names,
             outputs=[found.output for found in results],
             shares=np.array([found.importance_shares for found in results]),
             verdicts=[_verdict(found) for found in results],
-            fixable=[names[i] for i in _fixable(results)],
+            fixable=[names[i] for i in _fixable(results) if names[i] not in unconnected],
             kind="Shapley effects" if dependent else "Total indices",
+            _unconnected=[name for name in unconnected if name in names],
         )
 
     def _order(self) -> list[int]:
@@ -51,6 +53,8 @@ class Overview:
 
     def _fixable_sentence(self) -> str:
         several = len(self.outputs) > 1
+        if self._unconnected and not self.fixable:
+            return f"Before you fix {in_words(self._unconnected)}, check that the model uses it."
         if not self.fixable:
             doubt = " on this evidence" * ("not trusted" in self.verdicts)
             return f"No input can safely be fixed{' for all outputs' * several}{doubt}."

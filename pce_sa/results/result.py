@@ -188,7 +188,7 @@ class Result:
 
     def overview(self) -> Overview:
         """Every input against every output, with a verdict on each and what can be fixed."""
-        return Overview.of(self._shown)
+        return Overview.of(self._shown, self._record.unconnected)
 
     def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
         """What `print(result)` shows. `detail` gives every output's own tables, however many."""

@@ -48,7 +48,8 @@ def reviewed(
         unsound = unsound_variance(
             space, filled[shown(key)][~failed] if failed.any() else output.flat
         )
-        if unsound or setting.caveat:
+        fault = setting.fault_of(key)
+        if unsound or fault or setting.caveat:
             advice = ""
         elif early > 1:
             advice = AFTER
@@ -58,7 +59,7 @@ def reviewed(
             advice = SPREAD_OUT
         else:
             advice = _remedy(setting, points, output.flat, fit)
-        caveats = filter(None, [setting.caveat, mismatch, systematic, *fit.caveats, unsound])
+        caveats = filter(None, [setting.caveat, fault, mismatch, systematic, *fit.caveats, unsound])
         found[key] = replace(fit, caveats=tuple(caveats), remedy=advice)
     return found
 

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, ModelError, StudyWarning, warn
 from pce_sa.instants import Time
+from pce_sa.runs import step_trial
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.dispatch import Dispatch
 from pce_sa.runs.executors.dask import is_dask
@@ -18,6 +19,7 @@ from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.jobs.slurm import Slurm, SlurmLauncher
 from pce_sa.runs.models.command import Command, folder_of
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, function_fingerprint
+from pce_sa.runs.models.fmu import TRIAL_STEP
 from pce_sa.runs.models.sources import Sources, digest
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outcome import Outcome
@@ -56,6 +58,7 @@ class Runner:
         self._dispatch = Dispatch(task, self.store, self.progress, options)
         self._rows: dict[tuple[Any, ...], int] = {}
         self._checked = False
+        self._trial: tuple[dict[str, Any], Outcome] | None = None  # its point, and the finer run
 
     def __enter__(self) -> Self:
         return self
@@ -76,6 +79,8 @@ class Runner:
     def start(self, batch: Batch) -> None:
         """Queue the runs that are missing. They are made whenever the runner is asked to wait."""
         self.check(batch)
+        if not self._rows and TRIAL_STEP not in batch.names:
+            self._try_finer_step(batch)
         new = Batch(
             batch.names, [row for row in dict.fromkeys(batch.rows) if row not in self._rows]
         )
@@ -121,6 +126,39 @@ class Runner:
             if self.store:
                 self.store.bind(fingerprint, self.options.keep_runs)
         self._checked = True
+
+    def step_findings(self) -> step_trial.StepFindings:
+        """What the trial of an FMU's step has shown so far."""
+        if self._trial is None:
+            return step_trial.StepFindings()
+        point, fine = self._trial
+        row = self._rows.get(tuple(point.values()), -1)
+        coarse = (
+            self.store.get(codec.run_id(point)) if self.store else self._dispatch.outcomes.get(row)
+        )
+        return step_trial.findings(self._dispatch.task.model, fine, coarse)  # type: ignore[arg-type]
+
+    def _try_finer_step(self, batch: Batch) -> None:
+        """Before any other run, so that the user can still stop."""
+        model: Any = self._dispatch.task.model
+        if not step_trial.needs_trial(model):
+            return
+        point = step_trial.trial_point(model, batch, self.store)
+        options = replace(self.options, progress=False, retries=0)
+        trial = step_trial.trial_batch(model, point)
+        # A failure is not tried again, as it would be for a run that the study needs.
+        fine = self.store.get(codec.run_id(trial.point(0))) if self.store else None
+        if (
+            fine is None
+            or options.rerun_failed
+            or (fine.outputs and set(model.outputs) - set(fine.outputs))
+        ):
+            with contextlib.suppress(ModelError), Runner(model, True, None, options) as runner:
+                runner.run(trial)
+            fine = runner._dispatch.outcomes.get(0, Outcome(None, "it could not be made"))
+        self._trial = point, fine
+        for caveat in list(self.step_findings().caveats.values())[:1]:
+            warn(caveat, StudyWarning)
 
     def _to_rerun(self, batch: Batch, found: dict[int, Outcome]) -> set[int]:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""

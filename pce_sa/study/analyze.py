@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pce_sa.arrays import Seed
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, listing
 from pce_sa.files.saved import load_record
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
 from pce_sa.inputs.points import as_points
@@ -28,9 +30,13 @@ from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
+from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
+from pce_sa.study.model_inputs import bound, unfed_notes
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
+
+NO_EFFECT = 1e-4  # a total index that a regression's own error may give
 
 
 def analyze(
@@ -62,7 +68,7 @@ def analyze(
     ----------
     model
         Called as `model(**point)` for named inputs and `model(x)` for a bare joint; or a
-        `Command`. It returns a number, an array, a `Series`, or a dict of those.
+        `Command` or `FMU`. It returns a number, an array, a `Series`, or a dict of those.
     inputs
         A dict of name to distribution or fixed value, a chaospy joint, or an `Inputs`.
     design, budget
@@ -120,7 +126,7 @@ def analyze(
         keep_runs=keep_runs,
         failed_values=failed_values,
     )
-    inputs, instants, notes = as_inputs(inputs), as_time(time), []
+    (model, inputs), instants, notes = bound(model, inputs), as_time(time), []
     if design is None and budget is None:
         budget = default_budget(len(inputs))
         notes.append(
@@ -131,10 +137,12 @@ def analyze(
     plan = Plan(
         space_of(inputs), design, budget, seed_of(rng), failed_values, tolerance, align, bounds
     )
-    (made,) = _run_plans(model, [plan], instants, options)
+    notes += unfed_notes(model, inputs)
+    (made,), step = _run_plans(model, [plan], instants, options)
     units = model._units(inputs.names) if isinstance(model, FMU) else {}
     setting = replace(plan.setting, model=_label(model), notes=notes + plan.notes)
-    return result_of(inputs, made, setting, instants, units=units)
+    result = result_of(inputs, made, with_step(setting, step), instants, units=units)
+    return _with_hint(result) if isinstance(model, FMU) else result
 
 
 def fit(
@@ -199,18 +207,18 @@ def compare(
         raise InputError(
             "compare needs two or more different designs, such as [FullGrid(4), SparseGrid(4)]."
         )
-    inputs, instants, seed = as_inputs(inputs), as_time(time), seed_of(rng)
+    (model, inputs), instants, seed = bound(model, inputs), as_time(time), seed_of(rng)
     how = RunOptions.of(options)
     plans = [
         Plan(space_of(inputs), d, budget, seed, how.failed_values, None, align, bounds)
         for d in designs.values()
     ]
-    made = _run_plans(model, plans, instants, how)
+    notes = unfed_notes(model, inputs)
+    made, step = _run_plans(model, plans, instants, how)
+    settings = [replace(p.setting, model=_label(model), notes=notes + p.notes) for p in plans]
     results = {
-        label: result_of(
-            inputs, runs, replace(plan.setting, model=_label(model)), instants, f"{label}: "
-        )
-        for label, plan, runs in zip(designs, plans, made)
+        label: result_of(inputs, runs, with_step(setting, step), instants, f"{label}: ")
+        for label, setting, runs in zip(designs, settings, made)
     }
     return Comparison(results, len({row.tobytes() for points, _ in made for row in points.x}))
 
@@ -234,10 +242,30 @@ def result_of(
     return result_with_warning(record, prefix)
 
 
-def _run_plans(model: Any, plans: list[Plan], time: Time | None, options: RunOptions) -> list[Runs]:
+def with_step(setting: Setting, step: StepFindings) -> Setting:
+    return replace(setting, run_faults=step.caveats, notes=[*setting.notes, *step.notes])
+
+
+def _with_hint(result: Result) -> Result:
+    """Scattered runs cannot show a parameter that was folded in, which is common in an FMU."""
+    record, overview = result._record, result.overview()
+    largest = dict(zip(overview.names, np.nan_to_num(overview.shares).max(axis=0)))
+    if not (idle := [name for name in overview.fixable if largest[name] < NO_EFFECT]):
+        return result
+    note = (
+        f"No effect of {listing(idle)} is seen. It may be unconnected, as a parameter that was "
+        "folded in when the FMU was compiled is; pce-sa check --connections tests whether it "
+        "changes any output by one bit."
+    )
+    return Result(replace(record, notes=(*record.notes, note)))
+
+
+def _run_plans(
+    model: Any, plans: list[Plan], time: Time | None, options: RunOptions
+) -> tuple[list[Runs], StepFindings]:
     with Runner(model, plans[0].space.named, time, options) as runner:
         runner.progress.expect(sum(plan.runs for plan in plans))
-        return [plan.run(runner, time, runner.store) for plan in plans]
+        return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()
 
 
 def _label(model: Any) -> str:

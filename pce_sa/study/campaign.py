@@ -33,7 +33,7 @@ from pce_sa.runs.runner import fingerprint_of
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
-from pce_sa.study.analyze import result_of
+from pce_sa.study.analyze import result_of, with_step
 from pce_sa.study.plan import Plan
 from pce_sa.study.replay import Replay, replay
 from pce_sa.study.spending import Runs
@@ -171,11 +171,11 @@ class Campaign:
                 f"{len(found.waiting)} runs are not back yet. Get them with points(), "
                 "and add() them, empty if they failed."
             )
-        return self._result(found.complete)
+        return self._result(found, found.complete)
 
-    def _result(self, runs: Runs, caveat: str = "") -> Result:
+    def _result(self, found: Replay, runs: Runs, caveat: str = "") -> Result:
         model = repr(self._model)[:200] if self._model else "run elsewhere"
-        setting = dataclasses.replace(self._plan.setting, model=model)
+        setting = with_step(dataclasses.replace(self._plan.setting, model=model), found.step)
         if caveat:
             setting = dataclasses.replace(setting, caveat=caveat, tolerance=None, fits={})
         return result_of(self._inputs, runs, setting, self._time)
@@ -183,13 +183,13 @@ class Campaign:
     def _provisional(self, found: Replay) -> Result | None:
         """From the runs so far, if they are enough for a fit."""
         if found.complete:
-            return self._result(found.complete)
+            return self._result(found, found.complete)
         if found.counts()["done"] < MIN_RUNS:
             return None
         x = KnownPoints(self._space, ((key, found.points[key]) for key in found.outcomes)).x
         runs = Points(x), self._plan.tabulate(list(found.outcomes.values()), self._time)
         return self._result(
-            runs, f"This is provisional: {len(x):,} of {found.planned:,} runs are made."
+            found, runs, f"This is provisional: {len(x):,} of {found.planned:,} runs are made."
         )
 
     def _look(self) -> Replay:

@@ -21,6 +21,7 @@ from pce_sa.files.run_tables import input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.writing import PathLike
 from pce_sa.inputs.declaration import space_of
+from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.instants import as_time
 from pce_sa.results.bounds import Bounds, as_limits
 from pce_sa.results.comparison import Comparison
@@ -37,7 +38,9 @@ from pce_sa.runs.series import Series, Trace
 from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import analyze, compare, fit
 from pce_sa.study.campaign import Campaign
+from pce_sa.study.connections import check_connections
 from pce_sa.study.jobs import cancel_jobs
+from pce_sa.study.model_inputs import bound, unfed_notes
 from pce_sa.study.plan import Plan
 from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
@@ -69,7 +72,7 @@ class Study:
                 for name, own in content.outputs.items()
                 if own.bounds is not None
             }
-            self.model = parts.model_of(content, folder)
+            self.model, _ = bound(parts.model_of(content, folder), self.inputs)
         self._annotations = notes = parts.annotations_of(content, text)
         if isinstance(self.model, FMU):
             units = {**self.model._units(self.inputs.names), **notes.units}
@@ -90,8 +93,15 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({str(self.path)!r})"
 
-    def check(self, *, trial: bool = True, **options: Any) -> dict[str, Any]:
-        """Count the runs and, with `trial`, run the nominal point (the medians) and time it."""
+    def check(
+        self, *, trial: bool = True, connections: bool = False, **options: Any
+    ) -> dict[str, Any]:
+        """Count the runs and, with `trial`, run the nominal point (the medians) and time it.
+
+        With `connections`, each input is also moved alone, at about one run each. Those that change
+        no output by one bit are then under "unconnected", and those that could not be moved alone
+        under "untested".
+        """
         space = space_of(self.inputs)
         plan = Plan(space, self.design, self.budget, self._content.design.seed)
         found: dict[str, Any] = {
@@ -101,6 +111,7 @@ class Study:
         }
         if self.model is None:
             return found
+        found["notes"] = unfed_notes(self.model, self.inputs)
         nominal = Batch.at(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
         with (
             self._options(options) as given,
@@ -112,10 +123,17 @@ class Study:
                     space.physical(space.from_scores(np.outer([-1, 0, 1], np.ones(len(space))))),
                 )
             )
-            if not trial:
-                return found
-            (outcome,) = runner.run(nominal)
-            workers = runner.workers
+            if isinstance(self.model, FMU):  # its limits hold for the tails too
+                tails = sobol_scores(min(plan.runs, 1024), len(space), np.random.default_rng(0))
+                self.model.check(Batch.at(space, space.at_scores(tails)).columns(), local=False)
+            if trial:
+                (outcome,) = runner.run(nominal)
+                step, workers = runner.step_findings(), runner.workers
+                found["notes"] += [*step.caveats.values(), *step.notes]
+            if connections and not (trial and outcome.failed):
+                found |= check_connections(runner, space, self._content.design.seed)
+        if not trial:
+            return found
         if outcome.reason:
             raise InputError(
                 f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()

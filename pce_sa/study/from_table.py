@@ -84,7 +84,8 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     rows = by_run(table, inputs, [*asked, *ignored], options.time)
     if rows.doubt is not None:
         raise _step_question(paths, options, table, rows.doubt)
-    table, tied = rows.table, {}
+    table = rows.table
+    tied: dict[str, str] = {}
     ignored += [n for n in table.names if n not in [*inputs, *asked] and only_labels(table, n)]
     if not stated:
         inputs, tied = _roles(paths, options, rows, asked, ignored)
@@ -110,7 +111,7 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
         "Change that with --inputs, --outputs and --ignore." * (not stated),
     ]
     return GivenRuns(
-        problem and Inputs(problem),
+        Inputs(problem) if problem else None,
         x,
         y,
         {name: unit for name, unit in units.items() if unit},
@@ -126,7 +127,8 @@ def _table(paths: Sequence[Path], listed: list[str] | None, options: TableOption
     table = with_names(table, listed, options.outputs)
     if isinstance(table.names[0], int):
         raise InputError(
-            f"{paths[0]} has no header; add one, or give the outputs in a second file."
+            f"{paths[0]} has no header with a name for each column; add one, or give the outputs "
+            "in a second file."
         )
     # Ansys heads its columns P1, P2, and gives their real names in a comment.
     table = table.renamed({n: own[0] for n in table.names if (own := table.column(n).described)})

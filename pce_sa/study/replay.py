@@ -8,6 +8,7 @@ from typing import Any
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.step_trial import StepFindings, stored_findings
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.stored import StoredRuns
@@ -27,6 +28,7 @@ class Replay:
     complete: Runs | None = None
     planned: int = 0
     running: int = 0
+    step: StepFindings = field(default_factory=StepFindings)
     outdated: int = 0  # stored runs that must be repeated
 
     @property
@@ -78,4 +80,5 @@ def replay(plan: Plan, store: Store, model: Any, time: Time | None) -> Replay:
     found.planned = len(found.points) if found.complete else plan.runs
     found.running = max(store.running(), len(under_way(store.folder)))
     found.outdated = len(stored.outdated)
+    found.step = stored_findings(model, store)
     return found

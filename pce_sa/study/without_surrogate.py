@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, Seed
+from pce_sa.diagnostics.unconnected import in_words, unconnected
 from pce_sa.errors import InputError, ModelError, StudyWarning, listing, positive_number, warn
-from pce_sa.inputs.declaration import as_inputs, groups_of, space_of
+from pce_sa.inputs.declaration import groups_of, space_of
 from pce_sa.inputs.points import as_numbers, columns_of, match_name
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
@@ -27,6 +28,7 @@ from pce_sa.runs.table import Output, RunTable
 from pce_sa.sensitivity.linear import linear_fit_of_runs
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members, trajectories_for
+from pce_sa.study.model_inputs import bound, unfed_notes
 from pce_sa.surrogate.layout import Layout
 
 
@@ -88,7 +90,8 @@ def morris(
     The arguments are those of `Result.morris`, and the options those of `analyze`. With several
     outputs and no `output`, it describes the first, and `.outputs` holds them all by name.
     """
-    inputs, instants = as_inputs(inputs), as_time(time)
+    (model, inputs), instants = bound(model, inputs), as_time(time)
+    unfed_notes(model, inputs)
     space, declared = _deterministic(inputs), groups_of(inputs)
     members = group_members(space, groups, declared)
     paths = trajectories_for(space, trajectories, levels, sampler, seed_of(rng), members)
@@ -102,6 +105,8 @@ def morris(
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
         table = runner.tabulate(runner.run(_batch(runner, space, paths.x)))
     _mention_failures(table)
+    if idle := unconnected(paths.x, [output.flat for output in table.outputs.values()]):
+        warn(in_words(space.names[i] for i in idle), StudyWarning)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
         layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
@@ -130,6 +135,8 @@ def monte_carlo_sobol(
     The arguments are those of `Result.monte_carlo_sobol`, and the options those of `analyze`.
     Asking the result about a group of inputs runs the model again.
     """
+    model, inputs = bound(model, inputs)
+    unfed_notes(model, inputs)
     space, instants, run_options = _deterministic(inputs), as_time(time), RunOptions.of(options)
     space.require_independent("Pick-freeze sampling")
     samples, described = check_options(method, samples), []

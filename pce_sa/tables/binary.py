@@ -17,6 +17,7 @@ from pce_sa.tables.sheets import MAX_BYTES, MAX_CELLS, too_large
 
 Arrays = Mapping[str, Any]
 HDF5 = b"\x89HDF\r\n\x1a\n"
+MODELICA = "a Modelica result"
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
@@ -32,7 +33,9 @@ def binary_format(path: Path, data: bytes) -> str | None:
     }
     if found := next((name for mark, name in marks.items() if data.startswith(mark)), None):
         return found
-    if data[124:128] in (b"\0\1IM", b"\1\0MI") or data[20:27] == b"Aclass\0":
+    if data[20:27] == b"Aclass\0":
+        return MODELICA
+    if data[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "MATLAB"
     if (
         data.startswith(b"PK\x03\x04")
@@ -61,6 +64,8 @@ def opened(path: Path, data: bytes, form: str, runs: list[Any] | None) -> Iterat
                     yield _hdf5(file)
         elif form == "netCDF":
             yield _netcdf(path, stream, runs)
+        elif form == MODELICA:
+            yield modelica_result(stream)
         elif form == "MATLAB":
             yield _matlab(path, stream)
         else:
@@ -161,7 +166,7 @@ def _hdf5(group: Any) -> Arrays:
 
 def _pandas_frame(group: Any) -> Arrays:
     """As `DataFrame.to_hdf` stores it: blocks of columns of one type."""
-    found = {}
+    found: dict[Any, Any] = {}
     for k in range(group.attrs.get("nblocks", 0)):
         names, values = group[f"block{k}_items"][()], group[f"block{k}_values"]
         if values.ndim == 2 and values.size <= MAX_CELLS:
@@ -180,8 +185,6 @@ def _pandas_frame(group: Any) -> Arrays:
 def _matlab(path: Path, stream: io.BytesIO) -> Arrays:
     from scipy import io as matlab
 
-    if stream.getvalue()[20:27] == b"Aclass\0":
-        return modelica_result(stream)
     with contextlib.suppress(TypeError):  # an object has no shape
         if sum(math.prod(shape) for _, shape, _ in matlab.whosmat(stream)) > 5 * MAX_CELLS:
             raise too_large(path)

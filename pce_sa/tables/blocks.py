@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.tables.header import NOISE, PHRASE, UNITS, Names, by_place, find_header, hits, name_key
+from pce_sa.tables.names import may_name_runs
 from pce_sa.tables.numbers import as_text
 from pce_sa.tables.rows import WHITESPACE, Row
 from pce_sa.tables.titles import TITLE_LINES, as_title, digitless
@@ -114,7 +115,8 @@ class Block:
                 fits and not text and (len(filled) > 1 or "w" not in kinds or like or bool(words))
             )
         if text and text[0] == filled[0]:
-            return parted and len(kinds) >= width and not _is_summary(row)
+            of_runs = fits and bool(self.names) and may_name_runs(self.names[0][0])
+            return (parted or of_runs) and len(kinds) >= width and not _is_summary(row)
         if self.numeric[0]:
             return fits or kinds[1:2] in "n-" or bool(_DAMAGED_NUMBER.match(str(row.cells[1])))
         return fits or kinds.count("n") >= min(kinds.count("w"), sum(self.numeric))
@@ -137,6 +139,7 @@ def _are_data(rows: Sequence[Row], separator: str) -> list[bool]:
             separator != WHITESPACE
             or own.count("n") + (own[0] == "n") > own.count("w")
             or own in beside
+            or (own == f"w{beside[0][1:]}" and "w" not in beside[0])  # a run named "base"
         )
         for own, *beside in zip(kinds, ["", *kinds], [*kinds[1:], ""])
     ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from pce_sa.errors import InputError
 from pce_sa.tables import spice, titles, transposed
-from pce_sa.tables.binary import binary_format, opened
+from pce_sa.tables.binary import MODELICA, binary_format, opened
 from pce_sa.tables.columns import SheetColumn, find_columns, numbered
 from pce_sa.tables.named_arrays import array_columns
 from pce_sa.tables.packed import unpacked
@@ -33,7 +33,7 @@ def read_columns(path: Path, data: bytes, query: Query) -> list[SheetColumn]:
         return _of_plot(path, spice.plots(path, data), query)
     if form := binary_format(path, data):
         with opened(path, data, form, list(wanted) if of_runs else None) as arrays:
-            return array_columns(path, arrays, wanted, of_runs)
+            return array_columns(path, arrays, wanted, of_runs and form != MODELICA)
     rows, separator = read_sheet(path, data, query.sheet, query.encoding, wanted)
     if separator != RECORDS and (
         transposed.has_names_in_rows(rows, separator, wanted)

@@ -19,6 +19,8 @@ NOISE = re.compile(r"[-=_~+|:,;\s]*[-=_~]{3}[-=_~+|:,;\s]*$|\s*\*{26}|\W*(?i:war
 _UNIT = re.compile(r"(\s*\[[^\]]*[^\d,\]][^\]]*\]|\s\([^)]*\))+(\(\w+\))?$")
 _KEYWORD = re.compile(r"\s*(ITEM: \w+|FIELDS|(?i:variables|columns?|fields|data) ?[=:])")
 _PROSE = re.compile(r"\s(from|the|of|at|to|is|was|after|in|with|for|and|by)\s|[.:]\s*$")
+_REMARKS = re.compile(r"(?i)(remark|comment|note|message|warning|flag)s?|status")
+_TWO_WORDS = re.compile(r"(?i)\S+ (id|no|nr|number|#)\.?|(time|load) (step|case)")
 PHRASE = re.compile(r"\S+(?: \S+)*")
 
 
@@ -78,7 +80,17 @@ def _fitted(row: Row, typical: Sequence[Row], separator: str) -> list[str] | Non
     for option in phrases, words, with_units, grouped * bool(grouped[0].strip("( )")):
         if len(option) == width:
             return option
-    return by_place(row, typical)
+    return by_place(row, typical) or _less_one(words) * (len(words) == width + 1) or None
+
+
+def _less_one(words: list[str]) -> list[str]:
+    """A header with a word too many, if just one of its words plainly heads no column."""
+    options = [words[1:]] if re.fullmatch(r".*[:=>]|\W+", words[0] if words else "a") else []
+    options += [words[:-1]] if words and _REMARKS.fullmatch(words[-1]) else []
+    for k in range(1, len(words)):
+        if _TWO_WORDS.fullmatch(name := f"{words[k - 1]} {words[k]}"):
+            options.append([*words[: k - 1], name, *words[k + 1 :]])
+    return options[0] if len(options) == 1 else []
 
 
 def components(cell: Any) -> list[Any]:
@@ -139,11 +151,22 @@ def find_header(
     header = max(filter(is_header, above), key=likeness, default=None)
     if header is None:
         return None
-    reach = 1 if separator == WHITESPACE else 2
+    lines = {
+        row.line: fitting[row.line]
+        for row in above
+        if row.line in fitting
+        and (row.line >= header.line or sum(map(bool, fitting[row.line])) > 1)
+        and (row is header or row.kinds.count("n") < max(row.kinds.count("w"), 1))
+    }
+    # A title in aligned text may line up by chance, so there the lines must touch.
     beside = [
         texts
-        for line, texts in fitting.items()
-        if abs(line - header.line) <= reach and (line >= header.line or sum(map(bool, texts)) > 1)
+        for line, texts in lines.items()
+        if abs(line - header.line) <= 1
+        or (
+            abs(line - header.line) == 2
+            and (separator != WHITESPACE or (line + header.line) // 2 in lines)
+        )
     ]
     return header, _with_other_names(fitting[header.line], beside, above)
 
@@ -166,6 +189,7 @@ def _with_other_names(own: list[str], lines: list[list[str]], above: Sequence[Ro
     for name, parts in zip(own, columns):
         heading = parts[0] or heading  # a merged cell stands over several columns
         joined = " ".join(filter(None, [heading, *parts[1:]])) * any(parts)
-        others = [long.get(name), name, joined, *(p for p in parts if not UNITS.fullmatch(p))]
+        words = [part for part in parts if not UNITS.fullmatch(part)]
+        others = [long.get(name), name, joined, " ".join(filter(None, words)), *words]
         names.append([name if unique else joined, *filter(None, others)])
     return [list(dict.fromkeys(each)) for each in names]

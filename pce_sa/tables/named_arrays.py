@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from pce_sa.tables.names import may_be_time
 from pce_sa.tables.sheets import MAX_CELLS, as_cell, too_large
 
 LEAST_GROUPS = 5  # with the same members, for each to be a run
-PARTS = {
+PARTS: dict[str, Callable[[Array], Array]] = {
     "mag": np.abs,
     "db": lambda values: 20 * np.log10(abs(values)),
     "phase": lambda values: np.degrees(np.unwrap(np.angle(values), axis=0)),
@@ -72,7 +72,7 @@ def array_columns(
     """Rows are runs; or in a solver's file, the steps of the last `wanted` array."""
     arrays = dict(flattened(nested))
     short = Counter(name.rpartition("/")[2] for name in arrays)
-    names = {n: own if short[own := n.rpartition("/")[2]] == 1 else n for n in arrays}
+    names = {n: last if short[last := n.rpartition("/")[2]] == 1 else n for n in arrays}
     asked = [_asked(path, name, names) for name in wanted if isinstance(name, str) and not of_runs]
     if asked and len(asked) == len(wanted):
         arrays = {name: arrays[name] for name in asked}
@@ -80,8 +80,8 @@ def array_columns(
         raise too_large(path)
     arrays = {name: own for name, value in arrays.items() if (own := _loaded(value)).size}
     for name in wanted:
-        if (part := _PART.fullmatch(str(name))) and (own := _match(part[2], names)) in arrays:
-            arrays[name], names[name] = PARTS[part[1].lower()](arrays[own]), name
+        if (part := _PART.fullmatch(str(name))) and (key := _match(part[2], names) or "") in arrays:
+            arrays[name], names[name] = PARTS[part[1].lower()](arrays[key]), name
     if not arrays:
         raise InputError(f"{path} holds no array of numbers.")
     rows = len(np.atleast_1d(arrays[asked[-1]])) if asked and asked[-1] in arrays else _rows(arrays)

@@ -26,7 +26,8 @@ def is_raw(data: bytes) -> bool:
 
 def plots(path: Path, data: bytes) -> list[Plot]:
     data = data.removeprefix(b"\xff\xfe")
-    encoding, found, position = "utf-16-le" if data[1:2] == b"\0" else "latin-1", [], 0
+    encoding, position = "utf-16-le" if data[1:2] == b"\0" else "latin-1", 0
+    found: list[Plot] = []
     marks = (f"\n{word}:{end}" for word in ("Binary", "Values") for end in ("\n", "\r\n"))
     body = re.compile(b"|".join(re.escape(mark.encode(encoding)) for mark in marks))
     try:

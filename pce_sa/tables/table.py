@@ -244,7 +244,9 @@ class Table:
 
         texts = self.texts(name)
         dates = pd.to_datetime(texts, errors="coerce", format="ISO8601", utc=True)
-        if wrong := [row for row in np.flatnonzero(dates.isna()) if kind(texts[row]) == "w"]:
+        if wrong := [
+            row for row in np.flatnonzero(dates.isna()).tolist() if kind(texts[row]) == "w"
+        ]:
             raise self.fault(name, wrong[0], "is neither a number nor a date such as 2024-12-31")
         return dates.tz_localize(None).to_numpy()
 

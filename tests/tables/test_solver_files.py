@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pce_sa import Column, InputError, StudyWarning, read_table
+from pce_sa import Column, InputError, Pattern, StudyWarning, read_table
 from pce_sa.runs.outputs import RunFailure
 
 LAMMPS = """LAMMPS (2 Aug 2023)
@@ -202,6 +202,32 @@ FILES = {
         "t,Inlet,,Outlet,\n,T,p,T,p\n0,1,2,3,7\n1,1,2,3,8\n2,1,2,3,9\n",
         "Outlet p",
     ),
+    "a header over three lines": (
+        "  Runoff Summary\n  ------------------------------\n                 Total     Total\n                Precip    Runoff\n  Area              mm        mm\n  ------------------------------\n"
+        + "".join(f"  S{k}              1.50      {k}.00\n" for k in (7, 8, 9)),
+        "Total Runoff",
+    ),
+    "three lines of names": (
+        "           Peak      Peak\n  Time    inlet    outlet\n  step     flow      flow\n"
+        + "".join(f"     {k}     1.50      {k}.00\n" for k in (7, 8, 9)),
+        "Peak outlet flow",
+    ),
+    "three lines in CSV": (
+        "t,Pump,,Valve,\n,in,out,in,out\n,p,p,p,p\n0,1,2,3,7\n1,1,2,3,8\n2,1,2,3,9\n",
+        "Valve out p",
+    ),
+    "a last name with no values": ("t y remarks\n0.0 7.0\n1.0 8.0\n2.0 9.0\n", "y"),
+    "a first name in two words": ("Time Step x y\n0 1.5 7.0\n1 1.5 8.0\n2 1.5 9.0\n", "y"),
+    "a label before the names": ("Monitors: t y\n0.0 7.0\n1.0 8.0\n2.0 9.0\n", "y"),
+    "a name too many in CSV": ("t,y,extra\n0,7\n1,8\n2,9\n", "y"),
+    "a name too many, aligned": (
+        "     t      y  extra\n   0.0    7.0\n   1.0    8.0\n   2.0    9.0\n",
+        "y",
+    ),
+    "titled pages": (
+        "".join(f"Job 1   page {k}\n  LOADS\n node  f\n {k}  {k}.0\n\n" for k in (7, 8, 9)),
+        "f",
+    ),
     "units with a 1": ("a,b,y\nkg,1,mm\n1,2,7\n1,2,8\n1,2,9\n", "y"),
     "comments at line ends": ("t y\n0 7 # start, 5 s\n1 8 ! 3\n2 9 // end\n", "y"),
     "comments at the ends of CSV": ("t,y\n0,7 # start, 5\n1,8\n2,9,# end\n", "y"),
@@ -236,6 +262,40 @@ def test_a_sparse_column_is_a_series_at_its_own_steps(tmp_path):
     series = Column("f", "b", time="t")(tmp_path)
     assert (list(series.time), list(series.values)) == ([2, 4], [7, 8])
     assert read_table(tmp_path / "f")["b"].isna().tolist() == [True, False, True, False]
+
+
+RESULTS = "".join(
+    f"\n1    BRACKET        MAY  3, 2025   PAGE    {k}\n\n      SUBCASE {case}\n\n       {title}\n\n"
+    " POINT ID.   TYPE          T1             T2             T3\n"
+    + "".join(f"         {n}      G      0.0            {k}.0E+00        0.0\n" for n in nodes)
+    for k, (case, title, nodes) in enumerate(
+        [
+            (1, "D I S P L A C E M E N T   V E C T O R", (1, 2)),
+            (1, "D I S P L A C E M E N T   V E C T O R", (3, 4)),
+            (1, "L O A D   V E C T O R", (5, 6)),
+            (2, "L O A D   V E C T O R", (5, 6)),
+        ]
+    )
+)
+
+
+def test_tables_with_one_header_and_different_titles_are_different(tmp_path):
+    assert list(both(tmp_path, RESULTS, "T2", table="displacement")) == [[0, 0, 1, 1]] * 2
+    assert list(both(tmp_path, RESULTS, "T2", table="SUBCASE 2 / LOAD VECTOR")) == [[3, 3]] * 2
+    for options in {}, {"row": -1}, {"table": "load"}:
+        with pytest.raises(RunFailure, match=r"several tables.*LOAD VECTOR.*table="):
+            Column("f", "T2", **options)(tmp_path)
+    with pytest.raises(InputError, match=r"no table with the title 'strain'.*DISPLACEMENT VECTOR"):
+        read_table(tmp_path / "f", table="strain")
+
+
+@pytest.mark.parametrize(
+    "leader", [" ........ ", "........", " . . . . . ", " ----- ", " (mm) ... : "]
+)
+def test_a_number_after_a_row_of_dots(tmp_path, leader):
+    (tmp_path / "f").write_text(f"Total Rain{leader}12.5\nTotal Loss{leader}-0.5\n")
+    for name, value in ("Total Rain", 12.5), ("Total Loss", -0.5):
+        assert Pattern(name, "f")(tmp_path) == Column("f", name)(tmp_path) == value
 
 
 TWO = "t a\n0 1\n1 2\n\nt b c\n0 3 4\n1 5 6\n"

@@ -1,35 +1,64 @@
 """A model that is a Functional Mock-up Unit, run through FMPy."""
 
+import contextlib
+import copy
+import io
 import os
 import platform
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import psutil
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, listing, positive_number, suggest
+from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
+from pce_sa.runs.models.fmu_steps import INTERVALS, Steps, as_signal, on_one_grid
+from pce_sa.runs.models.fmu_variables import (
+    Variables,
+    as_elements,
+    declared,
+    description_of,
+    is_numeric,
+    is_real,
+)
 from pce_sa.runs.models.sources import digest, file_digest
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
 
-MAX_BYTES = 8 * 2**30  # unpacked
-INTERVALS = 500  # between recorded instants, where neither the user nor the model gives a step
+TRIAL_STEP = "step of the trial"  # in a point, the step of that run alone
+DISCARD = 2  # the status, in FMI 2 and 3
 _UNPACKED = f"pce_sa-fmu-{digest(platform.node())[:8]}-"  # then the number of its process
 
 
 class FMU(SelfDescribing):
-    """The inputs are its parameters by name, and each of `outputs` is a series.
+    """A model whose inputs are an FMU's variables by name, and whose outputs are series.
 
-    `outputs` and `stop_time` default to those that the FMU declares. `step` is the time between
-    recorded values, and for co-simulation between two steps. `after` is as for `Series`, for a
-    model that ends itself: one value, or a dict by output.
+    An input may be an element of an array, as in "k[1]", a list for a whole array, or a `Series`,
+    which is a fixed input signal. An enumeration takes the names of its items.
+
+    Parameters
+    ----------
+    path
+        The .fmu file.
+    outputs, stop_time
+        By default, the numeric outputs and the time that the FMU declares.
+    step
+        The time between recorded values, and for co-simulation between two steps.
+    after
+        As for `Series`, for a model that ends itself: one value, or a dict by output.
+    check_step
+        Whether a study makes one more run at a finer step, to see if its own misses anything.
+
+    Examples
+    --------
+    >>> load = Series([0, 5, 10], [0, 1, 1])
+    >>> analyze(FMU("drive.fmu", outputs=["speed"]), {"J": Uniform(1, 2), "load": load})
     """
 
     def __init__(
@@ -40,28 +69,33 @@ class FMU(SelfDescribing):
         stop_time: float | None = None,
         step: float | None = None,
         after: Any = None,
+        check_step: bool = True,
     ):
         self._path = Path(path).expanduser().resolve()
-        variables, experiment = self._variables, self._description.defaultExperiment
-        declared = [name for name, own in variables.items() if own.causality == "output"]
-        self.outputs = tuple([outputs] if isinstance(outputs, str) else outputs or declared)
+        variables, experiment = self._variables.by_name, self._description.defaultExperiment
+        usual = [n for n, own in variables.items() if own.causality == "output" and is_numeric(own)]
+        self.outputs = tuple([outputs] if isinstance(outputs, str) else outputs or usual)
         if not self.outputs:
-            raise InputError(f"{self._path.name} declares no output; name variables in outputs.")
-        for name in self.outputs:
-            if name not in variables or variables[name].type in ("String", "Binary", "Clock"):
-                hint = suggest(name, variables)
-                raise InputError(f"{self._path.name} has no numeric variable {name!r}. {hint}")
+            raise InputError(
+                f"{self._path.name} declares no numeric output; name variables in outputs."
+            )
+        self._recorded = [own for name in self.outputs for own in self._variables.recorded(name)]
         stop_time = getattr(experiment, "stopTime", None) if stop_time is None else stop_time
         if stop_time is None:
             raise InputError(f"{self._path.name} names no time to stop at; give stop_time.")
-        self._start = float(getattr(experiment, "startTime", None) or 0)
-        span = positive_number("stop_time less the start time", _number(stop_time) - self._start)
-        step = step if step is not None else getattr(experiment, "stepSize", None)
-        self._step = positive_number("step", span / INTERVALS if step is None else _number(step))
-        self._stop = float(stop_time)
+        start = float(getattr(experiment, "startTime", None) or 0)
+        span = positive_number("stop_time less the start time", _number(stop_time) - start)
+        stated = (
+            step if step is not None else float(getattr(experiment, "stepSize", 0) or 0) or None
+        )
+        stated = positive_number("step", span / INTERVALS if stated is None else _number(stated))
+        self._times = start, float(stop_time), stated  # as asked for, which stores are tied to
+        self._steps = Steps.of(self._description, *self._times, chosen=step is not None)
         self._after = after if isinstance(after, Mapping) else dict.fromkeys(self.outputs, after)
         for value in self._after.values():
             check_after(value)
+        self._signals: dict[str, Series] = {}
+        self._trial_step = self._steps.finer() if check_step else None
 
     def __repr__(self) -> str:
         return f"FMU({self._path.name!r})"
@@ -74,12 +108,55 @@ class FMU(SelfDescribing):
         return description_of(self._path)
 
     @cached_property
-    def _variables(self) -> dict[str, Any]:
-        return {variable.name: variable for variable in self._description.modelVariables}
+    def _variables(self) -> Variables:
+        return Variables(self._description, self._path.name)
 
     def _units(self, inputs: Iterable[str]) -> dict[str, str]:
-        units = {n: unit_of(self._variables.get(n)) for n in (*inputs, *self.outputs)}
+        found = {name: self._variables.find(name) for name in (*inputs, *self.outputs)}
+        units = {name: declared(own[0], "unit") for name, own in found.items() if own}
         return {"time": "s"} | {name: unit for name, unit in units.items() if unit}
+
+    def _with_signals(self, signals: Mapping[str, Any]) -> Self:
+        if not signals:
+            return self
+        model = copy.copy(self)
+        model._signals = self._signals | {n: self._signal(n, own) for n, own in signals.items()}
+        return model
+
+    def _signal(self, name: str, given: Any) -> Series:
+        variable, place = self._variables.settable(name)
+        if not is_numeric(variable) or not (
+            variable.causality == "input" or variable.variability == "tunable"
+        ):
+            raise InputError(
+                f"{self._path.name}: {name!r} cannot change during a run; give it a number or a "
+                "distribution."
+            )
+        signal = as_signal(name, given, self._steps)
+        if signal.values.shape[1:] not in ((), () if place else tuple(variable.shape or ())):
+            raise InputError(
+                f"The signal {name!r} has values of shape {signal.values.shape[1:]}, which the "
+                "FMU's variable has not."
+            )
+        levels = {
+            own: self._variables.value(name, own) for own in set(signal.values.ravel().tolist())
+        }
+        values = np.reshape(
+            [levels[own] for own in signal.values.ravel().tolist()], signal.values.shape
+        )
+        return Series(signal.time, values, after="hold")
+
+    def _unfed(self, names: Iterable[str]) -> list[str]:
+        """The FMU's inputs that keep their start values."""
+        fed = [own[0] for name in (*names, *self._signals) if (own := self._variables.find(name))]
+        taken = {(own.type, own.valueReference) for own in fed}
+        return [
+            name
+            for name, own in self._variables.by_name.items()
+            if own.causality == "input"
+            and is_numeric(own)
+            and (own.type, own.valueReference) not in taken
+        ]
 
     def check(self, columns: Mapping[str, Array], *, local: bool) -> None:
         """Refuse what would spoil every run."""
@@ -90,66 +167,150 @@ class FMU(SelfDescribing):
                 f"{self._path.name} is built for {listing(built)}, not for {fmpy.platform}. Export "
                 "it for this platform, or compile its C code with: fmpy compile"
             )
-        settable = [name for name, own in self._variables.items() if is_settable(own)]
-        for name, column in columns.items():
-            if name not in settable:
-                what = "cannot be set" if name in self._variables else "is no parameter of it"
-                raise InputError(f"{self._path.name}: {name!r} {what}. {suggest(name, settable)}")
-            kind = self._variables[name].type
-            whole = column.dtype.kind in "iub" or (
-                column.dtype.kind == "f" and not (column % 1).any()
-            )
-            if kind != "String" and not (whole or (is_real(kind) and column.dtype.kind == "f")):
-                raise InputError(
-                    f"{self._path.name}: {name!r} is of type {kind}; give it "
-                    f"{'numbers' if is_real(kind) else 'a distribution of whole numbers'}."
-                )
+        given = {name: own.tolist() for name, own in columns.items() if name != TRIAL_STEP}
+        for name, values in given.items():
+            for value in dict.fromkeys(values):
+                self._variables.value(name, value)
+        self._settings({name: values[0] for name, values in given.items()})
 
     def fingerprint(self) -> Fingerprint:
-        times = digest(
-            [
-                self._start,
-                self._stop,
-                self._step,
-                sorted({str(v) for v in self._after.values()} - {"None"}),
-            ]
-        )
-        firm = {"FMU": file_digest(self._path), "its stop_time, step or after": times}
+        after = sorted({str(v) for v in self._after.values()} - {"None"})
+        firm = {
+            "FMU": file_digest(self._path),
+            "its stop_time, step or after": digest([*self._times, after]),
+        }
+        for name, signal in self._signals.items():
+            firm[f"the signal {name}"] = digest([signal.time.tolist(), signal.values.tolist()])
         return Fingerprint(firm, files={self._path})
 
+    def _settings(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+        """The start values by variable, and FMPy's table of signals."""
+        variables = self._variables
+        values = {name: variables.value(name, value) for name, value in point.items()}
+        if not self._signals:
+            return variables.whole(values, values), None
+        of = {name: variables.settable(name)[0] for name in (*values, *self._signals)}
+        held = {n for n in self._signals if of[n].variability != "continuous" or not is_real(of[n])}
+        time, signals = on_one_grid(self._signals, held, self._steps)
+        whole = variables.whole(values | signals, values)
+        moving = {n: np.moveaxis(whole.pop(n), -1, 0) for n in {of[name].name for name in signals}}
+        shapes = {(of[n].type, n in held, moving[of[n].name].shape) for n in signals}
+        if len({kind[:2] for kind in shapes}) < len(shapes) or any(
+            is_held and len(shape) > 1 for _, is_held, shape in shapes
+        ):
+            raise InputError(
+                f"FMPy cannot feed {listing(moving)} together: signals of arrays must be "
+                "continuous and all of one shape. Give some of them a number."
+            )
+        table = np.zeros(
+            len(time), [("", float), *((n, float, v.shape[1:]) for n, v in moving.items())]
+        )
+        for name, column in zip(table.dtype.names or (), [time, *moving.values()]):
+            table[name] = column
+        return whole, table
+
     def __call__(self, /, **point: Any) -> dict[str, Series]:
+        if signals := {name: own for name, own in point.items() if isinstance(own, Series)}:
+            rest = {name: own for name, own in point.items() if name not in signals}
+            return self._with_signals(signals)(**rest)
         import fmpy
 
+        steps = self._steps.with_step(point.pop(TRIAL_STEP, self._steps.recorded))
         messages: list[str] = []
-
-        def log(*arguments: Any) -> None:
-            messages.append(arguments[-1].decode(errors="replace"))
-
-        typed = {
-            name: value
-            if is_real(kind := self._variables[name].type) or kind == "String"
-            else int(value)
-            for name, value in point.items()
-        }
         remove_leftovers()
         own = f"{_UNPACKED}{os.getpid()}-"
         with tempfile.TemporaryDirectory(prefix=own, ignore_cleanup_errors=True) as folder:
             fmpy.extract(str(self._path), folder)
             try:
-                table = fmpy.simulate_fmu(
-                    folder,
-                    model_description=self._description,
-                    validate=False,
-                    start_time=self._start,
-                    stop_time=self._stop,
-                    output_interval=self._step,
-                    start_values=typed,
-                    output=list(self.outputs),
-                    logger=log,
-                )
+                table = self._simulate(folder, *self._settings(as_elements(point)), steps, messages)
+            except InputError as error:
+                raise RunFailure(str(error).rstrip(".")) from None
             except Exception as error:
                 raise RunFailure(" ".join([f"the FMU failed: {error}", *messages[-3:]])) from None
-        return {n: Series(table["time"], table[n], after=self._after.get(n)) for n in self.outputs}
+        rows = np.unique(np.r_[: len(table) : steps.stride, len(table) - 1])
+        return {
+            name: Series(
+                np.asarray(table["time"])[rows],
+                self._variables.output(name, table)[rows],
+                after=self._after.get(name),
+            )
+            for name in self.outputs
+        }
+
+    def _simulate(
+        self, folder: str, values: dict[str, Any], signals: Any, steps: Steps, messages: list[str]
+    ) -> Any:
+        import fmpy
+
+        def log(*arguments: Any) -> None:
+            messages.append(arguments[-1].decode(errors="replace"))
+
+        by_name, description = self._variables.by_name, self._description
+        structural = {
+            n: v for n, v in values.items() if by_name[n].causality == "structuralParameter"
+        }
+        if structural:  # FMPy takes the arrays' sizes from the description
+            description = copy.copy(description)
+            description.modelVariables = [copy.copy(own) for own in description.modelVariables]
+            for own in description.modelVariables:
+                own.shape = self._variables.shape(own, structural)
+        flat = {
+            n: v.ravel().tolist() if isinstance(v, np.ndarray) else v for n, v in values.items()
+        }
+        instance = fmpy.instantiate_fmu(folder, description, logger=log)
+        if structural:
+            instance.enterConfigurationMode()
+            fmpy.simulation.apply_start_values(
+                instance, description, {n: flat.pop(n) for n in structural}
+            )
+            instance.exitConfigurationMode()
+        if hasattr(instance, "doStep"):
+            _fail_on_discard(instance, description.fmiVersion)
+        # FMPy prints a line for each input with no signal, which the study has warned of.
+        with (
+            contextlib.redirect_stdout(io.StringIO())
+            if signals is not None
+            else contextlib.nullcontext()
+        ):
+            table = fmpy.simulate_fmu(
+                folder,
+                model_description=description,
+                fmu_instance=instance,
+                validate=False,
+                start_time=steps.start,
+                stop_time=steps.stop,
+                output_interval=steps.taken,
+                start_values=flat,
+                input=signals,
+                output=self._recorded,
+            )
+        instance.freeInstance()
+        return table
+
+
+def _fail_on_discard(instance: Any, version: str) -> None:
+    """FMPy would try the same step for ever. In FMI 2, a model also ends itself by a discard."""
+    from fmpy.fmi1 import FMICallException
+    from fmpy.fmi2 import fmi2Terminated
+
+    step = instance.doStep
+
+    def has_ended() -> bool:
+        with contextlib.suppress(FMICallException):  # it need not offer its status
+            return version == "2.0" and bool(instance.getBooleanStatus(fmi2Terminated))
+        return False
+
+    def checked(currentCommunicationPoint: float, **arguments: Any) -> Any:
+        try:
+            return step(currentCommunicationPoint, **arguments)
+        except FMICallException as error:
+            if error.status != DISCARD or has_ended():
+                raise
+            raise RuntimeError(
+                f"it discarded a step at t = {currentCommunicationPoint:g}; give a smaller step."
+            ) from None
+
+    instance.doStep = checked
 
 
 def remove_leftovers() -> None:
@@ -158,37 +319,6 @@ def remove_leftovers() -> None:
         pid = path.name.removeprefix(_UNPACKED).partition("-")[0]
         if pid.isdigit() and not psutil.pid_exists(int(pid)):
             shutil.rmtree(path, ignore_errors=True)
-
-
-def description_of(path: Path) -> Any:
-    try:
-        import fmpy
-    except ImportError:
-        raise InputError("An FMU needs FMPy; install pce_sa with its fmu extra.") from None
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it unpacks to over {MAX_BYTES // 2**30} GB")
-        return fmpy.read_model_description(str(path), validate=False)
-    except Exception as error:
-        raise InputError(
-            f"{path} cannot be read as an FMU ({error}); check the path, or export it again."
-        ) from None
-
-
-def is_settable(variable: Any) -> bool:
-    """A parameter, an input, or a state with a start value of its own."""
-    free = variable.causality in ("parameter", "input") or variable.variability == "parameter"
-    return (free or variable.initial == "exact") and variable.variability != "constant"
-
-
-def is_real(kind: str) -> bool:
-    return kind == "Real" or kind.startswith("Float")
-
-
-def unit_of(variable: Any) -> str:
-    declared = getattr(variable, "declaredType", None)
-    return getattr(variable, "unit", None) or getattr(declared, "unit", None) or ""
 
 
 def _number(value: Any) -> float:

@@ -105,7 +105,7 @@ def _in_polar_form(value: Any) -> Any:
     if not isinstance(value, np.ndarray | np.generic) or not np.iscomplexobj(value):
         return value
     parts = [PARTS[name](np.atleast_1d(value)).reshape(value.shape) for name in ("mag", "phase")]
-    return np.rec.fromarrays(parts, names="magnitude,phase")
+    return np.rec.fromarrays(parts, [("magnitude", float), ("phase", float)])
 
 
 def _part(stored: Outcome, old: str, new: str) -> Outputs:

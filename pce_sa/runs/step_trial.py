@@ -1,0 +1,78 @@
+"""One run of an FMU at a finer step, to see whether the study's own step misses anything."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.models.fmu import FMU, TRIAL_STEP
+from pce_sa.runs.models.fmu_steps import missed
+from pce_sa.runs.models.sources import digest
+from pce_sa.runs.outcome import Outcome
+from pce_sa.runs.series import Trace
+from pce_sa.runs.store import codec
+from pce_sa.runs.store.database import Store
+
+
+@dataclass(frozen=True)
+class StepFindings:
+    caveats: Mapping[str, str] = field(default_factory=dict)  # by output
+    notes: tuple[str, ...] = ()
+
+
+def needs_trial(model: Any) -> bool:
+    return isinstance(model, FMU) and model._trial_step is not None
+
+
+def trial_point(model: FMU, batch: Batch, store: Store | None) -> dict[str, Any]:
+    """The run nearest to the middle of the first batch. A store keeps to the one it first had."""
+
+    def middle() -> dict[str, Any]:
+        columns = [own for own in batch.columns().values() if own.dtype.kind == "f" and own.std()]
+        distance = sum(((own - own.mean()) / own.std()) ** 2 for own in columns)
+        return batch.point(int(np.argmin(distance)))
+
+    return store.remembered(_name(model), middle) if store else middle()
+
+
+def trial_batch(model: FMU, point: Mapping[str, Any]) -> Batch:
+    return Batch((*point, TRIAL_STEP), [(*point.values(), model._trial_step)])
+
+
+def stored_findings(model: Any, store: Store) -> StepFindings:
+    point: Any = store.setting(_name(model)) if needs_trial(model) else None
+    fine = point and store.get(codec.run_id(trial_batch(model, point).point(0)))
+    return findings(model, fine, store.get(codec.run_id(point))) if fine else StepFindings()
+
+
+def findings(model: FMU, fine: Outcome, coarse: Outcome | None) -> StepFindings:
+    """Until the `coarse` run is made, the `fine` one at the study's instants stands in for it."""
+    steps, caveats = model._steps, {}
+    if not fine.outputs:
+        why = f"The run at a finer step failed ({fine.reason}), so the step is not checked."
+        return StepFindings(notes=(why,))
+    for name in model.outputs:
+        own, other = fine.outputs.get(name), ((coarse and coarse.outputs) or {}).get(name)
+        if not isinstance(own, Trace):
+            continue
+        if not isinstance(other, Trace) or other.values.shape[1:] != own.values.shape[1:]:
+            instants = np.arange(own.time[0], own.time[-1], steps.recorded) - 1e-6 * steps.recorded
+            # Both sides of an event are recorded at any step.
+            events = np.flatnonzero(np.diff(own.time) == 0)
+            rows = np.unique(
+                np.r_[np.searchsorted(own.time, instants), events, events + 1, len(own.time) - 1]
+            )
+            other = Trace(own.time[rows], own.values[rows])
+        if miss := missed(own, other):
+            caveats[name] = (
+                f"The FMU's step of {steps.recorded:g} is too coarse: in a trial run at a step of "
+                f"{model._trial_step:g}, {name} is {miss[1]:.4g} at t = {miss[0]:.6g}, where the "
+                f"study's step has {miss[2]:.4g}. Give step={model._trial_step:g}."
+            )
+    return StepFindings(caveats)
+
+
+def _name(model: FMU) -> str:
+    return "step trial " + digest(model.fingerprint().firm)

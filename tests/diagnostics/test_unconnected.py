@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import Recorder, any_trust, uniform
+
+import pce_sa
+from pce_sa import FullGrid, SparseGrid, StudyWarning, models
+from pce_sa.diagnostics.unconnected import unconnected
+
+
+@given(st.integers(0, 10**6), st.lists(st.booleans(), min_size=2, max_size=4).filter(any))
+def test_it_agrees_with_a_look_at_every_pair(seed, used):
+    rng = np.random.default_rng(seed)
+    x = rng.integers(3, size=(25, len(used))).astype(float)
+    y = np.sin(x @ (rng.random(len(used)) * used))[:, None]
+    apart = x[:, None] != x[None]
+    alone = [(apart.sum(axis=2) == 1) & apart[..., i] for i in range(len(used))]
+    assert unconnected(x, [y]) == [
+        i for i, p in enumerate(alone) if p.any() and (y == y.T)[p].all()
+    ]
+
+
+@pytest.mark.parametrize("design", [FullGrid(3), SparseGrid(2)])
+def test_an_unused_input_is_named_and_a_slight_one_is_fixable(design, tmp_path):
+    with pytest.warns(StudyWarning, match="Changing 'c' changed no output by one bit"):
+        result = pce_sa.analyze(lambda a, b, c: a + 1e-12 * b, uniform(*"abc"), design)
+    result.save(tmp_path / "saved")
+    assert pce_sa.load(tmp_path / "saved").overview().fixable == ["b"]
+
+
+@any_trust
+def test_one_output_that_moves_is_enough_and_so_is_an_interaction():
+    result = pce_sa.analyze(lambda a, b: {"y": a, "z": b}, uniform(*"ab"), FullGrid(3))
+    assert "one bit" not in str(result.derive(lambda y: 2 * y))
+    result = pce_sa.analyze(models.ishigami, models.ishigami_inputs(), SparseGrid(3))
+    assert "one bit" not in str(result)
+
+
+def test_morris_on_the_model_shows_it():
+    with pytest.warns(StudyWarning, match="'b' changed no output"):
+        pce_sa.morris(lambda a, b: a, uniform(*"ab"), trajectories=4)
+
+
+def test_check_tests_it_on_request(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        "version = 1\n"
+        + "".join(
+            f'inputs.{n} = {{distribution = "uniform", lower = -1, upper = 1}}\n' for n in "abcd"
+        )
+        + 'inputs.e = {distribution = "choice", values = ["oak", "ash"], weights = [50, 1]}\n'
+        + 'inputs.seed.distribution = "seed"\n'
+    )
+    study = pce_sa.load_study(tmp_path / "study.toml")
+    # b counts only where a is not 0, and c only where a is negative.
+    study.model = Recorder(lambda a, b, c, d, e, seed: a * b + c * (a < 0) + (e == "ash") + seed)
+    found = study.check(connections=True)
+    assert (found["unconnected"], found["untested"]) == (["d"], [])
+    assert len(study.model.points) == 1 + 6 + 3

@@ -1,0 +1,268 @@
+"""What each column of a table is, when no study says so."""
+
+import itertools
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import any_findings, any_trust, command_line, indices
+
+import pce_sa
+from pce_sa import InputError, StudyWarning
+from pce_sa.diagnostics.determination import Columns
+from pce_sa.study.from_table import TableOptions, fit_tables, read_runs
+
+
+def scatter(names, runs=64, seed=0):
+    points = stats.qmc.LatinHypercube(len(names), rng=seed).random(runs)
+    return pd.DataFrame(1 + points, columns=list(names))
+
+
+@pytest.fixture
+def save(tmp_path):
+    def saved(*frames, **options):
+        paths = [tmp_path / name for name in ("runs.csv", "outputs.csv")[: len(frames)]]
+        for frame, path in zip(frames, paths):
+            frame.to_csv(path, **{"index": False} | options)
+        return paths
+
+    return saved
+
+
+def roles(paths, **options):
+    runs = read_runs(paths, TableOptions(**options))
+    return list(runs.x), list(runs.y)
+
+
+BEAM = scatter(["load", "depth", "span"], 100).assign(
+    mass=lambda t: t.depth * t.span, stress=lambda t: t.load * t.span / t.depth**2
+)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.floats(0.2, 3))
+def test_the_explained_share_is_that_of_a_linear_model(seed, noise):
+    a, b, c, e = np.random.default_rng(seed).normal(size=(4, 500))
+    found = Columns([a, b, c, a + b + noise * e]).relation(3, [0, 1, 2])
+    assert found.share == pytest.approx(2 / (2 + noise**2), abs=0.1)
+    assert found.uses >= {0, 1}
+
+
+def test_a_derived_column_is_no_input(save):
+    result = fit_tables(save(BEAM), TableOptions(outputs=["stress"]))
+    assert result.names == ["load", "depth", "span"]
+    assert result.sobol().total_order[1] == pytest.approx(0.704, abs=0.01)
+    with pytest.warns(StudyWarning, match="determine 'mass'"):
+        assert pce_sa.fit(None, BEAM, BEAM["stress"]).names == result.names
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(BEAM))[::11], ids=" ".join)
+def test_any_order_gives_the_roles_or_a_command_that_does(save, order):
+    paths = save(BEAM[list(order)])
+    try:
+        inputs = roles(paths)[0]
+    except InputError as error:
+        inputs = shlex.split(str(error).splitlines()[-1])[4::2]
+    assert sorted(inputs) == ["depth", "load", "span"]
+
+
+@pytest.mark.parametrize("first", ["like1", "fit"])
+def test_an_objective_then_parameters_then_simulated_values(save, first):
+    table = scatter(["k", "m", "c"])
+    for t in range(1, 4):
+        table[f"flow{t}"] = table.k * np.exp(-table.c * t / table.m)
+    table.insert(0, first, -((table.flow1 - 0.5) ** 2) - table.flow2)
+    paths = save(table.assign(version=3))
+    assert roles(paths) == (["k", "m", "c"], [first, "flow1", "flow2", "flow3"])
+    assert roles(paths, outputs=[first]) == (["k", "m", "c"], [first])
+
+
+def test_a_question_shows_a_command_that_settles_it(save, tmp_path):
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
+    save(pd.DataFrame({"-a": a, "b it's": b, "z": a + b + noise, "y": a + 2 * b}), sep=";")
+    asked = command_line(
+        "fit", "runs.csv", "--outputs", "y", "--decimal", ".", cwd=tmp_path, code=1
+    )
+    assert "of the variance of 'z' follows from '-a'" in asked.stderr
+    command = shlex.split(asked.stderr.splitlines()[-1])[1:]
+    found = json.loads(command_line(*command, "--json", cwd=tmp_path).stdout)
+    assert (found["inputs"], list(found["outputs"])) == (["-a", "b it's"], ["y"])
+
+
+@pytest.mark.parametrize("correlation", [0.5, 0.8, 0.95])
+def test_correlated_inputs_stay_inputs(save, correlation):
+    matrix = [[1, 0, 0], [0, 1, correlation], [0, correlation, 1]]
+    table = pd.DataFrame(np.random.default_rng(1).multivariate_normal([0] * 3, matrix, 100))
+    paths = save(table.assign(y=table[0] + table[1] * table[2]), header=[*"abcy"])
+    assert roles(paths) == roles(paths, outputs=["y"]) == ([*"abc"], ["y"])
+
+
+def test_tied_columns_are_one_input(save):
+    table = scatter("abc").assign(a2=lambda t: t.a, b2=lambda t: t.b)
+    table["y"] = table.a + table.a2 + table.b + table.c
+    for result in (
+        fit_tables(save(table), TableOptions()),
+        fit_tables(save(table), TableOptions(inputs=list(table)[:-1])),
+        pce_sa.fit(None, table, table.y),
+    ):
+        assert_allclose(indices(result), [[2 / 3, 1 / 6, 1 / 6]] * 2, atol=0.01)
+        assert "'a2' is tied to 'a'" in " ".join(str(result).split())
+
+
+def test_run_numbers_are_left_out_but_a_sweep_of_whole_numbers_is_not(save):
+    table = scatter("a").assign(y=lambda t: t.a**2)
+    table.insert(0, "Lauf", np.random.default_rng(0).permutation(64) + 1)
+    assert roles(save(table)) == (["a"], ["y"])
+    assert roles(save(table.assign(y=table.a * table.Lauf))) == (["Lauf", "a"], ["y"])
+
+
+@any_trust
+def test_replicates_are_noise_and_their_numbers_no_input(save):
+    table = scatter("ab", 30).merge(pd.DataFrame({"rep": range(4)}), how="cross")
+    table["y"] = table.a + np.random.default_rng(0).normal(0, 12**-0.5, 120)
+    result = fit_tables(save(table), TableOptions())
+    assert result.names == ["a", "b"]
+    assert result.sobol().noise == pytest.approx(0.5, abs=0.12)
+
+
+def test_a_unit_in_every_cell_is_a_unit(save):
+    table = BEAM[["depth", "span"]].assign(y=BEAM.depth + 2 * BEAM.span)
+    written = table.round(6).astype(str) + [" mm", " m", "N"]  # noqa: RUF005
+    for separator in ",;\t":
+        (path,) = save(written, sep=separator)
+        assert_allclose(pce_sa.read_table(path), table, atol=1e-6)
+    path.write_text(path.read_text().replace("\t", " "))
+    assert pce_sa.read_table(path).attrs["units"] == {"depth": "mm", "span": "m", "y": "N"}
+    result = fit_tables([path], TableOptions())
+    assert " N and sd" in str(result)
+    assert_allclose(indices(pce_sa.fit(None, written, written.y)), indices(result), atol=1e-6)
+    written.loc[7, "depth"] = "0.15 cm"
+    with pytest.raises(InputError, match=r"row 9, column 'depth': '0.15 cm' is not in mm"):
+        roles(save(written))
+
+
+def test_labels_that_begin_with_digits_are_no_quantities(save):
+    table = scatter("a").assign(alloy=["304L", "316L"] * 32, y=lambda t: t.a)
+    assert set(read_runs(save(table), TableOptions()).x["alloy"]) == {"304L", "316L"}
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("header", [False, True, [f"run{k}" for k in range(100)]], ids=type)
+def test_a_transposed_table_is_turned(save, header, separator):
+    paths = save(BEAM.T, index=True, header=header, sep=separator)
+    runs = read_runs(paths, TableOptions())
+    assert_allclose(pd.DataFrame(runs.x | runs.y)[list(BEAM)], BEAM)
+    assert list(runs.x) == ["load", "depth", "span"]
+    assert_allclose(pce_sa.read_table(paths[0], columns=["span", "mass"]), BEAM[["span", "mass"]])
+
+
+def test_columns_as_loadmat_gives_them():
+    file = {"__header__": b"MATLAB", **{n: BEAM[[n]].to_numpy() for n in ("depth", "span")}}
+    file["y"] = file["depth"] + 2 * file["span"]
+    for inputs in None, dict.fromkeys(["depth", "span"], stats.uniform(1, 1)):
+        found = pce_sa.fit(inputs, file, file["y"]).sobol().first_order
+        assert_allclose(found, [0.2, 0.8], atol=0.01, strict=True)
+
+
+RUNS = scatter("ab", 32).rename_axis("RunId").reset_index()
+LONG = RUNS.merge(pd.DataFrame({"Step": range(6)}), how="cross")[["RunId", "Step", "a", "b"]]
+LONG["y"] = (LONG.a + 0.5 * LONG.b) * LONG.Step
+LONG_FORMS = {
+    "plain": LONG,
+    "shuffled": LONG.sample(frac=1, random_state=0),
+    "no names": LONG.drop(columns="RunId").sort_values("Step"),
+    "written once": LONG.assign(**LONG[["RunId", "a", "b"]].where(LONG.Step == 0)),
+    "NetLogo": LONG[["RunId", "a", "b", "Step", "y"]].rename(
+        columns={"RunId": "[run number]", "Step": "[step]"}
+    ),
+    "Mesa": LONG.reset_index(names="").assign(iteration=0, time=LONG.Step),
+    "words and dates": LONG.assign(
+        RunId="case " + LONG.RunId.astype(str), Step="2024-03-0" + (LONG.Step + 1).astype(str)
+    ).rename(columns={"RunId": "Fall", "Step": "date"}),
+}
+
+
+@pytest.mark.parametrize("form", LONG_FORMS)
+def test_a_row_for_each_run_and_step_is_a_set_of_series(save, form):
+    runs = read_runs(save(LONG_FORMS[form]), TableOptions(outputs=["y"]))
+    assert list(runs.x) == ["a", "b"] and len(runs.x["a"]) == 32
+    wanted = np.outer(runs.x["a"] + 0.5 * runs.x["b"], range(6))
+    assert_allclose([series.values for series in runs.y["y"]], wanted)
+
+
+def test_a_long_table_at_every_door(save, tmp_path):
+    inputs = dict.fromkeys("ab", stats.uniform(1, 1))
+    (tmp_path / "study.toml").write_text(
+        "version = 1\ndesign.runs = 32\n"
+        + "".join(
+            f'inputs.{n} = {{distribution = "uniform", lower = 1, upper = 2}}\n' for n in "ab"
+        )
+    )
+    study = pce_sa.load_study(tmp_path / "study.toml")
+    made = study.campaign().points().merge(LONG[["Step"]][:6], how="cross")
+    study.add(*save(made.assign(y=(made.a + 0.5 * made.b) * made.Step)))
+    for result in (
+        study.collect(),
+        study.fit(*save(LONG)),
+        fit_tables(save(LONG), TableOptions()),
+        fit_tables(save(RUNS, LONG.drop(columns=["a", "b"])), TableOptions()),
+        pce_sa.fit(None, LONG, LONG.y),
+        pce_sa.fit(inputs, LONG, LONG.y),
+    ):
+        assert (result.runs, result.outputs, list(result.sobol().time)) == (32, ["y"], [*range(6)])
+        assert_allclose(result.sobol().aggregated().first_order, [0.8, 0.2], atol=0.01)
+
+
+def test_a_time_that_may_be_a_factor_is_asked_about(save):
+    table = pd.DataFrame(itertools.product([1, 2, 3], [4, 5, 6], [10, 20, 40]))
+    paths = save(table.assign(y=table[0] * table[2] + table[1]), header=["a", "b", "time", "y"])
+    with pytest.raises(InputError, match=r"(?s)--time time.*--inputs a --inputs b --inputs time"):
+        roles(paths)
+    assert roles(paths, time="time") == (["a", "b"], ["y"])
+    assert roles(paths, inputs=["a", "b", "time"]) == (["a", "b", "time"], ["y"])
+
+
+def test_several_rows_for_one_run_and_step_are_refused(save):
+    agents = LONG.merge(pd.DataFrame({"AgentID": range(3)}), how="cross")
+    with pytest.raises(InputError, match="several rows for one 'RunId' and 'Step'"):
+        roles(save(agents))
+
+
+NAMED = scatter("ab", 40).set_axis([*map(str, range(39)), "base"]).rename_axis("real_name")
+OUTPUTS = NAMED.assign(y=NAMED.a + 2 * NAMED.b)[["y"]]
+
+
+@any_findings
+@pytest.mark.parametrize("separator", [",", " "])
+def test_two_files_are_joined_by_their_run_names(save, separator):
+    kept = OUTPUTS.drop(["3", "17"]).sample(frac=1, random_state=0)
+    paths = save(NAMED, kept, index=True, sep=separator)
+    result = fit_tables(paths, TableOptions())
+    assert (result.runs, [run.index for run in result.failed]) == (40, [3, 17])
+    assert_allclose(result.sobol().first_order, [0.2, 0.8], atol=0.01)
+    assert_allclose(pce_sa.read_table(*paths)["y"].iloc[-1], OUTPUTS.y["base"])
+
+
+def test_names_outrank_row_numbers_and_a_shifted_count_is_no_name(save):
+    named, mixed = NAMED.reset_index(), OUTPUTS[::-1].reset_index()
+    assert_allclose(pce_sa.read_table(*save(named, mixed, index=True))["y"], OUTPUTS.y)
+    counted = [NAMED.assign(run=range(40)), OUTPUTS.assign(run=range(1, 41))]
+    with pytest.warns(StudyWarning, match="from 0 and from 1"):
+        assert_allclose(pce_sa.read_table(*save(*counted))["y"], OUTPUTS.y)
+    with pytest.raises(InputError, match="several rows for the run '0'"):
+        pce_sa.read_table(*save(pd.concat([named, named[:1]]), mixed))
+
+
+def test_series_with_a_column_for_each_run(save):
+    time = np.array([0, 1, 2, 10, 50])
+    series = pd.DataFrame(np.outer(time, OUTPUTS.y), time, "r" + OUTPUTS.index).rename_axis("time")
+    inputs = NAMED.set_axis("r" + NAMED.index)
+    runs = read_runs(save(inputs, series.iloc[:, ::-1], index=True), TableOptions())
+    assert_allclose(runs.y["y"].time, time)
+    assert_allclose(runs.y["y"].values, series.T)

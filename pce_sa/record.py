@@ -44,7 +44,7 @@ class Record:
     tolerance: float | None = None  # at which the study was to stop
     stopped_early: bool = False
     run_faults: Mapping[str, str] = field(default_factory=dict)  # by output, such as a coarse step
-    unconnected: Sequence[str] = ()  # inputs that changed no output by one bit
+    unconnected: Sequence[str] = ()  # inputs of a program or FMU that changed no output by one bit
     #: The points with their structure, and their design. A loaded record finds them out anew.
     origin: tuple[Points, Any] | None = None
 

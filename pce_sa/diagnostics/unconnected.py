@@ -50,7 +50,8 @@ def _differ(values: Array, a: Array, b: Array) -> bool:
 
 def in_words(names: Iterable[str]) -> str:
     return (
-        f"Changing {listing(names)} changed no output by one bit, so it is more likely unconnected "
-        "than unimportant. Check that the model uses it: a compiler may fold a parameter into an "
-        "FMU as a constant, a deck may set it twice, or outputs may be printed with too few digits."
+        f"Changing {listing(names)} changed no output by one bit in these runs, so it is more "
+        "likely unconnected than unimportant. Check that the model uses it: a compiler may fold a "
+        "parameter into an FMU as a constant, a deck may set it twice, or outputs may be printed "
+        "with too few digits."
     )

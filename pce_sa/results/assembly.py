@@ -25,7 +25,9 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     fits = fits_of(setting, points, table)
     findings += value_findings(setting, points, table, fits, names)
     idle = [] if setting.is_derived else unconnected_inputs(space, points, table, fits)
-    findings += [unconnected.in_words(idle)] * bool(idle)
+    # A Python function often leaves an argument out on purpose, so there it is only noted.
+    notes = list(setting.notes)
+    (findings if setting.is_external else notes).extend([unconnected.in_words(idle)] * bool(idle))
     for finding in findings:
         warn(finding, StudyWarning)
     return Record(
@@ -38,7 +40,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         seed=setting.seed,
         palette=space.names,
         model=setting.model,
-        notes=(*setting.notes, *findings),
+        notes=(*notes, *findings),
         groups=setting.groups,
         tables=_tables(table, names),
         undefined={shown(key): why for key, why in table.undefined.items()},
@@ -47,7 +49,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         tolerance=setting.tolerance,
         stopped_early=isinstance(setting.design, Budget) and table.runs < setting.design.runs,
         run_faults={name: fault for key, name in names.items() if (fault := setting.fault_of(key))},
-        unconnected=idle,
+        unconnected=idle * setting.is_external,
         origin=(points, setting.design),
     )
 

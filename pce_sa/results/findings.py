@@ -80,6 +80,8 @@ def unconnected_inputs(
     found = (
         unconnected(points.x, [output.flat for output in table.outputs.values()]) if fits else []
     )
+    if not any(fit.surrogate.variance.any() for fit in fits.values()):
+        return []
     for fit in fits.values() if found else ():
         chaos = fit.surrogate.polynomial
         totals = chaos.expansion.partial_variances[1] @ fit.layout.weights

@@ -34,6 +34,7 @@ class Setting:
     caveat: str = ""  # against every output, which more runs of the same study will lift
     #: Faults that more runs will not lift, by output; under "", of every output.
     run_faults: Mapping[str, str] = field(default_factory=dict)
+    is_external: bool = False  # the model is a program or an FMU, whose inside the user cannot see
     is_derived: bool = False  # the outputs are not all that the model gave
     fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
 

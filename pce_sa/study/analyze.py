@@ -27,6 +27,7 @@ from pce_sa.results.fitting import Setting, origin_of
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.given import output_names, table_of
+from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
@@ -140,8 +141,7 @@ def analyze(
     notes += unfed_notes(model, inputs)
     (made,), step = _run_plans(model, [plan], instants, options)
     units = model._units(inputs.names) if isinstance(model, FMU) else {}
-    setting = replace(plan.setting, model=_label(model), notes=notes + plan.notes)
-    result = result_of(inputs, made, with_step(setting, step), instants, units=units)
+    result = result_of(inputs, made, setting_of(plan, model, notes, step), instants, units=units)
     return _with_hint(result) if isinstance(model, FMU) else result
 
 
@@ -215,10 +215,9 @@ def compare(
     ]
     notes = unfed_notes(model, inputs)
     made, step = _run_plans(model, plans, instants, how)
-    settings = [replace(p.setting, model=_label(model), notes=notes + p.notes) for p in plans]
     results = {
-        label: result_of(inputs, runs, with_step(setting, step), instants, f"{label}: ")
-        for label, setting, runs in zip(designs, settings, made)
+        label: result_of(inputs, runs, setting_of(plan, model, notes, step), instants, f"{label}: ")
+        for label, plan, runs in zip(designs, plans, made)
     }
     return Comparison(results, len({row.tobytes() for points, _ in made for row in points.x}))
 
@@ -242,8 +241,16 @@ def result_of(
     return result_with_warning(record, prefix)
 
 
-def with_step(setting: Setting, step: StepFindings) -> Setting:
-    return replace(setting, run_faults=step.caveats, notes=[*setting.notes, *step.notes])
+def setting_of(plan: Plan, model: Any, notes: Sequence[str], step: StepFindings) -> Setting:
+    """`model` is None for runs made elsewhere."""
+    label = getattr(model, "__qualname__", None) or repr(model)[:200]
+    return replace(
+        plan.setting,
+        model="run elsewhere" if model is None else label,
+        is_external=isinstance(model, Command | FMU),
+        notes=[*notes, *plan.notes, *step.notes],
+        run_faults=step.caveats,
+    )
 
 
 def _with_hint(result: Result) -> Result:
@@ -266,7 +273,3 @@ def _run_plans(
     with Runner(model, plans[0].space.named, time, options) as runner:
         runner.progress.expect(sum(plan.runs for plan in plans))
         return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()
-
-
-def _label(model: Any) -> str:
-    return getattr(model, "__qualname__", None) or repr(model)[:200]

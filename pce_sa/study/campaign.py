@@ -33,7 +33,7 @@ from pce_sa.runs.runner import fingerprint_of
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
-from pce_sa.study.analyze import result_of, with_step
+from pce_sa.study.analyze import result_of, setting_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.replay import Replay, replay
 from pce_sa.study.spending import Runs
@@ -174,8 +174,7 @@ class Campaign:
         return self._result(found, found.complete)
 
     def _result(self, found: Replay, runs: Runs, caveat: str = "") -> Result:
-        model = repr(self._model)[:200] if self._model else "run elsewhere"
-        setting = with_step(dataclasses.replace(self._plan.setting, model=model), found.step)
+        setting = setting_of(self._plan, self._model, (), found.step)
         if caveat:
             setting = dataclasses.replace(setting, caveat=caveat, tolerance=None, fits={})
         return result_of(self._inputs, runs, setting, self._time)

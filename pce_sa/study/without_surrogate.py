@@ -105,12 +105,13 @@ def morris(
     with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
         table = runner.tabulate(runner.run(_batch(runner, space, paths.x)))
     _mention_failures(table)
+    about = f"From {table.runs} runs of the model."
     if idle := unconnected(paths.x, [output.flat for output in table.outputs.values()]):
-        warn(in_words(space.names[i] for i in idle), StudyWarning)
+        about += " " + in_words(space.names[i] for i in idle)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
         layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
-        info = OutputInfo(space.names, name, layout, f"From {table.runs} runs of the model.")
+        info = OutputInfo(space.names, name, layout, about)
         found[name] = MorrisEffects.of(info, paths, own.flat, outputs=found)
     if output is not None and output not in found:
         warn(

@@ -22,9 +22,17 @@ def test_it_agrees_with_a_look_at_every_pair(seed, used):
 
 
 @pytest.mark.parametrize("design", [FullGrid(3), SparseGrid(2)])
-def test_an_unused_input_is_named_and_a_slight_one_is_fixable(design, tmp_path):
+def test_an_unused_input_is_named_and_a_slight_one_is_not(design):
+    result = pce_sa.analyze(lambda a, b, c: a + 1e-12 * b, uniform(*"abc"), design)
+    assert "Changing 'c' changed no output by one bit" in str(result)
+
+
+@any_trust
+def test_an_input_that_a_program_ignores_is_not_fixable(tmp_path):
+    arguments = ["awk", "BEGIN { c = {{c}}; print 1, {{a}} + 0.001 * {{b}} }"]
+    model = pce_sa.Command(arguments, outputs={"y": pce_sa.Pattern("^1 ")})
     with pytest.warns(StudyWarning, match="Changing 'c' changed no output by one bit"):
-        result = pce_sa.analyze(lambda a, b, c: a + 1e-12 * b, uniform(*"abc"), design)
+        result = pce_sa.analyze(model, uniform(*"abc"), FullGrid([3, 3, 2]))
     result.save(tmp_path / "saved")
     assert pce_sa.load(tmp_path / "saved").overview().fixable == ["b"]
 
@@ -38,8 +46,8 @@ def test_one_output_that_moves_is_enough_and_so_is_an_interaction():
 
 
 def test_morris_on_the_model_shows_it():
-    with pytest.warns(StudyWarning, match="'b' changed no output"):
-        pce_sa.morris(lambda a, b: a, uniform(*"ab"), trajectories=4)
+    found = pce_sa.morris(lambda a, b: a, uniform(*"ab"), trajectories=4)
+    assert "'b' changed no output" in " ".join(str(found).split())
 
 
 def test_check_tests_it_on_request(tmp_path):

@@ -62,6 +62,15 @@ class Columns:
         rows = scores.shape[1]
         return np.maximum(abs(scores @ scores.T) / rows - rows**-0.5, 0).sum(axis=1)
 
+    def unlike_earlier(self, share: float) -> list[int]:
+        """The columns of which no single one before explains that `share`."""
+        scores = np.array([self._forms(j)[0][:, 0] for j in range(len(self.whole))])
+        kept = [0]
+        for j in range(1, len(scores)):
+            if abs(scores[kept] @ scores[j]).max() < share**0.5 * scores.shape[1]:
+                kept.append(j)
+        return kept
+
     def _in_forms(self, j: int) -> list[Array]:
         """Normal scores, values and logarithms, standardised; for text, a column a label."""
         values = self._values[j]

@@ -21,6 +21,7 @@ FREE, WEAK, HALF, STRONG, DETERMINED = 0.1, 0.3, 0.5, 0.8, 0.99
 CURVED = 0.25  # the share beyond a Gaussian copula's, from which dependence looks like a model's
 # As log likelihood ratios: a column's evenness that suggests a design, and a gain that is clear.
 DESIGNED, CLEAR = 3.0, 6.0
+WIDE = 100  # columns, from which the near copies of earlier ones are outputs with no more ado
 ASKED = 8  # outputs that are tested for their need of a column
 
 
@@ -41,9 +42,11 @@ def find_roles(
     `listed` says that all others were given as inputs, so that only proof counts against one.
     """
     place = sorted(range(len(names)), key=lambda j: sounds_like_output(names[j]))
+    if len(place) > WIDE and not listed:
+        place = [place[k] for k in Columns([columns[j] for j in place]).unlike_earlier(STRONG)]
     known = [k for k, j in enumerate(place) if j in outputs]
     table = _Table([names[j] for j in place], Columns([columns[j] for j in place]), known, listed)
-    order = [j for j in range(len(names)) if j not in known]
+    order = [j for j in range(len(place)) if j not in known]
     best = first = _Reading(table, order)
     if len(first.free) < len(order):
         links = dict(zip(order, table.columns.links(order)))
@@ -197,7 +200,8 @@ class _Reading:
         free = sorted(set(self.free) - set(last))
         others = [j for j in range(len(table.names)) if j not in free]
         used = {i for j in _some(others) for i in table.columns.relation(j, free).uses}
-        end = max((j for j in free if j in used or table.looks(j) > DESIGNED), default=-1)
+        plain = [j for j in free if j in used or table.looks(j) > DESIGNED]
+        end = max((j for j in plain if table.looks(j) >= 0), default=-1)
         start = min((j for j in outputs + last if j > end), default=len(table.names))
         gaps = [j for j in inputs if j > end and table.columns.has_gaps(j)]
         return sorted({*last, *gaps, *(j for j in inputs if j > start)})

@@ -1,6 +1,7 @@
 """Inputs and outputs out of a table of runs."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,11 +15,13 @@ from pce_sa.inputs.space import Space
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
 from pce_sa.tables.header import name_key
-from pce_sa.tables.names import is_bookkeeping, is_replicate, may_name_runs
+from pce_sa.tables.names import is_bookkeeping, is_replicate, may_name_runs, sounds_like_output
 from pce_sa.tables.numbers import kind, spelling
 from pce_sa.tables.table import Table
 
 NAMED_LEVELS = 25  # a column such as "case" with fewer values may be an input
+MOST_NUMBERED = 200  # outputs of one name that are still fitted one by one
+_NUMBERED = re.compile(r"(.+?)_?(\d+)")
 _AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 
 
@@ -76,15 +79,20 @@ def output_groups(table: Table, taken: Iterable[Any]) -> dict[str, dict[Any, Any
     """The other columns, by their output and their place in it.
 
     Columns `v@0.1, v@0.2` are a series v, columns headed by bare times are the series y, and
-    `v[0], v[1]` are an array, unless some of its columns are `taken`.
+    `v[0], v[1]` are an array, unless some of its columns are `taken`. So are spotpy's
+    `simulation_0, simulation_1`, if they are many.
     """
     taken = set(taken)
+    numbered = (_NUMBERED.fullmatch(str(own)) for own in table.names)
+    stems = Counter(match[1] for match in numbered if match and sounds_like_output(match[1]))
     groups: dict[str, dict[Any, Any]] = {}
     for own in table.names:
         if isinstance(own, str):
             name, place = _name_and_place(own)
             if whole := table.column(own).whole:
                 groups.setdefault(whole.name, {})[(own,) if place is None else place] = own
+            elif (match := _NUMBERED.fullmatch(own)) and stems[match[1]] > MOST_NUMBERED:
+                groups.setdefault(match[1], {})[int(match[2]),] = own
             else:
                 groups.setdefault(name, {})[place] = own
     found: dict[str, dict[Any, Any]] = {}

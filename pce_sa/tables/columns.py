@@ -72,6 +72,8 @@ def find_columns(
         )
     if isinstance(table, str):
         blocks, table = titles.with_title(path, blocks, table), None
+    if ends is None and table is None:
+        blocks = _without_settings(blocks)
     parts, chosen = [], _chosen(path, blocks, wanted, table, bool(ends))
     for block in chosen:
         try:
@@ -96,6 +98,17 @@ def find_columns(
         if len(parts) == 1
         else _joined(parts, by_name=not ends or any(isinstance(n, str) for n in wanted))
     )
+
+
+def _without_settings(blocks: list[Block]) -> list[Block]:
+    """One row of values under names of their own, above a table of runs, as NetLogo writes."""
+    largest = max(blocks, key=lambda block: block.size)
+    return [
+        block
+        for block in blocks
+        if not (block.names and block.size == 1 < largest.size / 5 and block.line < largest.line)
+        or set(block.identity) & set(largest.identity)
+    ]
 
 
 def _are_pages(

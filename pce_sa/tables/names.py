@@ -6,7 +6,7 @@ from typing import Any
 RUN_ID = "run_id"
 _OF_RUN = r"( ?(id|no|nr|num|number|name|index|idx|label))?"
 _BOOKKEEPING = re.compile(
-    r"run( ?id)?|row|id|index|eval id|interface|failure|failed flag|chain|unnamed 0|run number"
+    r"run( ?id)?|row|id|index|eval id|interface|failure|failed flag|chains?|unnamed 0|run number"
 )
 _RUN = re.compile(
     r"(input )?(run|case|sample|scenario|experiment|design( point)?|dp|job|member|ensemble|draw"

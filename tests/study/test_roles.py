@@ -83,6 +83,25 @@ def test_an_objective_then_parameters_then_simulated_values(save, first):
     assert roles(paths, outputs=[first]) == (["k", "m", "c"], [first])
 
 
+def test_a_long_row_of_simulated_values_is_one_output(save):
+    table, time = scatter("ab", 30), np.linspace(0, 1, 300)
+    flows = pd.DataFrame(table.to_numpy() @ [time, time**2]).add_prefix("simulation_")
+    assert roles(save(table.join(flows).assign(chain=1))) == (["a", "b"], ["simulation"])
+    assert roles(save(table.join(flows.add_prefix("q")).iloc[:, :150]))[0] == ["a", "b"]
+
+
+def test_netlogos_table_with_its_settings_above(save):
+    table = pd.DataFrame(
+        {"[run number]": range(40, 0, -1), "wrap?": "true", "q": [0, 1, 2, 3] * 10}
+    )
+    table = table.assign(**{"[step]": 99, "width": table.q + np.random.default_rng(0).random(40)})
+    (path,) = save(table, quoting=1)
+    above = '"BehaviorSpace results (NetLogo 6.4.0)"\n"a.nlogo"\n"min-pxcor","max-pxcor"\n"0","9"\n'
+    path.write_text(above + path.read_text())
+    runs = read_runs([path], TableOptions())
+    assert (list(runs.x), list(runs.y), runs.seed) == (["wrap?", "q"], ["width"], "replicate")
+
+
 def test_a_question_shows_a_command_that_settles_it(save, tmp_path):
     a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
     save(pd.DataFrame({"-a": a, "b it's": b, "z": a + b + noise, "y": a + 2 * b}), sep=";")

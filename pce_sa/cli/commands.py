@@ -3,6 +3,7 @@
 import atexit
 import gc
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -105,7 +106,9 @@ def check(
     as_json: Json = False,
 ) -> console.Reply:
     """Validate a study, count its runs, try the nominal point and estimate the time."""
-    found = _study(study).check(trial=trial, connections=connections, keep_runs=keep_runs)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The FMU's (input|step)")  # they are among the notes
+        found = _study(study).check(trial=trial, connections=connections, keep_runs=keep_runs)
     lines = [
         f"{study} is valid: {len(found['inputs'])} uncertain inputs, "
         f"{found['runs']:,} runs for {found['design']}."

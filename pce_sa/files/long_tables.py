@@ -17,6 +17,7 @@ from pce_sa.tables.numbers import kind
 from pce_sa.tables.table import Table
 
 LEAST_RUNS, LEAST_STEPS = 5, 5  # for rows to be grouped with no other sign
+SLIPS = 0.1  # of the runs
 REPEATED_STEPS = 0.4  # of the rows; a solver repeats some at its events
 
 
@@ -49,12 +50,14 @@ def by_run(
         filled = np.flatnonzero(codes >= 0)
         taken[name] = np.full(len(rows), -1)
         taken[name][runs[filled]] = filled
-        if name == step or finder.is_constant(name, runs):
+        if name == step or not (odd := finder.changes(name, runs)).any():
             continue
-        if name in inputs:
-            raise InputError(
-                f"{table.columns[0].path}: the input {name!r} changes within a run; give each run "
-                "a name of its own, and an input one value a run."
+        if name in inputs or (name not in others and finder.is_per_run(name, runs)):
+            raise table.fault(
+                name,
+                int(odd.argmax()),
+                "differs from the other rows of its run; correct it, or name the column as an "
+                "output if it is one",
             )
         if table.is_numeric(name) and not _counts_rows(table, name):
             series[name] = _series(times, table.numbers(name), rows)
@@ -91,7 +94,7 @@ class _Finder:
         )
         for key in self._keys(steps):
             runs = self._runs(key, steps)
-            per_run = [n for n in self._names if n != key and self.is_constant(n, runs)]
+            per_run = [n for n in self._names if n != key and self.is_per_run(n, runs)]
             if not any(self._count(n) > 1 and not _counts_rows(self._table, n) for n in per_run):
                 continue
             for name in (n for n in steps if n not in per_run):
@@ -177,17 +180,22 @@ class _Finder:
 
     def _is_plainly_a_step(self, name: Any, runs: Array) -> bool:
         """In a factorial, a time or a step size may be one of the factors."""
-        per_run = (self._count(n) for n in self._names if self.is_constant(n, runs))
+        per_run = (self._count(n) for n in self._names if self.is_per_run(n, runs))
         scattered = max(per_run) > max(runs.max() / 2, 10) and self._count(name) >= LEAST_STEPS
         return scattered or (is_step(name) and self._counts(name))
 
-    def is_constant(self, name: Any, runs: Array) -> bool:
-        """Within each run, but for gaps."""
-        codes = self.codes(name)
-        runs, codes = runs[codes >= 0], codes[codes >= 0]
-        one = np.zeros(self._rows, int)
-        one[runs] = codes
-        return bool((one[runs] == codes).all())
+    def changes(self, name: Any, runs: Array) -> Array:
+        """The rows that differ from the last of their run; a gap does not."""
+        codes, last = self.codes(name), np.zeros(self._rows, int)
+        last[runs[codes >= 0]] = codes[codes >= 0]
+        return (last[runs] != codes) & (codes >= 0)
+
+    def is_per_run(self, name: Any, runs: Array) -> bool:
+        """Whether each run has one value, but for a slip. A series that seldom moves is none."""
+        moving = np.isin(runs, runs[self.changes(name, runs)])
+        return not moving.any() or (
+            moving.mean() < SLIPS and len(set(self.codes(name)[~moving])) > 1
+        )
 
     def _is_unique(self, name: Any, runs: Array) -> bool:
         return _groups(runs, self.codes(name)).max() + 1 > (1 - REPEATED_STEPS) * self._rows

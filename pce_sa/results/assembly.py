@@ -24,7 +24,8 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     findings = failure_findings(table, failed)
     fits = fits_of(setting, points, table)
     findings += value_findings(setting, points, table, fits, names)
-    idle = [] if setting.is_derived else unconnected_inputs(space, points, table, fits)
+    whole = not (setting.is_derived or setting.run_faults)  # else an effect may have been missed
+    idle = unconnected_inputs(space, points, table, fits) if whole else []
     # A Python function often leaves an argument out on purpose, so there it is only noted.
     notes = list(setting.notes)
     (findings if setting.is_external else notes).extend([unconnected.in_words(idle)] * bool(idle))

@@ -33,7 +33,7 @@ def binary_format(path: Path, data: bytes) -> str | None:
     }
     if found := next((name for mark, name in marks.items() if data.startswith(mark)), None):
         return found
-    if data[20:27] == b"Aclass\0":
+    if data[20:27] == b"Aclass\0" and (b"data_1\0" in data or b"names\0" in data):
         return MODELICA
     if data[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "MATLAB"

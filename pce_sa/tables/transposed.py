@@ -57,8 +57,8 @@ def looks_transposed(rows: Sequence[Row], separator: str) -> bool:
     lines = _of_one_width(lines_of(rows, separator), [])
     if len(lines) < 2 or len(lines[0][1]) < max(LEAST_RUNS, len(lines)):
         return False
-    labels, header = [label for label, _ in lines[1:]], lines[0][1]
-    if any(kind(label) != "w" for label in labels) or len(set(labels)) < len(labels):
+    labels, header = [label for label, _ in lines[1:] if label], lines[0][1]
+    if not labels or any(kind(label) != "w" for label in labels) or len(set(labels)) < len(labels):
         return False
     words = [str(cell) for cell in header if kind(cell) == "w"]
     return not _are_runs(labels) and (2 * len(words) < len(header) or _are_runs(words))
@@ -109,5 +109,6 @@ def _as_columns(path: Path, lines: list[Any], separator: str) -> list[SheetColum
     runs = np.flatnonzero((kinds[numeric] == "n").any(axis=0))
     return [
         SheetColumn(path, "run" if label == "" else label, runs + 1, own[runs], separator)
-        for (label, _), own in zip(lines, cells)
+        for k, ((label, _), own) in enumerate(zip(lines, cells))
+        if label != "" or k == 0
     ]

@@ -253,6 +253,11 @@ def test_several_rows_for_one_run_and_step_are_refused(save):
         roles(save(agents))
 
 
+def test_a_slip_in_one_row_does_not_turn_an_input_into_a_series(save):
+    with pytest.raises(InputError, match="row 9, column 'a'.*differs from the other rows"):
+        roles(save(LONG.assign(a=LONG.a.where(LONG.index != 7, 5))))
+
+
 NAMED = scatter("ab", 40).set_axis([*map(str, range(39)), "base"]).rename_axis("real_name")
 OUTPUTS = NAMED.assign(y=NAMED.a + 2 * NAMED.b)[["y"]]
 

@@ -139,9 +139,14 @@ class Variables:
             return found
         names = [own for own, variable in self.by_name.items() if is_settable(variable)]
         hint, match = suggest(name, names), _ELEMENT.fullmatch(name)
-        if match and match[1] in names and not found:
+        if found:
+            hint = (
+                "The FMU computes it, or had it folded in when it was compiled; vary what it "
+                "depends on, or export it as a parameter that can be changed."
+            )
+        elif match and match[1] in names:
             hint = f"{match[1]!r} is a single value; for a range, write chaospy.Uniform(low, high)."
-        elif not found and self.scalars_of(name) is not None:
+        elif self.scalars_of(name) is not None:
             hint = f"It is an array; give a list, or its elements by name. {hint}"
         what = "cannot be set" if found else "is no parameter of it"
         raise InputError(f"{self._label}: {name!r} {what}. {hint}")

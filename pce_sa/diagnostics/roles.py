@@ -172,9 +172,10 @@ class _Reading:
                 )
             doubtful = self._unsure_inputs(inputs, outputs)
         doubtful += self._unsure_outputs(inputs, outputs)
-        # For the proposal: a last input that is half explained is more likely an output.
-        while inputs and inputs[-1] in doubtful and self.relations[inputs[-1]].share > HALF:
-            inputs.pop()
+        # The likelier role of a doubtful column that is half explained, to propose.
+        for j in (j for j in doubtful[:ASKED] if HALF < self.relations[j].share < DETERMINED):
+            needed = not self._first and table.is_needed(j, inputs, [k for k in outputs if k != j])
+            inputs = sorted(set(inputs) - {j} | ({j} if needed else set()))
         doubt = "; ".join(table.in_words(j, self.relations[j]) for j in doubtful[:3])
         return Roles(inputs, {j: i for j, i in tied.items() if i in inputs}, doubt)
 

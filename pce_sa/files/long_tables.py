@@ -1,5 +1,6 @@
 """Tables with a row for each run and step, as tables with a row a run."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -11,7 +12,7 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError
 from pce_sa.runs.series import Series
 from pce_sa.tables.header import name_key
-from pce_sa.tables.joining import run_names
+from pce_sa.tables.joining import OF_THE_FILE, run_names
 from pce_sa.tables.names import is_replicate, is_step, may_be_time, may_name_runs
 from pce_sa.tables.numbers import kind
 from pce_sa.tables.table import Table
@@ -19,6 +20,8 @@ from pce_sa.tables.table import Table
 LEAST_RUNS, LEAST_STEPS = 5, 5  # for rows to be grouped with no other sign
 SLIPS = 0.1  # of the runs
 REPEATED_STEPS = 0.4  # of the rows; a solver repeats some at its events
+
+_VARIABLES = re.compile(r"(variable|quantity|output|outcome|metric|measure|reporter)(_name)?")
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,12 @@ def by_run(
                 "differs from the other rows of its run; correct it, or name the column as an "
                 "output if it is one",
             )
-        if table.is_numeric(name) and not _counts_rows(table, name):
+        if table.is_numeric(name) and not _labels(table, name):
             series[name] = _series(times, table.numbers(name), rows)
             taken[name] = np.array([own[-1] if len(own) else -1 for own in rows])
         else:
             del taken[name]
-    del taken[step]
+    taken[step] = np.full(len(rows), -1)  # empty, and so neither an input nor an output
     return RunRows(table.taken(taken), series, step)
 
 
@@ -75,8 +78,14 @@ def _series(times: Array, values: Array, rows: Sequence[Array]) -> list[Any]:
     return [Series(times[own], values[own]) if len(own) else np.nan for own in rows]
 
 
-def _counts_rows(table: Table, name: Any) -> bool:
-    return may_name_runs(name) or is_replicate(name)
+def _labels(table: Table, name: Any) -> bool:
+    return may_name_runs(name) or numbers_replicates(table, name)
+
+
+def numbers_replicates(table: Table, name: Any) -> bool:
+    """Mesa calls them iterations, which elsewhere are a solver's steps or one of its settings."""
+    names = map(name_key, table.names)
+    return is_replicate(name) or (name == "iteration" and any(map(is_step, names)))
 
 
 class _Finder:
@@ -95,7 +104,7 @@ class _Finder:
         for key in self._keys(steps):
             runs = self._runs(key, steps)
             per_run = [n for n in self._names if n != key and self.is_per_run(n, runs)]
-            if not any(self._count(n) > 1 and not _counts_rows(self._table, n) for n in per_run):
+            if not any(self._count(n) > 1 and not _labels(self._table, n) for n in per_run):
                 continue
             for name in (n for n in steps if n not in per_run):
                 if not self._is_unique(name, runs):
@@ -105,13 +114,35 @@ class _Finder:
                         "with a column for each output."
                     )
                 return name, runs, True
-            for name in (n for n in self._open if n not in per_run and not is_replicate(n)):
-                if self._table.is_numeric(name) and self._is_shared(name, runs):
+            moving = [
+                n for n in self._open if n not in (key, *per_run) and not _labels(self._table, n)
+            ]
+            for name in moving:
+                if _VARIABLES.fullmatch(name_key(name)) and self._is_shared(name, runs):
+                    raise InputError(
+                        f"{self._table.columns[0].path} has a row for each {key!r} and {name!r}. "
+                        "Give each of those a column of its own, as pandas' pivot does."
+                    )
+            for name in filter(self._table.is_numeric, moving[:-1]):
+                if self._is_shared(name, runs) or self._rises(name, runs):
                     return name, runs, False
-        for name in steps:
-            if (found := self._runs_by_values(name, steps)) is not None:
-                stated = step is not None or bool(self._inputs)
-                return name, found, stated or self._is_plainly_a_step(name, found)
+        if step is None and any(self._names_each_row(name) for name in self._open):
+            return None
+        unnamed = [
+            n for n in self._open if LEAST_STEPS <= self._count(n) <= self._rows / LEAST_RUNS
+        ]
+        for name in steps or [
+            n for n in unnamed if self._counts(n) and not _labels(self._table, n)
+        ]:
+            if (found := self._runs_by_values(name, steps or [name])) is None:
+                continue
+            # In a factorial, a time or a step size may be a factor, and t is often a thickness.
+            scattered = self._are_scattered(found) and self._count(name) >= LEAST_STEPS
+            stated = step is not None or bool(self._inputs)
+            if steps and (stated or scattered or (is_step(name) and self._counts(name))):
+                return name, found, True
+            if scattered or (steps and (name != "t" or self._count(name) > 2 * LEAST_STEPS)):
+                return name, found, False
         if step is not None:
             raise InputError(
                 f"{self._table.columns[0].path} has no runs with several values of {step!r}; give "
@@ -147,6 +178,7 @@ class _Finder:
     def _keys(self, steps: Sequence[Any]) -> list[Any]:
         """Columns whose values repeat, that are named like runs or stand first."""
         first = [n for n in self._open[:1] if not self._table.is_numeric(n) or self._counts(n)]
+        first = [n for n in first if self._count(n) > 2 * LEAST_RUNS]  # else more likely a factor
         keys = [n for n in self._open if may_name_runs(n) or n in first]
         keys = [
             n for n in keys if n not in steps and LEAST_RUNS <= self._count(n) <= self._rows / 1.5
@@ -154,13 +186,9 @@ class _Finder:
         return sorted(keys, key=self._count, reverse=True)
 
     def _runs(self, key: Any, steps: Sequence[Any]) -> Array:
-        """Replicates are runs of their own. Mesa calls them iterations."""
+        """Replicates are runs of their own."""
         names = np.unique(run_names(self._table.column(key)), return_inverse=True)[1]
-        repeats = [
-            n
-            for n in self._open
-            if is_replicate(n) or (steps and name_key(n) == "iteration" and n not in steps)
-        ]
+        repeats = [n for n in self._open if numbers_replicates(self._table, n)]
         if steps and self._is_unique(steps[0], names):
             repeats = []
         return _groups(names, *map(self.codes, repeats))
@@ -178,11 +206,22 @@ class _Finder:
                 return runs
         return None
 
-    def _is_plainly_a_step(self, name: Any, runs: Array) -> bool:
-        """In a factorial, a time or a step size may be one of the factors."""
-        per_run = (self._count(n) for n in self._names if self.is_per_run(n, runs))
-        scattered = max(per_run) > max(runs.max() / 2, 10) and self._count(name) >= LEAST_STEPS
-        return scattered or (is_step(name) and self._counts(name))
+    def _names_each_row(self, name: Any) -> bool:
+        return (
+            may_name_runs(name)
+            and name_key(name) not in OF_THE_FILE
+            and self._count(name) == self._rows
+        )
+
+    def _are_scattered(self, runs: Array) -> bool:
+        """Whether most runs have a value of their own of some column, as in a sample."""
+        levels = (self._count(n) for n in self._names if self.is_per_run(n, runs))
+        return max(levels) > max(runs.max() / 2, 2 * LEAST_RUNS)
+
+    def _rises(self, name: Any, runs: Array) -> bool:
+        order = np.argsort(runs, kind="stable")
+        steps = np.diff(self._table.numbers(name)[order])[np.diff(runs[order]) == 0]
+        return bool((steps >= 0).all() and (steps > 0).sum() > self._rows / 2)
 
     def changes(self, name: Any, runs: Array) -> Array:
         """The rows that differ from the last of their run; a gap does not."""

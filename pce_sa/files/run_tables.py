@@ -9,13 +9,13 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
-from pce_sa.files.long_tables import RunRows
+from pce_sa.files.long_tables import RunRows, numbers_replicates
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
 from pce_sa.tables.header import name_key
-from pce_sa.tables.names import is_bookkeeping, is_replicate, may_name_runs, sounds_like_output
+from pce_sa.tables.names import is_bookkeeping, may_name_runs, sounds_like_output
 from pce_sa.tables.numbers import kind, spelling
 from pce_sa.tables.table import Table
 
@@ -49,14 +49,15 @@ def only_labels(table: Table, name: Any) -> bool:
     """Whether it holds names or numbers of runs or replicates, remarks, or nothing."""
     if table.column(name).whole or is_bookkeeping(name):
         return not table.column(name).whole
+    replicates = numbers_replicates(table, name)
     if not table.is_numeric(name):
         texts = table.texts(name)
-        return is_replicate(name) or "" in texts or 2 * len(set(texts)) > len(texts)
-    if not (is_replicate(name) or may_name_runs(name)):
+        return replicates or "" in texts or 2 * len(set(texts)) > len(texts)
+    if not (replicates or may_name_runs(name)):
         return all(kind(cell) == "-" or cell != cell for cell in table.column(name).cells)
     values = np.nan_to_num(table.numbers(name))
     many = len(np.unique(values)) > min(NAMED_LEVELS, len(values) / 2)
-    return not (values % 1).any() and (many or is_replicate(name))
+    return not (values % 1).any() and (many or replicates)
 
 
 def input_column(table: Table, space: Space, position: int) -> Array:

@@ -72,7 +72,7 @@ def _from_long_table(x: Any, y: Any, inputs: Sequence[str]) -> tuple[Any, Any]:
     if not rows.series:
         return x, y
     frame = rows.table.frame()
-    others = [name for name in frame if name not in outputs and name not in rows.series]
+    others = [name for name in frame if name not in (*outputs, *rows.series, rows.step)]
     return frame[others], {name: rows.series.get(name) or frame[name] for name in outputs}
 
 

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.diagnostics.determination import Columns
+from pce_sa.diagnostics.determination import FEW_LEVELS, Columns
 from pce_sa.diagnostics.roles import DESIGNED, DETERMINED, STRONG, find_roles
 from pce_sa.errors import InputError, listing
-from pce_sa.files.long_tables import RunRows, by_run
+from pce_sa.files.long_tables import RunRows, by_run, numbers_replicates
 from pce_sa.files.run_tables import members, only_labels, output_columns, output_groups, with_names
 from pce_sa.files.salib import salib_problem
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.results.result import Result
+from pce_sa.runs.failed_values import likely_marker
 from pce_sa.study.analyze import fit
 from pce_sa.study.existing_runs import estimated_inputs, is_stochastic
-from pce_sa.tables.names import is_replicate, is_step
+from pce_sa.tables.names import is_step
 from pce_sa.tables.table import Table
 
 WIDEST = 200  # an array with more columns is an output
@@ -96,10 +97,12 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     x = {name: _values(table, own, required=True) for own, name in names.items()}
     units = {name: table.unit(own) for own, name in names.items()}
     units |= {name: table.unit(own) for name in y if (own := table.find(name)) is not None}
-    replicates = [n for n in table.names if is_replicate(n) and not _is_constant(table, n)]
+    replicates = [
+        n for n in table.names if numbers_replicates(table, n) and not _is_constant(table, n)
+    ]
     stochastic = not problem and is_stochastic(x, y, numbered=bool(replicates))
     varying = [name for own, name in names.items() if not _is_constant(table, own)]
-    taken = {*inputs, *tied, *(own for name in y for own in members(table, name))}
+    taken = {rows.step, *inputs, *tied, *(own for name in y for own in members(table, name))}
     notes = [
         f"The rows are {len(table.lines):,} runs, at steps of {rows.step!r}." * bool(rows.series),
         f"The inputs are {listing(varying, 30)}, and the outputs {listing(y, 30)}.",
@@ -161,12 +164,10 @@ def _roles(
     varying = [name for name in varying if name not in counters]
     if len(varying) + len(counters) + bool(known - set(varying)) < 2:
         raise InputError("The table needs a column of an input and one of an output, that vary.")
-    columns = [_values(table, name) for name in (*varying, *counters)]
+    columns = [_unmarked(_values(table, n), options.failed_values) for n in (*varying, *counters)]
     outputs = [k for k, name in enumerate(varying) if name in known | ends]
-    for k in outputs:
-        columns[k] = np.where(np.isin(columns[k], options.failed_values), np.nan, columns[k])
-    looks = Columns(columns)
-    roles = find_roles(varying, columns[: len(varying)], outputs, listed=len(paths) > 1)
+    looks, listed = Columns(columns), len(paths) > 1 or bool(known and not outputs)
+    roles = find_roles(varying, columns[: len(varying)], outputs, listed)
     rest = [k for k in range(len(varying)) if k not in roles.inputs][-LOOKED_AT:]
     # A sweep of 1, 2, 3 looks like the runs' numbers, unless the outputs follow from it.
     swept = [
@@ -181,7 +182,7 @@ def _roles(
     if not inputs:
         raise InputError("No column of the table looks like an input; name them with --inputs.")
     last = max(map(names.index, inputs))
-    fixed = {n for n in names[:last] if _is_constant(table, n) and n not in known}
+    fixed = {n for n in names[:last] if _is_constant(table, n) and not (n in known or is_step(n))}
     found = [name for name in names if name in inputs | fixed]
     if roles.doubt:
         proposal = replace(options, inputs=[name for name in found if name in inputs])
@@ -198,6 +199,14 @@ def _roles(
     return found, {varying[j]: varying[i] for j, i in roles.tied.items()}
 
 
+def _unmarked(values: Array, failed_values: Sequence[float]) -> Array:
+    """Outputs that mark the same runs as failed would seem to explain each other."""
+    if values.dtype.kind != "f" or len(np.unique(values)) <= FEW_LEVELS:
+        return values
+    marks = [*failed_values, *(likely_marker(values) or ())[:1]]
+    return np.where(np.isin(values, marks), np.nan, values)
+
+
 def _are_swapped(columns: Columns, inputs: list[int], outputs: list[int]) -> bool:
     designed = [[columns.evenness(j) > DESIGNED for j in own] for own in (inputs, outputs)]
     return len(outputs) > 1 and all(designed[1]) and not any(designed[0])
@@ -209,10 +218,15 @@ def _step_question(
     runs = by_run(table, step=step)
     others = [n for n in runs.table.names if n not in runs.series and n not in options.outputs]
     others = [n for n in others if not (only_labels(runs.table, n) or _is_constant(table, n))]
+    others = [n for n in others if not _is_counter(runs.table, n, n == table.names[0])]
+    choices = {
+        "the steps of a series": replace(options, time=step),
+        "an input": replace(options, inputs=[*others, step]),
+        "the numbers of replicates": replace(options, ignore=[*options.ignore, step]),
+    }
     return InputError(
-        f"It is not clear whether {step!r} in {paths[-1]} holds the steps of a series or is an "
-        f"input. For a series:\n  {replace(options, time=step).command(paths)}\nFor an input:\n"
-        f"  {replace(options, inputs=[*others, step]).command(paths)}"
+        f"It is not clear what {step!r} in {paths[-1]} is: the other inputs repeat beside it."
+        + "".join(f"\nFor {what}:\n  {own.command(paths)}" for what, own in choices.items())
     )
 
 

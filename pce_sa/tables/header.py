@@ -125,6 +125,7 @@ def find_header(
     def is_header(row: Row) -> bool:
         filled = [text for text in fitting.get(row.line, ()) if text]
         least = max(width - 1, min(width, 2)) if separator == WHITESPACE else numeric / 2 + 0.1
+        least -= separator != WHITESPACE and width == 2 and row.kinds == "-w"  # a nameless index
         sentence = (
             separator == WHITESPACE and _PROSE.search(row.text) and "  " not in row.text.strip()
         )

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pce_sa.tables.names import may_name_runs
 from pce_sa.tables.numbers import as_text, kind
 
 Columns = list[SheetColumn]
-_OF_THE_FILE = ("", "row", "index", "unnamed:_0")  # these count rows, wherever the runs went
+SHARED = 5  # columns of both files that are tried as names
+OF_THE_FILE = ("", "row", "index", "unnamed:_0")  # these count rows, wherever the runs went
 
 
 def run_names(column: SheetColumn) -> list[str]:
@@ -66,7 +68,12 @@ def joined(inputs: Columns, outputs: Columns) -> Columns:
         message = f"{first.path} has no inputs for the runs {listing(stray, 6)} of {second.path}"
         warn(f"{message}, which are left out.", StudyWarning)
     own, other = np.array([(k, j) for k, name in enumerate(left) for j in rows.get(name, [-1])]).T
-    return [*at_rows(inputs, own), *at_rows(rest, other)]
+    inputs, rest = at_rows(inputs, own), at_rows(rest, other)
+    known, back = {column.name: column.cells for column in inputs}, other >= 0
+    # The second file may repeat the inputs, but for the runs that it lacks.
+    return inputs + [
+        c for c in rest if c.name not in known or (known[c.name][back] != c.cells[back]).any()
+    ]
 
 
 def at_rows(columns: Columns, rows: Array) -> Columns:
@@ -85,13 +92,16 @@ def at_rows(columns: Columns, rows: Array) -> Columns:
 
 
 def _named(columns: Columns) -> Columns:
-    return [c for c in columns if may_name_runs(c.name) and name_key(c.name) not in _OF_THE_FILE]
+    return [c for c in columns if may_name_runs(c.name) and name_key(c.name) not in OF_THE_FILE]
 
 
 def _keys(inputs: Columns, outputs: Columns) -> tuple[SheetColumn, SheetColumn] | None:
     """The two columns that share most names."""
-    pairs = []
-    candidates = [[(c, run_names(c)) for c in _candidates(own)] for own in (inputs, outputs)]
+    pairs, both = (
+        [],
+        {c.name for c in inputs if isinstance(c.name, str)} & {c.name for c in outputs},
+    )
+    candidates = [[(c, run_names(c)) for c in _candidates(own, both)] for own in (inputs, outputs)]
     for a, left in candidates[0]:
         for b, right in candidates[1]:
             named = may_name_runs(a.name) and may_name_runs(b.name)
@@ -100,15 +110,18 @@ def _keys(inputs: Columns, outputs: Columns) -> tuple[SheetColumn, SheetColumn] 
             distinct = left == right or 2 * len(set(left)) > len(left)
             if (named or same or words) and distinct and 2 * shared > len(set(right)) > 1:
                 # Beside a column that only counts rows, one that does more is the true name.
-                true = sum(name_key(c.name) not in _OF_THE_FILE for c in (a, b))
+                true = sum(name_key(c.name) not in OF_THE_FILE for c in (a, b)) + named / 2
                 pairs.append(((len(set(left)), true, left != right, shared, same), (a, b)))
     return max(pairs, key=lambda pair: pair[0])[1] if pairs else None
 
 
-def _candidates(columns: Columns) -> Columns:
-    """Those named like runs; and the first, if it holds words or rising whole numbers."""
+def _candidates(columns: Columns, both: set[Any]) -> Columns:
+    """Those named like runs or in `both` files; and the first, if it holds words or counts."""
     found = [column for column in columns if may_name_runs(column.name)]
-    if len(columns) > 1 and not columns[0].whole and not may_name_runs(columns[0].name):
+    found += [c for c in columns if c.name in both and not (c.whole or may_name_runs(c.name))][
+        :SHARED
+    ]
+    if len(columns) > 1 and not columns[0].whole and all(c is not columns[0] for c in found):
         names = run_names(columns[0])
         if all(name.isdecimal() or kind(name) == "w" for name in names):
             found.append(columns[0])

@@ -122,6 +122,12 @@ def test_correlated_inputs_stay_inputs(save, correlation):
     assert roles(paths) == roles(paths, outputs=["y"]) == ([*"abc"], ["y"])
 
 
+def test_outputs_that_mark_the_same_failures_are_both_outputs(save):
+    table = scatter("ab").assign(y=lambda t: t.a + t.b, z=lambda t: t.a * t.b)
+    table.loc[::9, ["y", "z"]] = -9999
+    assert roles(save(table)) == (["a", "b"], ["y", "z"])
+
+
 def test_tied_columns_are_one_input(save):
     table = scatter("abc").assign(a2=lambda t: t.a, b2=lambda t: t.b)
     table["y"] = table.a + table.a2 + table.b + table.c
@@ -200,7 +206,7 @@ LONG_FORMS = {
     "NetLogo": LONG[["RunId", "a", "b", "Step", "y"]].rename(
         columns={"RunId": "[run number]", "Step": "[step]"}
     ),
-    "Mesa": LONG.reset_index(names="").assign(iteration=0, time=LONG.Step),
+    "Mesa": LONG.reset_index(names="").assign(iteration=LONG.RunId % 2, time=LONG.Step),
     "words and dates": LONG.assign(
         RunId="case " + LONG.RunId.astype(str), Step="2024-03-0" + (LONG.Step + 1).astype(str)
     ).rename(columns={"RunId": "Fall", "Step": "date"}),
@@ -245,16 +251,33 @@ def test_a_time_that_may_be_a_factor_is_asked_about(save):
         roles(paths)
     assert roles(paths, time="time") == (["a", "b"], ["y"])
     assert roles(paths, inputs=["a", "b", "time"]) == (["a", "b", "time"], ["y"])
+    table = pd.read_csv(paths[0])
+    assert roles(save(table.rename(columns={"time": "t"})))[0] == ["a", "b", "t"]
+    assert roles(save(table.assign(run=table.index)))[0] == ["a", "b", "time"]
+
+
+@pytest.mark.parametrize("form", ["named runs", "own steps", "no names"])
+def test_steps_under_an_unknown_name_are_asked_about(save, form):
+    table = LONG.assign(Step=LONG.Step * LONG.a) if form == "own steps" else LONG
+    table = table.rename(columns={"RunId": "Lauf", "Step": "Zeit"})
+    paths = save(table.drop(columns="Lauf") if form == "no names" else table)
+    with pytest.raises(
+        InputError, match=r"(?s)--time Zeit.*csv --inputs a --inputs b --inputs Zeit"
+    ):
+        roles(paths)
+    assert roles(paths, time="Zeit") == (["a", "b"], ["y"])
 
 
 def test_several_rows_for_one_run_and_step_are_refused(save):
     agents = LONG.merge(pd.DataFrame({"AgentID": range(3)}), how="cross")
     with pytest.raises(InputError, match="several rows for one 'RunId' and 'Step'"):
         roles(save(agents))
+    with pytest.raises(InputError, match="a row for each 'RunId' and 'variable'"):
+        roles(save(RUNS.assign(u=RUNS.a, v=RUNS.b).melt(["RunId", "a", "b"])))
 
 
 def test_a_slip_in_one_row_does_not_turn_an_input_into_a_series(save):
-    with pytest.raises(InputError, match="row 9, column 'a'.*differs from the other rows"):
+    with pytest.raises(InputError, match=r"row 9, column 'a'.*differs from the other rows"):
         roles(save(LONG.assign(a=LONG.a.where(LONG.index != 7, 5))))
 
 
@@ -281,6 +304,13 @@ def test_names_outrank_row_numbers_and_a_shifted_count_is_no_name(save):
         assert_allclose(pce_sa.read_table(*save(*counted))["y"], OUTPUTS.y)
     with pytest.raises(InputError, match="several rows for the run '0'"):
         pce_sa.read_table(*save(pd.concat([named, named[:1]]), mixed))
+
+
+@any_findings
+def test_two_files_are_joined_by_an_index_or_by_the_inputs_that_both_have(save):
+    x, y = NAMED.reset_index(drop=True), OUTPUTS.reset_index(drop=True)
+    for paths in (lambda: save(x, y[:0:-1], index=True), lambda: save(x, x.join(y)[:0:-1])):
+        assert_allclose(pce_sa.read_table(*paths(), columns=["a", "y"])["y"], [np.nan, *y.y[1:]])
 
 
 def test_series_with_a_column_for_each_run(save):

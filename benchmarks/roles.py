@@ -17,7 +17,8 @@ from harness import check, finish
 from scipy import stats
 
 from pce_sa import InputError
-from pce_sa.study.from_table import TableOptions, read_runs
+from pce_sa.study.column_roles import TableOptions
+from pce_sa.study.from_table import read_runs
 
 LAWS = ("uniform", "normal", "mixed", "correlated", "factorial")
 ORDERS = ("inputs first", "a derived column among the inputs", "an output first", "shuffled")

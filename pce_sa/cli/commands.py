@@ -299,7 +299,8 @@ def fit(
     With no study, the inputs' distributions are estimated from the runs.
     """
     from pce_sa.files.study_file import is_study_file
-    from pce_sa.study.from_table import TableOptions, fit_tables
+    from pce_sa.study.column_roles import TableOptions
+    from pce_sa.study.from_table import fit_tables
 
     reading = _reading(sheet, decimal, encoding, table_number)
     if not is_study_file(study):

@@ -116,11 +116,11 @@ def _value(variable: Any) -> str:
         return _quoted(variable.start or "")
     names = {str(number): _quoted(name) for name, number in items_of(variable).items()}
     texts = [names.get(text, text) for text in (variable.start or "0").split()]
-    if not variable.shape:
-        return texts[0]
-    return (
-        json.dumps(np.resize(texts, variable.shape).tolist()).replace('\\"', "'").replace('"', "")
-    )
+    return _nested(np.resize(texts, variable.shape or ()).tolist())
+
+
+def _nested(texts: Any) -> str:
+    return texts if isinstance(texts, str) else f"[{', '.join(map(_nested, texts))}]"
 
 
 def _about(variable: Any) -> list[str]:

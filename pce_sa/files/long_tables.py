@@ -195,7 +195,7 @@ class _Finder:
 
     def _runs_by_values(self, step: Any, steps: Sequence[Any]) -> Array | None:
         """With no names, a run is known by its inputs: the fewest leading columns that will do."""
-        runs = np.zeros(self._rows, int)
+        runs = _groups(np.zeros(self._rows, int), *map(self.codes, self._inputs))
         for name in [*self._inputs, *(n for n in self._names if n not in steps)]:
             if self._count(name) == self._rows and (may_name_runs(name) or self._counts(name)):
                 continue

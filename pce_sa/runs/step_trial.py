@@ -1,6 +1,6 @@
 """One run of an FMU at a finer step, to see whether the study's own step misses anything."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,22 +27,47 @@ def needs_trial(model: Any) -> bool:
 
 
 def trial_point(model: FMU, batch: Batch, store: Store | None) -> dict[str, Any]:
-    """The run nearest to the middle of the first batch. A store keeps to the one it first had."""
+    """An earlier trial's, if that lies within the batch; else the run nearest to its middle."""
 
     def middle() -> dict[str, Any]:
-        columns = [own for own in batch.columns().values() if own.dtype.kind == "f" and own.std()]
+        columns = [own for own in batch.columns().values() if own.dtype.kind == "f" and np.ptp(own)]
         distance = sum(((own - own.mean()) / own.std()) ** 2 for own in columns)
         return batch.point(int(np.argmin(distance)))
 
-    return store.remembered(_name(model), middle) if store else middle()
+    if store is None:
+        return middle()
+    name, earlier = _earlier(model, batch, store)
+    return earlier or store.remembered(name, middle)
+
+
+def _earlier(model: FMU, batch: Batch, store: Store) -> tuple[str, dict[str, Any] | None]:
+    """With the name under which the store has it, or would have the next."""
+    stem, count = f"step trial {digest(model.fingerprint().firm)}", 0
+    while point := store.setting(name := f"{stem} {count}"):
+        if point.keys() == set(batch.names) and all(
+            _lies_among(point[key], values) for key, values in zip(batch.names, zip(*batch.rows))
+        ):
+            break
+        count += 1
+    return name, point
+
+
+def _lies_among(value: Any, values: Sequence[Any]) -> bool:
+    numbers = [own for own in values if not isinstance(own, str)]
+    is_number = numbers and not isinstance(value, str)
+    return bool(min(numbers) <= value <= max(numbers) if is_number else value in values)
 
 
 def trial_batch(model: FMU, point: Mapping[str, Any]) -> Batch:
     return Batch((*point, TRIAL_STEP), [(*point.values(), model._trial_step)])
 
 
-def stored_findings(model: Any, store: Store) -> StepFindings:
-    point: Any = store.setting(_name(model)) if needs_trial(model) else None
+def stored_findings(model: Any, points: Sequence[Mapping[str, Any]], store: Store) -> StepFindings:
+    """For a study with these points, with no run."""
+    if not (needs_trial(model) and points):
+        return StepFindings()
+    batch = Batch(tuple(points[0]), [tuple(point.values()) for point in points])
+    point: Any = _earlier(model, batch, store)[1]
     fine = point and store.get(codec.run_id(trial_batch(model, point).point(0)))
     return findings(model, fine, store.get(codec.run_id(point))) if fine else StepFindings()
 
@@ -72,7 +97,3 @@ def findings(model: FMU, fine: Outcome, coarse: Outcome | None) -> StepFindings:
                 f"study's step has {miss[2]:.4g}. Give step={model._trial_step:g}."
             )
     return StepFindings(caveats)
-
-
-def _name(model: FMU) -> str:
-    return "step trial " + digest(model.fingerprint().firm)

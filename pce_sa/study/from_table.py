@@ -1,52 +1,27 @@
 """A study for someone who has only a table of runs, and perhaps SALib's parameter file."""
 
-import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pce_sa.arrays import Array
-from pce_sa.diagnostics.determination import FEW_LEVELS, Columns
-from pce_sa.diagnostics.roles import DESIGNED, DETERMINED, STRONG, find_roles
 from pce_sa.errors import InputError, listing
-from pce_sa.files.long_tables import RunRows, by_run, numbers_replicates
+from pce_sa.files.long_tables import by_run, numbers_replicates
 from pce_sa.files.run_tables import members, only_labels, output_columns, output_groups, with_names
 from pce_sa.files.salib import salib_problem
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.results.result import Result
-from pce_sa.runs.failed_values import likely_marker
 from pce_sa.study.analyze import fit
+from pce_sa.study.column_roles import (
+    TableOptions,
+    column_roles,
+    is_constant,
+    step_question,
+    values_of,
+)
 from pce_sa.study.existing_runs import estimated_inputs, is_stochastic
-from pce_sa.tables.names import is_step
 from pce_sa.tables.table import Table
-
-WIDEST = 200  # an array with more columns is an output
-LOOKED_AT = 4  # of the columns of an output, to judge the others by
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """Those of `pce-sa fit`. `reading` is as for `read_table`."""
-
-    inputs: Sequence[str] = ()
-    outputs: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    failed_values: Sequence[float] = ()
-    time: str | None = None
-    reading: Mapping[str, Any] = field(default_factory=dict)
-
-    def command(self, paths: Sequence[Path]) -> str:
-        words = ["pce-sa", "fit", *map(str, paths)]
-        for key, given in {**vars(self), **self.reading, "reading": None}.items():
-            for value in (
-                given if isinstance(given, list | tuple) else [given] * (given is not None)
-            ):
-                flag = f"--{key.replace('_', '-')}"
-                words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
-        return shlex.join(words)
 
 
 @dataclass(frozen=True)
@@ -84,24 +59,26 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
         raise InputError(f"{listing(twice)} is named as an input and as something else; keep one.")
     rows = by_run(table, inputs, [*asked, *ignored], options.time)
     if rows.doubt is not None:
-        raise _step_question(paths, options, table, rows.doubt)
+        raise step_question(paths, options, table, rows.doubt)
     table = rows.table
     tied: dict[str, str] = {}
     ignored += [n for n in table.names if n not in [*inputs, *asked] and only_labels(table, n)]
     if not stated:
-        inputs, tied = _roles(paths, options, rows, asked, ignored)
+        inputs, tied, counters = column_roles(paths, options, rows, asked, ignored)
+        ignored += counters
     single = [own[None] for own in output_groups(table, inputs).values() if None in own]
-    unused = [name for name in single if name not in rows.series and _is_constant(table, name)]
+    single = [n for n in single if table.column(n).path == table.columns[0].path]
+    unused = [name for name in single if name not in rows.series and is_constant(table, name)]
     y = output_columns(rows, [*inputs, *tied, *ignored, *unused], options.outputs)
     names = dict(zip(inputs, stated if problem else inputs))
-    x = {name: _values(table, own, required=True) for own, name in names.items()}
+    x = {name: values_of(table, own, required=True) for own, name in names.items()}
     units = {name: table.unit(own) for own, name in names.items()}
     units |= {name: table.unit(own) for name in y if (own := table.find(name)) is not None}
     replicates = [
-        n for n in table.names if numbers_replicates(table, n) and not _is_constant(table, n)
+        n for n in table.names if numbers_replicates(table, n) and not is_constant(table, n)
     ]
     stochastic = not problem and is_stochastic(x, y, numbered=bool(replicates))
-    varying = [name for own, name in names.items() if not _is_constant(table, own)]
+    varying = [name for own, name in names.items() if not is_constant(table, own)]
     taken = {rows.step, *inputs, *tied, *(own for name in y for own in members(table, name))}
     notes = [
         f"The rows are {len(table.lines):,} runs, at steps of {rows.step!r}." * bool(rows.series),
@@ -137,120 +114,3 @@ def _table(paths: Sequence[Path], listed: list[str] | None, options: TableOption
     table = table.renamed({n: own[0] for n in table.names if (own := table.column(n).described)})
     table.refuse_namesakes()
     return table
-
-
-def _roles(
-    paths: Sequence[Path],
-    options: TableOptions,
-    rows: RunRows,
-    asked: list[Any],
-    ignored: list[Any],
-) -> tuple[list[str], dict[str, str]]:
-    """The inputs, and the columns that are tied to one."""
-    table = rows.table
-    names = [name for name in table.names if name not in ignored]
-    first, known = table.columns[0].path, set(asked)
-    for group in output_groups(table, ()).values():
-        whole = table.column(next(iter(group.values()))).whole
-        timed = any(isinstance(place, float) for place in group) or (whole and whole.is_series)
-        known |= set(group.values()) if timed or len(group) > WIDEST else set()
-    known |= {n for n in names if n in rows.series or table.column(n).path != first}
-    varying = [n for n in names if not _is_constant(table, n)]
-    ends = {n for n in varying if is_step(n) and _is_whole(table, n)}  # when each run ended
-    looked_at = [n for n in varying if n in known]
-    looked_at = looked_at[:: len(looked_at) // LOOKED_AT + 1]
-    varying = [n for n in varying if n not in known or n in looked_at]
-    counters = [n for n in varying if n not in known and _is_counter(table, n, n == names[0])]
-    varying = [name for name in varying if name not in counters]
-    if len(varying) + len(counters) + bool(known - set(varying)) < 2:
-        raise InputError("The table needs a column of an input and one of an output, that vary.")
-    columns = [_unmarked(_values(table, n), options.failed_values) for n in (*varying, *counters)]
-    outputs = [k for k, name in enumerate(varying) if name in known | ends]
-    looks, listed = Columns(columns), len(paths) > 1 or bool(known and not outputs)
-    roles = find_roles(varying, columns[: len(varying)], outputs, listed)
-    rest = [k for k in range(len(varying)) if k not in roles.inputs][-LOOKED_AT:]
-    # A sweep of 1, 2, 3 looks like the runs' numbers, unless the outputs follow from it.
-    swept = [
-        name
-        for j, name in enumerate(counters, len(varying))
-        for k in rest
-        if looks.relation(k, roles.inputs).share < STRONG
-        and looks.relation(k, [*roles.inputs, j]).share > DETERMINED
-    ]
-    ignored += [name for name in counters if name not in swept]
-    inputs = {varying[k] for k in roles.inputs} | set(swept)
-    if not inputs:
-        raise InputError("No column of the table looks like an input; name them with --inputs.")
-    last = max(map(names.index, inputs))
-    fixed = {n for n in names[:last] if _is_constant(table, n) and not (n in known or is_step(n))}
-    found = [name for name in names if name in inputs | fixed]
-    if roles.doubt:
-        proposal = replace(options, inputs=[name for name in found if name in inputs])
-        raise InputError(
-            f"It is not clear which columns of {first} are inputs: {roles.doubt}. Name each with "
-            f"--inputs; the other columns are then outputs. The likeliest is:\n"
-            f"  {proposal.command(paths)}"
-        )
-    if len(paths) > 1 and _are_swapped(looks, roles.inputs, outputs):
-        raise InputError(
-            f"{paths[1]} looks like the table of inputs, which comes first. If it is not, name "
-            f"those with --inputs. If it is:\n  {options.command(paths[::-1])}"
-        )
-    return found, {varying[j]: varying[i] for j, i in roles.tied.items()}
-
-
-def _unmarked(values: Array, failed_values: Sequence[float]) -> Array:
-    """Outputs that mark the same runs as failed would seem to explain each other."""
-    if values.dtype.kind != "f" or len(np.unique(values)) <= FEW_LEVELS:
-        return values
-    marks = [*failed_values, *(likely_marker(values) or ())[:1]]
-    return np.where(np.isin(values, marks), np.nan, values)
-
-
-def _are_swapped(columns: Columns, inputs: list[int], outputs: list[int]) -> bool:
-    designed = [[columns.evenness(j) > DESIGNED for j in own] for own in (inputs, outputs)]
-    return len(outputs) > 1 and all(designed[1]) and not any(designed[0])
-
-
-def _step_question(
-    paths: Sequence[Path], options: TableOptions, table: Table, step: str
-) -> InputError:
-    runs = by_run(table, step=step)
-    others = [n for n in runs.table.names if n not in runs.series and n not in options.outputs]
-    others = [n for n in others if not (only_labels(runs.table, n) or _is_constant(table, n))]
-    others = [n for n in others if not _is_counter(runs.table, n, n == table.names[0])]
-    choices = {
-        "the steps of a series": replace(options, time=step),
-        "an input": replace(options, inputs=[*others, step]),
-        "the numbers of replicates": replace(options, ignore=[*options.ignore, step]),
-    }
-    return InputError(
-        f"It is not clear what {step!r} in {paths[-1]} is: the other inputs repeat beside it."
-        + "".join(f"\nFor {what}:\n  {own.command(paths)}" for what, own in choices.items())
-    )
-
-
-def _values(table: Table, name: str, required: bool = False) -> Array:
-    if table.is_numeric(name):
-        return np.asarray(table.numbers(name, required))
-    return np.array(table.texts(name))
-
-
-def _is_constant(table: Table, name: str) -> bool:
-    if len(set(table.column(name).cells[:20].tolist())) > 5:  # more than one value has spellings
-        return False
-    values = _values(table, name)
-    return len(np.unique(values[values == values])) < 2
-
-
-def _is_whole(table: Table, name: str) -> bool:
-    return table.is_numeric(name) and not (np.nan_to_num(table.numbers(name)) % 1).any()
-
-
-def _is_counter(table: Table, name: str, first: bool) -> bool:
-    """Whole numbers, one a run and close together: rising, or in the first column."""
-    if not _is_whole(table, name):
-        return False
-    values = table.numbers(name)
-    dense = len(np.unique(values)) == len(values) > np.ptp(values) / 2
-    return bool(dense and (first or (np.diff(values) > 0).all()))

@@ -80,5 +80,5 @@ def replay(plan: Plan, store: Store, model: Any, time: Time | None) -> Replay:
     found.planned = len(found.points) if found.complete else plan.runs
     found.running = max(store.running(), len(under_way(store.folder)))
     found.outdated = len(stored.outdated)
-    found.step = stored_findings(model, store)
+    found.step = stored_findings(model, list(found.points.values()), store)
     return found

@@ -13,6 +13,8 @@ from pce_sa.tables.named_arrays import array_columns
 from pce_sa.tables.packed import unpacked
 from pce_sa.tables.sheets import RECORDS, read_sheet
 
+NETLOGO_SHEET = ("[reporter]", "[all run data]", "[initial & final values]", "[final value]")
+
 
 @dataclass(frozen=True)
 class Query:
@@ -35,6 +37,10 @@ def read_columns(path: Path, data: bytes, query: Query) -> list[SheetColumn]:
         with opened(path, data, form, list(wanted) if of_runs else None) as arrays:
             return array_columns(path, arrays, wanted, of_runs and form != MODELICA)
     rows, separator = read_sheet(path, data, query.sheet, query.encoding, wanted)
+    if of_runs and any(row.cells[0] in NETLOGO_SHEET for row in rows[:100]):
+        raise InputError(
+            f"{path} is the spreadsheet form of a NetLogo experiment; give its table output."
+        )
     if separator != RECORDS and (
         transposed.has_names_in_rows(rows, separator, wanted)
         or (query.may_turn and transposed.looks_transposed(rows, separator))

@@ -71,6 +71,7 @@ class Table:
         self._columns, self._decimal, self._grouping = columns, decimal, grouping
         self.names = [column.name for column in columns if column.name != ""]
         self._by_name = {column.name: column for column in reversed(columns)}
+        self._counts = Counter(self.names)
         self._marks: dict[Path, set[str]] = {}
 
     @classmethod
@@ -165,6 +166,8 @@ class Table:
                 return None
             self._by_name[name] = self._columns[name]  # it may have no name, or that of another
             return name
+        if self._counts[name] == 1:
+            return name
         for form, other in itertools.product((_exact, name_key, bare_key), (False, True)):
             key = name if form is _exact else name_key(name)
             found = [
@@ -217,7 +220,7 @@ class Table:
 
     def refuse_namesakes(self) -> None:
         """Columns of one name must be the same."""
-        for name, count in Counter(self.names).items():
+        for name, count in self._counts.items():
             if count > 1:
                 self.find(str(name))
 

@@ -186,6 +186,14 @@ def test_a_short_peak_is_missed_aloud_and_found_at_the_step_named(build, tmp_pat
     assert "too coarse" not in str(fine)
 
 
+@any_trust
+def test_the_step_is_tried_again_for_other_fixed_values(build, tmp_path):
+    model, options = FMU(build(2, LONG), outputs=["pulse"]), {"store": tmp_path / "runs"}
+    assert "coarse" not in str(analyze(model, {"gain": GAIN, "height": 0}, FullGrid(1), **options))
+    with pytest.warns(StudyWarning, match="too coarse"):
+        analyze(model, {"gain": GAIN, "height": 4}, FullGrid(1), **options)
+
+
 @both
 def test_a_folded_parameter_is_not_called_fixable(build, version):
     model, inputs = FMU(build(version)), {"k[1]": GAIN, "folded": GAIN}

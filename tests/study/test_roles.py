@@ -16,7 +16,8 @@ from support import any_findings, any_trust, command_line, indices
 import pce_sa
 from pce_sa import InputError, StudyWarning
 from pce_sa.diagnostics.determination import Columns
-from pce_sa.study.from_table import TableOptions, fit_tables, read_runs
+from pce_sa.study.column_roles import TableOptions
+from pce_sa.study.from_table import fit_tables, read_runs
 
 
 def scatter(names, runs=64, seed=0):
@@ -100,6 +101,9 @@ def test_netlogos_table_with_its_settings_above(save):
     path.write_text(above + path.read_text())
     runs = read_runs([path], TableOptions())
     assert (list(runs.x), list(runs.y), runs.seed) == (["wrap?", "q"], ["width"], "replicate")
+    path.write_text(above + '"[run number]","1","2"\n"q","0","1"\n"[reporter]","width","width"\n')
+    with pytest.raises(InputError, match="give its table output"):
+        roles([path])
 
 
 def test_a_question_shows_a_command_that_settles_it(save, tmp_path):

@@ -22,7 +22,8 @@ from support import needs
 import pce_sa
 from pce_sa import Column, InputError, StudyWarning, read_table
 from pce_sa.runs.outputs import RunFailure, as_outputs
-from pce_sa.study.from_table import TableOptions, read_runs
+from pce_sa.study.column_roles import TableOptions
+from pce_sa.study.from_table import read_runs
 from pce_sa.tables import packed
 
 X = np.random.default_rng(0).uniform(1, 2, (30, 2))

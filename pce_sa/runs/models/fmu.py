@@ -1,8 +1,6 @@
 """A model that is a Functional Mock-up Unit, run through FMPy."""
 
-import contextlib
 import copy
-import io
 import os
 import platform
 import shutil
@@ -18,6 +16,7 @@ import psutil
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
+from pce_sa.runs.models.fmu_simulation import simulate
 from pce_sa.runs.models.fmu_steps import INTERVALS, Steps, as_signal, on_one_grid
 from pce_sa.runs.models.fmu_variables import (
     Variables,
@@ -32,7 +31,6 @@ from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
 
 TRIAL_STEP = "step of the trial"  # in a point, the step of that run alone
-DISCARD = 2  # the status, in FMI 2 and 3
 _UNPACKED = f"pce_sa-fmu-{digest(platform.node())[:8]}-"  # then the number of its process
 
 
@@ -85,10 +83,8 @@ class FMU(SelfDescribing):
             raise InputError(f"{self._path.name} names no time to stop at; give stop_time.")
         start = float(getattr(experiment, "startTime", None) or 0)
         span = positive_number("stop_time less the start time", _number(stop_time) - start)
-        stated = (
-            step if step is not None else float(getattr(experiment, "stepSize", 0) or 0) or None
-        )
-        stated = positive_number("step", span / INTERVALS if stated is None else _number(stated))
+        default = float(getattr(experiment, "stepSize", None) or 0) or span / INTERVALS
+        stated = positive_number("step", default if step is None else _number(step))
         self._times = start, float(stop_time), stated  # as asked for, which stores are tied to
         self._steps = Steps.of(self._description, *self._times, chosen=step is not None)
         self._after = after if isinstance(after, Mapping) else dict.fromkeys(self.outputs, after)
@@ -222,7 +218,10 @@ class FMU(SelfDescribing):
         with tempfile.TemporaryDirectory(prefix=own, ignore_cleanup_errors=True) as folder:
             fmpy.extract(str(self._path), folder)
             try:
-                table = self._simulate(folder, *self._settings(as_elements(point)), steps, messages)
+                settings = self._settings(as_elements(point))
+                table = simulate(
+                    folder, self._variables, *settings, steps, self._recorded, messages
+                )
             except InputError as error:
                 raise RunFailure(str(error).rstrip(".")) from None
             except Exception as error:
@@ -236,81 +235,6 @@ class FMU(SelfDescribing):
             )
             for name in self.outputs
         }
-
-    def _simulate(
-        self, folder: str, values: dict[str, Any], signals: Any, steps: Steps, messages: list[str]
-    ) -> Any:
-        import fmpy
-
-        def log(*arguments: Any) -> None:
-            messages.append(arguments[-1].decode(errors="replace"))
-
-        by_name, description = self._variables.by_name, self._description
-        structural = {
-            n: v for n, v in values.items() if by_name[n].causality == "structuralParameter"
-        }
-        if structural:  # FMPy takes the arrays' sizes from the description
-            description = copy.copy(description)
-            description.modelVariables = [copy.copy(own) for own in description.modelVariables]
-            for own in description.modelVariables:
-                own.shape = self._variables.shape(own, structural)
-        flat = {
-            n: v.ravel().tolist() if isinstance(v, np.ndarray) else v for n, v in values.items()
-        }
-        instance = fmpy.instantiate_fmu(folder, description, logger=log)
-        if structural:
-            instance.enterConfigurationMode()
-            fmpy.simulation.apply_start_values(
-                instance, description, {n: flat.pop(n) for n in structural}
-            )
-            instance.exitConfigurationMode()
-        if hasattr(instance, "doStep"):
-            _fail_on_discard(instance, description.fmiVersion)
-        # FMPy prints a line for each input with no signal, which the study has warned of.
-        with (
-            contextlib.redirect_stdout(io.StringIO())
-            if signals is not None
-            else contextlib.nullcontext()
-        ):
-            table = fmpy.simulate_fmu(
-                folder,
-                model_description=description,
-                fmu_instance=instance,
-                validate=False,
-                start_time=steps.start,
-                stop_time=steps.stop,
-                output_interval=steps.taken,
-                start_values=flat,
-                input=signals,
-                output=self._recorded,
-            )
-        instance.freeInstance()
-        return table
-
-
-def _fail_on_discard(instance: Any, version: str) -> None:
-    """FMPy would try the same step for ever. In FMI 2, a model also ends itself by a discard."""
-    from fmpy.fmi1 import FMICallException
-    from fmpy.fmi2 import fmi2Terminated
-
-    step = instance.doStep
-
-    def has_ended() -> bool:
-        with contextlib.suppress(FMICallException):  # it need not offer its status
-            return version == "2.0" and bool(instance.getBooleanStatus(fmi2Terminated))
-        return False
-
-    def checked(currentCommunicationPoint: float, **arguments: Any) -> Any:
-        try:
-            return step(currentCommunicationPoint, **arguments)
-        except FMICallException as error:
-            if error.status != DISCARD or has_ended():
-                raise
-            raise RuntimeError(
-                f"it discarded a step at t = {currentCommunicationPoint:g}; give a smaller step."
-            ) from None
-
-    instance.doStep = checked
 
 
 def remove_leftovers() -> None:

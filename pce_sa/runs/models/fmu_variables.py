@@ -90,7 +90,7 @@ class Variables:
 
     def __init__(self, description: Any, label: str):
         self.by_name = {variable.name: variable for variable in description.modelVariables}
-        self._label = label
+        self.description, self._label = description, label
         self._unspaced = {name.replace(" ", ""): own for name, own in self.by_name.items()}
 
     def find(self, name: str) -> tuple[Any, Place] | None:

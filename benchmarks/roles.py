@@ -2,7 +2,7 @@
 
     python benchmarks/roles.py [--first SEED] [--tables COUNT]
 
-The rule was tuned on seeds below 1000.
+The rule was tuned on seeds below 1000, and changed once after a look at seeds from 1000.
 """
 
 import argparse
@@ -87,7 +87,7 @@ def outcome(path, uses, outputs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--tables", type=int, default=40, help="for each law and order")
     options, total = parser.parse_args(), Counter()
     print("| order | right | asked | wrong | with one `--outputs`: right | asked | wrong |")

@@ -86,6 +86,11 @@ def test_version_3_results_open_whole(name):
         assert_allclose(result.sobol(output).aggregated().total_order, total, atol=0.01)
 
 
+def test_a_version_3_result_keeps_its_coordinates():
+    found = pce_sa.load(FORMATS / "v3/coordinates.pcesa").sobol().to_xarray()
+    assert_allclose(found.first_order.sel(input="a", gauge="up", time=[0, 1, 10]), [1, 0.5, 0.2])
+
+
 @any_trust
 @pytest.mark.parametrize(("version", "runs"), [("v2", 16), ("v3", 64)])
 def test_a_store_with_uncollected_jobs_resumes_with_no_new_run(

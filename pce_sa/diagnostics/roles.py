@@ -151,9 +151,12 @@ class _Reading:
             self.between.append(j)
 
     def _is_explained(self, j: int) -> bool:
-        if self._table.listed:
+        """Correlated inputs explain each other in part, whichever comes first."""
+        table, own = self._table, self.relations[j]
+        if j not in self.between or table.listed:
             return j not in self.between
-        return self.relations[j].share > HALF or self._table.is_odd(j, self.relations[j])
+        half, odd = own.share > HALF, table.is_odd(j, own)
+        return not own.is_correlation and (half and odd if table.known else half or odd)
 
     def roles(self) -> Roles:
         table, tied = self._table, self._tied()
@@ -217,7 +220,7 @@ class _Reading:
             # A user who has named every output has also said what the other columns are.
             slight = own.share < (STRONG if own.is_correlation else WEAK)
             placed = j < last_free or (slight and (designed or outputs == table.known))
-            likely = placed and not table.is_odd(j, own)
+            likely = placed and (own.is_correlation or not table.is_odd(j, own))
             correlated = in_order and own.share - own.linear < CURVED
             by_chance = designed and own.share < 2 * FREE
             if not (by_chance or (correlated and (likely or table.is_needed(j, inputs, outputs)))):

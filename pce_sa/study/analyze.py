@@ -33,7 +33,7 @@ from pce_sa.runs.options import RunOptions
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
-from pce_sa.study.model_inputs import bound, unfed_notes
+from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
 
@@ -248,14 +248,16 @@ def setting_of(plan: Plan, model: Any, notes: Sequence[str], step: StepFindings)
         plan.setting,
         model="run elsewhere" if model is None else label,
         is_external=isinstance(model, Command | FMU),
-        notes=[*notes, *plan.notes, *step.notes],
+        notes=[*notes, *signal_notes(model), *plan.notes, *step.notes],
         run_faults=step.caveats,
     )
 
 
 def _with_hint(result: Result) -> Result:
     """Scattered runs cannot show a parameter that was folded in, which is common in an FMU."""
-    record, overview = result._record, result.overview()
+    if (record := result._record).space.blocks:  # Shapley effects would be slow to find
+        return result
+    overview = result.overview()
     largest = dict(zip(overview.names, np.nan_to_num(overview.shares).max(axis=0)))
     if not (idle := [name for name in overview.fixable if largest[name] < NO_EFFECT]):
         return result

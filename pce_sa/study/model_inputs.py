@@ -28,6 +28,14 @@ def bound(model: Any, inputs: Any) -> tuple[Any, Inputs]:
     return model._with_signals(signals_of(inputs)), inputs
 
 
+def signal_notes(model: Any) -> list[str]:
+    return [
+        f"The FMU's input {name!r} follows a fixed signal, from {own.values.min():g} to "
+        f"{own.values.max():g}."
+        for name, own in (model._signals.items() if isinstance(model, FMU) else ())
+    ]
+
+
 def unfed_notes(model: Any, inputs: Inputs) -> list[str]:
     """Warns too, since no run has been spent yet."""
     unfed = model._unfed(space_of(inputs).all_names) if isinstance(model, FMU) else []

@@ -45,12 +45,13 @@ def joined(inputs: Columns, outputs: Columns) -> Columns:
             f"{first.path} has {len(first.cells)} runs but {second.path} has {len(second.cells)}. "
             "Give both a column with the runs' names, or the same runs in the same order."
         )
+    labels = {column.name for column in inputs if may_name_runs(column.name)}
+    rest = [c for c in outputs if c.name not in labels and not (keys and c is keys[1])]
     if not keys:
         if _named(inputs) and _named(outputs):
             _warn_of_position(first, second, "name their runs differently")
-        return [*inputs, *outputs]
+        return [*inputs, *rest]
     left, right = map(run_names, keys)
-    rest = [column for column in outputs if column is not keys[1]]
     if left == right:
         return [*inputs, *rest]
     if alike and _are_counted_apart(left, right):

@@ -47,6 +47,7 @@ def test_a_signal_drives_the_model_and_ties_the_store(build, version, tmp_path):
     model, inputs = FMU(build(version)), {"gain": GAIN, "k": [0, 0, 0]}
     result = analyze(model, inputs | {"u": RAMP}, FullGrid(3), store=tmp_path / "runs")
     assert result.outputs == ["y"]  # not the text beside it
+    assert "'u' follows a fixed signal, from 0 to 8" in str(result)
     # Over each step, an input keeps the value of that step's start.
     assert_allclose(result.mean()[1:], 0.95 * 4 * result.sobol().time[:-1], atol=1e-12)
     with pytest.raises(pce_sa.StoreError, match="the signal u"):

@@ -303,6 +303,8 @@ def test_two_files_are_joined_by_their_run_names(save, separator):
 def test_names_outrank_row_numbers_and_a_shifted_count_is_no_name(save):
     named, mixed = NAMED.reset_index(), OUTPUTS[::-1].reset_index()
     assert_allclose(pce_sa.read_table(*save(named, mixed, index=True))["y"], OUTPUTS.y)
+    numbered = save(named.reset_index(), mixed.reset_index())
+    assert_allclose(pce_sa.read_table(*numbered)["y"], OUTPUTS.y)
     counted = [NAMED.assign(run=range(40)), OUTPUTS.assign(run=range(1, 41))]
     with pytest.warns(StudyWarning, match="from 0 and from 1"):
         assert_allclose(pce_sa.read_table(*save(*counted))["y"], OUTPUTS.y)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of, labelled
-from pce_sa.errors import InputError, suggest
+from pce_sa.errors import InputError, StudyWarning, suggest, warn
 from pce_sa.tables.columns import SheetColumn, Whole
 from pce_sa.tables.header import name_key
 from pce_sa.tables.names import may_be_time
@@ -29,18 +29,18 @@ _PART = re.compile(rf"({'|'.join(PARTS)})\((.+)\)", re.IGNORECASE)
 _ELEMENT = re.compile(r"\[[\d, ]+\]$|@.*")
 
 
-def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """Groups, structs and records get joined names. Many alike are the runs of one table."""
-    if isinstance(value, Mapping) and _are_alike(groups := list(value.values())):
+def _flattened(value: Any, name: str, stack: bool) -> Iterator[tuple[str, Any]]:
+    """Groups, structs and records get joined names. With `stack`, many alike are a row each."""
+    if stack and isinstance(value, Mapping) and _are_alike(groups := list(value.values())):
         yield f"{name}/run".lstrip("/"), np.array(list(value))
         value = groups
     if isinstance(value, list) and value and all(isinstance(one, Mapping) for one in value):
-        runs = [dict(flattened(one, name)) for one in value]
+        runs = [dict(_flattened(one, name, stack)) for one in value]
         for key in dict.fromkeys(key for run in runs for key in run):
             yield key, _stacked(key, [run.get(key) for run in runs])
     elif isinstance(value, Mapping) or getattr(getattr(value, "dtype", None), "names", None):
         for key in value if isinstance(value, Mapping) else value.dtype.names:
-            yield from flattened(value[key], f"{name}/{key}".strip("/"))
+            yield from _flattened(value[key], f"{name}/{key}".strip("/"), stack)
     else:
         yield name, value
 
@@ -54,13 +54,15 @@ def _are_alike(groups: list[Any]) -> bool:
 def _stacked(name: str, values: list[Any]) -> Array:
     """A run that lacks it has NaN. Instants that all runs share are given once."""
     if sum(math.prod(np.shape(value)) for value in values) > MAX_CELLS:
-        raise ValueError(f"{name!r} has over {MAX_CELLS:,} values, the limit for a table")
+        raise InputError(f"{name!r} has over {MAX_CELLS:,} values, the limit for a table.")
     known = [np.squeeze(value) for value in values if value is not None and np.size(value)]
-    if len({value.shape for value in known}) > 1:
-        raise ValueError(f"its runs differ in the shape of {name!r}; pass them to fit() as Series")
-    if known and known[0].ndim == 1 and may_be_time(name.rpartition("/")[2]):
-        if any(not np.array_equal(value, known[0]) for value in known):
-            raise ValueError(f"its runs differ in {name!r}; pass them to fit() as Series")
+    is_time = known and known[0].ndim == 1 and may_be_time(name.rpartition("/")[2])
+    if any(v.shape != known[0].shape or (is_time and (v != known[0]).any()) for v in known):
+        raise InputError(
+            f"The file's groups differ in the steps or the shape of {name!r}. Ask for one by its "
+            "path; or if they are runs, pass them to fit() as a list of Series."
+        )
+    if is_time:
         return known[0]
     gap = np.full(known[0].shape if known else (), np.nan)
     return np.array([np.squeeze(v) if v is not None and np.size(v) else gap for v in values])
@@ -70,7 +72,8 @@ def array_columns(
     path: Path, nested: Mapping[str, Any], wanted: Sequence[Any], of_runs: bool
 ) -> list[SheetColumn]:
     """Rows are runs; or in a solver's file, the steps of the last `wanted` array."""
-    arrays = dict(flattened(nested))
+    by_path = not of_runs and any("/" in str(name) for name in wanted)
+    arrays = dict(_flattened(nested, "", stack=not by_path))
     short = Counter(name.rpartition("/")[2] for name in arrays)
     names = {n: last if short[last := n.rpartition("/")[2]] == 1 else n for n in arrays}
     asked = [_asked(path, name, names) for name in wanted if isinstance(name, str) and not of_runs]
@@ -97,7 +100,14 @@ def array_columns(
                 SheetColumn(path, label, lines, own, whole=whole)
                 for label, own in zip(labels, np.asarray(cells))
             ]
+        elif of_runs and values.size > rows / 2 and not _is_an_axis(values, arrays):
+            shapes = f"has shape {values.shape}, where the others have {rows} runs"
+            warn(f"{path}: {names[key]!r} {shapes}, and is left out.", StudyWarning)
     return found
+
+
+def _is_an_axis(values: Array, arrays: Mapping[str, Array]) -> bool:
+    return values.ndim == 1 and any(len(values) in v.shape for v in arrays.values() if v.ndim > 1)
 
 
 def _match(name: str, names: Mapping[str, str]) -> str | None:

@@ -118,6 +118,19 @@ def test_a_matrix_beside_a_time_is_a_series(tmp_path, name, write):
     assert_allclose(read_table(tmp_path / name)["flow@10.0"], SERIES[:, 3])
 
 
+def test_an_array_of_another_length_is_named(tmp_path):
+    np.savez(tmp_path / "runs.npz", **COLUMNS, c=X[1:, 0])
+    with pytest.warns(StudyWarning, match=r"'c' has shape \(29,\).*30 runs"):
+        read_table(tmp_path / "runs.npz")
+
+
+def test_one_of_many_like_groups_is_found_by_its_path(tmp_path):
+    hdf5(tmp_path / "out.h5", {f"probe{k}/{n}": TIME[k:] for k in range(5) for n in "tu"})
+    assert list(Column("out.h5", "probe2/u", time="probe2/t")(tmp_path).values) == [2, 10, 50]
+    with pytest.raises(RunFailure, match="Ask for one by its path"):
+        Column("out.h5", "u")(tmp_path)
+
+
 def test_a_solvers_netcdf_brings_its_coordinates(tmp_path):
     levels = xr.DataArray(SERIES[:2], {"gauge": ["up", "down"], "time": TIME}, name="h")
     levels.to_netcdf(tmp_path / "out.nc", engine="scipy")

@@ -31,6 +31,13 @@ def pytest_xdist_auto_num_workers():
     return min(psutil.cpu_count(logical=True), 8) + 1
 
 
+def pytest_collection_modifyitems(items):
+    """The longest first, so that no core is idle at the end."""
+    items.sort(
+        key=lambda item: item.path.stem not in ("test_examples", "test_docs", "test_shapley")
+    )
+
+
 @pytest.fixture
 def mounted(tmp_path):
     points = []

@@ -1,10 +1,10 @@
 """Array aliases and the small array helpers that every room uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
@@ -18,6 +18,11 @@ def blocks(count: int, width: int = 1, cells: int = 2**19) -> Iterator[slice]:
     step = max(1, cells // max(width, 1))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
+
+
+def dense_ranks(columns: Iterable[ArrayLike]) -> Array:
+    """A row for each column: the place of each number or label among its distinct values."""
+    return np.array([np.unique(column, return_inverse=True)[1] for column in columns])
 
 
 def share(part: Array, whole: Array) -> Array:

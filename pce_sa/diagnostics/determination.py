@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, dense_ranks
 
 MOST_ROWS, MOST_TERMS = 500, 60
 PAIRED, SQUARED = 24, 100  # so many predictors have their products, and their squares, tried
@@ -40,7 +40,7 @@ class Columns:
     def __init__(self, columns: Sequence[Array]):
         rows = np.sort(np.random.default_rng(0).permutation(len(columns[0]))[:MOST_ROWS])
         self.whole, self._values = columns, [column[rows] for column in columns]
-        self._codes = np.array([np.unique(own, return_inverse=True)[1] for own in self._values])
+        self._codes = dense_ranks(self._values)
         self._forms, self._relation = cache(self._in_forms), cache(self._relate)
         self.evenness = cache(self._evenness)
 

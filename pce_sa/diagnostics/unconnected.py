@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, dense_ranks
 from pce_sa.errors import listing
 
 
@@ -18,7 +18,7 @@ def unconnected(x: Array, outputs: Sequence[Array]) -> list[int]:
         _differ(own, np.arange(len(x) - 1), np.arange(1, len(x))) for own in outputs
     ):
         return []
-    codes = np.array([np.unique(column, return_inverse=True)[1] for column in x.T], np.uint64)
+    codes = dense_ranks(x.T).astype(np.uint64)
     if (codes.max(axis=1) == len(x) - 1).sum() > 1:  # as in a sample, where all runs differ in all
         return []
     parts = (codes + 1) * np.random.default_rng(0).integers(

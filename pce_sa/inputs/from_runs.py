@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, dense_ranks
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.choice import MAX_LABELS, Choice
 from pce_sa.inputs.declaration import Inputs, space_of
@@ -54,7 +54,7 @@ def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tup
             f"Estimating the inputs needs {LEAST_RUNS} runs; or give their distributions."
         )
     if seed:  # replicates say nothing more of the inputs
-        codes = np.array([np.unique(own, return_inverse=True)[1] for own in columns.values()])
+        codes = dense_ranks(columns.values())
         rows = np.unique(codes, axis=1, return_index=True)[1]
         scattered = len(rows) >= LEAST_RUNS and codes.max() + 1 > len(rows) / 2
         columns = {

@@ -77,11 +77,9 @@ def value_findings(
 def unconnected_inputs(
     space: Space, points: Points, table: RunTable, fits: Mapping[str, Fit]
 ) -> list[str]:
-    found = (
-        unconnected(points.x, [output.flat for output in table.outputs.values()]) if fits else []
-    )
     if not any(fit.surrogate.variance.any() for fit in fits.values()):
         return []
+    found = unconnected(points.x, [output.flat for output in table.outputs.values()])
     for fit in fits.values() if found else ():
         chaos = fit.surrogate.polynomial
         totals = chaos.expansion.partial_variances[1] @ fit.layout.weights

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, dense_ranks
 from pce_sa.runs.outcome import Outcome
 
 FIRST_FAILURES = 8  # before any success; so many mean a broken model, not a difficult corner
@@ -89,5 +89,4 @@ class Streak:
 
 def _as_numbers(rows: Iterable[Row]) -> Array:
     """Each input by its ranks, which puts labels and numbers of any size on one scale."""
-    columns = [np.unique(column, return_inverse=True)[1] for column in zip(*rows)]
-    return np.column_stack([ranks / max(ranks.max(), 1) for ranks in columns])
+    return np.column_stack([ranks / max(ranks.max(), 1) for ranks in dense_ranks(zip(*rows))])

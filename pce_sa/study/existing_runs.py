@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, dense_ranks
 from pce_sa.coordinates import is_xarray
 from pce_sa.diagnostics.roles import find_roles, tie
 from pce_sa.errors import InputError, StudyWarning, listing, warn
@@ -127,7 +127,7 @@ def estimated_inputs(
 
 def is_stochastic(x: Mapping[str, Array], y: Mapping[Any, Any], numbered: bool) -> bool:
     """Whether runs at one point differ; with no such runs, whether replicates are `numbered`."""
-    codes = np.array([np.unique(column, return_inverse=True)[1] for column in x.values()])
+    codes = dense_ranks(x.values())
     order = np.lexsort(codes)
     pairs = np.flatnonzero((codes[:, order[1:]] == codes[:, order[:-1]]).all(axis=0))[:200]
     if len(pairs) < LEAST_REPEATS:

@@ -14,7 +14,7 @@ import numpy as np
 
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign
-from pce_sa.errors import InputError, StudyWarning, warn
+from pce_sa.errors import InputError, StudyWarning, from_extra, warn
 from pce_sa.files import study_parts as parts
 from pce_sa.files.long_tables import by_run
 from pce_sa.files.run_tables import input_column, output_columns, with_names
@@ -353,12 +353,9 @@ class Study:
 
 
 def _dask_client(address: str) -> Any:
+    distributed = from_extra("distributed", "dask", "run.dask")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("run.dask needs Dask; install pce_sa with its dask extra.") from None
-    try:
-        return Client(address, timeout=DASK_PATIENCE, set_as_default=False)
+        return distributed.Client(address, timeout=DASK_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"run.dask: no scheduler answers at {address!r} ({error}). "

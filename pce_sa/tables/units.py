@@ -1,8 +1,10 @@
 """Cells that carry their unit, such as "1.25 mm"."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from pce_sa.tables.numbers import Cell, kind
 
@@ -37,7 +39,15 @@ def usual_unit(cells: Iterable[Cell]) -> str:
 
 
 def as_plain_numbers(cells: Iterable[Cell]) -> list[Cell]:
-    """Without their unit, if all have the same."""
+    """Without their unit, if all have the same. A failed run's cell needs none."""
     pairs = [split_unit(cell) for cell in cells]
-    alike = len({unit for _, unit in pairs} - {""}) == 1
+    units = {unit for number, unit in pairs if unit or _is_finite(number)}
+    alike = len(units) == 1
     return [number if alike else f"{number} {unit}" if unit else number for number, unit in pairs]
+
+
+def _is_finite(cell: Any) -> bool:
+    try:
+        return math.isfinite(float(cell))
+    except (TypeError, ValueError):
+        return False

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.meshes.mesh import Mesh, Places, mesh_from_bytes
 from pce_sa.tables.names import may_be_time, may_name_runs
 
 
@@ -18,6 +19,7 @@ class Coordinates:
     dims: tuple[str, ...]
     values: Mapping[str, tuple[tuple[str, ...], Array]]  # by name, with the dimensions of each
     time: str | None = None  # the dimension along which the output is a series
+    places: Places | None = None  # of a field, which run along the dimension "point" or "cell"
 
     @property
     def time_axis(self) -> int:
@@ -45,23 +47,37 @@ class Coordinates:
                 return dim
         return None
 
-    def spec(self) -> dict[str, Any]:
-        """As JSON, with the bytes of each array in base64."""
+    def spec(self, keep: Callable[[Mesh], str | None] = lambda _: None) -> dict[str, Any]:
+        """As JSON, with the bytes of each array in base64.
+
+        So is a mesh, unless `keep` gives the name under which it has kept that elsewhere.
+        """
         values = {
             name: [dims, own.dtype.str, own.shape, base64.b64encode(own.tobytes()).decode()]
             for name, (dims, own) in self.values.items()
         }
-        return {"dims": self.dims, "values": values, "time": self.time}
+        found: dict[str, Any] = {"dims": self.dims, "values": values, "time": self.time}
+        if self.places:
+            name, found["on"] = keep(mesh := self.places.mesh), self.places.on
+            found["mesh"] = name or {"bytes": base64.b64encode(mesh.to_bytes()).decode()}
+        return found
 
     @classmethod
-    def from_spec(cls, spec: Mapping[str, Any] | None) -> Coordinates | None:
+    def from_spec(
+        cls, spec: Mapping[str, Any] | None, kept: Callable[[str], Mesh] | None = None
+    ) -> Coordinates | None:
         if spec is None:
             return None
         values = {
             name: (tuple(dims), np.frombuffer(base64.b64decode(data), kind).reshape(shape))
             for name, (dims, kind, shape, data) in spec["values"].items()
         }
-        return cls(tuple(spec["dims"]), values, spec["time"])
+        if isinstance(mesh := spec.get("mesh"), Mapping):
+            mesh = mesh_from_bytes(base64.b64decode(mesh["bytes"]))
+        elif mesh and kept:
+            mesh = kept(mesh)
+        places = Places(mesh, spec["on"]) if mesh else None
+        return cls(tuple(spec["dims"]), values, spec["time"], places)
 
 
 class Labelled(np.ndarray):
@@ -111,7 +127,8 @@ def _plain(coordinate: Any) -> Array:
 
 def in_common(runs: Sequence[Array]) -> tuple[list[Array], Coordinates | None]:
     """The runs in the order of the first one's labels, and the coordinates that all have."""
-    common = next(filter(None, map(coordinates_of, runs)), None)
+    each = list(filter(None, map(coordinates_of, runs)))
+    common = max(each, key=lambda own: bool(own.places), default=None)
     if common is None:
         return list(runs), None
     found, shared = [], dict(common.values)

@@ -31,7 +31,7 @@ KeepRuns = Annotated[
     bool, typer.Option("--keep-runs", help="Reuse stored runs although the model changed.")
 ]
 Export = Annotated[
-    Path | None, typer.Option(help="Also write the indices to this .csv or .json file.")
+    Path | None, typer.Option(help="Also write the indices to this .csv, .json, .vtu or .pvd file.")
 ]
 Detail = Annotated[bool, typer.Option("--detail", help="Print every output in full.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
@@ -405,8 +405,8 @@ def _reading(
 
 
 def _check_export(export: Path | None) -> None:
-    if export and export.suffix.lower() not in (".csv", ".json"):
-        raise InputError(f"--export writes .csv or .json; got {export}.")
+    if export and export.suffix.lower() not in (".csv", ".json", ".vtu", ".pvd"):
+        raise InputError(f"--export writes .csv, .json, or for fields .vtu or .pvd; got {export}.")
 
 
 def _workers(workers: int | None) -> dict[str, int]:

@@ -15,7 +15,7 @@ from pce_sa.designs.grid import Axis, Grid, Sparse, smolyak_grid, tensor_grid
 from pce_sa.errors import InputError, listing, positive_number, suggest, whole_number
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.recurrence import MAX_DEGREE
-from pce_sa.inputs.sampling import seed_of, sobol_scores
+from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 
@@ -27,6 +27,10 @@ _CHEAPER = "Try SparseGrid(2), AdaptiveGrid(500) or budget=200, which spend runs
 
 def run_limit(space: Space) -> int:
     return min(MAX_RUNS, MAX_CELLS // len(space))
+
+
+def refuse_fields(space: Space) -> None:
+    space.refuse_fields("A grid", "it has too many modes for one. Give budget= or Sample(runs)")
 
 
 class FixedDesign(ABC):
@@ -65,6 +69,7 @@ class FullGrid(FixedDesign):
         return f"FullGrid({self.order})"
 
     def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+        refuse_fields(space)
         counts = [
             variable.max_degree + 1 if variable.categorical else _node_count(name, variable, k + 1)
             for name, variable, k in zip(
@@ -123,6 +128,7 @@ class SparseGrid(FixedDesign):
         return count
 
     def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
+        refuse_fields(space)
         self._size(space)
         counts, costs = self._levels(space)
         axes = list(map(self._axis, space.names, space.variables, counts))
@@ -192,8 +198,7 @@ class Sample(FixedDesign):
 
     def _plan(self, space: Space, seed: int) -> tuple[Array, None]:
         self._check_size(space, self.runs)
-        scores = sobol_scores(self.runs, len(space), rng=seed)
-        return space.from_scores(scores), None
+        return space.from_scores(space.design_scores(self.runs, seed)), None
 
 
 def _node_count(name: str, variable: Variable, wanted: int) -> int:

@@ -33,7 +33,7 @@ def next_design(
     if isinstance(design, Budget | Sample):
         return f"Try {type(design)(more)}{_REUSE}." if more > runs else ""
     if not grid or design is None:
-        return f"Try about {max(more, 10 * len(space))} runs."
+        return f"Try about {max(more, 10 * space.width)} runs."
     finer = ""
     if isinstance(design, AdaptiveGrid) and runs < MAX_BUDGET:
         finer = f"{AdaptiveGrid(min(more, MAX_BUDGET))}{_REUSE}"

@@ -26,7 +26,8 @@ def failure_caveat(space: Space, x: Array, failed: Array, outputs: Mapping[str, 
                 f"The {count} failed runs lie where {name!r} is {side}, so the surrogate is "
                 "extrapolated there."
             )
-    if count >= 3 and _off_centre(space.scores(x), failed):
+    leading = [not variable.is_minor for variable in space.variables]
+    if count >= 3 and _off_centre(space.scores(x)[:, leading], failed):
         return f"The {count} failed runs lie to one side, where the surrogate is extrapolated."
     if count >= 3 and count > MANY * len(x):
         return f"{count} of {len(x)} runs failed, too many to take as missing at random."
@@ -62,6 +63,7 @@ def _cluster(space: Space, x: Array, failed: Array) -> str | None:
         return None
     sides = []
     for i, (name, column) in enumerate(zip(space.names, x.T)):
+        name = f"the first mode of {name}" if name in space.fields else name
         if labels := space.labels(i):
             sides += [(f"{name} is {label!r}", column == code) for code, label in enumerate(labels)]
             continue

@@ -52,7 +52,7 @@ def learning_rate(fit: Fit, x: Array | None, values: Array) -> float:
             np.mean((model.on(p).solver.left_out(table[p]) - table[p]) ** 2) for p in parts
         )
     falling = float(np.log2((np.mean(halves) + 1e-30) / (whole + 1e-30)))
-    if falling < FLAT and len(rows) >= FLAT_RUNS * max(len(space), 4):
+    if falling < FLAT and len(rows) >= FLAT_RUNS * max(space.width, 4) and not space.fields:
         return 0.0
     return RATE_LINE[0] + RATE_LINE[1] * float(np.clip(falling, 0, 4))
 
@@ -70,7 +70,7 @@ def runs_needed(fit: Fit, rate: float, runs: int, tolerance: float) -> int | Non
     if not rate:
         return None
     space = fit.surrogate.space
-    gain = 0 if space.seeds else min(EARLY_GAIN * len(space) / runs, MOST_GAIN)
+    gain = 0 if space.seeds else min(EARLY_GAIN * len(space.names) / runs, MOST_GAIN)
     growth = np.geomspace(1, MOST_NEEDED, 600)
     needed = runs * np.interp(
         np.log(excess), rate * np.log(growth) + gain * (1 - 1 / growth), growth

@@ -20,6 +20,7 @@ SUSPICIOUS_ERROR = 1e-3  # a surrogate this close to all its runs has no run far
 def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]:
     too_coarse = points.grid and points.grid.indices.max() < 2
     # The test is a polynomial's, so it cannot speak of an output that needed more.
+    too_coarse = too_coarse or fit.surrogate.noise  # what a field leaves unresolved has any shape
     if too_coarse or not fit.surrogate.is_polynomial or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = np.flatnonzero(~np.isnan(values[:, 0]))
@@ -36,7 +37,7 @@ def _outliers(space: Space, x: Array, values: Array) -> list[int]:
     if not 12 <= runs <= MAX_RUNS:
         return []
     xi, y = space.standardise(x), values - np.median(values, axis=0)
-    terms = neutral_terms(space.variables, min(max(runs // 4, len(space)), runs // 2, 150))
+    terms = neutral_terms(space.variables, min(max(runs // 4, space.width), runs // 2, 150))
     design = np.insert(Basis(space.variables, terms)(xi), 0, 1, axis=0).T
     misses = size = np.linalg.norm(y, axis=1)
     spread = np.quantile(size, 0.75)

@@ -95,7 +95,7 @@ class Support:
         if self._points.grid:
             return []
         surrogate, good = fit.surrogate, ~np.isnan(values[:, 0])
-        found, runs, width = [], int(good.sum()), len(self._space)
+        found, runs, width = [], int(good.sum()), len(self._space.names)
         if runs < max(10, width + 2):
             found.append(f"{runs} runs are too few to judge {width} inputs.")
         if (fit.error[surrogate.variance == 0] > 0).any():
@@ -134,8 +134,9 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
     nothing = abs(left).max(axis=1) < 1e-9
     unmet = nothing & (inputs == 2) & (abs(rest).max(axis=1) > 1e-6)
     lost |= unmet & ((abs(rest[unmet]) > 1e-6).any(axis=0).mean() > HIDDEN)
+    names = np.array(space.names, object)
     alone, in_pairs, in_threes = (
-        listing(np.array(space.names, object)[terms[lost & (inputs == k)].any(axis=0)], 6)
+        listing(names[space.by_input(terms[lost & (inputs == k)].any(axis=0))], 6)
         for k in (1, 2, 3)
     )
     simple = np.flatnonzero((terms.sum(axis=1) <= 2) & ~nothing & ~lost)
@@ -149,7 +150,7 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
 
 def _told_apart(space: Space, pairs: Array, fit: Fit) -> str:
     """Those of the inputs that matter most come first."""
-    totals = fit.surrogate.polynomial.expansion.partial_variances[1] @ fit.layout.weights
+    totals = fit.surrogate.polynomial.expansion.importance(fit.layout.weights)
     least = np.where(pairs.any(axis=1), totals, np.inf).min(axis=1)
     shown = pairs[np.argsort(-least, kind="stable")[:NAMED]]
     named = ", of ".join(" and ".join(_name(space, term) for term in pair) for pair in shown)
@@ -181,7 +182,7 @@ def _vanishes(at_runs: Array, elsewhere: Array, fitted: Array, tests: int) -> Ar
 
 def _low_terms(space: Space) -> Array:
     """The constant, each input to degree 3, and products of two or three; by rising degree."""
-    width, unit = min(len(space), PAIRED_INPUTS), np.eye(len(space), dtype=np.int16)
+    width, unit = min(len(space.names), PAIRED_INPUTS), np.eye(len(space), dtype=np.int16)
     groups = [
         (i,) * k for i in range(width) for k in (1, 2, 3) if k <= space.variables[i].max_degree
     ]

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.errors import AccuracyWarning, InputError
+from pce_sa.files.vtk import export_fields
 from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
+from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.instants import DATE
 from pce_sa.report.text import position_columns
@@ -83,7 +85,9 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
 
 def export(record: Record, results: Sequence[OutputResult], path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
-    if suffix == ".json":
+    if suffix in (".vtu", ".pvd"):
+        export_fields(results, Path(path))
+    elif suffix == ".json":
         with replacing(path) as stream:
             stream.write(as_json(as_data(record, results)).encode())
     elif suffix == ".csv":
@@ -98,7 +102,9 @@ def export(record: Record, results: Sequence[OutputResult], path: PathLike) -> N
         ]
         write_csv(path, header, (row for found in results for row in _rows(found, kinds)))
     else:
-        raise InputError(f"export writes .csv or .json; got {str(path)!r}.")
+        raise InputError(
+            f"export writes .csv, .json, or for fields .vtu or .pvd; got {str(path)!r}."
+        )
 
 
 def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
@@ -114,7 +120,7 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
         )
         for name, own in zip(
             found.space.names,
-            np.moveaxis(table.reshape(len(table), len(found.space), -1), 0, -1).tolist(),
+            np.moveaxis(table.reshape(len(table), len(found.space.names), -1), 0, -1).tolist(),
         ):
             rows += [
                 [found.output, name, label, *values, *last] for label, values in zip(labels, own)
@@ -136,10 +142,15 @@ def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
             "These inputs were changed by what_if; take table() from the original result."
         )
     seeds = record.space.seeds if record.model else ()  # those of others' runs are not known
-    inputs = record.space.columns(record.x) | {
+    inputs = record.space.scalars(record.x) | {
         n: seeds_for(n, record.x, record.seed) for n in seeds
     }
-    parts = [pd.DataFrame(inputs)]
+    fields = record.space.fields
+    parts = [pd.DataFrame({n: own for n, own in inputs.items() if n not in fields})]
+    for name, own in fields.items():
+        if record.model or not own.has_rest:  # of others' runs, only the modes are kept
+            values = own.values(record.x[:, record.space.columns_of(name)])
+            parts.append(pd.DataFrame(values, columns=field_headers(name, own)))
     for found in results:
         name, shape, time = found.output, found.layout.shape, found.layout.time
         if time is not None and len(shape) == 1:

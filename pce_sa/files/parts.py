@@ -5,14 +5,16 @@ belong to the format of saved results.
 """
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
+from pce_sa.meshes.mesh import Mesh, Places, mesh_of
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
 from pce_sa.surrogate.alignment.fit import Aligned
 from pce_sa.surrogate.alignment.registration import Registration
@@ -26,6 +28,7 @@ from pce_sa.surrogate.regression.stationary import GaussianProcess
 from pce_sa.surrogate.training import Function
 from pce_sa.surrogate.wrappers.clip import Clipped
 from pce_sa.surrogate.wrappers.envelope import Envelope
+from pce_sa.surrogate.wrappers.leading import OfColumns
 from pce_sa.surrogate.wrappers.regimes import Regimes
 from pce_sa.surrogate.wrappers.series import Patched, Power, Scaled
 from pce_sa.surrogate.wrappers.transform import Transformed
@@ -46,6 +49,9 @@ KINDS: dict[str, type] = {
     "power": Power,
     "scaled": Scaled,
     "patched": Patched,
+    "of columns": OfColumns,
+    "random field": KarhunenLoeve,
+    "places": Places,
     "noise": Noise,
     "leverage": Leverage,
     "local error": LocalError,
@@ -70,10 +76,15 @@ _OF_FORMAT_2: dict[str, Callable[..., Any]] = {
 def encoded(part: Any, arrays: dict[str, Any]) -> Any:
     """Arrays go into `arrays`, and leave their name."""
     if isinstance(part, np.ndarray):
-        arrays[name := f"parts/{len(arrays)}"] = part
+        name = next((n for n, own in arrays.items() if own is part), f"parts/{len(arrays)}")
+        arrays[name] = part
         return {"array": name}
-    if isinstance(part, Space | Variable):
-        return {"space" if isinstance(part, Space) else "variable": part.spec()}
+    if isinstance(part, Space):
+        return {"space": part.spec(), **encoded_fields(part, arrays)}
+    if isinstance(part, Variable):
+        return {"variable": part.spec()}
+    if isinstance(part, Mesh):
+        return {"mesh": encoded((part.points, part.cells), arrays)}
     if isinstance(part, tuple | list):
         return [encoded(item, arrays) for item in part]
     if type(part) in _NAMES:
@@ -82,12 +93,27 @@ def encoded(part: Any, arrays: dict[str, Any]) -> Any:
     return part.item() if isinstance(part, np.generic) else part
 
 
+def encoded_fields(space: Space, arrays: dict[str, Any]) -> dict[str, Any]:
+    """What a space's `spec` leaves out, since it is large."""
+    own = {"random_fields": space.fields, "rotations": space.rotations}
+    return {key: encoded(list(pairs.items()), arrays) for key, pairs in own.items() if pairs}
+
+
+def with_decoded_fields(space: Space, data: Any, array: Callable[[str], Array]) -> Space:
+    found, rotations = (
+        dict(decoded(data.get(k, []), array)) for k in ("random_fields", "rotations")
+    )
+    return replace(space, fields=found or space.fields, rotations=rotations)
+
+
 def decoded(data: Any, array: Callable[[str], Array]) -> Any:
     match data:
         case {"array": name}:
             return array(name)
         case {"space": spec}:
-            return Space.from_spec(spec)
+            return with_decoded_fields(Space.from_spec(spec), data, array)
+        case {"mesh": content}:
+            return mesh_of(*decoded(content, array))
         case {"variable": spec}:
             return Variable.from_spec(spec)
         case {"kind": kind, "fields": content}:

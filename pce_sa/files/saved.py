@@ -2,7 +2,8 @@
 
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates
 from pce_sa.errors import InputError
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
-from pce_sa.files.parts import decoded, encoded
+from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
 from pce_sa.files.writing import PathLike, replacing
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
+from pce_sa.meshes.mesh import Mesh
 from pce_sa.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.chaos.components import is_long
@@ -37,7 +39,12 @@ _LATER = ("tables", "undefined", "align", "tolerance", "stopped_early", "run_fau
 
 def save_record(record: Record, path: PathLike) -> None:
     arrays: dict[str, Array | None] = {"x": record.x}
-    outputs = []
+    outputs, meshes = [], {}
+
+    def keep(mesh: Mesh) -> str:
+        meshes[mesh.digest] = encoded(mesh, arrays)
+        return mesh.digest
+
     for k, (name, fit) in enumerate(record.fits.items()):
         chaos = fit.surrogate.polynomial
         expansion, direct = chaos.expansion, chaos.space.direct
@@ -69,8 +76,9 @@ def save_record(record: Record, path: PathLike) -> None:
                 "shape": fit.layout.shape,
                 "time_axis": fit.layout.time_axis,
                 "time_kind": fit.layout.time_kind,
-                "coordinates": fit.layout.coordinates and fit.layout.coordinates.spec(),
+                "coordinates": fit.layout.coordinates and fit.layout.coordinates.spec(keep),
                 "composed": composed,
+                **encoded_fields(replace(chaos.space, fields={}), arrays),
                 "noise": encoded(fit.surrogate.noise, arrays),
                 "local": encoded(fit.local, arrays),
                 "limits": fit.surrogate.limits,
@@ -84,7 +92,9 @@ def save_record(record: Record, path: PathLike) -> None:
         "version": FORMAT_VERSION,
         "written_by": __version__,
         "space": record.space.spec(),
+        **encoded_fields(record.space, arrays),
         "outputs": outputs,
+        **({"meshes": meshes} if meshes else {}),
         "failed": [asdict(run) for run in record.failed],
         "annotations": asdict(record.annotations),
         **{
@@ -130,13 +140,17 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             f"{path} has format {manifest['version']}, from a newer pce_sa; upgrade to open it."
         )
 
+    @cache  # parts may share one
     def array(name: str, optional: bool = False) -> Any:
         if optional and f"{name}.npy" not in archive.namelist():
             return None
         with archive.open(f"{name}.npy") as entry:
             return np.load(entry, allow_pickle=False)
 
-    space = Space.from_spec(manifest["space"])
+    def mesh(name: str) -> Any:
+        return decoded(manifest["meshes"][name], array)
+
+    space = with_decoded_fields(Space.from_spec(manifest["space"]), manifest, array)
     fits, values, steps = {}, {}, {}
     for k, output in enumerate(manifest["outputs"]):
         pairs = zip(output["variables"], space.variables)
@@ -156,7 +170,10 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             )
         function = None if direct[0] is None else Expansion(variables, *direct)
         surrogate: Surrogate = PolynomialChaos(
-            space, expansion, function, tuple(output.get("limits", UNLIMITED))
+            with_decoded_fields(space, output, array),
+            expansion,
+            function,
+            tuple(output.get("limits", UNLIMITED)),
         )
         if composed := output.get("composed"):
             composition = decoded(composed[0], array)
@@ -169,7 +186,11 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         time = array(f"{k}/time", optional=True), output["time_axis"], output.get("time_kind", "")
         fits[output["name"]] = Fit(
             surrogate,
-            Layout(tuple(output["shape"]), *time, Coordinates.from_spec(output.get("coordinates"))),
+            Layout(
+                tuple(output["shape"]),
+                *time,
+                Coordinates.from_spec(output.get("coordinates"), mesh),
+            ),
             method=output["method"],
             error=array(f"{k}/error"),
             margins=array(f"{k}/margins").astype(float),

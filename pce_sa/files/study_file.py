@@ -22,6 +22,9 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
+Kind = typing.TypeVar("Kind", bound=_Section)
+
+
 class InputSection(_Section):
     """Its further keys are the distribution's parameters."""
 
@@ -29,6 +32,23 @@ class InputSection(_Section):
     distribution: str
     unit: str = ""
     description: str = ""
+
+
+class FieldSection(_Section):
+    """An input with `distribution = "field"`."""
+
+    mesh: str | None = None
+    on: Literal["points", "cells"] = "points"
+    points: list[Number] | list[list[Number]] | None = None
+    start: Number = 0.0
+    stop: Number | None = None
+    count: Annotated[int, Field(ge=2, le=MAX_INSTANTS)] = 101
+    mean: Number | list[Number] | None = None
+    sd: Number | list[Number] | None = None
+    length: Number | list[Number] | None = None
+    kernel: str | None = None
+    records: str | None = None
+    log: bool = False
 
 
 class CorrelationSection(_Section):
@@ -75,14 +95,29 @@ class OutputSection(_Section):
     table: int | str | None = None
     pattern: str | None = None
     key: str | None = None
+    field: str | None = None
+    component: int | str | None = None
+    step: int | Literal["all"] = -1
     time: int | str | None = None
     after: Literal["hold"] | Number | None = None
     function: str | None = None
     of: str | None = None
     take: (
-        Literal["max", "min", "time_of_max", "time_of_min", "final", "integral", "crossing"] | None
+        Literal[
+            "max",
+            "min",
+            "mean",
+            "time_of_max",
+            "time_of_min",
+            "final",
+            "integral",
+            "crossing",
+            "probe",
+        ]
+        | None
     ) = None
     level: Number | None = None
+    at: list[Number] | None = None
     unit: str = ""
     description: str = ""
     threshold: Number | None = None
@@ -186,12 +221,16 @@ def read_study_file(path: Path) -> tuple[StudyFile, str]:
             f"{path}: version = {version}, but this pce_sa reads version "
             f"{FORMAT_VERSION}. Upgrade pce_sa, or correct it."
         )
+    return checked(StudyFile, document, f"{path}: "), text
+
+
+def checked(section: type[Kind], document: Any, prefix: str = "") -> Kind:
     try:
-        return StudyFile.model_validate(document), text
+        return section.model_validate(document)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the better message.
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(f"{path}: {_explained(problem, document)}") from None
+        raise InputError(prefix + _explained(problem, document, section)) from None
 
 
 def _syntax_hint(text: str, message: str) -> str:
@@ -213,8 +252,8 @@ def _syntax_hint(text: str, message: str) -> str:
     return f" The line is: {line[:80]!r}.{hint}" if line else ""
 
 
-def _explained(problem: Any, document: Any) -> str:
-    keys, section = [], StudyFile
+def _explained(problem: Any, document: Any, section: Any) -> str:
+    keys = []
     for step in problem["loc"]:
         last = step == problem["loc"][-1] and problem["type"] == "missing"
         if not (

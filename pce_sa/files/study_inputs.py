@@ -123,6 +123,7 @@ def _data(values: list[float]) -> Any:
     return stats.gaussian_kde(np.array(values, float))
 
 
+FIELD = "field"  # a RandomField, whose keys name files too
 FORMS: dict[str, tuple[Callable[..., Any], ...]] = {
     "uniform": (_uniform,),
     "normal": (_normal,),
@@ -156,7 +157,7 @@ _SYNONYMS = {
 
 def distribution(kind: str, given: Mapping[str, Any]) -> Any:
     name = "".join(letter for letter in kind.lower() if letter.isalpha())
-    _require(name in FORMS, f"there is no distribution {kind!r}. {suggest(kind, FORMS)}")
+    _require(name in FORMS, f"there is no distribution {kind!r}. {suggest(kind, [*FORMS, FIELD])}")
     for key, value in given.items():
         if key in ("values", "weights"):
             _require(isinstance(value, list), f"{key} must be a list; got {value!r}.")

@@ -14,28 +14,32 @@ from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid
 from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, SparseGrid
 from pce_sa.errors import InputError, listing, suggest
+from pce_sa.files.records import read_records
 from pce_sa.files.salib import salib_problem
 from pce_sa.files.study_file import (
     DesignSection,
+    FieldSection,
     OutputSection,
     RunSection,
     SignalSection,
     StudyFile,
     TimeSection,
+    checked,
 )
-from pce_sa.files.study_inputs import distribution
+from pce_sa.files.study_inputs import FIELD, distribution
 from pce_sa.inputs.correlation import pairs_of
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
+from pce_sa.inputs.random_field import RandomField
 from pce_sa.instants import as_time
 from pce_sa.record import Annotations
-from pce_sa.runs.features import FEATURES
+from pce_sa.runs.features import FEATURES, feature
 from pce_sa.runs.jobs.slurm import Slurm
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.models.fmu_variables import as_elements
-from pce_sa.runs.models.readers import Column, JsonValue, Pattern
+from pce_sa.runs.models.readers import Column, JsonValue, MeshData, Pattern
 from pce_sa.runs.series import Series
 from pce_sa.tables.names import may_be_time
 from pce_sa.tables.table import Table
@@ -79,7 +83,9 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         raise InputError(f"{listing(twice)} is under both [inputs] and [fixed]; keep one.")
     for name, section in content.inputs.items():
         with under(f"inputs.{name}"):
-            declared[name] = distribution(section.distribution, section.model_extra or {})
+            kind, given = section.distribution, section.model_extra or {}
+            is_field = kind.lower().removeprefix("random").strip("_ ") == FIELD
+            declared[name] = _field(given, folder) if is_field else distribution(kind, given)
     for mixture in content.fractions:
         if len(mixture.alpha) != len(mixture.inputs):
             raise InputError(f"fractions: give one alpha for each of {listing(mixture.inputs)}.")
@@ -108,6 +114,29 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
     return Inputs(
         as_elements(declared | content.fixed), correlation=pairs, groups=groups | content.groups
     )
+
+
+def _field(given: dict[str, Any], folder: Path) -> RandomField:
+    section = checked(FieldSection, given)
+    ways = [key for key in ("mesh", "points", "stop") if key in given]
+    if len(ways) > 1 or not (ways or section.records):
+        raise InputError(
+            'a field needs one of mesh = "file", points = [...], or stop with an optional start '
+            "and count."
+        )
+    points: Any = section.points if section.mesh is None else beside(folder, section.mesh)
+    if section.stop is not None:
+        points = np.linspace(section.start, section.stop, section.count)
+    stated: dict[str, Any] = {key: given.get(key) for key in ("mean", "sd", "length", "kernel")}
+    if wrong := [key for key, value in stated.items() if (value is None) != bool(section.records)]:
+        raise InputError(
+            f"a field takes mean, sd, length and kernel, or else records; "
+            f"{'remove' if section.records else 'add'} {listing(wrong)}."
+        )
+    if section.records is None:
+        return RandomField(points, **stated, log=section.log, on=section.on)
+    samples, points = read_records(beside(folder, section.records), points)
+    return RandomField.from_samples(samples, points, log=section.log, on=section.on)
 
 
 def _signal(name: str, section: SignalSection, folder: Path) -> Series:
@@ -182,8 +211,8 @@ def model_outputs(content: StudyFile) -> dict[str, OutputSection]:
     return {name: o for name, o in content.outputs.items() if o.of is None and o.take is None}
 
 
-def features_of(content: StudyFile) -> dict[str, tuple[str, Callable[[Array, Array], float]]]:
-    """For each derived output, its series and the function of that series' times and values."""
+def features_of(content: StudyFile) -> dict[str, tuple[str, Callable[[Any], Any]]]:
+    """For each derived output, its series or field and the function of that."""
     found, sources = {}, list(model_outputs(content))
     for name, output in content.outputs.items():
         if name in sources:
@@ -193,14 +222,19 @@ def features_of(content: StudyFile) -> dict[str, tuple[str, Callable[[Array, Arr
                 raise InputError(
                     f'needs both of = "a series" and take, one of {listing(FEATURES)}.'
                 )
-            if stray := sorted(output.model_fields_set - {"of", "take", "level", *_OF_ANY_OUTPUT}):
+            if stray := sorted(
+                output.model_fields_set - {"of", "take", "level", "at", *_OF_ANY_OUTPUT}
+            ):
                 raise InputError(f"{stray[0]} does not go with take; remove it.")
-            if (output.level is None) == (output.take == "crossing"):
-                raise InputError('level and take = "crossing" go together; give both or neither.')
+            options = output.model_dump(include={"level", "at"}, exclude_none=True)
+            for key, take in ("level", "crossing"), ("at", "probe"):
+                if (key in options) != (output.take == take):
+                    raise InputError(
+                        f'{key} and take = "{take}" go together; give both or neither.'
+                    )
             if sources and output.of not in sources:
                 raise InputError(f"of names no output of the model. {suggest(output.of, sources)}")
-        level = {} if output.level is None else {"level": output.level}
-        found[name] = output.of, partial(FEATURES[output.take], **level)
+        found[name] = output.of, partial(feature, output.take, **options)
     return dict(found)
 
 
@@ -279,6 +313,7 @@ def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
         "column": {"file", "row", "time", "after", "table"},
         "pattern": {"file"},
         "key": {"file", "time", "after"},
+        "field": {"file", "component", "step"},
         "function": set(),
     }
     keys = output.model_fields_set - _OF_ANY_OUTPUT
@@ -296,6 +331,10 @@ def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
             after=output.after,
             table=output.table,
         )
+    if output.field is not None:
+        if output.file is None:
+            raise InputError("a field needs the mesh file that the program writes, as file.")
+        return MeshData(output.file, output.field, component=output.component, step=output.step)
     if output.pattern is not None:
         return Pattern(output.pattern, output.file)
     if output.key is not None:

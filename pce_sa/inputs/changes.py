@@ -26,9 +26,10 @@ def read_changes(space: Space, changed: Any) -> dict[int, Any]:
     if isinstance(changed, Inputs) or is_a(changed, "Distribution"):
         whole = space_of(changed)
         whole.require_independent("what_if")
-        if not whole.named and len(whole) != len(space):
-            raise InputError(f"The new joint needs {len(space)} inputs; got {len(whole)}.")
+        if not whole.named and len(whole) != len(space.names):
+            raise InputError(f"The new joint needs {len(space.names)} inputs; got {len(whole)}.")
         changed = dict(zip(whole.names if whole.named else space.names, whole.laws), **whole.fixed)
+        changed |= whole.fields
     if not isinstance(changed, Mapping):
         raise InputError(
             f"what_if takes a dict of name to distribution or value; got {changed!r:.60}."
@@ -38,6 +39,10 @@ def read_changes(space: Space, changed: Any) -> dict[int, Any]:
         if name in space.fixed and value == space.fixed[name]:
             continue
         (position,) = space.positions([name])
+        if name in space.fields and getattr(value, "label", "") == space.fields[name].label:
+            continue
+        remedy = "its total index says what knowing it would gain, or run a new study"
+        space.refuse_fields("what_if", remedy, [name])
         if position in space.dependent:
             space.require_independent("Changing one dependent input on its own")
         with naming_input(name):
@@ -47,7 +52,7 @@ def read_changes(space: Space, changed: Any) -> dict[int, Any]:
                 raise InputError(
                     "a Choice changes only to a label or a Choice, and nothing else does."
                 )
-    if sum(not isinstance(new, Law) for new in changes.values()) == len(space):
+    if sum(not isinstance(new, Law) for new in changes.values()) == len(space.names):
         raise InputError("what_if must leave an input uncertain; for one point, use predict().")
     return changes
 
@@ -77,7 +82,7 @@ def changed_space(space: Space, changes: Mapping[int, Any]) -> Space:
     kept = [i for i in range(len(space)) if i not in fixed]
     return replace(
         space,
-        names=tuple(space.names[i] for i in kept),
+        names=tuple(name for i, name in enumerate(space.names) if i not in fixed),
         variables=tuple(_variable_like(space.variables[i], changes.get(i)) for i in kept),
         blocks=tuple(([kept.index(i) for i in members], block) for members, block in space.blocks),
         fixed={**space.fixed, **{space.names[i]: value for i, value in fixed.items()}},
@@ -96,7 +101,7 @@ def original_points(original: Space, changed: Space, x: Array) -> Array:
         if changed.labels(position):
             codes = new_values(original, i, changed.laws[position])[0]
             columns[-1] = codes[x[:, position].astype(int)]
-    return np.column_stack(columns)
+    return np.column_stack([*columns, x[:, len(changed.names) :]])
 
 
 def _labels(law: Law) -> tuple[Any, ...] | None:

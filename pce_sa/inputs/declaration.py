@@ -12,7 +12,7 @@ from pce_sa.inputs.correlation import correlation_matrix
 from pce_sa.inputs.from_salib import is_salib_problem, salib_distributions
 from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.reading import Declared, add_block, naming_input, read_inputs
-from pce_sa.inputs.sampling import seed_of, sobol_scores
+from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import variable_for
 
@@ -57,7 +57,7 @@ class Inputs:
             declared.fixed,
             named,
             seeds=tuple(declared.seeds),
-        )
+        ).with_fields(declared.fields)
         self._signals = declared.signals
         self._groups = {
             str(label): [self.names[i] for i in self._space.positions(varying)]
@@ -71,13 +71,13 @@ class Inputs:
         return list(self._space.names)
 
     def sample(self, runs: int, *, rng: Seed = None) -> Array:
-        """Quasi-random points from the joint distribution, shape (runs, d)."""
+        """Quasi-random points from the joint distribution, (runs, d). A field is an array."""
         space, generator = self._space, np.random.default_rng(seed_of(rng))
-        scores = sobol_scores(whole_number("runs", runs, 1), len(space), generator)
+        scores = space.design_scores(whole_number("runs", runs, 1), generator)
         return space.table(space.physical(space.from_scores(scores)))
 
     def __len__(self) -> int:
-        return len(self._space)
+        return len(self._space.names)
 
     def __repr__(self) -> str:
         return f"Inputs({', '.join(self.names)})"
@@ -112,6 +112,11 @@ def _correlate(declared: Declared, matrix: Array) -> None:
             raise InputError(
                 f"Input {declared.names[i]!r} is already part of a dependent joint; "
                 "state all its dependence in one place."
+            )
+        if declared.names[i] in declared.fields:
+            raise InputError(
+                f"Input {declared.names[i]!r} is a RandomField, which cannot be correlated with "
+                "another input; let the model add the part that they share."
             )
         if isinstance(law, DiscreteLaw) and law.labels:
             raise InputError(

@@ -6,12 +6,14 @@ import numpy as np
 
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw
+from pce_sa.inputs.random_field import in_words
 from pce_sa.inputs.space import Space
 
 
 def describe_inputs(space: Space) -> tuple[dict[str, str], list[str]]:
     """Each input's distribution or fixed value, and a sentence for each dependent block."""
     described = {name: _describe(law) for name, law in zip(space.names, space.laws)}
+    described |= {name: f"a random field, {in_words(own)}" for name, own in space.fields.items()}
     described |= {name: f"fixed at {value}" for name, value in space.fixed.items()}
     described |= dict.fromkeys(space.seeds, "a random seed")
     sentences = []

@@ -8,9 +8,12 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
+from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.space import Space
 from pce_sa.tables.units import as_plain_numbers
+
+UNLIKELY_MODE = 7.0  # standard deviations: one in 400 billion values
 
 
 def match_name(name: str, available: list[Any]) -> Any:
@@ -65,8 +68,55 @@ def columns_of(names: Sequence[str], x: Any) -> list[Array]:
 
 def as_points(space: Space, x: Any) -> Array:
     """Physical points, shape (n, d)."""
+    modes = {}
+    if space.fields:
+        x = _by_name(space, x)
+        modes = {name: _modes(name, own, x[name]) for name, own in space.fields.items()}
+        x |= {name: own[:, 0] for name, own in modes.items()}
     columns = columns_of(space.names, _without_fixed(space, x))
-    return np.column_stack([as_column(space, i, column) for i, column in enumerate(columns)])
+    found = [as_column(space, i, column) for i, column in enumerate(columns)]
+    further = (np.broadcast_to(own, (len(found[0]), own.shape[1]))[:, 1:] for own in modes.values())
+    return np.column_stack([*found, *further])
+
+
+def field_headers(name: str, field: KarhunenLoeve) -> list[str]:
+    """Of its values in a table."""
+    return [f"{name}[{k}]" for k in range(len(field.places))]
+
+
+def _by_name(space: Space, x: Any) -> dict[str, Any]:
+    if not hasattr(x, "keys"):
+        rows: Any = x if np.iterable(x) and all(map(np.iterable, x)) else [x]
+        if any(not hasattr(row, "__len__") or len(row) != len(space.names) for row in rows):
+            raise InputError(
+                f"x needs a cell for each of {listing(space.names)} in every row, and a field's "
+                "holds its values. Or give a dict by name, where a field has shape (n, points)."
+            )
+        return {name: [row[i] for row in rows] for i, name in enumerate(space.names)}
+    keys, found = list(x.keys()), {}
+    for name in space.names:
+        if name in space.fields and f"{name}[0]" in keys:
+            headers = field_headers(name, space.fields[name])
+            found[name] = np.transpose([x[own] for own in headers if own in x])
+        else:
+            found[name] = x[match_name(name, keys)]
+    return found
+
+
+def _modes(name: str, field: KarhunenLoeve, given: Any) -> Array:
+    count = len(field.places)
+    try:
+        values = np.atleast_2d(np.array(list(np.asarray(given)), float))
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape[1:] != (count,):
+        raise InputError(
+            f"x must hold {count:,} values of {name!r} for each run, in shape (n, {count})"
+            + f"; got {values.shape}." * bool(values.size)
+        )
+    if not np.isfinite(values).all() or (field.log and (values <= 0).any()):
+        raise InputError(f"x must hold finite values{' above 0' * field.log} for {name!r}.")
+    return field.modes_of(values)
 
 
 def _without_fixed(space: Space, x: Any) -> Any:
@@ -122,6 +172,9 @@ def is_outside(space: Space, x: Array, slack: float = 1e-3) -> Array:
     for i, law in enumerate(space.laws):
         if i in space.conditional:
             continue
+        if space.names[space.owners[i]] in space.fields:
+            outside[:, i] = abs(x[:, i]) > UNLIKELY_MODE
+            continue
         low, high = law.support
         allowed = slack * float(np.ptp(law.from_score(np.array([-2.0, 2.0]))))
         outside[:, i] = (x[:, i] < low - allowed) | (x[:, i] > high + allowed)
@@ -132,7 +185,8 @@ def is_outside(space: Space, x: Array, slack: float = 1e-3) -> Array:
 
 def outside_support(space: Space, x: Array) -> dict[str, int]:
     """How many points give each input a value that it cannot take, beyond rounding."""
-    return {name: int(n) for name, n in zip(space.names, is_outside(space, x).sum(axis=0)) if n}
+    counts = space.by_input(is_outside(space, x)).sum(axis=0)
+    return {name: int(n) for name, n in zip(space.names, counts) if n}
 
 
 def mismatches(space: Space, x: Array) -> list[str]:
@@ -145,9 +199,13 @@ def mismatches(space: Space, x: Array) -> list[str]:
     for members, block in space.blocks:
         if block.determined and abs(x[:, members].sum(axis=1) - 1).max() > 0.01:
             found.append(f"{listing(space.names[i] for i in members)} do not sum to one")
+    for name in space.fields:  # the last modes show a field that is smoother or rougher
+        sizes = np.sqrt((x[:, space.columns_of(name)] ** 2).mean(axis=0))
+        if count >= 10 and not all(0.5 < np.median(own) < 2 for own in (sizes[:5], sizes[-5:])):
+            found.append(f"the values of {name!r} do not have its declared sd and correlation")
     if found:
         return found
-    scores = space.scores(x)
+    scores = space.scores(x)[:, : len(space.names)]
     # A discrete value hides its score, and with it those of the inputs that depend on it.
     unclear = [i for members, block in space.blocks if block.has_discrete for i in members]
     unclear += [members[k] for members, block in space.blocks for k in block.determined]
@@ -173,7 +231,7 @@ def mismatches(space: Space, x: Array) -> list[str]:
         elif gap > allowed + few or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
             what = "joint distribution" if i in space.dependent else "distribution"
             found.append(f"the values of {name!r} do not follow its declared {what}")
-    if not found and not unclear and len(space) > 1 and count > 10:
+    if not found and not unclear and len(space.names) > 1 and count > 10:
         linked = abs(np.triu(np.corrcoef(scores.T), 1))
         i, j = np.unravel_index(linked.argmax(), linked.shape)
         if linked[i, j] > max(0.3, np.tanh(5.2 / np.sqrt(count - 3))):

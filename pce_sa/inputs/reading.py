@@ -19,7 +19,9 @@ from pce_sa.inputs.choice import Choice, choice_law
 from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.from_scipy import only_value, scipy_block, scipy_law
-from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw
+from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
+from pce_sa.inputs.laws import STANDARD_NORMAL, DiscreteLaw, Law, ScipyLaw
+from pce_sa.inputs.random_field import RandomField
 from pce_sa.inputs.random_seed import RandomSeed
 
 MAX_INPUTS = 1000
@@ -33,6 +35,7 @@ class Declared:
     fixed: dict[str, Any] = field(default_factory=dict)
     seeds: list[str] = field(default_factory=list)
     signals: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, KarhunenLoeve] = field(default_factory=dict)
     laws: dict[int, Law] = field(default_factory=dict)
     blocks: list[tuple[list[int], Block]] = field(default_factory=list)
 
@@ -59,6 +62,9 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
         if len(key) == 1 and all(hasattr(value, part) for part in ("time", "values", "after")):
             declared.signals[key[0]] = value  # a Series
             continue
+        if len(key) == 1 and isinstance(value, RandomField):
+            # Its own column is its first mode.
+            declared.fields[key[0]], value = value._modes, STANDARD_NORMAL
         parts = chaos.members(value) if chaos.is_a(value, "J") and len(value) > 1 else [value]
         sizes = [len(part) if chaos.is_a(part, "Distribution") else 1 for part in parts]
         if (block := scipy_block(value)) is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,9 +16,13 @@ from pce_sa.inputs.blocks import Block, Copula
 from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
 from pce_sa.inputs.dirichlet import Dirichlet
+from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
-from pce_sa.inputs.variable import Variable, alternative_variable, variable_for
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.variable import Variable, alternative_variable, mode_variables, variable_for
+
+MODE = "\x1e"  # joins a field's name to the number of a mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,10 @@ class Space:
     An independent input is its own variable. The variables in the positions of a block are
     hidden ones, and mean nothing one by one; but in the `direct` form, a copula's members are
     their own variables too. A Choice's x is the position of its label.
+
+    The columns of a random field are its modes: the first in the field's own position, and the
+    others after all inputs. So there may be more columns than `names`. A fit may give a field
+    other variables, which are its modes in one of the `rotations`.
     """
 
     names: tuple[str, ...]
@@ -36,9 +45,62 @@ class Space:
     named: bool = True
     direct: bool = False
     seeds: tuple[str, ...] = ()  # the names of a stochastic model's seeds
+    fields: Mapping[str, KarhunenLoeve] = field(default_factory=dict)
+    rotations: Mapping[str, Array] = field(default_factory=dict)  # xi = modes @ rotation
 
     def __len__(self) -> int:
-        return len(self.names)
+        """The number of columns."""
+        return len(self.variables)
+
+    def with_fields(self, fields: Mapping[str, KarhunenLoeve]) -> Space:
+        variables = list(self.variables)
+        for name, own in fields.items():
+            variables[self.names.index(name)], *others = mode_variables(name, own.variances)
+            variables += others
+        return replace(self, variables=tuple(variables), fields=fields)
+
+    @cached_property
+    def owners(self) -> Array:
+        """For each column, the position of its input."""
+        further = ([self.names.index(name)] * (len(own) - 1) for name, own in self.fields.items())
+        return np.array([*range(len(self.names)), *itertools.chain(*further)])
+
+    def columns_of(self, name: str) -> Array:
+        return np.flatnonzero(self.owners == self.names.index(name))
+
+    def by_input(self, values: Array, axis: int = -1) -> Array:
+        """Sums over each input's columns, which lie along `axis`; of booleans, whether any is."""
+        if not self.fields:
+            return values
+        own = np.moveaxis(values, axis, 0)
+        found = own[: len(self.names)].copy()
+        for name in self.fields:
+            found[self.names.index(name)] = own[self.columns_of(name)].sum(axis=0)
+        return np.moveaxis(found, 0, axis)
+
+    @property
+    def continuous(self) -> list[int]:
+        """Positions of the inputs along which there is a slope: neither discrete nor a field."""
+        pairs = enumerate(zip(self.names, self.variables))
+        return [i for i, (name, own) in pairs if not own.discrete and name not in self.fields]
+
+    @property
+    def width(self) -> int:
+        """The number of columns, less a field's small modes."""
+        return sum(not variable.is_minor for variable in self.variables)
+
+    def refuse_fields(self, what: str, remedy: str, among: Iterable[str] | None = None) -> None:
+        if names := [name for name in self.fields if among is None or name in among]:
+            raise InputError(f"{what} does not take the RandomField {listing(names)}; {remedy}.")
+
+    def design_scores(self, count: int, rng: np.random.Generator | int) -> Array:
+        """Sobol' points. Small modes are random: so many columns would repeat each other."""
+        minor = np.array([variable.is_minor for variable in self.variables])
+        scores = np.empty((count, len(self)))
+        scores[:, ~minor] = sobol_scores(count, self.width, rng)
+        if minor.any():
+            scores[:, minor] = np.random.default_rng(rng).normal(size=(count, minor.sum()))
+        return scores
 
     @property
     def dependent(self) -> list[int]:
@@ -72,6 +134,12 @@ class Space:
         if not wanted:
             raise InputError(f"Name at least one input of {listing(self.names)}.")
         return [self.names.index(name) for name in wanted]
+
+    @property
+    def column_names(self) -> list[str]:
+        """With those of the further modes, as a stored point has them."""
+        further = (f"{n}{MODE}{k}" for n, own in self.fields.items() for k in range(1, len(own)))
+        return [*(f"{n}{MODE}0" if n in self.fields else n for n in self.names), *further]
 
     @property
     def all_names(self) -> list[str]:
@@ -120,6 +188,8 @@ class Space:
 
     def physical(self, xi: Array) -> Array:
         x = np.column_stack([v.physical(column) for v, column in zip(self.variables, xi.T)])
+        for name, rotation in self.rotations.items():
+            x[:, self.columns_of(name)] = xi[:, self.columns_of(name)] @ rotation.T
         for members, block in self.hidden_blocks:
             w = np.column_stack([self.variables[i].law.to_score(x[:, i]) for i in members])
             for i, values in zip(members, block.physical(w).T):
@@ -140,12 +210,12 @@ class Space:
     def mixer(self, w: Array, fresh: Array) -> Callable[[Array], Array]:
         """Gives physical points that keep some inputs of `w`, and draw the rest given those.
 
-        Its argument says which to keep, for all points (d,) or for each (n, d).
+        Its argument says which inputs to keep, for all points (d,) or for each (n, d).
         """
         first, second = self.at_scores(w), self.at_scores(fresh)
 
         def mixed(keep: Array) -> Array:
-            keep = np.broadcast_to(keep, w.shape).astype(bool)
+            keep = np.broadcast_to(keep[..., self.owners], w.shape).astype(bool)
             scores, redrawn = np.where(keep, w, fresh), False
             for members, block in self.blocks:
                 patterns, pattern_of = np.unique(keep[:, members], axis=0, return_inverse=True)
@@ -161,20 +231,35 @@ class Space:
         w = np.column_stack([v.law.to_score(column) for v, column in zip(self.variables, x.T)])
         for members, block in self.blocks:
             w[:, members] = block.scores(x[:, members])
-        return w
+        return self._rotated(w)
+
+    def _rotated(self, values: Array) -> Array:
+        for name, rotation in self.rotations.items():
+            values[:, self.columns_of(name)] @= rotation
+        return values
 
     def standardise(self, x: Array) -> Array:
         xi = np.column_stack([v.standardise(column) for v, column in zip(self.variables, x.T)])
         for members, block in self.hidden_blocks:
             for i, z in zip(members, block.scores(x[:, members]).T):
                 xi[:, i] = self.variables[i].from_score(z)
-        return xi
+        return self._rotated(xi)
 
     def columns(self, x: Array) -> dict[str, Array]:
-        """Physical points by name, as the model gets them: labels, whole numbers or floats."""
+        """Physical points by name, as the model gets them: labels, whole numbers or floats.
+
+        A field's are rows of values.
+        """
+        fields = {n: own.values(x[:, self.columns_of(n)]) for n, own in self.fields.items()}
+        return {name: fields.get(name, own) for name, own in self.scalars(x).items()}
+
+    def scalars(self, x: Array) -> dict[str, Array]:
+        """The same, but a field is only its label."""
         columns = {}
         for i, (name, law) in enumerate(zip(self.names, self.laws)):
-            if labels := self.labels(i):
+            if name in self.fields:
+                columns[name] = np.full(len(x), self.fields[name].label)
+            elif labels := self.labels(i):
                 mixed = len(set(map(type, labels))) > 1
                 columns[name] = np.array(labels, object if mixed else None)[x[:, i].astype(int)]
             else:
@@ -183,10 +268,12 @@ class Space:
         return columns
 
     def table(self, x: Array) -> Array:
-        """Physical points as users see them: floats, or objects where there are labels."""
-        if not any(variable.categorical for variable in self.variables):
+        """Physical points as users see them: floats, or objects beside labels or fields."""
+        if not self.fields and not any(variable.categorical for variable in self.variables):
             return x
-        return np.column_stack([column.astype(object) for column in self.columns(x).values()])
+        columns = self.columns(x).values()
+        cells = (list(own) if own.ndim > 1 else own.astype(object) for own in columns)
+        return np.column_stack([np.fromiter(own, object, len(x)) for own in cells])
 
     def alternatives(self) -> list[Space]:
         """Other sensible choices of variables, for a regression to try."""

@@ -9,7 +9,15 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs import recurrence as families
-from pce_sa.inputs.laws import MAX_SCORE, DiscreteLaw, Law, ScipyLaw, Spec, law_from_spec
+from pce_sa.inputs.laws import (
+    MAX_SCORE,
+    STANDARD_NORMAL,
+    DiscreteLaw,
+    Law,
+    ScipyLaw,
+    Spec,
+    law_from_spec,
+)
 from pce_sa.inputs.recurrence import Recurrence
 
 # Polynomials in a lognormal value are not complete; up to this sigma the gap is below 1e-9.
@@ -17,13 +25,15 @@ NARROW_LOGNORMAL = 0.25
 # Up to this sigma the value itself is still worth trying in a regression.
 MODERATE_LOGNORMAL = 0.6
 TABLE_CELLS = 2**14
+LEADING_MODES = 12  # of a field; a budget cannot resolve curvature in more
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     """xi = (warp(x) - centre) / scale, of mean 0 and variance 1, with its polynomials.
 
-    The warp is "none", "log", or "score" (the normal score under the law `anchor`).
+    The warp is "none", "log", or "score" (the normal score under the law `anchor`). A mode of a
+    random field has that `field`'s name, and its `share` of the largest mode's variance.
     """
 
     law: Law
@@ -32,6 +42,13 @@ class Variable:
     centre: float
     scale: float
     recurrence: Recurrence
+    field: str = ""
+    share: float = 1.0
+
+    @property
+    def is_minor(self) -> bool:
+        """A small mode: it enters linearly, and has no products with its field's other ones."""
+        return bool(self.field) and self.max_degree == 1
 
     @property
     def discrete(self) -> bool:
@@ -63,9 +80,13 @@ class Variable:
         return bool(high - low < 12)
 
     def standardise(self, x: Array) -> Array:
+        if self.field:
+            return x
         return (_warped(x, self.warp, self.anchor) - self.centre) / self.scale
 
     def physical(self, xi: Array) -> Array:
+        if self.field:
+            return xi
         t = self.centre + self.scale * xi
         if self.warp != "none":
             t = np.exp(t) if self.warp == "log" else self.anchor.from_score(t)
@@ -158,6 +179,7 @@ class Variable:
             "scale": self.scale,
             "alpha": self.recurrence.alpha.tolist(),
             "beta": self.recurrence.beta.tolist(),
+            **({"field": self.field, "share": self.share} if self.field else {}),
         }
 
     @classmethod
@@ -165,7 +187,8 @@ class Variable:
         law = law_from_spec(spec["law"])
         anchor = law if spec["anchor"] is None else law_from_spec(spec["anchor"])
         recurrence = Recurrence(np.array(spec["alpha"]), np.array(spec["beta"]))
-        return cls(law, spec["warp"], anchor, spec["centre"], spec["scale"], recurrence)
+        mode = spec.get("field", ""), spec.get("share", 1.0)
+        return cls(law, spec["warp"], anchor, spec["centre"], spec["scale"], recurrence, *mode)
 
 
 def variable_for(law: Law) -> Variable:
@@ -187,6 +210,16 @@ def variable_for(law: Law) -> Variable:
     if not isinstance(law, DiscreteLaw) and _heavy_tailed(law):
         return _scored(law)
     return _numerical(law)
+
+
+def mode_variables(name: str, variances: Array) -> list[Variable]:
+    """Standard normal ones, for modes in falling order of their `variances`."""
+    leading = Variable(STANDARD_NORMAL, "score", STANDARD_NORMAL, 0.0, 1.0, families.hermite())
+    kinds = leading, leading.limited(1)
+    return [
+        replace(kinds[k >= LEADING_MODES], field=name, share=share)
+        for k, share in enumerate((variances / variances[:1]).tolist())
+    ]
 
 
 def alternative_variable(variable: Variable) -> Variable:

@@ -40,7 +40,7 @@ class Canvas:
             place = left / size[0], below / size[1], width / size[0], height / size[1]
             self._ax = self._canvas.figure.add_axes(place)
 
-    def picture(self, caption: str, draw: Callable[[Any], Any]) -> Picture:
+    def picture(self, caption: str, draw: Callable[[Any], Any], colours: int = COLOURS) -> Picture:
         """Several plots of one line can share a canvas, as making axes takes longest."""
         ax = self._ax
         with matplotlib.rc_context(_SETTINGS):
@@ -52,19 +52,25 @@ class Canvas:
             draw(ax)
             self._canvas.draw()
         size, pixels = self._canvas.get_width_height(), self._canvas.buffer_rgba()
-        return Picture(caption, _as_png(Image.frombuffer("RGBA", size, pixels).convert("RGB")))
+        return Picture(
+            caption, _as_png(Image.frombuffer("RGBA", size, pixels).convert("RGB"), colours)
+        )
 
 
 def picture(
-    caption: str, draw: Callable[[Any], Any], height: float = 2.5, width: float = 4.3
+    caption: str,
+    draw: Callable[[Any], Any],
+    height: float = 2.5,
+    width: float = 4.3,
+    colours: int = COLOURS,
 ) -> Picture:
-    return Canvas(height, width).picture(caption, draw)
+    return Canvas(height, width).picture(caption, draw, colours)
 
 
-def _as_png(image: Image.Image) -> str:
+def _as_png(image: Image.Image, colours: int) -> str:
     ink = ImageChops.invert(image).getbbox()
     framed = ImageOps.expand(image.crop(ink), round(PADDING * DPI), "white")
-    small = framed.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small = framed.quantize(colours, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     # Quantising has made the background the mean of all near-white.
     small.putpalette([255 if level > 250 else level for level in small.getpalette() or ()])
     buffer = io.BytesIO()

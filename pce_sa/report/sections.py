@@ -36,7 +36,8 @@ if TYPE_CHECKING:
     from pce_sa.results.sobol import SobolIndices
 
 NOTABLE = 0.01  # of the variance, for an input's curve or an interaction to be shown
-CURVES, PAIRS = 3, 6
+CURVES, PAIRS, MAPS = 3, 6, 3
+MAP_COLOURS = 200  # fewer show as bands
 EVENT_COLUMNS = 1000  # of a series, up to which what drives exceedance is worked out
 
 
@@ -61,7 +62,8 @@ def sections(record: Record, found: OutputResult, risk: list[str], pictures: boo
         first.items.insert(
             0, _bars("Ranked shares of variance, with 95% intervals", found.leading())
         )
-        more = [*_along(found), *_effects(found), *_risk(record, found, risk), *_screening(found)]
+        more = [*_along(found), *_fields(found), *_effects(found), *_risk(record, found, risk)]
+        more += _screening(found)
         return [first, *more, _validation(found)]
 
 
@@ -72,7 +74,9 @@ def _bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:
 
 def _along(found: OutputResult) -> Iterator[Section]:
     sobol, layout = found.sobol(), found.layout
-    if len(layout.shape) == 1:
+    if layout.places:
+        yield from _on_the_mesh(found)
+    elif layout.is_series:
         stacked = (
             found.shapley().plot if found.space.blocks else partial(sobol.plot, kind="stacked")
         )
@@ -89,6 +93,37 @@ def _along(found: OutputResult) -> Iterator[Section]:
         yield Section("Over the field", [], [*maps])
 
 
+def _on_the_mesh(found: OutputResult) -> Iterator[Section]:
+    places, names = found.layout.places, [found.space.names[i] for i in _leaders(found, MAPS)]
+    assert places
+    draw = partial(found.plot, kind=None, name=None, time=None)
+    items: list[Table | Picture] = [
+        picture("The mean", partial(draw, kind="mean"), colours=MAP_COLOURS),
+        picture("The standard deviation", partial(draw, kind="sd"), colours=MAP_COLOURS),
+        picture("Which input leads where", draw),
+        *(picture(f"The share of {n}", partial(draw, name=n), colours=MAP_COLOURS) for n in names),
+    ]
+    measure = ("length", "area", "volume")[places.mesh.dimension - 1]
+    reading = (
+        f"In the aggregated indices, each {places.on} weighs by the {measure} that it stands for."
+    )
+    if places.mesh.dimension == 3:
+        reading += " The maps show the side that faces the reader; export a .vtu to look inside."
+    yield Section("On the mesh", [reading], items)
+    if found.layout.time is not None:
+        lines = picture("Total indices at each instant", partial(found.sobol().plot, kind="lines"))
+        yield Section("Over time", ["Each instant is aggregated over the mesh."], [lines])
+
+
+def _fields(found: OutputResult) -> Iterator[Section]:
+    for name in (found.space.names[i] for i in _leaders(found, len(found.space.names))):
+        if name in found.space.fields:
+            own = found.field_sensitivity(name)
+            where = picture(f"Where {name} matters", own.plot, colours=MAP_COLOURS)
+            modes = picture(f"The modes of {name}", partial(own.plot, kind="modes"))
+            yield Section(f"Within {name}", [own._sentence()], [where, modes])
+
+
 def _leaders(found: OutputResult, most: int) -> list[int]:
     return [
         i for i in ranking(found.importance_shares)[:most] if found.importance_shares[i] >= NOTABLE
@@ -98,6 +133,7 @@ def _leaders(found: OutputResult, most: int) -> list[int]:
 def _effects(found: OutputResult) -> Iterator[Section]:
     space, joint = found.space, summary.interaction_share(found)
     names = [space.names[i] for i in _leaders(found, len(space)) if i not in space.dependent]
+    names = [name for name in names if name not in space.fields]
     if effects := [found.effect((name,), 25) for name in names[:CURVES]]:
         shown = np.concatenate([effect._shown()[0] for effect in effects])
         reach = shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown)
@@ -110,7 +146,7 @@ def _effects(found: OutputResult) -> Iterator[Section]:
         curves = [canvas.picture(e._shown()[1], partial(draw, effect=e)) for e in effects]
         reading = f"The mean of {found.output} given each leading input, on one scale."
         yield Section("Main effects", [reading], [*curves], look="small")
-    if not space.blocks and len(space) > 1:
+    if not space.blocks and len(space.names) > 1:
         section = Section("Interactions", [f"Interactions hold {percent(joint)} of the variance."])
         if joint >= NOTABLE and len(found.fit.error) <= LONG:
             sobol = found.sobol().aggregated()
@@ -140,7 +176,9 @@ def _risk(record: Record, found: OutputResult, sentences: list[str]) -> Iterator
         found.shown_distribution(),
         record.annotations.thresholds.get(found.output),
     )
-    spread = picture("Distribution of the output", partial(distribution.plot, threshold=threshold))
+    kind = "density" if found.layout.places else None  # its sd is mapped already
+    draw = partial(distribution.plot, kind=kind, threshold=threshold)
+    spread = picture("Distribution of the output", draw)
     section = Section("Distribution and risk", sentences, [spread])
     section.items.append(summary.without_trust(distribution._table(), found))
     if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
@@ -174,12 +212,13 @@ def _validation(found: OutputResult) -> Section:
         )
     paragraphs = [how, quality.advice, *_predictions(found)]
     section = Section("Validation", paragraphs, [picture("Surrogate against model", quality.plot)])
-    if len(found.layout.shape) == 1 and found.x is not None:
+    if found.layout.is_series and found.x is not None:
         runs = partial(share_plots.runs, info=found.info, values=found.values)
         section.items.append(picture("The runs themselves", runs))
     elif (
         surrogate.is_polynomial
         and not surrogate.polynomial.space.direct_blocks
+        and not found.space.fields
         and len(found.fit.error) <= LONG
     ):
         section.items.append(summary.without_trust(found.coefficients()._table(), found))

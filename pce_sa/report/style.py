@@ -102,10 +102,10 @@ def title(ax: Axes, text: str, info: OutputInfo | None = None) -> None:
         )
 
 
-def legend_below(ax: Axes, columns: int = 3, **options: Any) -> None:
+def legend_below(ax: Axes, columns: int = 3, drop: float = 32, **options: Any) -> None:
     from matplotlib.transforms import offset_copy
 
-    under = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+    under = offset_copy(ax.transAxes, ax.get_figure(), y=-drop, units="points")  # type: ignore[arg-type]
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -126,8 +126,9 @@ def legend_columns(names: Sequence[str]) -> int:
 def abscissa(ax: Axes, info: OutputInfo) -> Array:
     """Label the axis along which a series runs, and give its values."""
     layout = info.layout
-    if len(layout.shape) != 1:
-        raise InputError(f"This plot is for a series; the output has shape {layout.shape}.")
+    if not layout.is_series:
+        what = "lies on a mesh" if layout.places else f"has shape {layout.shape}"
+        raise InputError(f"This plot is for a series; the output {what}.")
     ax.margins(x=0)
     if layout.time is None:
         ax.set_xlabel("index")

@@ -33,6 +33,7 @@ DETAILED_LINES, LINES_AN_OUTPUT = 50, 10  # a screenful, and what each takes bes
 ADVISED, MAX_SHAPED = 3, 6  # outputs, in a brief summary
 TIERS = 3
 SMALL = 0.05  # of the variance
+UNRESOLVED = 0.005  # of the variance, from which it is mentioned
 WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
 
 
@@ -124,6 +125,18 @@ def form_sentence(found: OutputResult) -> str:
     return " ".join(sentences)
 
 
+def unresolved_sentence(found: OutputResult) -> str:
+    noise, weights = found.surrogate.noise, found.layout.weights
+    if noise is None or noise.of_fields is None:
+        return ""
+    shares = noise.of_fields @ (noise.variance * weights) / (found.surrogate.variance @ weights)
+    named = [f"{n} ({percent(s)})" for n, s in zip(found.space.fields, shares) if s >= UNRESOLVED]
+    return (
+        "The runs hold more of a random field's detail than the surrogate resolves. That share of "
+        f"the variance is counted to {in_words(named)}."
+    ) * bool(named)
+
+
 def _leaders(found: OutputResult, shares: Array) -> str:
     order = ranking(shares)
     leaders = [i for i in order[:4] if shares[i] >= 0.15 * shares[order[0]]]
@@ -152,6 +165,7 @@ def answer(record: Record, found: OutputResult, alone: Overview | None) -> list[
         f"{spread_sentence(record, found)} {drivers_sentence(found)}",
         settled_sentence(found),
         form_sentence(found),
+        unresolved_sentence(found),
         alone._fixable_sentence() if alone else "",
         measuring_sentence(found),
     ]
@@ -223,7 +237,7 @@ def _summary(
     parts, several = [Table(title, [], [], notes_of(record))], len(results) > 1
     if several:
         parts.append(overview._table())
-    rows = sum(len(found.space) + LINES_AN_OUTPUT for found in results)
+    rows = sum(len(found.space.names) + LINES_AN_OUTPUT for found in results)
     if not (detail or not several or (detail is None and rows <= DETAILED_LINES)):
         return [*parts, Table("", [], [], _in_brief(results))]
     for found in results:

@@ -110,16 +110,23 @@ def ranking(values: Array) -> list[int]:
 
 def instant_label(layout: Layout, column: int) -> str:
     place = [int(k) for k in np.unravel_index(column, layout.shape)]
-    if layout.time is not None and len(place) == 1:
-        return "t = " * (not layout.time_kind.startswith(DATE)) + as_text(
-            layout.time[column], layout.time_kind
-        )
-    return f"index {', '.join(map(str, place))}"
+    if not layout.places and (layout.time is None or len(place) > 1):
+        return f"index {', '.join(map(str, place))}"
+    words = {axis: f"component {k}" for axis, k in enumerate(place)}
+    if layout.time is not None:
+        when = as_text(layout.time[place[layout.time_axis]], layout.time_kind)
+        words[layout.time_axis] = "t = " * (not layout.time_kind.startswith(DATE)) + when
+    where = [layout.places.label(place[layout.place_axis])] if layout.places else []
+    return ", ".join(
+        [*where, *(own for k, own in words.items() if not where or k != layout.place_axis)]
+    )
 
 
 def stretches(layout: Layout, columns: Array, most: int = 3) -> str:
     """Where some columns lie, with neighbours along a series joined: "t = 1 to 2 and t = 5"."""
-    if len(layout.shape) != 1:
+    if layout.places and len(columns) > 2:
+        return _region(layout, columns)
+    if not layout.is_series:
         return in_words([instant_label(layout, k) for k in columns.tolist()], most)
     apart = np.flatnonzero(np.diff(columns) > max(1, layout.shape[0] // 50)) + 1
     labels = [
@@ -128,6 +135,19 @@ def stretches(layout: Layout, columns: Array, most: int = 3) -> str:
     return in_words(
         [" to ".join([a, *(b.removeprefix("t = ") for b in rest)]) for a, *rest in labels], most
     )
+
+
+def _region(layout: Layout, columns: Array) -> str:
+    """How many places of a mesh these are, and the box around them."""
+    assert layout.places
+    index = np.unravel_index(columns, layout.shape)
+    places, own = layout.places, np.unique(index[layout.place_axis])
+    ends = places.points[own].min(axis=0), places.points[own].max(axis=0)
+    box = " to ".join(dict.fromkeys(map(places.in_words, ends)))
+    found = f"{len(own):,} of the {len(places):,} {places.on}s, within {box}"
+    if layout.time is not None and len(np.unique(index[layout.time_axis])) < len(layout.time):
+        found += f", at {stretches(layout.over_time(), np.unique(index[layout.time_axis]))}"
+    return found
 
 
 def most_variable(layout: Layout, spread: Array) -> tuple[int, str]:
@@ -140,13 +160,18 @@ def most_variable(layout: Layout, spread: Array) -> tuple[int, str]:
 
 
 def position_columns(layout: Layout) -> dict[str, Array]:
-    """Where each column of an output lies: its time, or its index along each axis."""
+    """Where each column lies: its time, its coordinates, or its index along each axis."""
     found = {}
     for axis, index in enumerate(
         np.indices(layout.shape).reshape(len(layout.shape), -1) if layout.shape else ()
     ):
         if layout.time is not None and axis == layout.time_axis:
             found["time"] = layout.instants[index]
+        elif layout.places and axis == layout.place_axis:
+            found[layout.places.on] = index
+            found |= zip("xyz", layout.places.points[index].T[: layout.places.width])
+        elif layout.places and axis == len(layout.shape) - 1:
+            found["component"] = index
         else:
             found["index" if len(layout.shape) == 1 else f"index_{axis}"] = index
     return found
@@ -159,6 +184,8 @@ def dimensions(info: OutputInfo) -> tuple[list[str], dict[str, Any]]:
     found: dict[str, Any] = {}
     if own:
         dims, found = list(own.dims), dict(own.values)
+    if places := layout.places:
+        found |= {name: (places.on, at) for name, at in zip("xyz", places.points.T[: places.width])}
     if layout.time is not None:
         dims[layout.time_axis] = dims[layout.time_axis] if own else "time"
         found[dims[layout.time_axis]] = layout.instants

@@ -108,7 +108,8 @@ def _distrust(fit: Fit, verdict: Verdict) -> list[str]:
     sentences = ["Not trusted.", *verdict.caveats]
     if verdict.aggregated_trusted:
         sentences = [
-            "Not trusted at every instant, but the aggregated indices are: they are good to about "
+            f"Not trusted {'everywhere' if fit.layout.places else 'at every instant'}, but the "
+            "aggregated indices are: they are good to about "
             f"{max(verdict.aggregated_half_width, 1e-12):.1g}."
         ]
     if not verdict.error <= MAX_ERROR:

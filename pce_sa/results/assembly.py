@@ -12,7 +12,7 @@ from pce_sa.record import Record
 from pce_sa.results.findings import failure_findings, unconnected_inputs, value_findings
 from pce_sa.results.fitting import Setting, fits_of
 from pce_sa.results.review import reviewed
-from pce_sa.runs.batch import Batch
+from pce_sa.runs.batch import Batch, without_modes
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.table import RunTable
@@ -27,7 +27,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     whole = not (setting.is_derived or setting.run_faults)  # else an effect may have been missed
     idle = unconnected_inputs(space, points, table, fits) if whole else []
     # A Python function often leaves an argument out on purpose, so there it is only noted.
-    notes = list(setting.notes)
+    notes = [*setting.notes, *(output.note for output in table.outputs.values() if output.note)]
     (findings if setting.is_external else notes).extend([unconnected.in_words(idle)] * bool(idle))
     for finding in findings:
         warn(finding, StudyWarning)
@@ -89,6 +89,7 @@ def _failed_runs(
     batch = Batch.at(space, points.x[: max(failures, default=-1) + 1], setting.seed)
     for (row, reason), point in zip(failures.items(), batch.select(failures)):
         lacking = tuple(names[key] for key, o in table.outputs.items() if row in o.reasons)
+        lacking *= len(lacking) < len(names)
         log = table.logs.get(row, ("", ""))[1]
-        found.append(FailedRun(row, point, reason, log, lacking * (len(lacking) < len(names))))
+        found.append(FailedRun(row, without_modes(point), reason, log, lacking))
     return tuple(found)

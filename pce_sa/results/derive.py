@@ -14,10 +14,12 @@ from pce_sa.record import Record
 from pce_sa.results.assembly import record_of
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.fitting import Setting, origin_of
+from pce_sa.runs.field import field_on
 from pce_sa.runs.outcome import Outcome, failure
 from pce_sa.runs.outputs import as_outputs
 from pce_sa.runs.series import Series
 from pce_sa.runs.table import tabulate
+from pce_sa.surrogate.layout import Layout
 
 
 def derived(
@@ -111,14 +113,26 @@ def _arguments(function: Callable[..., Any], outputs: list[str]) -> list[str]:
     return list(dict.fromkeys([*wanted, *(outputs if takes_all else ())]))
 
 
+def _origin(layout: Layout) -> float:
+    return layout.time[0] if layout.time is not None and layout.time_kind.startswith(DATE) else 0
+
+
+def _time_of(layout: Layout, own_steps: bool) -> Any:
+    return (
+        layout.time - _origin(layout) if own_steps and layout.time is not None else layout.instants
+    )
+
+
 def _value(record: Record, name: str, row: int, own_steps: bool) -> Any:
     if name in record.tables:
         return np.stack([_value(record, n, row, False) for n in record.tables[name].values()], -1)
     layout = record.fits[name].layout
     values = layout.unfold(record.values[name][row].copy())[()]
+    if layout.places:
+        return field_on(layout.places, values, layout.place_axis, _time_of(layout, own_steps))
     if not own_steps or layout.time is None:
         return values
-    origin = layout.time[0] if layout.time_kind.startswith(DATE) else 0
+    origin = _origin(layout)
     if name not in record.steps:
         return Series(layout.time - origin, np.moveaxis(values, layout.time_axis, 0))
     time, own = record.steps[name][row]

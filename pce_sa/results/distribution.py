@@ -14,6 +14,7 @@ from pce_sa.errors import InputError, listing, warn
 from pce_sa.report import share_plots, style
 from pce_sa.report.text import Table, instant_label, most_variable, number, position_columns
 from pce_sa.results.base import MethodResult
+from pce_sa.results.mesh_plots import moment_map
 from pce_sa.sensitivity.distribution import OutputSample, density
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
@@ -224,7 +225,9 @@ class OutputDistribution(MethodResult):
         along = (
             layout.time if len(layout.shape) == 1 and layout.time is not None else np.arange(count)
         )
-        layout = replace(layout, shape=(len(pick),), time=along[pick], time_axis=0)
+        layout = replace(
+            layout, shape=(len(pick),), time=along[pick], time_axis=0, coordinates=None
+        )
         return replace(
             self,
             _info=replace(self._info, layout=layout),
@@ -281,9 +284,14 @@ class OutputDistribution(MethodResult):
         self, ax: Axes | None = None, *, kind: str | None = None, threshold: float | None = None
     ) -> Axes:
         """`kind` is "density", "cdf", "fan" (a series) or "map" (a field's standard deviation)."""
-        kind = kind or {1: "fan", 2: "map"}.get(len(self._info.layout.shape), "density")
+        layout = self._info.layout
+        kind = kind or {1: "fan", 2: "map"}.get(
+            2 if layout.places else len(layout.shape), "density"
+        )
         if kind not in KINDS:
             raise InputError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
+        if kind == "map" and layout.places:
+            return moment_map(ax, self._info, self.std.ravel() ** 2, None, None)
         if kind == "map":
             return share_plots.field_map(
                 ax,

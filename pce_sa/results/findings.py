@@ -80,9 +80,10 @@ def unconnected_inputs(
     if not any(fit.surrogate.variance.any() for fit in fits.values()):
         return []
     found = unconnected(points.x, [output.flat for output in table.outputs.values()])
+    found = [i for i in found if space.names[space.owners[i]] not in space.fields]
     for fit in fits.values() if found else ():
         chaos = fit.surrogate.polynomial
-        totals = chaos.expansion.partial_variances[1] @ fit.layout.weights
+        totals = chaos.expansion.importance(fit.layout.weights)
         found = [i for i in found if totals[i] <= SEEN * (chaos.variance @ fit.layout.weights)]
     return [space.names[i] for i in found]
 

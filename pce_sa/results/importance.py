@@ -182,7 +182,7 @@ class RegressionImportance(MethodResult):
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
         """Bars with the LAE as a line; for a series, both over time."""
-        if len(self._info.layout.shape) == 1 and not self.column_names:
+        if self._info.layout.is_series and not self.column_names:
             title = f"Regression importance for {self._info.output}"
             return share_plots.stack(
                 ax, self._info, self.importance, np.sqrt(self.variance), title, "LAE"

@@ -7,7 +7,7 @@ import numpy as np
 
 from pce_sa.arrays import LONG, Array
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.chaos.expansion import side_by_side
+from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
@@ -34,13 +34,22 @@ def joined(parts: Sequence[Surrogate]) -> Surrogate:
         noise = _joined_noise(noises[0], [part.noise for part in parts])
         return NoisySurrogate(joined([part.mean_response for part in parts]), noise)
     polynomials = [part.polynomial for part in parts]
+    # Terms in a field that each part has rotated its own way cannot stand side by side.
+    space = replace(polynomials[0].space, rotations={})
+    rotated = [
+        k for each in polynomials for name in each.space.rotations for k in space.columns_of(name)
+    ]
     expansion = side_by_side([each.function for each in polynomials])
+    kept = ~expansion.involves[:, rotated].any(axis=1)
+    expansion = Expansion(
+        expansion.variables, expansion.indices[kept], expansion.coefficients[kept]
+    )
     terms = len(expansion.indices)
     coefficients = expansion.coefficients.reshape(terms, len(parts), -1).transpose(0, 2, 1)
     expansion = expansion.with_coefficients(coefficients.reshape(terms, -1))
-    plain = with_orthonormal_basis(polynomials[0].space, expansion)[0]
+    plain = with_orthonormal_basis(space, expansion)[0]
     plain.limits = min(part.limits[0] for part in parts), max(part.limits[1] for part in parts)
-    if all(part.is_polynomial and part.limits == plain.limits for part in parts):
+    if not rotated and all(part.is_polynomial and part.limits == plain.limits for part in parts):
         return plain
     targets = [part.target for part in parts if isinstance(part, ComposedSurrogate)]
     return ComposedSurrogate(_Interleaved(plain.space, parts), plain, min(targets, default=0.01))
@@ -54,12 +63,15 @@ def _joined_noise(first: Noise, each: Sequence[Noise | None]) -> Noise:
     """Its size is taken to vary with the inputs as that of the `first` does."""
     none = replace(first, variance=0 * first.variance, margins=0 * first.margins)
     noises = [noise or none for noise in each]
+    fields = np.zeros((len(first.space.fields), len(first.variance)))
+    of_fields = [fields if noise.of_fields is None else noise.of_fields for noise in noises]
     count = min(len(noise.residuals) for noise in noises)
     return replace(
         first,
         variance=interleaved([noise.variance for noise in noises]),
         margins=interleaved([noise.margins for noise in noises]),
         residuals=interleaved([noise.residuals[:count] for noise in noises]),
+        of_fields=interleaved(of_fields) if len(fields) else None,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.diagnostics.forecast import learning_rate, runs_needed
-from pce_sa.errors import InputError, warn
+from pce_sa.errors import InputError, suggest, warn
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import decimals
@@ -16,8 +16,10 @@ from pce_sa.report.verdict import exceedance_advice
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
+from pce_sa.results.field_sensitivity import FieldSensitivity
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.joined import joined_fit
+from pce_sa.results.mesh_plots import moment_map
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.quality import Quality
 from pce_sa.results.shapley import ShapleyEffects
@@ -27,12 +29,13 @@ from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
 from pce_sa.sensitivity.exceedance import exceedance_fit
 from pce_sa.sensitivity.linear import linear_fit
-from pce_sa.sensitivity.morris import Groups, Sampler, trajectories_for
+from pce_sa.sensitivity.morris import Groups, Sampler, group_members, trajectories_for
+from pce_sa.sensitivity.on_mesh import MeshPooling, OnMesh
 from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.verdict import judge
+from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, judge
 
 VALIDATION_POINTS = 3000
 SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
@@ -75,6 +78,7 @@ class OutputResult:
         return cls(record, output, fit, values, tuple(names))
 
     def polynomial(self) -> PolynomialChaos:
+        self.space.refuse_fields("The list of terms", "field_sensitivity() has its modes")
         if not self.surrogate.is_polynomial:
             warn(
                 f"No polynomial holds this surrogate: {self.output} "
@@ -96,6 +100,35 @@ class OutputResult:
 
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
+
+    def field_sensitivity(self, name: str) -> FieldSensitivity:
+        if name not in self.space.fields:
+            hint = suggest(name, self.space.fields) if self.space.fields else "No input is one."
+            raise InputError(f"{name!r} is not a RandomField. {hint}")
+        info = replace(self.info, trusted=self.info.aggregated_trusted)
+        return FieldSensitivity(_info=info, name=name, _fit=self.fit)
+
+    def on_mesh(self, instant: int | None) -> OnMesh:
+        """Of a field. It is trusted where the verdict's two limits hold."""
+        assert self.layout.places
+        surrogate, bounds = self.surrogate, sobol_bounds(self.fit)
+        pooled = MeshPooling(self.layout, surrogate.variance, instant)
+        kinds = zip(("first_order", "total_order"), surrogate.decomposition.shares, bounds)
+        indices = {kind: pooled(np.array([own, *ends])) for kind, own, ends in kinds}
+        widest = np.max([(own[2] - own[1]).max(axis=0) / 2 for own in indices.values()], axis=0)
+        doubtful = (widest > MAX_HALF_WIDTH) | (pooled(self.fit.error) > MAX_ERROR)
+        if self.space.blocks:
+            indices["shapley"] = pooled(self.shapley()._columns[:3])
+        moments = pooled.moment(surrogate.mean), np.sqrt(pooled.moment(surrogate.variance))
+        return OnMesh(self.layout.places, *moments, indices, ~doubtful & self.info.sound)
+
+    def plot(self, ax: Any, kind: str | None, name: str | None, time: Any) -> Any:
+        if kind in ("mean", "sd"):
+            mean = self.surrogate.mean if kind == "mean" else None
+            return moment_map(ax, self.info, self.surrogate.variance, mean, time)
+        if kind is not None:
+            raise InputError(f"kind must be 'mean' or 'sd'; got {kind!r}. sobol().plot has others.")
+        return self.leading().plot(ax, name=name, time=time)
 
     def shown_distribution(self) -> OutputDistribution:
         """From as many samples as a plot or a sentence needs."""
@@ -142,6 +175,7 @@ class OutputResult:
         seed: int = 0,
         groups: Groups | None = None,
     ) -> MorrisEffects:
+        groups = groups or group_members(self.space, False, {})
         paths = trajectories_for(self.space, trajectories, levels, sampler, seed, groups)
         return MorrisEffects.of(self.info, paths, self.surrogate(paths.x))
 
@@ -170,7 +204,7 @@ class OutputResult:
 
 
 def _forecast(fit: Fit, x: Array | None, values: Array, tolerance: float) -> int | None:
-    if fit.caveats and len(values) >= 10 * len(fit.surrogate.space):
+    if fit.caveats and len(values) >= 10 * fit.surrogate.space.width:
         return None  # the fault is not in their number
     return runs_needed(fit, learning_rate(fit, x, values), len(values), tolerance)
 

@@ -140,7 +140,9 @@ def _fixable(results: Sequence[OutputResult]) -> list[int]:
     worst = []
     for found in varying:
         variance = found.surrogate.variance
-        upper = np.nan_to_num(found.sobol().total_order_interval[1]).reshape(len(found.space), -1)
+        upper = np.nan_to_num(found.sobol().total_order_interval[1]).reshape(
+            len(found.info.names), -1
+        )
         worst.append((upper * variance).max(axis=1) / variance.max())
         if found.space.blocks:  # an input that its neighbours can stand in for still matters
             worst[-1] = np.maximum(worst[-1], found.shapley().aggregated().interval[1])

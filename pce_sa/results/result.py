@@ -26,6 +26,7 @@ from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
+from pce_sa.results.field_sensitivity import FieldSensitivity
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.joined import interleaved, joined
 from pce_sa.results.monomials import to_numpoly
@@ -157,7 +158,7 @@ class Result:
         )
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
-        """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs."""
+        """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs and fields."""
         found = self._of(output)
         found.space.require_independent("A gradient of the surrogate")
         return found.layout.unfold(found.surrogate.gradient(self._points(x)))
@@ -290,6 +291,13 @@ class Result:
         """The output's mean given two inputs."""
         return self._of(output).effect((first, second), points)
 
+    def field_sensitivity(self, name: str, output: str | None = None) -> FieldSensitivity:
+        """Where or when the `RandomField` of that name matters, and the indices of its modes."""
+        found = self._of(output)
+        if found.info.columns:
+            raise InputError(f"Choose a column with output=, from {listing(found.info.columns)}.")
+        return found.field_sensitivity(name)
+
     def what_if(self, changed_inputs: Any) -> Result:
         """The result if some inputs followed narrower distributions, or were fixed at a value.
 
@@ -328,10 +336,10 @@ class Result:
     ) -> Result:
         """The result for new outputs, `function(**outputs)` of each stored run.
 
-        The function takes the outputs that it names, as arrays, and `time` if it names that. It
-        returns what a model may. With `own_steps` a series comes as a `Series` on the solver's
-        own steps; dates then count in seconds from the first instant. `bounds` are those of the
-        new outputs, as for `analyze`.
+        The function takes the outputs that it names, as arrays or each as a `Field`, and `time` if
+        it names that. It returns what a model may. With `own_steps` a series comes as a `Series`
+        on the solver's own steps; dates then count in seconds from the first instant. `bounds` are
+        those of the new outputs, as for `analyze`.
         """
         return result_with_warning(derived(self._record, function, own_steps, Bounds.of(bounds)))
 
@@ -339,17 +347,33 @@ class Result:
         """The runs, a row each: inputs, outputs, and the reason for any failure."""
         return run_frame(*parts_of(self))
 
-    def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """Sobol' indices, or Shapley effects when inputs are dependent."""
-        return self._of(output).leading().plot(ax)
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        output: str | None = None,
+        kind: str | None = None,
+        name: str | None = None,
+        time: Any = None,
+    ) -> Axes:
+        """Sobol' indices, or Shapley effects when inputs are dependent.
+
+        Of a `Field` it maps which input leads where; or the index of the input `name`; or, by
+        `kind`, the "mean" or the "sd". `time` picks an instant; without it, all are pooled.
+        """
+        return self._of(output).plot(ax, kind, name, time)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `load` reads."""
         save_record(self._record, path)
 
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the indices of every output to a .csv or .json file."""
-        export(*parts_of(self), path)
+    def export(self, path: str | os.PathLike[str], output: str | None = None) -> None:
+        """Write the indices of every output, or of one, to a .csv or .json file.
+
+        A .vtu holds the mesh of the fields for ParaView, and a .pvd a .vtu for each instant.
+        """
+        record, results = parts_of(self)
+        export(record, results if output is None else [self._of(output)], path)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""

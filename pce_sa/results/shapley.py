@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.errors import InputError, suggest
 from pce_sa.report import share_plots
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table, input_frame, ranking, with_interval
 from pce_sa.results.base import MethodResult
+from pce_sa.results.mesh_plots import share_map
 from pce_sa.sensitivity.aggregation import Aggregation
 
 if TYPE_CHECKING:
@@ -80,9 +82,22 @@ class ShapleyEffects(MethodResult):
             },
         )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Ranked bars; for a series, a stack over time."""
-        if len(self._info.layout.shape) == 1:
+    def plot(self, ax: Axes | None = None, *, name: str | None = None, time: Any = None) -> Axes:
+        """Ranked bars; for a series, a stack over time.
+
+        On a mesh, which input leads where, or the effect of the input `name`; at `time`, if given.
+        """
+        if self._info.layout.places or name is not None or time is not None:
+            shares, title = self._columns[0], f"Which input leads {self._info.output}"
+            if name is not None:
+                if name not in self.names:
+                    raise InputError(
+                        f"{name!r} is not an uncertain input. {suggest(name, self.names)}"
+                    )
+                shares = shares[self.names.index(name)]
+                title = f"Shapley effect of {name} in {self._info.output}"
+            return share_map(ax, self._info, self._aggregation.variance, shares, title, time)
+        if self._info.layout.is_series:
             return share_plots.stack(
                 ax,
                 self._info,

@@ -15,6 +15,7 @@ from pce_sa.report import share_plots, style
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table, dimensions, input_frame, ranking, with_interval
 from pce_sa.results.base import MethodResult
+from pce_sa.results.mesh_plots import share_map
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.monte_carlo import MonteCarlo
 from pce_sa.sensitivity.sobol import outranks
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-KINDS = ("bars", "lines", "stacked", "interactions", "map")
+KINDS = ("bars", "lines", "stacked", "interactions", "map", "leader")
 KUCHERENKO_NOTE = (
     "Inputs are dependent, so these are Kucherenko's indices: first order is "
     "Var(E[Y | X_i]) / Var(Y), total is E[Var(Y | all others)] / Var(Y), and first order may "
@@ -196,14 +197,17 @@ class SobolIndices(MethodResult):
         kind: str | None = None,
         order: str = "total",
         name: str | None = None,
+        time: Any = None,
     ) -> Axes:
-        """`kind` is "bars", "lines", "stacked", "interactions" or "map"; the default suits.
+        """`kind` is "bars", "lines", "stacked", "interactions", "map" or "leader".
 
         `order` ("first" or "total") is for lines and maps. `name` is the input to map, by default
-        the most important.
+        the most important. "leader" shows which input leads where on a mesh. A field over time is
+        mapped at `time`, or else aggregated over all; its lines are aggregated over the mesh.
         """
         info, pooled = self._info, self.aggregated()
-        kind = kind or {1: "lines", 2: "map"}.get(len(info.layout.shape), "bars")
+        usual = {1: "lines", 2: "map"}.get(len(info.layout.shape), "bars")
+        kind = kind or (("map" if name else "leader") if info.layout.places else usual)
         if kind not in KINDS or order not in ("first", "total"):
             raise InputError(
                 f"kind must be one of {listing(KINDS)} and order 'first' or "
@@ -212,7 +216,13 @@ class SobolIndices(MethodResult):
         values, bounds = getattr(self, f"{order}_order"), getattr(self, f"{order}_order_interval")
         words = "Total" if order == "total" else "First-order"
         words += " Kucherenko" * self.dependent
-        spread = np.sqrt(self._source.variance)
+        first, variance = self.first_order, self._source.variance
+        if kind in ("lines", "stacked") and info.layout.places and info.layout.time is not None:
+            flat = np.reshape([first, values, *bounds], (4, len(self.names), -1))
+            found, variance = self._aggregation.by_instant(flat)
+            first, values, bounds = found[0], found[1], found[2:]
+            info = replace(info, layout=info.layout.over_time())
+        spread = np.sqrt(variance)
         if kind == "lines":
             return share_plots.lines(
                 ax, info, values, bounds, spread, self._heading(f"{words} indices")
@@ -222,7 +232,7 @@ class SobolIndices(MethodResult):
             return share_plots.stack(
                 ax,
                 info,
-                self.first_order,
+                first,
                 spread,
                 self._heading("First-order indices"),
                 "interactions" + " and noise" * bool(self._source.space.seeds),
@@ -231,11 +241,15 @@ class SobolIndices(MethodResult):
             return share_plots.heat_map(
                 ax, pooled._info, pooled.second_order, f"Interactions in {info.output}"
             )
+        if kind == "leader":
+            flat, title = values.reshape(len(values), -1), f"Which input leads {info.output}"
+            return share_map(ax, info, variance, flat, title, time)
         if kind == "map":
             (i,) = self._source.space.positions(name) if name else ranking(pooled.total_order)[:1]
-            return share_plots.field_map(
-                ax, info, values[i], f"{words} index of {self.names[i]} in {info.output}"
-            )
+            title = f"{words} index of {self.names[i]} in {info.output}"
+            if info.layout.places or time is not None:
+                return share_map(ax, info, variance, values[i].ravel(), title, time)
+            return share_plots.field_map(ax, info, values[i], title)
         series = {
             "first order": (pooled.first_order, pooled.first_order_interval),
             "total": (pooled.total_order, pooled.total_order_interval),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.errors import ModelError, StoreError
-from pce_sa.runs.batch import Batch
+from pce_sa.runs.batch import Batch, without_modes
 from pce_sa.runs.executors.backends import Backend, ExecutorBackend, ThreadBackend
 from pce_sa.runs.executors.dask import DaskBackend, is_dask
 from pce_sa.runs.executors.task import Task
@@ -212,7 +212,8 @@ class Dispatch:
         if self._store:
             self._store.mark_outage(codec.run_id(dict(zip(names, row))) for row in runs)
         row, outcome = next(iter(runs.items()))
-        first = FailedRun(self._batch.rows.index(row), dict(zip(names, row)), str(outcome.reason))
+        point = without_modes(dict(zip(names, row)))
+        first = FailedRun(self._batch.rows.index(row), point, str(outcome.reason))
         kept = " Finished runs are in the store, and these will be tried again." * bool(self._store)
         return ModelError(
             f"{what}, so the study was stopped. Mend that and run again.{kept} "

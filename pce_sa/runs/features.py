@@ -1,10 +1,13 @@
-"""Single numbers from a series: its peak, when that comes, its integral, a first crossing."""
+"""Single numbers from a series or field: its peak, its integral, a first crossing, a probe."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing
+from pce_sa.runs.field import Field
 
 
 def _top(time: Array, values: Array) -> tuple[float, float]:
@@ -29,6 +32,12 @@ def first_crossing(time: Array, values: Array, level: float) -> float:
     return float(time[k - 1] + part * (time[k] - time[k - 1]))
 
 
+def _probe(time: Array, values: Array, at: list[float]) -> float:
+    if len(at) != 1 or not time[0] <= at[0] <= time[-1]:
+        raise InputError(f"A probe of a series is one of its times; got {at}.")
+    return float(np.interp(at[0], time, values))
+
+
 FEATURES: dict[str, Callable[..., float]] = {
     "max": lambda time, values: _top(time, values)[1],
     "min": lambda time, values: -_top(time, -values)[1],
@@ -36,5 +45,17 @@ FEATURES: dict[str, Callable[..., float]] = {
     "time_of_min": lambda time, values: _top(time, -values)[0],
     "final": lambda time, values: float(values[-1]),
     "integral": lambda time, values: float(np.trapezoid(values, time)),
+    "mean": lambda time, values: float(np.trapezoid(values, time) / np.ptp(time)),
     "crossing": first_crossing,
+    "probe": _probe,
 }
+_OVER_A_MESH = ("max", "min", "mean", "integral")
+
+
+def feature(take: str, output: Any, **options: Any) -> Any:
+    """Of a field it is taken over the mesh, so that one over time gives a series."""
+    if not isinstance(output, Field):
+        return FEATURES[take](output.time, output.values, **options)
+    if take not in (*_OVER_A_MESH, "probe"):
+        raise InputError(f"A field has no {take}; take one of {listing(_OVER_A_MESH)} or 'probe'.")
+    return output.at(options["at"]) if take == "probe" else getattr(output, take)()

@@ -9,6 +9,7 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import coordinates_of, is_xarray, labelled
 from pce_sa.errors import InputError
 from pce_sa.instants import Time, read_time
+from pce_sa.runs.field import Field, field_on
 from pce_sa.runs.outcome import Outcome, time_fault
 from pce_sa.runs.outputs import DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
 from pce_sa.runs.series import Series, usable
@@ -76,6 +77,16 @@ def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
 
 def _by_run(name: str, given: Any, runs: int) -> list[Any]:
     """Each run's own value, if the runs bring their times, coordinates or names of columns."""
+    if isinstance(given, Field):
+        if not given._axis or len(given) != runs:
+            raise InputError(
+                f"The Field {name!r} must have shape ({runs}, ...), a row for each row of x; "
+                f"got {given.shape}."
+            )
+        return [
+            field_on(given._places, row, given._axis - 1, given.time, given._after)
+            for row in given.values
+        ]
     if (own := coordinates_of(given)) and len(own.dims) > 1:
         time = own.find_time(any_name=False)
         fitting = [k for k, dim in enumerate(own.dims) if given.shape[k] == runs and dim != time]
@@ -88,7 +99,8 @@ def _by_run(name: str, given: Any, runs: int) -> list[Any]:
         steps = read_time(given.time)
         return [Series(steps, row, after=given.after) for row in _checked(name, given.values, runs)]
     if not isinstance(given, list | tuple) or not any(
-        isinstance(value, Series) or hasattr(value, "iloc") or is_xarray(value) for value in given
+        isinstance(value, Series | Field) or hasattr(value, "iloc") or is_xarray(value)
+        for value in given
     ):
         return []
     if len(given) != runs:

@@ -10,6 +10,7 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of, labelled
 from pce_sa.errors import PceSaError
 from pce_sa.instants import Time, read_time
+from pce_sa.runs.field import Field, field_on
 from pce_sa.runs.series import Series, Trace
 
 DEFAULT_OUTPUT = "y"
@@ -54,14 +55,20 @@ def as_outputs(returned: Any, time: Time | None = None, vectorized: bool = False
 
 
 def along_its_time(value: Any, time: Time | None, runs: bool) -> tuple[Any, Coordinates | None]:
-    """A DataArray as a series, if it has a time, and its other coordinates.
+    """A DataArray or `Field` as a series, if it has a time, and its other coordinates.
 
     With `runs`, those are its first dimension, and the coordinates are those of one run.
     """
-    coordinates = coordinates_of(value)
-    if coordinates is None or len(coordinates.dims) <= runs:
+    if isinstance(value, Series) and isinstance(field := value.values, Field):
+        value = field_on(field._places, field.values, field._axis, value.time, value.after)
+    if isinstance(value, Field):
+        series = Series(value.time, value.values, after=value._after)
+        coordinates = value._coordinates(int(runs), len(time) if time else None)
+        return value.values if value.time is None else series, coordinates
+    found = coordinates_of(value)
+    if found is None or len(found.dims) <= runs:
         return value, None
-    coordinates = coordinates.of_one_run() if runs else coordinates
+    coordinates = found.of_one_run() if runs else found
     if (dim := coordinates.find_time(any_name=time is None)) is None:
         return np.asarray(value), coordinates
     steps, coordinates = coordinates.values[dim][1], replace(coordinates.without(dim), time=dim)

@@ -9,7 +9,7 @@ from typing import Any, Self
 from pce_sa.errors import InputError, ModelError, StudyWarning, warn
 from pce_sa.instants import Time
 from pce_sa.runs import step_trial
-from pce_sa.runs.batch import Batch
+from pce_sa.runs.batch import Batch, Fields
 from pce_sa.runs.dispatch import Dispatch
 from pce_sa.runs.executors.dask import is_dask
 from pce_sa.runs.executors.task import Task
@@ -41,7 +41,12 @@ class Runner:
     """One model for the length of a study. No point is run twice."""
 
     def __init__(
-        self, model: Callable[..., Any], named: bool, time: Time | None, options: RunOptions
+        self,
+        model: Callable[..., Any],
+        named: bool,
+        time: Time | None,
+        options: RunOptions,
+        fields: Fields | None = None,
     ):
         slurm = options.executor if isinstance(options.executor, Slurm) else None
         is_job = slurm or isinstance(model, Command)
@@ -54,7 +59,9 @@ class Runner:
         self.store = None if options.store is None else Store(options.store)
         self._stored = self.store and StoredRuns(self.store, model, time, options.keep_runs)
         site = Site(self.store.folder if self.store else None, launcher, folder_of(model))
-        task = Task(model, named, options.vectorized, time, options.timeout, site)
+        task = Task(
+            model, named, options.vectorized, time, options.timeout, site, fields=fields or {}
+        )
         self._dispatch = Dispatch(task, self.store, self.progress, options)
         self._rows: dict[tuple[Any, ...], int] = {}
         self._checked = False
@@ -153,7 +160,8 @@ class Runner:
             or options.rerun_failed
             or (fine.outputs and set(model.outputs) - set(fine.outputs))
         ):
-            with contextlib.suppress(ModelError), Runner(model, True, None, options) as runner:
+            runner = Runner(model, True, None, options, self._dispatch.task.fields)
+            with contextlib.suppress(ModelError), runner:
                 runner.run(trial)
             fine = runner._dispatch.outcomes.get(0, Outcome(None, "it could not be made"))
         self._trial = point, fine

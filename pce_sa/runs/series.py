@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import LONG, Array
 from pce_sa.errors import InputError
 from pce_sa.instants import Time, as_text, in_words
 
@@ -84,7 +84,13 @@ def resampled(value: Array | Trace, time: Time | None) -> Array:
     # An end that rounding has put just before an instant still reaches it.
     end, columns = value.time[-1], value.values.reshape(len(value.time), -1).T
     at = np.where(abs(time.values - end) < 1e-9 * np.ptp(time.values), end, time.values)
-    flat = np.column_stack([np.interp(at, value.time, column, right=after) for column in columns])
+    if len(columns) > LONG:  # a field: all its columns share the same weights
+        low, part = np.divmod(np.interp(at, value.time, np.arange(len(value.time))), 1)
+        before, behind = (columns.T[k.astype(int)] for k in (low, np.ceil(low + part)))
+        flat = before + part[:, None] * (behind - before)
+        flat[at > end] = columns[:, -1] if after is None else after
+    else:
+        flat = np.column_stack([np.interp(at, value.time, own, right=after) for own in columns])
     return flat.reshape(len(time), *value.values.shape[1:])
 
 

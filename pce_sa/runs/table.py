@@ -11,6 +11,7 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of, in_common, labelled
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.instants import Time
+from pce_sa.runs.meshes import on_one_mesh
 from pce_sa.runs.outcome import Outcome, fault
 from pce_sa.runs.outputs import COLUMN, Missing, Outputs, Value, shown
 from pce_sa.runs.series import Trace, common_time, own_steps, resampled
@@ -23,6 +24,7 @@ class Output:
     reasons: dict[int, str] = field(default_factory=dict)  # by failed row
     steps: list[tuple[Array, Array]] | None = None  # each run's own, where they are not `time`
     coordinates: Coordinates | None = None
+    note: str = ""  # on how the runs were brought onto one mesh
 
     @property
     def flat(self) -> Array:
@@ -64,7 +66,11 @@ class RunTable:
 
 def tabulate(outcomes: Sequence[Outcome], time: Time | None) -> RunTable:
     if tables := _one_calls_tables(outcomes):
-        return RunTable({name: Output(v, time) for name, v in tables.items()}, len(outcomes))
+        first = outcomes[0].outputs or {}
+        whole = {
+            n: Output(v, time, coordinates=coordinates_of(first[n])) for n, v in tables.items()
+        }
+        return RunTable(whole, len(outcomes))
     names = list(dict.fromkeys(name for one in outcomes for name in one.outputs or ()))
     runs = [_in_columns(one.outputs or {}, names) for one in outcomes]
     # The order of the run that has most, so that an odd first run does not decide it.
@@ -132,9 +138,10 @@ def _output(
                     else f"output {shown(name)!r} lacks the times that other runs give"
                 )
             reasons |= {row: why} if why else {}
-    good = [row for row in given if row not in reasons]
-    each, coordinates = in_common([_at_instants(given[row], time) for row in good])
-    rows = dict(zip(good, each))
+    good = on_one_mesh({row: _at_instants(given[row], time) for row in given if row not in reasons})
+    reasons |= {row: f"output {shown(name)!r} {why}" for row, why in good.refused.items()}
+    each, coordinates = in_common(list(good.runs.values()))
+    rows = dict(zip(good.runs, each))
     shape = Counter(np.shape(v) for v in rows.values()).most_common(1)[0][0] if rows else ()
     values = np.full((len(runs), *shape), np.nan)
     for row in range(len(runs)):
@@ -150,7 +157,8 @@ def _output(
     as_they_came = coordinates is None or len(shape) == 1
     if traces and time and not on_time and len(reasons) < len(runs) and as_they_came:
         steps = own_steps([None if r in reasons else given[r] for r in range(len(runs))], time)
-    return Output(values, time, dict(sorted(reasons.items())), steps, coordinates)
+    note = good.note and f"Output {shown(name)!r} {good.note}"
+    return Output(values, time, dict(sorted(reasons.items())), steps, coordinates, note)
 
 
 def _at_instants(value: Array | Trace, time: Time | None) -> Array:
@@ -170,15 +178,24 @@ def _shape(value: Value) -> tuple[int, ...] | None:
 def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
     """The outputs of a single vectorized call are tables already, and may be too large to copy."""
     first = outcomes[0].outputs or {}
-    tables: dict[str, Any] = {name: getattr(row, "base", None) for name, row in first.items()}
+    tables: dict[str, Any] = {name: _table_of(row) for name, row in first.items()}
     for name, table in tables.items():
         whole = table is not None and len(table) == len(outcomes)
-        whole = whole and coordinates_of(first[name]) is None
         if not whole or not all(
             one.place == row
             and one.reason is None
-            and getattr((one.outputs or {}).get(name), "base", None) is table
+            and _table_of((one.outputs or {}).get(name)) is table
             for row, one in enumerate(outcomes)
         ):
             return {}
     return tables
+
+
+def _table_of(row: Any) -> Array | None:
+    """The array that it is a view of."""
+    while getattr(getattr(row, "base", None), "ndim", -1) == getattr(row, "ndim", None):
+        row = row.base  # labels make a view of the view
+    table: Any = getattr(row, "base", None)
+    while isinstance(getattr(table, "base", None), np.ndarray) and table.base.shape == table.shape:
+        table = table.base
+    return table

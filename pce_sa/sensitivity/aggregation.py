@@ -24,3 +24,15 @@ class Aggregation:
         if self.mode == "aggregated":
             return share(parts @ self.layout.weights, self.variance @ self.layout.weights)
         return share(self.layout.accumulate(parts), self.layout.accumulate(self.variance))
+
+    def by_instant(self, shares: Array) -> tuple[Array, Array]:
+        """At each instant, a field's shares aggregated over its mesh, and its mean variance."""
+        layout = self.layout
+        others = tuple(
+            k - len(layout.shape) for k in range(len(layout.shape)) if k != layout.time_axis
+        )
+        parts, whole, sizes = (
+            layout.unfold(own * layout.weights).sum(axis=others)
+            for own in (np.nan_to_num(shares) * self.variance, self.variance, 1)
+        )
+        return share(parts, whole), whole / sizes

@@ -15,7 +15,8 @@ def drivers(surrogate: Surrogate) -> dict[str, Array]:
     first, second = map(space.at_scores, np.hsplit(sobol_scores(SAMPLES, 2 * len(space)), 2))
     if not (whole := surrogate.aspects(first)):
         return {}
-    moved = [surrogate.aspects(np.where(one, second, first)) for one in np.eye(len(space)) > 0]
+    each = (space.owners == i for i in range(len(space.names)))
+    moved = [surrogate.aspects(np.where(one, second, first)) for one in each]
     for name, values in whole.items():
         squares = np.array([np.sum((each[name] - values) ** 2) for each in moved])
         found[name] = share(squares, 2 * SAMPLES * values.var(axis=0).sum())

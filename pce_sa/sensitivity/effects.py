@@ -16,6 +16,7 @@ UNBOUNDED_SCORE = 2.58  # the central 99%
 def effect(surrogate: Surrogate, names: Sequence[str], points: int) -> tuple[list[Array], Array]:
     """The values or labels of each input, and the mean with an axis for each."""
     space, members = surrogate.space, surrogate.space.positions(names)
+    space.refuse_fields("An effect curve", "field_sensitivity() shows where it matters", names)
     if len(set(members)) < len(members):
         raise InputError(f"A response surface needs two different inputs; got {listing(names)}.")
     if set(members) & set(space.dependent):

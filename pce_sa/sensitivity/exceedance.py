@@ -62,6 +62,7 @@ def exceedance_fit(fit: Fit, threshold: float, coarse: bool) -> Fit:
         mse = (moved**2).mean(axis=0) / 4 + whole / len(old.noise.residuals)
         margins = index_margins(np.full((1, columns), 0.5), share_or_zero(mse, whole))[0]
         rest = np.maximum(whole - chance.variance, 0)
+        margins *= old.noise.random_share
         event = NoisySurrogate(chance, replace(old.noise, variance=rest, margins=margins))
     else:  # how often the surrogate's error would put a point on the wrong side
         mse = special.ndtr(-abs(old(x) - threshold) / rmse).mean(axis=0)

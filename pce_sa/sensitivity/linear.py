@@ -66,6 +66,11 @@ def linear_fit(surrogate: Surrogate) -> LinearFit:
     else:
         x, mean = response.sample(), response.mean
         fit = _of_sample(space, x, mean + (response(x) - mean) * (response.variance > 0))
+    if space.fields:  # like a Choice, a field has an importance but no one slope
+        slope = fit.slope[: len(space.names)].copy()
+        slope[space.positions(space.fields)] = np.nan
+        explained = space.by_input(fit.explained, axis=0)
+        fit = replace(fit, centre=fit.centre[: len(slope)], slope=slope, explained=explained)
     if (noise := surrogate.noise) is None:
         return fit
     factor = noise.residuals * np.sqrt(noise.variance / len(noise.residuals))
@@ -106,7 +111,7 @@ def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
     rest[0] = 0
     slope, explained = np.full((2, len(space), rest.shape[1]), np.nan)
     xi = space.from_scores(sobol_scores(SHOWN_POINTS, len(space)))
-    x, line = space.physical(xi), np.tile(expansion.mean, (SHOWN_POINTS, 1))
+    line = np.tile(expansion.mean, (SHOWN_POINTS, 1))
     outside_basis = []
     for i, variable in enumerate(expansion.variables):
         own = expansion.involves[:, i] & (expansion.order == 1)
@@ -120,7 +125,7 @@ def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
         _require_variance(space, i)
         # The standardised input in its own polynomials: just psi_1, unless it is warped.
         mean, sd, unit = variable.centre, variable.scale, (degrees == 1) * 1.0
-        if variable.warp != "none":
+        if variable.warp != "none" and not variable.field:
             (values, mass), (mean, sd) = law.atoms, law.moments
             unit = variable.polynomials(variable.standardise(values), top)[degrees] @ (
                 mass * (values - mean) / sd
@@ -129,7 +134,7 @@ def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
         slope[i], explained[i] = effect / sd, effect**2
         rest[own] -= np.outer(unit, effect)
         outside_basis.append(np.sqrt(max(1 - unit @ unit, 0)) * effect)
-        line += np.outer(x[:, i] - mean, slope[i])
+        line += np.outer(variable.physical(xi[:, i]) - mean, slope[i])
     centre = np.array(
         [v.centre if v.warp == "none" else v.law.moments[0] for v in expansion.variables]
     )

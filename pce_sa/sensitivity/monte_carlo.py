@@ -52,7 +52,7 @@ class MonteCarlo(Decomposition):
         self._at_b = self._at_a if method == "double_loop" else self._values(self._b)
         self.sizes = np.array([samples >> k for k in range(8) if samples >> k >= 64][::-1])
         self._known: dict[tuple[int, ...], Array] = {}
-        found = np.stack([self._group([i]) for i in range(len(space))], axis=-2)
+        found = np.stack([self._group([i]) for i in range(len(space.names))], axis=-2)
         self.shares, self.bounds = found[-1, :, 0], found[-1, :, 1:]
         weights = self.variance * self.layout.weights
         self.history = share(np.nan_to_num(found) @ weights, weights.sum())
@@ -70,7 +70,7 @@ class MonteCarlo(Decomposition):
         """(sizes, closed | total, estimate | low | high, columns)."""
         key = tuple(members)
         if key not in self._known:
-            inside = np.isin(np.arange(len(self.space)), members)
+            inside = np.isin(self.space.owners, members)
             if self._estimator == "double_loop":
                 self._known[key] = self._double_loop(inside)
             else:

@@ -31,16 +31,20 @@ class Trajectories:
 
 def group_members(space: Space, wanted: Any, declared: Mapping[str, list[str]]) -> Groups | None:
     """`wanted` is False, True for those `declared`, or a dict. Other inputs stand alone."""
+    each = {name: space.columns_of(name).tolist() for name in space.names}
     if not isinstance(wanted, Mapping) and not wanted:
-        return None
+        return each if space.fields else None  # a field's modes move together
     given = wanted if isinstance(wanted, Mapping) else declared
     if not given:
         raise InputError(
             'There are no groups; give them, as in groups={"wing": ["span", "chord"]}.'
         )
-    groups = {str(label): space.positions(names) for label, names in given.items()}
+    groups = {
+        str(label): [k for i in space.positions(names) for k in each[space.names[i]]]
+        for label, names in given.items()
+    }
     grouped = [i for members in groups.values() for i in members]
-    alone = {name: [i] for i, name in enumerate(space.names) if i not in grouped}
+    alone = {name: own for name, own in each.items() if own[0] not in grouped}
     if len(set(grouped)) < len(grouped) or alone.keys() & groups.keys():
         raise InputError("For Morris, groups must not overlap, nor bear the name of another input.")
     return groups | alone
@@ -64,7 +68,9 @@ def trajectories_for(
             space, np.reshape(given, (-1, np.shape(given)[-1])) if np.ndim(given) == 3 else given
         )
         return _checked(x, special.ndtr(space.scores(x)), belongs, groups)
-    count = whole_number("trajectories", given, 2, max(2, MAX_CELLS // (width * (width + 1))))
+    count = whole_number(
+        "trajectories", given, 2, max(2, MAX_CELLS // (width * (len(members) + 1)))
+    )
     if whole_number("levels", levels, 2, 1000) % 2:
         raise InputError(
             f"levels must be even, so that all levels are equally likely; got {levels}."

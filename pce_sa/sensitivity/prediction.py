@@ -14,5 +14,5 @@ def prediction_bounds(fit: Fit, x: Array, level: float) -> Array:
     mse = local(surrogate.space, x, (low + high) / 2) if local else fit.error * surrogate.variance
     reach = standard_quantile(local.standard if local else np.zeros(0), level)
     rounding = 64 * EPSILON * (abs(low) + np.sqrt(surrogate.variance))
-    reach = reach * np.sqrt(mse + surrogate.noise_variance(x)) + rounding
+    reach = reach * np.sqrt(mse + surrogate.random_variance(x)) + rounding
     return np.array([low - reach, high + reach]).clip(*surrogate.limits)

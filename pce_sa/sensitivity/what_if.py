@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, share, share_or_zero
+from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
@@ -23,20 +24,23 @@ def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
 
 def sd_if_halved(fit: Fit) -> Array:
     """The output's sd with each input's spread halved, over its sd now; NaN if it cannot be."""
-    space, ratios = fit.surrogate.space, np.full(len(fit.surrogate.space), np.nan)
-    free = [i for i, v in enumerate(space.variables) if not (v.discrete or i in space.dependent)]
     surrogate, response, weights = fit.surrogate, fit.surrogate.mean_response, fit.layout.weights
+    space, ratios = surrogate.space, np.full(len(surrogate.space.names), np.nan)
+    free = [i for i in space.continuous if i not in space.dependent]
+    free += (fields := [space.names.index(name) for name in space.fields])
     if surrogate.is_polynomial:
-        pooled = _exact_variances(surrogate.polynomial.expansion, free, weights)
+        pooled = _exact_variances(space, surrogate.polynomial.expansion, free, weights)
     else:
         pooled = np.array([response(x).var(axis=0) @ weights for x in _halved(response, free)])
     ratios[free] = share(pooled[1:], pooled[0])
-    if space.seeds:
-        samples = _halved(surrogate, free, PROBES)
-        noise = np.array([np.mean(surrogate.noise_variance(x)) for x in samples])
-        kept = share_or_zero(response.variance @ weights, surrogate.variance @ weights)
-        ratios[free] = kept * np.nan_to_num(ratios[free])
-        ratios[free] += (1 - kept) * share_or_zero(noise[1:], noise[0])
+    if noise := surrogate.noise:
+        sizes = np.array([noise.size(x, space).mean() for x in _halved(surrogate, free, PROBES)])
+        left = np.full(len(free), noise.variance @ weights)
+        if noise.of_fields is not None:  # as if that were linear in the field
+            left[-len(fields) :] -= 0.75 * noise.of_fields @ (noise.variance * weights)
+        ratios[free] = np.nan_to_num(ratios[free]) * (response.variance @ weights)
+        ratios[free] += left * sizes[1:] / sizes[0]
+        ratios[free] = share_or_zero(ratios[free], surrogate.variance @ weights)
     return np.sqrt(ratios)
 
 
@@ -44,19 +48,29 @@ def _halved(surrogate: Surrogate, positions: list[int], most: int = 2**15) -> It
     """A sample of the inputs, and then the same with each one's spread halved in turn."""
     yield (x := surrogate.sample(most))
     for i in positions:
-        narrower = x.copy()
-        narrower[:, i] = surrogate.space.variables[i].halved(x[:, i])
+        narrower, own = x.copy(), surrogate.space.owners == i
+        narrower[:, own] = surrogate.space.variables[i].halved(x[:, own])
         yield narrower
 
 
-def _exact_variances(expansion: Expansion, positions: list[int], weights: Array) -> Array:
+def _exact_variances(
+    space: Space, expansion: Expansion, positions: list[int], weights: Array
+) -> Array:
     """`weights @ variance` in the same order, from the coefficients."""
     small, loadings = expansion.compressed(1e-6)
     metric, parts = (loadings * weights) @ loadings.T, [small]
-    for i in positions:
-        variable = expansion.variables[i]
-        values, mass = variable.law.atoms
-        psi = variable.polynomials(variable.standardise(variable.halved(values)), small.degree(i))
-        # Orthonormalise under the narrower law; the first column stays the constant.
-        parts.append(small.mapped(i, np.linalg.qr((psi * np.sqrt(mass)).T).R.T, variable))
+    for position in positions:
+        columns = np.flatnonzero(space.owners == position)
+        minor = [i for i in columns if expansion.variables[i].is_minor]
+        scales = 0.5 ** small.indices[:, minor].sum(axis=1, keepdims=True)
+        part = small.with_coefficients(small.coefficients * scales)
+        for i in np.setdiff1d(columns, minor).tolist():
+            variable = expansion.variables[i]
+            values, mass = variable.law.atoms
+            xi = variable.standardise(variable.halved(values))
+            psi = variable.polynomials(xi, small.degree(i))
+            # Orthonormalise under the narrower law; the first column stays the constant.
+            part = part.mapped(i, np.linalg.qr((psi * np.sqrt(mass)).T).R.T, variable)
+            part = part.pruned(1e-12) if len(columns) > 1 else part
+        parts.append(part)
     return np.array([np.sum(p.coefficients[1:] @ metric * p.coefficients[1:]) for p in parts])

@@ -129,7 +129,7 @@ def analyze(
     )
     (model, inputs), instants, notes = bound(model, inputs), as_time(time), []
     if design is None and budget is None:
-        budget = default_budget(len(inputs))
+        budget = default_budget(space_of(inputs).width)
         notes.append(
             f"No design or budget was given, so the default budget of {budget} runs applies."
         )
@@ -272,6 +272,7 @@ def _with_hint(result: Result) -> Result:
 def _run_plans(
     model: Any, plans: list[Plan], time: Time | None, options: RunOptions
 ) -> tuple[list[Runs], StepFindings]:
-    with Runner(model, plans[0].space.named, time, options) as runner:
+    space = plans[0].space
+    with Runner(model, space.named, time, options, space.fields) as runner:
         runner.progress.expect(sum(plan.runs for plan in plans))
         return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()

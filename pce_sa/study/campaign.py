@@ -22,10 +22,11 @@ from pce_sa.files.long_tables import by_run
 from pce_sa.files.run_tables import input_column, output_columns
 from pce_sa.files.writing import PathLike, write_csv
 from pce_sa.inputs.declaration import as_inputs, space_of
-from pce_sa.inputs.points import as_points
+from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import as_time
 from pce_sa.results.result import Result
+from pce_sa.runs.batch import with_field_values
 from pce_sa.runs.given import outputs_by_run
 from pce_sa.runs.outcome import Outcome, time_fault
 from pce_sa.runs.outputs import Outputs, shown
@@ -76,7 +77,8 @@ class Campaign:
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
         """The runs to make now, each with its `run_id`; empty when the campaign is complete.
 
-        With `path` they are also written as CSV. `failed` lists the failed runs again.
+        With `path` they are also written as CSV. `failed` lists the failed runs again. A random
+        field has the columns `name[0]`, `name[1]` and so on.
         """
         import pandas as pd
 
@@ -85,12 +87,22 @@ class Campaign:
             again = [key for key, outcome in found.outcomes.items() if failed and outcome.reason]
             points = {key: found.points[key] for key in (*found.waiting, *again)}
             store.plan(points.values())
-        rows = [[key, *point.values()] for key, point in points.items()]
-        header = [RUN_ID, *self._space.all_names]
+        rows, fields = [], self._space.fields
+        for key, point in points.items():
+            values = with_field_values(point, fields).values()
+            rows.append(
+                [key, *(v for own in values for v in (own.tolist() if np.ndim(own) else [own]))]
+            )
+        header = [RUN_ID, *self._input_headers()]
         if path is not None:
             _refuse_to_overwrite_results(Path(path), len(header))
             write_csv(path, header, rows)
         return pd.DataFrame(rows, columns=header)
+
+    def _input_headers(self) -> list[str]:
+        fields = self._space.fields
+        each = (field_headers(n, fields[n]) if n in fields else [n] for n in self._space.all_names)
+        return [header for own in each for header in own]
 
     def status(self) -> dict[str, int]:
         """Runs "planned" in all, "done", "failed", and "waiting" in the present batch."""
@@ -118,7 +130,7 @@ class Campaign:
             found = replay(self._plan, store, self._model, self._time)
         if y is None:
             runs = by_run(table, table.found(self._space.names), table.found(outputs))
-            table, y = runs.table, output_columns(runs, self._space.all_names, outputs)
+            table, y = runs.table, output_columns(runs, self._input_headers(), outputs)
         keys = self._identify(table, found.points)
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
@@ -199,19 +211,13 @@ class Campaign:
 
     def _identify(self, table: Table, points: Mapping[str, dict[str, Any]]) -> list[str]:
         space, keys = self._space, list(points)
-        planned = as_points(
-            space,
-            {
-                name: np.array([point[name] for point in points.values()], object)
-                for name in space.names
-            },
-        )
+        planned = KnownPoints(space, points.items()).x
         spread = np.maximum(planned.std(axis=0), 1e-300)
-        id_column = table.find(RUN_ID)
+        id_column = table.require(RUN_ID) if space.fields else table.find(RUN_ID)
         given = [
             i
             for i, name in enumerate(space.names)
-            if id_column is None or table.find(name) is not None
+            if name not in space.fields and (id_column is None or table.find(name) is not None)
         ]
         x = {i: input_column(table, space, i) for i in given}
         if id_column is None and space.seeds:

@@ -19,7 +19,7 @@ def check_connections(runner: Runner, space: Space, seed: int) -> dict[str, list
     tried again at the opposite base, since a threshold may have hidden it.
     """
     tied = [i for m, block in space.blocks if block.determined for i in m] + space.conditional
-    suspects = [i for i in range(len(space)) if i not in tied]
+    suspects = [i for i in range(len(space.names)) if i not in tied]
     tested: set[int] = set()
     scores = np.random.default_rng(seed).uniform(0.4, 1, len(space)) * (-1) ** np.arange(len(space))
     for side in 1, -1:
@@ -46,7 +46,7 @@ def _moved(space: Space, base: Array, i: int, score: float) -> Array:
     law, x = space.laws[i], base.copy()
     values = law.from_score(-np.sign(score) * np.array(FAR))
     x[0, i] = next((own for own in values if own != base[0, i]), values[0])
-    return x
+    return np.where(space.owners == i, -base, x) if space.names[i] in space.fields else x
 
 
 def _same(first: Outcome, second: Outcome) -> bool:

@@ -115,7 +115,9 @@ class Study:
         nominal = Batch.at(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
         with (
             self._options(options) as given,
-            Runner(self.model, True, as_time(self.time), RunOptions.of(given)) as runner,
+            Runner(
+                self.model, True, as_time(self.time), RunOptions.of(given), space.fields
+            ) as runner,
         ):
             runner.check(
                 Batch.at(
@@ -271,8 +273,15 @@ class Study:
                 StudyWarning,
             )
         self._check_units(table, path)
-        x = np.column_stack([input_column(rows.table, space, i) for i in range(len(space))])
-        y = output_columns(rows, space.all_names, wanted)
+        x = np.zeros((len(rows.table.lines), len(space)))
+        for i in (i for i, name in enumerate(space.names) if name not in space.fields):
+            x[:, i] = input_column(rows.table, space, i)
+        y = output_columns(rows, space.all_names, wanted and [*wanted, *space.fields])
+        if lacking := [name for name in space.fields if name not in y]:
+            raise InputError(
+                f"{path} needs the columns {lacking[0]}[0], {lacking[0]}[1] and so on."
+            )
+        given = space.scalars(x) | {name: y.pop(name) for name in space.fields}
         for name, value in y.items():
             if isinstance(value, Series) and (
                 problem := fault(
@@ -280,7 +289,7 @@ class Study:
                 )
             ):
                 raise InputError(f"{path}: {problem}; shorten [time] in the study.")
-        return self._completed(fit(self.inputs, space.columns(x), y, **self._common()))
+        return self._completed(fit(self.inputs, given, y, **self._common()))
 
     def _check_units(self, table: Table, path: PathLike) -> None:
         for name, unit in self._annotations.units.items():
@@ -332,12 +341,15 @@ class Study:
         """With the derived outputs, and what the file says for the reader."""
         record = result._record
         for name, (source, _) in self._features.items():
-            if len(result._of(source).layout.shape) != 1 or result._of(source).layout.time is None:
-                raise InputError(f"outputs.{name}: {source!r} is not a series of numbers.")
+            layout = result._of(source).layout
+            if not layout.places and (len(layout.shape) != 1 or layout.time is None):
+                raise InputError(
+                    f"outputs.{name}: {source!r} is no series of numbers, nor a field."
+                )
 
-        def features(**outputs: Series) -> dict[str, float]:
+        def features(**outputs: Any) -> dict[str, Any]:
             return {
-                name: take(outputs[source].time, outputs[source].values)
+                name: take(outputs[source])
                 for name, (source, take) in self._features.items()
                 if source in outputs
             }

@@ -6,12 +6,13 @@ from typing import Any
 from pce_sa.errors import InputError, StudyWarning, listing, warn
 from pce_sa.inputs.declaration import Inputs, as_inputs, signals_of, space_of
 from pce_sa.inputs.from_salib import is_salib_problem
+from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.models.fmu_variables import as_elements
 
 
 def bound(model: Any, inputs: Any) -> tuple[Any, Inputs]:
-    """The model with its signals, and the checked inputs."""
+    """The model with its signals and fields, and the checked inputs."""
     if not isinstance(model, FMU):
         inputs = as_inputs(inputs)
         if signals := signals_of(inputs):
@@ -19,13 +20,15 @@ def bound(model: Any, inputs: Any) -> tuple[Any, Inputs]:
                 f"Input {listing(signals)} is a Series, which only an FMU takes as a signal. Let "
                 "the model read it itself."
             )
-        return model, inputs
+        return model._with_fields(space_of(inputs).fields) if isinstance(
+            model, Command
+        ) else model, inputs
     if isinstance(inputs, Mapping) and not is_salib_problem(inputs):
         inputs = as_elements(inputs)
         for name in (key for key in inputs if isinstance(key, str)):
             model._variables.settable(name)
     inputs = as_inputs(inputs)
-    return model._with_signals(signals_of(inputs)), inputs
+    return model._with_signals(signals_of(inputs))._with_fields(space_of(inputs).fields), inputs
 
 
 def signal_notes(model: Any) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.designs.adaptive import AdaptiveGrid, GridSearch
 from pce_sa.designs.budget import Budget, default_budget
-from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, run_limit
+from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, refuse_fields, run_limit
 from pce_sa.designs.points import Points, distinct
 from pce_sa.designs.replicates import with_replicated_nodes, with_replicates
 from pce_sa.errors import InputError, positive_number, whole_number
@@ -60,8 +60,10 @@ class Plan:
             )
         if space.seeds and isinstance(design, AdaptiveGrid):
             raise InputError("An AdaptiveGrid would chase the noise of a RandomSeed; use budget=.")
+        if isinstance(design, AdaptiveGrid):
+            refuse_fields(space)
         if design is None:
-            budget = default_budget(len(space)) if budget is None else budget
+            budget = default_budget(space.width) if budget is None else budget
             design = Budget(budget)
             whole_number("budget", budget, 1, run_limit(space))
         elif not isinstance(design, FixedDesign | AdaptiveGrid):

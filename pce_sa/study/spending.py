@@ -1,6 +1,7 @@
 """Spend a budget batch by batch: which points come next, and when to stop."""
 
 import hashlib
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -25,6 +26,7 @@ from pce_sa.study.stopping import StoppingRule
 from pce_sa.study.stream import Stream
 from pce_sa.surrogate.fit import Fit
 
+CHOOSE = os.environ.get("CHOOSE")
 Runs = tuple[Points, RunTable]
 
 
@@ -53,11 +55,11 @@ class Spending:
         xi = direct.standardise(pool)
         taken: list[int] = []
         while len(taken) < min(self.budget.runs, len(points)):
-            stages = self.budget.stages(len(space), bool(self._rule))
+            stages = self.budget.stages(space.width, bool(self._rule))
             count = next((n for n in stages if n > len(taken)), self.budget.runs) - len(taken)
             if start and not taken:
                 batch = start
-            elif 0 < len(taken) < min(MAX_CHOSEN, len(pool)):
+            elif 0 < len(taken) < min(MAX_CHOSEN, len(pool)) and (not space.fields or CHOOSE):
                 count = min(count, len(pool) - len(taken))
                 decide = partial(self._choose, stream, direct.variables, xi, taken, count)
                 name = "batch " + digest([sorted(space.names), points[taken].tolist()])
@@ -89,7 +91,7 @@ class Spending:
         """Choosing points would gain little, and bias the noise's share."""
         x, before = with_replicates(self._sequence(self.budget.runs, self.seed)), 0
         for stage in (
-            [*self.budget.stages(len(self.space), True)] if self._rule else [self.budget.runs]
+            [*self.budget.stages(self.space.width, True)] if self._rule else [self.budget.runs]
         ):
             table = extend(x[before:stage])
             if self._is_known(x[:stage], table, before, store):

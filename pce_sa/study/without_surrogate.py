@@ -102,12 +102,12 @@ def morris(
             "this.",
             StudyWarning,
         )
-    with Runner(model, space.named, instants, RunOptions.of(options)) as runner:
+    with Runner(model, space.named, instants, RunOptions.of(options), space.fields) as runner:
         table = runner.tabulate(runner.run(_batch(runner, space, paths.x)))
     _mention_failures(table)
     about = f"From {table.runs} runs of the model."
     if idle := unconnected(paths.x, [output.flat for output in table.outputs.values()]):
-        about += " " + in_words(space.names[i] for i in idle)
+        about += " " + in_words(space.names[space.owners[i]] for i in idle)
     found: dict[str, MorrisEffects] = {}
     for name, own in _by_any_name(table).items():
         layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
@@ -144,7 +144,7 @@ def monte_carlo_sobol(
 
     def function(scores: Array) -> Array:
         nonlocal instants  # later calls keep those that the first runs brought
-        with Runner(model, space.named, instants, run_options) as runner:
+        with Runner(model, space.named, instants, run_options, space.fields) as runner:
             batch = _batch(runner, space, space.at_scores(scores))
             table = runner.tabulate(runner.run(batch))
         outputs = _by_any_name(table)

@@ -67,12 +67,17 @@ class Surrogate(ABC):
         return (values := self(x)), values
 
     def noise_variance(self, x: Array) -> Array | float:
-        """Of a stochastic model at these points, (n, columns)."""
+        """Of a stochastic model or an unresolved field at these points, (n, columns)."""
         return self.noise.size(x, self.space) * self.noise.variance if self.noise else 0.0
+
+    def random_variance(self, x: Array) -> Array | float:
+        """The same, less what is a random field's: that is part of the surrogate's error."""
+        return self.noise_variance(x) * self.noise.random_share if self.noise else 0.0
 
     def sample(self, most: int = 2**15) -> Array:
         """Physical points for a mean over the inputs; fewer for a long output."""
         width, columns = len(self.space), len(self.polynomial.mean)
+        columns = max(columns, width if self.space.fields else 0)
         scores = probe_scores(width, columns, most, least=256, values=SAMPLED_VALUES)
         return self.space.at_scores(scores)
 

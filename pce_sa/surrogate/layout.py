@@ -11,6 +11,7 @@ import numpy as np
 from pce_sa.arrays import EPSILON, Array, blocks
 from pce_sa.coordinates import Coordinates
 from pce_sa.instants import Time, as_shown
+from pce_sa.meshes.mesh import Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Layout:
     def of(
         cls, shape: tuple[int, ...], time: Time | None, coordinates: Coordinates | None = None
     ) -> Layout:
-        if time is None or len(time) not in shape:
+        is_steady = coordinates and coordinates.places and not coordinates.time
+        if time is None or len(time) not in shape or is_steady:
             return cls(shape, coordinates=coordinates)
         axis = coordinates.time_axis if coordinates and coordinates.time else shape.index(len(time))
         return cls(shape, time.values, axis, time.kind, coordinates)
@@ -37,18 +39,46 @@ class Layout:
         """`time` as the user gave it: numbers, dates or durations."""
         return None if self.time is None else as_shown(self.time, self.time_kind)
 
+    @property
+    def places(self) -> Places | None:
+        """Of a field on a mesh."""
+        return self.coordinates.places if self.coordinates else None
+
+    @property
+    def place_axis(self) -> int:
+        assert self.coordinates and self.places
+        return self.coordinates.dims.index(self.places.on)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether it has one axis, which is no mesh."""
+        return len(self.shape) == 1 and not self.places
+
     def unfold(self, columns: Array) -> Array:
         return columns.reshape((*columns.shape[:-1], *self.shape))
 
     @cached_property
     def weights(self) -> Array:
-        """Of each column in a sum over the output: the trapezoid rule in time, else equal."""
-        if self.time is None or len(self.time) < 2:
-            return np.ones(self.shape).ravel()
+        """Of each column in a sum over the output: the trapezoid rule in time, times the length,
+        area or volume on a mesh; else equal."""
+        found = np.ones(self.shape)
+        if self.time is not None:
+            np.moveaxis(found, self.time_axis, -1)[:] *= self.time_weights
+        if self.places:  # of mean 1, as a volume in cubic metres may be 1e-27
+            sizes = self.places.weights
+            np.moveaxis(found, self.place_axis, -1)[:] *= sizes / sizes.mean()
+        return found.ravel()
+
+    @property
+    def time_weights(self) -> Array:
+        assert self.time is not None
         steps = np.diff(self.time) / 2
-        along = np.append(steps, 0) + np.append(0, steps)
-        whole = np.moveaxis(np.ones(self.shape), self.time_axis, -1) * along
-        return np.moveaxis(whole, -1, self.time_axis).ravel()
+        return np.append(steps, 0) + np.append(0, steps) if len(steps) else np.ones(1)
+
+    def over_time(self) -> Layout:
+        """That of one number an instant."""
+        assert self.time is not None
+        return Layout((len(self.time),), self.time, 0, self.time_kind)
 
     def accumulate(self, columns: Array) -> Array:
         """Integrals from the first instant to each, in the output's shape.

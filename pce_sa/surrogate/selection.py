@@ -85,7 +85,7 @@ def _plain_fit(
     with threadpool_limits(1, user_api="blas"):
         if constant.all():
             mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[rows[:1]])
-            none = np.zeros((2, 2, len(space), values.shape[1]))
+            none = np.zeros((2, 2, len(space.names), values.shape[1]))
             chaos = PolynomialChaos(space, mean)
             fit = Fit(chaos, output.layout, "regression", none[0, 0, 0], none)
         else:
@@ -131,11 +131,11 @@ def _composed_fit(
     x, y = points.x[rows], output.values[rows]
     coarse = [is_coarse(*pair) for pair in zip(space.variables, x.T)]
     blind = any(own and not v.discrete for own, v in zip(coarse, space.variables))
-    if len(rows) < LEAST_RUNS[series] or (not series and (blind or len(space) > MOST_INPUTS)):
+    if len(rows) < LEAST_RUNS[series] or (not series and (blind or space.width > MOST_INPUTS)):
         return None
     variables, steps = limited(space, x).variables, output.steps and [output.steps[k] for k in rows]
     runs = Training(variables, space.standardise(x), y, output.layout, steps, chaos.limits)
-    runs = replace(runs, importance=chaos.expansion.partial_variances[1] @ runs.weights)
+    runs = replace(runs, importance=chaos.expansion.importance(runs.weights))
     held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
     if found:
         own = found.held_out[: len(y)]
@@ -151,6 +151,7 @@ def _composed_fit(
     if (best := best_composition(runs, validate, held_out, bar, found is not None)) is None:
         return None
     evidence = _evidence(plain, best, runs, validate, coarse)
+    evidence = replace(evidence, in_fields=found.in_fields) if found else evidence
     fit = assess(evidence, points.x, output.values, rows, output.layout)
     return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
 
@@ -187,7 +188,8 @@ def _evidence(
     method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
     if ((chaos.function(probes) - expected) ** 2).mean(axis=0) @ runs.weights < SAME * best.mse:
         surrogate, method = chaos, plain.method
-    errors = disagreement, unseen, tail_shifts(function, runs, probes), fitted.jump_error(probes)
+    shifts = chaos.space.by_input(tail_shifts(function, runs, probes), axis=0)
+    errors = disagreement, unseen, shifts, fitted.jump_error(probes)
     return Evidence(surrogate, method, held_out, validate.count, *errors, residuals)
 
 

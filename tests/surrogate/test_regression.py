@@ -199,7 +199,7 @@ def test_the_kernel_is_the_sum_over_all_terms_and_its_gradient_is_right():
     xi = space.from_scores(rng.normal(size=(15, 2)))
     psi = prior.features(space.variables, xi)
     likelihood = prior.Likelihood(space.variables, xi, rng.normal(size=(15, 2)))
-    theta = 0.3 * rng.normal(size=likelihood.size)
+    theta = 0.3 * rng.normal(size=len(likelihood.start))
     theta[0] = 0.7
     assert_allclose(
         likelihood(theta)[1],

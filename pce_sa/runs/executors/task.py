@@ -12,7 +12,7 @@ import numpy as np
 from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, listing
 from pce_sa.instants import Time
-from pce_sa.runs.batch import Batch
+from pce_sa.runs.batch import Batch, Fields, with_field_values, without_modes
 from pce_sa.runs.executors.packing import packed
 from pce_sa.runs.jobs.function import run_as_job
 from pce_sa.runs.jobs.site import NO_SOURCES, Site
@@ -35,6 +35,7 @@ class Task:
     timeout: float | None = None
     site: Site = field(default_factory=Site)
     modules: Sources = NO_SOURCES  # that a new process loads the model from
+    fields: Fields = field(default_factory=dict)  # a Command has its own
 
     def check(self, batch: Batch, local: bool) -> None:
         """Refuse a model that cannot take these inputs, before any run."""
@@ -51,11 +52,12 @@ class Task:
             raise
         except (TypeError, ValueError):
             return None
+        point = without_modes(batch.point(0))
         try:
-            signature.bind(**batch.point(0)) if self.named else signature.bind(None)
+            signature.bind(**point) if self.named else signature.bind(None)
         except TypeError as error:
             how = (
-                f"with the keywords {listing(batch.names)}. Name its arguments after the inputs"
+                f"with the keywords {listing(point)}. Name its arguments after the inputs"
                 if self.named
                 else "as model(x) for a bare joint. For keywords, pass Inputs(joint, names=[...])"
             )
@@ -93,7 +95,7 @@ class Task:
         return self.arrived()(Batch(tuple(point), [tuple(point.values())]))[0]
 
     def _alone(self, point: dict[str, Any]) -> Outcome:
-        start = perf_counter()
+        point, start = with_field_values(point, self.fields), perf_counter()
         try:
             x = None if self.named else np.array(list(point.values()), float)
             returned = self.model(**point) if self.named else self.model(x)
@@ -107,7 +109,7 @@ class Task:
         start, count = perf_counter(), len(batch)
         try:
             if self.named:
-                returned = self.model(**batch.columns())
+                returned = self.model(**with_field_values(batch.columns(), self.fields))
             else:
                 returned = self.model(np.array(batch.rows, float))
             outputs = as_outputs(returned, self.time, vectorized=True)

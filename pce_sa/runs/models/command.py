@@ -1,6 +1,7 @@
 """A model that is an external program."""
 
 import contextlib
+import copy
 import filecmp
 import os
 import platform
@@ -8,16 +9,19 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.instants import Time
+from pce_sa.runs.batch import Fields, with_field_values, without_modes
+from pce_sa.runs.field import as_field
 from pce_sa.runs.jobs.job import End, Job
 from pce_sa.runs.jobs.site import Site, concluded, failure_of
 from pce_sa.runs.jobs.supervisor import FOLDERS
+from pce_sa.runs.models.field_tables import arrays_of, file_name, file_text, with_field_tables
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
 from pce_sa.runs.models.readers import BuiltIn
 from pce_sa.runs.models.reading import Reader, Reading
@@ -44,8 +48,12 @@ class Command(SelfDescribing):
     `{{ name:.6e }}`; `files` (or folders) are copied as they are. Give either as a list of
     paths, or as a dict from the name in the run folder to the path.
 
-    `outputs` maps each output's name to a `Column`, `Pattern`, `JsonValue` or a function of the
-    run folder; or it is one such function, which may return a dict.
+    In an argument, a `RandomField` is the name of a file with one value a line. A template's line
+    that names one is repeated for each point, and may hold `name.x`, `.y`, `.z`, `.time`, and its
+    position as `.index` (from 0) or `.number` (from 1). `name.count` is the number of points.
+
+    `outputs` maps each output's name to a `Column`, `Pattern`, `JsonValue`, `MeshData` or a
+    function of the run folder; or it is one such function, which may return a dict.
 
     `keep` says whose folders stay: "failed", "all" or "none". They are made in `folder`, else in
     the store, else among the temporary files. A store also keeps each run's stdout and the files
@@ -87,6 +95,7 @@ class Command(SelfDescribing):
         self._env = {str(name): str(value) for name, value in (env or {}).items()}
         self._success_codes, self._keep = tuple(success_codes), keep
         self._folder = None if folder is None else Path(folder).resolve()
+        self._fields: Fields = {}
         for name, reader in self._reading.readers.items():
             if isinstance(reader, BuiltIn) and self._provides(reader.file or ""):
                 raise InputError(
@@ -103,7 +112,14 @@ class Command(SelfDescribing):
         outcome = self._run(point, None, None, Site(root=self._folder))
         if not outcome.outputs or any(isinstance(v, Missing) for v in outcome.outputs.values()):
             raise RunFailure(f"{outcome.reason}\n{outcome.log}")
-        return whole_outputs(outcome.outputs)
+        return {name: as_field(own) for name, own in whole_outputs(outcome.outputs).items()}
+
+    def _with_fields(self, fields: Fields) -> Self:
+        if not fields:
+            return self
+        model = copy.copy(self)
+        model._fields = fields
+        return model
 
     def _source_of(self, name: str) -> Path | None:
         """The support file that is copied to this name in the run folder."""
@@ -118,9 +134,24 @@ class Command(SelfDescribing):
 
     def check(self, columns: Mapping[str, Array], *, local: bool) -> None:
         """Refuse what would spoil every run."""
+        first = with_field_values({name: own[0] for name, own in columns.items()}, self._fields)
+        tables = with_field_tables(arrays := arrays_of(first), self._fields)
+        columns = without_modes(columns)
+        shown = {name: np.ravel(own) for name, own in (columns | tables).items()}
+        files = {name: np.full(len(columns[name]), file_name(name)) for name in arrays}
         used = set().union(
-            *(t.check(columns) for t in [*self._arguments, *self._templates.values()])
+            *(word.check(columns | files) for word in self._arguments),
+            *(template.check(shown) for template in self._templates.values()),
         )
+        for template in self._templates.values() if arrays else ():
+            template.render(first | tables)
+        written = [file_name(name) for name in arrays if self._is_in_arguments(name)]
+        if len(set(written)) < len(written) or any(map(self._provides, written)):
+            raise InputError(
+                f"The fields' files, {listing(written)}, need names that nothing else in the run "
+                "folder has; rename an input."
+            )
+        columns |= files
         if unused := [name for name in columns if name not in used]:
             raise InputError(
                 f"Input {listing(unused)} is used in no template or argument. Write "
@@ -143,6 +174,9 @@ class Command(SelfDescribing):
                 raise InputError(
                     f"The program runs in a new folder; list {word!r} in files to copy it there."
                 )
+
+    def _is_in_arguments(self, name: str) -> bool:
+        return any(word.names(name) for word in self._arguments)
 
     def fingerprint(self) -> Fingerprint:
         words = [word.text for word in self._arguments]
@@ -250,6 +284,11 @@ class Command(SelfDescribing):
                 shutil.copytree(source, folder / name, dirs_exist_ok=True)
             else:
                 shutil.copy(source, folder / name)
+        point = with_field_values(point, self._fields)
+        for name, values in arrays_of(point).items():
+            if self._is_in_arguments(name):
+                (folder / file_name(name)).write_text(file_text(values))
+        point = with_field_tables(point, self._fields)
         for name, template in self._templates.items():
             (folder / name).write_bytes(template.render_bytes(point))
             if template.text.startswith("#!"):
@@ -262,7 +301,8 @@ class Command(SelfDescribing):
 
     def _command_line(self, folder: Path, point: Mapping[str, Any], here: bool) -> list[str] | str:
         """Under a scheduler the PATH is that which its set-up lines leave."""
-        words = [word.render(point) for word in self._arguments]
+        files = {name: file_name(name) for name in (*self._fields, *arrays_of(point))}
+        words = [word.render({**point, **files}) for word in self._arguments]
         if self._provides(words[0]):
             words[0] = str(folder / words[0])
         elif here:

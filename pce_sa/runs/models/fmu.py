@@ -15,6 +15,8 @@ import psutil
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
+from pce_sa.instants import Time
+from pce_sa.runs.batch import Fields, with_field_values
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
 from pce_sa.runs.models.fmu_simulation import simulate
 from pce_sa.runs.models.fmu_steps import INTERVALS, Steps, as_signal, on_one_grid
@@ -38,7 +40,8 @@ class FMU(SelfDescribing):
     """A model whose inputs are an FMU's variables by name, and whose outputs are series.
 
     An input may be an element of an array, as in "k[1]", a list for a whole array, or a `Series`,
-    which is a fixed input signal. An enumeration takes the names of its items.
+    which is a fixed input signal. A `RandomField` on times is an uncertain one.
+    An enumeration takes the names of its items.
 
     Parameters
     ----------
@@ -91,6 +94,7 @@ class FMU(SelfDescribing):
         for value in self._after.values():
             check_after(value)
         self._signals: dict[str, Series] = {}
+        self._fields: Fields = {}
         self._trial_step = self._steps.finer() if check_step else None
 
     def __repr__(self) -> str:
@@ -118,6 +122,23 @@ class FMU(SelfDescribing):
         model = copy.copy(self)
         model._signals = self._signals | {n: self._signal(n, own) for n, own in signals.items()}
         return model
+
+    def _with_fields(self, fields: Fields) -> Self:
+        if not fields:
+            return self
+        model = copy.copy(self)
+        model._fields = fields
+        return model
+
+    def _field_signals(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """`point`, with the values of each random field as a signal."""
+        found = dict(point)
+        for name, own in self._fields.items():
+            if not own.is_series:
+                raise InputError(f"An FMU takes a RandomField on times; {name!r} is on a mesh.")
+            if isinstance(found.get(name), np.ndarray):
+                found[name] = Series(Time(own.places.points[:, 0], own.time_kind), found[name])
+        return found
 
     def _signal(self, name: str, given: Any) -> Series:
         variable, place = self._variables.settable(name)
@@ -163,11 +184,17 @@ class FMU(SelfDescribing):
                 f"{self._path.name} is built for {listing(built)}, not for {fmpy.platform}. Export "
                 "it for this platform, or compile its C code with: fmpy compile"
             )
+        fed = self
+        if self._fields:  # each run's signals must keep to the FMU's limits
+            rows = with_field_values(columns, self._fields)
+            for k in range(len(next(iter(rows.values())))):
+                fed = self._with_signals(self._field_signals({n: rows[n][k] for n in self._fields}))
+            columns = {name: own for name, own in rows.items() if name not in self._fields}
         given = {name: own.tolist() for name, own in columns.items() if name != TRIAL_STEP}
         for name, values in given.items():
             for value in dict.fromkeys(values):
                 self._variables.value(name, value)
-        self._settings({name: values[0] for name, values in given.items()})
+        fed._settings({name: values[0] for name, values in given.items()})
 
     def fingerprint(self) -> Fingerprint:
         after = sorted({str(v) for v in self._after.values()} - {"None"})
@@ -206,6 +233,7 @@ class FMU(SelfDescribing):
         return whole, table
 
     def __call__(self, /, **point: Any) -> dict[str, Series]:
+        point = self._field_signals(point)
         if signals := {name: own for name, own in point.items() if isinstance(own, Series)}:
             rest = {name: own for name, own in point.items() if name not in signals}
             return self._with_signals(signals)(**rest)

@@ -10,6 +10,9 @@ import numpy as np
 
 from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, suggest
+from pce_sa.meshes.quantities import check_step
+from pce_sa.meshes.reading import check_format
+from pce_sa.runs.field import Field
 from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
@@ -217,4 +220,47 @@ class Column:
         return labelled(values[taken], coordinates_of(values)), source
 
 
-BuiltIn = Column | Pattern | JsonValue
+@dataclass(frozen=True)
+class MeshData:
+    """A quantity in a mesh file, as a `Field`.
+
+    Parameters
+    ----------
+    file
+        VTU, VTK or a ParaView collection (.pvd), XDMF, Gmsh, Exodus, CalculiX's .frd, or any other
+        that meshio reads.
+    name
+        The quantity, on points or cells.
+    component
+        Of a vector or tensor: its number from 0 or its name, "magnitude", or "mises" for a stress.
+    step
+        Its number from 0, -1 for the last, or "all" for a field over time.
+
+    Examples
+    --------
+    >>> outputs = {"stress": MeshData("plate.frd", "STRESS", component="mises")}
+    """
+
+    file: str
+    name: str
+    _: KW_ONLY
+    component: int | str | None = None
+    step: int | str = -1
+
+    def __post_init__(self) -> None:
+        check_step(self.step)
+        check_format(Path(self.file))
+
+    def __call__(self, folder: Path) -> Field:
+        try:
+            path = _path(folder, self.file)
+            return Field.read(path, self.name, component=self.component, step=self.step)
+        except InputError as error:
+            raise RunFailure(str(error).rstrip(".")) from None
+
+    def _source(self, folder: Path) -> str:
+        places = self(folder)._places
+        return f"{self.file}, {self.name!r} on {len(places):,} {places.on}s"
+
+
+BuiltIn = Column | Pattern | JsonValue | MeshData

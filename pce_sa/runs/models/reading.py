@@ -1,5 +1,6 @@
 """What we read from a run's folder, kept apart from what the program did there."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,9 +11,10 @@ import numpy as np
 
 from pce_sa.errors import InputError
 from pce_sa.instants import Time
+from pce_sa.meshes.reading import companions
 from pce_sa.runs.jobs.supervisor import STDERR, STDOUT
 from pce_sa.runs.models.fingerprint import function_fingerprint
-from pce_sa.runs.models.readers import BuiltIn
+from pce_sa.runs.models.readers import BuiltIn, MeshData
 from pce_sa.runs.models.sources import digest
 from pce_sa.runs.outcome import Outcome, outage_of
 from pce_sa.runs.outputs import COLUMN, DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
@@ -30,8 +32,8 @@ class Reading:
         self.readers = dict(outputs) if isinstance(outputs, Mapping) else {"": outputs}
         if not self.readers or not all(map(callable, self.readers.values())):
             raise InputError(
-                "outputs must map each name to a Column, Pattern, JsonValue or a function of the "
-                f"run folder; got {outputs!r}."
+                "outputs must map each name to a Column, Pattern, JsonValue, MeshData or a "
+                f"function of the run folder; got {outputs!r}."
             )
         self.has_function = not all(isinstance(r, BuiltIn) for r in self.readers.values())
 
@@ -46,6 +48,9 @@ class Reading:
     def files(self, folder: Path, given: set[str]) -> list[str]:
         """Those worth keeping, in order. A function may read any that the program wrote."""
         named = [r.file or STDOUT for r in self.readers.values() if isinstance(r, BuiltIn)]
+        for reader in self.readers.values():
+            found = companions(folder / reader.file) if isinstance(reader, MeshData) else ()
+            named += [os.path.relpath(path, folder) for path in found]
         others = set(written_files(folder)) - given if self.has_function else ()
         by_size = sorted(others, key=lambda name: ((folder / name).stat().st_size, name))
         return [*named, STDOUT, STDERR, *by_size]
@@ -77,8 +82,9 @@ class Reading:
             needed = (
                 PurePath(reader.file or STDOUT).as_posix() if isinstance(reader, BuiltIn) else ""
             )
+            alone = needed and not (isinstance(reader, MeshData) and companions(folder / needed))
             failed = any(isinstance(value, Missing) for value in found.values())
-            if left_out is None or (failed and (needed in left_out if needed else left_out)):
+            if left_out is None or (failed and (needed in left_out if alone else left_out)):
                 gone.append("stdout" if needed == STDOUT else needed or "the run's files")
                 found = _part(stored, name, name)
             outputs |= found

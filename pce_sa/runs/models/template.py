@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, suggest
+from pce_sa.errors import InputError, listing, suggest
 from pce_sa.text import wide_encoding
 
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\r\n]*?)[ \t]*\}\}")
+_LINE_WITH_PLACEHOLDER = re.compile(r"(?<![^\r\n])([^\r\n]*?\{\{[^\r\n]*)")
 # CalculiX silently cuts a number at this many characters.
 FIELD_WIDTH = 20
 
@@ -53,15 +54,43 @@ class Template:
             used.add(name)
         return used
 
-    def render(self, point: Mapping[str, Any]) -> str:
-        def replacement(match: re.Match[str]) -> str:
-            field = _field(match[1], point)
-            return format_value(point[field[0]], field[1]) if field else match[0]
+    def names(self, name: str) -> bool:
+        fields = (_field(own, [name]) for own in _PLACEHOLDER.findall(self.text))
+        return any(field and field[0] == name for field in fields)
 
-        return _PLACEHOLDER.sub(replacement, self.text)
+    def render(self, point: Mapping[str, Any]) -> str:
+        """A line that names an array is written once for each of its values."""
+        if not any(isinstance(value, np.ndarray) for value in point.values()):
+            return _filled(self.text, point)
+        parts = _LINE_WITH_PLACEHOLDER.split(self.text)
+        ending = "\r\n" if "\r\n" in self.text else "\n"
+        parts[1::2] = (ending.join(self._rows(line, point)) for line in parts[1::2])
+        return "".join(parts)
+
+    def _rows(self, line: str, point: Mapping[str, Any]) -> Iterator[str]:
+        fields = filter(None, (_field(own, point) for own in _PLACEHOLDER.findall(line)))
+        named = {name: point[name] for name, _ in fields}
+        arrays = {name: own.tolist() for name, own in named.items() if np.ndim(own)}
+        if len(set(map(len, arrays.values()))) > 1:
+            raise InputError(
+                f"{self.label}: one line names {listing(arrays)}, which differ in their number of "
+                "points; give each a line of its own."
+            )
+        mark = "\ufeff" * line.startswith("\ufeff")  # of the byte order, which comes only once
+        for row in zip(*arrays.values()) if arrays else [()]:
+            yield mark + _filled(line.removeprefix("\ufeff"), named | dict(zip(arrays, row)))
+            mark = ""
 
     def render_bytes(self, point: Mapping[str, Any]) -> bytes:
         return self.render(point).encode(self.encoding, "surrogateescape")
+
+
+def _filled(text: str, point: Mapping[str, Any]) -> str:
+    def replacement(match: re.Match[str]) -> str:
+        field = _field(match[1], point)
+        return format_value(point[field[0]], field[1]) if field else match[0]
+
+    return _PLACEHOLDER.sub(replacement, text)
 
 
 def _field(inside: str, names: Collection[str]) -> tuple[str, str] | None:

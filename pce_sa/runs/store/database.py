@@ -214,7 +214,7 @@ class Store:
             return None
         details = json.loads(row[6]) if row[6] else {}
         details["outage"] = Outage.RETRY if details.get("outage") else None
-        return Outcome(codec.decode(*row[:2]), *row[2:6], **details)
+        return Outcome(codec.decode(row[0], row[1], self.folder), *row[2:6], **details)
 
     def put(self, point: Mapping[str, Any], outcome: Outcome, replace: bool = False) -> None:
         """Commit a run. If that fails, the run goes to a rescue file before the error is raised.
@@ -234,7 +234,7 @@ class Store:
         row = (
             codec.run_id(point),
             json.dumps(point),
-            *codec.encode(outcome.outputs),
+            *codec.encode(outcome.outputs, None if self.look else self.folder),
             *(reason, log, outcome.duration, outcome.finished),
             json.dumps(details) if any(details.values()) else None,
         )

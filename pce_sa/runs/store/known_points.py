@@ -20,14 +20,15 @@ class KnownPoints:
     def __init__(self, space: Space, points: Iterable[tuple[str, Mapping[str, Any]]]):
         self._space, self.ids, rows = space, [], []
         labels = [space.labels(i) for i in range(len(space))]
-        names = set(space.all_names)
+        names, columns = {*space.all_names, *space.column_names}, space.column_names
+        fixed = {**space.fixed, **{name: own.label for name, own in space.fields.items()}}
         for key, point in points:
-            if point.keys() != names or any(point[n] != value for n, value in space.fixed.items()):
+            if point.keys() != names or any(point[n] != value for n, value in fixed.items()):
                 continue
             try:
                 row = [
                     own.index(point[n]) if own else point[n] + 0.0
-                    for n, own in zip(space.names, labels)
+                    for n, own in zip(columns, labels)
                 ]
             except (ValueError, TypeError):  # a label that is gone, or text for a number
                 continue

@@ -68,6 +68,14 @@ class Expansion(Function):
         """Of the terms in each input alone, and of all that involve it: (2, d, columns)."""
         return self.variance_in(self._partial_groups()).reshape(2, len(self.variables), -1)
 
+    def term_variances(self, weights: Array) -> Array:
+        """Of each term, summed over the columns with these weights."""
+        return np.einsum("tc,tc,c->t", self.coefficients, self.coefficients, weights)
+
+    def importance(self, weights: Array) -> Array:
+        """The same of all terms that involve each variable."""
+        return self.term_variances(weights) @ self.involves
+
     def _partial_groups(self) -> Array:
         return np.vstack([self.involves.T & (self.order == 1), self.involves.T])
 

@@ -53,6 +53,12 @@ class FactoredExpansion(Expansion):
                 found[k, part] = np.square(root @ self.loadings[:, part]).sum(axis=0)
         return found
 
+    def term_variances(self, weights: Array) -> Array:
+        parts = blocks(len(weights), len(self.loadings))
+        metric = sum(self.loadings[:, k] * weights[k] @ self.loadings[:, k].T for k in parts)
+        factors = self.components.coefficients
+        return np.einsum("tr,tr->t", factors @ metric, factors).clip(0)
+
     def __call__(self, xi: Array) -> Array:
         values = self.components(xi) @ self.loadings
         values += self.offset

@@ -9,6 +9,7 @@ from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.error.local import local_error, standard_sizes
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.error.noise import split_noise
+from pce_sa.surrogate.error.unresolved import with_unresolved
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout, constant_columns
 
@@ -34,11 +35,14 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
         surrogate, mse, of_noise = split_noise(surrogate, at, residuals, estimation, weights, runs)
     else:
         mse, of_noise = np.einsum("n,nc,nc->c", fair, residuals, residuals) / len(at), None
+    if surrogate.space.fields:
+        unresolved = np.outer(found.in_fields, mse)
+        surrogate = with_unresolved(surrogate, at, residuals, weights, unresolved)
     # Few runs reach the corners and tails, where only the folds' disagreement shows the error.
     mse = np.maximum(mse, found.disagreement) + found.unseen
     local = replace(local, scale=local.scale * mse)
     expected = local.columns(some).at(leverage[:, None], predicted)
-    expected += np.asarray(surrogate.noise_variance(at))[:, some] if of_noise else 0
+    expected += np.asarray(surrogate.random_variance(at))[:, some] if of_noise else 0
     varying = residuals[:, some].any(axis=0)
     standard = share_or_zero(residuals[:, some], np.sqrt(expected))[:, varying]
     local = replace(local, standard=standard_sizes(standard))

@@ -1,7 +1,7 @@
 """What a cross-validation has found out about its winner: all that the error model is given."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -28,6 +28,7 @@ class Evidence:
     jump: float = 0.0  # from misplacing a jump
     residuals: Array | None = None  # the held-out ones less that, where there is a jump
     inexact: float = 0.0  # the error of an index that integration leaves
+    in_fields: Array = field(default_factory=lambda: np.zeros(0))  # each one's share of the error
 
 
 def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
@@ -37,7 +38,7 @@ def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
     depths = (np.arange(TAIL_POINTS) + 0.5) / TAIL_POINTS
     for (i, variable), side in itertools.product(enumerate(runs.variables), (-1, 1)):
         edge = side * (side * runs.xi[:, i]).max()
-        if variable.discrete or abs(variable.bounds[side > 0] - edge) < STEP:
+        if variable.discrete or variable.is_minor or abs(variable.bounds[side > 0] - edge) < STEP:
             continue
         # The cube crowds the points far out, where little probability may hold much variance.
         mass = special.ndtr(-side * variable.law.to_score(variable.physical(np.array([edge]))))

@@ -105,11 +105,11 @@ def local_error(
     chaos, count = fitted.polynomial, len(weights)
     space, xi = chaos.space, chaos.space.standardise(x)
     scores = probe_scores(len(space), count, 512)
-    leverage = Leverage.of(space.variables, xi, chaos.expansion.partial_variances[1] @ weights)
+    leverage = Leverage.of(space.variables, xi, chaos.expansion.importance(weights))
     fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
     fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER
     for variable, column in zip(space.variables, xi.T):
-        if not variable.compact and not variable.discrete:
+        if not (variable.compact or variable.discrete or variable.is_minor):
             # The k-th run from the end of a tail stands for about 1 / k of what lies beyond it.
             z, rank = variable.law.to_score(variable.physical(column)), stats.rankdata(column)
             ratio = special.ndtr(-abs(z)) * len(x) / np.where(z < 0, rank, len(x) + 1 - rank)

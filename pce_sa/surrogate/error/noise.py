@@ -45,13 +45,13 @@ def split_noise(
     the pure error. Each counts by its precision; only the second can tell noise from a misfit.
     """
     squares, pairs = residuals**2, _repeats(x, residuals)
-    mse, pooled = squares.mean(axis=0), squares @ weights
-    estimation, noise = np.minimum(estimation, mse), _noise(response.space, x, residuals, pooled)
+    mse, noise = squares.mean(axis=0), noise_like(response.space, x, residuals, weights)
+    estimation = np.minimum(estimation, mse)
     relative = np.sqrt(share_or_zero(squares.var(axis=0), mse**2))  # a square's sd over its mean
     of_rest = np.hypot(relative * mse / np.sqrt(len(x)), JACKKNIFE_SD * estimation)
     weight, pure, of_pure = 1.0, mse * noise_share(x, residuals), 0 * mse
     if count := len(pairs[0]):
-        if lacks_fit := _lacks_fit(*pairs, estimation, weights):
+        if lacks_fit := bool(response.space.fields) or _lacks_fit(*pairs, estimation, weights):
             pure = ((pairs[0] - pairs[1]) ** 2).mean(axis=0) / 2
         size = pure if lacks_fit else np.maximum(pure, mse - estimation)
         of_pure = size * np.maximum(relative, 2**0.5) / count**0.5
@@ -84,9 +84,10 @@ def _lacks_fit(first: Array, second: Array, estimation: Array, weights: Array) -
     return bool(ranks > LACK_OF_FIT or apart.mean() <= 0.1 * (first**2 @ weights).mean())
 
 
-def _noise(space: Space, x: Array, residuals: Array, squares: Array) -> Noise:
-    """Its size by a gamma regression of the squared residuals, with a logarithmic link."""
-    tops = [v.degree_up_to(2) for v in space.variables]
+def noise_like(space: Space, x: Array, residuals: Array, weights: Array) -> Noise:
+    """Of no variance yet. Its size is a gamma regression of the squares, with a log link."""
+    tops = [0 if v.field else v.degree_up_to(2) for v in space.variables]
+    squares = np.einsum("nc,nc,c->n", residuals, residuals, weights)
     unit = np.eye(len(space), dtype=np.int16)
     powers = [k * one for one, top in zip(unit, tops) for k in range(1, top + 1)]
     indices = np.array([0 * unit[0], *powers])
@@ -102,11 +103,12 @@ def _noise(space: Space, x: Array, residuals: Array, squares: Array) -> Noise:
     # Terms that chance could give would only add to the error.
     slopes[1:] *= np.maximum(1 - 2 * np.diag(solver.inverse) / (slopes**2 + 1e-300), 0)[1:] ** 0.5
     logs = design @ slopes
-    standard = (residuals / np.exp(logs / 2)[:, None])[: max(KEPT_VALUES // residuals.shape[1], 30)]
+    kept = slice(max(KEPT_VALUES // residuals.shape[1], 30))
+    standard = residuals[kept] / np.exp(logs / 2)[kept, None]
     standard = share_or_zero(standard - standard.mean(axis=0), standard.std(axis=0))
-    none = np.zeros(residuals.shape[1])
+    none, ends = np.zeros(residuals.shape[1]), (float(logs.min()), float(logs.max()))
     log_size = Expansion(space.variables, indices, slopes[:, None])
-    noise = Noise(space, none, none, standard, log_size, (float(logs.min()), float(logs.max())))
+    noise = Noise(space, none, np.array([none, none]), standard, log_size, ends)
     return rescaled(noise, float(noise.size(probes(space)).mean()))
 
 

@@ -123,13 +123,13 @@ class ComposedSurrogate(Surrogate):
 
     def _derivative(self, x: Array, position: int) -> Array:
         variable, step = self.space.variables[position], np.zeros(x.shape)
-        if variable.discrete:
+        if position not in self.space.continuous:
             return np.full((len(x), len(self._plain.mean)), np.nan)
         step[:, position] = STEP / variable.slope(variable.standardise(x[:, position]))
         return (self(x + step) - self(x - step)) / (2 * step[:, [position]])
 
     def gradient(self, x: Array) -> Array:
-        return np.stack([self._derivative(x, i) for i in range(len(self.space))], axis=1)
+        return np.stack([self._derivative(x, i) for i in range(len(self.space.names))], axis=1)
 
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
         slopes = self._derivative(self.sample(), position)

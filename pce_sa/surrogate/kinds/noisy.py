@@ -1,8 +1,9 @@
-"""A mean response with noise on top: the surrogate of a stochastic model."""
+"""A mean response with noise on top: the surrogate of a stochastic model, or of one whose
+random fields have more modes than the runs resolve."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.variance.decomposition import Decomposition
+from pce_sa.surrogate.variance.decomposition import Decomposition, Unresolved
 
 PROBES = 4096
 
@@ -31,6 +32,11 @@ class Noise:
     residuals: Array  # (runs, columns) of unit variance
     log_size: Expansion  # of one column, whose exponential has mean 1
     size_range: tuple[float, float]  # of that among the runs
+    of_fields: Array | None = None  # (fields, columns) the share that is each random field's
+
+    @property
+    def random_share(self) -> Array | float:
+        return 1.0 if self.of_fields is None else (1 - self.of_fields.sum(axis=0)).clip(0)
 
     def size(self, x: Array, changed: Space | None = None) -> Array:
         """At points of its own space, or of one in which some inputs were `changed` or fixed."""
@@ -39,37 +45,45 @@ class Noise:
 
 
 class _Diluted(Decomposition):
-    """The mean response's shares, of the whole variance."""
+    """The mean response's shares, with what is unresolved of its fields, of the whole variance."""
 
-    def __init__(self, inner: Decomposition, noise: Noise):
-        self._inner, self._margins = inner, noise.margins
+    def __init__(self, response: Surrogate, noise: Noise):
+        inner = response.decomposition
+        self._margins, self._parts = noise.margins, [inner]
+        if noise.of_fields is not None:
+            expansion, variance = response.polynomial.expansion, noise.of_fields * noise.variance
+            self._parts.append(Unresolved(inner.space, expansion, variance))
         self.space, self.method = inner.space, inner.method
         self.variance = inner.variance + noise.variance
-        self._kept = share(inner.variance, self.variance)
-        self.shares = self._of_whole(inner.shares)
-        self.sampling_margins = inner.sampling_margins * np.nan_to_num(self._kept)
+        self._random = share(noise.variance * noise.random_share, self.variance)
+        self.shares = self._of_whole(part.shares for part in self._parts)
+        self.sampling_margins = inner.sampling_margins * share_or_zero(
+            inner.variance, self.variance
+        )
 
-    def _of_whole(self, shares: Array) -> Array:
-        return np.nan_to_num(shares) * self._kept
+    def _of_whole(self, shares: Iterable[Array]) -> Array:
+        each = zip(shares, self._parts)
+        return sum(np.nan_to_num(own) * share(p.variance, self.variance) for own, p in each)  # type: ignore[return-value]
 
     @property
     def noise(self) -> Array:
-        return np.clip(1 - self._kept + [0 * self._kept, -self._margins[0], self._margins[1]], 0, 1)
+        below, above = self._margins
+        return np.clip(np.array([0 * self._random, -below, above]) + self._random, 0, 1)
 
     def closed(self, members: Sequence[int]) -> Array:
-        return self._of_whole(self._inner.closed(members))
+        return self._of_whole(part.closed(members) for part in self._parts)
 
     def total(self, members: Sequence[int]) -> Array:
-        return self._of_whole(self._inner.total(members))
+        return self._of_whole(part.total(members) for part in self._parts)
 
     def interaction(self, members: Sequence[int]) -> Array:
-        return self._of_whole(self._inner.interaction(members))
+        return self._of_whole(part.interaction(members) for part in self._parts)
 
     def pairs(self) -> Array:
-        return self._of_whole(self._inner.pairs())
+        return self._of_whole(part.pairs() for part in self._parts)
 
     def shapley(self, seed: int) -> tuple[Array, Array]:
-        effects, error = self._inner.shapley(seed)
+        effects, error = zip(*(part.shapley(seed) for part in self._parts))
         return self._of_whole(effects), self._of_whole(error)
 
 
@@ -96,7 +110,7 @@ class NoisySurrogate(Surrogate):
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        return _Diluted(self._response.decomposition, self.noise)
+        return _Diluted(self._response, self.noise)
 
     @property
     def polynomial(self) -> PolynomialChaos:

@@ -75,12 +75,12 @@ class PolynomialChaos(Surrogate):
 
     def gradient(self, x: Array) -> Array:
         xi, expansion = self.space.standardise(x), self.expansion
-        found = np.full((len(x), len(self.space), len(self.mean)), np.nan)
-        for i, variable in enumerate(expansion.variables):
-            if not variable.discrete:
-                matrix = variable.recurrence.derivative_matrix(expansion.degree(i))
-                derivative = expansion.mapped(i, matrix, variable)
-                found[:, i] = derivative(xi) * variable.slope(xi[:, i])[:, None]
+        found = np.full((len(x), len(self.space.names), len(self.mean)), np.nan)
+        for i in self.space.continuous:
+            variable = expansion.variables[i]
+            matrix = variable.recurrence.derivative_matrix(expansion.degree(i))
+            derivative = expansion.mapped(i, matrix, variable)
+            found[:, i] = derivative(xi) * variable.slope(xi[:, i])[:, None]
         return found * ~np.isin(self(x), self.limits)[:, None]
 
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
@@ -102,7 +102,7 @@ class PolynomialChaos(Surrogate):
             growth *= max(1.0, float(matrices[0][-1] @ matrices[0][-1]))
         vanished = parts[0].variance <= (64 * EPSILON) ** 2 * (self.variance + self.mean**2)
         parts[0].coefficients[1:, vanished & bool(changes)] = 0
-        kept = self.space.positions(space.names)
+        kept = [*self.space.positions(space.names), *range(len(self.space.names), len(self.space))]
         parts = [Expansion(space.variables, p.indices[:, kept], p.coefficients) for p in parts]
         function = parts[1] if parts[1:] else None
         return PolynomialChaos(space, parts[0], function, self.limits), growth

@@ -58,7 +58,7 @@ class LinearModel:
         cls, runs: Training, y: Array | None = None, rows: Array | None = None, terms: int = 0
     ) -> LinearModel:
         """With the prior that suits `y`, the values at some `rows`; without `y`, a neutral one."""
-        prior, few = neutral_prior(runs.variables), prior_runs(len(runs.variables))
+        prior, few = neutral_prior(runs.variables), prior_runs(runs.variables)
         if y is not None and len(y) >= LEAST_RUNS and np.ptp(y[:few], axis=0).all():
             xi = runs.xi if rows is None else runs.xi[rows]
             prior = learn_prior(runs.variables, xi[:few], y[:few])
@@ -129,7 +129,7 @@ class Bayesian:
     """A regressor of any number of columns, which may be censored."""
 
     def likelihood(self, runs: Training) -> Likelihood:
-        few = prior_runs(len(runs.variables))
+        few = prior_runs(runs.variables)
         return Likelihood(runs.variables, runs.xi[:few], runs.y[:few])
 
     def __call__(self, runs: Training, theta: Array | None = None) -> Fitted:

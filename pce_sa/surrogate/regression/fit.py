@@ -13,6 +13,7 @@ from pce_sa.surrogate.chaos.factored import FactoredExpansion
 from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
 from pce_sa.surrogate.regression.bayesian import GROUP_EDGES
+from pce_sa.surrogate.regression.directions import with_directions
 from pce_sa.surrogate.regression.prior import learn_prior, prior_runs
 from pce_sa.surrogate.regression.stacking import stack
 from pce_sa.surrogate.regression.tails import extrapolate_tails
@@ -20,6 +21,7 @@ from pce_sa.surrogate.training import Training
 from pce_sa.surrogate.validation import CrossValidation
 
 COMPARED_RUNS = 150  # enough to choose between two sets of variables
+LEADING = 0.3  # of the first component's sd, from which another has a say in a field's directions
 TEN_FOLDS = 120  # runs, beyond which five do
 
 
@@ -30,6 +32,10 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     the independent variables underneath. The polynomial is made orthonormal afterwards.
     """
     groups = [g for g in np.split(np.arange(len(pca.spread)), GROUP_EDGES) if len(g)]
+    if space.fields:
+        space = with_directions(
+            space, x, pca.scores[:, pca.spread > LEADING * pca.spread[0]][:, :3]
+        )
     spaces, values = [space, *space.alternatives()], pca.values[pca.rows, :2]
     chosen, logarithmic = _likeliest(spaces, x, pca.scores[:, :1]), None
     if values.shape[1] == 1 and _spans_a_ratio(values):
@@ -45,17 +51,20 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     components = Expansion(chosen.variables, joined.indices, joined.coefficients * pca.spread)
     # Components whose error is negligible were left out in fewer folds than the others.
     scores = np.hstack([part.held_out for part in stacks])
-    mse = np.nanmean((scores - pca.scores) ** 2, axis=0) @ shares
+    errors_by_score = np.nanmean((scores - pca.scores) ** 2, axis=0)
+    mse, by_group = errors_by_score @ shares, [errors_by_score[g] @ shares[g] for g in groups]
+    in_fields = np.average([own.in_fields for own in stacks], 0, np.add(by_group, 1e-300))
     scores = np.where(np.isnan(scores) & ~np.isnan(scores).all(axis=1)[:, None], pca.scores, scores)
     tails = extrapolate_tails(components.pruned(1e-24), xi, mse)
 
     held_out, width = np.empty((len(x), len(pca.sd))), len(pca.sd)
-    disagreement, (missed, within) = np.empty(width), np.zeros((2, len(space), width))
+    disagreement, (missed, within) = np.empty(width), np.zeros((2, len(space.names), width))
+    covariances = [space.by_input(own, axis=0) for own in (tails.error, tails.variance)]
     for part in pca.parts:
         loadings, directions = pca.loadings(part), pca.directions[:, part]
         held_out[:, part] = pca.mean[part] + scores @ loadings * pca.sd[part]
         disagreement[part] = np.concatenate([own.disagreement for own in stacks]) @ loadings**2
-        for found, covariance in (missed, tails.error), (within, tails.variance):
+        for found, covariance in zip((missed, within), covariances):
             if covariance.any():
                 found[:, part] = ((covariance @ directions) * directions).sum(axis=1).clip(0)
     pca.directions *= pca.sd
@@ -72,12 +81,14 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     shifts, unit = missed + 2 * np.sqrt(missed * within), pca.sd**2
     errors = disagreement * unit, unseen * unit, shifts * unit
     method = f"{stacks[0].method} regression"
-    return Evidence(chaos, method, held_out, validate.count, *errors, inexact=inexact)
+    return Evidence(
+        chaos, method, held_out, validate.count, *errors, inexact=inexact, in_fields=in_fields
+    )
 
 
 def _likeliest(spaces: list[Space], x: Array, y: Array) -> Space:
     """The choice of variables that explains the runs best."""
-    few = min(prior_runs(len(spaces[0])), COMPARED_RUNS)
+    few = min(prior_runs(spaces[0].variables), COMPARED_RUNS)
 
     def deviance(space: Space) -> float:
         variables = limited(space, x).variables

@@ -6,6 +6,9 @@ gets extra[input, degree] on top. The sum over all terms then factorises into an
     prod_i (1 + sum_k lam[i, k] psi_k(x_i) psi_k(x_i')) - 1 + sum_i sum_k extra[i, k] psi_k psi_k'.
 
 log lam has a level and a decay with degree for each input, and penalised offsets.
+
+The modes of a random field share one level and decay, and lam falls with a learnt power of their
+own variance. Its small modes are linear, and make one factor of the product together.
 """
 
 from collections.abc import Sequence
@@ -23,6 +26,21 @@ DEGREE = 12
 LEAST_NOISE = 1e-11
 UNEXPECTED = 0.1  # of the variance, that may belong to any input whatever its importance
 
+# A mode's effect on the variance is its own variance to some power: 1 for the value at a point, and
+# 2 or more for a smooth functional. Its prior mean and sd:
+MODE_POWER = (1.5, 0.6)
+
+Pools = tuple[Array, ...]  # the positions of each field's small modes
+
+
+def pools_of(variables: Sequence[Variable]) -> Pools:
+    owners = np.array([v.field if v.is_minor else "" for v in variables])
+    return tuple(np.flatnonzero(owners == name) for name in dict.fromkeys(owners) if name)
+
+
+def _singles(width: int, pools: Pools) -> Array:
+    return np.setdiff1d(np.arange(width), np.concatenate([[], *pools]))
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -30,6 +48,25 @@ class Prior:
     extra: Array  # (d, degrees)
     noise: float
     deviance: float  # minus the log posterior of the parameters; lower is better
+    pools: Pools = ()
+
+    def factors(self, table: Array) -> list[Array]:
+        """The rows of a table (d, ..., degrees), with a pool's modes as the degrees of one row."""
+        pooled = (np.moveaxis(table[pool, ..., 0], 0, -1) for pool in self.pools)
+        return [*(table[i] for i in _singles(len(table), self.pools)), *pooled]
+
+    def products(self, count: int) -> Array:
+        """The `count` terms of largest variance in the product, the constant among them."""
+        if not self.pools:
+            return largest_products(self.lam, count)
+        rows, singles = self.factors(self.lam), _singles(len(self.lam), self.pools)
+        width = max(map(len, rows))
+        found = largest_products(np.array([np.pad(r, (0, width - len(r))) for r in rows]), count)
+        terms = np.zeros((len(found), len(self.lam)), np.int16)
+        terms[:, singles] = found[:, : len(singles)]
+        for pool, mode in zip(self.pools, found.T[len(singles) :]):
+            terms[mode > 0, pool[mode[mode > 0] - 1]] = 1
+        return terms
 
     def variances(self, indices: Array) -> Array:
         inputs = np.arange(len(self.lam))
@@ -39,7 +76,7 @@ class Prior:
 
     def likeliest_terms(self, count: int) -> Array:
         """Every term in one input that matters, and the `count` products of largest variance."""
-        terms = largest_products(self.lam, count)
+        terms = self.products(count)
         axis, degree = np.nonzero(self.lam + self.extra > 1e-14 * (self.lam + self.extra).max())
         alone = np.zeros((len(axis), len(self.lam)), np.int16)
         alone[np.arange(len(axis)), axis] = degree + 1
@@ -50,7 +87,7 @@ class Prior:
     def kernel(self, psi: Array, other: Array) -> Array:
         """Prior covariance between two sets of points, given by their features."""
         product, additive = np.ones((psi.shape[1], other.shape[1])), 0.0
-        for left, right, lam, extra in zip(psi, other, self.lam, self.extra):
+        for left, right, lam, extra in zip(*map(self.factors, (psi, other, self.lam, self.extra))):
             product *= 1 + (left * lam) @ right.T
             additive += (left * extra) @ right.T
         return product - 1 + additive
@@ -58,6 +95,8 @@ class Prior:
     def kernel_diagonal(self, psi: Array) -> Array:
         """Prior variance of the whole sum at points with features `psi` (d, n, degrees)."""
         own = np.einsum("ink,ik->in", psi**2, self.lam)
+        for pool in self.pools:
+            own[pool[0]], own[pool[1:]] = own[pool].sum(axis=0), 0
         return np.expm1(np.log1p(own).sum(axis=0)) + np.einsum("ink,ik->n", psi**2, self.extra)
 
 
@@ -74,8 +113,9 @@ def _tops(variables: Sequence[Variable]) -> list[int]:
     return [v.degree_up_to(DEGREE) for v in variables]
 
 
-def prior_runs(width: int) -> int:
+def prior_runs(variables: Sequence[Variable]) -> int:
     """How many runs the prior is learnt on; its cost grows with their square times the inputs."""
+    width = sum(not variable.is_minor for variable in variables)
     return int(np.clip(1600 / np.sqrt(width), 120, 400))
 
 
@@ -95,15 +135,35 @@ def neutral_prior(variables: Sequence[Variable], importance: Array | None = None
     """For a smooth output of which nothing else is known, but perhaps each input's `importance`."""
     tops = np.array(_tops(variables))[:, None]
     degree = np.arange(tops.max()) * np.array([not v.categorical for v in variables])[:, None]
-    lam = 0.3 / len(tops) * 0.12**degree * (np.arange(tops.max()) < tops)
+    weights = usual = _usual_weights(variables)
     if importance is not None and importance.any():
-        weights = importance / importance.mean()
-        lam *= ((1 - UNEXPECTED) * weights + UNEXPECTED)[:, None]
-    return Prior(lam, 2 * lam, 1e-5, np.inf)
+        weights = (1 - UNEXPECTED) * (importance / importance.mean()) + UNEXPECTED * usual
+    lam = 0.3 / len(tops) * (0.12 * _shares(variables)) ** degree * (np.arange(tops.max()) < tops)
+    lam *= weights[:, None]
+    return Prior(lam, 2 * lam, 1e-5, np.inf, pools_of(variables))
+
+
+def _shares(variables: Sequence[Variable]) -> Array:
+    return np.array([[variable.share] for variable in variables])
+
+
+def _inputs(variables: Sequence[Variable]) -> Array:
+    """A number for each variable, which a field's modes have in common."""
+    keys = [variable.field or k for k, variable in enumerate(variables)]
+    numbers = {key: k for k, key in enumerate(dict.fromkeys(keys))}
+    return np.array([numbers[key] for key in keys])
+
+
+def _usual_weights(variables: Sequence[Variable]) -> Array:
+    """Of mean 1, and equal for all inputs: a field's modes share theirs."""
+    inputs, sizes = _inputs(variables), _shares(variables)[:, 0] ** MODE_POWER[0]
+    return sizes / np.bincount(inputs, sizes)[inputs] * (len(inputs) / (inputs.max() + 1))
 
 
 def neutral_terms(variables: Sequence[Variable], count: int) -> Array:
     """Terms of low degree and few inputs first, knowing nothing of the output."""
+    if any(variable.field for variable in variables):
+        return neutral_prior(variables).products(count + 1)[1:]
     return _neutral_terms(tuple(_tops(variables)), tuple(v.categorical for v in variables), count)
 
 
@@ -124,76 +184,101 @@ class Likelihood:
     SPREADS = np.array([LEVEL, DECAY, BOOST, (1.0, 1.5)])  # the last is of odd degrees against even
 
     def __init__(self, variables: Sequence[Variable], xi: Array, y: Array):
-        self.psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
+        psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
         self.by_y = np.zeros(y.shape)  # the gradient at the last call
-        d, n, p = self.psi.shape
+        d, n, p = psi.shape
         ordered = np.array([not variable.categorical for variable in variables])[:, None]
         self.exists = np.arange(p) < np.array(_tops(variables))[:, None]
         self.steps, self.ordered = np.arange(p) * ordered, ordered
         self.parity = (np.arange(p) % 2 - 0.5) * ordered
-        self.size = 1 + 4 * (d + 1) + (d + 1) * p
-        self.start = np.zeros(self.size)
-        self._own, self._before = np.empty((2, d, n, n))
-        self._flat = self.psi.transpose(1, 0, 2).reshape(n, -1)
+        self._inputs, self._pools = _inputs(variables), pools_of(variables)
+        self._singles, self._count = _singles(d, self._pools), self._inputs.max() + 1
+        self._log_shares = np.log(_shares(variables)) * (1 + np.arange(p))
+        self._fields = np.unique(self._inputs[self._log_shares[:, 0] < 0])
+        # The noise; level, decay, boost and parity; the offsets; and each field's power.
+        self._ends = np.cumsum([1, 4 * (self._count + 1), (len(self._singles) + 1) * p])
+        self.start = np.zeros(self._ends[-1] + len(self._fields))
+        self._own, self._before = np.empty((2, len(self._singles) + len(self._pools), n, n))
+        self._psi, self._modes = psi[self._singles], [psi[pool, :, 0].T for pool in self._pools]
+        self._flat = self._psi.transpose(1, 0, 2).reshape(n, -1)
 
     def unpack(self, theta: Array) -> tuple[Array, Array, float]:
-        d, _, p = self.psi.shape
-        rows, sd = theta[1 : 4 * d + 5].reshape(4, -1, 1), self.SPREADS[..., None]
-        level, decay, boost, parity = sd[:, :1] * rows[:, :1] + sd[:, 1:] * rows[:, 1:]
-        offsets = theta[4 * d + 5 :].reshape(d + 1, p)
-        log_lam = level - np.log(2 * d) - (1.5 + decay) * self.steps + parity * self.parity
-        log_lam += self.OFFSET[0] * offsets[0] * self.ordered + self.OFFSET[1] * offsets[1:]
+        _, rows, offsets, powers = np.split(theta, self._ends)
+        rows, sd = rows.reshape(4, -1, 1), self.SPREADS[..., None]
+        of_inputs = sd[:, :1] * rows[:, :1] + sd[:, 1:] * rows[:, 1:]
+        level, decay, boost, parity = of_inputs[:, self._inputs]
+        offsets = offsets.reshape(len(self._singles) + 1, -1)
+        own = np.zeros(self.exists.shape)
+        own[self._singles] = self.OFFSET[1] * offsets[1:]
+        power = np.zeros(self._count)
+        power[self._fields] = MODE_POWER[0] + MODE_POWER[1] * powers
+        log_lam = level - np.log(2 * self._count) - (1.5 + decay) * self.steps
+        log_lam += parity * self.parity
+        log_lam += self.OFFSET[0] * offsets[0] * self.ordered + own
+        log_lam += power[self._inputs, None] * self._log_shares
         lam = np.exp(log_lam.clip(-80, 12)) * self.exists
         noise = LEAST_NOISE + np.exp(min(self.NOISE * theta[0] - 9, 12))
         return lam, lam * np.exp((boost - 1).clip(-40, 40)), float(noise)
 
     def prior(self, theta: Array, value: float) -> Prior:
         lam, extra, noise = self.unpack(theta)
-        return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), value)
+        return Prior(lam, extra, float(noise * (lam.sum() + extra.sum())), value, self._pools)
 
     def resembling(self, hint: Expansion) -> Array:
-        d, _, p = self.psi.shape
+        d, p = self._count, self.exists.shape[1]
         shares = (hint.coefficients**2 / np.maximum(hint.variance, 1e-300)).mean(axis=1)
         by_degree = np.array([np.bincount(k, shares, p + 1)[1 : p + 1] for k in hint.indices.T])
-        theta = np.zeros(self.size)
-        theta[0] = 0.3
-        theta[2 : d + 2] = np.log(2 * d * (by_degree.sum(axis=1) + 1e-3)) / self.LEVEL[1]
+        theta = np.zeros(len(self.start))
+        theta[0], totals = 0.3, np.bincount(self._inputs, by_degree.sum(axis=1))
+        theta[2 : d + 2] = np.log(2 * d * (totals + 1e-3)) / self.LEVEL[1]
         lacking = np.log(np.maximum(by_degree / np.maximum(self.unpack(theta)[0], 1e-300), 1))
-        theta[-d * p :] = np.minimum(lacking, 4).ravel() / self.OFFSET[1]
+        offsets = np.minimum(lacking[self._singles], 4) / self.OFFSET[1]
+        theta[self._ends[1] + p : self._ends[2]] = offsets.ravel()
         return theta
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
-        psi, flat, own, before = self.psi, self._flat, self._own, self._before
-        d, n, _ = psi.shape
+        psi, flat, own, before = self._psi, self._flat, self._own, self._before
+        singles, pooled = self._singles, list(zip(self._pools, self._modes))
         lam, extra, noise = self.unpack(theta)
-        np.matmul(psi * lam[:, None], psi.transpose(0, 2, 1), out=own)
+        np.matmul(psi * lam[singles, None], psi.transpose(0, 2, 1), out=own[: len(psi)])
+        additive = (flat * extra[singles].ravel()) @ flat.T
+        for found, (pool, modes) in zip(own[len(psi) :], pooled):
+            np.matmul(modes * lam[pool, 0], modes.T, out=found)
+            additive += extra[pool[0], 0] / lam[pool[0], 0] * found
         product = own[0].copy()  # kept less 1, or small terms would be lost
         with np.errstate(over="ignore", invalid="ignore"):
-            for i in range(1, d):
+            for i in range(1, len(own)):
                 np.add(product, 1, out=before[i])
                 product += before[i] * own[i]
-        size = lam.sum() + extra.sum()
-        kernel = product + (flat * extra.ravel()) @ flat.T
-        kernel.flat[:: n + 1] += noise * size
+        size, kernel = lam.sum() + extra.sum(), product + additive
+        kernel.flat[:: len(kernel) + 1] += noise * size
         value, by_kernel, self.by_y = Solver(kernel / size, strict=True).deviance(self.y)
         by_kernel /= size
 
-        by_extra = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(lam.shape)
-        by_noise, by_lam = by_kernel.trace(), np.empty(lam.shape)
-        for i in range(d - 1, 0, -1):
+        by_noise, (by_lam, by_extra) = by_kernel.trace(), np.zeros((2, *lam.shape))
+        by_extra[singles] = np.einsum("nj,nj->j", flat, by_kernel @ flat).reshape(len(psi), -1)
+        for pool, modes in pooled:
+            by_extra[pool, 0] = np.einsum("nk,nk->k", modes, by_kernel @ modes)
+        factors = [*zip(singles, psi), *(((pool, 0), modes) for pool, modes in pooled)]
+        before[0] = 1
+        for i, (cells, table) in reversed(list(enumerate(factors))):
             before[i] *= by_kernel
-            by_lam[i] = np.einsum("nk,nk->k", psi[i], before[i] @ psi[i])
+            by_lam[cells] = np.einsum("nk,nk->k", table, before[i] @ table)
             own[i] += 1
             by_kernel *= own[i]
-        by_lam[0] = np.einsum("nk,nk->k", psi[0], by_kernel @ psi[0])
         by_boost = (by_extra + noise * by_noise) * extra
         by_log = (by_lam + noise * by_noise) * lam + by_boost
         per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]
         parts = [[self.NOISE * by_noise * size * (noise - LEAST_NOISE)]]
         for by_part, (common, each) in zip(per_input, self.SPREADS):
-            parts += [[common * by_part.sum()], each * by_part.sum(axis=1)]
-        parts += [self.OFFSET[0] * (by_log * self.ordered).sum(axis=0), *self.OFFSET[1] * by_log]
+            parts += [[common * by_part.sum()], each * self._by_input(by_part)]
+        parts += [self.OFFSET[0] * (by_log * self.ordered).sum(axis=0)]
+        parts += [*self.OFFSET[1] * by_log[singles]]
+        parts += [MODE_POWER[1] * self._by_input(by_log * self._log_shares)[self._fields]]
         return float(value + theta @ theta / 2), np.concatenate(parts) + theta
+
+    def _by_input(self, table: Array) -> Array:
+        return np.bincount(self._inputs, table.sum(axis=1))
 
 
 def largest_products(factors: Array, count: int) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion, weighted_sum
+from pce_sa.surrogate.error.unresolved import missed_in_fields
 from pce_sa.surrogate.regression.bayesian import LinearModel, sampled_limits
 from pce_sa.surrogate.regression.logarithmic import Exponential, in_variables
 from pce_sa.surrogate.regression.prior import Prior, learn_prior, neutral_terms, prior_runs
@@ -32,6 +33,7 @@ class Stack:
     disagreement: Array  # (columns,) the mean square by which a fold's fit differs from it
     truncation: float  # the mean square that expanding an exponential left out
     method: str
+    in_fields: Array  # each random field's share of its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ class _Regressions:
         return self.sparse(neutral_terms(self._runs.variables, self._candidates))
 
     def _prior(self, from_sparse: bool) -> Prior:
-        runs, few = self._runs, prior_runs(len(self._runs.variables))
+        runs, few = self._runs, prior_runs(self._runs.variables)
         hint = self.unguided[0] if from_sparse else None
         return learn_prior(runs.variables, runs.xi[:few], runs.y[:few], hint)
 
@@ -141,6 +143,7 @@ def stack(
         np.median(squares or np.ones((1, y.shape[1])), axis=0),
         float(weights**2 @ truncation),
         " and ".join(kept[k].fitted.how for k in used),
+        missed_in_fields(space, prior, model),
     )
 
 
@@ -148,7 +151,7 @@ def _through_logarithm(
     space: Space, runs: Training, plain: Prior, likely: Array, log_space: Space, raw: Array
 ) -> list[_Member]:
     """exp(fit of log |raw|) on the scale of the runs' values, unless `plain` is far likelier."""
-    y, few, sign = runs.y, prior_runs(len(space)), float(np.sign(raw[0, 0]))
+    y, few, sign = runs.y, prior_runs(space.variables), float(np.sign(raw[0, 0]))
     scale = float(np.sign(np.vdot(y, raw - raw.mean())) * y.std() / raw.std())
     logs, shift = np.log(abs(raw)), float(y.mean() - scale * raw.mean())
     variables = log_space.variables

@@ -51,7 +51,7 @@ class Conditioning:
         outer, outer_of = unique_rows(outer)
         of_whole, of_function = np.split(outer_of, [len(whole.indices)])
         #: For each Psi_b, the independent inputs that it involves.
-        self.involves = outer > 0
+        self.involves = space.by_input(outer > 0)
         varies = whole.indices[:, self.dependent].sum(axis=1) > 0
         squares = orthonormal[:, :, None] * orthonormal[:, None]
         self._independent_part, varying = np.zeros((2, len(outer), self._rank, self._rank))

@@ -22,7 +22,7 @@ class Kucherenko(Decomposition):
         self.space, self.variance = space, expansion.variance
         self._exact = Coefficients(space, expansion)  # right for whole blocks
         self._conditioning = Conditioning(space, expansion, function)
-        dependent, everything = space.dependent, set(range(len(space)))
+        dependent, everything = space.dependent, set(range(len(space.names)))
         groups = [[i] for i in dependent] + [sorted(everything - {i}) for i in dependent]
         closed, error = (part.reshape(2, len(dependent), -1) for part in self._sampled(groups))
         self.shares, margins = self._exact.shares.copy(), np.zeros(self._exact.shares.shape)
@@ -48,7 +48,7 @@ class Kucherenko(Decomposition):
         def combine(explained: Explained, _: np.random.Generator) -> Array:
             found = []
             for group in groups:
-                given = np.isin(np.arange(len(self.space)), group)
+                given = np.isin(np.arange(len(self.space.names)), group)
                 within = ~conditioning.involves[:, ~given].any(axis=1)
                 found.append(explained(given[conditioning.dependent])[within].sum(axis=0))
             return np.array(found)

@@ -29,16 +29,19 @@ class PickFreeze(Decomposition):
         self, space: Space, function: Callable[[Array], Array], cost: float, target: float
     ):
         self.space, self._function = space, function
-        cost += 200 * len(space) + sum(3 * block.cost for _, block in space.blocks)
+        cost += 200 * space.width + 20 * (len(space) - space.width)
+        cost += sum(3 * block.cost for _, block in space.blocks)
         self._affordable = WORK / cost
         self._offset = function(space.at_scores(np.zeros((1, len(space)))))[0]
-        singles, self._count = [[i] for i in range(len(space))], LEAST_SAMPLES
+        singles, self._count = [[i] for i in range(len(space.names))], LEAST_SAMPLES
         sums, moments = self._sums(singles, 0, self._count, PARTS)
         while True:
             self._conclude(sums, moments)
             major = self.variance >= MINOR_VARIANCE * self.variance.max()
             within = np.max(self.sampling_margins, initial=0, where=major) <= target
-            if within or self._count >= min(self._affordable / 4 / (len(space) + 1), MOST_SAMPLES):
+            if within or self._count >= min(
+                self._affordable / 4 / (len(singles) + 1), MOST_SAMPLES
+            ):
                 return
             more, added = self._sums(singles, self._count, 2 * self._count, PARTS // 2)
             sums, moments = np.vstack([sums[::2] + sums[1::2], more]), moments + added
@@ -82,10 +85,12 @@ class PickFreeze(Decomposition):
         for begin in range(0, stop - start, step):
             rows = slice(begin, begin + step)
             mixed = space.mixer(first[rows], second[rows])
-            a, b = (self._function(mixed(np.full(len(space), k))) - self._offset for k in (1, 0))
+            a, b = (
+                self._function(mixed(np.full(len(space.names), k))) - self._offset for k in (1, 0)
+            )
             own = sums[begin // size :][: max(step // size, 1)]
             for g, members in enumerate(groups):
-                inside = np.isin(np.arange(len(space)), members)
+                inside = np.isin(np.arange(len(space.names)), members)
                 p, q = (self._function(mixed(keep)) - self._offset for keep in (inside, ~inside))
                 shaped = (v.reshape(len(own), -1, columns) for v in (a, b, p, q))
                 own[:, :, g] += np.stack(_products(not space.blocks, *shaped), axis=1)
@@ -112,7 +117,7 @@ class PickFreeze(Decomposition):
         return super().interaction(members).clip(0, 1)
 
     def pairs(self) -> Array:
-        width = len(self.space)
+        width = len(self.space.names)
         refuse_interactions(self.space, range(width))
         pairs = list(itertools.combinations(range(width), 2))
         count = max(self._count >> int(np.log2(width + 1)), 256)
@@ -122,9 +127,9 @@ class PickFreeze(Decomposition):
 
     def shapley(self, seed: int) -> tuple[Array, Array]:
         """One random order of the inputs for each sample (Goda 2021)."""
-        width, count = len(self.space), self._count
+        width, count = len(self.space.names), self._count
         first, second, order = self._scores(count, 3, seed)
-        ranks = order.argsort(axis=1).argsort(axis=1)
+        ranks = order[:, :width].argsort(axis=1).argsort(axis=1)
         sums = np.zeros((PARTS, width, len(self._offset)))
         for part, rows in enumerate(np.split(np.arange(count), PARTS)):
             for own in (rows[some] for some in blocks(len(rows), len(self._offset), 2**18)):

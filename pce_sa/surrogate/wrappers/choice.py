@@ -13,6 +13,7 @@ from pce_sa.surrogate.training import Fitted, Learner, Training, tried
 from pce_sa.surrogate.validation import JUMP_WEIGHT, CrossValidation, Validated
 from pce_sa.surrogate.wrappers.clip import clipped
 from pce_sa.surrogate.wrappers.envelope import envelope
+from pce_sa.surrogate.wrappers.leading import on_leading_modes
 from pce_sa.surrogate.wrappers.regimes import regimes
 from pce_sa.surrogate.wrappers.series import ROOTS, rooted, scaled
 from pce_sa.surrogate.wrappers.transform import transformed
@@ -27,12 +28,12 @@ RESCALED_COLUMNS = 2000  # beyond, sampling the indices would take minutes
 SHAPES: dict[Learner, float] = {
     clipped(Bayesian()): 1,
     transformed(Bayesian()): 1,
-    regimes(Bayesian()): 1,
-    envelope(Bayesian()): 1,
-    Stationary(): 1,
-    Stationary(1): 2,
-    Stationary(2): 3,
-    transformed(Stationary()): 1.5,
+    on_leading_modes(regimes(Bayesian())): 1,
+    on_leading_modes(envelope(Bayesian())): 1,
+    on_leading_modes(Stationary()): 1,
+    on_leading_modes(Stationary(1)): 2,
+    on_leading_modes(Stationary(2)): 3,
+    on_leading_modes(transformed(Stationary())): 1.5,
 }
 
 

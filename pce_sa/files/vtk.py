@@ -1,0 +1,84 @@
+"""Fields for ParaView: the mesh, with each output's moments and indices as its data."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, from_extra, listing
+from pce_sa.files.writing import replacing
+from pce_sa.meshes.interpolation import padded
+from pce_sa.meshes.mesh import POINT, Mesh, Places
+from pce_sa.report.text import printable
+
+if TYPE_CHECKING:
+    from pce_sa.results.output import OutputResult
+
+Data = dict[str, tuple[Places, Array]]
+
+
+def export_fields(results: Sequence[OutputResult], path: Path) -> None:
+    """A .vtu pools a field over its time. A .pvd lists a file for each instant."""
+    fields = [found for found in results if found.layout.places]
+    meshes = {found.layout.places.mesh for found in fields if found.layout.places}
+    if not fields:
+        raise InputError(f"{path.name} would hold a mesh, but no output is a Field; use .csv.")
+    if len(meshes) > 1:
+        raise InputError(
+            f"The fields {listing(found.output for found in fields)} lie on different meshes; "
+            "export each on its own, with output=."
+        )
+    (mesh,) = meshes
+    if path.suffix.lower() == ".vtu":
+        return _write(path, mesh, [_data(found, None) for found in fields])
+    times = [found.layout.time for found in fields if found.layout.time is not None]
+    if not times or not all(np.array_equal(own, times[0]) for own in times):
+        raise InputError(
+            f"{path.name} is for fields over the same instants; write a .vtu, or name one output."
+        )
+    entries = []
+    for k, time in enumerate(times[0].tolist()):
+        name = f"{path.stem}/{path.stem}_{k}.vtu"
+        _write(path.parent / name, mesh, [_data(found, k) for found in fields])
+        entries.append(f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>\n')
+    with replacing(path) as stream:
+        head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1"><Collection>\n'
+        stream.write(f"{head}{''.join(entries)}</Collection></VTKFile>\n".encode())
+
+
+def _data(found: OutputResult, instant: int | None) -> Data:
+    own, names = found.on_mesh(instant), found.space.names
+    arrays = {"mean": own.mean, "sd": own.sd, "leader": own.leader, "trusted": own.trusted}
+    for kind, (values, low, high) in own.indices.items():
+        for end, table in ("", values), ("_low", low), ("_high", high):
+            arrays |= {f"{kind}{end}_{name}": row for name, row in zip(names, table)}
+    return {f"{found.output}_{name}": (own.places, values) for name, values in arrays.items()}
+
+
+def _write(path: Path, mesh: Mesh, parts: list[Data]) -> None:
+    meshio = from_extra("meshio", "mesh", "A .vtu file")
+    cells = list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
+    if mesh.is_cloud and mesh.dimension < 3 and not mesh.cells:
+        cells = [(("line", "triangle")[mesh.dimension - 1], mesh.simplices()[0])]
+    ends, of_points, of_cells = np.cumsum([len(nodes) for _, nodes in cells])[:-1], {}, {}
+    for name, (places, values) in (item for part in parts for item in part.items()):
+        # meshio writes a name as it is, in the locale's encoding.
+        name = (
+            escape(printable(name), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
+        )
+        values = values.reshape(len(values), -1) if values.ndim > 2 else values
+        values = values.astype(np.int32) if values.dtype.kind in "bi" else values
+        if places.on == POINT:
+            of_points[name] = values
+        else:
+            of_cells[name] = np.split(values, ends)
+    whole = meshio.Mesh(padded(mesh.points, 3), cells, of_points, of_cells)
+    with tempfile.TemporaryDirectory() as folder, replacing(path) as stream:
+        meshio.vtu.write(draft := Path(folder, "mesh.vtu"), whole)
+        stream.write(draft.read_bytes())

@@ -1,0 +1,1 @@
+"""Meshes: their geometry, values moved from one to another, and their files."""

@@ -1,0 +1,58 @@
+"""A wrapper that hides a random field's small modes from a learner that cannot take hundreds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+
+
+@dataclass(frozen=True, eq=False)
+class OfColumns(Function):
+    inner: Function
+    columns: Array
+
+    def __call__(self, xi: Array) -> Array:
+        return self.inner(xi[:, self.columns])
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost
+
+    def extremes(self, xi: Array) -> tuple[Array, Array]:
+        return self.inner.extremes(xi[:, self.columns])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FittedOnColumns(Fitted):
+    inner: Fitted
+    columns: Array
+
+    def residuals(self, xi: Array, y: Array) -> Array:
+        return self.inner.residuals(xi[:, self.columns], y)
+
+    def jump_error(self, probes: Array) -> float:
+        return self.inner.jump_error(probes[:, self.columns])
+
+    def unseen_error(self, probes: Array) -> Array | float:
+        return self.inner.unseen_error(probes[:, self.columns])
+
+
+def on_leading_modes(inner: Learner) -> Learner:
+    def learn(runs: Training) -> Fitted | None:
+        kept = np.flatnonzero([not variable.is_minor for variable in runs.variables])
+        if len(kept) == len(runs.variables):
+            return inner(runs)
+        variables = tuple(runs.variables[i] for i in kept)
+        importance = None if runs.importance is None else runs.importance[kept]
+        own = replace(runs, variables=variables, xi=runs.xi[:, kept], importance=importance)
+        if (found := inner(own)) is None:
+            return None
+        again = found.again and on_leading_modes(found.again)
+        described = found.left_out, found.how, found.fact, again
+        return _FittedOnColumns(
+            OfColumns(found.function, kept), *described, inner=found, columns=kept
+        )
+
+    return learn

@@ -53,7 +53,8 @@ class Support:
         found, pairs = self._of_design(good.tobytes())
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
-        return found or self._unlike_variance(values[good], fit) or _extrapolated(values[good], fit)
+        values = values if good.all() else values[good]
+        return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
 
     def _blind_spot(self, good: bytes) -> tuple[list[str], Array]:
         """In words; and the pairs of terms that these runs confound."""

@@ -23,6 +23,7 @@ from pce_sa.inputs.kernels import correlation, spectral_draw
 from pce_sa.meshes.mesh import Places
 
 LANDMARKS = 1200  # their eigenvectors take half a second
+CANDIDATES = 15_000  # of the points, among which the landmarks are chosen
 MOST_MODES = 400  # more than any budget resolves
 MOST_SHAPE_VALUES = 25_000_000  # 200 MB
 NEGLIGIBLE = 1e-7  # of the variance, for one mode
@@ -113,20 +114,25 @@ class KarhunenLoeve:
         return ((np.log(own) if self.log else own) - self.centre[self.landmarks]) @ self.analysis.T
 
 
-def expanded(field: KarhunenLoeve, most: int | None = None) -> KarhunenLoeve:
-    """With its modes: all that are not negligible, up to `most`."""
+def expanded(field: KarhunenLoeve) -> KarhunenLoeve:
+    """With its modes: all that are not negligible, as far as the limits allow."""
     places, count = field.places, len(field.places)
     # Bare points weigh equally: the weights only order the modes, and triangulations vary.
     equal = places.mesh.is_cloud and places.mesh.dimension > 1
     weights = np.ones(count) if equal else places.weights + 1e-3 * places.weights.mean()
-    uneven = 1 + UNEVEN * np.sin(np.arange(count) ** 2.0 % 7919)
-    landmarks, nearest = _landmarks(field.scaled_points, uneven)
-    root = np.sqrt(np.bincount(nearest, weights * uneven, len(landmarks)))
+    # Knuth's multiplicative hash, since numpy's generators may change from release to release.
+    scatter = (np.arange(1, count + 1, dtype=np.uint64) ** 2 * 2654435761 % 2**32) / 2**31 - 1
+    uneven, some = 1 + UNEVEN * scatter, np.sort(np.argsort(scatter, kind="stable")[:CANDIDATES])
+    picks, nearest = _landmarks(field.scaled_points[some], uneven[some])
+    landmarks, root = (
+        some[picks],
+        np.sqrt(np.bincount(nearest, (weights * uneven)[some], len(picks))),
+    )
     covariance = root[:, None] * field.covariance(landmarks, landmarks) * root
     sizes, vectors = (own[..., ::-1] for own in np.linalg.eigh(covariance))
-    most = min(MOST_MODES if most is None else most, max(MOST_SHAPE_VALUES // count, 25))
+    most = min(MOST_MODES, max(MOST_SHAPE_VALUES // count, 25))
     kept = min(int((sizes > NEGLIGIBLE * sizes.sum()).sum()), most)
-    vectors = vectors[:, :kept] * np.sign(uneven[landmarks] @ vectors[:, :kept])
+    vectors = vectors[:, :kept] * np.sign(scatter[landmarks] @ vectors[:, :kept])
     analysis = (root[:, None] * vectors / np.sqrt(sizes[:kept])).T
     field = replace(
         field, landmarks=landmarks, measure=root**2, analysis=analysis, variances=sizes[:kept]

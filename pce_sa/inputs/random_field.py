@@ -209,7 +209,10 @@ def _lengths(given: Any, places: Places) -> Array:
         lengths = read_time(list(np.ravel(given))).values
     except (TypeError, ValueError):
         lengths = np.zeros(0)
-    if len(lengths) not in (1, places.width, width) or not (lengths > 0).all():
+    if (
+        len(lengths) not in (1, places.width, width)
+        or not ((lengths > 0) & np.isfinite(lengths)).all()
+    ):
         raise InputError(
             f"length must be a number above 0, or one for each of the {places.width} axes; "
             f"got {given!r:.60}."

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SHARE = "share of variance"
 NO_VALUE = "#DDDDDD"
-SHADE = 0.3  # the most by which a face that is seen edge-on is darker
+SHADE = 0.45  # the most by which a face that is seen edge-on is darker
 LONGEST = 8.0  # times its height; a longer flat mesh is stretched
 
 

@@ -55,15 +55,22 @@ def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
     found: dict[str, Output] = {}
     undefined: dict[str, str] = {}
     for name, given in _named(y, time).items():
-        if each := _by_run(str(name), given, runs):
+        each = _by_run(str(name), given, runs)
+        # A steady field is a table already, and may be too large to copy twice.
+        is_table = isinstance(given, Field) and given.time is None
+        coordinates = given._coordinates(1, len(time) if time else None) if is_table else None
+        if each and not is_table:
             table = tabulate([_outcome(str(name), value, time) for value in each], time)
             found, undefined = found | table.outputs, undefined | table.undefined
             continue
         values = _checked(str(name), given, runs)
-        failed = np.flatnonzero(~usable(values.reshape(runs, -1)).all(axis=1))
+        flat = values.reshape(runs, -1)
+        failed = np.flatnonzero(~usable(flat.min(axis=1)) | ~usable(flat.max(axis=1)))
         values[failed] = np.nan
         reason = f"output {str(name)!r} is empty, NaN or infinite"
-        found[str(name)] = Output(values, time, dict.fromkeys(failed.tolist(), reason))
+        found[str(name)] = Output(
+            values, time, dict.fromkeys(failed.tolist(), reason), None, coordinates
+        )
     if not found:
         raise InputError(
             f"y holds no usable run: {next(iter(undefined.values()), 'all are empty')}."

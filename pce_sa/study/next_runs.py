@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, blocks
 from pce_sa.designs.informative import most_informative, nearest_boundary
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.components import principal_directions
@@ -49,7 +49,7 @@ def _for_the_indices(
     counts = np.sum(known, axis=1)
     outputs = [values for values, count in zip(outputs, counts) if count >= 0.8 * counts.max()]
     succeeded = np.all(known, axis=0, where=(counts >= 0.8 * counts.max())[:, None])
-    targets = _targets([values[succeeded] for values in outputs]) if succeeded.sum() >= 12 else None
+    targets = _targets(outputs, succeeded) if succeeded.sum() >= 12 else None
     if targets is None:
         return sorted(set(range(len(pool))) - set(taken))[:count]
     with threadpool_limits(1, user_api="blas"):
@@ -72,15 +72,23 @@ def _for_the_indices(
         return most_informative(scaled, cross, variances, noise, taken, count)
 
 
-def _targets(outputs: Sequence[Array]) -> Array | None:
-    """The leading components of every output that varies."""
+def _targets(outputs: Sequence[Array], rows: Array) -> Array | None:
+    """The leading components of every output that varies among these `rows`."""
     found = []
     for values in outputs:
-        centred = values - values.mean(axis=0)
-        if np.ptp(values, axis=0).max() > 1e-14 * abs(values).max():
-            centred /= abs(centred).max()
-            found.append(centred @ principal_directions(centred, 0.01)[:3].T)
+        parts = list(blocks(values.shape[1], len(values)))
+        spread, size = np.max([_extents(values[rows, part]) for part in parts], axis=0)
+        if spread > 1e-14 * size:
+            centred = (own - own.mean(axis=0) for own in (values[rows, part] for part in parts))
+            table = next(centred) / spread
+            for own in centred:  # a long output becomes a square table of the same row products
+                table = np.linalg.qr(np.hstack([table, own / spread]).T, mode="r").T
+            found.append(table @ principal_directions(table, 0.01)[:3].T)
     return np.hstack(found) if found else None
+
+
+def _extents(values: Array) -> tuple[float, float]:
+    return abs(values - values.mean(axis=0)).max() * np.ptp(values, axis=0).any(), abs(values).max()
 
 
 def _near_a_jump(

@@ -138,7 +138,7 @@ def _composed_fit(
     runs = replace(runs, importance=chaos.expansion.importance(runs.weights))
     held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
     if found:
-        own = found.held_out[: len(y)]
+        own = found.held_out[: len(y), :]
         held_out = np.where(np.isnan(own), held_out, own)
         mse = np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0)
         rival = (mse + found.unseen) @ runs.weights

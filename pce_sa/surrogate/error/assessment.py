@@ -9,7 +9,7 @@ from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.error.local import local_error, standard_sizes
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.error.noise import split_noise
-from pce_sa.surrogate.error.unresolved import with_unresolved
+from pce_sa.surrogate.error.unresolved import field_margins, optimism, with_unresolved
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.layout import Layout, constant_columns
 
@@ -23,30 +23,32 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     """`found` is of these `rows` of the runs."""
     surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
     tested = ~np.isnan(found.held_out[:, 0])
-    residuals = values[rows[tested]]
-    for part in blocks(values.shape[1], runs):  # a long output has no room for another copy
-        residuals[:, part] -= found.held_out[tested, part]
-    residuals = residuals if found.residuals is None else found.residuals[tested]
-    at, predicted, weights = x[rows[tested]], found.held_out[tested, some], layout.weights
-    local, leverage, fair = local_error(surrogate, x[rows], tested, predicted, residuals, weights)
-    if surrogate.space.seeds:
+    at, predicted, weights = x[rows[tested]], found.held_out[:, some][tested], layout.weights
+
+    def residuals_in(columns: slice) -> Array:
+        if found.residuals is not None:
+            return found.residuals[tested, columns]
+        return values[rows[tested], columns] - found.held_out[:, columns][tested]
+
+    checked, space = residuals_in(some), surrogate.space
+    local, leverage, fair = local_error(surrogate, x[rows], tested, predicted, checked, weights)
+    if space.seeds:
         # By the jackknife, the variance of the fit is that many times its folds' disagreement.
-        estimation = (found.folds - 1) * found.disagreement
-        surrogate, mse, of_noise = split_noise(surrogate, at, residuals, estimation, weights, runs)
-    else:
-        mse, of_noise = np.einsum("n,nc,nc->c", fair, residuals, residuals) / len(at), None
-    if surrogate.space.fields:
-        unresolved = np.outer(found.in_fields, mse)
-        surrogate = with_unresolved(surrogate, at, residuals, weights, unresolved)
+        estimation, every = (found.folds - 1) * found.disagreement, residuals_in(slice(None))
+        surrogate, mse, of_noise = split_noise(surrogate, at, every, estimation, weights, runs)
+    else:  # a long output has no room for all its residuals at once
+        parts = map(residuals_in, blocks(values.shape[1], runs))
+        mse, of_noise = np.concatenate([fair @ part**2 for part in parts]) / len(at), None
+    if space.fields:
+        mse = mse * optimism(space, runs)
+        surrogate = with_unresolved(surrogate, found, at, residuals_in(slice(None)), mse, weights)
     # Few runs reach the corners and tails, where only the folds' disagreement shows the error.
     mse = np.maximum(mse, found.disagreement) + found.unseen
     local = replace(local, scale=local.scale * mse)
     expected = local.columns(some).at(leverage[:, None], predicted)
     expected += np.asarray(surrogate.random_variance(at))[:, some] if of_noise else 0
-    varying = residuals[:, some].any(axis=0)
-    standard = share_or_zero(residuals[:, some], np.sqrt(expected))[:, varying]
+    standard = share_or_zero(checked, np.sqrt(expected))[:, checked.any(axis=0)]
     local = replace(local, standard=standard_sizes(standard))
-    del residuals  # or the margins of a long output would need room beside them
 
     variance, shares = surrogate.variance, surrogate.decomposition.shares
     error = share_or_zero(mse + found.jump, variance).clip(max=1)
@@ -59,4 +61,6 @@ def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout
     seen = share_or_zero(mse - found.unseen, mse) + EPSILON  # `shifts` allow for the rest
     effective = runs / (SHARED_PRIOR * seen if surrogate.is_polynomial and len(error) > 1 else 1)
     margins = index_margins(shares, error, effective, shifts, more)
+    if space.fields:
+        margins = (margins + field_margins(surrogate, error, runs)).clip(0, 1)
     return Fit(surrogate, layout, found.method, error, margins, local, held_out=held_out)

@@ -15,12 +15,25 @@ TAIL_POINTS = 32
 
 
 @dataclass(frozen=True, eq=False)
+class FactoredTable:
+    """offset + scores @ loadings, of which only the cells that are asked for are computed."""
+
+    scores: Array
+    loadings: Array
+    offset: Array
+
+    def __getitem__(self, cells: tuple[slice, slice | int]) -> Array:
+        rows, columns = cells
+        return self.offset[columns] + self.scores[rows] @ self.loadings[:, columns]
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
     """Errors are mean squares in the output's own units, by column."""
 
     surrogate: Surrogate
     method: str
-    held_out: Array  # (runs, columns) each run as predicted without it; NaN if never left out
+    held_out: Array | FactoredTable  # each run as predicted without it; NaN if never left out
     folds: int
     disagreement: Array  # of a fold's fit with the whole, over the inputs' distribution
     unseen: Array  # what no held-out run can show, such as the error in a tail beyond them

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pce_sa.arrays import Array, share_or_zero
+from pce_sa.arrays import Z_95, Array, blocks, share_or_zero
 from pce_sa.inputs.space import Space
+from pce_sa.surrogate.error.evidence import Evidence
+from pce_sa.surrogate.error.margins import CROSS
 from pce_sa.surrogate.error.noise import noise_like
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.noisy import NoisySurrogate
@@ -13,6 +15,11 @@ from pce_sa.surrogate.regression.bayesian import LinearModel
 from pce_sa.surrogate.regression.prior import Prior
 
 NEGLIGIBLE = 1e-6  # of the variance
+ONE_SD = 0.683  # of a normal law lies within
+# These three were fitted on the tuning seeds of benchmarks/random_fields.py.
+HEAVY_TAILS = 1.2  # a field's own mean square residual, over that of a normal law of its width
+DIRECTION_COST = 25  # runs, for choosing one direction among thousands
+MISPLACED = 0.3  # of the unresolved variance
 
 
 def missed_in_fields(space: Space, prior: Prior, model: LinearModel) -> Array:
@@ -41,15 +48,46 @@ def missed_in_fields(space: Space, prior: Prior, model: LinearModel) -> Array:
     return (missed + prior.noise * whole / whole.sum()) / (of_all + prior.noise)
 
 
+def optimism(space: Space, runs: int) -> float:
+    """The factor by which held-out errors are too small, as all runs chose the fields' directions."""
+    columns = (k for name in space.rotations for k in space.columns_of(name))
+    return 1 + DIRECTION_COST * sum(not space.variables[k].field for k in columns) / runs
+
+
 def with_unresolved(
-    surrogate: Surrogate, x: Array, residuals: Array, weights: Array, variance: Array
+    surrogate: Surrogate, found: Evidence, x: Array, residuals: Array, mse: Array, weights: Array
 ) -> Surrogate:
-    """With the fields' unresolved `variance` (fields, columns) on top, like a model's own noise."""
-    response, added = surrogate.mean_response, variance.sum(axis=0)
-    if (added <= NEGLIGIBLE * surrogate.variance).all():
+    """With the fields' part of its mean square error on top, like a model's own noise.
+
+    What many small modes add is nearly normal. So a few large residuals, as at a jump along another
+    input, do not count; nor does the scatter of the fit, which is in its variance already.
+    """
+    parts = blocks(residuals.shape[1], len(residuals))
+    typical = np.concatenate([np.quantile(residuals[:, k] ** 2, ONE_SD, axis=0) for k in parts])
+    missed = (np.minimum(mse, HEAVY_TAILS * typical) - found.disagreement).clip(0)
+    response, variance = surrogate.mean_response, np.outer(found.in_fields, missed)
+    if (variance.sum(axis=0) <= NEGLIGIBLE * surrogate.variance).all():
         return surrogate
     noise = surrogate.noise or noise_like(response.space, x, residuals, weights)
-    whole = noise.variance + added
+    whole = noise.variance + variance.sum(axis=0)
     return NoisySurrogate(
         response, replace(noise, variance=whole, of_fields=share_or_zero(variance, whole))
     )
+
+
+def field_margins(surrogate: Surrogate, error: Array, runs: int) -> Array:
+    """What adds to the usual margins, in their shape.
+
+    A field's error is independent from run to run, so it moves the coefficients by more than a
+    misfit does. And some of what was counted to a field may be another input's.
+    """
+    space, noise = surrogate.space, surrogate.noise
+    shares = np.nan_to_num(surrogate.decomposition.shares).clip(0, 1)
+    independent = (2 * Z_95 - CROSS) * np.sqrt(error * shares * (1 - shares) / runs)
+    found = np.stack([independent, independent], axis=1)
+    if noise and noise.of_fields is not None:
+        each = np.zeros(shares.shape[1:])
+        each[space.positions(space.fields)] = noise.of_fields * noise.variance
+        each = MISPLACED * share_or_zero(each, surrogate.variance)
+        found += np.array([each, each.sum(axis=0) - each])
+    return found

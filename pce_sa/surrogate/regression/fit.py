@@ -10,7 +10,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.chaos.factored import FactoredExpansion
-from pce_sa.surrogate.error.evidence import Evidence
+from pce_sa.surrogate.error.evidence import Evidence, FactoredTable
 from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
 from pce_sa.surrogate.regression.bayesian import GROUP_EDGES
 from pce_sa.surrogate.regression.directions import with_directions
@@ -22,6 +22,7 @@ from pce_sa.surrogate.validation import CrossValidation
 
 COMPARED_RUNS = 150  # enough to choose between two sets of variables
 LEADING = 0.3  # of the first component's sd, from which another has a say in a field's directions
+PRUNED = 0.02  # of the least error of a component
 TEN_FOLDS = 120  # runs, beyond which five do
 
 
@@ -57,18 +58,21 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     scores = np.where(np.isnan(scores) & ~np.isnan(scores).all(axis=1)[:, None], pca.scores, scores)
     tails = extrapolate_tails(components.pruned(1e-24), xi, mse)
 
-    held_out, width = np.empty((len(x), len(pca.sd))), len(pca.sd)
+    width = len(pca.sd)
     disagreement, (missed, within) = np.empty(width), np.zeros((2, len(space.names), width))
     covariances = [space.by_input(own, axis=0) for own in (tails.error, tails.variance)]
     for part in pca.parts:
         loadings, directions = pca.loadings(part), pca.directions[:, part]
-        held_out[:, part] = pca.mean[part] + scores @ loadings * pca.sd[part]
         disagreement[part] = np.concatenate([own.disagreement for own in stacks]) @ loadings**2
         for found, covariance in zip((missed, within), covariances):
             if covariance.any():
                 found[:, part] = ((covariance @ directions) * directions).sum(axis=1).clip(0)
     pca.directions *= pca.sd
-    expansion: Expansion = FactoredExpansion(tails.expansion, pca.directions, pca.mean)
+    held_out = FactoredTable(scores * pca.spread, pca.directions, pca.mean)
+    components = tails.expansion
+    if space.fields:  # most of their thousands of terms are far below the fit's own error
+        components = components.pruned(PRUNED * np.min(errors_by_score.clip(max=1)))
+    expansion: Expansion = FactoredExpansion(components, pca.directions, pca.mean)
     if not pca.is_long:
         expansion = expansion.with_coefficients(expansion.coefficients)
     if space.direct:  # terms far below the fit's own error only slow down what follows

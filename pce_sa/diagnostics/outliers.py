@@ -20,7 +20,6 @@ SUSPICIOUS_ERROR = 1e-3  # a surrogate this close to all its runs has no run far
 def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]:
     too_coarse = points.grid and points.grid.indices.max() < 2
     # The test is a polynomial's, so it cannot speak of an output that needed more.
-    too_coarse = too_coarse or fit.surrogate.noise  # what a field leaves unresolved has any shape
     if too_coarse or not fit.surrogate.is_polynomial or judge(fit).error < SUSPICIOUS_ERROR:
         return []
     good = np.flatnonzero(~np.isnan(values[:, 0]))

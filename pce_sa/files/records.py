@@ -1,5 +1,6 @@
 """Measured records of a random field, from a table."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,14 @@ def read_records(path: Path, points: Any) -> tuple[Array, Any]:
             f"{path.name} needs a column of times and one for each record; or a row for each "
             "record, and then give mesh, points or stop too."
         )
+    numbered = [re.fullmatch(r"(\D*)(\d+\.?\d*)(\D*)", str(name)) for name in names]
+    if clock is None and all(numbered) and len({(m[1], m[3]) for m in numbered if m}) == 1:
+        # Such as h1, h10, h2, which a sort by name leaves.
+        names = [names[k] for k in np.argsort([float(m[2]) for m in numbered if m], kind="stable")]
     values = np.array([table.numbers(name, required=True) for name in names])
     if clock is not None:
+        if table.is_numeric(clock):
+            table.numbers(clock, required=True)
         return values, table.instants(clock) if points is None else points
     # A header of bare numbers looks like a record.
     is_header = np.shape(points) == (len(values),) and np.allclose(values[:, 0], points, 1e-3)

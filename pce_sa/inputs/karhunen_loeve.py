@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ NEGLIGIBLE = 1e-7  # of the variance, for one mode
 # Symmetric domains have equal eigenvalues, and rounding would then choose the modes: other ones on
 # another machine. So weights and distances are made uneven by this much.
 UNEVEN = 1e-3
+CHIRP = np.array([13.0, 17.0, 7.0])  # radians along each axis; any would do
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class KarhunenLoeve:
     label: str = ""  # tells it from any other field among stored runs
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return KarhunenLoeve, tuple(getattr(self, own.name) for own in fields(self))
+        return _received, tuple(getattr(self, own.name) for own in fields(self))
 
     def __len__(self) -> int:
         return len(self.variances)
@@ -114,6 +115,17 @@ class KarhunenLoeve:
         return ((np.log(own) if self.log else own) - self.centre[self.landmarks]) @ self.analysis.T
 
 
+def _received(*parts: Any) -> KarhunenLoeve:
+    """A cluster's worker is sent its field with every run, and should find the shapes only once."""
+    found = KarhunenLoeve(*parts)
+    return _kept(found.label, found.time_kind).setdefault("field", found)
+
+
+@lru_cache(4)
+def _kept(label: str, time_kind: str) -> dict[str, KarhunenLoeve]:
+    return {}
+
+
 def expanded(field: KarhunenLoeve) -> KarhunenLoeve:
     """With its modes: all that are not negligible, as far as the limits allow."""
     places, count = field.places, len(field.places)
@@ -132,7 +144,11 @@ def expanded(field: KarhunenLoeve) -> KarhunenLoeve:
     sizes, vectors = (own[..., ::-1] for own in np.linalg.eigh(covariance))
     most = min(MOST_MODES, max(MOST_SHAPE_VALUES // count, 25))
     kept = min(int((sizes > NEGLIGIBLE * sizes.sum()).sum()), most)
-    vectors = vectors[:, :kept] * np.sign(scatter[landmarks] @ vectors[:, :kept])
+    # Signs go by a chirp in space, so that another mesh of the domain gets nearly the same fields.
+    at = places.points[landmarks] - places.mesh.points.min(axis=0)
+    phases = (at / np.ptp(places.mesh.points, axis=0).clip(1e-300)) ** 2 @ CHIRP[: at.shape[1]]
+    reference = root * (1 + np.cos(phases) + UNEVEN * scatter[landmarks])
+    vectors = vectors[:, :kept] * np.where(reference @ vectors[:, :kept] < 0, -1, 1)
     analysis = (root[:, None] * vectors / np.sqrt(sizes[:kept])).T
     field = replace(
         field, landmarks=landmarks, measure=root**2, analysis=analysis, variances=sizes[:kept]

@@ -98,8 +98,9 @@ class Space:
         minor = np.array([variable.is_minor for variable in self.variables])
         scores = np.empty((count, len(self)))
         scores[:, ~minor] = sobol_scores(count, self.width, rng)
-        if minor.any():
-            scores[:, minor] = np.random.default_rng(rng).normal(size=(count, minor.sum()))
+        if minor.any():  # a stream each, so that one more mode leaves the others as they were
+            streams = np.random.default_rng(rng).spawn(1)[0].spawn(int(minor.sum()))
+            scores[:, minor] = np.transpose([own.normal(size=count) for own in streams])
         return scores
 
     @property

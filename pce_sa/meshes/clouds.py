@@ -8,7 +8,7 @@ from pce_sa.meshes.cells import sizes
 
 FLAT = 1e-6  # of the largest extent; files hold coordinates to about seven digits
 # A simplex this many times as long as the shortest at each of its corners spans a hole or a notch.
-SPANNING = 3.0
+SPANNING = 4.0
 # Points, by dimension. More would take Qhull seconds and hundreds of MB, so they share the weights.
 MOST_WEIGHED = {2: 30_000, 3: 10_000}
 

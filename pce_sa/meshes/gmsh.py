@@ -15,7 +15,7 @@ from pce_sa.arrays import Array
 from pce_sa.meshes.content import Quantity, own_values
 from pce_sa.meshes.mesh import CELL, POINT, Mesh
 
-_DATA = re.compile(rb"^\$(Node|Element)Data\r?\n", re.MULTILINE)
+_DATA = re.compile(rb"^\$(Node|Element)Data[ \t]*\r?\n", re.MULTILINE)
 
 
 class _Section:

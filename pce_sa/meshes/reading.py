@@ -57,7 +57,7 @@ def reading(path: Path) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
-        cause = str(error) or type(error).__name__
+        cause = str(error) or "it is damaged, or in another format"
         raise InputError(
             f"Cannot read {path.name} as a mesh ({cause}). Check that it is whole, and that its "
             "name ends as its format does."
@@ -70,6 +70,8 @@ def read_content(path: Path) -> Content:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path.name} is over {MAX_BYTES // 10**9} GB, the limit for a mesh file.")
     check_format(path)
+    if not path.stat().st_size:
+        raise InputError(f"{path.name} is empty, as after a crash of the program that wrote it.")
     with reading(path):
         return _READERS.get(path.suffix.lower(), _by_meshio)(path)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,13 @@ SHARE = "share of variance"
 NO_VALUE = "#DDDDDD"
 SHADE = 0.45  # the most by which a face that is seen edge-on is darker
 LONGEST = 8.0  # times its height; a longer flat mesh is stretched
+SPLITS, FINE = 4, 100_000  # of a simplex where the lead changes, unless they are as many as pixels
+# The parts of a simplex whose edges are halved, by the weights of its corners at theirs.
+_HALVED = {
+    1: np.ones((1, 1, 1)),
+    2: np.array([[[2, 0], [1, 1]], [[1, 1], [0, 2]]]) / 2,
+    3: np.array([*(np.eye(3) + corner for corner in np.eye(3)), 1 - np.eye(3)]) / 2,
+}
 
 
 def value_map(
@@ -52,16 +60,12 @@ def leader_map(
     from matplotlib.patches import Patch
 
     ax, view = style.axes(ax, 4.2), view_of(places.mesh)
-    corners = _at_corners(places, view, shares)
-    varies = np.isfinite(corners[0]).any(axis=-1)
-    # A corner where nothing varies, as on a fixed boundary, goes with the rest of its simplex.
-    leaders = np.where(
-        np.isnan(corners[0]),
-        np.nan_to_num(corners).sum(axis=-1).argmax(axis=0)[:, None],
-        np.nan_to_num(corners).argmax(axis=0),
-    )
-    leaders[~varies] = -1
-    counts = np.bincount(leaders[varies].ravel(), minlength=len(shares))
+    # Only those that lead somewhere; and a corner where nothing varies goes with its simplex.
+    some = np.unique(np.nan_to_num(shares).argmax(axis=0))
+    view, inner = _finer(view, np.nan_to_num(_at_corners(places, view, shares[some])))
+    varies = inner.any(axis=0)
+    leaders = np.where(varies, some[inner.argmax(axis=0)], -1)
+    counts = np.bincount(leaders[varies], minlength=len(shares))
     shown = [i for i in ranking(counts) if counts[i]]
     palette = _distinct(info, shown)
     if len(view.axes) == 1:
@@ -72,7 +76,7 @@ def leader_map(
         table = colors.to_rgba_array(
             [*(palette.get(i, NO_VALUE) for i in range(len(shares))), NO_VALUE]
         )
-        _paint(ax, view, table[leaders], blend=False)
+        _paint(ax, view, np.repeat(table[leaders, None], view.simplices.shape[1], axis=1))
     key = [Patch(color=palette[i], label=style.key(info.names[i])) for i in shown]
     key += [Patch(color=NO_VALUE, label="constant")] * (not varies.all())
     style.legend_below(
@@ -106,8 +110,8 @@ def _curve(ax: Axes, places: Places, view: View, values: Array, **look: Any) -> 
     ax.margins(x=0)
 
 
-def _paint(ax: Axes, view: View, colours: Array, blend: bool = True) -> None:
-    """`colours` are (simplices, corners, 4). Without `blend`, each corner keeps to its own part."""
+def _paint(ax: Axes, view: View, colours: Array) -> None:
+    """`colours` are (simplices, corners, 4)."""
     from matplotlib.collections import LineCollection, TriMesh
     from matplotlib.tri import Triangulation
 
@@ -129,8 +133,6 @@ def _paint(ax: Axes, view: View, colours: Array, blend: bool = True) -> None:
         halves = np.stack([corners.reshape(-1, 2), middles], axis=1)
         ax.add_collection(LineCollection(list(halves), colors=colours.reshape(-1, 4), linewidths=4))
     else:
-        if not blend:
-            corners, colours = _by_corner(corners, colours)
         flat = corners.reshape(-1, 2)
         surface = TriMesh(
             Triangulation(flat[:, 0], flat[:, 1], np.arange(len(flat)).reshape(-1, 3))
@@ -140,17 +142,21 @@ def _paint(ax: Axes, view: View, colours: Array, blend: bool = True) -> None:
     _frame(ax, view)
 
 
-def _by_corner(corners: Array, colours: Array) -> tuple[Array, Array]:
-    """Triangles whose corners differ, each as six of one colour; in the same order."""
-    mixed = (colours != colours[:, :1]).any(axis=(1, 2))
-    own, parts = corners[mixed], []
-    for k, step in np.ndindex(3, 2):
-        middle = (own[:, k] + own[:, (k + 1 + step) % 3]) / 2
-        parts.append(np.stack([own[:, k], middle, own.mean(axis=1)], axis=1))
-    shades = [np.repeat(colours[mixed, k, None], 3, axis=1) for k, _ in np.ndindex(3, 2)]
-    places = np.concatenate([np.flatnonzero(~mixed), np.tile(np.flatnonzero(mixed), 6)])
-    order = np.argsort(places, kind="stable")
-    return np.vstack([corners[~mixed], *parts])[order], np.vstack([colours[~mixed], *shades])[order]
+def _finer(view: View, shares: Array) -> tuple[View, Array]:
+    """With the simplices split in which the lead changes, and the mean `shares` of each."""
+    corners, rows = view.at[view.simplices], np.arange(len(view.simplices))
+    parts = _HALVED[view.simplices.shape[1]]
+    for _ in range(SPLITS if len(rows) < FINE else 0):
+        mixed = np.ptp(shares.argmax(axis=0), axis=1) > 0
+        index = np.repeat(np.arange(len(rows)), np.where(mixed, len(parts), 1))
+        new = np.tile(np.eye(parts.shape[1]), (len(index), 1, 1))
+        new[mixed[index]] = np.tile(parts, (mixed.sum(), 1, 1))
+        corners, rows = new @ corners[index], rows[index]
+        shares = np.einsum("nij,dnj->dni", new, shares[:, index])
+    simplices = np.arange(corners[..., 0].size).reshape(len(rows), -1)
+    facing = None if view.facing is None else view.facing[rows]
+    finer = replace(view, at=corners.reshape(-1, 2), simplices=simplices, facing=facing)
+    return finer, shares.mean(axis=2)
 
 
 def _frame(ax: Axes, view: View) -> None:

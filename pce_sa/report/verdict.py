@@ -108,7 +108,7 @@ def _distrust(fit: Fit, verdict: Verdict) -> list[str]:
     sentences = ["Not trusted.", *verdict.caveats]
     if verdict.aggregated_trusted:
         sentences = [
-            f"Not trusted {'everywhere' if fit.layout.places else 'at every instant'}, but the "
+            f"Not trusted at every {'place' if fit.layout.places else 'instant'}, but the "
             "aggregated indices are: they are good to about "
             f"{max(verdict.aggregated_half_width, 1e-12):.1g}."
         ]

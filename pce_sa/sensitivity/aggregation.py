@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pce_sa.arrays import Array, share
+from pce_sa.errors import InputError
 from pce_sa.surrogate.layout import Layout
 
 
@@ -16,6 +17,10 @@ class Aggregation:
     layout: Layout
     variance: Array  # (columns,)
     mode: Literal["instant", "aggregated", "cumulative"] = "instant"
+
+    def __post_init__(self) -> None:
+        if self.mode == "cumulative" and self.layout.places and self.layout.time is None:
+            raise InputError("This field has no time to accumulate over; use aggregated().")
 
     def __call__(self, shares: Array) -> Array:
         if self.mode == "instant" or not self.layout.shape:

@@ -10,7 +10,7 @@ from pce_sa.inputs.variable import LEADING_MODES
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
 
-SAMPLES = 2**13  # the indices of modes are then good to about 0.005
+SAMPLES = 2**12  # the indices of modes are then good to about 0.01
 MOST_COLUMNS = 32  # principal components, of a series or field
 
 
@@ -46,7 +46,7 @@ def mode_indices(fit: Fit, name: str) -> Array:
     space, values = surrogate.space, _pooled(surrogate.mean_response, weights)
     columns = space.columns_of(name)
     groups = [*columns[:LEADING_MODES, None], columns[LEADING_MODES:]]
-    count = SAMPLES // (1 if surrogate.is_polynomial or len(weights) == 1 else 8)
+    count = SAMPLES // (1 if surrogate.is_polynomial or len(weights) == 1 else 4)
     a, b = map(space.at_scores, np.hsplit(sobol_scores(count, 2 * len(space)), 2))
     at_a, at_b, found = values(a), values(b), []
     for inside in (np.isin(np.arange(len(space)), group) for group in groups):

@@ -28,6 +28,7 @@ from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.field import Field, as_field
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
@@ -140,6 +141,10 @@ class Study:
             raise InputError(
                 f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()
             )
+        for name, (source, take) in self._features.items():  # such as a probe beside the mesh
+            if isinstance(own := as_field((outcome.outputs or {}).get(source)), Field):
+                with parts.under(f"outputs.{name}"):
+                    take(own)
         replayed = self.campaign()._look()
         done = replayed.counts()
         left = max(done["planned"] - done["done"] - done["failed"], 0)

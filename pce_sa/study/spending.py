@@ -1,7 +1,6 @@
 """Spend a budget batch by batch: which points come next, and when to stop."""
 
 import hashlib
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -26,7 +25,6 @@ from pce_sa.study.stopping import StoppingRule
 from pce_sa.study.stream import Stream
 from pce_sa.surrogate.fit import Fit
 
-CHOOSE = os.environ.get("CHOOSE")
 Runs = tuple[Points, RunTable]
 
 
@@ -42,6 +40,7 @@ class Spending:
         return self._by_choice(stream, store)
 
     def _by_choice(self, stream: Stream, store: Store | None) -> Runs:
+        """Beside a random field the points stay a fair sample, which its unresolved part needs."""
         space, direct, known = self.space, self.space.in_direct_form(), stream.known
         sequence = known.snapped(self._sequence(max(POOL, self.budget.runs), self.seed))
         stored = self._reusable(store, known, sequence) if store else sequence[:0]
@@ -59,7 +58,7 @@ class Spending:
             count = next((n for n in stages if n > len(taken)), self.budget.runs) - len(taken)
             if start and not taken:
                 batch = start
-            elif 0 < len(taken) < min(MAX_CHOSEN, len(pool)) and (not space.fields or CHOOSE):
+            elif 0 < len(taken) < min(MAX_CHOSEN, len(pool)) and not space.fields:
                 count = min(count, len(pool) - len(taken))
                 decide = partial(self._choose, stream, direct.variables, xi, taken, count)
                 name = "batch " + digest([sorted(space.names), points[taken].tolist()])

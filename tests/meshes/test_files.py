@@ -54,9 +54,9 @@ $ElementData\n1\n"k"\n1\n0\n3\n0\n1\n1\n7 4.5\n$EndElementData
 """
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", " \n"])
 def test_gmsh_data_go_by_their_tags_and_keep_their_steps(ending, tmp_path):
-    (path := tmp_path / "a.msh").write_text(GMSH, newline=ending)
+    (path := tmp_path / "a.msh").write_bytes(GMSH.replace("\n", ending).encode())
     steps = Field.read(path, "T", step="all")
     assert_allclose(steps.time, [0.5, 1.5])
     assert_allclose(steps.values, [[3, 1, 2], [30, 10, 20]])

@@ -152,7 +152,7 @@ def study(folder, keys):
         ("time,A,B,C\n0,1,2,4\n1,0,1,2\n2,5,3,3\n", ""),
         ("1,0,5\n2,1,3\n4,2,3\n", ", points = [0, 1, 2]"),
         ("0,1,2\n1,0,5\n2,1,3\n4,2,3\n", ", stop = 2, count = 3"),
-        ("storm;h0;h1;h2\nfirst;1;0;5\nsecond;2;1;3\nthird;4;2,0;3\n", ", points = [0, 1, 2]"),
+        ("storm;h1;h10;h2\nfirst;1;5;0\nsecond;2;3;1\nthird;4;3;2,0\n", ", points = [0, 1, 2]"),
     ],
 )
 def test_a_study_file_takes_records_by_row_or_by_column(records, keys, tmp_path):

@@ -22,6 +22,8 @@ from pce_sa.surrogate.validation import CrossValidation
 
 COMPARED_RUNS = 150  # enough to choose between two sets of variables
 LEADING = 0.3  # of the first component's sd, from which another has a say in a field's directions
+# A random field gives dozens of components, and the last are noise; one prior would blur them all.
+FIELD_EDGES = (9, 20)
 PRUNED = 0.02  # of the least error of a component
 TEN_FOLDS = 120  # runs, beyond which five do
 
@@ -32,7 +34,8 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     Under a copula `space` is in its direct form: a model is smooth in its own inputs, but seldom in
     the independent variables underneath. The polynomial is made orthonormal afterwards.
     """
-    groups = [g for g in np.split(np.arange(len(pca.spread)), GROUP_EDGES) if len(g)]
+    edges = (*GROUP_EDGES, *FIELD_EDGES) if space.fields else GROUP_EDGES
+    groups = [g for g in np.split(np.arange(len(pca.spread)), edges) if len(g)]
     if space.fields:
         space = with_directions(
             space, x, pca.scores[:, pca.spread > LEADING * pca.spread[0]][:, :3]

@@ -69,7 +69,19 @@ def beam(path):
     figure.savefig(path)
 
 
+def plate(path):
+    """Needs CalculiX."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = pce_sa.load_study(path.parents[2] / "examples/calculix/plate.toml")
+        result = study.run(store=folder)
+    figure = Figure((10, 3.6), dpi=100, layout="constrained")
+    for ax, kind in zip(figure.subplots(1, 2), ("mean", None)):
+        result.plot(ax, output="stress", kind=kind)
+    figure.savefig(path)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
     alignment(Path(sys.argv[1]).resolve() / "alignment.png")
     beam(Path(sys.argv[1]).resolve() / "beam.png")
+    plate(Path(sys.argv[1]).resolve() / "plate.png")

@@ -1,5 +1,9 @@
-"""Does the rain or the catchment decide a flood, and which hours of the storm matter?"""
+"""Does the rain or the catchment decide a flood, and which hours of the storm matter?
 
+python rainfall.py [RUNS]
+"""
+
+import sys
 import chaospy as cp
 import numpy as np
 from matplotlib import pyplot
@@ -26,7 +30,8 @@ def catchment(rain, runoff, delay):
     return {"flow": flow, "peak": flow.max()}
 
 
-result = pce_sa.analyze(catchment, inputs, budget=150, time=hours)
+runs = int(sys.argv[1]) if sys.argv[1:] else 150
+result = pce_sa.analyze(catchment, inputs, budget=runs, time=hours, align=False)
 print(result)
 rain = result.field_sensitivity("rain", "peak")
 print(f"\nThe hour whose rain tells most of the peak: {hours[rain.by_point.argmax()]:g}")

@@ -1,4 +1,4 @@
-"""Small meshes of known size."""
+"""Small meshes of known size, and VTK's own reader."""
 
 import meshio
 import numpy as np
@@ -21,3 +21,18 @@ def box(count, grading=1.0):
     points = [(*p, z) for z in np.linspace(0, 1, count + 1) for p in base.points]
     cells = np.vstack([np.hstack([quads, quads + size]) + k * size for k in range(count)])
     return meshio.Mesh(np.array(points), [("hexahedron", cells)])
+
+
+def read_by_vtk(path):
+    """The grid and its arrays by name."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(path)
+    reader.Update()
+    grid, found = reader.GetOutput(), {}
+    for data in grid.GetPointData(), grid.GetCellData():
+        arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
+        found |= {array.GetName(): vtk_to_numpy(array) for array in arrays}
+    return grid, found

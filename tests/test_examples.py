@@ -4,6 +4,7 @@ import shutil
 from importlib.util import find_spec
 
 import pytest
+from grids import read_by_vtk
 from support import ROOT, Python, command_line, needs
 
 
@@ -46,6 +47,23 @@ def test_calculix_agrees_with_beam_theory(examples):
     text = run(examples, "calculix/cantilever.py")
     assert figure(text, "beam theory's") == pytest.approx(1, abs=2e-3)
     assert figure(text, "total index") < 1e-3
+
+
+@needs("ccx")
+def test_calculix_from_a_study_file_to_a_stress_map(examples):
+    study = examples / "calculix/plate.toml"
+    study.write_text(study.read_text().replace("budget = 120", "budget = 14"))
+    command_line("run", "calculix/plate.toml", "--export", "plate.vtu", cwd=examples)
+    grid, data = read_by_vtk(examples / "plate.vtu")
+    x, y, _ = grid.GetPoint(data["stress_mean"].argmax())
+    assert (grid.GetNumberOfCells(), x, abs(y - 50)) == (432, 100, 22)  # beside the hole
+    assert data["stress_total_order_tension"][data["stress_mean"].argmax()] > 0.7
+    assert "Which input leads where" in study.with_suffix(".html").read_text()
+
+
+def test_rainfall(examples):
+    text = run(examples, "rainfall.py", "30")
+    assert 12 < figure(text, "tells most of the peak") < 21 and (examples / "rainfall.png").exists()
 
 
 @needs("ngspice")

@@ -92,6 +92,18 @@ def test_a_version_3_result_keeps_its_coordinates():
 
 
 @any_trust
+def test_version_3_keeps_random_fields_and_meshes(tmp_path, monkeypatch):
+    """The stored modes must give the very fields that the stored runs were made with."""
+    shutil.copytree(FORMATS / "v3/random_field", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")
+    resumed = pce_sa.load_study(tmp_path / "study.toml").run()
+    for result in resumed, pce_sa.load(tmp_path / "study.pcesa"):
+        table = result.table()
+        assert_allclose(table["y[0]"], table["soil[3]"], atol=1e-4)
+        assert_allclose(result.sobol().aggregated().total_order, [2 / 3, 1 / 3], atol=1e-3)
+
+
+@any_trust
 @pytest.mark.parametrize(("version", "runs"), [("v2", 16), ("v3", 64)])
 def test_a_store_with_uncollected_jobs_resumes_with_no_new_run(
     version, runs, tmp_path, monkeypatch

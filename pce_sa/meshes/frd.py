@@ -1,4 +1,4 @@
-"""CalculiX's result files, text or binary, as the manual of its viewer cgx describes them."""
+"""CalculiX's result files, text or binary."""
 
 import io
 from functools import partial

@@ -86,7 +86,7 @@ def check_format(path: Path) -> None:
         if not reader and not any(path.name.lower().endswith(suffix) for suffix in known):
             raise InputError(
                 f"{path.name} does not end as a mesh file does; use one such as .vtu, .xdmf, .msh, "
-                ".exo or .frd."
+                ".exo or .frd. A mesh in pieces (.pvtu) must be written as one."
             )
 
 
@@ -160,6 +160,7 @@ def _collection(path: Path) -> Content:
     files = {float(own.get("timestep", 0)): path.parent / own.attrib["file"] for own in entries}
     if len(files) < len(entries):
         raise InputError(f"{path.name} has several parts at one instant; write them as one mesh.")
+    check_format(files[max(files)])
     mesh, last = _by_meshio(files[max(files)])
 
     def values(file: Path, name: str) -> Array:

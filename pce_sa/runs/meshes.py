@@ -10,6 +10,8 @@ from pce_sa.coordinates import Coordinates, coordinates_of, labelled
 from pce_sa.meshes.interpolation import INSIDE, NEAR, interpolation, moved, padded
 from pce_sa.meshes.mesh import Places
 
+LARGER = 0.01  # of a mesh's size; a finer mesh of a curved boundary reaches less far beyond it
+
 
 @dataclass
 class OnOneMesh:
@@ -30,6 +32,7 @@ def on_one_mesh(runs: Mapping[int, Array]) -> OnOneMesh:
     assert target
     others = {row: c.places for row, c in meshed.items() if c.places and c.places != target}
     alike = all(p.on == target.on and p.mesh.has_cells_of(target.mesh) for p in others.values())
+    beyond = False
     for row, places in others.items():
         width = max(own.mesh.points.shape[1] for own in (places, target))
         same_space = not target.points[:, places.mesh.points.shape[1] :].any()
@@ -47,6 +50,7 @@ def on_one_mesh(runs: Mapping[int, Array]) -> OnOneMesh:
                 "same domain, or the same cells"
             )
         else:
+            beyond |= bool((box[0] - box[1]).max() > LARGER * target.mesh.size)
             axis = meshed[row].dims.index(places.on)
             found.runs[row] = labelled(moved(matrix, runs[row], axis), _on(meshed[row], target))
     if count := len(others) - len(found.refused):
@@ -54,6 +58,7 @@ def on_one_mesh(runs: Mapping[int, Array]) -> OnOneMesh:
             f"is on another mesh in {count} runs, and was interpolated linearly to the first "
             "run's. What that changes counts as the surrogate's error."
         )
+        found.note += " Some reach beyond that mesh, and what lies there is left out." * beyond
     return found
 
 

@@ -192,10 +192,8 @@ def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
 
 
 def _table_of(row: Any) -> Array | None:
-    """The array that it is a view of."""
-    while getattr(getattr(row, "base", None), "ndim", -1) == getattr(row, "ndim", None):
-        row = row.base  # labels make a view of the view
-    table: Any = getattr(row, "base", None)
-    while isinstance(getattr(table, "base", None), np.ndarray) and table.base.shape == table.shape:
+    """The array that it is a row of; with labels, through a second view."""
+    table = row
+    while isinstance(getattr(table, "base", None), np.ndarray):
         table = table.base
-    return table
+    return None if table is row or table.shape[1:] != row.shape else table

@@ -1,5 +1,6 @@
-"""A model together with its inputs: an FMU takes signals and arrays, which no other model does."""
+"""A model together with its inputs: an FMU takes signals and arrays, and a program fields."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,15 +21,20 @@ def bound(model: Any, inputs: Any) -> tuple[Any, Inputs]:
                 f"Input {listing(signals)} is a Series, which only an FMU takes as a signal. Let "
                 "the model read it itself."
             )
-        return model._with_fields(space_of(inputs).fields) if isinstance(
-            model, Command
-        ) else model, inputs
+        return _with_fields(model, inputs) if isinstance(model, Command) else model, inputs
     if isinstance(inputs, Mapping) and not is_salib_problem(inputs):
         inputs = as_elements(inputs)
         for name in (key for key in inputs if isinstance(key, str)):
             model._variables.settable(name)
     inputs = as_inputs(inputs)
-    return model._with_signals(signals_of(inputs))._with_fields(space_of(inputs).fields), inputs
+    return _with_fields(model._with_signals(signals_of(inputs)), inputs), inputs
+
+
+def _with_fields(model: Command | FMU, inputs: Inputs) -> Command | FMU:
+    if (fields := space_of(inputs).fields) or model._fields:
+        model = copy.copy(model)
+        model._fields = fields
+    return model
 
 
 def signal_notes(model: Any) -> list[str]:

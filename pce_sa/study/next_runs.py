@@ -88,7 +88,7 @@ def _targets(outputs: Sequence[Array], rows: Array) -> Array | None:
 
 
 def _extents(values: Array) -> tuple[float, float]:
-    return abs(values - values.mean(axis=0)).max() * np.ptp(values, axis=0).any(), abs(values).max()
+    return abs(values - values.mean(axis=0)).max(), abs(values).max()
 
 
 def _near_a_jump(

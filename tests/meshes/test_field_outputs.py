@@ -9,13 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import meshio
 import numpy as np
 import pytest
-from grids import box, square
+from grids import box, read_by_vtk, square
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 from support import any_trust, uniform
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pce_sa
 from pce_sa import Field, FullGrid, InputError, Series, StudyWarning
@@ -136,6 +134,9 @@ def test_a_run_on_another_domain_is_refused_by_name():
     with pytest.warns(StudyWarning, match=r"run 4 .* output 'h' is on a mesh that leaves out 8 of"):
         result = pce_sa.fit(INPUTS, x, {"h": fields})
     assert [run.index for run in result.failed] == [4]
+    assert "Some reach beyond that mesh" in " ".join(
+        str(pce_sa.fit(INPUTS, x[4:], fields[4:])).split()
+    )
 
 
 def test_a_mesh_whose_shape_is_an_input_is_compared_node_by_node():
@@ -217,17 +218,6 @@ def test_derive_gives_the_maximum_the_mean_and_a_probe(plane, moving):
     tip = moving.derive(lambda u: u.component("x").at([1, 0.2, 0.9]))
     assert_allclose(tip.sobol().time, TIME)
     assert_allclose(tip.predict([[0.5, 0]])[0], TIME / 2, atol=1e-12)
-
-
-def read_by_vtk(path):
-    reader = vtkXMLUnstructuredGridReader()
-    reader.SetFileName(path)
-    reader.Update()
-    grid, found = reader.GetOutput(), {}
-    for data in grid.GetPointData(), grid.GetCellData():
-        arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
-        found |= {array.GetName(): vtk_to_numpy(array) for array in arrays}
-    return grid, found
 
 
 def test_vtk_opens_the_export_whatever_the_names(tmp_path):

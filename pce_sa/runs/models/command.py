@@ -1,7 +1,6 @@
 """A model that is an external program."""
 
 import contextlib
-import copy
 import filecmp
 import os
 import platform
@@ -9,7 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -113,13 +112,6 @@ class Command(SelfDescribing):
         if not outcome.outputs or any(isinstance(v, Missing) for v in outcome.outputs.values()):
             raise RunFailure(f"{outcome.reason}\n{outcome.log}")
         return {name: as_field(own) for name, own in whole_outputs(outcome.outputs).items()}
-
-    def _with_fields(self, fields: Fields) -> Self:
-        if not fields:
-            return self
-        model = copy.copy(self)
-        model._fields = fields
-        return model
 
     def _source_of(self, name: str) -> Path | None:
         """The support file that is copied to this name in the run folder."""

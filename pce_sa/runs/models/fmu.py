@@ -123,13 +123,6 @@ class FMU(SelfDescribing):
         model._signals = self._signals | {n: self._signal(n, own) for n, own in signals.items()}
         return model
 
-    def _with_fields(self, fields: Fields) -> Self:
-        if not fields:
-            return self
-        model = copy.copy(self)
-        model._fields = fields
-        return model
-
     def _field_signals(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """`point`, with the values of each random field as a signal."""
         found = dict(point)

@@ -101,7 +101,7 @@ def aquifer(graded):
 
 def two_meshes():
     warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    found = {}
+    found, held = {}, []
     for name, (model, inputs) in ("uniform", aquifer(False)), ("graded", aquifer(True)):
         brute = pce_sa.monte_carlo_sobol(model, inputs, samples=SAMPLES, method="saltelli")
         truth = np.array([brute.aggregated().first_order, brute.aggregated().total_order])
@@ -110,14 +110,17 @@ def two_meshes():
             seconds, result = timed(lambda: pce_sa.analyze(model, inputs, budget=RUNS, rng=seed))  # noqa: B023
             sobol = result.sobol().aggregated()
             found[name, seed] = np.array([sobol.first_order, sobol.total_order])
+            low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
+            held.append((low <= truth) & (truth <= high))
             variance, each = result.variance(), np.nan_to_num(result.sobol().total_order)
             print(
                 f"{name}, seed {seed}: {sobol.total_order.round(3)}, off by "
                 f"{abs(found[name, seed] - truth).max():.3f}, half width "
-                f"{np.ptp(sobol.total_order_interval, axis=0).max() / 2:.3f}, {seconds:.0f} s; with "
-                f"nodes weighing equally {(each @ variance / variance.sum()).round(3)}",
+                f"{np.ptp(sobol.total_order_interval, axis=0).max() / 2:.3f}, {seconds:.0f} s; "
+                f"with nodes weighing equally {(each @ variance / variance.sum()).round(3)}",
                 flush=True,
             )
+    check("intervals that hold brute force's index", np.mean(held), at_least=0.9)
     for seed in range(SEEDS):
         gap = abs(found["uniform", seed] - found["graded", seed]).max()
         check(f"the two meshes' largest difference, seed {seed}", gap, at_most=0.02)

@@ -4,6 +4,7 @@ python rainfall.py [RUNS]
 """
 
 import sys
+
 import chaospy as cp
 import numpy as np
 from matplotlib import pyplot
@@ -31,7 +32,7 @@ def catchment(rain, runoff, delay):
 
 
 runs = int(sys.argv[1]) if sys.argv[1:] else 150
-result = pce_sa.analyze(catchment, inputs, budget=runs, time=hours, align=False)
+result = pce_sa.analyze(catchment, inputs, budget=runs, time=hours)
 print(result)
 rain = result.field_sensitivity("rain", "peak")
 print(f"\nThe hour whose rain tells most of the peak: {hours[rain.by_point.argmax()]:g}")

@@ -62,7 +62,7 @@ def test_calculix_from_a_study_file_to_a_stress_map(examples):
 
 
 def test_rainfall(examples):
-    text = run(examples, "rainfall.py", "30")
+    text = run(examples, "rainfall.py", "14")
     assert 12 < figure(text, "tells most of the peak") < 21 and (examples / "rainfall.png").exists()
 
 

@@ -82,7 +82,7 @@ def _targets(outputs: Sequence[Array], rows: Array) -> Array | None:
             centred = (own - own.mean(axis=0) for own in (values[rows, part] for part in parts))
             table = next(centred) / spread
             for own in centred:  # a long output becomes a square table of the same row products
-                table = np.linalg.qr(np.hstack([table, own / spread]).T, mode="r").T
+                table = np.transpose(np.linalg.qr(np.hstack([table, own / spread]).T, mode="r"))
             found.append(table @ principal_directions(table, 0.01)[:3].T)
     return np.hstack(found) if found else None
 

@@ -27,7 +27,8 @@ def fields_of(result, name="load"):
 
 def test_a_line_that_names_a_field_is_written_for_each_point():
     point = with_field_tables({"load": np.array([0.5, 2, 3]), "a": 7}, {"load": LOAD._modes})
-    text = "\ufeff{{ load:.1f }}\r\nn {{ load.count }} {x}\r\n{{ load.number }}, {{load.time}}, {{ load }} {{ a }}"
+    text = "\ufeff{{ load:.1f }}\r\nn {{ load.count }} {x}\r\n"
+    text += "{{ load.number }}, {{load.time}}, {{ load }} {{ a }}"
     assert Template("deck", text).render(point).split("\r\n") == [
         *("\ufeff0.5", "2.0", "3.0", "n 3 {x}"),
         *("1, 0.0, 0.5 7", "2, 1.0, 2.0 7", "3, 2.0, 3.0 7"),

@@ -49,7 +49,7 @@ def missed_in_fields(space: Space, prior: Prior, model: LinearModel) -> Array:
 
 
 def optimism(space: Space, runs: int) -> float:
-    """The factor by which held-out errors are too small, as all runs chose the fields' directions."""
+    """How many times too small held-out errors are, as all runs chose the fields' directions."""
     columns = (k for name in space.rotations for k in space.columns_of(name))
     return 1 + DIRECTION_COST * sum(not space.variables[k].field for k in columns) / runs
 

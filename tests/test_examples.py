@@ -52,7 +52,8 @@ def test_calculix_agrees_with_beam_theory(examples):
 @needs("ccx")
 def test_calculix_from_a_study_file_to_a_stress_map(examples):
     study = examples / "calculix/plate.toml"
-    study.write_text(study.read_text().replace("budget = 120", "budget = 14"))
+    text = study.read_text().replace("budget = 120", "budget = 10")
+    study.write_text(text.replace("[80.0, 80.0, 1000.0]", "[1e4, 1e6, 1e6]"))  # few modes are quick
     command_line("run", "calculix/plate.toml", "--export", "plate.vtu", cwd=examples)
     grid, data = read_by_vtk(examples / "plate.vtu")
     x, y, _ = grid.GetPoint(data["stress_mean"].argmax())

@@ -64,6 +64,6 @@ def mode_indices(fit: Fit, name: str) -> Array:
 def _pooled(response: Surrogate, weights: Array) -> Callable[[Array], Array]:
     if not response.is_polynomial:
         return lambda x: response(x) * np.sqrt(weights)
-    small, loadings = response.polynomial.function.compressed(1e-8)
+    small, loadings = response.polynomial.function.compressed(1e-4)
     small = small.with_coefficients(small.coefficients @ _pooling(loadings, weights))
     return lambda x: small(response.space.standardise(x))

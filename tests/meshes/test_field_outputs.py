@@ -170,6 +170,17 @@ def test_the_mesh_is_stored_once_and_comes_back(tmp_path):
         assert_allclose(total(result, "h"), expected)
 
 
+def test_a_store_is_tied_to_the_models_mesh_and_not_to_our_own_code(tmp_path):
+    def run(mesh):
+        return pce_sa.analyze(lambda a, b: sloping(mesh, a, b), INPUTS, GRID, store=tmp_path)
+
+    run(square(2))
+    with Store(tmp_path, look=True) as store:
+        assert not any("Field" in part for part in store.setting("model")["firm"])
+    with pytest.warns(StudyWarning, match="although 'mesh' changed"):
+        run(square(3))
+
+
 def test_a_run_keeps_its_mesh_if_the_store_cannot(tmp_path):
     (tmp_path / "meshes").write_text("no folder can be made here")
     campaign = pce_sa.Campaign(INPUTS, GRID, store=tmp_path)

@@ -61,7 +61,7 @@ def test_a_boundary_has_no_weight_and_cell_data_may_leave_it_out():
 
 
 def test_bare_points_weigh_by_what_they_fill_and_leave_a_notch_empty(monkeypatch):
-    points = square(24, 1.5).points
+    points = square(40, 1.5).points
     notched = points[(points < 0.55).any(axis=1)]
     side = points[points[:, 0] < 0.55, 0].max()
     assert Field(notched, notched[:, 0]).weights.sum() == pytest.approx(1 - (1 - side) ** 2, 0.02)

@@ -77,7 +77,7 @@ def test_a_peak_in_a_corner_that_no_run_reaches_is_not_trusted():
 def test_a_shape_that_only_repeats_the_polynomial_does_not_displace_it(monkeypatch):
     def folds_that_fail(*arguments):  # as where the runs barely suffice for an exact polynomial
         found = fit_polynomial(*arguments)
-        return replace(found, held_out=found.held_out + 0.1)
+        return replace(found, held_out=found.held_out[:, :] + 0.1)
 
     monkeypatch.setattr("pce_sa.surrogate.selection.fit_polynomial", folds_that_fail)
     monkeypatch.setattr("pce_sa.surrogate.wrappers.choice.SHAPES", {exact_but_for_folds: 1})

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from pce_sa.inputs.random_field import RandomField
 from pce_sa.runs.models.sources import digest
 
 _MUTATORS = {
@@ -34,6 +35,10 @@ _MUTATORS = {
     "discard",
 }
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+# Models call these, and in a clone they would pass for the user's code, which an upgrade changes.
+# The package's other files count there, as released stores have it.
+_OWN = ("runs/field.py", "inputs/random_field.py")
+_LIBRARIES += tuple(str(Path(__file__).parents[2] / name) for name in _OWN)
 
 
 @dataclass
@@ -128,6 +133,13 @@ class _Walk:
             self.found.modules |= own.modules
             self.found.firm |= {prefix + name: part for name, part in own.firm.items()}
             self.found.loose |= {prefix + name: part for name, part in own.loose.items()}
+        elif isinstance(value, RandomField):
+            self.found.firm[label] = value._modes.label
+        elif type(value).__name__ == "Mesh" and type(value).__module__.startswith("meshio"):
+            # Not firm, since released stores lack it.
+            self.found.loose[label] = hashlib.sha256(np.ravel(value.points).tobytes()).hexdigest()[
+                :24
+            ]
         elif not isinstance(value, ModuleType):
             self._visit_instance(label, value, depth, changing)
 

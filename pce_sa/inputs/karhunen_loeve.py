@@ -48,6 +48,7 @@ class KarhunenLoeve:
     length: Array = field(default_factory=lambda: np.ones(1))  # along each axis
     records: Array | None = None
     time_kind: str = ""
+    numbers: Array | None = None  # of the places in their mesh file, unless they are 1, 2, 3, ...
     landmarks: Array = field(default_factory=lambda: np.zeros(0, int))
     measure: Array = field(default_factory=lambda: np.zeros(0))  # that each landmark stands for
     analysis: Array = field(default_factory=lambda: np.zeros((0, 0)))  # (modes, landmarks)
@@ -186,4 +187,6 @@ def _label(field: KarhunenLoeve, weights: Array) -> str:
         spread = max(np.ptp(part), 1e-6 * abs(ends).max()) or 1
         hashed.update(" ".join(f"{end:.9g}" for end in ends).encode())
         hashed.update(np.rint((part - ends[0]) / spread * 999_983).astype("<i4").tobytes())
+    if field.numbers is not None:
+        hashed.update(field.numbers.tobytes())
     return f"field {hashed.hexdigest()[:12]}"

@@ -13,7 +13,7 @@ from pce_sa.inputs.kernels import kernel_name
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import read_time
 from pce_sa.meshes.mesh import Places, mesh_of
-from pce_sa.meshes.reading import as_places
+from pce_sa.meshes.reading import numbered_places
 
 MAX_POINTS = 2_000_000
 LEAST_RECORDS = 3
@@ -58,7 +58,7 @@ class RandomField:
         log: bool = False,
         on: str = "points",
     ):
-        places, time_kind = _places(points, on)
+        places, naming = _places(points, on)
         centre, scale = (_at_each(*pair, len(places)) for pair in (("mean", mean), ("sd", sd)))
         if (scale < 0).any() or not scale.any():
             raise InputError(f"sd must be above 0 somewhere, and below it nowhere; got {sd!r:.60}.")
@@ -72,7 +72,7 @@ class RandomField:
             scale = np.sqrt(np.log1p((scale / centre) ** 2))
             centre = np.log(centre) - scale**2 / 2
         lengths, name = _lengths(length, places), kernel_name(kernel)
-        field = KarhunenLoeve(places, centre, bool(log), scale, name, lengths, time_kind=time_kind)
+        field = KarhunenLoeve(places, centre, bool(log), scale, name, lengths, **naming)
         self._modes = expanded(field)
 
     @classmethod
@@ -108,7 +108,7 @@ class RandomField:
                 f"Record {bad[0, 0]} is {table[*bad[0]]:g} at point {bad[0, 1]}; values must be "
                 f"finite{' and, with log=True, above 0' * bool(log)}. Fill or drop that record."
             )
-        places, time_kind = _places(_headers(samples) if points is None else points, on)
+        places, naming = _places(_headers(samples) if points is None else points, on)
         if len(places) != table.shape[1]:
             hint = " Transpose them." * (len(places) == len(table))
             raise InputError(
@@ -122,7 +122,7 @@ class RandomField:
         records = (table - centre) * (np.ptp(table, axis=0) > 0) / np.sqrt(len(table) - 1)
         scale = np.linalg.norm(records, axis=0)
         self._modes = expanded(
-            KarhunenLoeve(places, centre, bool(log), scale, records=records, time_kind=time_kind)
+            KarhunenLoeve(places, centre, bool(log), scale, records=records, **naming)
         )
         return self
 
@@ -176,19 +176,19 @@ def _headers(samples: Any) -> Any:
         return np.arange(np.shape(samples)[1])
 
 
-def _places(points: Any, on: str) -> tuple[Places, str]:
-    """With the kind of its instants."""
+def _places(points: Any, on: str) -> tuple[Places, dict[str, Any]]:
+    """With how a model names them: by what kind of instants, or by which numbers."""
     try:
         time = read_time(points)
     except (TypeError, ValueError):
         time = None
-    places = as_places(mesh_of(time.values) if time is not None else points, on)
+    places, numbers = numbered_places(mesh_of(time.values) if time is not None else points, on)
     if not 2 <= len(places) <= MAX_POINTS:
         raise InputError(
             f"A RandomField takes 2 to {MAX_POINTS:,} points; got {len(places):,}. For more, "
             "declare it on a coarser mesh and interpolate in the model."
         )
-    return places, time.kind if time else ""
+    return places, {"time_kind": time.kind if time else "", "numbers": numbers}
 
 
 def _at_each(name: str, given: Any, count: int) -> Array:

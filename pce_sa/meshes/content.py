@@ -19,7 +19,12 @@ class Quantity:
     may_be_partial: bool = False  # else NaN is the program's own
 
 
-Content = tuple[Mesh, dict[str, Quantity]]
+@dataclass(frozen=True, eq=False)
+class Content:
+    mesh: Mesh
+    quantities: dict[str, Quantity]
+    # What the file calls each of its points or cells, in the mesh's order, if it numbers them.
+    numbers: Callable[[str], Array | None] = lambda on: None
 
 
 def own_values(values: Array) -> Array:

@@ -52,6 +52,8 @@ def read_exodus(path: Path) -> Content:
             counts[number] = len(nodes)
         mesh = mesh_of(np.transpose(axes or stored["coord"][:]), cells)
         times = stored["time_whole"][:].tolist() if "time_whole" in stored else []
+        maps = {POINT: "node_num_map", CELL: "elem_num_map"}
+        own_numbers = {on: stored[key][:] for on, key in maps.items() if key in stored}
         listed = {
             on: [row.tobytes().partition(b"\0")[0].decode().strip() for row in stored[key][:]]
             for on, key in ((POINT, "name_nod_var"), (CELL, "name_elem_var"))
@@ -69,7 +71,7 @@ def read_exodus(path: Path) -> Content:
             steps = [(t, partial(values, on, numbers, k)) for k, t in enumerate(times)]
             components = tuple(part[len(name) :].lstrip("_") for part in parts)
             quantities[name] = Quantity(on, components, [*steps], on == CELL)
-    return mesh, quantities
+    return Content(mesh, quantities, own_numbers.get)
 
 
 def _column(stored: Any, on: str, number: int, counts: dict[int, int], step: int) -> Array:

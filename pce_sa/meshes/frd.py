@@ -8,7 +8,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.meshes.content import Content, Quantity, own_values
-from pce_sa.meshes.mesh import POINT, mesh_of
+from pce_sa.meshes.mesh import CELL, POINT, mesh_of
 
 # By type number, with the file's nodes in VTK's order.
 _CELLS = {
@@ -32,7 +32,8 @@ WIDTH = 12  # of a number
 def read_frd(path: Path) -> Content:
     data = path.read_bytes()
     stream, quantities = io.BytesIO(data), dict[str, Quantity]()
-    numbers, points, cells = np.zeros(0, int), np.zeros((0, 3)), []
+    numbers, points = np.zeros(0, int), np.zeros((0, 3))
+    cells, elements = list[tuple[str, Array]](), np.zeros(0, int)
 
     def block(flag: int, count: int, width: int) -> memoryview:
         start = stream.tell()
@@ -58,7 +59,7 @@ def read_frd(path: Path) -> Content:
             numbers, points = _rows(block(flag, count, 3), flag, 3)
             numbers, points = np.sort(numbers), points[np.argsort(numbers)]
         elif line[4:5] == b"3":
-            cells = _elements(stream, flag, count)
+            cells, elements = _elements(stream, flag, count)
         else:
             head = stream.readline()
             parts = [stream.readline() for _ in range(int(head[13:18]))]
@@ -70,7 +71,7 @@ def read_frd(path: Path) -> Content:
             )
             own.steps.append((float(line[12:24]), read))
     blocks = [(kind, np.searchsorted(numbers, nodes)) for kind, nodes in cells]
-    return mesh_of(points, blocks), quantities
+    return Content(mesh_of(points, blocks), quantities, {POINT: numbers, CELL: elements}.get)
 
 
 def _record(flag: int, width: int) -> np.dtype:
@@ -88,18 +89,21 @@ def _rows(block: memoryview, flag: int, width: int) -> tuple[Array, Array]:
     return np.array(nodes), np.frombuffer(text, f"S{WIDTH}").astype(float).reshape(-1, width)
 
 
-def _elements(stream: io.BytesIO, flag: int, count: int) -> list[tuple[str, Array]]:
+def _elements(stream: io.BytesIO, flag: int, count: int) -> tuple[list[tuple[str, Array]], Array]:
+    """A block for each type, and the elements' numbers in that order."""
     found: dict[int, list[list[int]]] = {}
     digits = 10 if flag else 5
     for _ in range(count):
         if flag in _BINARY:
-            kind = int(np.frombuffer(stream.read(16), "<i4")[1])
+            number, kind = np.frombuffer(stream.read(16), "<i4")[:2].tolist()
             nodes = np.frombuffer(stream.read(4 * len(_CELLS[kind][1])), "<i4").tolist()
         else:
-            kind, nodes = int(stream.readline()[3 + digits : 8 + digits]), []
+            head, nodes = stream.readline()[3:], []
+            number, kind = int(head[:digits]), int(head[digits : digits + 5])
             while len(nodes) < len(_CELLS[kind][1]):
                 if not (line := stream.readline()[3:].rstrip()):
                     raise ValueError("an element lacks some of its nodes")
                 nodes += [int(line[k : k + digits]) for k in range(0, len(line), digits)]
-        found.setdefault(kind, []).append(nodes)
-    return [(_CELLS[k][0], np.array(rows)[:, _CELLS[k][1]]) for k, rows in found.items()]
+        found.setdefault(kind, []).append([*nodes, number])
+    cells = [(_CELLS[k][0], np.array(rows)[:, _CELLS[k][1]]) for k, rows in found.items()]
+    return cells, np.array([row[-1] for rows in found.values() for row in rows], int)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.meshes.content import Quantity, own_values
+from pce_sa.meshes.content import Content, Quantity, own_values
 from pce_sa.meshes.mesh import CELL, POINT, Mesh
 
 _DATA = re.compile(rb"^\$(Node|Element)Data[ \t]*\r?\n", re.MULTILINE)
@@ -49,12 +49,13 @@ def without_data(data: bytes) -> bytes:
     return data[: found.start()] if found else data
 
 
-def gmsh_quantities(data: bytes, mesh: Mesh) -> dict[str, Quantity]:
+def gmsh_content(data: bytes, mesh: Mesh) -> Content:
     version, flag = data[data.index(b"$MeshFormat") :][:100].split()[1:3]
     binary, quantities = flag != b"0", dict[str, Quantity]()
+    tags_of = partial(_tags, data, version, binary, mesh)
 
     def values(on: str, start: int, count: int, width: int) -> Array:
-        known = _tags(data, version, binary, on, mesh)
+        known = tags_of(on)
         tags, table = _Section(data, start, binary).tagged(count, width)
         order, found = np.argsort(known), np.full((len(known), width), np.nan)
         if not np.isin(tags, known).all():
@@ -72,10 +73,10 @@ def gmsh_quantities(data: bytes, mesh: Mesh) -> dict[str, Quantity]:
         read = partial(values, on, stream.tell(), int(numbers[2]), int(numbers[1]))
         own = quantities.setdefault(names[0].decode().strip('"'), Quantity(on, (), [], True))
         own.steps.append((float(times[0]) if times else len(own.steps), read))
-    return quantities
+    return Content(mesh, quantities, tags_of)
 
 
-def _tags(data: bytes, version: bytes, binary: bool, on: str, mesh: Mesh) -> Array:
+def _tags(data: bytes, version: bytes, binary: bool, mesh: Mesh, on: str) -> Array:
     """Of the nodes or the elements, in the file's order, which is the mesh's."""
     stream = io.BytesIO(data)
     stream.seek(data.index(b"\n$Nodes" if on == POINT else b"\n$Elements") + 1)

@@ -28,7 +28,8 @@ def read_quantity(
 ) -> tuple[Places, Array, Array | None]:
     """Its places, its values (places, components), and with all steps their times first."""
     check_step(step)
-    mesh, quantities = read_content(path)
+    content = read_content(path)
+    mesh, quantities = content.mesh, content.quantities
     alike = [name] * (name in quantities) or [n for n in quantities if n.lower() == name.lower()]
     if len(alike) != 1:
         hint = suggest(name, quantities) if quantities else "It holds no data, only a mesh."

@@ -15,10 +15,11 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, from_extra
+from pce_sa.meshes.abaqus import read_abaqus
 from pce_sa.meshes.content import Content, Quantity
 from pce_sa.meshes.exodus import read_exodus
 from pce_sa.meshes.frd import read_frd
-from pce_sa.meshes.gmsh import gmsh_quantities, without_data
+from pce_sa.meshes.gmsh import gmsh_content, without_data
 from pce_sa.meshes.mesh import CELL, POINT, Mesh, Places, mesh_of
 
 MAX_BYTES = 2_000_000_000
@@ -29,7 +30,7 @@ def as_mesh(given: Any) -> Mesh:
     if isinstance(given, Mesh):
         return given
     if isinstance(given, str | os.PathLike):
-        return read_content(Path(given).expanduser())[0]
+        return read_content(Path(given).expanduser()).mesh
     if any(kind.__module__.startswith("meshio") for kind in type(given).__mro__):
         return mesh_of(given.points, [(block.type, block.data) for block in given.cells])
     if not isinstance(given, list | tuple | range) and not hasattr(given, "__array__"):
@@ -46,6 +47,19 @@ def as_places(given: Any, on: str) -> Places:
     if not (mesh := as_mesh(given)).cells and kind == CELL:
         raise InputError('on="cells" needs a mesh that has cells; these are bare points.')
     return Places(mesh, kind)
+
+
+def numbered_places(given: Any, on: str) -> tuple[Places, Array | None]:
+    """With the numbers that a mesh file gives them, unless those are 1, 2, 3 and so on."""
+    if not isinstance(given, str | os.PathLike):
+        return as_places(given, on), None
+    content = read_content(path := Path(given).expanduser())
+    places = as_places(content.mesh, on)
+    with reading(path):
+        numbers = content.numbers(places.on)
+    if numbers is None or np.array_equal(numbers, np.arange(len(places)) + 1):
+        return places, None
+    return places, np.asarray(numbers, "<i8")
 
 
 @contextmanager
@@ -81,7 +95,7 @@ def check_format(path: Path) -> None:
     reader = _READERS.get(path.suffix.lower())
     if reader is read_exodus:
         from_extra("netCDF4", "mesh", "An Exodus file")
-    elif reader is not read_frd:
+    elif reader not in (read_frd, read_abaqus):
         known = _meshio().extension_to_filetypes
         if not reader and not any(path.name.lower().endswith(suffix) for suffix in known):
             raise InputError(
@@ -109,10 +123,14 @@ def _by_meshio(path: Path, kind: str | None = None) -> Content:
     kind = kind or registry._filetypes_from_path(path)[0]
     found = registry.reader_map[kind](str(path))
     data = _by_place(found.point_data, found.cell_data)
-    return as_mesh(found), {
+    quantities = {
         name: Quantity(on, (), [(0.0, partial(np.asarray, values))])
         for name, (on, values) in data.items()
     }
+    if kind != "nastran":  # the one format whose numbers it keeps
+        return Content(as_mesh(found), quantities)
+    numbers = {POINT: found.points_id, CELL: np.concatenate([[], *found.cells_id])}
+    return Content(as_mesh(found), quantities, numbers.get)
 
 
 def _by_place(of_points: Any, of_cells: Any) -> dict[str, tuple[str, Array]]:
@@ -126,8 +144,8 @@ def _gmsh(path: Path) -> Content:
         return _by_meshio(path, "ansys")
     with tempfile.TemporaryDirectory() as folder:
         (bare := Path(folder, "mesh.msh")).write_bytes(without_data(data))
-        mesh = _by_meshio(bare, "gmsh")[0]
-    return mesh, gmsh_quantities(data, mesh)
+        mesh = _by_meshio(bare, "gmsh").mesh
+    return gmsh_content(data, mesh)
 
 
 def _xdmf(path: Path) -> Content:
@@ -151,7 +169,7 @@ def _xdmf(path: Path) -> Content:
                 name, on = attribute.attrib["Name"], attribute.get("Center", "Node")
                 own = quantities.setdefault(name, Quantity(POINT if on == "Node" else CELL))
                 own.steps.append((time, partial(values, k, step, name)))
-    return mesh_of(points, [(block.type, block.data) for block in cells]), quantities
+    return Content(mesh_of(points, [(block.type, block.data) for block in cells]), quantities)
 
 
 def _collection(path: Path) -> Content:
@@ -161,22 +179,24 @@ def _collection(path: Path) -> Content:
     if len(files) < len(entries):
         raise InputError(f"{path.name} has several parts at one instant; write them as one mesh.")
     check_format(files[max(files)])
-    mesh, last = _by_meshio(files[max(files)])
+    last = _by_meshio(files[max(files)])
 
     def values(file: Path, name: str) -> Array:
-        own, quantities = _by_meshio(file)
-        if not own.has_cells_of(mesh):
+        own = _by_meshio(file)
+        if not own.mesh.has_cells_of(last.mesh):
             raise InputError(f"The mesh of {file.name} differs from the last in {path.name}.")
-        return quantities[name].steps[0][1]()
+        return own.quantities[name].steps[0][1]()
 
-    return mesh, {
+    quantities = {
         name: Quantity(own.on, (), [(t, partial(values, files[t], name)) for t in sorted(files)])
-        for name, own in last.items()
+        for name, own in last.quantities.items()
     }
+    return Content(last.mesh, quantities)
 
 
 _READERS: dict[str, Callable[[Path], Content]] = {
     ".frd": read_frd,
+    ".inp": read_abaqus,
     ".msh": _gmsh,
     ".pvd": _collection,
     **dict.fromkeys((".xdmf", ".xmf"), _xdmf),

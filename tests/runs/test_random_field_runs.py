@@ -53,6 +53,25 @@ def test_a_command_gets_a_table_and_a_file(tmp_path):
     assert direct(load=np.array([1.0, 2.5]))["s"] == 3.5
 
 
+@needs("awk")
+def test_a_table_has_the_numbers_of_the_mesh_file(tmp_path):
+    def run(first, second):
+        (mesh := tmp_path / "mesh.inp").write_text(f"*NODE\n{first}, 0\n{second}, 1\n")
+        field = RandomField(mesh, mean=0, sd=1, length=1, kernel="gaussian")
+        return pce_sa.analyze(model, INPUTS | {"load": field}, budget=6, store=tmp_path / "runs")
+
+    (tmp_path / "deck").write_text("node {{ load.number }} {{ load }} {{ a }}\n")
+    model = Command(
+        ["awk", '$2 == 40 { print "y", $3 }', "deck"],
+        templates=[tmp_path / "deck"],
+        outputs={"y": Pattern("y")},
+    )
+    for position, numbers in enumerate([(40, 7), (7, 40)]):  # the second reuses no stored run
+        run(*numbers).save(tmp_path / "a.pcesa")
+        result = pce_sa.load(tmp_path / "a.pcesa")
+        assert_allclose(result.table().y, fields_of(result)[:, position])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -48,8 +48,9 @@ class Command(SelfDescribing):
     paths, or as a dict from the name in the run folder to the path.
 
     In an argument, a `RandomField` is the name of a file with one value a line. A template's line
-    that names one is repeated for each point, and may hold `name.x`, `.y`, `.z`, `.time`, and its
-    position as `.index` (from 0) or `.number` (from 1). `name.count` is the number of points.
+    that names one is repeated for each point, and may hold `name.x`, `.y`, `.z`, `.time`, its
+    position from 0 as `.index`, and as `.number` its number in the field's mesh file, or else its
+    position from 1. `name.count` is the number of points.
 
     `outputs` maps each output's name to a `Column`, `Pattern`, `JsonValue`, `MeshData` or a
     function of the run folder; or it is one such function, which may return a dict.

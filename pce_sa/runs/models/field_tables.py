@@ -22,6 +22,8 @@ def with_field_tables(
         if name in fields:
             axes = fields[name].places.points.T
             parts |= dict(zip("xyz", axes)) | ({"time": axes[0]} if fields[name].is_series else {})
+            if (numbers := fields[name].numbers) is not None:
+                parts["number"] = numbers
         found = {f"{name}.{key}": own for key, own in parts.items()} | found | {name: values}
     return found
 

@@ -21,7 +21,7 @@ import pce_sa
 WELL, WELL_RADIUS = np.array([650.0, 450.0]), 30.0
 SEEDS, RUNS, SAMPLES = 3, 150, 4096
 SIZE = """
-import json, resource, sys, time, warnings
+import json, sys, time, warnings
 import meshio, numpy as np, pce_sa
 from problems import many
 
@@ -40,11 +40,11 @@ def model(**point):
     return pce_sa.Field(mesh, many.field(np.array([[*point.values()]]), side**2)[0])
 
 
-def resident():
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def resident(key):  # getrusage would give the parent's peak, if that is higher
+    return 1024 * int(open("/proc/self/status").read().partition(key + ":")[2].split()[0])
 
 
-before, start = resident(), time.process_time()
+before, start = resident("VmRSS"), time.process_time()
 if how == "analyze":
     result = pce_sa.analyze(model, inputs, budget=60)
 else:
@@ -54,7 +54,8 @@ else:
     result = pce_sa.fit(inputs, x, pce_sa.Field(mesh, y))
 result.sobol().aggregated(), result.save("saved")
 size, seconds = 60 * side**2 * 8, time.process_time() - start
-print(json.dumps({"whole": resident() / size, "added": (resident() - before) / size, "s": seconds}))
+peak = resident("VmHWM")
+print(json.dumps({"whole": peak / size, "added": (peak - before) / size, "s": seconds}))
 """
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import escape, quoteattr
@@ -36,29 +36,31 @@ def export_fields(results: Sequence[OutputResult], path: Path) -> None:
         )
     (mesh,) = meshes
     if path.suffix.lower() == ".vtu":
-        return _write(path, mesh, [_data(found, None) for found in fields])
+        return _write(path, mesh, [next(_data(found, [None])) for found in fields])
     times = [found.layout.time for found in fields if found.layout.time is not None]
     if not times or not all(np.array_equal(own, times[0]) for own in times):
         raise InputError(
             f"{path.name} is for fields over the same instants; write a .vtu, or name one output."
         )
-    entries = []
-    for k, time in enumerate(times[0].tolist()):
+    entries, each = [], [_data(found, range(len(times[0]))) for found in fields]
+    for k, (time, *parts) in enumerate(zip(times[0].tolist(), *each)):
         name = f"{path.stem}/{path.stem}_{k}.vtu"
-        _write(path.parent / name, mesh, [_data(found, k) for found in fields])
+        _write(path.parent / name, mesh, parts)
         entries.append(f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>\n')
     with replacing(path) as stream:
         head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1"><Collection>\n'
         stream.write(f"{head}{''.join(entries)}</Collection></VTKFile>\n".encode())
 
 
-def _data(found: OutputResult, instant: int | None) -> Data:
-    own, names = found.on_mesh(instant), found.space.names
-    arrays = {"mean": own.mean, "sd": own.sd, "leader": own.leader, "trusted": own.trusted}
-    for kind, (values, low, high) in own.indices.items():
-        for end, table in ("", values), ("_low", low), ("_high", high):
-            arrays |= {f"{kind}{end}_{name}": row for name, row in zip(names, table)}
-    return {f"{found.output}_{name}": (own.places, values) for name, values in arrays.items()}
+def _data(found: OutputResult, instants: Iterable[int | None]) -> Iterator[Data]:
+    for own in found.on_mesh(instants):
+        arrays = {"mean": own.mean, "sd": own.sd, "leader": own.leader, "trusted": own.trusted}
+        for kind, (values, low, high) in own.indices.items():
+            for end, table in ("", values), ("_low", low), ("_high", high):
+                arrays |= {
+                    f"{kind}{end}_{name}": row for name, row in zip(found.space.names, table)
+                }
+        yield {f"{found.output}_{name}": (own.places, values) for name, values in arrays.items()}
 
 
 def _write(path: Path, mesh: Mesh, parts: list[Data]) -> None:

@@ -6,7 +6,7 @@ the order of the nodes, whatever their tags say.
 
 import io
 import re
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ def without_data(data: bytes) -> bytes:
 def gmsh_content(data: bytes, mesh: Mesh) -> Content:
     version, flag = data[data.index(b"$MeshFormat") :][:100].split()[1:3]
     binary, quantities = flag != b"0", dict[str, Quantity]()
-    tags_of = partial(_tags, data, version, binary, mesh)
+    tags_of = cache(partial(_tags, data, version, binary, mesh))
 
     def values(on: str, start: int, count: int, width: int) -> Array:
         known = tags_of(on)

@@ -47,10 +47,10 @@ def view_of(mesh: Mesh) -> View:
     order = np.argsort((points @ towards)[simplices].mean(axis=1), kind="stable")
     if simplices.shape[1] == 3:
         a, b, c = points[simplices[order].T]
-        normals = np.cross(b - a, c - a)
-        normals = normals @ towards / (np.linalg.norm(normals, axis=1) + 1e-300)
+        across = np.cross(b - a, c - a)
+        normals = across @ towards / (np.linalg.norm(across, axis=1) + 1e-300)
         if mesh.dimension == 3:  # faces that are turned away could be drawn over nearer ones
-            outwards = np.einsum("nd,nd->n", np.cross(b - a, c - a), a - mesh.centres[cells[order]])
+            outwards = np.einsum("nd,nd->n", across, a - mesh.centres[cells[order]])
             order, normals = (own[normals * outwards > 0] for own in (order, normals))
     facing = None if normals is None else abs(normals)
     return View(points @ directions, simplices[order], cells[order], (), directions, facing)

@@ -36,7 +36,8 @@ def share_map(
     pooled, when = pooling(info, variance, time)
     assert info.layout.places
     draw = maps.leader_map if shares.ndim > 1 else maps.value_map
-    return draw(ax, info, info.layout.places, pooled(shares), title + when)
+    values = pooled.share_of(np.nan_to_num(shares) * variance)
+    return draw(ax, info, info.layout.places, values, title + when)
 
 
 def moment_map(

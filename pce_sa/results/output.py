@@ -1,5 +1,6 @@
 """One output of a result: runs each method on its surrogate, and keeps the costly answers."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -108,19 +109,26 @@ class OutputResult:
         info = replace(self.info, trusted=self.info.aggregated_trusted)
         return FieldSensitivity(_info=info, name=name, _fit=self.fit)
 
-    def on_mesh(self, instant: int | None) -> OnMesh:
-        """Of a field. It is trusted where the verdict's two limits hold."""
+    def on_mesh(self, instants: Iterable[int | None]) -> Iterator[OnMesh]:
+        """Of a field, at each instant or over all. Trusted where the verdict's two limits hold."""
         assert self.layout.places
-        surrogate, bounds = self.surrogate, sobol_bounds(self.fit)
-        pooled = MeshPooling(self.layout, surrogate.variance, instant)
-        kinds = zip(("first_order", "total_order"), surrogate.decomposition.shares, bounds)
-        indices = {kind: pooled(np.array([own, *ends])) for kind, own, ends in kinds}
-        widest = np.max([(own[2] - own[1]).max(axis=0) / 2 for own in indices.values()], axis=0)
-        doubtful = (widest > MAX_HALF_WIDTH) | (pooled(self.fit.error) > MAX_ERROR)
-        if self.space.blocks:
-            indices["shapley"] = pooled(self.shapley()._columns[:3])
-        moments = pooled.moment(surrogate.mean), np.sqrt(pooled.moment(surrogate.variance))
-        return OnMesh(self.layout.places, *moments, indices, ~doubtful & self.info.sound)
+        mean, variance, bounds = (
+            self.surrogate.mean,
+            self.surrogate.variance,
+            sobol_bounds(self.fit),
+        )
+        kinds = zip(("first_order", "total_order"), self.surrogate.decomposition.shares, bounds)
+        sobol = {kind: np.array([own, *ends]) for kind, own, ends in kinds}
+        shares = sobol | ({"shapley": self.shapley()._columns[:3]} if self.space.blocks else {})
+        parts = {kind: np.nan_to_num(own) * variance for kind, own in shares.items()}
+        missed = np.nan_to_num(self.fit.error) * variance
+        for instant in instants:
+            pooled = MeshPooling(self.layout, variance, instant)
+            indices = {kind: pooled.share_of(own) for kind, own in parts.items()}
+            widest = np.max([indices[kind][2] - indices[kind][1] for kind in sobol], (0, 1)) / 2
+            doubtful = (widest > MAX_HALF_WIDTH) | (pooled.share_of(missed) > MAX_ERROR)
+            moments = pooled.moment(mean), np.sqrt(pooled.moment(variance))
+            yield OnMesh(self.layout.places, *moments, indices, ~doubtful & self.info.sound)
 
     def plot(self, ax: Any, kind: str | None, name: str | None, time: Any) -> Any:
         if kind in ("mean", "sd"):

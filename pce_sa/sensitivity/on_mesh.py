@@ -38,9 +38,9 @@ class MeshPooling:
         found = self.moment(columns)
         return found.reshape(*found.shape[: columns.ndim], -1).sum(axis=-1)
 
-    def __call__(self, shares: Array) -> Array:
-        """(..., places) of shares of variance by column."""
-        return share(self.summed(np.nan_to_num(shares) * self.variance), self.summed(self.variance))
+    def share_of(self, parts: Array) -> Array:
+        """(..., places) of parts of the variance by column."""
+        return share(self.summed(parts), self.summed(self.variance))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import json
 import tempfile
 import warnings
 
-import chaospy as cp
 import meshio
 import numpy as np
 from harness import check, finish, in_release, timed
+from problems.aquifer import inputs as with_modes
 from scipy.spatial import Delaunay
 from skfem import Basis, BilinearForm, ElementTriP1, LinearForm, MeshTri, condense, solve
 from skfem.helpers import dot, grad
@@ -78,14 +78,8 @@ def aquifer(graded):
     mean = np.exp(0.8**2 / 2)  # of a field whose logarithm has mean 0 and sd 0.8
     soil = {"mean": mean, "sd": mean * np.expm1(0.8**2) ** 0.5, "log": True, "on": "cells"}
     length = np.array([400, 300]) / 2**0.5
-    inputs = {
-        "transmissivity": cp.LogNormal(np.log(200), 0.5),
-        "recharge": cp.LogUniform(np.log(1e-4), np.log(1e-3)),
-        "pumping": cp.Normal(800, 120),
-        "west_head": cp.Normal(25, 0.4),
-        "river_head": cp.Normal(20, 0.4),
-        "soil": pce_sa.RandomField(mesh, length=length, kernel="gaussian", **soil),
-    }
+    inputs = {name: own for name, own in with_modes.items() if not name.startswith("mode_")}
+    inputs["soil"] = pce_sa.RandomField(mesh, length=length, kernel="gaussian", **soil)
 
     def model(transmissivity, recharge, pumping, west_head, river_head, soil):
         matrix = stiffness.assemble(basis, t=transmissivity * soil[:, None])

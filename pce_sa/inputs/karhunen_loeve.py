@@ -179,7 +179,7 @@ def _landmarks(points: Array, uneven: Array) -> tuple[Array, Array]:
 
 
 def _label(field: KarhunenLoeve, weights: Array) -> str:
-    """In single precision, so that rounding alone does not make it another field."""
+    """To a millionth of each spread, so that rounding alone does not make it another field."""
     hashed = hashlib.sha256(f"{field.kernel} {field.log} {len(field)}".encode())
     parts = field.places.points, field.length, weights, field.centre, field.scale, field.records
     for part in (own for own in parts if own is not None):

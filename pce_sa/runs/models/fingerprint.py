@@ -100,7 +100,7 @@ class _Walk:
         elif isinstance(value, numbers.Number):
             firm[label] = digest(str(value))
         elif isinstance(value, np.ndarray) and value.dtype != object:
-            firm[label] = hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()[:24]
+            firm[label] = _array_digest(value)
         elif type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
             firm[label] = digest(value.to_csv())
         elif value is not ... and id(value) not in self._seen and depth <= 8:
@@ -137,9 +137,7 @@ class _Walk:
             self.found.firm[label] = value._modes.label
         elif type(value).__name__ == "Mesh" and type(value).__module__.startswith("meshio"):
             # Not firm, since released stores lack it.
-            self.found.loose[label] = hashlib.sha256(np.ravel(value.points).tobytes()).hexdigest()[
-                :24
-            ]
+            self.found.loose[label] = _array_digest(value.points)
         elif not isinstance(value, ModuleType):
             self._visit_instance(label, value, depth, changing)
 
@@ -265,3 +263,7 @@ def _names(code: CodeType) -> tuple[frozenset[str], set[str]]:
 def _start(step: dis.Instruction) -> tuple[int | None, int | None]:
     assert step.positions
     return step.positions.lineno, step.positions.col_offset
+
+
+def _array_digest(values: Any) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:24]

@@ -66,7 +66,7 @@ class Expansion(Function):
     @cached_property
     def partial_variances(self) -> Array:
         """Of the terms in each input alone, and of all that involve it: (2, d, columns)."""
-        return self.variance_in(self._partial_groups()).reshape(2, len(self.variables), -1)
+        return self.variance_in(partial_groups(self.involves)).reshape(2, len(self.variables), -1)
 
     def term_variances(self, weights: Array) -> Array:
         """Of each term, summed over the columns with these weights."""
@@ -76,12 +76,11 @@ class Expansion(Function):
         """The same of all terms that involve each variable."""
         return self.term_variances(weights) @ self.involves
 
-    def _partial_groups(self) -> Array:
-        return np.vstack([self.involves.T & (self.order == 1), self.involves.T])
-
     def variance_in_with_totals(self, groups: sparse.csr_array) -> Array:
         """`variance_in`, which fills `variance` and `partial_variances` in the same pass."""
-        usual = sparse.csr_array(np.vstack([self.order > 0, self._partial_groups()]), dtype=float)
+        usual = sparse.csr_array(
+            np.vstack([self.order > 0, partial_groups(self.involves)]), dtype=float
+        )
         found = self.variance_in(sparse.vstack([usual, groups]))
         partial = found[1 : usual.shape[0]].reshape(2, len(self.variables), -1)
         vars(self).update(variance=found[0], partial_variances=partial)
@@ -188,3 +187,8 @@ def side_by_side(expansions: Sequence[Expansion]) -> Expansion:
 def weighted_sum(expansions: Sequence[Expansion], weights: Sequence[float]) -> Expansion:
     parts = on_common_terms(expansions)
     return parts[0].with_coefficients(np.tensordot(weights, [p.coefficients for p in parts], 1))
+
+
+def partial_groups(involves: Array) -> Array:
+    """The terms in each column of `involves` alone, and then all that involve each."""
+    return np.vstack([involves.T & (involves.sum(axis=1) == 1), involves.T])

@@ -10,7 +10,7 @@ from scipy import sparse
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.chaos.expansion import Expansion, partial_groups
 
 # Independent samples behind a standard error, and Student's t at 95% for that many.
 REPLICATES = 8
@@ -75,8 +75,9 @@ class Coefficients(Decomposition):
         return self._expansion.variance_in(groups)
 
     def _partial_variances(self) -> Array:
-        groups = np.vstack([self._involves.T & (self._order == 1), self._involves.T])
-        return self._variance_in(groups).reshape(2, len(self.space.names), -1)
+        return self._variance_in(partial_groups(self._involves)).reshape(
+            2, len(self.space.names), -1
+        )
 
     def shapley(self, seed: int) -> tuple[Array, Array]:
         """A term's variance is split evenly among its inputs (Owen 2014)."""

@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+import pickle
 import subprocess
 import sys
 import tarfile
@@ -82,3 +83,13 @@ def in_release(old, *arguments, **options):
     environment = os.environ | {"PYTHONPATH": path}
     command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.check_output(command, env=environment, text=True, **options)
+
+
+def cached(name, compute):
+    """What a peer or brute force gives is computed once, and kept in .cache."""
+    path = CACHE / f"{name}.pickle"
+    if not path.exists():
+        value = compute()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(value))
+    return pickle.loads(path.read_bytes())

@@ -10,10 +10,13 @@ from .errors import PceSaError as PceSaError
 from .errors import StoreError as StoreError
 from .errors import StudyWarning as StudyWarning
 from .files.salib import read_salib as read_salib
+from .inference.limit_state import LimitState as LimitState
+from .inference.measurements import Measurements as Measurements
 from .inputs.choice import Choice as Choice
 from .inputs.declaration import Inputs as Inputs
 from .inputs.random_field import RandomField as RandomField
 from .inputs.random_seed import RandomSeed as RandomSeed
+from .results.calibration import Calibration as Calibration
 from .results.coefficients import Coefficients as Coefficients
 from .results.comparison import Comparison as Comparison
 from .results.derivatives import DerivativeMeasures as DerivativeMeasures
@@ -24,6 +27,7 @@ from .results.importance import RegressionImportance as RegressionImportance
 from .results.morris import MorrisEffects as MorrisEffects
 from .results.overview import Overview as Overview
 from .results.quality import Quality as Quality
+from .results.reliability import Reliability as Reliability
 from .results.result import Result as Result
 from .results.shapley import ShapleyEffects as ShapleyEffects
 from .results.sobol import MonteCarloIndices as MonteCarloIndices

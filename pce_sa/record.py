@@ -6,6 +6,7 @@ from typing import Any
 
 from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
@@ -45,12 +46,27 @@ class Record:
     stopped_early: bool = False
     run_faults: Mapping[str, str] = field(default_factory=dict)  # by output, such as a coarse step
     unconnected: Sequence[str] = ()  # inputs of a program or FMU that changed no output by one bit
+    questions: Questions = field(default_factory=Questions)
+    before: tuple[Space, Array] | None = None  # `space` and `x`, once the inputs have been changed
     #: The points with their structure, and their design. A loaded record finds them out anew.
     origin: tuple[Points, Any] | None = None
 
     def without_outputs(self) -> "Record":
         """What is common to them, light enough to be sent to another process."""
-        return replace(self, fits={}, values={}, steps={}, origin=None, failed=())
+        return replace(
+            self, fits={}, values={}, steps={}, origin=None, failed=(), questions=Questions()
+        )
+
+    def under(self, space: Space, fits: Mapping[str, Fit], note: str) -> "Record":
+        """With other inputs, and the fits under those."""
+        groups = {
+            label: kept
+            for label, members in self.groups.items()
+            if (kept := [n for n in members if n in space.names])
+        }
+        before, notes = self.before if self.x is None else (self.space, self.x), (*self.notes, note)
+        changed = replace(self, space=space, fits=fits, groups=groups, notes=notes)
+        return replace(changed, x=None, before=before, tolerance=None)
 
     @property
     def runs(self) -> int:

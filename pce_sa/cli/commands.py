@@ -193,7 +193,9 @@ def status(study: StudyPath, as_json: Json = False) -> console.Reply:
             "",
             progress_text(result._shown, result.overview(), provisional=bool(found["left"])),
         ]
-    return console.Reply("\n".join(lines), found | {"outputs": result and _data(result)["outputs"]})
+    return console.Reply(
+        "\n".join(lines), found | {"outputs": result and _data(result, False)["outputs"]}
+    )
 
 
 @app.command()
@@ -428,11 +430,11 @@ def _design(text: str) -> Any:
     ](int(size), *rule)
 
 
-def _data(result: Any) -> dict[str, Any]:
+def _data(result: Any, answers: bool = True) -> dict[str, Any]:
     from pce_sa.files.export import as_data
     from pce_sa.results.result import parts_of
 
-    return as_data(*parts_of(result))
+    return as_data(*parts_of(result)) | (result._answer_data() if answers else {})
 
 
 def _delivered(

@@ -7,6 +7,7 @@ from pce_sa.errors import whole_number
 
 POOL = 2048
 FIRST_BATCH = 32
+FAIR_START, AIMED_BATCH = 24, 8
 MAX_REUSED = 10_000  # as many as a regression uses
 # By then the surrogate gains little from choice, and choosing gets slow.
 MAX_CHOSEN = 420
@@ -21,6 +22,16 @@ def overlap(workers: int, count: int) -> tuple[int, int]:
     if workers <= FEW_WORKERS:
         return 0, count
     return LAG_PER_WORKER * workers, min(count, max(workers // 2, FIRST_BATCH // 2))
+
+
+def fair_start(width: int) -> int:
+    """The runs before any is aimed at a question."""
+    return max(FAIR_START, width + 10)
+
+
+def aimed_batch(runs: int, workers: int) -> int:
+    """Each waits for all runs before it. Many workers get more, but never half as many again."""
+    return max(AIMED_BATCH, runs // 5, min(workers, runs // 2))
 
 
 def default_budget(width: int) -> int:

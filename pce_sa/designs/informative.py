@@ -50,3 +50,16 @@ def nearest_boundary(pool: Array, mean: Array, covariance: Array, count: int) ->
         gain = 0.6 * shared / shared[pick]  # a label removes 2 / pi of the variance
         spread, cross = spread - gain * shared, cross - np.outer(gain, cross[pick])
     return picks
+
+
+def least_variance(root: Array, weights: Array, noise: float, taken: int, count: int) -> list[int]:
+    """The points that most lower the sum of all points' variances, times their `weights`.
+
+    `root` times its transpose is their covariance. The first `taken` are as good as run.
+    """
+    gains, axes = np.linalg.eigh(root.T * weights @ root)
+    scaled = root @ axes
+    made = scaled[:taken]
+    known = np.linalg.solve(made @ made.T + noise * np.eye(taken), made)
+    cross = scaled - scaled @ made.T @ known
+    return most_informative(scaled, cross, gains.clip(0), noise, list(range(taken)), count)

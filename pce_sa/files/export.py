@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -83,13 +83,19 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
     }
 
 
-def export(record: Record, results: Sequence[OutputResult], path: PathLike) -> None:
+def export(
+    record: Record,
+    results: Sequence[OutputResult],
+    path: PathLike,
+    answers: Callable[[], dict[str, Any]],
+) -> None:
+    """`answers` gives those to the study's questions, for JSON."""
     suffix = Path(path).suffix.lower()
     if suffix in (".vtu", ".pvd"):
         export_fields(results, Path(path))
     elif suffix == ".json":
         with replacing(path) as stream:
-            stream.write(as_json(as_data(record, results)).encode())
+            stream.write(as_json(as_data(record, results) | answers()).encode())
     elif suffix == ".csv":
         kinds = ("first_order", "total_order", "shapley")
         header = [

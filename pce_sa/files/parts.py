@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.inference.limit_state import LimitState
+from pce_sa.inference.measurements import Reading
 from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
@@ -55,6 +57,8 @@ KINDS: dict[str, type] = {
     "noise": Noise,
     "leverage": Leverage,
     "local error": LocalError,
+    "limit state": LimitState,
+    "reading": Reading,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 

@@ -15,6 +15,7 @@ from pce_sa.errors import InputError
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
 from pce_sa.files.writing import PathLike, replacing
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.meshes.mesh import Mesh
@@ -35,6 +36,7 @@ MAX_BYTES = 16 * 2**30
 MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
 # The keys that format 1 lacks.
 _LATER = ("tables", "undefined", "align", "tolerance", "stopped_early", "run_faults", "unconnected")
+_ASKED = ("limit_states", "readings")
 
 
 def save_record(record: Record, path: PathLike) -> None:
@@ -87,6 +89,7 @@ def save_record(record: Record, path: PathLike) -> None:
                 **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
             }
         )
+    optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
     manifest = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -95,6 +98,7 @@ def save_record(record: Record, path: PathLike) -> None:
         **encoded_fields(record.space, arrays),
         "outputs": outputs,
         **({"meshes": meshes} if meshes else {}),
+        **{key: encoded(own, arrays) for key, own in optional.items() if own},
         "failed": [asdict(run) for run in record.failed],
         "annotations": asdict(record.annotations),
         **{
@@ -215,4 +219,6 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
         **{key: manifest[key] for key in _LATER if key in manifest},
         steps=steps,
+        questions=Questions(*(decoded(manifest.get(key, []), array) for key in _ASKED)),
+        before=decoded(manifest.get("before"), array),
     )

@@ -6,7 +6,7 @@ import typing
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.text import decode, read_bytes, read_text, wide_encoding
@@ -124,6 +124,26 @@ class OutputSection(_Section):
     bounds: list[float] | None = None  # with inf or -inf for an open end
 
 
+class LimitStateSection(_Section):
+    output: str | None = None
+    above: Number | None = None
+    below: Number | None = None
+
+
+class MeasurementsSection(_Section):
+    file: str | None = None
+    values: float | list[float] | list[list[float]] | None = None  # nan for a missing one
+    sd: Number | list[Number] | list[list[Number]] | dict[str, Number] | None = None
+    output: str | None = None
+    time: Number | list[Number] | None = None
+    points: list[Number] | list[list[Number]] | None = None
+
+
+def _as_list(given: Any) -> Any:
+    """[section] does for a single [[section]]."""
+    return [given] if isinstance(given, dict) else given
+
+
 class TimeSection(_Section):
     values: list[Number] | None = None
     start: Number = 0.0
@@ -179,6 +199,8 @@ class StudyFile(_Section):
     failed_values: list[Number] = []
     model: ModelSection | None = None
     outputs: dict[str, OutputSection] = {}
+    limit_state: Annotated[list[LimitStateSection], BeforeValidator(_as_list)] = []
+    measurements: Annotated[list[MeasurementsSection], BeforeValidator(_as_list)] = []
     time: TimeSection | None = None
     design: DesignSection = DesignSection()
     run: RunSection = RunSection()
@@ -255,6 +277,8 @@ def _syntax_hint(text: str, message: str) -> str:
 def _explained(problem: Any, document: Any, section: Any) -> str:
     keys = []
     for step in problem["loc"]:
+        if isinstance(step, int) and isinstance(document, dict):  # a lone table in place of a list
+            continue
         last = step == problem["loc"][-1] and problem["type"] == "missing"
         if not (
             last

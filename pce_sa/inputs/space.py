@@ -17,7 +17,7 @@ from pce_sa.inputs.conditional import ConditionalBlock
 from pce_sa.inputs.copulas import ArchimedeanCopula, GaussianCopula, StudentCopula
 from pce_sa.inputs.dirichlet import Dirichlet
 from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
-from pce_sa.inputs.laws import DiscreteLaw, Law, Spec, law_from_spec
+from pce_sa.inputs.laws import MAX_SCORE, DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.variable import Variable, alternative_variable, mode_variables, variable_for
@@ -203,6 +203,14 @@ class Space:
     def at_scores(self, w: Array) -> Array:
         """Physical points."""
         return self.physical(self.from_scores(w))
+
+    def at_scores_quickly(self, w: Array) -> Array:
+        """The same to about 1e-7, for sampling. A fit's rotations are not applied."""
+        w = w.clip(-MAX_SCORE, MAX_SCORE)
+        x = np.column_stack([v.value_quickly(z) for v, z in zip(self.variables, w.T)])
+        for members, block in self.blocks:
+            x[:, members] = block.physical(w[:, members])
+        return x
 
     @property
     def redraw_bias(self) -> float:

@@ -25,6 +25,7 @@ NARROW_LOGNORMAL = 0.25
 # Up to this sigma the value itself is still worth trying in a regression.
 MODERATE_LOGNORMAL = 0.6
 TABLE_CELLS = 2**14
+_TABLE_SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, TABLE_CELLS + 1)
 LEADING_MODES = 12  # of a field; a budget cannot resolve curvature in more
 
 
@@ -101,16 +102,21 @@ class Variable:
 
     def from_score_quickly(self, z: Array) -> Array:
         """To about 1e-7, for sampling: some families take microseconds a quantile."""
-        if self.discrete:
-            return self.from_score(z)
-        place = (np.clip(z, -MAX_SCORE, MAX_SCORE) + MAX_SCORE) * (TABLE_CELLS / 2 / MAX_SCORE)
-        cell = np.minimum(place.astype(np.intp), TABLE_CELLS - 1)
-        low = self._quantiles[cell]
-        return low + (place - cell) * (self._quantiles[cell + 1] - low)
+        return self.from_score(z) if self.discrete else _looked_up(self._quantiles, z)
+
+    def value_quickly(self, z: Array) -> Array:
+        """The same for its physical value."""
+        return (
+            self.law.from_score(z) if self.discrete or self.field else _looked_up(self._values, z)
+        )
 
     @cached_property
     def _quantiles(self) -> Array:
-        return self.from_score(np.linspace(-MAX_SCORE, MAX_SCORE, TABLE_CELLS + 1))
+        return self.from_score(_TABLE_SCORES)
+
+    @cached_property
+    def _values(self) -> Array:
+        return self.law.from_score(_TABLE_SCORES)
 
     def slope(self, xi: Array) -> Array:
         """d xi / d x."""
@@ -189,6 +195,13 @@ class Variable:
         recurrence = Recurrence(np.array(spec["alpha"]), np.array(spec["beta"]))
         mode = spec.get("field", ""), spec.get("share", 1.0)
         return cls(law, spec["warp"], anchor, spec["centre"], spec["scale"], recurrence, *mode)
+
+
+def _looked_up(table: Array, z: Array) -> Array:
+    place = (np.clip(z, -MAX_SCORE, MAX_SCORE) + MAX_SCORE) * (TABLE_CELLS / 2 / MAX_SCORE)
+    cell = np.minimum(place.astype(np.intp), TABLE_CELLS - 1)
+    low = table[cell]
+    return low + (place - cell) * (table[cell + 1] - low)
 
 
 def variable_for(law: Law) -> Variable:

@@ -15,6 +15,7 @@ from pce_sa.arrays import LONG
 from pce_sa.inputs.describe import describe_inputs
 from pce_sa.parallel import run_all
 from pce_sa.report import summary
+from pce_sa.report.questions import question_parts
 from pce_sa.report.sections import risk_sentences, sections
 from pce_sa.report.text import Table
 from pce_sa.report.verdict import notes_of
@@ -22,15 +23,23 @@ from pce_sa.version import __version__
 
 if TYPE_CHECKING:
     from pce_sa.record import Record
+    from pce_sa.results.calibration import Calibration
     from pce_sa.results.output import OutputResult
     from pce_sa.results.overview import Overview
+    from pce_sa.results.reliability import Reliability
 
 MAX_FAILED_SHOWN = 50
 MAX_DRAWN_OUTPUTS = 20
 MAX_INPUTS_SHOWN = 40
 
 
-def page(record: Record, results: Sequence[OutputResult], overview: Overview) -> str:
+def page(
+    record: Record,
+    results: Sequence[OutputResult],
+    overview: Overview,
+    reliability: Reliability | None,
+    calibration: Calibration | None,
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pce_sa.report", "."),
         autoescape=True,
@@ -58,6 +67,7 @@ def page(record: Record, results: Sequence[OutputResult], overview: Overview) ->
         inputs=[overview.names[i] for i in order],
         hidden=len(overview.names) - len(order),
         fixable=overview._fixable_sentence(),
+        questions=question_parts(reliability, calibration),
         outputs=outputs,
         failed=record.failed[:MAX_FAILED_SHOWN],
         failed_count=len(record.failed),

@@ -60,14 +60,14 @@ def sections(record: Record, found: OutputResult, risk: list[str], pictures: boo
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         first.items.insert(
-            0, _bars("Ranked shares of variance, with 95% intervals", found.leading())
+            0, bars("Ranked shares of variance, with 95% intervals", found.leading())
         )
         more = [*_along(found), *_fields(found), *_effects(found), *_risk(record, found, risk)]
         more += _screening(found)
         return [first, *more, _validation(found)]
 
 
-def _bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:
+def bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:
     rows = min(len(indices.names), share_plots.MAX_BARS)
     return picture(caption, indices.aggregated().plot, max(1.3, 0.26 * rows), 3.9)
 
@@ -184,7 +184,7 @@ def _risk(record: Record, found: OutputResult, sentences: list[str]) -> Iterator
     if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
         event = found.exceedance_sobol(threshold, coarse=True)
         if event._source.variance.any():
-            section.items += [_bars("What drives exceeding the threshold", event), event._table()]
+            section.items += [bars("What drives exceeding the threshold", event), event._table()]
     yield section
 
 

@@ -230,11 +230,15 @@ def worth_showing(record: Record, results: Sequence[OutputResult]) -> list[Outpu
 
 
 def _summary(
-    record: Record, results: Sequence[OutputResult], overview: Overview, detail: bool | None
+    record: Record,
+    results: Sequence[OutputResult],
+    overview: Overview,
+    detail: bool | None,
+    answers: Sequence[Table],
 ) -> list[Table]:
     """With `detail` None, each output has its own tables only if they are few."""
     title = ": ".join(filter(None, [record.annotations.title, runs_sentence(record)]))
-    parts, several = [Table(title, [], [], notes_of(record))], len(results) > 1
+    parts, several = [Table(title, [], [], notes_of(record)), *answers], len(results) > 1
     if several:
         parts.append(overview._table())
     rows = sum(len(found.space.names) + LINES_AN_OUTPUT for found in results)
@@ -281,10 +285,16 @@ def _in_brief(results: Sequence[OutputResult]) -> list[str]:
 
 
 def summary_text(
-    record: Record, results: Sequence[OutputResult], overview: Overview, detail: bool | None
+    record: Record,
+    results: Sequence[OutputResult],
+    overview: Overview,
+    detail: bool | None,
+    answers: Sequence[Table],
 ) -> str:
-    return "\n\n".join(part.text() for part in _summary(record, results, overview, detail))
+    return "\n\n".join(part.text() for part in _summary(record, results, overview, detail, answers))
 
 
-def summary_html(record: Record, results: Sequence[OutputResult], overview: Overview) -> str:
-    return "".join(part.html() for part in _summary(record, results, overview, None))
+def summary_html(
+    record: Record, results: Sequence[OutputResult], overview: Overview, answers: Sequence[Table]
+) -> str:
+    return "".join(part.html() for part in _summary(record, results, overview, None, answers))

@@ -19,7 +19,7 @@ from pce_sa.runs.table import RunTable
 
 
 def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
-    space, names = setting.space, _names(list(table.outputs))
+    space, names = setting.space, output_names(list(table.outputs))
     failed = _failed_runs(setting, points, table, names)
     findings = failure_findings(table, failed)
     fits = fits_of(setting, points, table)
@@ -43,7 +43,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         model=setting.model,
         notes=(*notes, *findings),
         groups=setting.groups,
-        tables=_tables(table, names),
+        tables=tables_of(table, names),
         undefined={shown(key): why for key, why in table.undefined.items()},
         steps={names[key]: o.steps for key, o in table.outputs.items() if o.steps},
         align=setting.align,
@@ -51,11 +51,12 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         stopped_early=isinstance(setting.design, Budget) and table.runs < setting.design.runs,
         run_faults={name: fault for key, name in names.items() if (fault := setting.fault_of(key))},
         unconnected=idle * setting.is_external,
+        questions=setting.questions,
         origin=(points, setting.design),
     )
 
 
-def _names(keys: list[str]) -> dict[str, str]:
+def output_names(keys: list[str]) -> dict[str, str]:
     """A table's column goes by its own name, unless another output has that too."""
     counts = Counter(key.rpartition(COLUMN)[2] for key in keys)
     counts.update({key.partition(COLUMN)[0] for key in keys if COLUMN in key})
@@ -65,7 +66,7 @@ def _names(keys: list[str]) -> dict[str, str]:
     }
 
 
-def _tables(table: RunTable, names: Mapping[str, str]) -> dict[str, dict[str, str]]:
+def tables_of(table: RunTable, names: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """Those that still make one array: every column is fitted, and all have one shape."""
     found: dict[str, dict[str, str]] = {}
     for key in [*table.outputs, *table.undefined]:

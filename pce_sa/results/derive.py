@@ -18,8 +18,11 @@ from pce_sa.runs.field import field_on
 from pce_sa.runs.outcome import Outcome, failure
 from pce_sa.runs.outputs import as_outputs
 from pce_sa.runs.series import Series
-from pce_sa.runs.table import tabulate
+from pce_sa.runs.table import RunTable, tabulate
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.selection import Output
+
+Tables = Mapping[str, Mapping[str, str]]
 
 
 def derived(
@@ -27,28 +30,9 @@ def derived(
 ) -> Record:
     if record.x is None:
         raise InputError("These inputs were changed by what_if; derive first, then use what_if.")
-    wanted = _arguments(function, [*record.tables, *record.fits])
-    sources = [own for name in wanted for own in record.tables.get(name, {"": name}).values()]
-    sources = [name for name in sources if name in record.fits]
-    layouts = (record.fits[name].layout for name in sources or record.fits)
-    timed = next((layout for layout in layouts if layout.time is not None), None)
-    time = None if timed is None or timed.time is None else Time(timed.time, timed.time_kind)
-    reasons, outcomes = {run.index: run.reason for run in record.failed}, []
-    for row in range(record.runs):
-        if any(np.isnan(record.values[name][row, 0]) for name in sources):
-            outcomes.append(Outcome(None, reasons[row]))
-            continue
-        given = {
-            n: _value(record, n, row, own_steps) for n in wanted if n != "time" or n in sources
-        }
-        if "time" in wanted and "time" not in given:
-            given["time"] = timed and timed.instants
-        try:
-            outcomes.append(Outcome(as_outputs(function(**given), time)).judge(None))
-        except Exception as error:
-            outcomes.append(failure(error))
-    is_series = any(isinstance(v, Series) for one in outcomes for v in (one.outputs or {}).values())
-    table = tabulate(outcomes, None if is_series else time)
+    reasons, outputs = {run.index: run.reason for run in record.failed}, outputs_of(record)
+    table = derived_table(outputs, record.tables, reasons, function, own_steps)
+    sources = _sources(_arguments(function, [*record.tables, *outputs]), outputs, record.tables)
     points, design = record.origin or origin_of(record.space, record.x)
     faults = [record.run_faults[name] for name in sources if name in record.run_faults]
     setting = Setting(
@@ -75,6 +59,53 @@ def derived(
         annotations=replace(notes, **kept),
         unconnected=record.unconnected,
     )
+
+
+def outputs_of(record: Record) -> dict[str, Output]:
+    return {
+        name: Output(record.values[name], fit.layout, record.steps.get(name), fit.surrogate.limits)
+        for name, fit in record.fits.items()
+    }
+
+
+def derived_table(
+    outputs: Mapping[str, Output],
+    tables: Tables,
+    reasons: Mapping[int, str],
+    function: Callable[..., Any],
+    own_steps: bool,
+) -> RunTable:
+    """`reasons` are those of the failed runs, by row."""
+    wanted = _arguments(function, [*tables, *outputs])
+    sources = _sources(wanted, outputs, tables)
+    layouts = (outputs[name].layout for name in sources or outputs)
+    timed = next((layout for layout in layouts if layout.time is not None), None)
+    time = None if timed is None or timed.time is None else Time(timed.time, timed.time_kind)
+
+    def value(name: str, row: int) -> Any:
+        if name not in tables:
+            return _value(outputs[name], row, own_steps)
+        return np.stack([_value(outputs[n], row, False) for n in tables[name].values()], -1)
+
+    outcomes = []
+    for row in range(len(next(iter(outputs.values())).values)):
+        if any(np.isnan(outputs[name].values[row, 0]) for name in sources):
+            outcomes.append(Outcome(None, reasons[row]))
+            continue
+        given = {n: value(n, row) for n in wanted if n != "time" or n in sources}
+        if "time" in wanted and "time" not in given:
+            given["time"] = timed and timed.instants
+        try:
+            outcomes.append(Outcome(as_outputs(function(**given), time)).judge(None))
+        except Exception as error:
+            outcomes.append(failure(error))
+    is_series = any(isinstance(v, Series) for one in outcomes for v in (one.outputs or {}).values())
+    return tabulate(outcomes, None if is_series else time)
+
+
+def _sources(wanted: list[str], outputs: Mapping[str, Output], tables: Tables) -> list[str]:
+    each = (own for name in wanted for own in tables.get(name, {"": name}).values())
+    return [name for name in each if name in outputs]
 
 
 def merged(record: Record, more: Record) -> Record:
@@ -123,19 +154,17 @@ def _time_of(layout: Layout, own_steps: bool) -> Any:
     )
 
 
-def _value(record: Record, name: str, row: int, own_steps: bool) -> Any:
-    if name in record.tables:
-        return np.stack([_value(record, n, row, False) for n in record.tables[name].values()], -1)
-    layout = record.fits[name].layout
-    values = layout.unfold(record.values[name][row].copy())[()]
+def _value(output: Output, row: int, own_steps: bool) -> Any:
+    layout = output.layout
+    values = layout.unfold(output.values[row].copy())[()]
     if layout.places:
         return field_on(layout.places, values, layout.place_axis, _time_of(layout, own_steps))
     if not own_steps or layout.time is None:
         return values
     origin = _origin(layout)
-    if name not in record.steps:
+    if not output.steps:
         return Series(layout.time - origin, np.moveaxis(values, layout.time_axis, 0))
-    time, own = record.steps[name][row]
+    time, own = output.steps[row]
     inside: Array = (time > layout.time[0]) & (time < layout.time[-1])
     steps = np.concatenate([layout.time[:1], time[inside], layout.time[-1:]])
     return Series(steps - origin, np.concatenate([values[:1], own[inside], values[-1:]]))

@@ -7,6 +7,7 @@ from typing import Any
 
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import recognise
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.parallel import run_all
 from pce_sa.results.bounds import Bounds
@@ -37,6 +38,7 @@ class Setting:
     is_external: bool = False  # the model is a program or an FMU, whose inside the user cannot see
     is_derived: bool = False  # the outputs are not all that the model gave
     fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
+    questions: Questions = field(default_factory=Questions)
 
     def fault_of(self, output: str) -> str:
         return self.run_faults.get(output) or self.run_faults.get("", "")
@@ -48,14 +50,15 @@ def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
     return (Points(x, *found[1:]), found[0]) if found else (Points(x), None)
 
 
+def output_of(setting: Setting, table: RunTable, key: str) -> Output:
+    own = table.outputs[key]
+    layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
+    return Output(own.flat, layout, own.steps, setting.bounds.of_output(key, own.flat))
+
+
 def fitting(setting: Setting, points: Points, table: RunTable, key: str) -> partial[Fit]:
     """The fit of one output, as a task."""
-    own = table.outputs[key]
-    layout, bounds = (
-        Layout.of(own.values.shape[1:], own.time, own.coordinates),
-        setting.bounds.of_output(key, own.flat),
-    )
-    output = Output(own.flat, layout, own.steps, bounds)
+    output = output_of(setting, table, key)
     return partial(fit_output, setting.space, points, output, setting.seed, setting.align)
 
 

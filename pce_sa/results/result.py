@@ -15,17 +15,23 @@ from pce_sa.errors import InputError, listing, suggest, warn
 from pce_sa.files.export import export, run_frame
 from pce_sa.files.saved import save_record
 from pce_sa.files.writing import replacing
+from pce_sa.inference.limit_state import LimitState, as_limit_states
+from pce_sa.inference.measurements import Measurements, Reading, as_readings
 from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.record import Record
 from pce_sa.report.summary import summary_html, summary_text, worth_showing
+from pce_sa.report.text import Table
+from pce_sa.results.answers import draws, probability
 from pce_sa.results.bounds import Bounds
+from pce_sa.results.calibration import Calibration
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
+from pce_sa.results.experiment import experiment_of
 from pce_sa.results.field_sensitivity import FieldSensitivity
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.joined import interleaved, joined
@@ -34,6 +40,7 @@ from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.output import OutputResult
 from pce_sa.results.overview import Overview
 from pce_sa.results.quality import Quality
+from pce_sa.results.reliability import Reliability
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.outcome import FailedRun
@@ -63,6 +70,8 @@ class Result:
         ]
         self._shown = worth_showing(record, self._all) or self._all
         self._by_name = {found.output: found for found in self._all}
+        self._reliabilities: dict[tuple[LimitState, ...], Reliability] = {}
+        self._calibrations: dict[tuple[Reading, ...], Calibration] = {}
 
     @property
     def names(self) -> list[str]:
@@ -194,7 +203,8 @@ class Result:
     def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
         """What `print(result)` shows. `detail` gives every output's own tables, however many."""
         shown = self._shown if output is None else [self._of(output)]
-        return summary_text(self._record, shown, self.overview(), detail)
+        answers = self._answer_tables() if output is None else []
+        return summary_text(self._record, shown, self.overview(), detail, answers)
 
     def sobol(self, output: str | None = None) -> SobolIndices:
         """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
@@ -313,23 +323,91 @@ class Result:
             fits = {
                 n: replace(f, caveats=(*f.caveats, why), remedy=remedy) for n, f in fits.items()
             }
-        groups = {
-            label: kept
-            for label, members in record.groups.items()
-            if (kept := [n for n in members if n in space.names])
-        }
         note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
-        return result_with_warning(
-            replace(
-                record,
-                space=space,
-                fits=fits,
-                x=None,
-                groups=groups,
-                notes=(*record.notes, note),
-                tolerance=None,
-            )
-        )
+        return result_with_warning(record.under(space, fits, note))
+
+    def reliability(
+        self, limit_state: LimitState | Sequence[LimitState] | None = None
+    ) -> Reliability:
+        """How likely a failure is, where it is likeliest, and which inputs drive it.
+
+        Parameters
+        ----------
+        limit_state
+            What fails; in a list, any of them. By default the study's own, or else the thresholds
+            of its study file.
+
+        Returns
+        -------
+        Reliability
+            A rare failure is trusted only once runs lie near it; `analyze(limit_state=)` puts them
+            there.
+
+        Examples
+        --------
+        >>> found = result.reliability(LimitState("deflection", above=0.12))
+        >>> found.probability, found.interval, found.design_point
+        """
+        record = self._record
+        usual = [LimitState(name, above=at) for name, at in record.annotations.thresholds.items()]
+        limit_states = as_limit_states(limit_state) or record.questions.limit_states or tuple(usual)
+        if not limit_states:
+            raise InputError("Say what fails, as in reliability(LimitState(above=0.1)).")
+        if not (found := self._reliability(limit_states)).trusted:
+            warn(f"{found._info.output}: {found.advice}")
+        return found
+
+    def _reliability(self, limit_states: tuple[LimitState, ...]) -> Reliability:
+        if limit_states not in self._reliabilities:
+            found = probability(experiment_of(self._record), limit_states, self._record.seed)
+            self._reliabilities[limit_states] = Reliability.of(self._record, found)
+        return self._reliabilities[limit_states]
+
+    def calibrate(
+        self, measurements: Measurements | Sequence[Measurements] | None = None
+    ) -> Calibration:
+        """The posterior of the inputs, whose distributions in this study are the prior.
+
+        Parameters
+        ----------
+        measurements
+            What was observed; a list for several outputs. By default the study's own.
+
+        Returns
+        -------
+        Calibration
+            The surrogate's error enters its likelihood and its verdict. `analyze(measurements=)`
+            puts runs where that error matters.
+
+        Examples
+        --------
+        >>> found = result.calibrate(Measurements(levels, 0.05, time=hours))
+        >>> found.draws.describe(), found.pinned, found.result.sobol()
+        """
+        if not (readings := as_readings(measurements) or self._record.questions.readings):
+            raise InputError("Say what was observed, as in calibrate(Measurements(values, sd)).")
+        if not (found := self._calibration(readings)).trusted:
+            warn(f"The posterior: {found.advice}")
+        return found
+
+    def _calibration(self, readings: tuple[Reading, ...]) -> Calibration:
+        if readings not in self._calibrations:
+            found = draws(experiment_of(self._record), readings, self._record.seed)
+            self._calibrations[readings] = Calibration.of(self._record, found, result_with_warning)
+        return self._calibrations[readings]
+
+    def _answers(self) -> tuple[Reliability | None, Calibration | None]:
+        """To the study's own questions."""
+        own = self._record.questions
+        reliability = self._reliability(own.limit_states) if own.limit_states else None
+        return reliability, self._calibration(own.readings) if own.readings else None
+
+    def _answer_data(self) -> dict[str, Any]:
+        pairs = zip(("reliability", "calibration"), self._answers())
+        return {key: found._data() for key, found in pairs if found}
+
+    def _answer_tables(self) -> list[Table]:
+        return [found._table() for found in self._answers() if found]
 
     def derive(
         self, function: Callable[..., Any], *, own_steps: bool = False, bounds: Any = None
@@ -373,13 +451,13 @@ class Result:
         A .vtu holds the mesh of the fields for ParaView, and a .pvd a .vtu for each instant.
         """
         record, results = parts_of(self)
-        export(record, results if output is None else [self._of(output)], path)
+        export(record, results if output is None else [self._of(output)], path, self._answer_data)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
         from pce_sa.report.page import page
 
-        text = page(self._record, self._shown, self.overview())
+        text = page(self._record, self._shown, self.overview(), *self._answers())
         with replacing(path) as stream:
             stream.write(text.encode(errors="replace"))
 
@@ -387,7 +465,7 @@ class Result:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return summary_html(self._record, self._shown, self.overview())
+        return summary_html(self._record, self._shown, self.overview(), self._answer_tables())
 
 
 def choose_output(outputs: Sequence[str], output: str | None) -> str:
@@ -404,6 +482,7 @@ def result_with_warning(record: Record, prefix: str = "") -> Result:
     untrusted = [found.output for found in result._all if not found.quality.trusted]
     if untrusted:
         which = f"Output {listing(untrusted)}: " if len(record.fits) > 1 else ""
+        which = "The indices: " * bool(record.questions) + which
         warn(prefix + which + result.quality().advice)
     return result
 

@@ -1,6 +1,6 @@
 """Single numbers from a series or field: its peak, its integral, a first crossing, a probe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,3 +59,8 @@ def feature(take: str, output: Any, **options: Any) -> Any:
     if take not in (*_OVER_A_MESH, "probe"):
         raise InputError(f"A field has no {take}; take one of {listing(_OVER_A_MESH)} or 'probe'.")
     return output.at(options["at"]) if take == "probe" else getattr(output, take)()
+
+
+def taken(features: Mapping[str, tuple[str, Callable[[Any], Any]]], /, **outputs: Any) -> Any:
+    """Each derived output whose source is among `outputs`."""
+    return {name: take(outputs[of]) for name, (of, take) in features.items() if of in outputs}

@@ -4,13 +4,16 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.variance.decomposition import T_95
+from pce_sa.surrogate.variance.decomposition import T_95, Decomposition
 
 
 def sobol_bounds(fit: Fit) -> Array:
     """(first | total, low | high, d, columns), for the surrogate's and the sampling error."""
-    source = fit.surrogate.decomposition
-    below, above = np.moveaxis(fit.margins, 1, 0) + source.sampling_margins
+    return share_bounds(fit.surrogate.decomposition, fit.margins)
+
+
+def share_bounds(source: Decomposition, margins: Array) -> Array:
+    below, above = np.moveaxis(margins, 1, 0) + source.sampling_margins
     return _bounds(source.shares, below, above)
 
 

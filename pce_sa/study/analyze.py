@@ -14,6 +14,7 @@ from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError, listing
 from pce_sa.files.saved import load_record
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
 from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
@@ -30,6 +31,7 @@ from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
+from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
@@ -62,6 +64,8 @@ def analyze(
     failed_values: Sequence[float] = (),
     tolerance: float | None = None,
     bounds: Any = None,
+    limit_state: Any = None,
+    measurements: Any = None,
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -101,9 +105,15 @@ def analyze(
         Output values that mean failure, such as [-1].
     tolerance
         End a budget once the result is trusted, with no interval wider than this on either side.
+        With a limit state it is a share of the probability, and with measurements of the
+        posterior's sd.
     bounds
         What an output can physically be, as (low, high) with None for an open end; or a dict of
         those by output. Predictions, effects, quantiles and their intervals keep to them.
+    limit_state, measurements
+        A `LimitState` or `Measurements`, or a list of them. A budget's later runs go where that
+        failure is decided or that posterior lies; see `Result.reliability` and `Result.calibrate`.
+        The runs that the store has already count towards the budget.
 
     Returns
     -------
@@ -135,9 +145,9 @@ def analyze(
         )
         if progress is not False:
             print(notes[0], file=sys.stderr)
-    plan = Plan(
-        space_of(inputs), design, budget, seed_of(rng), failed_values, tolerance, align, bounds
-    )
+    questions = asked(limit_state, measurements, model, instants)
+    how = seed_of(rng), failed_values, tolerance, align, bounds, questions
+    plan = Plan(space_of(inputs), design, budget, *how)
     notes += unfed_notes(model, inputs)
     (made,), step = _run_plans(model, [plan], instants, options)
     units = model._units(inputs.names) if isinstance(model, FMU) else {}
@@ -225,6 +235,15 @@ def compare(
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result written by `Result.save`. It needs no model."""
     return result_with_warning(load_record(path))
+
+
+def asked(limit_state: Any, measurements: Any, model: Any, time: Time | None) -> Questions:
+    """With all that can be checked before a run. A function names its outputs only once it runs."""
+    questions, outputs = Questions.of(limit_state, measurements), list[str]()
+    if isinstance(model, Command) and not model._reading.has_function:
+        outputs = [name or DEFAULT_OUTPUT for name in model._reading.readers]
+    questions.check(model.outputs if isinstance(model, FMU) else outputs, time)
+    return questions
 
 
 def result_of(

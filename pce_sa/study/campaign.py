@@ -34,7 +34,7 @@ from pce_sa.runs.runner import fingerprint_of
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
-from pce_sa.study.analyze import result_of, setting_of
+from pce_sa.study.analyze import asked, result_of, setting_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.replay import Replay, replay
 from pce_sa.study.spending import Runs
@@ -65,14 +65,16 @@ class Campaign:
         failed_values: Sequence[float] = (),
         tolerance: float | None = None,
         bounds: Any = None,
+        limit_state: Any = None,
+        measurements: Any = None,
     ):
         self._model: Any = None  # a study file's, with its version
         self._version: object = None
         self._inputs, self._time, self._folder = as_inputs(inputs), as_time(time), store
         self._space = space_of(self._inputs)
-        self._plan = Plan(
-            self._space, design, budget, seed_of(rng), failed_values, tolerance, align, bounds
-        )
+        questions = asked(limit_state, measurements, None, self._time)
+        how = seed_of(rng), failed_values, tolerance, align, bounds, questions
+        self._plan = Plan(self._space, design, budget, *how)
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
         """The runs to make now, each with its `run_id`; empty when the campaign is complete.

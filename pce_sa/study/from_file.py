@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from pce_sa.files import study_parts as parts
 from pce_sa.files.long_tables import by_run
 from pce_sa.files.run_tables import input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
+from pce_sa.files.study_questions import questions_of
 from pce_sa.files.writing import PathLike
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.instants import as_time
@@ -28,6 +31,7 @@ from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
 from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
+from pce_sa.runs.features import taken
 from pce_sa.runs.field import Field, as_field
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
@@ -37,7 +41,7 @@ from pce_sa.runs.outputs import shown
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.series import Series, Trace
 from pce_sa.runs.table import tabulate
-from pce_sa.study.analyze import analyze, compare, fit
+from pce_sa.study.analyze import analyze, asked, compare, fit
 from pce_sa.study.campaign import Campaign
 from pce_sa.study.connections import check_connections
 from pce_sa.study.jobs import cancel_jobs
@@ -68,6 +72,7 @@ class Study:
             self.time = parts.time_of(content.time)
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
+            self._questions = questions_of(content, folder, self._features)
             self._bounds = {
                 name: as_limits(own.bounds, f"outputs.{name}.bounds")
                 for name, own in content.outputs.items()
@@ -104,7 +109,8 @@ class Study:
         under "untested".
         """
         space = space_of(self.inputs)
-        plan = Plan(space, self.design, self.budget, self._content.design.seed)
+        questions = asked(self._questions, None, self.model, as_time(self.time))
+        plan = Plan(space, self.design, self.budget, self._content.design.seed, questions=questions)
         found: dict[str, Any] = {
             "inputs": self.inputs.names,
             "design": str(plan.design),
@@ -145,6 +151,7 @@ class Study:
             if isinstance(own := as_field((outcome.outputs or {}).get(source)), Field):
                 with parts.under(f"outputs.{name}"):
                     take(own)
+        plan.check(tabulate([outcome], as_time(self.time)))
         replayed = self.campaign()._look()
         done = replayed.counts()
         left = max(done["planned"] - done["done"] - done["failed"], 0)
@@ -164,14 +171,17 @@ class Study:
 
     def run(self, **options: Any) -> Result:
         """Make the runs that the store lacks, and fit. `analyze`'s options override the file's."""
+        own = Questions.of(options.pop("limit_state", None), options.pop("measurements", None))
+        questions = self._questions.overridden(own)
         with self._options(options) as given:
             result = analyze(
                 self._model(),
                 self.inputs,
                 self.design,
                 **{"budget": self.budget, "tolerance": self._tolerance, **self._common(), **given},
+                limit_state=questions,
             )
-        return self._completed(result)
+        return self._completed(result, questions)
 
     def compare(self, designs: Sequence[FixedDesign | AdaptiveGrid], **options: Any) -> Comparison:
         with self._options(options) as given:
@@ -185,6 +195,7 @@ class Study:
             store=self.store,
             budget=self.budget,
             tolerance=self._tolerance,
+            limit_state=self._questions,
             **self._common(),
         )
         campaign._model = self.model
@@ -342,7 +353,7 @@ class Study:
         else:
             yield options | ({"workers": 1} if "executor" in overrides else {}) | overrides
 
-    def _completed(self, result: Result) -> Result:
+    def _completed(self, result: Result, questions: Questions | None = None) -> Result:
         """With the derived outputs, and what the file says for the reader."""
         record = result._record
         for name, (source, _) in self._features.items():
@@ -352,13 +363,7 @@ class Study:
                     f"outputs.{name}: {source!r} is no series of numbers, nor a field."
                 )
 
-        def features(**outputs: Any) -> dict[str, Any]:
-            return {
-                name: take(outputs[source])
-                for name, (source, take) in self._features.items()
-                if source in outputs
-            }
-
+        features = partial(taken, self._features)
         for source in dict.fromkeys(source for source, _ in self._features.values()):
             only = replace(record, fits={source: record.fits[source]}, tables={})
             own = [name for name, (of, _) in self._features.items() if of == source]
@@ -366,7 +371,8 @@ class Study:
             record = merged(
                 record, result_with_warning(derived(only, features, True, bounds))._record
             )
-        return Result(replace(record, annotations=self._annotations))
+        questions = replace(questions or self._questions, features={})
+        return Result(replace(record, annotations=self._annotations, questions=questions))
 
 
 def _dask_client(address: str) -> Any:

@@ -15,15 +15,18 @@ from pce_sa.designs.fixed import FixedDesign, FullGrid, Sample, refuse_fields, r
 from pce_sa.designs.points import Points, distinct
 from pce_sa.designs.replicates import with_replicated_nodes, with_replicates
 from pce_sa.errors import InputError, positive_number, whole_number
+from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.instants import Time
 from pce_sa.results.bounds import Bounds
+from pce_sa.results.experiment import experiment_of_runs
 from pce_sa.results.fitting import Setting
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import RunTable, tabulate
+from pce_sa.study.aiming import Aiming
 from pce_sa.study.spending import Runs, Spending
 from pce_sa.study.stopping import StoppingRule
 from pce_sa.study.stream import Source, Stream
@@ -48,6 +51,7 @@ class Plan:
         tolerance: float | None = None,
         align: bool = True,
         bounds: Any = None,
+        questions: Questions | None = None,
     ):
         if tolerance is not None and design is not None:
             raise InputError(
@@ -55,8 +59,9 @@ class Plan:
                 "AdaptiveGrid itself."
             )
         if tolerance is not None and positive_number("tolerance", tolerance) >= 1:
+            of = "the probability or the posterior's sd, such as 0.1" if questions else ""
             raise InputError(
-                f"tolerance is a share of the variance, such as 0.02; got {tolerance}."
+                f"tolerance is a share of {of or 'the variance, such as 0.02'}; got {tolerance}."
             )
         if space.seeds and isinstance(design, AdaptiveGrid):
             raise InputError("An AdaptiveGrid would chase the noise of a RandomSeed; use budget=.")
@@ -79,7 +84,11 @@ class Plan:
         self.design: Design = design
         self.notes: list[str] = []  # for the result, once it has run
         tolerance = tolerance if isinstance(design, Budget) else None
-        self._setting = Setting(space, design, seed, bool(align), Bounds.of(bounds), tolerance)
+        self._tolerance, questions = tolerance, questions or Questions()
+        tolerance = None if questions else tolerance  # which then is not one on the indices
+        self._setting = Setting(
+            space, design, seed, bool(align), Bounds.of(bounds), tolerance, questions=questions
+        )
         self._rule = StoppingRule(self._setting, tolerance) if tolerance else None
         self.fits: dict[str, Fit] = {}  # those of all its runs that it has made on the way
         if isinstance(design, FixedDesign):
@@ -106,15 +115,29 @@ class Plan:
 
     def run(self, source: Source, time: Time | None, store: Store | None) -> Runs:
         known = KnownPoints(self.space, store.points() if store else ())
-        stream = Stream(source, self.space, self.seed, known, partial(self.tabulate, time=time))
+        questions, tabulate = self._setting.questions, partial(self.tabulate, time=time)
+        stream = Stream(
+            source, self.space, self.seed, known, tabulate, self.check if questions else None
+        )
         if isinstance(self.design, AdaptiveGrid):
             return self._adapt(self.design, stream.extend)
         if isinstance(self.design, Budget):
-            spending = Spending(self.space, self.design, self.seed, self._rule)
+            spending = (
+                Aiming(self._setting, self.design, self._tolerance)
+                if questions
+                else Spending(self.space, self.design, self.seed, self._rule)
+            )
             runs = spending.run(stream, store)
             self.notes, self.fits = spending.notes, spending.fits
             return runs
         return Points(self._x, self._grid), stream.extend(self._x)
+
+    def check(self, first: RunTable) -> None:
+        """Whether the questions fit the outputs of one run, if that has them all."""
+        if first.outputs and not first.failures and not first.undefined:
+            experiment = experiment_of_runs(self._setting, np.zeros((1, len(self.space))), first)
+            if not experiment.undefined:
+                self._setting.questions.outputs(experiment)
 
     def tabulate(self, outcomes: list[Outcome], time: Time | None) -> RunTable:
         return without_failed_values(tabulate(outcomes, time), self.failed_values)

@@ -37,8 +37,10 @@ class Stream:
         seed: int,
         known: KnownPoints,
         tabulate: Callable[[list[Outcome]], RunTable],
+        check: Callable[[RunTable], None] | None = None,
     ):
-        self.source, self.known = source, known
+        """`check` is given the first run alone, so that a mistake costs no more than that."""
+        self.source, self.known, self._check = source, known, check
         self._space, self._seed, self._tabulate = space, seed, tabulate
         self._made: list[Array] = []
         self._started = Batch((), [])
@@ -55,6 +57,9 @@ class Stream:
 
     def table(self, runs: int | None = None) -> RunTable:
         """Wait for the first `runs` that were started, or for all."""
+        if check := self._check:
+            self._check = None
+            check(self.table(1))
         if rows := self._started.rows[len(self._outcomes) : runs]:
             self._outcomes += self.source.outcomes(Batch(self._started.names, rows))
         return self._tabulate(self._outcomes[:runs])

@@ -143,13 +143,17 @@ class NoisySurrogate(Surrogate):
 
     def under(self, changes: Mapping[int, Any]) -> tuple[NoisySurrogate, float]:
         response, growth = self._response.under(changes)
-        factor = float(self.noise.size(probes(response.space), response.space).mean())
-        variance = factor * self.noise.variance
-        # The margins are shares: they grow as the whole variance falls.
-        fall = share_or_zero(self.variance, response.variance + variance)
-        margins = self.noise.margins * factor * fall
-        noise = rescaled(replace(self.noise, variance=variance, margins=margins), factor)
-        return NoisySurrogate(response, noise), growth
+        return noisy_like(response, self.noise, self.variance), growth
+
+
+def noisy_like(response: Surrogate, noise: Noise, before: Array) -> NoisySurrogate:
+    """With the `noise` that a model had under other inputs, where its variance was `before`."""
+    factor = float(noise.size(probes(response.space), response.space).mean())
+    variance = factor * noise.variance
+    # The margins are shares: they grow as the whole variance falls.
+    margins = noise.margins * factor * share_or_zero(before, response.variance + variance)
+    noise = rescaled(replace(noise, variance=variance, margins=margins), factor)
+    return NoisySurrogate(response, noise)
 
 
 def probes(space: Space) -> Array:

@@ -60,6 +60,12 @@ class Solver:
         of_mean = (1 - self._to_mean @ cross) ** 2 / self._to_mean.sum()
         return own - np.einsum("ij,ij->j", whitened, whitened) + of_mean
 
+    def covariance(self, cross: Array, own: Array) -> Array:
+        """The same between every two of those points."""
+        whitened = linalg.solve_triangular(self._factor, cross, lower=True, check_finite=False)
+        of_mean = (1 - self._to_mean @ cross) / np.sqrt(self._to_mean.sum())
+        return own - whitened.T @ whitened + np.outer(of_mean, of_mean)
+
     def deviance(self, y: Array) -> tuple[float, Array, Array]:
         """Minus the log marginal likelihood, and its gradients by `gram` and by `y`.
 

@@ -32,6 +32,11 @@ def _parts(squares: Array) -> tuple[Array, Array, Array]:
     return np.exp(-squares / 2), (1 + r + r * r / 3) * decay, -5 / 6 * (1 + r) * decay
 
 
+def stationary_kernel(first: Array, second: Array, roughness: float) -> Array:
+    smooth, rough, _ = _parts(_squared_distances(first, second))
+    return smooth + roughness * (rough - smooth)
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianProcess(Function):
     metric: Array  # (d, coordinates)
@@ -115,9 +120,8 @@ class Stationary:
         theta = minimised(likelihood, likelihood.start)[0] if theta is None else theta
         metric, roughness, noise = likelihood.unpack(theta)
         at = runs.xi @ metric
-        smooth, rough, _ = _parts(_squared_distances(at, at))
         nugget = (noise + LEAST_NOISE) * np.eye(len(at))
-        solver = Solver(smooth + roughness * (rough - smooth) + nugget)
+        solver = Solver(stationary_kernel(at, at, roughness) + nugget)
         mean = float(solver.mean(runs.y[:, 0]))
         function = GaussianProcess(metric, at, solver.solve(runs.y[:, 0] - mean), mean, roughness)
         along = ("", "one direction", "two directions")[self.directions]

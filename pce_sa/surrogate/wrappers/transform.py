@@ -6,6 +6,7 @@ Rasmussen and Ghahramani 2004).
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -113,9 +114,9 @@ class Family:
 
 
 @lru_cache(1)
-def _likeliest_family(training: Training) -> tuple[Family, Array, float]:
-    """Under a neutral prior. Also its gain over no transformation."""
-    y, runs, found = training.y[:, 0], min(len(training.y), SCREENED_RUNS), []
+def _likeliest_family(training: Training, *levels: float) -> tuple[Family, Array, float]:
+    """Under a neutral prior, of those that reach the `levels`. Also its gain over none."""
+    y, runs, found = np.append(training.y, levels), min(len(training.y), SCREENED_RUNS), []
     inverse = LinearModel.learnt(training.rows(np.arange(runs))).solver.precision
 
     def score(z: Array) -> float:
@@ -164,6 +165,16 @@ def transformed(inner: Learner) -> Learner:
         )
 
     return learn
+
+
+def transformation(runs: Training, level: float) -> Callable[[Array], Array]:
+    """A rising function under which the values are simplest, with no asymptote short of `level`."""
+    family, p, gain = _likeliest_family(runs, level)
+    if not gain > LEAST_GAIN:
+        return lambda y: y
+    p = _learnt_jointly(Bayesian().likelihood(runs), family, p)[: len(p)]
+    z, values = family.knots(p, 0.0)
+    return partial(np.interp, xp=values, fp=z)
 
 
 def _learnt_jointly(likelihood: Any, family: Family, start: Array) -> Array:

@@ -1,0 +1,31 @@
+"""A study file's limit states and measurements."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pce_sa.errors import InputError
+from pce_sa.files.study_file import MeasurementsSection, StudyFile
+from pce_sa.files.study_parts import beside, under
+from pce_sa.inference.limit_state import LimitState, as_limit_states
+from pce_sa.inference.measurements import Measurements, as_readings
+from pce_sa.inference.questions import Questions
+
+
+def questions_of(
+    content: StudyFile, folder: Path, features: Mapping[str, tuple[str, Callable[[Any], Any]]]
+) -> Questions:
+    with under("limit_state"):
+        limit_states = as_limit_states(
+            [LimitState(**own.model_dump()) for own in content.limit_state]
+        )
+    with under("measurements"):
+        readings = as_readings([_measurements(own, folder) for own in content.measurements])
+    return Questions(limit_states, readings, features)
+
+
+def _measurements(section: MeasurementsSection, folder: Path) -> Measurements:
+    if (section.file is None) == (section.values is None):
+        raise InputError('needs either file = "a table" or values = [...].')
+    values = section.values if section.file is None else beside(folder, section.file)
+    return Measurements(values, **section.model_dump(exclude={"file", "values"}))

@@ -1,0 +1,164 @@
+"""Draws from a posterior, how far they may be off, and whether the model matches the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special, stats
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.inference.experiment import Experiment
+from pce_sa.inference.observation import Observation
+from pce_sa.inference.posterior import Posterior
+from pce_sa.inference.sampler import MOVES, Particles, moved, sampled
+from pce_sa.surrogate.focus.blend import plausible_errors
+
+PARTICLES, DRAWS = 1000, 4000  # of each of two samplers, and from both
+ROUNDS = (3, 10)  # of further moves: always, and while they are still short
+LONG_STEP = 0.9
+SURROGATES, CHECKED_POINTS = 64, 800
+SYSTEMATIC = 0.3
+LEVELS = (0.05, 0.5, 0.95)
+MAX_ERROR = 0.4  # in posterior sd
+CHANCE = 1e-3  # of rejecting a model that is right, by each of two tests
+LEAST_IN_A_ROW = 10  # measurements of a series, to test their residuals for a pattern
+LEAST_FOR_SD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Of the model and the measurements, each judged by its sd and the surrogate's error."""
+
+    squares: float  # follows chi-square with `count` degrees, if the model is right
+    count: int
+    serial: float  # the sum of products of neighbours in time, which is then standard normal
+    correlation: float  # of those neighbours
+
+    @property
+    def is_too_far(self) -> bool:
+        return bool(stats.chi2.sf(self.squares, self.count) < CHANCE)
+
+    @property
+    def holds(self) -> bool:
+        return not self.is_too_far and special.ndtr(-self.serial) >= CHANCE
+
+    @property
+    def worth(self) -> float:
+        """What measurements with such residuals tell, as a share of what they claim to."""
+        independent = max((1 - self.correlation) / (1 + self.correlation), 1 / self.count)
+        return min(independent, 1) / max(self.squares / self.count, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    posterior: Posterior
+    w: Array
+    x: Array  # the same as physical points
+    error: float  # of any input's 5%, 50% or 95% point, in posterior sd
+    match: Match
+    caveats: tuple[str, ...]
+
+    @classmethod
+    def of(cls, experiment: Experiment, observations: Sequence[Observation], seed: int) -> Self:
+        rng, posterior = np.random.default_rng(seed), Posterior.of(experiment, observations)
+        runs = [sampled(posterior, PARTICLES, rng) for _ in range(2)]
+        if not (match := _match(posterior, _joined(runs))).holds:
+            runs = [sampled(posterior, PARTICLES, rng, match.worth) for _ in runs]
+        found = _joined(runs).rows(np.arange(DRAWS) % (2 * PARTICLES))
+        for k in range(ROUNDS[1]):
+            if k < ROUNDS[0] or found.step < LONG_STEP:
+                found = moved(posterior, found, MOVES, rng)
+        x = experiment.space.at_scores(found.w[:, : len(experiment.space)])
+        # The two samplers' descendants are still apart where the moves have not mixed them.
+        first = np.arange(DRAWS) // PARTICLES % 2 == 0
+        sampling = _shift(x, first / first.sum(), ~first / first.sum()) / 2
+        order = rng.permutation(DRAWS)
+        shifts = _surrogate_shifts(posterior, found.rows(order[:CHECKED_POINTS]), rng)
+        caveats = experiment.caveats([own.output for own in observations])
+        caveats += [
+            f"The sd of {own.output!r} cannot be estimated from so few measurements; give it."
+            for own in observations
+            if own.sd is None and len(own.values) < LEAST_FOR_SD
+        ][:1]
+        error = float(np.hypot(np.quantile(shifts, 0.9), sampling))
+        return cls(posterior, found.w[order], x[order], error, match, tuple(caveats))
+
+    @property
+    def trusted(self) -> bool:
+        return self.match.holds and not self.caveats and self.error <= MAX_ERROR
+
+    def meets(self, tolerance: float) -> bool:
+        return self.trusted and self.error <= tolerance
+
+    def predicted(self, x: Array) -> Array:
+        """The model at each measurement, with a draw of the surrogate's error, (n, measurements)."""
+        posterior = self.posterior
+        values = np.concatenate([own.values for own in posterior.observations])
+        return values + posterior.units * posterior.blend.drawn(x, np.random.default_rng(0))
+
+    def sds(self) -> dict[str, float]:
+        """The posterior medians of those that were unknown."""
+        posterior, found = self.posterior, {}
+        sds = np.median(posterior.factors(self.w), axis=0)[posterior.groups] * posterior.units
+        for own, part in zip(posterior.observations, posterior.parts(sds)):
+            found |= {own.output: float(part[0])} if own.sd is None else {}
+        return found
+
+
+def _joined(runs: list[Particles]) -> Particles:
+    w, state = (np.concatenate([getattr(own, key) for own in runs]) for key in ("w", "state"))
+    return replace(runs[0], w=w, state=state)
+
+
+def _match(posterior: Posterior, found: Particles) -> Match:
+    """For a linear model, the mean of both sums of squares less their number of scores is the
+    least that they can be together, which follows chi-square (Tarantola 2005)."""
+    residuals, error, own = np.moveaxis(found.state, -2, 0)
+    squares = (residuals**2 / (own + error)).sum(axis=1) + (found.w**2 - 1).sum(axis=1)
+    w = found.w[:: len(found.w) // 200]
+    values, variance = posterior.blend(posterior.experiment.points(w))
+    sizes = posterior.factors(w)[:, posterior.groups] ** 2
+    sizes += np.outer(variance, (posterior.blend.errors**2).sum(axis=0))
+    standard = posterior.parts(values.mean(axis=0) / np.sqrt(sizes.mean(axis=0)))
+    series = [
+        part[np.argsort(own.time, kind="stable")]
+        for own, part in zip(posterior.observations, standard)
+        if own.time is not None and len(part) >= LEAST_IN_A_ROW
+    ]
+    products = sum(part[1:] @ part[:-1] for part in series)
+    serial = products / np.sqrt(sum(map(len, series)) or 1)
+    correlation = products / (sum(part @ part for part in series) or 1)
+    return Match(float(squares.mean()), len(posterior.units), float(serial), float(correlation))
+
+
+def _shift(x: Array, weights: Array, others: Array) -> float:
+    """The largest by which other weights move a quantile of `x`, in its sd.
+
+    Each is a mean over nearby levels, which steadies it and serves for discrete inputs too.
+    """
+    order = np.argsort(x, axis=0)
+    ordered, found = np.take_along_axis(x, order, 0), []
+    for own in weights[order], others[order]:
+        above = np.cumsum(own, axis=0)
+        ends = [
+            special.ndtr((a - np.reshape(LEVELS, (-1, 1, 1))) / 0.015) for a in (above - own, above)
+        ]
+        found.append(((ends[1] - ends[0]) * ordered).sum(axis=1) / (ends[1] - ends[0]).sum(axis=1))
+    return float(share_or_zero(abs(found[0] - found[1]), x.std(axis=0) * (np.ptp(x, 0) > 0)).max())
+
+
+def _surrogate_shifts(posterior: Posterior, found: Particles, rng: np.random.Generator) -> Array:
+    """How far each of many surrogates that the runs allow would move the posterior."""
+    experiment, state = posterior.experiment, found.state
+    x = experiment.points(found.w)
+    covariance, noise = posterior.blend.covariance(x)
+    sizes, random = posterior.axes.sizes, noise * bool(experiment.space.seeds)
+    errors = plausible_errors(covariance, noise - random, SYSTEMATIC, SURROGATES * len(sizes), rng)
+    before, other, shifts = posterior.log_likelihood(state, found.sharpness), state.copy(), []
+    shown = x[:, [not variable.is_minor for variable in experiment.original.variables]]
+    for own in np.split(errors, SURROGATES):
+        other[:, 0], other[:, 1] = state[:, 0] + own.T * np.sqrt(sizes), np.outer(random, sizes)
+        weights = special.softmax(posterior.log_likelihood(other, found.sharpness) - before)
+        shifts.append(_shift(shown, np.full(len(x), 1 / len(x)), weights))
+    return np.array(shifts)

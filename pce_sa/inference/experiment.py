@@ -1,0 +1,106 @@
+"""The runs from which a question is answered."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError, listing, suggest
+from pce_sa.inputs.changes import original_points
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.alignment.fit import aligned
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.focus.blend import Rival
+from pce_sa.surrogate.interface import UNLIMITED
+from pce_sa.surrogate.kinds.composed import Shaped
+from pce_sa.surrogate.regression.bayesian import Bayesian
+from pce_sa.surrogate.regression.fit import limited
+from pce_sa.surrogate.selection import LEAST_RUNS, MOST_RUNS, Output
+from pce_sa.surrogate.training import Training, tried
+from pce_sa.surrogate.verdict import judge
+
+SAMPLED_COLUMNS = 2000  # of a fit, beyond which a sampler cannot afford to evaluate it
+NEGLIGIBLE = 0.01  # of a fit's error; smaller terms only slow down its sampling
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`space` has the inputs as they are now, and `original` as they were for the runs at `x`."""
+
+    space: Space
+    original: Space
+    x: Array
+    outputs: Mapping[str, Output]
+    tables: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # as in a `Record`
+    undefined: Mapping[str, str] = field(default_factory=dict)
+    fits: Mapping[str, Fit] = field(default_factory=dict)  # once the study has ended
+    align: bool = True
+
+    def points(self, w: Array) -> Array:
+        """At normal scores of the inputs, as the runs count them."""
+        return self.as_original(self.space.at_scores_quickly(w[:, : len(self.space)]))
+
+    def as_original(self, x: Array) -> Array:
+        return x if self.space is self.original else original_points(self.original, self.space, x)
+
+    def names(self, output: str | None) -> list[str]:
+        """Of the output; or of its columns, if it is a table."""
+        within = {name for own in self.tables.values() for name in own.values()}
+        whole = [*self.tables, *(name for name in self.outputs if name not in within)]
+        if output is None and len(whole) != 1:
+            raise InputError(
+                f"There are several outputs; choose with output= from {listing(whole)}."
+            )
+        output = whole[0] if output is None else output
+        if output in self.undefined:
+            raise InputError(f"Output {output!r} was not fitted: {self.undefined[output]}.")
+        full = {f"{t}.{label}": n for t, own in self.tables.items() for label, n in own.items()}
+        if output in self.tables:
+            return list(self.tables[output].values())
+        if (name := full.get(output, output)) not in self.outputs:
+            known = [*self.tables, *self.outputs]
+            raise InputError(f"There is no output {output!r}. {suggest(output, known)}")
+        return [name]
+
+    def succeeded(self, names: list[str]) -> Array:
+        return ~np.any([np.isnan(self.outputs[name].values[:, 0]) for name in names], axis=0)
+
+    def fitted(self, name: str) -> Rival | None:
+        """The result's own surrogate, if runs that were held out have tested it."""
+        fit = self.fits.get(name)
+        if not fit or fit.held_out is None or len(fit.error) > SAMPLED_COLUMNS:
+            return None
+        if self.space is not self.original:
+            return None
+        return fit.surrogate.mean_response.simplified(NEGLIGIBLE * judge(fit).error), fit.held_out
+
+    def rivals(self, names: list[str]) -> dict[str, Rival]:
+        """For all these outputs or for none: the result's, or else quick ones beside a series."""
+        timed = any(self.outputs[name].layout.time is not None for name in names)
+        found = {}
+        for name in dict.fromkeys(names):
+            if not (own := self.fitted(name) or (timed and self._quickly_fitted(name))):
+                return {}
+            found[name] = own
+        return found
+
+    def _quickly_fitted(self, name: str) -> Rival | None:
+        """One regression, on aligned time where that does better."""
+        own, rows = self.outputs[name], np.flatnonzero(self.succeeded([name]))[-MOST_RUNS[1] :]
+        if own.values.shape[1] > SAMPLED_COLUMNS or len(rows) < LEAST_RUNS[1]:
+            return None
+        space = limited(self.original.in_direct_form(), self.x[rows])
+        xi, steps = space.standardise(self.x[rows]), own.steps and [own.steps[k] for k in rows]
+        runs = Training(space.variables, xi, own.values[rows], own.layout, steps)
+        found = (self.align and tried(aligned(Bayesian()), runs)) or tried(Bayesian(), runs)
+        if not found:
+            return None
+        held_out = np.full(own.values.shape, np.nan)
+        held_out[rows] = found.left_out
+        return Shaped(space, found.function, "", UNLIMITED), held_out
+
+    def caveats(self, names: list[str]) -> list[str]:
+        """Reasons to distrust these outputs that no number shows."""
+        fits = [self.fits[name] for name in names if name in self.fits]
+        return list(dict.fromkeys(caveat for fit in fits for caveat in fit.caveats))

@@ -1,0 +1,190 @@
+"""`Measurements`: what was observed, in the forms in which users have it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pce_sa.arrays import Array
+from pce_sa.errors import InputError
+from pce_sa.inference.measured_tables import columns_of_table
+from pce_sa.instants import read_time
+from pce_sa.runs.field import Field
+from pce_sa.runs.series import Series
+from pce_sa.tables.table import Table
+
+MOST_VALUES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The measurements of one output. A NaN among the `values` was not measured."""
+
+    output: str | None
+    values: Array
+    sd: Array | None  # like `values`
+    time: Array | None = None
+    time_kind: str = ""
+    points: Array | None = None  # (n, 1 to 3)
+    label: str = ""  # the name that they came with, which a study of one output need not share
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """What was observed of an output, with errors that are normal and independent.
+
+    Parameters
+    ----------
+    values
+        A number, or several for repeated measurements; a series, or a `Series` or `Field`; a dict
+        of those by output; or a table, as a DataFrame or the path of a file. A NaN is left out.
+    sd
+        The standard deviation of their errors: one number, one for each value, or a dict by
+        output. With None it is estimated too, unless the table has it.
+    output
+        Which output, if there are several.
+    time
+        The instant of each value, if they are not the output's own instants.
+    points
+        Where on a field each value was measured, (n, 1 to 3).
+
+    Examples
+    --------
+    >>> seen = Measurements([1.9, 3.1, 2.2], 0.1, output="level", time=[10, 20, 40])
+    >>> analyze(tank, inputs, budget=80, measurements=seen).calibrate().draws
+    """
+
+    values: Any
+    sd: Any = None
+    _: KW_ONLY
+    output: str | None = None
+    time: Any = None
+    points: Any = None
+    _readings: tuple[Reading, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.output, str | None):
+            raise InputError(f"output must be an output's name; got {self.output!r:.60}.")
+        found = []
+        for own in self._parts():
+            name, sd = own.pop("label", ""), self.sd
+            if _is_by_name(sd):
+                if (name or self.output) not in sd:
+                    raise InputError(f"sd has no entry for {name or self.output!r}; add one.")
+                sd = sd[name or self.output]
+            given = {"sd": sd, "time": self.time, "points": self.points}
+            own |= {key: value for key, value in given.items() if value is not None}
+            found.append(_reading(self.output, name, **own))
+        object.__setattr__(self, "_readings", as_readings(found))
+
+    def _parts(self) -> list[dict[str, Any]]:
+        """For each output, its values and what they say of themselves."""
+        values = self.values
+        if isinstance(values, str | os.PathLike):
+            values = Table.read([values], [self.output] if self.output else [])
+        elif hasattr(values, "columns") and not isinstance(values, Table):
+            has_instants = values.index.name or values.index.dtype.kind in "fmM"
+            named = values.rename_axis(values.index.name or "time")
+            values = Table.of_frame(named.reset_index() if has_instants else values)
+        if isinstance(values, Table):
+            return columns_of_table(values, self.output)
+        if not _is_by_name(values):
+            return [_described(values)]
+        if self.output is not None or not len(values):
+            raise InputError("Measurements by name need some values, and no output= beside them.")
+        if not (self.sd is None or _is_by_name(self.sd) or np.ndim(self.sd) == 0):
+            raise InputError("For values by name, sd must be one number or a dict by name too.")
+        return [_described(own) | {"label": str(name)} for name, own in values.items()]
+
+    def __repr__(self) -> str:
+        return (
+            f"Measurements({sum(np.isfinite(own.values).sum() for own in self._readings)} values)"
+        )
+
+
+def as_readings(given: Any) -> tuple[Reading, ...]:
+    each = () if given is None else given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(own, Measurements | Reading) for own in each):
+        raise InputError(
+            f"measurements must be Measurements(values, sd), or a list of them; got {given!r:.60}."
+        )
+    found = [one for own in each for one in ([own] if isinstance(own, Reading) else own._readings)]
+    if (count := sum(np.isfinite(own.values).sum() for own in found)) > MOST_VALUES:
+        raise InputError(
+            f"There may be {MOST_VALUES:,} measured values; got {count:,}. Average neighbours, "
+            "whose errors are seldom independent anyway."
+        )
+    return tuple(found)
+
+
+def _is_by_name(given: Any) -> bool:
+    """A dict, or a pandas Series with text as its index."""
+    if isinstance(given, Mapping):
+        return True
+    return hasattr(given, "items") and all(isinstance(key, str) for key, _ in given.items())
+
+
+def _described(values: Any) -> dict[str, Any]:
+    if isinstance(values, Field):
+        return {"values": values.values, "time": values.time, "points": values.points}
+    if isinstance(values, Series):
+        return {"values": values.values, "time": values.time}
+    index = getattr(values, "index", None)
+    is_timed = hasattr(index, "dtype") and (index.name or index.dtype.kind in "fmM")  # type: ignore[union-attr]
+    return {"values": values, "time": index if is_timed else None}
+
+
+def _numbers(name: str, given: Any) -> Array:
+    try:
+        return np.array(given, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers; got {given!r:.60}.") from None
+
+
+def _reading(
+    output: str | None,
+    label: str,
+    values: Any,
+    sd: Any = None,
+    time: Any = None,
+    points: Any = None,
+) -> Reading:
+    values, kind = _numbers("values", values), ""
+    measured, of = np.isfinite(values), f" of {label or output!r}" * bool(label or output)
+    if np.isinf(values).any() or not measured.any():
+        raise InputError(f"The measured values{of} must be finite, and not all missing.")
+    if sd is not None:
+        sd = _numbers("sd", sd)
+        try:
+            sd = np.broadcast_to(sd, values.shape).copy()
+        except ValueError:
+            raise InputError(
+                f"sd must be one number, or have the values' shape {values.shape}; got {sd.shape}."
+            ) from None
+        if not ((sd > 0) & np.isfinite(sd))[measured].all():
+            raise InputError(
+                f"Each sd{of} must be a number above 0; give None to have it estimated."
+            )
+    if time is not None:
+        try:
+            found = read_time(time if np.ndim(time) else [time])
+        except (TypeError, ValueError):
+            raise InputError(
+                f"time must be numbers, dates or durations; got {time!r:.60}."
+            ) from None
+        time, kind = found.values, found.kind
+        if time.ndim != 1 or not np.isfinite(time).all():
+            raise InputError(f"The instants of the measurements{of} must be finite, one a value.")
+        if len(time) > 1 and values.shape[:1] != time.shape:
+            raise InputError(f"There are {len(time)} instants for values of shape {values.shape}.")
+    if points is not None:
+        points = np.atleast_1d(_numbers("points", points))
+        if points.ndim == 1:  # along a line; or else one point
+            points = points[:, None] if len(points) in values.shape else points[None]
+        if points.ndim != 2 or points.shape[1] > 3 or not np.isfinite(points).all():
+            raise InputError(f"points must be finite, of shape (n, 1 to 3); got {points.shape}.")
+    return Reading(output, values, sd, time, kind, points, label)

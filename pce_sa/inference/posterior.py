@@ -1,0 +1,134 @@
+"""The posterior of the inputs, with the surrogate's error in its likelihood (Kennedy and O'Hagan
+2001)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.errors import InputError, listing
+from pce_sa.inference.experiment import Experiment
+from pce_sa.inference.observation import Observation
+from pce_sa.surrogate.focus.blend import Blend
+from pce_sa.surrogate.focus.nearby import fit_nearby
+
+SHRINKAGE = 0.2  # of the errors' covariance towards its diagonal, since few runs show it
+SHRUNK_COLUMNS = 60
+LOG_SD_SPREAD = 2.0  # of the prior of an unknown sd
+USUAL_SD = 0.1  # its median, as a share of the output's sd
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """Directions among the measurements along which their errors are independent."""
+
+    groups: tuple[tuple[Array, Array], ...]  # some columns, and directions among them
+    sizes: Array  # of the surrogate's error along each, for a variance of 1
+    counts: Array  # 1; but the last of a group stands for all its further directions
+    group: Array
+
+    def residuals(self, values: Array) -> Array:
+        found = []
+        for columns, directions in self.groups:
+            own = values[:, columns]
+            along = own @ directions
+            rest = (own**2).sum(axis=1) - (along**2).sum(axis=1)
+            found += [along, np.sqrt(rest.clip(0)) * (len(columns) > along.shape[1])]
+        return np.column_stack(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The sampler's target. Its scores are the inputs', then one for each sd that is unknown.
+
+    The `blend` gives the model less the measurements, in `units`: their sd, or its prior median.
+    """
+
+    experiment: Experiment
+    observations: tuple[Observation, ...]
+    blend: Blend
+    units: Array  # of each measurement
+    misfit: Array  # of each run, NaN if it failed
+    groups: Array  # of each measurement: 0 if its sd is known, else which unknown one it has
+    penalty: float = 1.0  # on the surrogate's error; below 1, points that it leaves open count more
+
+    @classmethod
+    def of(cls, experiment: Experiment, observations: Sequence[Observation]) -> Self:
+        names = [own.output for own in observations]
+        rows = np.flatnonzero(experiment.succeeded(names))
+        if len(rows) < MIN_RUNS:
+            raise InputError(
+                f"Only {len(rows)} runs gave all of {listing(names)}; calibrate on fewer."
+            )
+        runs = [own.of_runs(experiment.outputs[own.output]) for own in observations]
+        units = np.concatenate([_unit(own, y[rows]) for own, y in zip(observations, runs)])
+        values = np.concatenate([own.values for own in observations])
+
+        def scaled(parts: Iterable[Array]) -> Array:
+            return (np.hstack(list(parts)) - values) / units
+
+        def function(x: Array) -> Array:
+            whole = {name: own[0](x) for name, own in fits.items()}
+            return scaled(own.of(whole[own.output]) for own in observations)
+
+        fits, y, rival = experiment.rivals(names), scaled(runs), None
+        if fits:
+            rival = function, scaled(own.of(fits[own.output][1][rows]) for own in observations)
+        misfit = (y**2).sum(axis=1)
+        blend = fit_nearby(experiment.original, experiment.x[rows], y[rows], misfit[rows], rival)
+        unknown = np.array([own.sd is None for own in observations])
+        groups = np.repeat(np.cumsum(unknown) * unknown, [len(own.values) for own in observations])
+        return cls(experiment, tuple(observations), blend, units, misfit, groups)
+
+    @property
+    def width(self) -> int:
+        return len(self.experiment.space) + int(self.groups.max())
+
+    def parts(self, values: Array) -> list[Array]:
+        """Of something along the measurements, those of each observation."""
+        return np.split(values, np.cumsum([len(own.values) for own in self.observations])[:-1], -1)
+
+    def factors(self, w: Array) -> Array:
+        """On the sd of each group."""
+        return np.exp(LOG_SD_SPREAD * np.insert(w[:, len(self.experiment.space) :], 0, 0, axis=1))
+
+    @cached_property
+    def axes(self) -> Axes:
+        groups, sizes, counts, labels = [], [], [], []
+        for label in np.unique(self.groups):
+            columns = np.flatnonzero(self.groups == label)
+            errors = self.blend.errors[:, columns]
+            own = SHRINKAGE * (errors**2).sum(axis=0)
+            largest, others = np.split(np.argsort(-own), [SHRUNK_COLUMNS])
+            diagonal = (largest[:, None] == np.arange(len(own))) * np.sqrt(own)
+            _, sds, directions = linalg.svd(
+                np.vstack([np.sqrt(1 - SHRINKAGE) * errors, diagonal]), full_matrices=False
+            )
+            groups.append((columns, directions.T))
+            sizes += [np.append(sds**2, 0) + (own[others].mean() if len(others) else 0)]
+            counts += [1] * len(sds) + [len(columns) - len(sds)]
+            labels += [label] * (len(sds) + 1)
+        return Axes(tuple(groups), np.concatenate(sizes), np.array(counts), np.array(labels))
+
+    def state(self, w: Array) -> Array:
+        """(n, residual | surrogate's variance | measurement's variance, axes)."""
+        values, variance = self.blend(self.experiment.points(w))
+        own = self.factors(w)[:, self.axes.group] ** 2
+        return np.stack([self.axes.residuals(values), np.outer(variance, self.axes.sizes), own], 1)
+
+    def log_likelihood(self, state: Array, sharpness: float) -> Array:
+        residuals, error, own = np.moveaxis(state, -2, 0)
+        logs = self.penalty * np.log1p(sharpness * error / own) + sharpness * np.log(own)
+        return -((residuals**2 / (own / sharpness + error)).sum(-1) + logs @ self.axes.counts) / 2
+
+
+def _unit(observation: Observation, runs: Array) -> Array:
+    if observation.sd is not None:
+        return observation.sd
+    spread = np.sqrt(runs.var(axis=0).mean()) or observation.values.std() or 1.0
+    return np.full(len(observation.values), USUAL_SD * spread)

@@ -1,0 +1,128 @@
+"""Every output under the posterior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.designs.points import Points, distinct
+from pce_sa.inference.draws import Draws
+from pce_sa.inference.posterior_inputs import candidates
+from pce_sa.inputs.changes import original_points
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.focus.blend import Blend
+from pce_sa.surrogate.focus.nearby import fit_nearby
+from pce_sa.surrogate.interface import Limits
+from pce_sa.surrogate.kinds.noisy import noisy_like
+from pce_sa.surrogate.selection import Output, fit_output
+from pce_sa.surrogate.verdict import MINOR_VARIANCE
+
+VALUES = 2**24  # points times columns, that are held at once
+PROBES, REFITTED = 2048, 200
+MATCHED = 0.12  # of an output's sd over the draws, by which its mean and sd may differ from theirs
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Of one output, by a surrogate that is best near the posterior."""
+
+    blend: Blend
+    centre: Array
+    size: float
+    limits: Limits
+
+    @classmethod
+    def of(cls, draws: Draws, name: str) -> Self | None:
+        """None if too few runs gave both it and what was measured."""
+        experiment, misfit = draws.posterior.experiment, draws.posterior.misfit
+        rows, own = experiment.succeeded([name]) & ~np.isnan(misfit), experiment.outputs[name]
+        if rows.sum() < MIN_RUNS:
+            return None
+        centre = own.values[np.flatnonzero(rows)[misfit[rows].argmin()]]
+        y, rival = own.values[rows] - centre, experiment.fitted(name)
+        size = float(y.std()) or 1.0
+        if fit := rival:
+            rival = (lambda x: (fit[0](x) - centre) / size), (fit[1][rows] - centre) / size
+        blend = fit_nearby(experiment.original, experiment.x[rows], y / size, misfit[rows], rival)
+        return cls(blend, centre, size, own.bounds)
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        """Its values, and its mean square error by column over all these points."""
+        values, variance = self.blend(x)
+        mse = variance.mean() * (self.blend.errors**2).sum(axis=0) * self.size**2
+        return (self.centre + self.size * values).clip(*self.limits), mse
+
+    def drawn(self, x: Array, rng: np.random.Generator) -> Array:
+        """Its values, each with a draw of its error."""
+        return (self.centre + self.size * self.blend.drawn(x, rng)).clip(*self.limits)
+
+    def few(self, x: Array) -> Array:
+        """As many of the points as its length allows."""
+        return x[: max(min(PROBES, VALUES // len(self.centre)), 64)]
+
+
+def under_posterior(
+    draws: Draws, predictions: Mapping[str, Prediction], seed: int
+) -> tuple[Space, dict[str, Fit]]:
+    """The inputs, and each output as fitted anew to its prediction at points of those."""
+    experiment, rng = draws.posterior.experiment, np.random.default_rng(seed)
+    x = experiment.as_original(draws.x)
+    right = {name: _moments(own, x) for name, own in predictions.items()}
+    tried = []
+    for space in candidates(experiment.space, draws.x, rng):
+        at = space.at_scores(space.design_scores(PROBES, rng))
+        x = original_points(experiment.original, space, at)
+        gaps = {name: _gap(_moments(own, x), right[name]) for name, own in predictions.items()}
+        tried.append((max(gaps.values()), space, at, x, gaps))
+        if tried[-1][0] <= MATCHED:
+            break
+    _, space, at, x, gaps = min(tried, key=lambda each: each[0])
+    at = distinct(at)[:REFITTED]
+    x, fits = original_points(experiment.original, space, at), {}
+    for name, own in predictions.items():
+        (values, mse), old = own(x), experiment.fits[name]
+        output = Output(values, old.layout, None, own.limits)
+        fit = fit_output(replace(space, seeds=()), Points(at), output, seed, experiment.align)
+        caveats = old.caveats + (
+            f"The posterior has a shape that the inputs' new distribution follows only roughly: "
+            f"the mean or sd may be off by {gaps[name]:.0%} of the sd.",
+        ) * (gaps[name] > MATCHED)
+        fits[name] = replace(_with_error(fit, old, mse), caveats=caveats)
+    return space, fits
+
+
+def _moments(prediction: Prediction, x: Array) -> Array:
+    values = prediction(prediction.few(x))[0]
+    return np.array([values.mean(axis=0), values.std(axis=0)])
+
+
+def _gap(found: Array, right: Array) -> float:
+    major = right[1] ** 2 >= MINOR_VARIANCE * right[1].max() ** 2
+    squares = share_or_zero(found - right, right[1])[:, major] ** 2
+    return float(np.sqrt(squares.mean(axis=1).max()))
+
+
+def _with_error(fit: Fit, old: Fit, mse: Array) -> Fit:
+    """`fit` is to a prediction of that mean square error, and `old` has the model's noise."""
+    surrogate, local = fit.surrogate, fit.local
+    own = fit.error * surrogate.variance
+    if noise := old.surrogate.noise:
+        surrogate = noisy_like(surrogate, noise, old.surrogate.variance)
+        mse = np.maximum(mse - surrogate.noise.variance, mse / 10)
+    error = share_or_zero(own + mse, surrogate.variance).clip(max=1)
+    if local:
+        local = replace(local, scale=local.scale * (1 + share_or_zero(mse, own)), runs=NEAR_RUNS)
+        local = replace(local, standard=np.zeros(0)) if (own > 1e-6 * mse).any() else None
+    margins = index_margins(surrogate.decomposition.shares, error, NEAR_RUNS)
+    margins = np.maximum(margins, fit.margins)
+    return replace(
+        fit, surrogate=surrogate, error=error, margins=margins, local=local, held_out=None
+    )
+
+
+NEAR_RUNS = 20

@@ -1,0 +1,158 @@
+"""The probability of failure, how far it may be off, and the verdict on it."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array
+from pce_sa.inference.experiment import Experiment
+from pce_sa.inference.failure import Failure, Sample
+from pce_sa.inference.limit_state import Limit
+from pce_sa.inference.sampler import resampled
+from pce_sa.surrogate.focus.blend import plausible_errors
+from pce_sa.surrogate.focus.margin import fit_margin
+from pce_sa.surrogate.training import is_coarse
+from pce_sa.surrogate.verdict import judge
+
+_E = lambda k, v: float(os.environ.get(k, v))
+
+PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
+SURROGATES, DOUBTFUL_POINTS = 1000, 700
+SYSTEMATIC = _E("SYS", 0.5)
+UNSAMPLED = _E("UNS", 4.0)
+UNFOUND = _E("UNF", 0.04)
+MAX_FACTOR = 1.4  # from the probability to either end of its interval
+RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
+NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
+
+
+@dataclass(frozen=True, eq=False)
+class Probability:
+    limits: tuple[Limit, ...]
+    failure: Failure
+    sample: Sample | None  # None if no output varies
+    value: float
+    interval: tuple[float, float]
+    failing_runs: Array  # whether each is beyond a limit
+    caveats: tuple[str, ...]
+
+    @classmethod
+    def of(cls, experiment: Experiment, limits: Sequence[Limit], seed: int) -> Self:
+        rng, failure = np.random.default_rng(seed), Failure.of(experiment, limits)
+        margins = np.array([own.of_runs(experiment.outputs[own.output]) for own in limits])
+        names, beyond = [own.output for own in limits], (margins > 0).any(axis=0)
+        caveats, fails = experiment.caveats(names), np.any(margins > 0, axis=1)
+        constant = np.array([own not in failure.limits for own in limits])
+        if constant.all() or fails[constant].any():
+            value, reach = float(fails.any()), min(3 / len(experiment.x), 1)  # the rule of three
+            caveats.append(
+                "The output is the same in every run, so they do not show what changes it."
+            )
+            interval = (1 - reach, 1.0) if value else (0.0, reach)
+            return cls(tuple(limits), failure, None, value, interval, beyond, tuple(caveats))
+        sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
+        sides = np.array([(own > 0).sum() for own in margins[~constant]])
+        drawn = _plausible(failure, sample, np.minimum(sides, len(experiment.x) - sides), rng)
+        low, value, high = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
+        if experiment.space.seeds and value > NOISE_FACTOR * _of_surrogate(sample):
+            caveats.append(
+                "Most failures are the noise's doing. Its tail is taken to be normal, which the "
+                "runs cannot confirm."
+            )
+        if high < RAREST:
+            low, high = 0.0, RAREST
+        crashed = ~experiment.succeeded(names)
+        if caveats and crashed.sum() > 1 and (more := _with(failure, crashed, rng)) > high:
+            high = more
+            caveats.append(
+                f"If failed runs count as failures, the probability is about {more:.2g}."
+            )
+        caveats += _coarseness(experiment, names)
+        return cls(tuple(limits), failure, sample, value, (low, high), beyond, tuple(caveats))
+
+    @property
+    def is_negligible(self) -> bool:
+        return self.interval[1] <= RAREST
+
+    @property
+    def factor(self) -> float:
+        """From it to the further end of its interval."""
+        low, high = self.interval
+        return max(high / self.value, self.value / low) if low > 0 else np.inf
+
+    @property
+    def beyond(self) -> int:
+        return int(self.failing_runs.sum())
+
+    @property
+    def is_close(self) -> bool:
+        return self.factor <= MAX_FACTOR or self.is_negligible
+
+    @property
+    def trusted(self) -> bool:
+        return self.is_close and not self.caveats
+
+    def failing_points(self, rng: np.random.Generator) -> Array:
+        """Physical ones, each as likely as the next."""
+        space, sample = self.failure.experiment.space, self.sample
+        if sample is None or not sample.fails.any():
+            return np.zeros((0, len(space)))
+        return space.at_scores(sample.w[resampled(sample.weights * sample.fails, PARTICLES, rng)])
+
+    def meets(self, tolerance: float) -> bool:
+        """Whether it is trusted, with its interval within that share of itself."""
+        return self.trusted and (self.factor <= 1 + tolerance or self.is_negligible)
+
+
+def _of_surrogate(sample: Sample) -> float:
+    return float(sample.weights @ sample.fails)
+
+
+def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Generator) -> Array:
+    """The probability under each of many surrogates that the runs allow.
+
+    They differ only at doubtful points. `rarer` counts the runs on the rarer side of each limit.
+    """
+    growth = 1 + UNSAMPLED / (1 + rarer)
+    chances = sample.weights * np.sqrt(sample.doubt(2 * growth.max())) + 1e-300
+    rows, repeats = np.unique(resampled(chances, DOUBTFUL_POINTS, rng), return_counts=True)
+    weights = sample.weights[rows] * repeats / (DOUBTFUL_POINTS * chances[rows] / chances.sum())
+    x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
+    for margin, values, size in zip(failure.margins, sample.state[rows, 0].T, growth):
+        covariance, noise = margin.covariance(x)
+        # What looks like noise in a model that has none is detail, which may be systematic too.
+        unresolved = noise * (not failure.experiment.space.seeds)
+        errors = plausible_errors(covariance, unresolved, SYSTEMATIC, SURROGATES, rng)
+        scatter = np.sqrt(noise - unresolved + 1e-300) * margin.plausible_sizes(SURROGATES, rng)
+        systematic = errors.mean(axis=1, keepdims=True)
+        safe *= special.ndtr(-(values + errors + (size - 1) * systematic) / scatter)
+    found = _of_surrogate(sample) + (1 - safe - sample.fails[rows]) @ weights
+    parts = (sample.weights * sample.fails).reshape(PARTS, -1).sum(axis=1)
+    sampling = parts.std(ddof=1) / PARTS**0.5 / (parts.mean() or 1)
+    unfound = UNFOUND * (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
+    return (found * np.exp(sampling * rng.standard_t(PARTS - 1, SURROGATES) + unfound)).clip(0, 1)
+
+
+def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
+    """The probability, if the region in which runs give no output counts too."""
+    experiment = failure.experiment
+    region = fit_margin(experiment.original, experiment.x, crashed - 0.5)
+    both = replace(failure, margins=(*failure.margins, region))
+    return _of_surrogate(Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng))
+
+
+def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:
+    """The nodes of a grid vouch only for each other; its own verdict is on what lies between."""
+    pairs = zip(experiment.original.variables, experiment.x.T)
+    coarse = any(is_coarse(own, column) and not own.discrete for own, column in pairs)
+    fits = [experiment.fits[name] for name in names if name in experiment.fits]
+    if coarse and any(judge(fit).error > COARSE_ERROR for fit in fits):
+        return ["Some inputs have too few levels in these runs to show what lies between them."]
+    return []
+
+
+COARSE_ERROR = 1e-3

@@ -1,0 +1,67 @@
+"""What a study is asked beside its indices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pce_sa.errors import InputError, suggest
+from pce_sa.inference.experiment import Experiment
+from pce_sa.inference.limit_state import LimitState, as_limit_states, limits_of
+from pce_sa.inference.measurements import Reading, as_readings
+from pce_sa.inference.observation import check_instants, observations_of
+from pce_sa.instants import Time
+from pce_sa.tables.named_arrays import PARTS
+
+
+@dataclass(frozen=True, eq=False)
+class Questions:
+    limit_states: tuple[LimitState, ...] = ()
+    readings: tuple[Reading, ...] = ()
+    #: A study file's derived outputs: for each, its source and the function of that.
+    features: Mapping[str, tuple[str, Callable[[Any], Any]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, limit_state: Any, measurements: Any) -> Self:
+        """A study file passes all of its own as the `limit_state`."""
+        found = limit_state if isinstance(limit_state, cls) else cls(as_limit_states(limit_state))
+        return found.overridden(cls(readings=as_readings(measurements)))
+
+    def overridden(self, other: Self) -> Self:
+        limit_states = other.limit_states or self.limit_states
+        return replace(self, limit_states=limit_states, readings=other.readings or self.readings)
+
+    def __bool__(self) -> bool:
+        return bool(self.limit_states or self.readings)
+
+    @property
+    def subject(self) -> str:
+        parts = ["the failure is decided"] * bool(self.limit_states)
+        return " and where ".join(parts + ["the posterior lies"] * bool(self.readings))
+
+    @property
+    def named(self) -> set[str]:
+        """The outputs that they ask for by name."""
+        found = [own.output for own in self.limit_states]
+        return {*filter(None, found + [own.output or own.label for own in self.readings])}
+
+    def outputs(self, experiment: Experiment) -> list[str]:
+        """Those that they are about. Raises InputError if they do not fit them."""
+        limits = [own.output for own in limits_of(experiment, self.limit_states)]
+        return limits + [own.output for own in observations_of(experiment, self.readings)]
+
+    def check(self, outputs: Sequence[str], time: Time | None) -> None:
+        """What can be told before a run, from those of a study's `outputs` that are known."""
+        known = [*outputs, *self.features]
+        for own in (*self.limit_states, *self.readings) if outputs else ():
+            if own.output and not {own.output, own.output.partition(".")[0]} & {*known, *PARTS}:
+                raise InputError(f"There is no output {own.output!r}. {suggest(own.output, known)}")
+        if time:
+            for reading in self.readings:
+                check_instants(reading, time)
+
+    def identity(self) -> Any:
+        """Plain data that differs between any two questions."""
+        each = (astuple(own) for own in (*self.limit_states, *self.readings))
+        return [[np.asarray(part).tolist() for part in own] for own in each]

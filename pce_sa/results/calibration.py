@@ -1,0 +1,304 @@
+"""`Calibration`: what measurements tell of the inputs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pce_sa.arrays import Array, share_or_zero
+from pce_sa.errors import InputError, listing
+from pce_sa.inference.draws import MAX_ERROR, Draws
+from pce_sa.inference.prediction import Prediction, under_posterior
+from pce_sa.inputs.points import field_headers
+from pce_sa.inputs.sampling import probe_scores
+from pce_sa.record import Record
+from pce_sa.report import question_plots
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import Table, in_words, number, percent, ranking
+from pce_sa.results.answers import sampling
+from pce_sa.results.base import MethodResult
+from pce_sa.surrogate.layout import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+    from pce_sa.results.result import Result
+
+KINDS = ("inputs", "pairs", "fit")
+PINNED, UNCHANGED = 0.5, 0.85  # of an input's prior sd, that is left at most, and at least
+UNMOVED = 0.4  # prior sd
+TRADE_OFF = 0.6  # the correlation from which two inputs trade off
+# Several may trade off together with no strong pair; each is then pinned down given the others.
+PARTIAL_TRADE_OFF = 0.9
+SHOWN_PAIRS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration(MethodResult):
+    """The posterior of the inputs, given measurements.
+
+    `error` is how far the surrogate and the sampling may move any input's 5%, 50% or 95% point, in
+    posterior standard deviations. It is `trusted` if that is at most 0.4, the model `matches` the
+    measurements, and nothing else speaks against it; `advice` says why. `sd` has each standard
+    deviation that was not given, by output.
+    """
+
+    trusted: bool
+    advice: str
+    matches: bool
+    error: float
+    sd: dict[str, float]
+    _found: Draws
+    _record: Record
+    _result_of: Callable[[Record], Result]
+
+    @classmethod
+    def of(cls, record: Record, found: Draws, result_of: Callable[[Record], Result]) -> Self:
+        measured = in_words([*dict.fromkeys(own.output for own in found.posterior.observations)], 3)
+        trust = (advice := _advice(found)), record.palette, found.trusted, found.trusted
+        info = OutputInfo(record.space.names, measured, Layout(()), *trust)
+        return cls(
+            _info=replace(info, units=record.annotations.units),
+            trusted=found.trusted,
+            advice=advice,
+            matches=found.match.holds,
+            error=found.error,
+            sd=found.sds(),
+            _found=found,
+            _record=record,
+            _result_of=result_of,
+        )
+
+    @property
+    def draws(self) -> DataFrame:
+        """A row a draw, and a column an input; a random field has `name[0]`, `name[1]` and so on."""
+        import pandas as pd
+
+        space, found = self._record.space, {}
+        for name, own in space.columns(self._found.x).items():
+            headers = field_headers(name, space.fields[name]) if name in space.fields else [name]
+            found |= zip(headers, own.reshape(len(own), -1).T)
+        return pd.DataFrame(found)
+
+    @cached_property
+    def _points(self) -> tuple[Array, Array]:
+        """Of the prior and of the posterior."""
+        space = self._record.space
+        return space.at_scores(probe_scores(len(space), most=4096)), self._found.x
+
+    @cached_property
+    def _scores(self) -> list[Array]:
+        """The same in each input's own normal scores, where any shape of distribution is alike."""
+        laws = self._record.space.laws
+        return [np.transpose([law.to_score(c) for law, c in zip(laws, x.T)]) for x in self._points]
+
+    @cached_property
+    def _change(self) -> tuple[Array, Array]:
+        """Each input's sd and the shift of its mean, in its prior sd. A field's modes are pooled."""
+        (prior, posterior), space = self._scores, self._record.space
+        shares = np.array([variable.share for variable in space.variables])
+        squares = prior.var(axis=0), posterior.var(axis=0), (posterior.mean(0) - prior.mean(0)) ** 2
+        whole, left, moved = (space.by_input(own * shares) for own in squares)
+        return np.sqrt(share_or_zero(left, whole)), np.sqrt(share_or_zero(moved, whole))
+
+    @property
+    def spread(self) -> Array:
+        """Each input's posterior sd over its prior sd, in normal scores, (d,)."""
+        return self._change[0].copy()
+
+    @property
+    def pinned(self) -> list[str]:
+        """The inputs whose spread the data at least halve; none, if the model does not match."""
+        order = ranking(-self.spread)
+        return [self.names[i] for i in order if self.spread[i] <= PINNED and self.matches]
+
+    @property
+    def unchanged(self) -> list[str]:
+        """The inputs that the data leave as they were, on their own."""
+        same = (self._change[0] >= UNCHANGED) & (self._change[1] <= UNMOVED)
+        return [name for name, own in zip(self.names, same) if own and self.matches]
+
+    @cached_property
+    def trade_offs(self) -> dict[tuple[str, str], float]:
+        """Pairs of inputs that can make up for each other, with their correlation; the strongest
+        first."""
+        space = self._record.space
+        kept = [i for i, name in enumerate(self.names) if name not in space.fields]
+        kept = [i for i in kept if self.spread[i] > 0 and not space.labels(i)]
+        if len(kept) < 2 or not self.matches:
+            return {}
+        before, after = (np.corrcoef(own[:, kept].T) for own in self._scores)
+        precision = np.linalg.pinv(after)
+        partial = abs(precision) / np.sqrt(np.outer(*[precision.diagonal()] * 2))
+        strong = (abs(after) >= TRADE_OFF) | (partial >= PARTIAL_TRADE_OFF)
+        # A correlation that the inputs had already is none of the data's doing.
+        new = (
+            abs(np.arctanh(after.clip(-0.9999, 0.9999)) - np.arctanh(before.clip(-0.9999, 0.9999)))
+            > 0.3
+        )
+        pairs = [
+            pair for pair in itertools.combinations(range(len(kept)), 2) if (strong & new)[pair]
+        ]
+        pairs.sort(key=lambda pair: -abs(after[pair]))
+        return {(self.names[kept[i]], self.names[kept[j]]): float(after[i, j]) for i, j in pairs}
+
+    @cached_property
+    def _predictions(self) -> dict[str, Prediction | None]:
+        return {}
+
+    def _prediction(self, name: str) -> Prediction | None:
+        if name not in self._predictions:
+            with sampling():
+                self._predictions[name] = Prediction.of(self._found, name)
+        return self._predictions[name]
+
+    @cached_property
+    def result(self) -> Result:
+        """The study under the posterior: predictions, indices and risk, with no new run.
+
+        Its leading inputs are those to measure next.
+        """
+        record = self._record
+        record.space.refuse_fields("A result under the posterior", "use predict() on the draws")
+        if not np.ptp(self._found.x, axis=0).any():
+            raise InputError("The measurements leave no input uncertain; use predict() on a draw.")
+        known = {name: own for name in record.fits if (own := self._prediction(name))}
+        with sampling():
+            space, fits = under_posterior(self._found, known, record.seed)
+        doubts = () if self.trusted else ("The posterior is not trusted.",)
+        remedy = "Give analyze these measurements, a larger budget and the same store."
+        remedy = remedy if self.trusted else self.advice.removeprefix("Not trusted. ")
+        fits = {
+            n: replace(f, caveats=(*doubts, *f.caveats), remedy=remedy) for n, f in fits.items()
+        }
+        lacking = {name: "too few runs gave it" for name in record.fits if name not in fits}
+        note = f"Under the posterior, given the measurements of {self._info.output}."
+        changed = replace(
+            record.under(space, fits, note),
+            questions=replace(record.questions, readings=()),
+            undefined={**record.undefined, **lacking},
+            tables={
+                t: own for t, own in record.tables.items() if not lacking.keys() & own.values()
+            },
+        )
+        return self._result_of(changed)
+
+    def _sentences(self) -> list[str]:
+        if not self.matches:
+            return []
+        left = [f"{n} (to {percent(self.spread[self.names.index(n)])})" for n in self.pinned]
+        pairs = [f"{a} and {b} ({r:+.2f})" for (a, b), r in self.trade_offs.items()]
+        traded = {name for pair in self.trade_offs for name in pair}
+        same = [name for name in self.unchanged if name not in traded]
+        units = self._info.units
+        sds = [f"{sd:.2g} {units.get(n, '')}".strip() + f" for {n}" for n, sd in self.sd.items()]
+        found = [
+            f"The data narrow the spread of {in_words(left)}." if left else "",
+            "The data pin down no input on its own." * (not left),
+            f"They leave {in_words(same)} as before." * bool(same),
+            f"These trade off, with this correlation: {in_words(pairs, SHOWN_PAIRS)}."
+            * bool(pairs),
+            f"The measurements' sd is about {in_words(sds)}." * bool(sds),
+        ]
+        return [" ".join(filter(None, found))]
+
+    def _table(self) -> Table:
+        space, rows = self._record.space, []
+        prior, posterior = (
+            np.quantile(x, [0.05, 0.5, 0.95], 0, method="nearest") for x in self._points
+        )
+        for i in ranking(-self.spread):
+            name, unit = self.names[i], self._info.units.get(self.names[i], "")
+            if name in space.fields:
+                cells = ["a field", "-", "-"]
+            elif labels := space.labels(i):
+                counts = np.bincount(self._found.x[:, i].astype(int))
+                cells = ["-", f"{labels[counts.argmax()]} ({counts.max() / counts.sum():.0%})", "-"]
+            else:
+                old, new = (
+                    [number(v, np.ptp(q[:, i]), 3) for v in q[:, i]] for q in (prior, posterior)
+                )
+                cells = [f"{old[0]} to {old[2]}", new[1], f"{new[0]} to {new[2]}"]
+            rows.append([name + f" ({unit})" * bool(unit), *cells, percent(self.spread[i])])
+        header = ["input", "prior, 5% to 95%", "median", "5% to 95%", "spread left"]
+        count = self._found.match.count
+        title = f"Posterior, given {count:,} measurement{'s' * (count > 1)} of {self._info.output}"
+        return Table(title, header, rows, [*self._sentences(), self.advice])
+
+    def to_frame(self) -> DataFrame:
+        """A row for each input: its posterior's mean, sd and quantiles, and its `spread`."""
+        import pandas as pd
+
+        space, x = self._record.space, self._found.x[:, : len(self.names)]
+        is_number = [
+            not space.labels(i) and n not in space.fields for i, n in enumerate(self.names)
+        ]
+        table = np.array([x.mean(axis=0), x.std(axis=0), *np.quantile(x, [0.05, 0.5, 0.95], 0)])
+        columns = dict(zip(("mean", "sd", "5%", "50%", "95%"), np.where(is_number, table, np.nan)))
+        return pd.DataFrame(columns | {"spread": self.spread}, pd.Index(self.names, name="input"))
+
+    def _data(self) -> dict[str, Any]:
+        names = "trusted", "advice", "matches", "error", "sd", "pinned", "unchanged"
+        pairs = [{"inputs": pair, "correlation": r} for pair, r in self.trade_offs.items()]
+        found = {name: getattr(self, name) for name in names}
+        return found | {"trade_offs": pairs, "inputs": self.to_frame().to_dict("index")}
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "inputs") -> Axes:
+        """`kind` is "inputs" for prior against posterior, "pairs" for the inputs two by two, or
+        "fit" for the model's 95% band beside the measurements."""
+        if kind not in KINDS:
+            raise InputError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
+        if kind == "fit":
+            return question_plots.fit(ax, self._info, self._bands())
+        space = self._record.space
+        paired = [self.names.index(name) for pair in self.trade_offs for name in pair]
+        order = dict.fromkeys([*paired * (kind == "pairs"), *ranking(-self.spread)])
+        shown = [i for i in order if self.names[i] not in space.fields] or [0]
+        draw = (
+            question_plots.pairs if kind == "pairs" and len(shown) > 1 else question_plots.marginals
+        )
+        return draw(ax, self._info, space, shown, *self._points)
+
+    def _bands(self) -> list[question_plots.Band]:
+        posterior, found = self._found.posterior, []
+        x = posterior.experiment.as_original(self._found.x[:1000])
+        at_each = posterior.parts(self._found.predicted(x))
+        for own, values in zip(posterior.observations, at_each):
+            layout, sd = self._record.fits[own.output].layout, self.sd.get(own.output, own.sd)
+            if own.time is not None and (whole := self._prediction(own.output)):
+                values = whole.drawn(x, np.random.default_rng(0))
+            info = replace(self._info, output=own.output, layout=layout)
+            ends = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+            found.append(question_plots.Band(info, ends, own.time, own.values, sd + 0 * own.values))
+        return found
+
+
+def _advice(found: Draws) -> str:
+    if found.trusted:
+        return (
+            "Trusted: the model matches the measurements, and the posterior's quantiles are good to "
+            f"about {max(found.error, 0.05):.1g} of its sd."
+        )
+    sentences, match = ["Not trusted.", *found.caveats], found.match
+    if not match.holds:
+        size = np.sqrt(match.squares / match.count)
+        how = f"it misses them by {size:.2g} times their sd, or needs very unlikely inputs"
+        how = how if match.is_too_far else "it stays above or below them for long stretches"
+        sentences.append(
+            f"The model cannot match the measurements: at best {how}. Check their units and sd, "
+            "the inputs' ranges, and the model. The draws are widened, and show only where it "
+            "comes nearest."
+        )
+    if found.error > MAX_ERROR:
+        size = f"{found.error:.1f} of its sd" if found.error < 1 else "its whole sd or more"
+        sentences.append(
+            f"The surrogate's error may move the posterior by {size}. Give analyze these "
+            "measurements, a larger budget and the same store; it places further runs there."
+        )
+    return " ".join(sentences)

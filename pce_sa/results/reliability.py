@@ -1,0 +1,200 @@
+"""`Reliability`: how likely a failure is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array
+from pce_sa.inference.event import EventShares, design_scores
+from pce_sa.inference.probability import RAREST, Probability
+from pce_sa.record import Record
+from pce_sa.report import question_plots
+from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import Table, number, ranking
+from pce_sa.results.answers import sampling
+from pce_sa.results.base import MethodResult
+from pce_sa.results.sobol import SobolIndices
+from pce_sa.sensitivity.sobol import share_bounds
+from pce_sa.surrogate.layout import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame, Series
+
+MAX_HALF_WIDTH = 0.1  # of an index of the event; its total indices are large and far apart
+SHOWN_INPUTS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reliability(MethodResult):
+    """The probability of a failure, with a 95% interval that includes the surrogate's error.
+
+    `index` is the reliability index, -Phi^-1(probability). It is `trusted` if both ends of the
+    interval lie within a factor of 1.4 of it, and nothing else speaks against it; `advice` says why.
+    """
+
+    probability: float
+    interval: Array
+    index: float
+    trusted: bool
+    advice: str
+    _found: Probability
+    _seed: int
+
+    @classmethod
+    def of(cls, record: Record, found: Probability) -> Self:
+        event, advice = " or ".join(map(str, found.limits[:4])), _advice(found)
+        event += " or others" * (len(found.limits) > 4)
+        trust = advice, record.palette, found.trusted, found.trusted
+        info = OutputInfo(record.space.names, event, Layout(()), *trust)
+        return cls(
+            _info=replace(info, units=record.annotations.units),
+            probability=found.value,
+            interval=np.array(found.interval),
+            index=float(-special.ndtri(found.value)),
+            trusted=found.trusted,
+            advice=advice,
+            _found=found,
+            _seed=record.seed,
+        )
+
+    @cached_property
+    def _design(self) -> Array | None:
+        """As a physical point (1, columns)."""
+        failure, sample = self._found.failure, self._found.sample
+        with sampling():
+            w = sample and design_scores(failure, sample)
+        return None if w is None else failure.experiment.space.at_scores(w[None])
+
+    @cached_property
+    def _scores(self) -> Array:
+        """Of each input at the design point, under its own distribution."""
+        space = self._found.failure.experiment.space
+        if self._design is None:
+            return np.full(len(space.names), np.nan)
+        z = np.concatenate([law.to_score(x) for law, x in zip(space.laws, self._design.T)])
+        lengths = np.sqrt(space.by_input(z**2))
+        return np.where(np.isin(space.names, list(space.fields)), lengths, z[: len(lengths)])
+
+    @property
+    def design_point(self) -> Series:
+        """The likeliest failing point, by input; NaN if the surrogate fails nowhere.
+
+        It is the one nearest to the medians in normal scores. The model can be run there as
+        `model(**design_point)`.
+        """
+        import pandas as pd
+
+        space = self._found.failure.experiment.space
+        return pd.Series(
+            np.nan if self._design is None else space.table(self._design)[0], self.names
+        )
+
+    def sobol(self) -> SobolIndices:
+        """Sobol' indices of the event: which inputs drive the failure.
+
+        The rarer it is, the smaller are all first-order indices, since it takes several inputs at
+        once. Rank by the total ones.
+
+        Examples
+        --------
+        >>> result.reliability().sobol().total_order
+        """
+        return self._sobol
+
+    @cached_property
+    def _sobol(self) -> SobolIndices:
+        with sampling():
+            source = EventShares(self._found, self._seed)
+        bounds = share_bounds(source, source.margins)
+        width = float(np.nan_to_num(np.ptp(bounds, axis=1), nan=1).max()) / 2
+        trusted = self.trusted and width <= MAX_HALF_WIDTH
+        trust = f"Trusted: the indices are good to about {width:.1g}."
+        if not source.variance.any():
+            trust = "The surrogate never crosses the limit, so the indices are undefined (NaN)."
+        elif not trusted:
+            trust = (
+                f"Not trusted. An index may be off by {width:.2f}." if self.trusted else self.advice
+            )
+        sound = not self._found.caveats
+        info = replace(
+            self._info, trust=trust, trusted=trusted, aggregated_trusted=trusted, sound=sound
+        )
+        return SobolIndices.of(info, source, bounds)
+
+    def _sentence(self) -> str:
+        (low, high), event = self.interval, self._info.output
+        if self._found.is_negligible:
+            return f"The probability of {event} is below {RAREST:g}."
+        return (
+            f"The probability of {event} is {_chance(self.probability)} ({_chance(low)} to "
+            f"{_chance(high)}), a reliability index of {self.index:.2f}."
+        )
+
+    def _point_table(self) -> Table:
+        space, point, rows = self._found.failure.experiment.space, self.design_point, []
+        for i in ranking(abs(self._scores))[: SHOWN_INPUTS * (self._design is not None)]:
+            name, unit = self.names[i], self._info.units.get(self.names[i], "")
+            if name in space.fields:
+                rows.append([name, "a field", f"{self._scores[i]:.2f}"])
+            elif space.labels(i):
+                rows.append([name, str(point[name]), "-"])
+            else:
+                value = number(
+                    point[name], float(np.ptp(space.laws[i].from_score(np.arange(2.0)))), 3
+                )
+                rows.append([name, f"{value} {unit}".strip(), f"{self._scores[i]:+.2f}"])
+        return Table("The likeliest failing point", ["input", "value", "normal score"], rows)
+
+    def _table(self) -> Table:
+        table = self._point_table()
+        title = f"{self._sentence()}" + " The likeliest failing point is:" * bool(table.rows)
+        return replace(table, title=title, notes=[self.advice])
+
+    def _data(self) -> dict[str, Any]:
+        names = "probability", "interval", "index", "trusted", "advice"
+        found = {name: getattr(self, name) for name in names}
+        return {"event": self._info.output, **found, "design_point": self.design_point.to_dict()}
+
+    def to_frame(self) -> DataFrame:
+        import pandas as pd
+
+        row = dict(zip(("probability", "low", "high"), (self.probability, *self.interval)))
+        row |= {name: getattr(self, name) for name in ("index", "trusted", "advice")}
+        return pd.DataFrame(row, pd.Index([self._info.output], name="event"))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Where failures lie in the two inputs that are furthest out at the likeliest failing point,
+        with that point and the runs."""
+        found, rng = self._found, np.random.default_rng(self._seed)
+        experiment = found.failure.experiment
+        shown = [
+            i for i in ranking(abs(self._scores)) if self.names[i] not in experiment.space.fields
+        ]
+        points = found.failing_points(rng), found.failing_runs, self._design
+        return question_plots.failures(ax, self._info, experiment, shown[:2], *points)
+
+
+def _chance(value: float) -> str:
+    return f"{value:.3g}" if not 0 < value < 0.01 else f"{value:.2e}".replace("e-0", "e-")
+
+
+def _advice(found: Probability) -> str:
+    if found.trusted:
+        if found.is_negligible:
+            return "Trusted: the surrogate comes nowhere near the limit."
+        return f"Trusted: the probability is good to about {found.factor - 1:.0%}."
+    sentences = ["Not trusted.", *found.caveats]
+    if not found.is_close:
+        how = f"a factor of {found.factor:.2g}" if found.factor < 100 else "orders of magnitude"
+        sentences.append(f"The probability may be off by {how}.")
+        sentences.append(
+            f"{found.beyond or 'None'} of the runs lie beyond the limit. Give analyze this "
+            "limit_state, a larger budget and the same store; it places further runs there."
+        )
+    return " ".join(sentences)

@@ -89,3 +89,21 @@ def levels(model, count=400_000):
     """Those exceeded with probability 0.1, 0.01, ... 1e-6, which is then right to about 2%."""
     found = subsets(of_scores(model), len(model.laws), count, np.random.default_rng(0))
     return [float(np.quantile(y, 0.9)) for _, (_, y) in zip(range(6), found)]
+
+
+def regions(seed):
+    """A model that fails in two to four separate regions, which are about as likely but differ in
+    steepness; its threshold is 0. Also its exact probability, from 1e-6 to 1e-3."""
+    rng = np.random.default_rng(seed)
+    d = rng.integers(3, 11)
+    count = min(rng.integers(2, 5), d)
+    directions, slopes = stats.ortho_group.rvs(d, random_state=rng)[:count], rng.uniform(0.5, 2, count)
+    chances = 10 ** rng.uniform(-6, -3) * rng.dirichlet([3] * count)
+    both = np.arange(count) < rng.integers(2)  # the first may fail on either side
+    levels = -special.ndtri(chances / (1 + both))
+
+    def function(x):
+        along = x @ directions.T
+        return (slopes * (np.where(both, abs(along), along) - levels)).max(axis=1)
+
+    return Model([stats.norm()] * d, function), 1 - np.prod(1 - chances)

@@ -16,6 +16,12 @@ class Points:
     grid: Grid | None = None
     node_rows: Array | slice = field(default_factory=lambda: slice(None))  # of the grid's nodes
     probe_rows: Sequence[int] = ()  # of runs off the grid that test it
+    aimed_rows: Sequence[int] = ()  # of runs that were placed for a question
+
+    @property
+    def fair(self) -> Array:
+        """Which runs vouch for a fit over all of the inputs; those aimed at one part do not."""
+        return ~np.isin(np.arange(len(self.x)), self.aimed_rows)
 
     def without_repeats(self) -> tuple[Self, Array]:
         """With discrete inputs a probe can fall on a node. Also gives the rows that are kept."""

@@ -22,7 +22,7 @@ def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]
     # The test is a polynomial's, so it cannot speak of an output that needed more.
     if too_coarse or not fit.surrogate.is_polynomial or judge(fit).error < SUSPICIOUS_ERROR:
         return []
-    good = np.flatnonzero(~np.isnan(values[:, 0]))
+    good = np.flatnonzero(~np.isnan(values[:, 0]) & points.fair)
     return good[
         _outliers(
             space.in_direct_form(), points.x[good], values[good, :: max(1, values.shape[1] // 16)]

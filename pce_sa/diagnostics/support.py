@@ -47,7 +47,7 @@ class Support:
 
     def caveats(self, values: Array, fit: Fit) -> list[str]:
         """Reasons why the held-out error says nothing of the true one. A grid judges its own."""
-        good = ~np.isnan(values[:, 0])
+        good = ~np.isnan(values[:, 0]) & self._points.fair
         if self._points.grid or good.sum() < 10:
             return []
         found, pairs = self._of_design(good.tobytes())

@@ -11,6 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates
+from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
@@ -90,6 +91,7 @@ def save_record(record: Record, path: PathLike) -> None:
             }
         )
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
+    optional["aimed"] = record.origin and record.origin[0].aimed_rows
     manifest = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -204,10 +206,11 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             held_out=held_out,
             local=decoded(output.get("local"), array),
         )
+    x, aimed = array("x", optional=True), manifest.get("aimed")
     return Record(
         space,
         fits,
-        array("x", optional=True),
+        x,
         values,
         failed=tuple(
             FailedRun(**run | {"outputs": tuple(run.get("outputs", ()))})
@@ -219,6 +222,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
         **{key: manifest[key] for key in _LATER if key in manifest},
         steps=steps,
+        origin=(Points(x, aimed_rows=aimed), None) if aimed and x is not None else None,
         questions=Questions(*(decoded(manifest.get(key, []), array) for key in _ASKED)),
         before=decoded(manifest.get("before"), array),
     )

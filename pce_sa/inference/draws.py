@@ -117,7 +117,7 @@ def _match(posterior: Posterior, found: Particles) -> Match:
     residuals, error, own = np.moveaxis(found.state, -2, 0)
     squares = (residuals**2 / (own + error)).sum(axis=1) + (found.w**2 - 1).sum(axis=1)
     w = found.w[:: len(found.w) // 200]
-    values, variance = posterior.blend(posterior.experiment.points(w))
+    values, variance = posterior.predicted(w)
     sizes = posterior.factors(w)[:, posterior.groups] ** 2
     sizes += np.outer(variance, (posterior.blend.errors**2).sum(axis=0))
     standard = posterior.parts(values.mean(axis=0) / np.sqrt(sizes.mean(axis=0)))

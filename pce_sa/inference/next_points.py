@@ -6,11 +6,12 @@ from dataclasses import replace
 from itertools import chain, zip_longest
 
 import numpy as np
+from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.designs.informative import least_variance
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.failure import SOFT, Failure, Sample
+from pce_sa.inference.failure import Failure, Sample
 from pce_sa.inference.limit_state import limits_of
 from pce_sa.inference.observation import observations_of
 from pce_sa.inference.posterior import Posterior
@@ -23,14 +24,13 @@ from pce_sa.surrogate.focus.learning import stationary_process
 _E = lambda k, v: float(os.environ.get(k, v))
 
 PARTICLES, SAMPLES, POOL = 400, 2**11, 300
-EXPLORING = int(
-    _E("EXP", 4)
-)  # one run in so many looks for a region of failure that is not known yet
-NEAR_MISS = _E("MISS", 0.5)  # of a margin's sd: how far short of the limit those look
+# The share of a batch that looks for other regions of failure, by the share of the probability that
+# may be misplaced in the known ones.
+EXPLORING = ((0.03, 0.25), (_E("EXP", 0.7), 0.0))
+REACH = _E("REACH", 2.0)  # those runs are spread by the reliability index over this
+DIRECTIONS = 1000
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
-# Runs cover a posterior as if the measurements had half their weight, and favour what the surrogate
-# leaves open, as in history matching (Vernon, Goldstein and Bower 2010).
-SHARPNESS, PENALTY = 0.5, 0.5
+SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
 
 
 def next_points(
@@ -59,18 +59,33 @@ def _at_the_limit(
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, doubt = sample.certainty.argmax(axis=1), sample.weights * sample.doubt() + 1e-300
-    margins = which[resampled(doubt, count, rng)]  # each gets runs as it has doubt
-    picks = {
-        k: iter(chooser(failure.margins[k], sample.w, doubt * (which == k), np.sum(margins == k)))
-        for k in np.unique(margins).tolist()
-    }
-    found = [w for k in margins.tolist() if (w := next(picks[k], None)) is not None]
-    if EXPLORING:
-        wider = sampled(failure, PARTICLES, rng, (SOFT / NEAR_MISS) ** 2)
-        k = int(wider.state[rng.integers(PARTICLES), 0].argmax())
-        others = chooser(failure.margins[k], wider.w, np.ones(PARTICLES), count // EXPLORING, False)
-        for place, w in zip(range(EXPLORING - 1, count, EXPLORING), others):
-            found.insert(place, w)
+    chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
+    misplaced = sample.weights @ sample.doubt(1) / (chance + 1e-300)
+    exploring = round(count * np.interp(misplaced, *EXPLORING))
+    margins = which[resampled(doubt, count - exploring, rng)]  # each gets runs as it has doubt
+    picks = [
+        chooser(failure.margins[k], sample.w, doubt * (which == k), own)
+        for k, own in zip(*np.unique(margins, return_counts=True))
+    ]
+    return _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
+
+
+def _far_out(failure: Failure, chance: float, count: int, rng: np.random.Generator) -> list[Array]:
+    """Points that seem safe, at which another region of failure, about as likely, would show."""
+    index = np.clip(-special.ndtri(chance), 2, 5)
+    w = sobol_scores(POOL, failure.width, rng) * index / REACH
+    w = w.clip(-index - 1, index + 1)
+    margin = failure.state(w)[:, 0].max(axis=1)
+    w = w[margin <= max(np.quantile(margin, _E("SAFE", 0.5)), -np.inf)]
+    # Each is the furthest beyond all runs, over directions in which a region might lie.
+    directions = rng.normal(size=(failure.width, DIRECTIONS))
+    directions /= np.linalg.norm(directions, axis=0)
+    experiment, along, found = failure.experiment, w @ directions, []
+    reached = (experiment.space.scores(experiment.x) @ directions).max(axis=0)
+    for _ in range(count):
+        best = (along.clip(max=index + 1) - reached).clip(0).sum(axis=1).argmax()
+        reached = np.maximum(reached, along[best])
+        found.append(w[best])
     return found
 
 
@@ -78,7 +93,7 @@ def _in_the_posterior(
     experiment: Experiment, questions: Questions, count: int, rng: np.random.Generator
 ) -> list[Array]:
     observations = observations_of(experiment, questions.readings)
-    posterior = replace(Posterior.of(experiment, observations), penalty=PENALTY)
+    posterior = replace(Posterior.of(experiment, observations), exploring=True)
     w = sampled(posterior, PARTICLES, rng, SHARPNESS).w[:, : len(experiment.space)]
     chooser = _Chooser(experiment, [own.output for own in observations], rng)
     return chooser(posterior.blend, w, np.ones(len(w)), count)

@@ -18,6 +18,8 @@ from pce_sa.surrogate.focus.blend import Blend
 from pce_sa.surrogate.focus.nearby import fit_nearby
 
 SHRINKAGE = 0.2  # of the errors' covariance towards its diagonal, since few runs show it
+# On the surrogate's error. At 0 this would be history matching (Vernon, Goldstein and Bower 2010).
+EXPLORING_PENALTY = 0.5
 SHRUNK_COLUMNS = 60
 LOG_SD_SPREAD = 2.0  # of the prior of an unknown sd
 USUAL_SD = 0.1  # its median, as a share of the output's sd
@@ -55,7 +57,8 @@ class Posterior:
     units: Array  # of each measurement
     misfit: Array  # of each run, NaN if it failed
     groups: Array  # of each measurement: 0 if its sd is known, else which unknown one it has
-    penalty: float = 1.0  # on the surrogate's error; below 1, points that it leaves open count more
+    #: Whether it is for placing runs, which should also go where the surrogate leaves a match open.
+    exploring: bool = False
 
     @classmethod
     def of(cls, experiment: Experiment, observations: Sequence[Observation]) -> Self:
@@ -115,15 +118,22 @@ class Posterior:
             labels += [label] * (len(sds) + 1)
         return Axes(tuple(groups), np.concatenate(sizes), np.array(counts), np.array(labels))
 
+    def predicted(self, w: Array) -> tuple[Array, Array]:
+        """An answer credits no more error than is typical of the best runs. Else a model that matches nowhere
+        would seem to do so wherever it is least known."""
+        values, variance = self.blend(self.experiment.points(w))
+        return values, variance if self.exploring else variance.clip(max=self.blend.typical)
+
     def state(self, w: Array) -> Array:
         """(n, residual | surrogate's variance | measurement's variance, axes)."""
-        values, variance = self.blend(self.experiment.points(w))
+        values, variance = self.predicted(w)
         own = self.factors(w)[:, self.axes.group] ** 2
         return np.stack([self.axes.residuals(values), np.outer(variance, self.axes.sizes), own], 1)
 
     def log_likelihood(self, state: Array, sharpness: float) -> Array:
         residuals, error, own = np.moveaxis(state, -2, 0)
-        logs = self.penalty * np.log1p(sharpness * error / own) + sharpness * np.log(own)
+        penalty = EXPLORING_PENALTY if self.exploring else 1
+        logs = penalty * np.log1p(sharpness * error / own) + sharpness * np.log(own)
         return -((residuals**2 / (own / sharpness + error)).sum(-1) + logs @ self.axes.counts) / 2
 
 

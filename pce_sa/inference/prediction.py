@@ -87,7 +87,7 @@ def under_posterior(
     for name, own in predictions.items():
         (values, mse), old = own(x), experiment.fits[name]
         output = Output(values, old.layout, None, own.limits)
-        fit = fit_output(replace(space, seeds=()), Points(at), output, seed, experiment.align)
+        fit = fit_output(replace(space, seeds=()), Points(at), output, seed, align=False)
         caveats = old.caveats + (
             f"The posterior has a shape that the inputs' new distribution follows only roughly: "
             f"the mean or sd may be off by {gaps[name]:.0%} of the sd.",

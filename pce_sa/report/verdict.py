@@ -13,6 +13,10 @@ AFTER = (
     'If the series ends for a reason, say what it is from then on, with Series(..., after="hold") '
     "or a number (after in a study file); or shorten time."
 )
+UNAIMED = (
+    "Runs that are placed for a limit state or measurements do little for the indices. For those, "
+    "run the study without them, on the same store."
+)
 SPREAD_OUT = "Add runs that vary all inputs at once, such as the points of Sample(n)."
 _DERIVE = "result.derive gives indices of its peak, its time or its integral with no new run"
 

@@ -16,6 +16,7 @@ from pce_sa.inference.draws import MAX_ERROR, Draws
 from pce_sa.inference.prediction import Prediction, under_posterior
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import probe_scores
+from pce_sa.inputs.variable import variable_for
 from pce_sa.record import Record
 from pce_sa.report import question_plots
 from pce_sa.report.output_info import OutputInfo
@@ -133,7 +134,12 @@ class Calibration(MethodResult):
         kept = [i for i in kept if self.spread[i] > 0 and not space.labels(i)]
         if len(kept) < 2 or not self.matches:
             return {}
-        before, after = (np.corrcoef(own[:, kept].T) for own in self._scores)
+        # A ridge is straighter in the values than in scores, which stretch the ends of a range.
+        variables = {i: variable_for(space.laws[i]) for i in kept}
+        before, after = (
+            np.corrcoef([own.standardise(x[:, i]) for i, own in variables.items()])
+            for x in self._points
+        )
         precision = np.linalg.pinv(after)
         partial = abs(precision) / np.sqrt(np.outer(*[precision.diagonal()] * 2))
         strong = (abs(after) >= TRADE_OFF) | (partial >= PARTIAL_TRADE_OFF)

@@ -12,7 +12,7 @@ from pce_sa.diagnostics.failures import failure_caveat
 from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.diagnostics.support import Support, unsound_variance
 from pce_sa.inputs.points import mismatches
-from pce_sa.report.verdict import AFTER, SPREAD_OUT, remedy
+from pce_sa.report.verdict import AFTER, SPREAD_OUT, UNAIMED, remedy
 from pce_sa.results.fitting import Setting
 from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
@@ -65,6 +65,8 @@ def reviewed(
 
 
 def _remedy(setting: Setting, points: Points, values: Array, fit: Fit) -> str:
+    if len(points.aimed_rows):
+        return UNAIMED
     verdict, needed = judge(fit), None
     forecast = not (verdict.trusted or verdict.caveats or points.grid)
     if forecast:

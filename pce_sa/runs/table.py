@@ -1,5 +1,6 @@
 """Many outcomes as one table of outputs. A run may fail for some outputs and serve the others."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -47,6 +48,9 @@ class RunTable:
             row: why for o in reversed(self.outputs.values()) for row, why in o.reasons.items()
         }
         return dict(sorted(found.items()))
+
+    def digests(self) -> list[str]:
+        return [hashlib.sha256(own.values.tobytes()).hexdigest() for own in self.outputs.values()]
 
     def rows(self, rows: Array) -> "RunTable":
         def moved(by_row: dict[int, Any]) -> dict[int, Any]:

@@ -1,6 +1,6 @@
 """Spend a budget on a question: a fair start, and then batches where it is decided."""
 
-import hashlib
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -30,6 +30,7 @@ from pce_sa.study.spending import Runs
 from pce_sa.study.stream import Stream
 from pce_sa.surrogate.fit import Fit
 
+REUSED, FAIR, AIMED = "reused", "fair", "aimed"  # the kinds of batch
 LEAST_SUCCESSES = 10  # from which runs are aimed
 LEAST_BATCHES = 2  # that are aimed before a study may stop
 
@@ -43,37 +44,47 @@ class Aiming:
         self.fits: dict[str, Fit] = {}  # of all its runs, if it has made them on the way
 
     def run(self, stream: Stream, store: Store | None) -> Runs:
-        space, questions = self._setting.space, self._setting.questions
-        x, table, kinds = np.zeros((0, len(space))), None, list[str]()
+        setting, space = self._setting, self._setting.space
         # Inputs are known by some of their points, whose digits the store then holds fixed.
         marks = Batch.at(space, stream.known.snapped(self._sequence(4)))
+        asked = [[*map(codec.run_id, marks)], setting.questions.identity(), setting.align]
+        points, table, batches = Points(np.zeros((0, len(space)))), None, Counter[str]()
         if store:
             store.plan(marks)
-        asked = [[*map(codec.run_id, marks)], questions.identity(), self._setting.align]
 
         def remembered(what: Any, decide: Callable[[], Any]) -> Any:
-            name = "aim " + digest([what, asked, x.tolist()])
+            name = "aim " + digest([what, asked, points.x.tolist()])
             return store.remembered(name, decide) if store else decide()
 
-        met, batches = False, 0
-        while len(x) < self._budget and not met:
-            kind, batch = remembered("batch", partial(self._next, x, table, stream, store))
-            if not (batch := batch[: self._budget - len(x)]):
+        met, runs = False, Counter[str]()
+        while (left := self._budget - len(points.x)) and not met:
+            kind, batch = remembered("batch", partial(self._next, points.x, table, stream, store))
+            if not batch:
                 break
-            table = stream.extend(new := stream.known.snapped(np.array(batch)))
-            x, kinds, batches = (
-                np.vstack([x, new]),
-                kinds + [kind] * len(new),
-                batches + (kind == "aimed"),
+            new = stream.known.snapped(np.array(batch[:left]))
+            points = self._extended(points, new, kind == AIMED, store)
+            table, batches[kind], runs[kind] = (
+                stream.extend(new),
+                batches[kind] + 1,
+                runs[kind] + len(new),
             )
-            if self._tolerance and batches >= LEAST_BATCHES:
-                values = [
-                    hashlib.sha256(o.values.tobytes()).hexdigest() for o in table.outputs.values()
-                ]
-                met = remembered([self._tolerance, values], partial(self._is_known, x, table))
+            if self._tolerance and (batches[AIMED] >= LEAST_BATCHES or kind == REUSED):
+                what = [self._tolerance, table.digests()]
+                met = remembered(what, partial(self._is_known, points, table))
         assert table
-        self._note(kinds, met)
-        return Points(x), table
+        self._note(runs, bool(points.aimed_rows), met)
+        return points, table
+
+    def _extended(self, points: Points, new: Array, aimed: bool, store: Store | None) -> Points:
+        """The store notes the aimed runs, which no later study may take for a fair sample."""
+        x = np.vstack([points.x, new])
+        rows = list(range(len(points.x), len(x)))
+        if store:
+            ids = [*map(codec.run_id, Batch.at(self._setting.space, x, self._setting.seed))]
+            if aimed:
+                store.note_aimed(ids[row] for row in rows)
+            rows = [row for row in rows if store.was_aimed(ids[row])]
+        return Points(x, aimed_rows=[*points.aimed_rows, *rows * (aimed or bool(store))])
 
     def _sequence(self, count: int) -> Array:
         space = self._setting.space
@@ -86,7 +97,7 @@ class Aiming:
         """Runs that the store has come first, since they cost nothing."""
         space, count = self._setting.space, aimed_batch(len(x), stream.source.workers)
         if store and len(stored := self._stored(x, store)):
-            return "reused", stored.tolist()
+            return REUSED, stored.tolist()
         lacking, known = fair_start(space.width) - len(x), {*map(bytes, x)}
         if lacking <= 0 and table and (experiment := self._usable(x, table)):
             rng = np.random.default_rng([self._setting.seed, len(x)])
@@ -94,11 +105,11 @@ class Aiming:
                 w = next_points(experiment, self._setting.questions, count, rng)
             points = distinct(stream.known.snapped(space.at_scores(w)))
             if space.seeds:
-                return "aimed", with_replicates(points).tolist()
+                return AIMED, with_replicates(points).tolist()
             if new := [row.tolist() for row in points if bytes(row) not in known]:
-                return "aimed", new
+                return AIMED, new
         sequence = stream.known.snapped(self._sequence(4 * (len(x) + count + max(lacking, 0))))
-        return "fair", [row.tolist() for row in sequence if bytes(row) not in known][
+        return FAIR, [row.tolist() for row in sequence if bytes(row) not in known][
             : max(lacking, count)
         ]
 
@@ -128,9 +139,9 @@ class Aiming:
         again = list(Batch.at(space, np.vstack([x, known.x[rows]]), seed))[len(x) :]
         return known.x[[row for row, point in zip(rows, again) if codec.run_id(point) in ids]]
 
-    def _is_known(self, x: Array, table: RunTable) -> bool:
+    def _is_known(self, points: Points, table: RunTable) -> bool:
         """The full fits are made only to confirm what quicker ones say."""
-        setting, points, tolerance = self._setting, Points(x), self._tolerance or 0
+        setting, x, tolerance = self._setting, points.x, self._tolerance or 0
         experiment = self._usable(x, table)
         if not experiment or not are_known(experiment, setting, tolerance):
             return False
@@ -140,16 +151,18 @@ class Aiming:
             self.fits = fits
         return met
 
-    def _note(self, kinds: list[str], met: bool) -> None:
-        reused, aimed, tolerance = kinds.count("reused"), kinds.count("aimed"), self._tolerance
-        parts = [f"{reused} stored runs were reused."] * bool(reused)
-        if aimed:
-            parts.append(f"{aimed} runs were placed where {self._setting.questions.subject}.")
-        elif len(kinds) == self._budget:
+    def _note(self, runs: Counter[str], any_aimed: bool, met: bool) -> None:
+        parts, tolerance = (
+            [f"{runs[REUSED]} stored runs were reused."] * bool(runs[REUSED]),
+            self._tolerance,
+        )
+        if runs[AIMED]:
+            parts.append(f"{runs[AIMED]} runs were placed where {self._setting.questions.subject}.")
+        elif runs.total() == self._budget and not (met or any_aimed):
             parts.append("The budget left no run to place for the question; raise it for that.")
             warn(" ".join(parts), StudyWarning)
         if tolerance and met:
-            parts.append(f"The tolerance of {tolerance:g} was met after {len(kinds)} runs.")
+            parts.append(f"The tolerance of {tolerance:g} was met after {runs.total()} runs.")
         elif tolerance:
             parts.append(f"The budget was spent before the tolerance of {tolerance:g} was reached.")
         self.notes = [" ".join(parts)] * bool(parts)

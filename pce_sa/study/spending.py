@@ -1,6 +1,5 @@
 """Spend a budget batch by batch: which points come next, and when to stop."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -102,8 +101,7 @@ class Spending:
         if not (rule := self._rule):
             return False
         decide = partial(rule.is_met, Points(x), table, before)
-        values = [hashlib.sha256(o.values.tobytes()).hexdigest() for o in table.outputs.values()]
-        name = "stop " + digest([x.tolist(), values, rule.tolerance, rule.setting.align])
+        name = "stop " + digest([x.tolist(), table.digests(), rule.tolerance, rule.setting.align])
         met = store.remembered(name, decide) if store else decide()
         self.fits = rule.fits if rule.runs == table.runs else {}
         return bool(met)
@@ -132,6 +130,7 @@ class Spending:
             nominal = finished.rows(space.at_scores(np.zeros((1, len(space)))))
             rows = np.setdiff1d(np.flatnonzero(usable), nominal).tolist()
             rows = [row for row in rows if (run := store.get(finished.ids[row])) and not run.outage]
+            rows = [row for row in rows if not store.was_aimed(finished.ids[row])]
             if set(rows) <= set(own.tolist()):
                 return []
             return [finished.ids[row] for row in rows[:MAX_REUSED]]

@@ -91,7 +91,7 @@ def _plain_fit(
         else:
             found = fit_polynomial(direct, points.x[rows], Components(values, rows, constant), rng)
             found.surrogate.limits = _limits(space, points, output, rows)
-            fit = assess(found, points.x, values, rows, output.layout)
+            fit = assess(found, points, values, rows, output.layout)
     if not points.grid:
         return fit, found
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
@@ -152,7 +152,7 @@ def _composed_fit(
         return None
     evidence = _evidence(plain, best, runs, validate, coarse)
     evidence = replace(evidence, in_fields=found.in_fields) if found else evidence
-    fit = assess(evidence, points.x, output.values, rows, output.layout)
+    fit = assess(evidence, points, output.values, rows, output.layout)
     return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
 
 

@@ -176,6 +176,15 @@ class Store:
                 db.execute("INSERT OR IGNORE INTO settings VALUES (?, ?)", (name, value))
         return self.setting(name)
 
+    def note_aimed(self, ids: Iterable[str]) -> None:
+        """These runs were placed for a question."""
+        if new := [(f"aimed {key}", "true") for key in ids if not self.was_aimed(key)]:
+            with self._transaction() as db:
+                db.executemany("INSERT OR IGNORE INTO settings VALUES (?, ?)", new)
+
+    def was_aimed(self, run_id: str) -> bool:
+        return bool(self.setting(f"aimed {run_id}"))
+
     def bind(self, model: Fingerprint, keep_runs: bool) -> None:
         """Tie the store to a model. Another model's runs are reused only with `keep_runs`."""
         with self._transaction() as db:

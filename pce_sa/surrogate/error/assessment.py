@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, blocks, share_or_zero
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.designs.points import Points
 from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.error.local import local_error, standard_sizes
 from pce_sa.surrogate.error.margins import index_margins
@@ -19,10 +21,12 @@ SHARED_PRIOR = 6
 FIT_ROUNDINGS = 1e3  # a spread that a fit's own arithmetic can lose
 
 
-def assess(found: Evidence, x: Array, values: Array, rows: Array, layout: Layout) -> Fit:
+def assess(found: Evidence, points: Points, values: Array, rows: Array, layout: Layout) -> Fit:
     """`found` is of these `rows` of the runs."""
-    surrogate, some, runs = found.surrogate, checked_columns(values.shape[1]), len(rows)
-    tested = ~np.isnan(found.held_out[:, 0])
+    surrogate, some, x = found.surrogate, checked_columns(values.shape[1]), points.x
+    tested, vouching = ~np.isnan(found.held_out[:, 0]), points.fair[rows]
+    vouching |= np.sum(tested & vouching) < MIN_RUNS
+    tested, runs = tested & vouching, int(vouching.sum())
     at, predicted, weights = x[rows[tested]], found.held_out[:, some][tested], layout.weights
 
     def residuals_in(columns: slice) -> Array:

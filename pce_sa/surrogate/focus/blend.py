@@ -61,6 +61,7 @@ class Entrant:
 class Blend:
     members: tuple[Member, ...]
     errors: Array  # (runs, columns); at a point they covary as its variance times errors.T @ errors
+    typical: float  # the median variance at the runs that bear on the question
 
     @classmethod
     def of(cls, entrants: Sequence[Entrant], y: Array, relevance: Array) -> Self:
@@ -75,7 +76,9 @@ class Blend:
         shares, variance = _shares(np.array(variances))
         errors = np.einsum("kn,knc->nc", shares, residuals) * np.sqrt(weights / variance)[:, None]
         used = shares.max(axis=1) > 1e-3
-        return cls(tuple(own for own, kept in zip(members, used) if kept), errors[weights > 0])
+        typical = float(np.quantile(variance, 0.5, weights=weights, method="inverted_cdf"))
+        members = [own for own, kept in zip(members, used) if kept]
+        return cls(tuple(members), errors[weights > 1e-6], typical)
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """The values (n, columns) at physical points, and the variance (n,)."""

@@ -48,7 +48,7 @@ def fit_margin(space: Space, x: Array, margin: Array, rival: Rival | None = None
         entrants.append(
             entrants[1].as_rival(lambda at: scaled(function(at)), scaled(held_out[kept]))
         )
-    return Blend.of(entrants, z, nearness(abs(z[:, 0]), NEAREST))
+    return Blend.of(entrants, z, nearness(abs(z[:, 0]), NEAREST) + float(__import__("os").environ.get("FAR", 0.2)))
 
 
 def _uncensored(space: Space, x: Array, y: Array, side: Array) -> Array:

@@ -93,7 +93,9 @@ def levels(model, count=400_000):
 
 def regions(seed):
     """A model that fails in two to four separate regions, which are about as likely but differ in
-    steepness; its threshold is 0. Also its exact probability, from 1e-6 to 1e-3."""
+    steepness; its threshold is 0. Also its exact probability, from 1e-6 to 1e-3.
+
+    For an odd seed each mode is a curved function, with the same limit."""
     rng = np.random.default_rng(seed)
     d = rng.integers(3, 11)
     count = min(rng.integers(2, 5), d)
@@ -102,8 +104,13 @@ def regions(seed):
     both = np.arange(count) < rng.integers(2)  # the first may fail on either side
     levels = -special.ndtri(chances / (1 + both))
 
+    bends, tilts = rng.uniform(0.05, 0.25, count), 0.1 * rng.normal(size=(d, count)) / d**0.5
+
     def function(x):
         along = x @ directions.T
-        return (slopes * (np.where(both, abs(along), along) - levels)).max(axis=1)
+        beyond = np.where(both, abs(along), along) - levels
+        if seed % 2:
+            beyond = np.expm1(bends * beyond) / bends * np.exp(x @ tilts)
+        return (slopes * beyond).max(axis=1)
 
     return Model([stats.norm()] * d, function), 1 - np.prod(1 - chances)

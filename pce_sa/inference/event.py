@@ -44,7 +44,7 @@ def _nearest(failure: Failure, start: Array, free: Array) -> Array:
         return start * ~free + own @ steps / STEP
 
     def margin(w: Array) -> Array:
-        return failure.margins[which](failure.experiment.points(np.atleast_2d(w)))[0][:, 0]
+        return failure.modes[which].blend(failure.experiment.points(np.atleast_2d(w)))[0][:, 0]
 
     def slopes(own: Array) -> Array:
         return np.subtract(*np.split(margin(whole(own) + np.vstack([steps, -steps])), 2)) / STEP / 2

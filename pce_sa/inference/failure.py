@@ -13,12 +13,15 @@ from pce_sa.inference.limit_state import Limit
 from pce_sa.inference.proposal import Proposal
 from pce_sa.inference.sampler import sampled
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.surrogate.focus.blend import Blend
-from pce_sa.surrogate.focus.margin import fit_margin
+
+from pce_sa.surrogate.focus.margin import Mode, fit_modes
 
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought
 SOFT = 0.02  # of a margin's sd: the sampler's limit is never sharper
 LEAST_SD = 0.8  # of the importance density along any axis, which keeps the weights bounded
+WIDEST = 2.5  # times the inputs' spread; a region of probability 1e-7 then has 2%
+MOST_WIDENED = 30  # inputs
+PILOT = 256  # points, that show roughly how likely a mode is
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +29,19 @@ class Failure:
     """The points at which some margin may be above 0."""
 
     experiment: Experiment
-    margins: tuple[Blend, ...]
-    limits: tuple[Limit, ...]  # of those margins; a limit on a constant output has none
+    modes: tuple[Mode, ...]
+    limits: tuple[Limit, ...]  # of each: one for each of its modes, and none if it is constant
 
     @classmethod
     def of(cls, experiment: Experiment, limits: Sequence[Limit]) -> Self:
-        found = {}
+        found = []
         for limit in limits:
             margin = limit.of_runs(experiment.outputs[limit.output])
             rows = np.flatnonzero(~np.isnan(margin))
             if np.ptp(margin[rows]) > 1e-13 * abs(margin[rows]).max():
                 runs = experiment.x[rows], margin[rows], limit.rival(experiment, rows)
-                found[limit] = fit_margin(experiment.original, *runs)
-        return cls(experiment, tuple(found.values()), tuple(found))
+                found += [(own, limit) for own in fit_modes(experiment.original, *runs)]
+        return cls(experiment, tuple(own for own, _ in found), tuple(own for _, own in found))
 
     @property
     def width(self) -> int:
@@ -46,7 +49,7 @@ class Failure:
 
     def at(self, x: Array) -> Array:
         """(n, value | variance, margins), at points as the runs count them."""
-        return np.stack([np.column_stack(margin(x)) for margin in self.margins], axis=-1)
+        return np.stack([np.column_stack(mode.blend(x)) for mode in self.modes], axis=-1)
 
     def state(self, w: Array) -> Array:
         return self.at(self.experiment.points(w))
@@ -55,6 +58,27 @@ class Failure:
         """As in sequential importance sampling (Papaioannou, Papadimitriou and Straub 2016)."""
         variance = CAUTION**2 * state[:, 1] + SOFT**2 / sharpness
         return special.log_ndtr((state[:, 0] / np.sqrt(variance)).max(axis=1))
+
+
+@dataclass(frozen=True)
+class _Widened:
+    """The failures of inputs that are spread wider, and less so as it sharpens.
+
+    Unlike a limit that is moved, this keeps a region that the output only leaps into at the last.
+    """
+
+    failure: Failure
+
+    @property
+    def width(self) -> int:
+        return self.failure.width
+
+    def state(self, w: Array) -> Array:
+        return np.column_stack([self.failure.state(w)[..., 0], (w**2).sum(axis=1)])
+
+    def log_likelihood(self, state: Array, sharpness: float) -> Array:
+        wider = (1 - WIDEST**-2) * (1 - sharpness) * state[:, 2] / 2
+        return self.failure.log_likelihood(state[:, :2, None], 1) + wider
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +91,19 @@ class Sample:
 
     @classmethod
     def of(cls, failure: Failure, particles: int, count: int, rng: np.random.Generator) -> Self:
-        proposal = Proposal.of(sampled(failure, particles, rng).w, rng)
-        proposal = replace(proposal, sds=proposal.sds.clip(LEAST_SD))
+        """Each mode is sought on its own, or a gentle one would crowd out a steep one."""
+        proposals, masses = [], []
+        for mode in failure.modes:
+            alone = replace(failure, modes=(mode,))
+            clouds = [sampled(alone, particles, rng).w]
+            if failure.width <= MOST_WIDENED:
+                clouds.append(sampled(_Widened(alone), particles // 2, rng, spread=WIDEST).w)
+            for cloud in clouds:
+                own = Proposal.of(cloud, rng)
+                proposals.append(own := replace(own, sds=own.sds.clip(LEAST_SD)))
+                w = own.at(rng.normal(size=(PILOT, failure.width + 1)))
+                masses.append(special.logsumexp(alone.log_likelihood(alone.state(w), 1) + own.log_ratio(w)))
+        proposal = Proposal.mixed(proposals, special.softmax(np.array(masses) / 2))
         w = proposal.at(sobol_scores(count, failure.width + 1, rng))
         return cls(w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)
 

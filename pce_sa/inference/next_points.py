@@ -20,6 +20,7 @@ from pce_sa.inference.sampler import resampled, sampled
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.surrogate.focus.blend import Blend, square_root
 from pce_sa.surrogate.focus.learning import stationary_process
+from pce_sa.surrogate.focus.margin import Mode
 
 _E = lambda k, v: float(os.environ.get(k, v))
 
@@ -29,6 +30,7 @@ PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 EXPLORING = ((0.03, 0.25), (_E("EXP", 0.7), 0.0))
 REACH = _E("REACH", 2.0)  # those runs are spread by the reliability index over this
 DIRECTIONS = 1000
+BESIDE = _E("BES", 0.6)  # in normal scores
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
 SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
 
@@ -54,8 +56,12 @@ def _at_the_limit(
 ) -> list[Array]:
     limits = limits_of(experiment, questions.limit_states)
     failure = Failure.of(experiment, limits)
-    if not failure.margins:
+    if not failure.modes:
         return list(WIDE * sobol_scores(count, failure.width, rng))
+    new = _in_turn([_beside(experiment, mode, rng) for mode in failure.modes if mode.lacking])
+    failure = replace(failure, modes=tuple(own for own in failure.modes if not own.lacking))
+    if not failure.modes or (count := count - len(new)) <= 0:
+        return new
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, doubt = sample.certainty.argmax(axis=1), sample.weights * sample.doubt() + 1e-300
@@ -64,10 +70,18 @@ def _at_the_limit(
     exploring = round(count * np.interp(misplaced, *EXPLORING))
     margins = which[resampled(doubt, count - exploring, rng)]  # each gets runs as it has doubt
     picks = [
-        chooser(failure.margins[k], sample.w, doubt * (which == k), own)
+        chooser(failure.modes[k].blend, sample.w, doubt * (which == k), own)
         for k, own in zip(*np.unique(margins, return_counts=True))
     ]
-    return _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
+    return new + _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
+
+
+def _beside(experiment: Experiment, mode: Mode, rng: np.random.Generator) -> list[Array]:
+    """Near the few runs of a mode, where further ones are likely to be of it too."""
+    w = experiment.space.scores(mode.x)
+    best = w[np.argsort(-mode.blend(mode.x)[0][:, 0])[: (len(w) + 1) // 2]]
+    centres = best[rng.integers(len(best), size=(2, mode.lacking))].mean(axis=0)
+    return list(centres + BESIDE * rng.normal(size=centres.shape))
 
 
 def _far_out(failure: Failure, chance: float, count: int, rng: np.random.Generator) -> list[Array]:

@@ -14,7 +14,7 @@ from pce_sa.inference.failure import Failure, Sample
 from pce_sa.inference.limit_state import Limit
 from pce_sa.inference.sampler import resampled
 from pce_sa.surrogate.focus.blend import plausible_errors
-from pce_sa.surrogate.focus.margin import fit_margin
+from pce_sa.surrogate.focus.margin import fit_modes
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.verdict import judge
 
@@ -27,6 +27,8 @@ UNSAMPLED = _E("UNS", 4.0)
 UNFOUND = _E("UNF", 0.04)
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
+FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
+COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
 
 
@@ -55,7 +57,7 @@ class Probability:
             interval = (1 - reach, 1.0) if value else (0.0, reach)
             return cls(tuple(limits), failure, None, value, interval, beyond, tuple(caveats))
         sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
-        sides = np.array([(own > 0).sum() for own in margins[~constant]])
+        sides = (failure.at(experiment.x)[:, 0] > 0).sum(axis=0)
         drawn = _plausible(failure, sample, np.minimum(sides, len(experiment.x) - sides), rng)
         low, value, high = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
         if experiment.space.seeds and value > NOISE_FACTOR * _of_surrogate(sample):
@@ -72,6 +74,7 @@ class Probability:
                 f"If failed runs count as failures, the probability is about {more:.2g}."
             )
         caveats += _coarseness(experiment, names)
+        caveats += _unseen(failure, beyond, high)
         return cls(tuple(limits), failure, sample, value, (low, high), beyond, tuple(caveats))
 
     @property
@@ -122,7 +125,8 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
     rows, repeats = np.unique(resampled(chances, DOUBTFUL_POINTS, rng), return_counts=True)
     weights = sample.weights[rows] * repeats / (DOUBTFUL_POINTS * chances[rows] / chances.sum())
     x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
-    for margin, values, size in zip(failure.margins, sample.state[rows, 0].T, growth):
+    for mode, values, size in zip(failure.modes, sample.state[rows, 0].T, growth):
+        margin = mode.blend
         covariance, noise = margin.covariance(x)
         # What looks like noise in a model that has none is detail, which may be systematic too.
         unresolved = noise * (not failure.experiment.space.seeds)
@@ -140,9 +144,20 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
 def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     """The probability, if the region in which runs give no output counts too."""
     experiment = failure.experiment
-    region = fit_margin(experiment.original, experiment.x, crashed - 0.5)
-    both = replace(failure, margins=(*failure.margins, region))
+    region = fit_modes(experiment.original, experiment.x, crashed - 0.5)
+    both = replace(failure, modes=(*failure.modes, *region))
     return _of_surrogate(Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng))
+
+
+def _unseen(failure: Failure, beyond: Array, high: float) -> list[str]:
+    """However well a surrogate fits, the model may do anything where no run has been."""
+    if any(mode.lacking for mode in failure.modes):
+        return ["A few runs show a way of failing whose shape they are too few to tell."]
+    space = failure.experiment.original
+    scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
+    if beyond.any() or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
+        return []
+    return ["No run has reached the limit, so this is an extrapolation."]
 
 
 def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:
@@ -155,4 +170,4 @@ def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:
     return []
 
 
-COARSE_ERROR = 1e-3
+

@@ -1,5 +1,6 @@
 """A mixture of Gaussians that is fitted to points in normal scores, to draw more like them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,7 @@ from pce_sa.arrays import Array
 MOST_COMPONENTS = 8
 POINTS_A_DIMENSION = 8  # that a component needs
 ROUNDS = 4
+LEAST_SHARE = 0.01  # of the largest part of a mixture, below which one is left out
 EFFECTIVE = 0.4  # of the points; resampled ones are alike
 BORROWED = 0.05  # of all components' covariance, which keeps a small one's from being singular
 
@@ -37,6 +39,16 @@ class Proposal:
         for _ in range(rounds * (len(squares) > 1)):
             found = cls._weighted(w, special.softmax(found._log_parts(w), axis=0))
         return found
+
+    @classmethod
+    def mixed(cls, parts: Sequence[Self], shares: Array) -> Self:
+        each = [
+            (own.weights * share, own.means, own.axes, own.sds)
+            for own, share in zip(parts, shares)
+            if share >= LEAST_SHARE * shares.max()
+        ]
+        weights, *others = map(np.concatenate, zip(*each))
+        return cls(weights / weights.sum(), *others)
 
     @classmethod
     def _weighted(cls, w: Array, shares: Array) -> Self:

@@ -15,7 +15,7 @@ KEPT = 0.35  # the effective share of the particles after each step
 MOST_STEPS = 40
 MOVES = 3
 ACCEPTED = 0.35  # the share of moves to aim for
-SHARPNESS = np.geomspace(1e-16, 1, 2**8)
+SHARPNESS = np.geomspace(1e-16, 1, 2**9)
 
 
 class Target(Protocol):
@@ -46,10 +46,13 @@ def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
     return np.searchsorted(np.cumsum(weights), marks).clip(max=len(weights) - 1)
 
 
-def sampled(target: Target, count: int, rng: np.random.Generator, until: float = 1.0) -> Particles:
-    """Its `sharpness` stays below `until` only if the target is beyond any likely point."""
-    w = sobol_scores(4 * count, target.width, rng)
-    found, before = Particles(w, target.state(w)), np.zeros(len(w))
+def sampled(
+    target: Target, count: int, rng: np.random.Generator, until: float = 1.0, spread: float = 1.0
+) -> Particles:
+    """It starts from scores of sd `spread`. Its `sharpness` stays below `until` only if the target
+    is beyond any likely point."""
+    w = spread * sobol_scores(4 * count, target.width, rng)
+    found, before = Particles(w, target.state(w)), (1 - spread**-2) * (w**2).sum(axis=1) / 2
     for _ in range(MOST_STEPS):
         options = until * SHARPNESS[until * SHARPNESS > found.sharpness]
         while len(options) > 1:  # the sharpest that keeps enough particles

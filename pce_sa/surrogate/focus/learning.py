@@ -13,6 +13,7 @@ from pce_sa.surrogate.training import Training
 
 NEAREST_RUNS, OTHER_RUNS = 220, 80
 LEAST_NEAR = 5
+UNLEARNT_LENGTH, UNLEARNT_SLOPE = 6.0, 1.5  # in the spread of the runs, and of their values
 COMPONENTS = 6  # of several columns, from which a kernel is learnt
 THINNEST = 1e-6  # of the runs' variance along any direction, that is stretched to 1
 
@@ -28,6 +29,19 @@ def nearness(distance: Array, share: float) -> Array:
     return np.exp(-((stats.rankdata(distance) / (share * len(distance) + LEAST_NEAR)) ** 2))
 
 
+def enough_runs(space: Space) -> int:
+    """To learn a process from: a plane, and a few to test it."""
+    return leading_columns(space).shape[1] + 5
+
+
+def unlearnt_process(space: Space, x: Array) -> tuple[Process, float]:
+    """For values of an sd near 1 that are mostly bounds: nearly a plane. Also its scale."""
+    frame, xi = leading_columns(space), space.standardise(x)
+    length = UNLEARNT_LENGTH * np.sqrt((xi @ frame).var(axis=0).sum())
+    kernel = StationaryKernel(space, xi.mean(axis=0), frame / length, 0.5)
+    return Process(kernel, 1e-7, x), (UNLEARNT_LENGTH * UNLEARNT_SLOPE) ** 2
+
+
 def polynomial_process(space: Space, x: Array, y: Array | None) -> Process:
     """Without values `y`, under the neutral prior."""
     prior, few = neutral_prior(space.variables), prior_runs(space.variables)
@@ -38,7 +52,7 @@ def polynomial_process(space: Space, x: Array, y: Array | None) -> Process:
 
 def stationary_process(space: Space, x: Array, y: Array, directions: int = 0) -> Process:
     """With a scale for each input, and so many free `directions`."""
-    frame, xi = _leading_columns(space), space.standardise(x)
+    frame, xi = leading_columns(space), space.standardise(x)
     variables = tuple(variable for variable in space.variables if not variable.is_minor)
     likelihood = Stationary(directions).likelihood(Training(variables, xi @ frame, _leading(y)))
     return _learnt(likelihood, space, x, frame)
@@ -46,7 +60,7 @@ def stationary_process(space: Space, x: Array, y: Array, directions: int = 0) ->
 
 def nearby_process(space: Space, x: Array, y: Array) -> Process:
     """For runs that crowd a small part of the inputs: its scales are along their principal axes."""
-    frame, xi = _leading_columns(space), space.standardise(x)
+    frame, xi = leading_columns(space), space.standardise(x)
     centred = (xi - xi.mean(axis=0)) @ frame
     sizes, axes = np.linalg.eigh(centred.T @ centred / len(x))
     axes = axes / np.sqrt(sizes + THINNEST * sizes[-1])
@@ -60,7 +74,7 @@ def _learnt(likelihood: StationaryLikelihood, space: Space, x: Array, frame: Arr
     return Process(kernel, noise + LEAST_NOISE, x)
 
 
-def _leading_columns(space: Space) -> Array:
+def leading_columns(space: Space) -> Array:
     return np.eye(len(space))[:, [not variable.is_minor for variable in space.variables]]
 
 

@@ -28,12 +28,12 @@ def ak_mcs(model, threshold, budget, seed=0):
             process = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(w, y)
         last, population = len(y) >= budget, []
         sets = failure.subsets(process.predict, d, PARTICLES * 10 if last else PARTICLES // 2, rng)
-        for depth, (at, values) in zip(range(9), sets):
+        for _, (at, values) in zip(range(9), sets):
             population.append(at)
             if (share := np.mean(values > threshold)) > 0.1:
                 break
         if last:
-            return float(share * 0.1**depth)
+            return float(share * 0.1 ** (len(population) - 1))
         pool = np.unique(np.vstack(population), axis=0)
         mean, sd = process.predict(pool, return_std=True)
         chosen = np.argsort(abs(mean - threshold) / sd)[:300]

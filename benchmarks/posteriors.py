@@ -46,7 +46,9 @@ def case(name, p, seed, aimed, with_peer):
     error = measured.posterior_error(found.draws.to_numpy(), right)
     cells = [name, f"{error:.2f}", f"{found.error:.2f}", found.trusted, f"{seconds:.0f}"]
     for budget in (BUDGET, None) if with_peer else ():
-        draws, runs, _ = cached(f"vbmc/{name}-{seed}-{budget}", lambda b=budget: peers.vbmc(p, *data, b))
+        draws, runs, _ = cached(
+            f"vbmc/{name}-{seed}-{budget}", lambda b=budget: peers.vbmc(p, *data, b)
+        )
         cells += [f"{measured.posterior_error(draws, right):.2f}", runs][: 1 + (budget is None)]
     print("|", " | ".join(map(str, cells)), "|", "" if found.trusted else found.advice, flush=True)
     return error, found.trusted

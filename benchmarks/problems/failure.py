@@ -99,7 +99,10 @@ def regions(seed):
     rng = np.random.default_rng(seed)
     d = rng.integers(3, 11)
     count = min(rng.integers(2, 5), d)
-    directions, slopes = stats.ortho_group.rvs(d, random_state=rng)[:count], rng.uniform(0.5, 2, count)
+    directions, slopes = (
+        stats.ortho_group.rvs(d, random_state=rng)[:count],
+        rng.uniform(0.5, 2, count),
+    )
     chances = 10 ** rng.uniform(-6, -3) * rng.dirichlet([3] * count)
     both = np.arange(count) < rng.integers(2)  # the first may fail on either side
     levels = -special.ndtri(chances / (1 + both))

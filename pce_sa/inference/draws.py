@@ -34,6 +34,8 @@ class Match:
     count: int
     serial: float  # the sum of products of neighbours in time, which is then standard normal
     correlation: float  # of those neighbours
+    worst: str  # the measurement that is missed most surely
+    miss: float  # by so many of its own sd
 
     @property
     def is_too_far(self) -> bool:
@@ -92,14 +94,14 @@ class Draws:
         return self.trusted and self.error <= tolerance
 
     def predicted(self, x: Array) -> Array:
-        """The model at each measurement, with a draw of the surrogate's error, (n, measurements)."""
+        """The model at each measurement, with a draw of the surrogate's error."""
         posterior = self.posterior
         values = np.concatenate([own.values for own in posterior.observations])
         return values + posterior.units * posterior.blend.drawn(x, np.random.default_rng(0))
 
     def sds(self) -> dict[str, float]:
         """The posterior medians of those that were unknown."""
-        posterior, found = self.posterior, {}
+        posterior, found = self.posterior, dict[str, float]()
         sds = np.median(posterior.factors(self.w), axis=0)[posterior.groups] * posterior.units
         for own, part in zip(posterior.observations, posterior.parts(sds)):
             found |= {own.output: float(part[0])} if own.sd is None else {}
@@ -118,18 +120,20 @@ def _match(posterior: Posterior, found: Particles) -> Match:
     squares = (residuals**2 / (own + error)).sum(axis=1) + (found.w**2 - 1).sum(axis=1)
     w = found.w[:: len(found.w) // 200]
     values, variance = posterior.predicted(w)
-    sizes = posterior.factors(w)[:, posterior.groups] ** 2
-    sizes += np.outer(variance, (posterior.blend.errors**2).sum(axis=0))
-    standard = posterior.parts(values.mean(axis=0) / np.sqrt(sizes.mean(axis=0)))
+    gaps, own = values.mean(axis=0), (posterior.factors(w)[:, posterior.groups] ** 2).mean(axis=0)
+    standard = gaps / np.sqrt(own + variance.mean() * (posterior.blend.errors**2).sum(axis=0))
+    k = abs(standard).argmax()
+    worst = [name for each in posterior.observations for name in each.labels()][k]
     series = [
-        part[np.argsort(own.time, kind="stable")]
-        for own, part in zip(posterior.observations, standard)
-        if own.time is not None and len(part) >= LEAST_IN_A_ROW
+        part[np.argsort(each.time, kind="stable")]
+        for each, part in zip(posterior.observations, posterior.parts(standard))
+        if each.time is not None and len(part) >= LEAST_IN_A_ROW
     ]
     products = sum(part[1:] @ part[:-1] for part in series)
     serial = products / np.sqrt(sum(map(len, series)) or 1)
     correlation = products / (sum(part @ part for part in series) or 1)
-    return Match(float(squares.mean()), len(posterior.units), float(serial), float(correlation))
+    tests = float(squares.mean()), len(gaps), float(serial), float(correlation)
+    return Match(*tests, worst, float(abs(gaps[k]) / np.sqrt(own[k])))
 
 
 def _shift(x: Array, weights: Array, others: Array) -> float:

@@ -13,7 +13,6 @@ from pce_sa.inference.limit_state import Limit
 from pce_sa.inference.proposal import Proposal
 from pce_sa.inference.sampler import sampled
 from pce_sa.inputs.sampling import sobol_scores
-
 from pce_sa.surrogate.focus.margin import Mode, fit_modes
 
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought
@@ -102,7 +101,9 @@ class Sample:
                 own = Proposal.of(cloud, rng)
                 proposals.append(own := replace(own, sds=own.sds.clip(LEAST_SD)))
                 w = own.at(rng.normal(size=(PILOT, failure.width + 1)))
-                masses.append(special.logsumexp(alone.log_likelihood(alone.state(w), 1) + own.log_ratio(w)))
+                masses.append(
+                    special.logsumexp(alone.log_likelihood(alone.state(w), 1) + own.log_ratio(w))
+                )
         proposal = Proposal.mixed(proposals, special.softmax(np.array(masses) / 2))
         w = proposal.at(sobol_scores(count, failure.width + 1, rng))
         return cls(w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)

@@ -1,6 +1,5 @@
 """Where further runs would do most for a question."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
@@ -22,15 +21,13 @@ from pce_sa.surrogate.focus.blend import Blend, square_root
 from pce_sa.surrogate.focus.learning import stationary_process
 from pce_sa.surrogate.focus.margin import Mode
 
-_E = lambda k, v: float(os.environ.get(k, v))
-
 PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 # The share of a batch that looks for other regions of failure, by the share of the probability that
 # may be misplaced in the known ones.
-EXPLORING = ((0.03, 0.25), (_E("EXP", 0.7), 0.0))
-REACH = _E("REACH", 2.0)  # those runs are spread by the reliability index over this
+EXPLORING = ((0.03, 0.25), (0.7, 0.0))
+REACH = 2.0  # those runs are spread by the reliability index over this
 DIRECTIONS = 1000
-BESIDE = _E("BES", 0.6)  # in normal scores
+BESIDE = 0.6  # normal scores; most runs so near to one of a mode are of it too
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
 SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
 
@@ -58,7 +55,7 @@ def _at_the_limit(
     failure = Failure.of(experiment, limits)
     if not failure.modes:
         return list(WIDE * sobol_scores(count, failure.width, rng))
-    new = _in_turn([_beside(experiment, mode, rng) for mode in failure.modes if mode.lacking])
+    new = _in_turn([_beside(experiment, mode, count, rng) for mode in failure.modes])
     failure = replace(failure, modes=tuple(own for own in failure.modes if not own.lacking))
     if not failure.modes or (count := count - len(new)) <= 0:
         return new
@@ -76,11 +73,13 @@ def _at_the_limit(
     return new + _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
 
 
-def _beside(experiment: Experiment, mode: Mode, rng: np.random.Generator) -> list[Array]:
-    """Near the few runs of a mode, where further ones are likely to be of it too."""
-    w = experiment.space.scores(mode.x)
-    best = w[np.argsort(-mode.blend(mode.x)[0][:, 0])[: (len(w) + 1) // 2]]
-    centres = best[rng.integers(len(best), size=(2, mode.lacking))].mean(axis=0)
+def _beside(experiment: Experiment, mode: Mode, count: int, rng: np.random.Generator) -> list[Array]:
+    """Near the few runs of a new mode, where further ones are likely to be of it too."""
+    x, count = (mode.x, mode.lacking) if mode.strays is None else (mode.strays, count // 3)
+    if not count:
+        return []
+    best = experiment.space.scores(x)[np.argsort(-mode.blend(x)[0][:, 0])[: (len(x) + 1) // 2]]
+    centres = best[rng.integers(len(best), size=(2, count))].mean(axis=0)
     return list(centres + BESIDE * rng.normal(size=centres.shape))
 
 
@@ -90,7 +89,7 @@ def _far_out(failure: Failure, chance: float, count: int, rng: np.random.Generat
     w = sobol_scores(POOL, failure.width, rng) * index / REACH
     w = w.clip(-index - 1, index + 1)
     margin = failure.state(w)[:, 0].max(axis=1)
-    w = w[margin <= max(np.quantile(margin, _E("SAFE", 0.5)), -np.inf)]
+    w = w[margin <= np.median(margin)]
     # Each is the furthest beyond all runs, over directions in which a region might lie.
     directions = rng.normal(size=(failure.width, DIRECTIONS))
     directions /= np.linalg.norm(directions, axis=0)
@@ -124,10 +123,8 @@ class _Chooser:
             space = experiment.original.in_direct_form()
             self._failures = stationary_process(space, experiment.x, self._failed.astype(float))
 
-    def __call__(
-        self, blend: Blend, w: Array, weights: Array, count: int, relative: bool = True
-    ) -> list[Array]:
-        """Those of `w` that most lower the error where the `weights` lie, or its `relative` size."""
+    def __call__(self, blend: Blend, w: Array, weights: Array, count: int) -> list[Array]:
+        """Those of `w` that remove the largest share of the error where the `weights` lie."""
         x, taken = self._experiment.points(w), len(self._taken)
         if self._failures:
             chance = self._failures(x, self._failed.astype(float))[0][:, 0]
@@ -137,7 +134,7 @@ class _Chooser:
         rows = drawn[first]
         covariance, noise = blend.covariance(np.vstack([self._taken, x[rows]]))
         sd = np.sqrt(covariance.diagonal().clip(0) + noise)
-        importance = np.append(np.zeros(taken), repeats) * (1 if relative else (sd / sd.max()) ** 2)
+        importance = np.append(np.zeros(taken), repeats)
         root, white = square_root(covariance) / sd[:, None], np.mean(noise / sd**2) + 1e-6
         picks = least_variance(root, importance, white, taken, min(count, len(rows)))
         rows = rows[np.array(picks, int) - taken]

@@ -27,6 +27,11 @@ class Observation:
     operator: sparse.csr_array  # (values, columns)
     time: Array | None  # of a series
 
+    def labels(self) -> list[str]:
+        if len(self.values) == 1:
+            return [self.output]
+        return [f"the value {value:.4g} of {self.output}" for value in self.values]
+
     def of(self, columns: Array) -> Array:
         return columns @ self.operator.T
 

@@ -119,8 +119,8 @@ class Posterior:
         return Axes(tuple(groups), np.concatenate(sizes), np.array(counts), np.array(labels))
 
     def predicted(self, w: Array) -> tuple[Array, Array]:
-        """An answer credits no more error than is typical of the best runs. Else a model that matches nowhere
-        would seem to do so wherever it is least known."""
+        """An answer credits no more error than is typical of the best runs. Else a model that
+        matches nowhere would seem to do so wherever it is least known."""
         values, variance = self.blend(self.experiment.points(w))
         return values, variance if self.exploring else variance.clip(max=self.blend.typical)
 

@@ -24,6 +24,7 @@ from pce_sa.surrogate.verdict import MINOR_VARIANCE
 
 VALUES = 2**24  # points times columns, that are held at once
 PROBES, REFITTED = 2048, 200
+NEAR_RUNS = 20  # about so many show the error near the posterior
 MATCHED = 0.12  # of an output's sd over the draws, by which its mean and sd may differ from theirs
 
 
@@ -123,6 +124,3 @@ def _with_error(fit: Fit, old: Fit, mse: Array) -> Fit:
     return replace(
         fit, surrogate=surrogate, error=error, margins=margins, local=local, held_out=None
     )
-
-
-NEAR_RUNS = 20

@@ -21,7 +21,7 @@ from pce_sa.surrogate.verdict import judge
 _E = lambda k, v: float(os.environ.get(k, v))
 
 PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
-SURROGATES, DOUBTFUL_POINTS = 1000, 700
+SURROGATES, DOUBTFUL_POINTS = 1000, 350
 SYSTEMATIC = _E("SYS", 0.5)
 UNSAMPLED = _E("UNS", 4.0)
 UNFOUND = _E("UNF", 0.04)
@@ -46,7 +46,7 @@ class Probability:
     def of(cls, experiment: Experiment, limits: Sequence[Limit], seed: int) -> Self:
         rng, failure = np.random.default_rng(seed), Failure.of(experiment, limits)
         margins = np.array([own.of_runs(experiment.outputs[own.output]) for own in limits])
-        names, beyond = [own.output for own in limits], (margins > 0).any(axis=0)
+        names, beyond = [own.output for own in limits], np.sum(margins > 0, axis=0) > 0
         caveats, fails = experiment.caveats(names), np.any(margins > 0, axis=1)
         constant = np.array([own not in failure.limits for own in limits])
         if constant.all() or fails[constant].any():
@@ -121,9 +121,17 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
     They differ only at doubtful points. `rarer` counts the runs on the rarer side of each limit.
     """
     growth = 1 + UNSAMPLED / (1 + rarer)
-    chances = sample.weights * np.sqrt(sample.doubt(2 * growth.max())) + 1e-300
-    rows, repeats = np.unique(resampled(chances, DOUBTFUL_POINTS, rng), return_counts=True)
-    weights = sample.weights[rows] * repeats / (DOUBTFUL_POINTS * chances[rows] / chances.sum())
+    chances, rows, weights = sample.weights * np.sqrt(sample.doubt(2 * growth.max())), [], []
+    # Failing points are drawn apart from safe ones, so that no more can be lost than there is.
+    failing = sample.fails * (chances + 0.1 * sample.weights)
+    for own in failing, chances * ~sample.fails:
+        if own.any():
+            drawn, repeats = np.unique(resampled(own, DOUBTFUL_POINTS, rng), return_counts=True)
+            sizes = sample.weights[drawn] * repeats / own[drawn]
+            total = _of_surrogate(sample) / sizes.sum() if own is failing else own.sum() / DOUBTFUL_POINTS
+            rows, weights = [*rows, *drawn], [*weights, *(sizes * total)]
+    if not rows:
+        return np.zeros(SURROGATES)
     x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
     for mode, values, size in zip(failure.modes, sample.state[rows, 0].T, growth):
         margin = mode.blend
@@ -134,7 +142,7 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
         scatter = np.sqrt(noise - unresolved + 1e-300) * margin.plausible_sizes(SURROGATES, rng)
         systematic = errors.mean(axis=1, keepdims=True)
         safe *= special.ndtr(-(values + errors + (size - 1) * systematic) / scatter)
-    found = _of_surrogate(sample) + (1 - safe - sample.fails[rows]) @ weights
+    found = (1 - safe) @ weights
     parts = (sample.weights * sample.fails).reshape(PARTS, -1).sum(axis=1)
     sampling = parts.std(ddof=1) / PARTS**0.5 / (parts.mean() or 1)
     unfound = UNFOUND * (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
@@ -151,8 +159,11 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
 
 def _unseen(failure: Failure, beyond: Array, high: float) -> list[str]:
     """However well a surrogate fits, the model may do anything where no run has been."""
-    if any(mode.lacking for mode in failure.modes):
-        return ["A few runs show a way of failing whose shape they are too few to tell."]
+    if any(mode.lacking or mode.strays is not None for mode in failure.modes):
+        return [
+            "Some runs lie far beyond the trend of the others, as if they failed in another way, "
+            "and are too few to show its shape. If the output is the worst of several, return each."
+        ]
     space = failure.experiment.original
     scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
     if beyond.any() or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
@@ -168,6 +179,3 @@ def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:
     if coarse and any(judge(fit).error > COARSE_ERROR for fit in fits):
         return ["Some inputs have too few levels in these runs to show what lies between them."]
     return []
-
-
-

@@ -36,6 +36,10 @@ class Questions:
         return bool(self.limit_states or self.readings)
 
     @property
+    def _each(self) -> tuple[LimitState | Reading, ...]:
+        return *self.limit_states, *self.readings
+
+    @property
     def subject(self) -> str:
         parts = ["the failure is decided"] * bool(self.limit_states)
         return " and where ".join(parts + ["the posterior lies"] * bool(self.readings))
@@ -54,7 +58,7 @@ class Questions:
     def check(self, outputs: Sequence[str], time: Time | None) -> None:
         """What can be told before a run, from those of a study's `outputs` that are known."""
         known = [*outputs, *self.features]
-        for own in (*self.limit_states, *self.readings) if outputs else ():
+        for own in self._each if outputs else ():
             if own.output and not {own.output, own.output.partition(".")[0]} & {*known, *PARTS}:
                 raise InputError(f"There is no output {own.output!r}. {suggest(own.output, known)}")
         if time:
@@ -63,5 +67,5 @@ class Questions:
 
     def identity(self) -> Any:
         """Plain data that differs between any two questions."""
-        each = (astuple(own) for own in (*self.limit_states, *self.readings))
+        each = (astuple(own) for own in self._each)
         return [[np.asarray(part).tolist() for part in own] for own in each]

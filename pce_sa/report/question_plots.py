@@ -181,7 +181,7 @@ def fit(ax: Axes | None, info: OutputInfo, bands: Sequence[Band]) -> Axes:
         ax, panel = _panels(ax, count, 1, (0.0, 0.3))
         panels = [panel(k, 0) for k in range(count)]
     for own, band in zip(panels, series):
-        assert band.info.layout.time is not None
+        assert band.time is not None and band.info.layout.time is not None
         t = style.abscissa(own, band.info)
         own.fill_between(t, *band.ends[::2], color=BLUE, alpha=0.3, linewidth=0)
         own.plot(t, band.ends[1], color=BLUE, linewidth=1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pce_sa.arrays import Array, share_or_zero
+from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
+from pce_sa.inference import gain
 from pce_sa.inference.draws import MAX_ERROR, Draws
 from pce_sa.inference.prediction import Prediction, under_posterior
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import probe_scores
-from pce_sa.inputs.variable import variable_for
 from pce_sa.record import Record
 from pce_sa.report import question_plots
 from pce_sa.report.output_info import OutputInfo
@@ -34,9 +33,7 @@ if TYPE_CHECKING:
 KINDS = ("inputs", "pairs", "fit")
 PINNED, UNCHANGED = 0.5, 0.85  # of an input's prior sd, that is left at most, and at least
 UNMOVED = 0.4  # prior sd
-TRADE_OFF = 0.6  # the correlation from which two inputs trade off
-# Several may trade off together with no strong pair; each is then pinned down given the others.
-PARTIAL_TRADE_OFF = 0.9
+FAR_MISS = 3.0  # sd, from which a measurement is named
 SHOWN_PAIRS = 4
 
 
@@ -78,10 +75,10 @@ class Calibration(MethodResult):
 
     @property
     def draws(self) -> DataFrame:
-        """A row a draw, and a column an input; a random field has `name[0]`, `name[1]` and so on."""
+        """A row a draw, and a column an input; a random field has `name[0]` and so on."""
         import pandas as pd
 
-        space, found = self._record.space, {}
+        space, found = self._record.space, dict[str, Array]()
         for name, own in space.columns(self._found.x).items():
             headers = field_headers(name, space.fields[name]) if name in space.fields else [name]
             found |= zip(headers, own.reshape(len(own), -1).T)
@@ -94,19 +91,8 @@ class Calibration(MethodResult):
         return space.at_scores(probe_scores(len(space), most=4096)), self._found.x
 
     @cached_property
-    def _scores(self) -> list[Array]:
-        """The same in each input's own normal scores, where any shape of distribution is alike."""
-        laws = self._record.space.laws
-        return [np.transpose([law.to_score(c) for law, c in zip(laws, x.T)]) for x in self._points]
-
-    @cached_property
     def _change(self) -> tuple[Array, Array]:
-        """Each input's sd and the shift of its mean, in its prior sd. A field's modes are pooled."""
-        (prior, posterior), space = self._scores, self._record.space
-        shares = np.array([variable.share for variable in space.variables])
-        squares = prior.var(axis=0), posterior.var(axis=0), (posterior.mean(0) - prior.mean(0)) ** 2
-        whole, left, moved = (space.by_input(own * shares) for own in squares)
-        return np.sqrt(share_or_zero(left, whole)), np.sqrt(share_or_zero(moved, whole))
+        return gain.spreads_and_shifts(self._record.space, *self._points)
 
     @property
     def spread(self) -> Array:
@@ -129,30 +115,7 @@ class Calibration(MethodResult):
     def trade_offs(self) -> dict[tuple[str, str], float]:
         """Pairs of inputs that can make up for each other, with their correlation; the strongest
         first."""
-        space = self._record.space
-        kept = [i for i, name in enumerate(self.names) if name not in space.fields]
-        kept = [i for i in kept if self.spread[i] > 0 and not space.labels(i)]
-        if len(kept) < 2 or not self.matches:
-            return {}
-        # A ridge is straighter in the values than in scores, which stretch the ends of a range.
-        variables = {i: variable_for(space.laws[i]) for i in kept}
-        before, after = (
-            np.corrcoef([own.standardise(x[:, i]) for i, own in variables.items()])
-            for x in self._points
-        )
-        precision = np.linalg.pinv(after)
-        partial = abs(precision) / np.sqrt(np.outer(*[precision.diagonal()] * 2))
-        strong = (abs(after) >= TRADE_OFF) | (partial >= PARTIAL_TRADE_OFF)
-        # A correlation that the inputs had already is none of the data's doing.
-        new = (
-            abs(np.arctanh(after.clip(-0.9999, 0.9999)) - np.arctanh(before.clip(-0.9999, 0.9999)))
-            > 0.3
-        )
-        pairs = [
-            pair for pair in itertools.combinations(range(len(kept)), 2) if (strong & new)[pair]
-        ]
-        pairs.sort(key=lambda pair: -abs(after[pair]))
-        return {(self.names[kept[i]], self.names[kept[j]]): float(after[i, j]) for i, j in pairs}
+        return gain.trade_offs(self._record.space, *self._points) if self.matches else {}
 
     @cached_property
     def _predictions(self) -> dict[str, Prediction | None]:
@@ -288,16 +251,18 @@ class Calibration(MethodResult):
 def _advice(found: Draws) -> str:
     if found.trusted:
         return (
-            "Trusted: the model matches the measurements, and the posterior's quantiles are good to "
-            f"about {max(found.error, 0.05):.1g} of its sd."
+            "Trusted: the model matches the measurements, and the posterior's quantiles are good "
+            f"to about {max(found.error, 0.05):.1g} of its sd."
         )
     sentences, match = ["Not trusted.", *found.caveats], found.match
     if not match.holds:
-        size = np.sqrt(match.squares / match.count)
-        how = f"it misses them by {size:.2g} times their sd, or needs very unlikely inputs"
-        how = how if match.is_too_far else "it stays above or below them for long stretches"
+        how = f"misses {match.worst} by {match.miss:.2g} sd"
+        if not match.is_too_far:
+            how = "stays above or below them for long stretches"
+        elif match.miss < FAR_MISS:
+            how = "misses many of them, or needs very unlikely inputs"
         sentences.append(
-            f"The model cannot match the measurements: at best {how}. Check their units and sd, "
+            f"The model cannot match the measurements: at best it {how}. Check their units and sd, "
             "the inputs' ranges, and the model. The draws are widened, and show only where it "
             "comes nearest."
         )

@@ -35,7 +35,8 @@ class Reliability(MethodResult):
     """The probability of a failure, with a 95% interval that includes the surrogate's error.
 
     `index` is the reliability index, -Phi^-1(probability). It is `trusted` if both ends of the
-    interval lie within a factor of 1.4 of it, and nothing else speaks against it; `advice` says why.
+    interval lie within a factor of 1.4 of it, and nothing else speaks against it. `advice` says
+    why.
     """
 
     probability: float
@@ -68,7 +69,7 @@ class Reliability(MethodResult):
         """As a physical point (1, columns)."""
         failure, sample = self._found.failure, self._found.sample
         with sampling():
-            w = sample and design_scores(failure, sample)
+            w = design_scores(failure, sample) if sample else None
         return None if w is None else failure.experiment.space.at_scores(w[None])
 
     @cached_property
@@ -169,8 +170,7 @@ class Reliability(MethodResult):
         return pd.DataFrame(row, pd.Index([self._info.output], name="event"))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Where failures lie in the two inputs that are furthest out at the likeliest failing point,
-        with that point and the runs."""
+        """The failures, the likeliest of them and the runs, in the two inputs furthest out."""
         found, rng = self._found, np.random.default_rng(self._seed)
         experiment = found.failure.experiment
         shown = [

@@ -93,7 +93,7 @@ class Blend:
         return values + scores @ self.errors
 
     def covariance(self, x: Array) -> tuple[Array, Array]:
-        """Of the part of the variance that further runs would remove; and the rest, which is noise."""
+        """Of the error that further runs would remove; and the variance of the rest, the noise."""
         variances = np.array([member(x)[1] for member in self.members])
         found, noise = np.zeros((len(x), len(x))), np.zeros(len(x))
         for member, part in zip(self.members, _shares(variances)[0] * variances):

@@ -1,6 +1,6 @@
 """Surrogates of the margin by which an output passes a limit, which are best where that is 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,11 @@ from pce_sa.surrogate.wrappers.clip import limits_of
 from pce_sa.surrogate.wrappers.transform import transformation
 
 NEAREST = 0.4  # the share of the runs whose errors stand for those at the limit
-FAR = float(__import__("os").environ.get("FAR", 0.05))  # the weight of any other run
+FAR = 0.05  # the weight of any other run
+# A split into modes is clear if it leaves the first this share of its held-out error. Leaving out
+# the runs that fit worst leaves about half on a smooth output.
+CLEAR_SPLIT = 0.3
+APART = 15.0  # errors of the first mode; other runs that lie so far above it are strays
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class Mode:
     blend: Blend
     x: Array  # the runs that give its value; the others only bound it
     lacking: int = 0  # how many more it takes to learn its shape
+    strays: Array | None = None  # runs that seem to be of another mode, but not clearly
 
 
 def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None) -> list[Mode]:
@@ -38,31 +43,35 @@ def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None)
     kept, space, size = kept_runs(abs(margin)), space.in_direct_form(), np.std(margin)
     x, y = x[kept], margin[kept] / size
     low, high = limits_of(y[:, None], np.unique(x, axis=0, return_index=True)[1])
-    side, parts = (y >= high).astype(int) - (y <= low), [np.arange(len(y))]
-    if not all(variable.discrete for variable in space.variables):
-        parts = modes_of(space, x, y, np.flatnonzero(side == 0))
-    if len(parts[0]) == len(y):
-        scaled = rival and ((lambda at: rival[0](at) / size), rival[1][kept] / size)
-        return [Mode(_blend(space, x, y, 0 * side, scaled), x)]
-    found = []
-    for rows in parts:  # a run at a floor or cap, or of another mode, is only a bound
-        own = np.where(side > 0, 1, -1) * ~np.isin(np.arange(len(y)), rows)
-        lacking = max(enough_runs(space) - len(rows), 0)
-        if lacking or not np.ptp(y[rows]):
-            process, scale = unlearnt_process(_in_scores(space), x)
-            member = Member(*process.bounded(x, y[:, None], own, scale), scale=scale)
-            found.append(Mode(Blend((member,), np.ones((1, 1)), 1), x[rows], lacking * bool(len(rows))))
-        else:
-            found.append(Mode(_blend(space, x, y, own), x[rows]))
-    return found
+    continuous = not all(variable.discrete for variable in space.variables)
+    side = ((y >= high).astype(int) - (y <= low)) * continuous
+    scaled = rival and ((lambda at: rival[0](at) / size), rival[1][kept] / size)
+    whole, errors, _ = _mode(space, x, y, side, None if side.any() else scaled)
+    if not continuous or len(parts := modes_of(space, x, y, np.flatnonzero(side == 0))) == 1:
+        return [whole]
+    # A run of another mode is only a bound, as one at a floor is.
+    sides = [np.where(side > 0, 1, -1) * ~np.isin(range(len(y)), rows) for rows in parts]
+    first, own, above = _mode(space, x, y, sides[0])
+    left = own[parts[0]].sum() / errors[parts[0]].sum()
+    if left < CLEAR_SPLIT:
+        return [first, *(_mode(space, x, y, each)[0] for each in sides[1:])]
+    if left < 1 and np.median(above[others := np.hstack(parts[1:])]) > APART:
+        return [replace(whole, strays=x[others])]
+    return [whole]
 
 
-def _in_scores(space: Space) -> Space:
-    return [space, *space.alternatives()][-1]
-
-
-def _blend(space: Space, x: Array, y: Array, side: Array, rival: Rival | None = None) -> Blend:
-    scored, own, rows = _in_scores(space), side == 0, np.arange(len(y))
+def _mode(
+    space: Space, x: Array, y: Array, side: Array, rival: Rival | None = None
+) -> tuple[Mode, Array, Array]:
+    """`side` is as in `Process.bounded`. Also each run's held-out error, and by how many of the
+    mode's errors it lies above it."""
+    scored, own = [space, *space.alternatives()][-1], side == 0
+    lacking = max(enough_runs(space) - int(own.sum()), 0)
+    if side.any() and (lacking or not np.ptp(y[own])):
+        process, scale = unlearnt_process(scored, x)
+        member = Member(*process.bounded(x, y[:, None], side, scale), scale=scale)
+        blend, unknown = Blend((member,), np.ones((1, 1)), 1), np.full(len(y), np.nan)
+        return Mode(blend, x[own], lacking * bool(own.any())), unknown, unknown
     runs = Training(space.variables, space.standardise(x[own]), y[own, None])
     transform = transformation(runs, 0.0)
     zero, sd = transform(np.zeros(1)), transform(y[own]).std()
@@ -70,15 +79,23 @@ def _blend(space: Space, x: Array, y: Array, side: Array, rival: Rival | None = 
     def scaled(margins: Array) -> Array:
         return (transform(margins.reshape(-1, 1)) - zero) / sd
 
-    z, entrants = scaled(y), []
+    z, entrants, directions = scaled(y), [], range(1 + (space.width > 2))
     processes = [polynomial_process(space, x[own], z[own])]
-    processes += [stationary_process(scored, x[own], z[own], k) for k in range(1 + (space.width > 2))]
+    processes += [stationary_process(scored, x[own], z[own], count) for count in directions]
+    # About as many parameters as inputs were learnt from the runs that are then held out.
+    optimism = (own.sum() / max(own.sum() - enough_runs(space), own.sum() / 3)) ** 2
     for process in processes:
         process, values = process.bounded(x, z, side, process.scale(z[own]))
-        entrants.append(Entrant.of(process, x, values, rows))
+        entrants.append(Entrant.of(process, x, values, np.arange(len(y)), optimism))
     if rival:
         function, held_out = rival
         entrants.append(entrants[1].as_rival(lambda at: scaled(function(at)), scaled(held_out)))
-    relevance = np.zeros(len(y))
+    relevance, order = np.zeros(len(y)), np.argsort(y)
     relevance[own] = nearness(abs(z[own, 0]), NEAREST) + FAR
-    return Blend.of(entrants, z, relevance)
+    blend = Blend.of(entrants, z, relevance)
+    errors = [abs(np.interp(e.held_out[:, 0], z[order, 0], y[order]) - y) for e in entrants]
+    least, (values, variance) = min(errors, key=lambda each: each[own].sum()), blend(x)
+    return Mode(blend, x[own]), least, (z - values)[:, 0] / np.sqrt(variance)
+
+
+

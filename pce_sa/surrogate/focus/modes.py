@@ -72,7 +72,7 @@ def _on_largest_plane(xi: Array, y: Array, least: int) -> Array:
 
 
 def _best_refitted(tried: Array, design: Array, y: Array) -> Array:
-    """`tried` is (starts, planes, coefficients). A plane with few runs moves as little as it can."""
+    """`tried` is (starts, planes, coefficients). A plane with few runs moves least."""
     for _ in range(ROUNDS):
         values = tried @ design.T
         own = design.T * (values >= values.max(axis=1, keepdims=True))[..., None, :]

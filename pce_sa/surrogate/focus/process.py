@@ -112,10 +112,12 @@ class Process:
             mean = solver.left_out(values)[rows, 0]
             variance = (1 / solver.precision.diagonal() - slack)[rows].clip(self.noise)
             sd = np.sqrt(scale * variance)
-            depth = (sign * (mean - y[rows, 0]) / sd).clip(-30, 30)
+            depth = (sign * (mean - y[rows, 0]) / sd).clip(max=30)
             pull = np.sqrt(2 / np.pi) / special.erfcx(-depth / 2**0.5)
-            cut = (pull * (pull + depth)).clip(LEAST_CUT, 0.99)
+            cut = np.where(depth < -30, 1, pull * (pull + depth)).clip(LEAST_CUT, 0.999)
             old, new = 1 / slack[rows], cut / (1 - cut) / variance  # half of each is kept
-            values[rows, 0] = (old * values[rows, 0] + new * (mean + sign * sd * pull / cut)) / (old + new)
+            values[rows, 0] = (old * values[rows, 0] + new * (mean + sign * sd * pull / cut)) / (
+                old + new
+            )
             slack[rows] = 2 / (old + new)
         return replace(found, slack=slack), values

@@ -174,7 +174,7 @@ def transformation(runs: Training, level: float) -> Callable[[Array], Array]:
         return lambda y: y
     p = _learnt_jointly(Bayesian().likelihood(runs), family, p)[: len(p)]
     z, values = family.knots(p, 0.0)
-    return partial(np.interp, xp=values, fp=z)
+    return lambda y: np.interp(y, values, z)
 
 
 def _learnt_jointly(likelihood: Any, family: Family, start: Array) -> Array:

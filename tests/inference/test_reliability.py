@@ -1,0 +1,174 @@
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+from support import any_findings, any_trust
+
+import pce_sa
+from pce_sa import InputError, LimitState
+
+pytestmark = any_trust
+tail = stats.norm.sf
+
+
+def normal(*names):
+    return {name: stats.norm() for name in names}
+
+
+def aimed(model, inputs, limit_state, budget=40, **options):
+    options |= {"budget": budget, "limit_state": limit_state}
+    return pce_sa.analyze(model, inputs, **options).reliability()
+
+
+def assert_right(found, exact, within=0.05):
+    assert found.trusted, found.advice
+    assert found.interval[0] < exact < found.interval[1]
+    assert found.probability == pytest.approx(exact, rel=within)
+
+
+@pytest.fixture(scope="module")
+def ratio():
+    """log(load / strength) is normal with sd 0.25, so this fails with a probability of 1e-6."""
+    inputs = {"load": stats.lognorm(0.2), "strength": stats.lognorm(0.15), "idle": stats.norm()}
+    limit = LimitState(above=np.exp(0.25 * stats.norm.isf(1e-6)))
+    return pce_sa.analyze(
+        lambda load, strength, idle: load / strength, inputs, budget=40, limit_state=limit
+    )
+
+
+def test_a_rare_failure_has_its_closed_form(ratio):
+    found, index = ratio.reliability(), stats.norm.isf(1e-6)
+    assert_right(found, 1e-6)
+    assert found.index == pytest.approx(index, abs=0.02)
+    point = np.exp([0.2 * 0.8 * index, -0.15 * 0.6 * index])
+    assert found.design_point.tolist() == pytest.approx([*point, 0], abs=0.02)
+
+
+def test_the_indices_of_the_event_have_their_closed_form(ratio):
+    sobol, index = ratio.reliability().sobol(), stats.norm.isf(1e-6)
+
+    def closed(share):
+        def squared(z):
+            return stats.norm.pdf(z) * tail((index - share**0.5 * z) / (1 - share) ** 0.5) ** 2
+
+        return integrate.quad(squared, 0, 10, epsabs=0)[0] / 1e-6
+
+    assert sobol.first_order == pytest.approx([closed(0.64), closed(0.36), 0], abs=0.02)
+    assert sobol.total_order == pytest.approx([1 - closed(0.36), 1 - closed(0.64), 0], abs=0.02)
+
+
+def test_a_saved_result_and_other_inputs_keep_the_question(ratio, tmp_path):
+    ratio.save(tmp_path / "ratio.pce")
+    assert pce_sa.load(tmp_path / "ratio.pce").reliability().probability == pytest.approx(
+        ratio.reliability().probability, rel=1e-3
+    )
+    weaker = ratio.what_if(strength=stats.lognorm(0.15, scale=np.exp(-0.1)))
+    assert_right(weaker.reliability(), tail(stats.norm.isf(1e-6) - 0.4))
+
+
+def test_a_limit_that_no_run_has_reached_is_not_trusted(ratio):
+    with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*same store"):
+        found = ratio.reliability(LimitState(below=ratio.table()["y"].min() * 0.8))
+    assert not found.trusted and not found.sobol().trusted
+
+
+def test_a_steep_mode_is_found_behind_a_gentle_one():
+    def worst(a, b, c, d):
+        return max(0.5 * ((a + b) / 2**0.5 - 4), 2 * ((c - d) / 2**0.5 - 3.9))
+
+    assert_right(aimed(worst, normal(*"abcd"), LimitState(above=0), 64), tail(4) + tail(3.9))
+
+
+def test_any_of_several_outputs_fails_on_either_side():
+    limits = [LimitState("sum", above=5, below=-5.5), LimitState("gap", above=4.8)]
+    limits.append(LimitState("steady", below=0))
+    found = aimed(lambda a, b: {"sum": a + b, "gap": a - b, "steady": 1.0}, normal(*"ab"), limits)
+    assert_right(found, tail(np.array([5, 5.5, 4.8]) / 2**0.5).sum())
+
+
+def test_a_series_fails_if_it_crosses_at_any_time():
+    time = np.linspace(0, 2 * np.pi, 101)  # its peak is Rayleigh's
+    found = aimed(
+        lambda a, b: a * np.cos(time) + b * np.sin(time),
+        normal(*"ab"),
+        LimitState(above=4),
+        56,
+        time=time,
+    )
+    assert_right(found, np.exp(-8), 0.1)
+
+
+def test_dependent_and_discrete_inputs():
+    marginals = normal(*"ab") | {"extra": stats.bernoulli(0.1)}
+    inputs = pce_sa.Inputs(marginals, correlation={("a", "b"): 0.6})
+    found = aimed(lambda a, b, extra: a + b + extra, inputs, LimitState(above=7))
+    assert_right(found, [0.9, 0.1] @ tail(np.array([7, 6]) / 3.2**0.5))
+    assert found.design_point["a"] == pytest.approx(found.design_point["b"], abs=0.05)
+
+
+def test_any_spill_over_a_floor():
+    found = aimed(lambda a, b: max(a + b - 4.5, 0.0), normal(*"ab"), LimitState(above=0), 64)
+    assert_right(found, tail(4.5 / 2**0.5))
+
+
+@any_findings
+def test_runs_that_give_no_output_widen_the_interval():
+    def diverges(a, b):
+        return np.nan if a > 1.3 else a + b
+
+    found = aimed(diverges, normal(*"ab"), LimitState(above=4))
+    assert not found.trusted and "count as failures" in found.advice
+    assert found.interval[0] < tail(4 / 2**0.5) and found.interval[1] > 0.5 * tail(1.3)
+
+
+def test_noise_counts_towards_the_probability():
+    def noisy(a, b, seed):
+        return a + b + 0.4 * np.random.default_rng(seed).normal()
+
+    found = aimed(noisy, normal(*"ab") | {"seed": pce_sa.RandomSeed()}, LimitState(above=4), 80)
+    assert found.interval[0] < tail(4 / 2.16**0.5) < found.interval[1] < 3 * found.interval[0]
+
+
+def test_a_random_field_is_one_input():
+    points = np.linspace(0, 1, 20)
+    field = pce_sa.RandomField(points, mean=0, sd=1, length=0.7, kernel="gaussian")
+    sd = np.sqrt(np.exp(-((np.subtract.outer(points, points) / 0.7) ** 2) / 2).mean() + 1)
+    found = aimed(lambda load, a: load.mean() + a, {"load": field} | normal("a"), LimitState(above=5))
+    assert_right(found, tail(5 / sd), 0.1)
+    assert found.design_point["load"].mean() + found.design_point["a"] == pytest.approx(5, abs=0.02)
+    assert found.sobol().total_order.shape == (2,)
+
+
+def test_a_limit_beyond_a_bounded_output_is_never_reached():
+    inputs = {"a": stats.uniform(), "b": stats.uniform()}
+    found = aimed(lambda a, b: a + b**2, inputs, LimitState(above=2.5), 32)
+    assert found.trusted and found.probability < 1e-9 and "below 1e-09" in str(found)
+    assert found.design_point.isna().all() and np.isnan(found.sobol().total_order).all()
+
+
+def test_a_coarse_grid_does_not_vouch_for_a_tail():
+    model, inputs = pce_sa.models.ishigami, pce_sa.models.ishigami_inputs()
+    result = pce_sa.analyze(model, inputs, pce_sa.FullGrid(4), vectorized=True)
+    assert not result.reliability(LimitState(above=10)).trusted
+
+
+def test_a_common_failure_from_a_table_of_runs():
+    x = special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(30))
+    result = pce_sa.fit(normal(*"ab"), x, x[:, 0] - x[:, 1])
+    assert_right(result.reliability(LimitState(below=1)), 1 - tail(0.5**0.5), 0.01)
+    with pytest.raises(InputError, match="Say what fails"):
+        result.reliability()
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: LimitState(), "needs above= or below="),
+        (lambda: LimitState(0.1, above=1), "by keyword"),
+        (lambda: LimitState(above=np.nan), "one finite number"),
+        (lambda: LimitState(above=1, below=2), "above must be the larger"),
+        (lambda: aimed(None, normal("a"), 0.1), "must be a LimitState"),
+    ],
+)
+def test_a_wrong_limit_state_names_its_remedy(make, words):
+    with pytest.raises(InputError, match=words):
+        make()

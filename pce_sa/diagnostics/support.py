@@ -32,6 +32,7 @@ NAMED = 3
 PAIRED_INPUTS, TRIPLED_INPUTS = 48, 10  # the first so many have their products tested
 APART = 2.0  # the factor by which the runs' variance must lie outside those of fair samples
 UNSEEN = 4.0  # times the runs' own variance, beyond which a composition's is extrapolation
+EXTRAPOLATED = "Most of the variance comes from values far beyond those of any run."
 
 
 class Support:
@@ -114,7 +115,7 @@ def _extrapolated(values: Array, fit: Fit) -> list[str]:
     surrogate, weights = fit.surrogate, fit.layout.weights
     if surrogate.is_polynomial or surrogate.variance @ weights <= UNSEEN * values.var(0) @ weights:
         return []
-    return ["Most of the variance comes from values far beyond those of any run."]
+    return [EXTRAPOLATED]
 
 
 def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:

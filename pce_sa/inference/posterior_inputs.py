@@ -18,7 +18,7 @@ from pce_sa.inputs.variable import variable_for
 
 KNOTS = np.linspace(-2.6, 2.6, 9)  # the scores of quantiles that the draws show well
 DEPENDENT = 0.12  # the least correlation of two inputs, or of their squares, that is kept
-COMPONENTS, ROUNDS = (4, 12), 60
+COMPONENTS, ROUNDS = (1, 4, 12), 60
 NARROWED = 0.25  # a sd at which a proposal takes none of the draws' features for chance
 
 
@@ -36,6 +36,8 @@ def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Spa
     ranks = np.argsort(np.lexsort((rng.random(x.shape), x), axis=0), axis=0)
     z = special.ndtri((ranks + 0.5) / len(x))
     matrix = abs(np.corrcoef(np.hstack([z, z**2]).T)).reshape(2, len(laws), 2, -1).max(axis=(0, 2))
+    precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(z.T)))  # a third input may tilt a ridge
+    matrix = np.maximum(matrix, abs(precision) / np.sqrt(np.outer(*[precision.diagonal()] * 2)))
     labels = csgraph.connected_components(matrix > DEPENDENT)[1]
     groups = [np.flatnonzero(labels == k).tolist() for k in np.unique(labels)]
     groups = [members for members in groups if len(members) > 1]

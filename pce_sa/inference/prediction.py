@@ -25,6 +25,8 @@ from pce_sa.surrogate.verdict import MINOR_VARIANCE
 VALUES = 2**24  # points times columns, that are held at once
 PROBES, REFITTED = 2048, 200
 NEAR_RUNS = 20  # about so many show the error near the posterior
+# A quantile that is off by e sd moves an index S by about this times e S (1 - S).
+SHARE_SHIFT = 0.8
 MATCHED = 0.12  # of an output's sd over the draws, by which its mean and sd may differ from theirs
 
 
@@ -93,7 +95,10 @@ def under_posterior(
             f"The posterior has a shape that the inputs' new distribution follows only roughly: "
             f"the mean or sd may be off by {gaps[name]:.0%} of the sd.",
         ) * (gaps[name] > MATCHED)
-        fits[name] = replace(_with_error(fit, old, mse), caveats=caveats)
+        fit = _with_error(fit, old, mse)
+        shares = fit.surrogate.decomposition.shares.clip(0, 1)[:, None]
+        moved = SHARE_SHIFT * max(draws.error, gaps[name]) * (shares * (1 - shares) + 0.02)
+        fits[name] = replace(fit, caveats=caveats, margins=np.hypot(fit.margins, moved))
     return space, fits
 
 

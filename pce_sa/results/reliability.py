@@ -193,8 +193,9 @@ def _advice(found: Probability) -> str:
     if not found.is_close:
         how = f"a factor of {found.factor:.2g}" if found.factor < 100 else "orders of magnitude"
         sentences.append(f"The probability may be off by {how}.")
+    if not found.is_close or not found.beyond:
         sentences.append(
-            f"{found.beyond or 'None'} of the runs lie beyond the limit. Give analyze this "
-            "limit_state, a larger budget and the same store; it places further runs there."
+            "Give analyze this limit_state, a larger budget and the same store; it places further "
+            "runs at the limit."
         )
     return " ".join(sentences)

@@ -70,6 +70,11 @@ class Dispatch:
         self._progress.plan(len(missing), len(new) - len(missing))
         self._waiting.extend(self._chunks(missing) if missing else ())
 
+    def put_first(self, row: int) -> None:
+        if rows := next((own for own in self._waiting if row in own), None):
+            self._waiting.remove(rows)
+            self._waiting.appendleft(rows)
+
     def run(self, until: Callable[[], bool]) -> None:
         """Runs may still be under way afterwards."""
         while self._running or ((self._waiting or self._elsewhere) and not self._must_stop()):

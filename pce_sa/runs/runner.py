@@ -104,6 +104,8 @@ class Runner:
                 awaited.pop()
             return not awaited
 
+        if len(awaited) == 1:
+            self._dispatch.put_first(awaited[0])
         self.work(until=are_back)
         return [known[self._rows[row]] for row in batch.rows]
 

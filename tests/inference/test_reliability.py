@@ -61,14 +61,8 @@ def test_a_saved_result_and_other_inputs_keep_the_question(ratio, tmp_path):
     assert pce_sa.load(tmp_path / "ratio.pce").reliability().probability == pytest.approx(
         ratio.reliability().probability, rel=1e-3
     )
-    weaker = ratio.what_if(strength=stats.lognorm(0.15, scale=np.exp(-0.1)))
+    weaker = ratio.what_if({"strength": stats.lognorm(0.15, scale=np.exp(-0.1))})
     assert_right(weaker.reliability(), tail(stats.norm.isf(1e-6) - 0.4))
-
-
-def test_a_limit_that_no_run_has_reached_is_not_trusted(ratio):
-    with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*same store"):
-        found = ratio.reliability(LimitState(below=ratio.table()["y"].min() * 0.8))
-    assert not found.trusted and not found.sobol().trusted
 
 
 def test_a_steep_mode_is_found_behind_a_gentle_one():
@@ -151,10 +145,13 @@ def test_a_coarse_grid_does_not_vouch_for_a_tail():
     assert not result.reliability(LimitState(above=10)).trusted
 
 
-def test_a_common_failure_from_a_table_of_runs():
+def test_a_table_of_runs_answers_as_far_as_it_reaches():
     x = special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(30))
     result = pce_sa.fit(normal(*"ab"), x, x[:, 0] - x[:, 1])
     assert_right(result.reliability(LimitState(below=1)), 1 - tail(0.5**0.5), 0.01)
+    with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*same store"):
+        rare = result.reliability(LimitState(above=6))
+    assert not (rare.trusted or rare.sobol().trusted)
     with pytest.raises(InputError, match="Say what fails"):
         result.reliability()
 

@@ -25,6 +25,7 @@ FAR = 0.05  # the weight of any other run
 # A split into modes is clear if it leaves the first this share of its held-out error. Leaving out
 # the runs that fit worst leaves about half on a smooth output.
 CLEAR_SPLIT = 0.3
+BETTER = 0.8  # the same for all modes together
 APART = 15.0  # errors of the first mode; other runs that lie so far above it are strays
 
 
@@ -54,9 +55,12 @@ def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None)
     first, own, above = _mode(space, x, y, sides[0])
     left = own[parts[0]].sum() / errors[parts[0]].sum()
     if left < CLEAR_SPLIT:
-        return [first, *(_mode(space, x, y, each)[0] for each in sides[1:])]
-    if left < 1 and np.median(above[others := np.hstack(parts[1:])]) > APART:
-        return [replace(whole, strays=x[others])]
+        others = [_mode(space, x, y, each) for each in sides[1:]]
+        split = np.hstack([own[parts[0]], *(fit[1][rows] for fit, rows in zip(others, parts[1:]))])
+        if np.nansum(split) < BETTER * errors[np.hstack(parts)] @ ~np.isnan(split):
+            return [first, *(fit[0] for fit in others)]
+    if left < 1 and np.median(above[strays := np.hstack(parts[1:])]) > APART:
+        return [replace(whole, strays=x[strays])]
     return [whole]
 
 

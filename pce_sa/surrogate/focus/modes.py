@@ -22,7 +22,7 @@ CLEARLY_OUTSIDE = (8.0, 0.15)  # the same, for at least one run of a further mod
 def modes_of(space: Space, x: Array, y: Array, rows: Array) -> list[Array]:
     """Those `rows` of the runs, split so that the values `y` are smooth in each part."""
     found: list[Array] = []
-    xi, y = space.standardise(x) @ leading_columns(space), y / (y[rows].std() or 1)
+    xi, y = space.standardise(x) @ leading_columns(space), y / (y.std() or 1)
     while len(rows) > enough_runs(space) and len(found) < MOST_MODES - 1:
         seed = _on_largest_plane(xi[rows], y[rows], enough_runs(space))
         if (own := _grown(space, x[rows], y[rows], seed)).all():

@@ -1,6 +1,6 @@
 """Rare failures: published problems, and the zoo beside AK-MCS at the same runs.
 
-    python benchmarks/failure.py [published] [zoo] [plain] [time] [--seeds 1100 1103]
+    python benchmarks/failure.py [published] [zoo] [regions] [plain] [time] [--seeds 1100 1103]
 
 "plain" asks a budget that was not spent on the failure. Levels and AK-MCS are kept in .cache.
 """
@@ -18,6 +18,8 @@ from pce_sa import LimitState
 
 SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
+REGIONS = 24
+HEADER = "| models | cases | mean factor (AK-MCS) | worst | hold | trusted | worst trusted |"
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 
@@ -71,7 +73,7 @@ def on_the_zoo(seeds, aimed):
     found = np.array(
         [[[case(f, s, e, aimed) for e in EXPONENTS] for s in seeds] for f in zoo.FAMILIES]
     )
-    print("| models | cases | mean factor (AK-MCS) | worst | hold | trusted | worst trusted |")
+    print(HEADER)
     for family, own in zip(zoo.FAMILIES, found):
         row(family, own)
     for k, exponent in enumerate(EXPONENTS):
@@ -80,6 +82,21 @@ def on_the_zoo(seeds, aimed):
             check("the error over AK-MCS's", np.log(ours) / np.log(peer), at_most=1)
         check("intervals that hold", held, at_least=0.9)
         check("the worst trusted factor", wrong, at_most=1.5)
+
+
+def hidden_regions(first):
+    """One output that is the worst of several modes, at 100 runs."""
+    found = []
+    for seed in range(first, first + REGIONS):
+        model, right = failure.regions(seed)
+        peer = cached(f"ak_mcs/regions-{seed}", lambda m=model: peers.ak_mcs(m, 0.0, 100))
+        own = answer(model, 0.0, 100)
+        found.append([*np.array([own.probability, *own.interval, peer]) / right, own.trusted])
+        print(f"  {len(model.laws)} inputs, {right:.1e}:", *np.round(found[-1], 2), flush=True)
+    print(HEADER)
+    row("planes", found[first % 2 :: 2])
+    row("curved", found[1 - first % 2 :: 2])
+    check("the worst trusted factor", row("all", found)[2], at_most=1.5)
 
 
 def own_time():
@@ -94,11 +111,17 @@ def own_time():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["published", "zoo", "plain", "time"])
+    parser.add_argument(
+        "parts", nargs="*", default=["published", "zoo", "regions", "plain", "time"]
+    )
     parser.add_argument("--seeds", nargs=2, type=int, default=[1100, 1103])
     given = parser.parse_args()
     warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    parts = {"published": published, "time": own_time}
+    parts = {
+        "published": published,
+        "regions": lambda: hidden_regions(given.seeds[0]),
+        "time": own_time,
+    }
     for part in given.parts:
         parts.get(part, lambda: on_the_zoo(range(*given.seeds), part == "zoo"))()  # noqa: B023
     finish()

@@ -20,7 +20,7 @@ from scipy import stats
 import pce_sa
 from pce_sa import Measurements
 
-BUDGET = 100
+BUDGET, HELD_OUT = 100, 20
 # Walters et al. (2018), in 1e-4 cm/us; each error's variance is a hundredth of its value.
 VELOCITIES = np.array([
     69.6975, 199.7837, 81.5218, 187.8490, 60.7422, 351.7093,
@@ -89,7 +89,26 @@ def plate_impacts(path):
     fitting, result = timed(lambda: pce_sa.fit(None, x, y))
     seconds, found = timed(lambda: result.calibrate(Measurements(values, sd)))
     print(found, f"{fitting:.0f} s to fit, and {seconds:.0f} s to calibrate", sep="\n")
-    check("trusted", found.trusted, at_least=1)
+    predicted = {name: result.predict(found.draws, name).mean() for name in y}
+    misses = np.array([(predicted[name] - values[name]) / sd[name] for name in y])
+    before = np.array([np.sqrt(np.mean((y[name] - values[name]) ** 2)) / sd[name] for name in y])
+    print("Misses in sd:", misses.round(1), "\nThose of the runs:", before.round(1))
+    ratio = np.median(abs(misses) / before)
+    check("the median miss over that of the runs", ratio, at_most=0.25)
+    # A model that is right: runs that the fit has not seen, with the same errors added.
+    rest, rng, held = pce_sa.fit(None, x[HELD_OUT:], y[HELD_OUT:]), np.random.default_rng(0), []
+    for row in range(HELD_OUT):
+        seen = {name: y[name][row] + sd[name] * rng.normal() for name in y}
+        own = rest.calibrate(Measurements(seen, sd))
+        low, high = own.draws.quantile([0.05, 0.95]).to_numpy()
+        held.append(
+            [np.mean((low <= x.iloc[row]) & (x.iloc[row] <= high)), own.matches, own.trusted]
+        )
+    covered, matched, trusted = np.mean(held, axis=0)
+    print(
+        f"Of {HELD_OUT} runs taken as measurements, {matched:.0%} match and {trusted:.0%} are trusted"
+    )
+    check("true inputs within their 90% ranges", covered, at_least=0.85)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Errors and warnings, and the argument checks that raise them."""
 
 import difflib
+import functools
 import importlib
 import numbers
 import os
@@ -36,7 +37,7 @@ class StudyWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the user's own line, however deep in the package we are."""
-    package = os.path.dirname(__file__) + os.sep
+    package = os.path.dirname(__file__) + os.sep, functools.__file__  # a cached property's too
     frame, level = currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

@@ -29,22 +29,28 @@ class Failure:
 
     experiment: Experiment
     modes: tuple[Mode, ...]
-    limits: tuple[Limit, ...]  # of each: one for each of its modes, and none if it is constant
+    limits: tuple[Limit, ...]  # that have them; one on a constant output has none
 
     @classmethod
     def of(cls, experiment: Experiment, limits: Sequence[Limit]) -> Self:
-        found = []
+        modes, varying = [], []
         for limit in limits:
             margin = limit.of_runs(experiment.outputs[limit.output])
             rows = np.flatnonzero(~np.isnan(margin))
             if np.ptp(margin[rows]) > 1e-13 * abs(margin[rows]).max():
                 runs = experiment.x[rows], margin[rows], limit.rival(experiment, rows)
-                found += [(own, limit) for own in fit_modes(experiment.original, *runs)]
-        return cls(experiment, tuple(own for own, _ in found), tuple(own for _, own in found))
+                modes += fit_modes(experiment.original, *runs)
+                varying.append(limit)
+        return cls(experiment, tuple(modes), tuple(varying))
 
     @property
     def width(self) -> int:
         return len(self.experiment.space)
+
+    @property
+    def learnt(self) -> Self:
+        """Without the modes that have too few runs."""
+        return replace(self, modes=tuple(mode for mode in self.modes if not mode.lacking))
 
     def at(self, x: Array) -> Array:
         """(n, value | variance, margins), at points as the runs count them."""

@@ -5,12 +5,14 @@ import itertools
 import numpy as np
 
 from pce_sa.arrays import Array, share_or_zero
+from pce_sa.inference.proposal import NARROWED, Proposal
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import variable_for
 
 TRADE_OFF = 0.6  # the correlation from which two inputs trade off
 # Several may trade off together with no strong pair; each is then pinned down given the others.
 PARTIAL_TRADE_OFF = 0.9
+SOLUTIONS = (4, 20)  # the most that are told apart, and the rounds for that
 NEW = 0.3  # the least change of Fisher's z, for a correlation to be the data's doing
 
 
@@ -39,15 +41,18 @@ def trade_offs(space: Space, prior: Array, posterior: Array) -> dict[tuple[str, 
         return {}
     # A ridge is straighter in the values than in scores, which stretch the ends of a range.
     variables = {i: variable_for(space.laws[i]) for i in kept}
-    before, after = (
-        np.corrcoef([own.standardise(x[:, i]) for i, own in variables.items()]).clip(
-            -0.9999, 0.9999
-        )
-        + 1e-4 * np.eye(len(kept))
+    old, new = (
+        np.transpose([own.standardise(x[:, i]) for i, own in variables.items()])
         for x in (prior, posterior)
     )
+    # Separate solutions each have a ridge of their own, which their distance would hide.
+    parts = Proposal.of(NARROWED * new / new.std(axis=0), np.random.default_rng(0), *SOLUTIONS)
+    roots = parts.axes * parts.sds[:, None]
+    within = _correlation(np.tensordot(parts.weights, roots @ roots.mT, 1))
+    before, after = _correlation(np.cov(old.T)), _correlation(np.cov(new.T))
     precision = np.linalg.pinv(after)
     partial = abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    after = np.where(abs(within) > abs(after).clip(PARTIAL_TRADE_OFF), within, after)
     pairs = [
         pair
         for pair in itertools.combinations(range(len(kept)), 2)
@@ -56,3 +61,9 @@ def trade_offs(space: Space, prior: Array, posterior: Array) -> dict[tuple[str, 
     ]
     pairs.sort(key=lambda pair: -abs(after[pair]))
     return {(names[kept[i]], names[kept[j]]): float(after[i, j]) for i, j in pairs}
+
+
+def _correlation(covariance: Array) -> Array:
+    """Never quite singular."""
+    sd = np.sqrt(covariance.diagonal())
+    return 0.9999 * covariance / np.outer(sd, sd) + 1e-4 * np.eye(len(sd))

@@ -56,7 +56,7 @@ def _at_the_limit(
     if not failure.modes:
         return list(WIDE * sobol_scores(count, failure.width, rng))
     new = _in_turn([_beside(experiment, mode, count, rng) for mode in failure.modes])
-    failure = replace(failure, modes=tuple(own for own in failure.modes if not own.lacking))
+    failure = failure.learnt
     if not failure.modes or (count := count - len(new)) <= 0:
         return new
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
@@ -73,13 +73,15 @@ def _at_the_limit(
     return new + _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
 
 
-def _beside(experiment: Experiment, mode: Mode, count: int, rng: np.random.Generator) -> list[Array]:
+def _beside(
+    experiment: Experiment, mode: Mode, count: int, rng: np.random.Generator
+) -> list[Array]:
     """Near the few runs of a new mode, where further ones are likely to be of it too."""
     x, count = (mode.x, mode.lacking) if mode.strays is None else (mode.strays, count // 3)
     if not count:
         return []
     best = experiment.space.scores(x)[np.argsort(-mode.blend(x)[0][:, 0])[: (len(x) + 1) // 2]]
-    centres = best[rng.integers(len(best), size=(2, count))].mean(axis=0)
+    centres = best[rng.permutation(count) % len(best)]
     return list(centres + BESIDE * rng.normal(size=centres.shape))
 
 

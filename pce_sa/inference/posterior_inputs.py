@@ -8,7 +8,7 @@ from scipy import interpolate, special
 from scipy.sparse import csgraph
 
 from pce_sa.arrays import Array
-from pce_sa.inference.proposal import Proposal
+from pce_sa.inference.proposal import NARROWED, Proposal
 from pce_sa.inputs.blocks import Block
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.laws import MAX_SCORE, DiscreteLaw, Law, ScipyLaw, TabulatedLaw
@@ -19,7 +19,6 @@ from pce_sa.inputs.variable import variable_for
 KNOTS = np.linspace(-2.6, 2.6, 9)  # the scores of quantiles that the draws show well
 DEPENDENT = 0.12  # the least correlation of two inputs, or of their squares, that is kept
 COMPONENTS, ROUNDS = (1, 4, 12), 60
-NARROWED = 0.25  # a sd at which a proposal takes none of the draws' features for chance
 
 
 def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Space]:

@@ -1,6 +1,5 @@
 """The probability of failure, how far it may be off, and the verdict on it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,15 +17,15 @@ from pce_sa.surrogate.focus.margin import fit_modes
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.verdict import judge
 
-_E = lambda k, v: float(os.environ.get(k, v))
-
 PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
 SURROGATES, DOUBTFUL_POINTS = 1000, 350
-SYSTEMATIC = _E("SYS", 0.5)
-UNSAMPLED = _E("UNS", 4.0)
-UNFOUND = _E("UNF", 0.04)
+# The next three make 95% of the intervals hold on benchmarks/problems/zoo.py, seeds 0 to 3.
+SYSTEMATIC = 0.25  # of the surrogate's error, that is common to all points
+UNSAMPLED = 2.0  # by which that grows where no run has crossed the limit
+UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
+REACHED = 0.05  # of the runs' sd; one so near to a limit has as good as reached it
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
 COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
@@ -56,10 +55,12 @@ class Probability:
             )
             interval = (1 - reach, 1.0) if value else (0.0, reach)
             return cls(tuple(limits), failure, None, value, interval, beyond, tuple(caveats))
-        sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
-        sides = (failure.at(experiment.x)[:, 0] > 0).sum(axis=0)
-        drawn = _plausible(failure, sample, np.minimum(sides, len(experiment.x) - sides), rng)
-        low, value, high = np.quantile(drawn, [0.025, 0.5, 0.975]).tolist()
+        known = failure.learnt if failure.learnt.modes else failure
+        sample = Sample.of(known, PARTICLES, SAMPLES, rng)
+        low, value, high = np.quantile(_plausible(known, sample, rng), [0.025, 0.5, 0.975]).tolist()
+        if len(known.modes) < len(failure.modes):  # a mode of unknown shape only raises the bound
+            rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
+            high = max(high, float(np.quantile(_plausible(failure, rough, rng), 0.975)))
         if experiment.space.seeds and value > NOISE_FACTOR * _of_surrogate(sample):
             caveats.append(
                 "Most failures are the noise's doing. Its tail is taken to be normal, which the "
@@ -74,8 +75,8 @@ class Probability:
                 f"If failed runs count as failures, the probability is about {more:.2g}."
             )
         caveats += _coarseness(experiment, names)
-        caveats += _unseen(failure, beyond, high)
-        return cls(tuple(limits), failure, sample, value, (low, high), beyond, tuple(caveats))
+        caveats += _unseen(failure, margins[~constant], high)
+        return cls(tuple(limits), known, sample, value, (low, high), beyond, tuple(caveats))
 
     @property
     def is_negligible(self) -> bool:
@@ -115,12 +116,14 @@ def _of_surrogate(sample: Sample) -> float:
     return float(sample.weights @ sample.fails)
 
 
-def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Generator) -> Array:
+def _plausible(failure: Failure, sample: Sample, rng: np.random.Generator) -> Array:
     """The probability under each of many surrogates that the runs allow.
 
-    They differ only at doubtful points. `rarer` counts the runs on the rarer side of each limit.
+    They differ only at doubtful points.
     """
-    growth = 1 + UNSAMPLED / (1 + rarer)
+    runs = failure.experiment.x
+    beyond = (failure.at(runs)[:, 0] > 0).sum(axis=0)
+    growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(runs) - beyond))
     chances, rows, weights = sample.weights * np.sqrt(sample.doubt(2 * growth.max())), [], []
     # Failing points are drawn apart from safe ones, so that no more can be lost than there is.
     failing = sample.fails * (chances + 0.1 * sample.weights)
@@ -128,7 +131,11 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
         if own.any():
             drawn, repeats = np.unique(resampled(own, DOUBTFUL_POINTS, rng), return_counts=True)
             sizes = sample.weights[drawn] * repeats / own[drawn]
-            total = _of_surrogate(sample) / sizes.sum() if own is failing else own.sum() / DOUBTFUL_POINTS
+            total = (
+                _of_surrogate(sample) / sizes.sum()
+                if own is failing
+                else own.sum() / DOUBTFUL_POINTS
+            )
             rows, weights = [*rows, *drawn], [*weights, *(sizes * total)]
     if not rows:
         return np.zeros(SURROGATES)
@@ -145,7 +152,8 @@ def _plausible(failure: Failure, sample: Sample, rarer: Array, rng: np.random.Ge
     found = (1 - safe) @ weights
     parts = (sample.weights * sample.fails).reshape(PARTS, -1).sum(axis=1)
     sampling = parts.std(ddof=1) / PARTS**0.5 / (parts.mean() or 1)
-    unfound = UNFOUND * (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
+    unfound = UNFOUND * np.sqrt(min(10 * failure.experiment.space.width / len(runs), 1))
+    unfound *= (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
     return (found * np.exp(sampling * rng.standard_t(PARTS - 1, SURROGATES) + unfound)).clip(0, 1)
 
 
@@ -157,7 +165,7 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     return _of_surrogate(Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng))
 
 
-def _unseen(failure: Failure, beyond: Array, high: float) -> list[str]:
+def _unseen(failure: Failure, margins: Array, high: float) -> list[str]:
     """However well a surrogate fits, the model may do anything where no run has been."""
     if any(mode.lacking or mode.strays is not None for mode in failure.modes):
         return [
@@ -166,7 +174,8 @@ def _unseen(failure: Failure, beyond: Array, high: float) -> list[str]:
         ]
     space = failure.experiment.original
     scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
-    if beyond.any() or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
+    reached = np.any(margins > -REACHED * np.nanstd(margins, axis=1, keepdims=True))
+    if reached or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
         return []
     return ["No run has reached the limit, so this is an extrapolation."]
 

@@ -13,6 +13,7 @@ from pce_sa.arrays import Array
 MOST_COMPONENTS = 8
 POINTS_A_DIMENSION = 8  # that a component needs
 ROUNDS = 4
+NARROWED = 0.25  # a sd of the points at which none of their features is taken for chance
 LEAST_SHARE = 0.01  # of the largest part of a mixture, below which one is left out
 EFFECTIVE = 0.4  # of the points; resampled ones are alike
 BORROWED = 0.05  # of all components' covariance, which keeps a small one's from being singular

@@ -160,6 +160,7 @@ def pairs(
     for row, j in enumerate(shown[1:]):
         for column, i in enumerate(shown[: row + 1]):
             own = panel(row, column)
+            own.locator_params(prune="both", nbins=4)
             own.scatter(*posterior[:DOTS, [i, j]].T, s=3, color=BLUE, alpha=0.35, linewidths=0)
             for axis, k, outer in (own.xaxis, i, row == len(shown) - 2), (own.yaxis, j, not column):
                 _label(axis, info, space, k)

@@ -162,7 +162,7 @@ class Calibration(MethodResult):
         if not self.matches:
             return []
         left = [f"{n} (to {percent(self.spread[self.names.index(n)])})" for n in self.pinned]
-        pairs = [f"{a} and {b} ({r:+.2f})" for (a, b), r in self.trade_offs.items()]
+        pairs = [f"{a} with {b} ({r:+.2f})" for (a, b), r in self.trade_offs.items()]
         traded = {name for pair in self.trade_offs for name in pair}
         same = [name for name in self.unchanged if name not in traded]
         units = self._info.units
@@ -171,8 +171,7 @@ class Calibration(MethodResult):
             f"The data narrow the spread of {in_words(left)}." if left else "",
             "The data pin down no input on its own." * (not left),
             f"They leave {in_words(same)} as before." * bool(same),
-            f"These trade off, with this correlation: {in_words(pairs, SHOWN_PAIRS)}."
-            * bool(pairs),
+            f"These trade off: {in_words(pairs, SHOWN_PAIRS)}." * bool(pairs),
             f"The measurements' sd is about {in_words(sds)}." * bool(sds),
         ]
         return [" ".join(filter(None, found))]

@@ -71,7 +71,7 @@ def test_an_unknown_sd_is_estimated(result):
 
 @pytest.mark.parametrize(
     ("extra", "sd", "words"),
-    [(AT == AT[7], 0.1, "misses the value .* of level by"), (np.sin(3 * AT), None, "stretches")],
+    [(AT[7] == AT, 0.1, "misses the value .* of level by"), (np.sin(3 * AT), None, "stretches")],
 )
 def test_a_model_that_cannot_match_gives_no_confident_posterior(result, extra, sd, words):
     with pytest.warns(pce_sa.AccuracyWarning, match=f"cannot match.*{words}"):

@@ -126,7 +126,9 @@ def test_a_random_field_is_one_input():
     points = np.linspace(0, 1, 20)
     field = pce_sa.RandomField(points, mean=0, sd=1, length=0.7, kernel="gaussian")
     sd = np.sqrt(np.exp(-((np.subtract.outer(points, points) / 0.7) ** 2) / 2).mean() + 1)
-    found = aimed(lambda load, a: load.mean() + a, {"load": field} | normal("a"), LimitState(above=5))
+    found = aimed(
+        lambda load, a: load.mean() + a, {"load": field} | normal("a"), LimitState(above=5)
+    )
     assert_right(found, tail(5 / sd), 0.1)
     assert found.design_point["load"].mean() + found.design_point["a"] == pytest.approx(5, abs=0.02)
     assert found.sobol().total_order.shape == (2,)
@@ -151,7 +153,7 @@ def test_a_table_of_runs_answers_as_far_as_it_reaches():
     assert_right(result.reliability(LimitState(below=1)), 1 - tail(0.5**0.5), 0.01)
     with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*same store"):
         rare = result.reliability(LimitState(above=6))
-    assert not (rare.trusted or rare.sobol().trusted)
+    assert not rare.trusted and "Not trusted" in str(rare.sobol())
     with pytest.raises(InputError, match="Say what fails"):
         result.reliability()
 

@@ -39,7 +39,9 @@ def test_a_campaign_and_workers_take_the_same_points(tmp_path):
     assert campaign.result().reliability().probability == pytest.approx(EXACT, rel=0.05)
 
 
-@pytest.mark.parametrize("question", [{"limit_state": LIMIT}, {"measurements": Measurements(1, 0.1)}])
+@pytest.mark.parametrize(
+    "question", [{"limit_state": LIMIT}, {"measurements": Measurements(1, 0.1)}]
+)
 def test_a_tolerance_ends_the_budget(question):
     result = pce_sa.analyze(total, INPUTS, budget=200, tolerance=0.2, **question)
     assert result.runs <= 48 and "tolerance of 0.2 was met" in " ".join(str(result).split())
@@ -47,7 +49,7 @@ def test_a_tolerance_ends_the_budget(question):
 
 @any_findings
 def test_a_misnamed_output_is_told_at_once_and_loses_no_run(tmp_path):
-    model = Recorder(lambda a, b:  {"stress": a + b})
+    model = Recorder(lambda a, b: {"stress": a + b})
     options = {"budget": 8, "store": tmp_path / "runs", "version": 1}
     with pytest.raises(InputError, match=r"no output 'strss'.*stress"):
         pce_sa.analyze(model, INPUTS, limit_state=LimitState("strss", above=1), **options)

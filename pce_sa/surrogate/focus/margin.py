@@ -26,6 +26,7 @@ FAR = 0.05  # the weight of any other run
 # the runs that fit worst leaves about half on a smooth output.
 CLEAR_SPLIT = 0.3
 BETTER = 0.8  # the same for all modes together
+MIXED = 0.1  # the error of a mode, in its sd, from which its runs may be of several
 APART = 15.0  # errors of the first mode; other runs that lie so far above it are strays
 
 
@@ -58,10 +59,17 @@ def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None)
         others = [_mode(space, x, y, each) for each in sides[1:]]
         split = np.hstack([own[parts[0]], *(fit[1][rows] for fit, rows in zip(others, parts[1:]))])
         if np.nansum(split) < BETTER * errors[np.hstack(parts)] @ ~np.isnan(split):
-            return [first, *(fit[0] for fit in others)]
+            return [first, *(fit[0] for fit in others[:-1]), _last(space, others[-1][0])]
     if left < 1 and np.median(above[strays := np.hstack(parts[1:])]) > APART:
         return [replace(whole, strays=x[strays])]
     return [whole]
+
+
+def _last(space: Space, mode: Mode) -> Mode:
+    """It has the runs that are left, which may be of several modes that more runs would part."""
+    if mode.lacking or mode.blend.typical < MIXED**2 or len(mode.x) > 2.5 * enough_runs(space):
+        return mode
+    return replace(mode, lacking=enough_runs(space) // 3)
 
 
 def _mode(
@@ -100,6 +108,3 @@ def _mode(
     errors = [abs(np.interp(e.held_out[:, 0], z[order, 0], y[order]) - y) for e in entrants]
     least, (values, variance) = min(errors, key=lambda each: each[own].sum()), blend(x)
     return Mode(blend, x[own]), least, (z - values)[:, 0] / np.sqrt(variance)
-
-
-

@@ -9,9 +9,9 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.focus.learning import enough_runs, leading_columns, stationary_process
+from pce_sa.surrogate.wrappers.envelope import largest_of_planes
 
 MOST_MODES = 6
-STARTS, ROUNDS = 8, 12  # of the search for a further plane
 GROWTH_ROUNDS = 6
 SEED = 0.8  # the share of a plane's runs, the nearest to it, from which a mode is grown
 # A run is outside a mode if it lies above it by so many errors, and by that share of the runs' sd.
@@ -49,33 +49,13 @@ def _grown(space: Space, x: Array, y: Array, own: Array) -> Array:
 
 
 def _on_largest_plane(xi: Array, y: Array, least: int) -> Array:
-    """Fits the largest of several planes (Magnani and Boyd 2009), as many as generalised
-    cross-validation likes."""
-    design, found = np.column_stack([np.ones(len(y)), xi]), []
-    planes = np.linalg.lstsq(design, y)[0][None]
-    for _ in range(MOST_MODES):
-        values = planes @ design.T
-        which, gaps = values.argmax(axis=0), y - values.max(axis=0)
-        counts = np.bincount(which)
-        if counts.max() < least:
+    """Of as many planes as generalised cross-validation likes."""
+    design, found, rng = np.column_stack([np.ones(len(y)), xi]), [], np.random.default_rng(0)
+    for count in range(1, MOST_MODES + 1):
+        gaps, which = largest_of_planes(design, y - y.mean(), count, rng)
+        if (counts := np.bincount(which)).max() < least:
             break
         own, free = which == counts.argmax(), len(y) - counts.clip(max=design.shape[1]).sum()
         near = np.sort(abs(gaps[own]))[max(int(SEED * own.sum()), least) - 1]
         found.append(((gaps @ gaps + 1e-6) / max(free, 1) ** 2, own & (abs(gaps) <= near)))
-        # A further plane starts through a run that lies high, and takes over halfway to it.
-        high = np.argsort(-gaps)[:STARTS]
-        reach = np.column_stack([-(xi[high] ** 2).sum(axis=1) / 2, xi[high]])
-        more = planes[which[high]] + reach * (gaps[high] / (1e-9 - reach[:, 0]))[:, None]
-        tried = np.concatenate([np.tile(planes, (len(high), 1, 1)), more[:, None]], axis=1)
-        planes = _best_refitted(tried, design, y)
     return min(found, key=lambda each: each[0])[1]
-
-
-def _best_refitted(tried: Array, design: Array, y: Array) -> Array:
-    """`tried` is (starts, planes, coefficients). A plane with few runs moves least."""
-    for _ in range(ROUNDS):
-        values = tried @ design.T
-        own = design.T * (values >= values.max(axis=1, keepdims=True))[..., None, :]
-        gram = own @ design + 0.01 * np.eye(design.shape[1])
-        tried = tried + np.linalg.solve(gram, own @ (y - values)[..., None])[..., 0]
-    return tried[((y - (tried @ design.T).max(axis=1)) ** 2).sum(axis=1).argmin()]

@@ -51,11 +51,11 @@ def _pieces(pilot: Pilot, y: Array) -> tuple[Array, int]:
     best, rng = np.zeros(0, int), np.random.default_rng(0)
     least = CLEARLY * np.mean((y - pilot.fit(y, np.ones(len(y), bool))[1]) ** 2)
     planes = {
-        (sign, count): _planes(pilot.linear, sign * y, count, rng)
+        (sign, count): largest_of_planes(pilot.linear, sign * y, count, rng)
         for sign, count in itertools.product((1, -1), COUNTS)
         if len(y) >= 2 * count * LEAST_RUNS
     }
-    side = min(planes, key=lambda key: planes[key][0])[0] if planes else 0
+    side = min(planes, key=lambda key: np.mean(planes[key][0] ** 2))[0] if planes else 0
     for (sign, count), (_, labels) in planes.items():
         found = _refined(pilot, sign * y, labels, count) if sign == side else None
         if found and found[0] < least:
@@ -63,16 +63,18 @@ def _pieces(pilot: Pilot, y: Array) -> tuple[Array, int]:
     return best, side
 
 
-def _planes(design: Array, y: Array, count: int, rng: np.random.Generator) -> tuple[float, Array]:
-    """The largest of `count` planes, by alternating least squares (Magnani and Boyd 2009)."""
+def largest_of_planes(
+    design: Array, y: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The residuals, and each run's plane, by alternating least squares (Magnani and Boyd 2009)."""
     values = design @ rng.normal(size=(STARTS, design.shape[1], count))
     for _ in range(ROUNDS):
         own = (values.argmax(axis=2)[:, None] == np.arange(count)[:, None])[:, :, None] * design.T
         gram = own @ design + 0.01 * np.eye(design.shape[1])
         slopes = np.linalg.solve(gram, (own @ y)[..., None])
         values = design @ slopes[..., 0].transpose(0, 2, 1)
-    errors = ((values.max(axis=2) - y) ** 2).mean(axis=1)
-    return float(errors.min()), values[errors.argmin()].argmax(axis=1)
+    best = values[((values.max(axis=2) - y) ** 2).mean(axis=1).argmin()]
+    return y - best.max(axis=1), best.argmax(axis=1)
 
 
 def _refined(pilot: Pilot, y: Array, labels: Array, count: int) -> tuple[float, Array] | None:

@@ -106,7 +106,7 @@ def plate_impacts(path):
         )
     covered, matched, trusted = np.mean(held, axis=0)
     print(
-        f"Of {HELD_OUT} runs taken as measurements, {matched:.0%} match and {trusted:.0%} are trusted"
+        f"Of {HELD_OUT} runs as measurements, {matched:.0%} match and {trusted:.0%} trusted"
     )
     check("true inputs within their 90% ranges", covered, at_least=0.85)
 

@@ -50,6 +50,20 @@ def test_calculix_agrees_with_beam_theory(examples):
 
 
 @needs("ccx")
+def test_calculix_fails_as_often_as_beam_theory(examples):
+    text = run(examples, "calculix/sag.py")
+    assert figure(text, "beam theory's") == pytest.approx(1, abs=0.05) and "Not trusted" not in text
+
+
+@needs("ngspice")
+def test_ngspice_is_calibrated_from_a_table(examples):
+    done = command_line("run", "ngspice/calibrate.toml", "--json", cwd=examples)
+    found = json.loads(done.stdout)["calibration"]
+    assert found["trusted"] and found["trade_offs"][0]["inputs"] == ["inductance", "capacitance"]
+    assert found["inputs"]["resistance"]["5%"] < 10 < found["inputs"]["resistance"]["95%"] < 11.5
+
+
+@needs("ccx")
 def test_calculix_from_a_study_file_to_a_stress_map(examples):
     study = examples / "calculix/plate.toml"
     text = study.read_text().replace("budget = 120", "budget = 10")

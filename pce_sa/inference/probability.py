@@ -124,20 +124,8 @@ def _plausible(failure: Failure, sample: Sample, rng: np.random.Generator) -> Ar
     runs = failure.experiment.x
     beyond = (failure.at(runs)[:, 0] > 0).sum(axis=0)
     growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(runs) - beyond))
-    chances, rows, weights = sample.weights * np.sqrt(sample.doubt(2 * growth.max())), [], []
-    # Failing points are drawn apart from safe ones, so that no more can be lost than there is.
-    failing = sample.fails * (chances + 0.1 * sample.weights)
-    for own in failing, chances * ~sample.fails:
-        if own.any():
-            drawn, repeats = np.unique(resampled(own, DOUBTFUL_POINTS, rng), return_counts=True)
-            sizes = sample.weights[drawn] * repeats / own[drawn]
-            total = (
-                _of_surrogate(sample) / sizes.sum()
-                if own is failing
-                else own.sum() / DOUBTFUL_POINTS
-            )
-            rows, weights = [*rows, *drawn], [*weights, *(sizes * total)]
-    if not rows:
+    rows, weights = _doubtful(sample, 2 * growth.max(), rng)
+    if not len(rows):
         return np.zeros(SURROGATES)
     x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
     for mode, values, size in zip(failure.modes, sample.state[rows, 0].T, growth):
@@ -155,6 +143,21 @@ def _plausible(failure: Failure, sample: Sample, rng: np.random.Generator) -> Ar
     unfound = UNFOUND * np.sqrt(min(10 * failure.experiment.space.width / len(runs), 1))
     unfound *= (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
     return (found * np.exp(sampling * rng.standard_t(PARTS - 1, SURROGATES) + unfound)).clip(0, 1)
+
+
+def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Some rows of the sample, and weights by which they stand for all.
+
+    Failing points are drawn apart from safe ones, so that no more can be lost than there is.
+    """
+    chances = sample.weights * (np.sqrt(sample.doubt(caution)) + 0.1 * sample.fails)
+    weights = np.zeros(len(chances))
+    for own in chances * sample.fails, chances * ~sample.fails:
+        if own.any():
+            rows = resampled(own, DOUBTFUL_POINTS, rng)
+            np.add.at(weights, rows, sample.weights[rows] / own[rows] * own.sum() / len(rows))
+    weights[sample.fails] *= _of_surrogate(sample) / (weights[sample.fails].sum() or 1)
+    return np.flatnonzero(weights), weights[weights > 0]
 
 
 def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:

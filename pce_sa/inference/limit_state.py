@@ -87,7 +87,7 @@ class Limit:
     level: float
 
     def __str__(self) -> str:
-        return f"{self.output} {'>' if self.sign > 0 else '<'} {self.level:g}"
+        return f"{self.output} {'>' if self.sign > 0 else '<'} {self.level:.12g}"
 
     def margin(self, values: Array) -> Array:
         """By how much each row of `values` passes it at worst."""

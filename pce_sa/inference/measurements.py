@@ -102,7 +102,7 @@ class Measurements:
 
     def __repr__(self) -> str:
         return (
-            f"Measurements({sum(np.isfinite(own.values).sum() for own in self._readings)} values)"
+            f"Measurements({sum(np.isfinite(own.values).sum() for own in self._readings)} measured)"
         )
 
 

@@ -62,6 +62,8 @@ def _at_the_limit(
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, doubt = sample.certainty.argmax(axis=1), sample.weights * sample.doubt() + 1e-300
+    if sample.fails.any() and not (failure.at(experiment.x)[:, 0] > 0).any():
+        doubt *= sample.fails  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
     misplaced = sample.weights @ sample.doubt(1) / (chance + 1e-300)
     exploring = round(count * np.interp(misplaced, *EXPLORING))
@@ -87,7 +89,7 @@ def _beside(
 
 def _far_out(failure: Failure, chance: float, count: int, rng: np.random.Generator) -> list[Array]:
     """Points that seem safe, at which another region of failure, about as likely, would show."""
-    index = np.clip(-special.ndtri(chance), 2, 5)
+    index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
     w = sobol_scores(POOL, failure.width, rng) * index / REACH
     w = w.clip(-index - 1, index + 1)
     margin = failure.state(w)[:, 0].max(axis=1)

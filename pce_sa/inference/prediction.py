@@ -24,6 +24,7 @@ from pce_sa.surrogate.verdict import MINOR_VARIANCE
 
 VALUES = 2**24  # points times columns, that are held at once
 PROBES, REFITTED = 2048, 200
+MISSED = "The posterior has a shape that the inputs' new distribution does not follow."
 NEAR_RUNS = 20  # about so many show the error near the posterior
 # A quantile that is off by e sd moves an index S by about this times e S (1 - S).
 SHARE_SHIFT = 0.8
@@ -91,14 +92,13 @@ def under_posterior(
         (values, mse), old = own(x), experiment.fits[name]
         output = Output(values, old.layout, None, own.limits)
         fit = fit_output(replace(space, seeds=()), Points(at), output, seed, align=False)
-        caveats = old.caveats + (
-            f"The posterior has a shape that the inputs' new distribution follows only roughly: "
-            f"the mean or sd may be off by {gaps[name]:.0%} of the sd.",
-        ) * (gaps[name] > MATCHED)
         fit = _with_error(fit, old, mse)
         shares = fit.surrogate.decomposition.shares.clip(0, 1)[:, None]
-        moved = SHARE_SHIFT * max(draws.error, gaps[name]) * (shares * (1 - shares) + 0.02)
-        fits[name] = replace(fit, caveats=caveats, margins=np.hypot(fit.margins, moved))
+        moved = SHARE_SHIFT * min(max(draws.error, gaps[name]), 1) * (shares * (1 - shares) + 0.02)
+        fit = replace(fit, caveats=old.caveats, margins=np.hypot(fit.margins, moved), remedy="")
+        if gaps[name] > MATCHED:
+            fit = replace(fit, caveats=(*fit.caveats, MISSED), remedy="Use predict() on the draws.")
+        fits[name] = fit
     return space, fits
 
 

@@ -21,7 +21,7 @@ PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
 SURROGATES, DOUBTFUL_POINTS = 1000, 350
 # The next three make 95% of the intervals hold on benchmarks/problems/zoo.py, seeds 0 to 3.
 SYSTEMATIC = 0.25  # of the surrogate's error, that is common to all points
-UNSAMPLED = 2.0  # by which that grows where no run has crossed the limit
+UNSAMPLED = 4.0  # by which that grows where no run has crossed the limit
 UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
@@ -48,8 +48,9 @@ class Probability:
         names, beyond = [own.output for own in limits], np.sum(margins > 0, axis=0) > 0
         caveats, fails = experiment.caveats(names), np.any(margins > 0, axis=1)
         constant = np.array([own not in failure.limits for own in limits])
+        reach = min(3 / len(experiment.x), 1)  # of what no run shows, by the rule of three
         if constant.all() or fails[constant].any():
-            value, reach = float(fails.any()), min(3 / len(experiment.x), 1)  # the rule of three
+            value = float(fails.any())
             caveats.append(
                 "The output is the same in every run, so they do not show what changes it."
             )
@@ -66,16 +67,17 @@ class Probability:
                 "Most failures are the noise's doing. Its tail is taken to be normal, which the "
                 "runs cannot confirm."
             )
+        unseen = _unseen(failure, margins[~constant], high)
         if high < RAREST:
-            low, high = 0.0, RAREST
+            low, high = 0.0, reach if unseen else RAREST
+        low = min(low, 1 - 3 / SAMPLES)
         crashed = ~experiment.succeeded(names)
         if caveats and crashed.sum() > 1 and (more := _with(failure, crashed, rng)) > high:
             high = more
             caveats.append(
                 f"If failed runs count as failures, the probability is about {more:.2g}."
             )
-        caveats += _coarseness(experiment, names)
-        caveats += _unseen(failure, margins[~constant], high)
+        caveats += _coarseness(experiment, names) + unseen
         return cls(tuple(limits), known, sample, value, (low, high), beyond, tuple(caveats))
 
     @property
@@ -180,7 +182,7 @@ def _unseen(failure: Failure, margins: Array, high: float) -> list[str]:
     reached = np.any(margins > -REACHED * np.nanstd(margins, axis=1, keepdims=True))
     if reached or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
         return []
-    return ["No run has reached the limit, so this is an extrapolation."]
+    return ["No run has reached the limit, so even the interval is an extrapolation."]
 
 
 def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:

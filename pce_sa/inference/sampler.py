@@ -41,9 +41,13 @@ class Particles:
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """Systematic resampling: rows, in no order."""
+    """Systematic resampling: rows, in no order.
+
+    They are shuffled first, since every fourth point of Sobol's sequence lies in the same quarter.
+    """
+    order = rng.permutation(len(weights))
     marks = (rng.random() + rng.permutation(count)) / count * weights.sum()
-    return np.searchsorted(np.cumsum(weights), marks).clip(max=len(weights) - 1)
+    return order[np.searchsorted(np.cumsum(weights[order]), marks).clip(max=len(weights) - 1)]
 
 
 def sampled(

@@ -142,9 +142,9 @@ class Calibration(MethodResult):
             space, fits = under_posterior(self._found, known, record.seed)
         doubts = () if self.trusted else ("The posterior is not trusted.",)
         remedy = "Give analyze these measurements, a larger budget and the same store."
-        remedy = remedy if self.trusted else self.advice.removeprefix("Not trusted. ")
+        remedy = remedy if self.trusted else "See the calibration's advice."
         fits = {
-            n: replace(f, caveats=(*doubts, *f.caveats), remedy=remedy) for n, f in fits.items()
+            n: replace(f, caveats=(*doubts, *f.caveats), remedy=f.remedy or remedy) for n, f in fits.items()
         }
         lacking = {name: "too few runs gave it" for name in record.fits if name not in fits}
         note = f"Under the posterior, given the measurements of {self._info.output}."

@@ -188,7 +188,7 @@ def _advice(found: Probability) -> str:
     if found.trusted:
         if found.is_negligible:
             return "Trusted: the surrogate comes nowhere near the limit."
-        return f"Trusted: the probability is good to about {found.factor - 1:.0%}."
+        return f"Trusted: the probability is good to about {max(found.factor - 1, 0.01):.0%}."
     sentences = ["Not trusted.", *found.caveats]
     if not found.is_close:
         how = f"a factor of {found.factor:.2g}" if found.factor < 100 else "orders of magnitude"

@@ -64,6 +64,12 @@ def test_the_result_under_the_posterior_says_what_to_measure_next(result, tmp_pa
     assert risk.probability == pytest.approx(stats.norm.sf(1), abs=0.03)
 
 
+def test_a_measurement_that_tells_nothing_leaves_the_prior(result):
+    found = result.calibrate(Measurements(0.0, 1e3, output="life"))
+    assert_right(found, np.zeros(4), np.eye(4))
+    assert found.unchanged == list(INPUTS)
+
+
 def test_an_unknown_sd_is_estimated(result):
     found = result.calibrate(Measurements(SEEN, None, output="level", time=AT))
     assert found.trusted and found.sd["level"] == pytest.approx(np.std(SEEN - CLEAN), rel=0.15)

@@ -141,6 +141,10 @@ def test_a_limit_beyond_a_bounded_output_is_never_reached():
     assert found.design_point.isna().all() and np.isnan(found.sobol().total_order).all()
 
 
+def test_a_failure_that_is_all_but_certain():
+    assert_right(aimed(lambda a, b: a + b, normal(*"ab"), LimitState(above=-6), 32), 1 - 1.1e-5)
+
+
 def test_a_coarse_grid_does_not_vouch_for_a_tail():
     model, inputs = pce_sa.models.ishigami, pce_sa.models.ishigami_inputs()
     result = pce_sa.analyze(model, inputs, pce_sa.FullGrid(4), vectorized=True)

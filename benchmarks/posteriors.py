@@ -105,9 +105,7 @@ def plate_impacts(path):
             [np.mean((low <= x.iloc[row]) & (x.iloc[row] <= high)), own.matches, own.trusted]
         )
     covered, matched, trusted = np.mean(held, axis=0)
-    print(
-        f"Of {HELD_OUT} runs as measurements, {matched:.0%} match and {trusted:.0%} trusted"
-    )
+    print(f"Of {HELD_OUT} runs as measurements, {matched:.0%} match and {trusted:.0%} trusted")
     check("true inputs within their 90% ranges", covered, at_least=0.85)
 
 

@@ -103,6 +103,16 @@ def test_version_3_keeps_random_fields_and_meshes(tmp_path, monkeypatch):
         assert_allclose(result.sobol().aggregated().total_order, [2 / 3, 1 / 3], atol=1e-3)
 
 
+def test_version_3_keeps_its_questions_and_the_runs_aimed_at_them(tmp_path, monkeypatch):
+    shutil.copytree(FORMATS / "v3/questions", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")
+    resumed = pce_sa.load_study(tmp_path / "study.toml").run()
+    saved = pce_sa.load(tmp_path / "study.pcesa")
+    assert not resumed.failed and resumed.table().equals(saved.table())
+    assert_allclose(saved.reliability().index, 4, atol=0.02)
+    assert_allclose(saved.calibrate().draws.mean(), [0.5, 0], atol=0.05)
+
+
 @any_trust
 @pytest.mark.parametrize(("version", "runs"), [("v2", 16), ("v3", 64)])
 def test_a_store_with_uncollected_jobs_resumes_with_no_new_run(

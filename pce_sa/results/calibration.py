@@ -144,7 +144,8 @@ class Calibration(MethodResult):
         remedy = "Give analyze these measurements, a larger budget and the same store."
         remedy = remedy if self.trusted else "See the calibration's advice."
         fits = {
-            n: replace(f, caveats=(*doubts, *f.caveats), remedy=f.remedy or remedy) for n, f in fits.items()
+            n: replace(f, caveats=(*doubts, *f.caveats), remedy=f.remedy or remedy)
+            for n, f in fits.items()
         }
         lacking = {name: "too few runs gave it" for name in record.fits if name not in fits}
         note = f"Under the posterior, given the measurements of {self._info.output}."

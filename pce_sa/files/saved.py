@@ -87,7 +87,7 @@ def save_record(record: Record, path: PathLike) -> None:
                 "limits": fit.surrogate.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
                 "doubts": fit.caveats,
-                **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy")},
+                **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy", "missing")},
             }
         )
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
@@ -203,6 +203,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             caveats=tuple(output["doubts"]),
             unresolved=tuple(output["unresolved"]),
             remedy=output["remedy"],
+            missing=output.get("missing", ""),
             held_out=held_out,
             local=decoded(output.get("local"), array),
         )

@@ -24,6 +24,7 @@ MAX_ERROR = 0.4  # in posterior sd
 CHANCE = 1e-3  # of rejecting a model that is right, by each of two tests
 LEAST_IN_A_ROW = 10  # measurements of a series, to test their residuals for a pattern
 LEAST_FOR_SD = 3
+RULED_OUT = (2, 25)  # times and plus the worst draw's misfit: no posterior lies at such a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,11 @@ class Draws:
         sampling = _shift(x, first / first.sum(), ~first / first.sum()) / 2
         order = rng.permutation(DRAWS)
         shifts = _surrogate_shifts(posterior, found.rows(order[:CHECKED_POINTS]), rng)
-        caveats = experiment.caveats([own.output for own in observations])
+        bar = (
+            RULED_OUT[0] * posterior.misfit_at(experiment.as_original(x[::10])).max() + RULED_OUT[1]
+        )
+        names = [own.output for own in observations]
+        caveats = experiment.caveats(names, lambda at: posterior.misfit_at(at).min() > bar)
         caveats += [
             f"The sd of {own.output!r} cannot be estimated from so few measurements; give it."
             for own in observations

@@ -1,7 +1,8 @@
 """The runs from which a question is answered."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,14 @@ class Experiment:
         held_out[rows] = found.left_out
         return Shaped(space, found.function, "", UNLIMITED), held_out
 
-    def caveats(self, names: list[str]) -> list[str]:
-        """Reasons to distrust these outputs that no number shows."""
-        fits = [self.fits[name] for name in names if name in self.fits]
-        return list(dict.fromkeys(caveat for fit in fits for caveat in fit.caveats))
+    def caveats(
+        self, names: list[str], harmless: Callable[[Array], Any] | None = None
+    ) -> list[str]:
+        """Reasons to distrust these outputs that no number shows.
+
+        Runs that gave no output are none, if their points are `harmless` to the answer.
+        """
+        fits, failed = [self.fits[n] for n in names if n in self.fits], ~self.succeeded(names)
+        excused = harmless and failed.any() and harmless(self.x[failed])
+        found = (own for fit in fits for own in fit.caveats if not (excused and own == fit.missing))
+        return list(dict.fromkeys(found))

@@ -56,6 +56,10 @@ class Failure:
         """(n, value | variance, margins), at points as the runs count them."""
         return np.stack([np.column_stack(mode.blend(x)) for mode in self.modes], axis=-1)
 
+    def surely_fails(self, x: Array) -> bool:
+        values, variances = np.moveaxis(self.at(x), 1, 0)
+        return bool((values > CAUTION * np.sqrt(variances)).any(axis=1).all())
+
     def state(self, w: Array) -> Array:
         return self.at(self.experiment.points(w))
 

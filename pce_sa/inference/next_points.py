@@ -27,6 +27,7 @@ PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 EXPLORING = ((0.03, 0.25), (0.7, 0.0))
 REACH = 2.0  # those runs are spread by the reliability index over this
 DIRECTIONS = 1000
+LIKELY = 0.8  # to give an output
 BESIDE = 0.6  # normal scores; most runs so near to one of a mode are of it too
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
 SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
@@ -72,7 +73,7 @@ def _at_the_limit(
         chooser(failure.modes[k].blend, sample.w, doubt * (which == k), own)
         for k, own in zip(*np.unique(margins, return_counts=True))
     ]
-    return new + _in_turn([_in_turn(picks), _far_out(failure, chance, exploring, rng)])
+    return new + _in_turn([_in_turn(picks), _far_out(failure, chooser, chance, exploring, rng)])
 
 
 def _beside(
@@ -87,11 +88,15 @@ def _beside(
     return list(centres + BESIDE * rng.normal(size=centres.shape))
 
 
-def _far_out(failure: Failure, chance: float, count: int, rng: np.random.Generator) -> list[Array]:
+def _far_out(
+    failure: Failure, chooser: "_Chooser", chance: float, count: int, rng: np.random.Generator
+) -> list[Array]:
     """Points that seem safe, at which another region of failure, about as likely, would show."""
     index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
     w = sobol_scores(POOL, failure.width, rng) * index / REACH
     w = w.clip(-index - 1, index + 1)
+    success = chooser.success(failure.experiment.points(w))
+    w = w[success >= LIKELY * success.max()]
     margin = failure.state(w)[:, 0].max(axis=1)
     w = w[margin <= np.median(margin)]
     # Each is the furthest beyond all runs, over directions in which a region might lie.
@@ -127,13 +132,16 @@ class _Chooser:
             space = experiment.original.in_direct_form()
             self._failures = stationary_process(space, experiment.x, self._failed.astype(float))
 
+    def success(self, x: Array) -> Array:
+        """The chance that a run at each point gives an output."""
+        if not self._failures:
+            return np.ones(len(x))
+        return 1 - self._failures(x, self._failed.astype(float))[0][:, 0].clip(0, 0.99)
+
     def __call__(self, blend: Blend, w: Array, weights: Array, count: int) -> list[Array]:
         """Those of `w` that remove the largest share of the error where the `weights` lie."""
         x, taken = self._experiment.points(w), len(self._taken)
-        if self._failures:
-            chance = self._failures(x, self._failed.astype(float))[0][:, 0]
-            weights = weights * (1 - chance.clip(0, 0.99)) ** 4
-        drawn = resampled(weights, POOL, self._rng)
+        drawn = resampled(weights * self.success(x) ** 4, POOL, self._rng)
         _, first, repeats = np.unique(x[drawn], axis=0, return_index=True, return_counts=True)
         rows = drawn[first]
         covariance, noise = blend.covariance(np.vstack([self._taken, x[rows]]))

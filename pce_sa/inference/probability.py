@@ -46,7 +46,9 @@ class Probability:
         rng, failure = np.random.default_rng(seed), Failure.of(experiment, limits)
         margins = np.array([own.of_runs(experiment.outputs[own.output]) for own in limits])
         names, beyond = [own.output for own in limits], np.sum(margins > 0, axis=0) > 0
-        caveats, fails = experiment.caveats(names), np.any(margins > 0, axis=1)
+        fails = np.any(margins > 0, axis=1)
+        # A solver that breaks down only beyond the limit changes nothing.
+        caveats = experiment.caveats(names, failure.surely_fails if failure.modes else None)
         constant = np.array([own not in failure.limits for own in limits])
         reach = min(3 / len(experiment.x), 1)  # of what no run shows, by the rule of three
         if constant.all() or fails[constant].any():

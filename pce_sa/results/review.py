@@ -60,7 +60,7 @@ def reviewed(
         else:
             advice = _remedy(setting, points, output.flat, fit)
         caveats = filter(None, [setting.caveat, fault, mismatch, systematic, *fit.caveats, unsound])
-        found[key] = replace(fit, caveats=tuple(caveats), remedy=advice)
+        found[key] = replace(fit, caveats=tuple(caveats), remedy=advice, missing=systematic)
     return found
 
 

@@ -21,6 +21,7 @@ class Fit:
     remedy: str = ""  # what to try if the fit is not trusted
     held_out: Array | None = None  # each run as predicted without it; see `checked_columns`
     error_by_input: Array | None = None  # (d, columns) the part of a grid's `error` due to each
+    missing: str = ""  # that of the `caveats` which is about where runs failed
 
 
 def checked_columns(count: int) -> slice:

@@ -114,6 +114,17 @@ def test_runs_that_give_no_output_widen_the_interval():
     assert found.interval[0] < tail(4 / 2**0.5) and found.interval[1] > 0.5 * tail(1.3)
 
 
+@any_findings
+def test_a_solver_that_breaks_down_only_beyond_the_limit_is_no_harm():
+    x = 2.5 * special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(60))
+    y = np.where(x.sum(axis=1) > 4.5, np.nan, x.sum(axis=1))
+    result = pce_sa.fit({name: stats.norm(0, 2.5) for name in "ab"}, x, y)
+    assert not result.quality().trusted
+    assert_right(result.reliability(LimitState(above=2)), tail(2 / 12.5**0.5))
+    assert result.calibrate(pce_sa.Measurements(0, 0.1)).trusted
+    assert not result.calibrate(pce_sa.Measurements(5, 0.1)).trusted
+
+
 def test_noise_counts_towards_the_probability():
     def noisy(a, b, seed):
         return a + b + 0.4 * np.random.default_rng(seed).normal()

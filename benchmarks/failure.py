@@ -1,6 +1,6 @@
 """Rare failures: published problems, and the zoo beside AK-MCS at the same runs.
 
-    python benchmarks/failure.py [published] [zoo] [regions] [plain] [time] [--seeds 1100 1103]
+    python benchmarks/failure.py [published] [zoo] [regions] [plain] [time] [--seeds 1103 1107]
 
 "plain" asks a budget that was not spent on the failure. Levels and AK-MCS are kept in .cache.
 """
@@ -114,7 +114,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "parts", nargs="*", default=["published", "zoo", "regions", "plain", "time"]
     )
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1100, 1103])
+    parser.add_argument("--seeds", nargs=2, type=int, default=[1103, 1107])
     given = parser.parse_args()
     warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
     parts = {

@@ -20,6 +20,7 @@ LONG_STEP = 0.9
 SURROGATES, CHECKED_POINTS = 64, 800
 SYSTEMATIC = 0.3
 LEVELS = (0.05, 0.5, 0.95)
+OF_DRAWS = 4.2 / DRAWS**0.5  # two standard errors of a normal 5% point, from independent draws
 MAX_ERROR = 0.4  # in posterior sd
 CHANCE = 1e-3  # of rejecting a model that is right, by each of two tests
 LEAST_IN_A_ROW = 10  # measurements of a series, to test their residuals for a pattern
@@ -88,7 +89,7 @@ class Draws:
             for own in observations
             if own.sd is None and len(own.values) < LEAST_FOR_SD
         ][:1]
-        error = float(np.hypot(np.quantile(shifts, 0.9), sampling))
+        error = float(np.hypot(np.quantile(shifts, 0.9), max(sampling, OF_DRAWS)))
         return cls(posterior, found.w[order], x[order], error, match, tuple(caveats))
 
     @property

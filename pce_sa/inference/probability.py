@@ -19,10 +19,11 @@ from pce_sa.surrogate.verdict import judge
 
 PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
 SURROGATES, DOUBTFUL_POINTS = 1000, 350
-# The next three make 95% of the intervals hold on benchmarks/problems/zoo.py, seeds 0 to 3.
+# The next four are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
 SYSTEMATIC = 0.25  # of the surrogate's error, that is common to all points
 UNSAMPLED = 4.0  # by which that grows where no run has crossed the limit
 UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
+POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: from, and at most
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
 REACHED = 0.05  # of the runs' sd; one so near to a limit has as good as reached it
@@ -61,6 +62,7 @@ class Probability:
         known = failure.learnt if failure.learnt.modes else failure
         sample = Sample.of(known, PARTICLES, SAMPLES, rng)
         low, value, high = np.quantile(_plausible(known, sample, rng), [0.025, 0.5, 0.975]).tolist()
+        high = min(high * _for_poor_fit(low, high), 1)
         if len(known.modes) < len(failure.modes):  # a mode of unknown shape only raises the bound
             rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
             high = max(high, float(np.quantile(_plausible(failure, rough, rng), 0.975)))
@@ -114,6 +116,12 @@ class Probability:
     def meets(self, tolerance: float) -> bool:
         """Whether it is trusted, with its interval within that share of itself."""
         return self.trusted and (self.factor <= 1 + tolerance or self.is_negligible)
+
+
+def _for_poor_fit(low: float, high: float) -> float:
+    """A factor on the upper end. A surrogate that is poor where it fails has missed more regions."""
+    ratio = high / max(low, high / POOR[1], 1e-300)
+    return float(max(ratio / POOR[0], 1) ** POOR_POWER)
 
 
 def _of_surrogate(sample: Sample) -> float:

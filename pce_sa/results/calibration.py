@@ -252,7 +252,7 @@ def _advice(found: Draws) -> str:
     if found.trusted:
         return (
             "Trusted: the model matches the measurements, and the posterior's quantiles are good "
-            f"to about {max(found.error, 0.05):.1g} of its sd."
+            f"to about {found.error:.1g} of its sd."
         )
     sentences, match = ["Not trusted.", *found.caveats], found.match
     if not match.holds:

@@ -18,6 +18,8 @@ from pce_sa.surrogate.focus.margin import Mode, fit_modes
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought
 SOFT = 0.02  # of a margin's sd: the sampler's limit is never sharper
 LEAST_SD = 0.8  # of the importance density along any axis, which keeps the weights bounded
+REACHED = 0.05  # of a margin's sd; a run so near to the limit has as good as reached it
+MATTERS = 0.2  # of the probability
 WIDEST = 2.5  # times the inputs' spread; a region of probability 1e-7 then has 2%
 MOST_WIDENED = 30  # inputs
 PILOT = 256  # points, that show roughly how likely a mode is
@@ -126,6 +128,13 @@ class Sample:
     def certainty(self) -> Array:
         """(n, margins): each margin over its error."""
         return self.state[:, 0] / np.sqrt(self.state[:, 1])
+
+    def unreached(self, failure: Failure) -> Array:
+        """Which points fail by a mode that matters, and in which no run has failed."""
+        by_mode = self.state[:, 0] > 0
+        matters = self.weights @ by_mode > MATTERS * (self.weights @ self.fails)
+        runs = failure.at(failure.experiment.x)[:, 0]
+        return by_mode @ (matters & (runs.max(axis=0) < -REACHED))
 
     def doubt(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""

@@ -63,8 +63,8 @@ def _at_the_limit(
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, doubt = sample.certainty.argmax(axis=1), sample.weights * sample.doubt() + 1e-300
-    if sample.fails.any() and not (failure.at(experiment.x)[:, 0] > 0).any():
-        doubt *= sample.fails  # some run must show that it does fail
+    if (unreached := sample.unreached(failure)).any():
+        doubt *= unreached  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
     misplaced = sample.weights @ sample.doubt(1) / (chance + 1e-300)
     exploring = round(count * np.interp(misplaced, *EXPLORING))

@@ -26,9 +26,9 @@ UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs a
 POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: from, and at most
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
-REACHED = 0.05  # of the runs' sd; one so near to a limit has as good as reached it
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
 COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
+UNREACHED = "No run has reached the limit, so even the interval is an extrapolation."
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
 
 
@@ -71,7 +71,7 @@ class Probability:
                 "Most failures are the noise's doing. Its tail is taken to be normal, which the "
                 "runs cannot confirm."
             )
-        unseen = _unseen(failure, margins[~constant], high)
+        unseen = _unseen(failure, known, sample, high)
         if high < RAREST:
             low, high = 0.0, reach if unseen else RAREST
         low = min(low, 1 - 3 / SAMPLES)
@@ -119,7 +119,7 @@ class Probability:
 
 
 def _for_poor_fit(low: float, high: float) -> float:
-    """A factor on the upper end. A surrogate that is poor where it fails has missed more regions."""
+    """A factor on the upper end. A poor surrogate has missed more regions of failure."""
     ratio = high / max(low, high / POOR[1], 1e-300)
     return float(max(ratio / POOR[0], 1) ** POOR_POWER)
 
@@ -180,19 +180,20 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     return _of_surrogate(Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng))
 
 
-def _unseen(failure: Failure, margins: Array, high: float) -> list[str]:
+def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> list[str]:
     """However well a surrogate fits, the model may do anything where no run has been."""
     if any(mode.lacking or mode.strays is not None for mode in failure.modes):
         return [
             "Some runs lie far beyond the trend of the others, as if they failed in another way, "
             "and are too few to show its shape. If the output is the worst of several, return each."
         ]
-    space = failure.experiment.original
-    scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
-    reached = np.any(margins > -REACHED * np.nanstd(margins, axis=1, keepdims=True))
-    if reached or (high <= RAREST and (not scores.size or abs(scores).max() >= FAR_OUT)):
-        return []
-    return ["No run has reached the limit, so even the interval is an extrapolation."]
+    if high > RAREST:
+        seen = sample.fails.any() and not sample.unreached(known).any()
+    else:
+        space = failure.experiment.original
+        scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
+        seen = not scores.size or abs(scores).max() >= FAR_OUT
+    return [] if seen else [UNREACHED]
 
 
 def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:

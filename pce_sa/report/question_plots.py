@@ -13,6 +13,7 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.report import style
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,15 +70,22 @@ def failures(
     return ax
 
 
-def _label(axis: Any, info: OutputInfo, space: Space, i: int) -> None:
-    name = f"first mode of {info.names[i]}" if info.names[i] in space.fields else ""
-    axis.set_label_text(
-        style.quantity(info, style.key(info.names[i]), info.names[i])
-        if not name
-        else style.label(name, 30)
-    )
+def _label(axis: Any, info: OutputInfo, space: Space, i: int, small: bool = False) -> None:
+    """A `small` panel has no room for a long label, nor for a common factor beside it."""
+    name = info.names[i]
+    text = style.quantity(info, style.key(name), name)
+    text = style.label(f"first mode of {name}", 30) if name in space.fields else text
+    axis.set_label_text(text.replace(" (", "\n(") if small else text)
     if labels := space.labels(i):
         axis.set_ticks(range(len(labels)), [style.label(own, 10) for own in labels])
+    elif small:
+        axis.set_major_formatter(lambda at, _: number(at, np.ptp(axis.get_view_interval()), 2))
+
+
+def grid(count: int) -> tuple[int, int]:
+    """The rows and columns for so many inputs."""
+    rows = math.ceil(min(count, MOST_PANELS) / 4)
+    return rows, math.ceil(min(count, MOST_PANELS) / rows)
 
 
 def _panels(
@@ -114,37 +122,30 @@ def marginals(
     posterior: Array,
 ) -> Axes:
     """Each density is scaled to its own height, or a narrow posterior would flatten its prior."""
-    shown, columns = (
-        shown[:MOST_PANELS],
-        min(len(shown), 4 if len(shown) in (4, 7, 8) or len(shown) > 9 else 3),
-    )
-    ax, panel = _panels(ax, math.ceil(len(shown) / columns), columns, (0.14, 0.42))
+    shown = shown[:MOST_PANELS]
+    ax, panel = _panels(ax, *grid(len(shown)), (0.14, 0.42))
     for k, i in enumerate(shown):
-        own = panel(*divmod(k, columns))
-        for x, colour, alpha in (prior[:, i], style.GREY, 0.8), (posterior[:, i], BLUE, 0.7):
-            if space.variables[i].discrete:
-                values, counts = np.unique(x, return_counts=True)
-                gap = np.diff(space.laws[i].atoms[0]).min(initial=np.inf)
-                own.bar(
-                    values, counts / len(x), gap * (0.8 if colour != BLUE else 0.45), color=colour
-                )
-            else:
-                counts, edges = np.histogram(x, 24, tuple(np.quantile(x, [0.002, 0.998])))
-                height = counts / counts.max() * (1 if colour == BLUE else 0.6)
-                own.stairs(
-                    height,
-                    edges,
-                    fill=True,
-                    color=colour,
-                    alpha=alpha,
-                    linewidth=0.8,
-                    edgecolor=colour,
-                )
+        own = panel(*divmod(k, grid(len(shown))[1]))
+        if space.variables[i].discrete:
+            gap = np.diff(space.laws[i].atoms[0]).min(initial=np.inf)
+            for x, colour, width in (prior, style.GREY, 0.8), (posterior, BLUE, 0.45):
+                values, counts = np.unique(x[:, i], return_counts=True)
+                own.bar(values, counts / len(x), width * gap, color=colour)
+        else:
+            before, after = _density(prior[:, i]), _density(posterior[:, i])
+            own.stairs(*before, fill=True, color=style.GREY, alpha=0.8)
+            own.stairs(*after, fill=True, color=BLUE, alpha=0.55)
+            own.stairs(*after, color=BLUE, linewidth=0.8)
         own.spines["left"].set_visible(False)
         own.set_yticks([])
-        _label(own.xaxis, info, space, i)
+        _label(own.xaxis, info, space, i, small=True)
     style.title(ax, "Prior (grey) and posterior (blue)", info)
     return ax
+
+
+def _density(x: Array) -> tuple[Array, Array]:
+    counts, edges = np.histogram(x, 24, tuple(np.quantile(x, [0.002, 0.998])))
+    return counts / np.quantile(counts[counts > 0], 0.9), edges
 
 
 def pairs(
@@ -160,10 +161,10 @@ def pairs(
     for row, j in enumerate(shown[1:]):
         for column, i in enumerate(shown[: row + 1]):
             own = panel(row, column)
-            own.locator_params(prune="both", nbins=4)
+            own.locator_params(prune="both")
             own.scatter(*posterior[:DOTS, [i, j]].T, s=3, color=BLUE, alpha=0.35, linewidths=0)
             for axis, k, outer in (own.xaxis, i, row == len(shown) - 2), (own.yaxis, j, not column):
-                _label(axis, info, space, k)
+                _label(axis, info, space, k, small=True)
                 axis.set_visible(outer)
     style.title(ax, "The posterior, two inputs at a time", info)
     return ax
@@ -209,7 +210,7 @@ def _standardised(ax: Axes, bands: Sequence[Band]) -> None:
     ax.errorbar(
         at, ends[1], abs(ends[::2] - ends[1]), fmt="o", color=BLUE, markersize=3, elinewidth=1.5
     )
-    ax.set_ylabel("model less measured, in sd")
+    ax.set(ylabel="miss, in sd", xlim=(0.5, len(at) + 0.5))
     if len(bands) == len(at) <= MOST_LABELS:
         names = [style.key(own.info.output) for own in bands]
         ax.set_xticks(at, names, rotation=45, ha="right", fontsize="small")

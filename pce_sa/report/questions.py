@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pce_sa.report.pictures import picture
-from pce_sa.report.question_plots import MOST_PANELS
+from pce_sa.report.question_plots import grid
 from pce_sa.report.sections import Section, bars
 from pce_sa.report.text import in_words, ranking
 
@@ -56,9 +56,12 @@ def _failure(found: Reliability) -> dict[str, Any]:
 
 
 def _posterior(found: Calibration) -> dict[str, Any]:
-    rows = (min(len(found.names), MOST_PANELS) + 3) // 4 + (len(found.names) in (5, 6, 9)) / 2
-    inputs = picture("Prior against posterior", found.plot, max(1.3 * rows, 1.8))
-    learnt = Section("What the data tell", [], [inputs, replace(found._table(), notes=())])
+    rows = grid(len(found.names))[0]
+    inputs = picture("Prior against posterior", found.plot, 0.5 + 1.3 * rows)
+    table = found._table()  # the picture has the prior
+    header, *cells = ([row[0], *row[2:]] for row in (table.header, *table.rows))
+    table = replace(table, header=header, rows=cells, notes=())
+    learnt = Section("What the data tell", [], [inputs, table])
     fit = Section("Fit to the data", [], [picture("The fit", partial(found.plot, kind="fit"), 3.0)])
     if len(found.names) > 1:
         fit.title += ", and the pairs"

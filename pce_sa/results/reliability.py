@@ -11,7 +11,7 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.inference.event import EventShares, design_scores
-from pce_sa.inference.probability import RAREST, Probability
+from pce_sa.inference.probability import RAREST, UNREACHED, Probability
 from pce_sa.record import Record
 from pce_sa.report import question_plots
 from pce_sa.report.output_info import OutputInfo
@@ -193,7 +193,7 @@ def _advice(found: Probability) -> str:
     if not found.is_close:
         how = f"a factor of {found.factor:.2g}" if found.factor < 100 else "orders of magnitude"
         sentences.append(f"The probability may be off by {how}.")
-    if not found.is_close or not found.beyond:
+    if not found.is_close or UNREACHED in found.caveats:
         sentences.append(
             "Give analyze this limit_state, a larger budget and the same store; it places further "
             "runs at the limit."

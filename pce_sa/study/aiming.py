@@ -63,11 +63,9 @@ class Aiming:
                 break
             new = stream.known.snapped(np.array(batch[:left]))
             points = self._extended(points, new, kind == AIMED, store)
-            table, batches[kind], runs[kind] = (
-                stream.extend(new),
-                batches[kind] + 1,
-                runs[kind] + len(new),
-            )
+            table = stream.extend(new)
+            batches[kind] += 1
+            runs[kind] += len(new)
             if self._tolerance and (batches[AIMED] >= LEAST_BATCHES or kind == REUSED):
                 what = [self._tolerance, table.digests()]
                 met = remembered(what, partial(self._is_known, points, table))
@@ -109,9 +107,8 @@ class Aiming:
             if new := [row.tolist() for row in points if bytes(row) not in known]:
                 return AIMED, new
         sequence = stream.known.snapped(self._sequence(4 * (len(x) + count + max(lacking, 0))))
-        return FAIR, [row.tolist() for row in sequence if bytes(row) not in known][
-            : max(lacking, count)
-        ]
+        fresh = [row.tolist() for row in sequence if bytes(row) not in known]
+        return FAIR, fresh[: max(lacking, count)]
 
     def _usable(self, x: Array, table: RunTable) -> Experiment | None:
         """None while too few runs have given what is asked about."""
@@ -152,10 +149,8 @@ class Aiming:
         return met
 
     def _note(self, runs: Counter[str], any_aimed: bool, met: bool) -> None:
-        parts, tolerance = (
-            [f"{runs[REUSED]} stored runs were reused."] * bool(runs[REUSED]),
-            self._tolerance,
-        )
+        tolerance = self._tolerance
+        parts = [f"{runs[REUSED]} stored runs were reused."] * bool(runs[REUSED])
         if runs[AIMED]:
             parts.append(f"{runs[AIMED]} runs were placed where {self._setting.questions.subject}.")
         elif runs.total() == self._budget and not (met or any_aimed):

@@ -79,7 +79,13 @@ def _label(axis: Any, info: OutputInfo, space: Space, i: int, small: bool = Fals
     if labels := space.labels(i):
         axis.set_ticks(range(len(labels)), [style.label(own, 10) for own in labels])
     elif small:
-        axis.set_major_formatter(lambda at, _: number(at, np.ptp(axis.get_view_interval()), 2))
+
+        def tick(at: float, _: Any = None) -> str:
+            return number(at, np.ptp(axis.get_view_interval()), 2).replace("e-0", "e-")
+
+        axis.set_major_formatter(tick)
+        if axis.axis_name == "x" and max(map(len, map(tick, axis.get_majorticklocs()))) > 4:
+            axis.set_tick_params(labelrotation=30)
 
 
 def grid(count: int) -> tuple[int, int]:
@@ -123,7 +129,7 @@ def marginals(
 ) -> Axes:
     """Each density is scaled to its own height, or a narrow posterior would flatten its prior."""
     shown = shown[:MOST_PANELS]
-    ax, panel = _panels(ax, *grid(len(shown)), (0.14, 0.42))
+    ax, panel = _panels(ax, *grid(len(shown)), (0.14, 0.52))
     for k, i in enumerate(shown):
         own = panel(*divmod(k, grid(len(shown))[1]))
         if space.variables[i].discrete:

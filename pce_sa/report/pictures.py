@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +44,8 @@ class Canvas:
     def picture(self, caption: str, draw: Callable[[Any], Any], colours: int = COLOURS) -> Picture:
         """Several plots of one line can share a canvas, as making axes takes longest."""
         ax = self._ax
-        with matplotlib.rc_context(_SETTINGS):
+        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
             for line in list(ax.lines):
                 line.remove()
                 ax.xaxis.set_major_locator(ticker.AutoLocator())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,10 +20,8 @@ LEADING = 0.3  # of the largest total index, from which an input is named as a d
 
 def question_parts(reliability: Reliability | None, calibration: Calibration | None) -> list[Any]:
     """Each is laid out as an output is."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        found = [_failure(reliability)] if reliability else []
-        return found + ([_posterior(calibration)] if calibration else [])
+    found = [_failure(reliability)] if reliability else []
+    return found + ([_posterior(calibration)] if calibration else [])
 
 
 def _part(name: str, found: Any, answer: list[str], sections: list[Section]) -> dict[str, Any]:

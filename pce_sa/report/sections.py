@@ -57,14 +57,10 @@ def sections(record: Record, found: OutputResult, risk: list[str], pictures: boo
     first = Section("What matters", [reading], list(summary.index_tables(record, found)))
     if not pictures:
         return [first]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        first.items.insert(
-            0, bars("Ranked shares of variance, with 95% intervals", found.leading())
-        )
-        more = [*_along(found), *_fields(found), *_effects(found), *_risk(record, found, risk)]
-        more += _screening(found)
-        return [first, *more, _validation(found)]
+    first.items.insert(0, bars("Ranked shares of variance, with 95% intervals", found.leading()))
+    more = [*_along(found), *_fields(found), *_effects(found), *_risk(record, found, risk)]
+    more += _screening(found)
+    return [first, *more, _validation(found)]
 
 
 def bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:

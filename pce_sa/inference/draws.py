@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -79,11 +80,8 @@ class Draws:
         sampling = _shift(x, first / first.sum(), ~first / first.sum()) / 2
         order = rng.permutation(DRAWS)
         shifts = _surrogate_shifts(posterior, found.rows(order[:CHECKED_POINTS]), rng)
-        bar = (
-            RULED_OUT[0] * posterior.misfit_at(experiment.as_original(x[::10])).max() + RULED_OUT[1]
-        )
         names = [own.output for own in observations]
-        caveats = experiment.caveats(names, lambda at: posterior.misfit_at(at).min() > bar)
+        caveats = experiment.caveats(names, partial(_are_ruled_out, posterior, x))
         caveats += [
             f"The sd of {own.output!r} cannot be estimated from so few measurements; give it."
             for own in observations
@@ -119,6 +117,11 @@ def _joined(runs: list[Particles]) -> Particles:
     return replace(runs[0], w=w, state=state)
 
 
+def _are_ruled_out(posterior: Posterior, draws: Array, runs: Array) -> bool:
+    worst = posterior.misfit_at(posterior.experiment.as_original(draws[::10])).max()
+    return bool(posterior.misfit_at(runs).min() > RULED_OUT[0] * worst + RULED_OUT[1])
+
+
 def _match(posterior: Posterior, found: Particles) -> Match:
     """For a linear model, the mean of both sums of squares less their number of scores is the
     least that they can be together, which follows chi-square (Tarantola 2005)."""
@@ -127,7 +130,7 @@ def _match(posterior: Posterior, found: Particles) -> Match:
     w = found.w[:: len(found.w) // 200]
     values, variance = posterior.predicted(w)
     gaps, own = values.mean(axis=0), (posterior.factors(w)[:, posterior.groups] ** 2).mean(axis=0)
-    standard = gaps / np.sqrt(own + variance.mean() * (posterior.blend.errors**2).sum(axis=0))
+    standard = gaps / np.sqrt(own + variance.mean() * posterior.blend.column_shares)
     k = abs(standard).argmax()
     worst = [name for each in posterior.observations for name in each.labels()][k]
     series = [

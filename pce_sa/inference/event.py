@@ -75,7 +75,7 @@ class EventShares(Decomposition):
         self.space = space = found.failure.experiment.space
         self.shares = np.full((2, len(space.names), 1), np.nan)
         self.margins, self.variance = np.ones((2, *self.shares.shape)), np.zeros(1)
-        self._chance = chance = float(sample.weights @ sample.fails) if sample else 0.0
+        self._chance = chance = sample.probability if sample else 0.0
         if sample is None or not 0 < chance < 1 or sample.fails.all():
             return
         rows = resampled(sample.weights * sample.fails, FAILING_POINTS, rng)

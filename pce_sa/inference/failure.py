@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -57,6 +58,11 @@ class Failure:
     def at(self, x: Array) -> Array:
         """(n, value | variance, margins), at points as the runs count them."""
         return np.stack([np.column_stack(mode.blend(x)) for mode in self.modes], axis=-1)
+
+    @cached_property
+    def at_runs(self) -> Array:
+        """Each mode's margin, (runs, modes)."""
+        return self.at(self.experiment.x)[:, 0]
 
     def surely_fails(self, x: Array) -> bool:
         values, variances = np.moveaxis(self.at(x), 1, 0)
@@ -120,11 +126,16 @@ class Sample:
         w = proposal.at(sobol_scores(count, failure.width + 1, rng))
         return cls(w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)
 
-    @property
+    @cached_property
     def fails(self) -> Array:
         return self.state[:, 0].max(axis=1) > 0
 
     @property
+    def probability(self) -> float:
+        """Of the surrogate itself, with no error."""
+        return float(self.weights @ self.fails)
+
+    @cached_property
     def certainty(self) -> Array:
         """(n, margins): each margin over its error."""
         return self.state[:, 0] / np.sqrt(self.state[:, 1])
@@ -132,9 +143,8 @@ class Sample:
     def unreached(self, failure: Failure) -> Array:
         """Which points fail by a mode that matters, and in which no run has failed."""
         by_mode = self.state[:, 0] > 0
-        matters = self.weights @ by_mode > MATTERS * (self.weights @ self.fails)
-        runs = failure.at(failure.experiment.x)[:, 0]
-        return by_mode @ (matters & (runs.max(axis=0) < -REACHED))
+        matters = self.weights @ by_mode > MATTERS * self.probability
+        return by_mode @ (matters & (failure.at_runs.max(axis=0) < -REACHED))
 
     def doubt(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""

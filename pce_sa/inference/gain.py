@@ -50,8 +50,7 @@ def trade_offs(space: Space, prior: Array, posterior: Array) -> dict[tuple[str, 
     roots = parts.axes * parts.sds[:, None]
     within = _correlation(np.tensordot(parts.weights, roots @ roots.mT, 1))
     before, after = _correlation(np.cov(old.T)), _correlation(np.cov(new.T))
-    precision = np.linalg.pinv(after)
-    partial = abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    partial = partial_correlations(after)
     after = np.where(abs(within) > abs(after).clip(PARTIAL_TRADE_OFF), within, after)
     pairs = [
         pair
@@ -61,6 +60,12 @@ def trade_offs(space: Space, prior: Array, posterior: Array) -> dict[tuple[str, 
     ]
     pairs.sort(key=lambda pair: -abs(after[pair]))
     return {(names[kept[i]], names[kept[j]]): float(after[i, j]) for i, j in pairs}
+
+
+def partial_correlations(correlation: Array) -> Array:
+    """The size of each pair's correlation, with all other inputs held."""
+    precision = np.linalg.pinv(correlation)
+    return abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
 
 
 def _correlation(covariance: Array) -> Array:

@@ -127,9 +127,7 @@ class Posterior:
     def misfit_at(self, x: Array) -> Array:
         """At points as the runs count them, with all of the surrogate's error allowed for."""
         values, variance = self.blend(x)
-        return (values**2 / (1 + np.outer(variance, (self.blend.errors**2).sum(axis=0)))).sum(
-            axis=1
-        )
+        return (values**2 / (1 + np.outer(variance, self.blend.column_shares))).sum(axis=1)
 
     def state(self, w: Array) -> Array:
         """(n, residual | surrogate's variance | measurement's variance, axes)."""

@@ -8,6 +8,7 @@ from scipy import interpolate, special
 from scipy.sparse import csgraph
 
 from pce_sa.arrays import Array
+from pce_sa.inference.gain import partial_correlations
 from pce_sa.inference.proposal import NARROWED, Proposal
 from pce_sa.inputs.blocks import Block
 from pce_sa.inputs.copulas import GaussianCopula
@@ -35,8 +36,8 @@ def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Spa
     ranks = np.argsort(np.lexsort((rng.random(x.shape), x), axis=0), axis=0)
     z = special.ndtri((ranks + 0.5) / len(x))
     matrix = abs(np.corrcoef(np.hstack([z, z**2]).T)).reshape(2, len(laws), 2, -1).max(axis=(0, 2))
-    precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(z.T)))  # a third input may tilt a ridge
-    matrix = np.maximum(matrix, abs(precision) / np.sqrt(np.outer(*[precision.diagonal()] * 2)))
+    # A third input may tilt a ridge.
+    matrix = np.maximum(matrix, partial_correlations(np.atleast_2d(np.corrcoef(z.T))))
     labels = csgraph.connected_components(matrix > DEPENDENT)[1]
     groups = [np.flatnonzero(labels == k).tolist() for k in np.unique(labels)]
     groups = [members for members in groups if len(members) > 1]

@@ -58,7 +58,7 @@ class Prediction:
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Its values, and its mean square error by column over all these points."""
         values, variance = self.blend(x)
-        mse = variance.mean() * (self.blend.errors**2).sum(axis=0) * self.size**2
+        mse = variance.mean() * self.blend.column_shares * self.size**2
         return (self.centre + self.size * values).clip(*self.limits), mse
 
     def drawn(self, x: Array, rng: np.random.Generator) -> Array:
@@ -82,10 +82,10 @@ def under_posterior(
         at = space.at_scores(space.design_scores(PROBES, rng))
         x = original_points(experiment.original, space, at)
         gaps = {name: _gap(_moments(own, x), right[name]) for name, own in predictions.items()}
-        tried.append((max(gaps.values()), space, at, x, gaps))
+        tried.append((max(gaps.values()), space, at, gaps))
         if tried[-1][0] <= MATCHED:
             break
-    _, space, at, x, gaps = min(tried, key=lambda each: each[0])
+    _, space, at, gaps = min(tried, key=lambda each: each[0])
     at = distinct(at)[:REFITTED]
     x, fits = original_points(experiment.original, space, at), {}
     for name, own in predictions.items():

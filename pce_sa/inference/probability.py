@@ -66,7 +66,7 @@ class Probability:
         if len(known.modes) < len(failure.modes):  # a mode of unknown shape only raises the bound
             rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
             high = max(high, float(np.quantile(_plausible(failure, rough, rng), 0.975)))
-        if experiment.space.seeds and value > NOISE_FACTOR * _of_surrogate(sample):
+        if experiment.space.seeds and value > NOISE_FACTOR * sample.probability:
             caveats.append(
                 "Most failures are the noise's doing. Its tail is taken to be normal, which the "
                 "runs cannot confirm."
@@ -124,36 +124,31 @@ def _for_poor_fit(low: float, high: float) -> float:
     return float(max(ratio / POOR[0], 1) ** POOR_POWER)
 
 
-def _of_surrogate(sample: Sample) -> float:
-    return float(sample.weights @ sample.fails)
-
-
 def _plausible(failure: Failure, sample: Sample, rng: np.random.Generator) -> Array:
     """The probability under each of many surrogates that the runs allow.
 
     They differ only at doubtful points.
     """
     runs = failure.experiment.x
-    beyond = (failure.at(runs)[:, 0] > 0).sum(axis=0)
+    beyond = (failure.at_runs > 0).sum(axis=0)
     growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(runs) - beyond))
     rows, weights = _doubtful(sample, 2 * growth.max(), rng)
     if not len(rows):
         return np.zeros(SURROGATES)
     x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
     for mode, values, size in zip(failure.modes, sample.state[rows, 0].T, growth):
-        margin = mode.blend
-        covariance, noise = margin.covariance(x)
+        covariance, noise = mode.blend.covariance(x)
         # What looks like noise in a model that has none is detail, which may be systematic too.
         unresolved = noise * (not failure.experiment.space.seeds)
         errors = plausible_errors(covariance, unresolved, SYSTEMATIC, SURROGATES, rng)
-        scatter = np.sqrt(noise - unresolved + 1e-300) * margin.plausible_sizes(SURROGATES, rng)
+        scatter = np.sqrt(noise - unresolved + 1e-300) * mode.blend.plausible_sizes(SURROGATES, rng)
         systematic = errors.mean(axis=1, keepdims=True)
         safe *= special.ndtr(-(values + errors + (size - 1) * systematic) / scatter)
     found = (1 - safe) @ weights
     parts = (sample.weights * sample.fails).reshape(PARTS, -1).sum(axis=1)
     sampling = parts.std(ddof=1) / PARTS**0.5 / (parts.mean() or 1)
     unfound = UNFOUND * np.sqrt(min(10 * failure.experiment.space.width / len(runs), 1))
-    unfound *= (1 - min(_of_surrogate(sample), 1)) * rng.standard_t(3, SURROGATES)
+    unfound *= (1 - min(sample.probability, 1)) * rng.standard_t(3, SURROGATES)
     return (found * np.exp(sampling * rng.standard_t(PARTS - 1, SURROGATES) + unfound)).clip(0, 1)
 
 
@@ -168,7 +163,7 @@ def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple
         if own.any():
             rows = resampled(own, DOUBTFUL_POINTS, rng)
             np.add.at(weights, rows, sample.weights[rows] / own[rows] * own.sum() / len(rows))
-    weights[sample.fails] *= _of_surrogate(sample) / (weights[sample.fails].sum() or 1)
+    weights[sample.fails] *= sample.probability / (weights[sample.fails].sum() or 1)
     return np.flatnonzero(weights), weights[weights > 0]
 
 
@@ -177,7 +172,7 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     experiment = failure.experiment
     region = fit_modes(experiment.original, experiment.x, crashed - 0.5)
     both = replace(failure, modes=(*failure.modes, *region))
-    return _of_surrogate(Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng))
+    return Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng).probability
 
 
 def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> list[str]:

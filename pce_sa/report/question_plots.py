@@ -129,9 +129,10 @@ def marginals(
 ) -> Axes:
     """Each density is scaled to its own height, or a narrow posterior would flatten its prior."""
     shown = shown[:MOST_PANELS]
-    ax, panel = _panels(ax, *grid(len(shown)), (0.14, 0.52))
+    rows, columns = grid(len(shown))
+    ax, panel = _panels(ax, rows, columns, (0.14, 0.52))
     for k, i in enumerate(shown):
-        own = panel(*divmod(k, grid(len(shown))[1]))
+        own = panel(*divmod(k, columns))
         if space.variables[i].discrete:
             gap = np.diff(space.laws[i].atoms[0]).min(initial=np.inf)
             for x, colour, width in (prior, style.GREY, 0.8), (posterior, BLUE, 0.45):
@@ -155,12 +156,7 @@ def _density(x: Array) -> tuple[Array, Array]:
 
 
 def pairs(
-    ax: Axes | None,
-    info: OutputInfo,
-    space: Space,
-    shown: list[int],
-    prior: Array,
-    posterior: Array,
+    ax: Axes | None, info: OutputInfo, space: Space, shown: list[int], posterior: Array
 ) -> Axes:
     shown = shown[:MOST_PAIRED]
     ax, panel = _panels(ax, len(shown) - 1, len(shown) - 1, (0.08, 0.08))

@@ -229,10 +229,9 @@ class Calibration(MethodResult):
         paired = [self.names.index(name) for pair in self.trade_offs for name in pair]
         order = dict.fromkeys([*paired * (kind == "pairs"), *ranking(-self.spread)])
         shown = [i for i in order if self.names[i] not in space.fields] or [0]
-        draw = (
-            question_plots.pairs if kind == "pairs" and len(shown) > 1 else question_plots.marginals
-        )
-        return draw(ax, self._info, space, shown, *self._points)
+        if kind == "pairs" and len(shown) > 1:
+            return question_plots.pairs(ax, self._info, space, shown, self._found.x)
+        return question_plots.marginals(ax, self._info, space, shown, *self._points)
 
     def _bands(self) -> list[question_plots.Band]:
         posterior, found = self._found.posterior, []

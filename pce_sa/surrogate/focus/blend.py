@@ -86,6 +86,11 @@ class Blend:
         shares, variance = _shares(np.array(variances))
         return np.einsum("kn,knc->nc", shares, values), variance
 
+    @property
+    def column_shares(self) -> Array:
+        """Each column's mean square error, for a variance of 1."""
+        return (self.errors**2).sum(axis=0)
+
     def drawn(self, x: Array, rng: np.random.Generator) -> Array:
         """Its values, each with a draw of its error."""
         values, variance = self(x)

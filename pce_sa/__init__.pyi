@@ -9,6 +9,7 @@ from .errors import ModelError as ModelError
 from .errors import PceSaError as PceSaError
 from .errors import StoreError as StoreError
 from .errors import StudyWarning as StudyWarning
+from .explore.server import Explorer as Explorer
 from .files.salib import read_salib as read_salib
 from .inference.limit_state import LimitState as LimitState
 from .inference.measurements import Measurements as Measurements

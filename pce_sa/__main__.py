@@ -1,4 +1,4 @@
-from pce_sa.cli.commands import main
+from pce_sa.cli.app import main
 
 if __name__ == "__main__":
     main()

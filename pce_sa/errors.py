@@ -80,10 +80,16 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def suggest(name: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+def nearest_name(name: object, known: Iterable[str]) -> str | None:
+    """The known name of which this may be a misspelling."""
     folded = {option.casefold(): option for option in known}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    if close:
-        return f"Did you mean {folded[close[0]]!r}?"
-    return f"Choose from {listing(folded.values(), 20)}."
+    return folded[close[0]] if close else None
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    options = list(dict.fromkeys(known))
+    if (nearest := nearest_name(name, options)) is not None:
+        return f"Did you mean {nearest!r}?"
+    return f"Choose from {listing(options, 20)}."

@@ -14,7 +14,7 @@ from pce_sa.surrogate.fit import Fit
 
 @dataclass(frozen=True)
 class Annotations:
-    """What a study file says for the reader. Keys are names of inputs or outputs, or "time"."""
+    """What is said for the reader. Keys are names of inputs or outputs, or "time"."""
 
     title: str = ""
     units: Mapping[str, str] = field(default_factory=dict)

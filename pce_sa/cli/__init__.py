@@ -1,3 +1,3 @@
 """The `pce-sa` command."""
 
-from pce_sa.cli.commands import main as main
+from pce_sa.cli.app import main as main

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from pce_sa.errors import PceSaError
 
 INTERRUPTED = 130
+_real_stdout: list[int] = []  # its descriptor, while --json keeps all else off it
 
 
 class Reply(NamedTuple):
@@ -64,6 +65,14 @@ def serve(command: Callable[[], Any]) -> None:
         _say(_json(reply.data) if as_json else reply.text)
 
 
+def announce(reply: Reply) -> None:
+    """The answer of a command that then goes on working."""
+    if _real_stdout:
+        os.write(_real_stdout[0], f"{_json(reply.data)}\n".encode())
+    else:
+        _say(reply.text)
+
+
 def _say(text: str) -> None:
     try:
         print(text, flush=True)
@@ -87,7 +96,7 @@ def _fail(message: str, code: int, as_json: bool) -> None:
 @contextlib.contextmanager
 def _stdout_to_stderr() -> Iterator[None]:
     """By file descriptor, since a model may print from compiled code or a worker."""
-    kept = os.dup(1)
+    _real_stdout.append(kept := os.dup(1))
     os.dup2(2, 1)
     try:
         yield
@@ -98,7 +107,7 @@ def _stdout_to_stderr() -> Iterator[None]:
 
             ctypes.CDLL(None).fflush(None)
         os.dup2(kept, 1)
-        os.close(kept)
+        os.close(_real_stdout.pop())
 
 
 def duration(seconds: float) -> str:

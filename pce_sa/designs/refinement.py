@@ -11,7 +11,7 @@ from pce_sa.designs.grid import Grid
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.space import Space
 
-_REUSE = ", which reuses these runs given a store"
+_REUSE = ", which reuses these runs if they were kept"
 MAX_GROWTH = 30  # of a finer grid's runs over the present ones
 MAX_STEP = 4  # from the present runs to those advised
 LEAST_ADVISED = 20
@@ -28,12 +28,13 @@ def next_design(
     """`needed` is a forecast of the runs. One that is far off is approached in steps."""
     wanted = 2 * runs if needed is None else min(max(needed, 1.5 * runs), MAX_STEP * runs)
     more = min(max(10 * math.ceil(wanted / 10), LEAST_ADVISED), run_limit(space))
+    further = " That is a first step, and more are likely to be needed." * ((needed or 0) > more)
     if space.seeds and design is not None and not isinstance(design, Sample):
         design = Budget(more)
     if isinstance(design, Budget | Sample):
-        return f"Try {type(design)(more)}{_REUSE}." if more > runs else ""
+        return f"Try {type(design)(more)}{_REUSE}.{further}" if more > runs else ""
     if not grid or design is None:
-        return f"Try about {max(more, 10 * space.width)} runs."
+        return f"Try about {max(more, 10 * space.width)} runs.{further}"
     finer = ""
     if isinstance(design, AdaptiveGrid) and runs < MAX_BUDGET:
         finer = f"{AdaptiveGrid(min(more, MAX_BUDGET))}{_REUSE}"

@@ -31,7 +31,7 @@ class Roles:
 
     inputs: list[int]
     tied: dict[int, int] = field(default_factory=dict)  # to the input that each repeats
-    doubt: str = ""
+    ambiguity: str = ""
 
 
 def find_roles(
@@ -61,7 +61,7 @@ def find_roles(
                 best = other
     found = best.roles()
     tied = {place[j]: place[i] for j, i in found.tied.items()}
-    return Roles(sorted(place[j] for j in found.inputs), tied, found.doubt)
+    return Roles(sorted(place[j] for j in found.inputs), tied, found.ambiguity)
 
 
 def tie(first: Array, second: Array) -> bool:
@@ -179,8 +179,8 @@ class _Reading:
         for j in (j for j in doubtful[:ASKED] if HALF < self.relations[j].share < DETERMINED):
             needed = not self._first and table.is_needed(j, inputs, [k for k in outputs if k != j])
             inputs = sorted(set(inputs) - {j} | ({j} if needed else set()))
-        doubt = "; ".join(table.in_words(j, self.relations[j]) for j in doubtful[:3])
-        return Roles(inputs, {j: i for j, i in tied.items() if i in inputs}, doubt)
+        ambiguity = "; ".join(table.in_words(j, self.relations[j]) for j in doubtful[:3])
+        return Roles(inputs, {j: i for j, i in tied.items() if i in inputs}, ambiguity)
 
     def _tied(self) -> dict[int, int]:
         """Those with the values of an input; or among the inputs, with its order."""

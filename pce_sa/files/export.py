@@ -17,6 +17,7 @@ from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.instants import DATE
 from pce_sa.report.text import position_columns
 from pce_sa.report.verdict import notes_of
+from pce_sa.surrogate.layout import Layout
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -139,8 +140,18 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
     return rows
 
 
-def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
+def headers(name: str, layout: Layout) -> list[str]:
     """A series' columns are named `name@time`, and other arrays' `name[position]`."""
+    if layout.time is not None and len(layout.shape) == 1:
+        if layout.time_kind.startswith(DATE):
+            return [f"{name}@{t.isoformat()}" for t in layout.instants]
+        return [f"{name}@{t}" for t in layout.time.tolist()]
+    if not layout.shape:
+        return [name]
+    return [f"{name}[{','.join(map(str, place))}]" for place in np.ndindex(layout.shape)]
+
+
+def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
     import pandas as pd
 
     if record.x is None:
@@ -158,20 +169,7 @@ def run_frame(record: Record, results: Sequence[OutputResult]) -> DataFrame:
             values = own.values(record.x[:, record.space.columns_of(name)])
             parts.append(pd.DataFrame(values, columns=field_headers(name, own)))
     for found in results:
-        name, shape, time = found.output, found.layout.shape, found.layout.time
-        if time is not None and len(shape) == 1:
-            dated = found.layout.time_kind.startswith(DATE)
-            labels = [
-                f"{name}@{t.isoformat() if dated else t}"
-                for t in (found.layout.instants if dated else time.tolist())
-            ]
-        else:
-            labels = (
-                [f"{name}[{','.join(map(str, place))}]" for place in np.ndindex(shape)]
-                if shape
-                else [name]
-            )
-        parts.append(pd.DataFrame(found.values, columns=labels))
+        parts.append(pd.DataFrame(found.values, columns=headers(found.output, found.layout)))
     reasons = {run.index: run.reason for run in record.failed}
     parts.append(pd.DataFrame({"failure": [reasons.get(row, "") for row in range(record.runs)]}))
     return pd.concat(parts, axis=1).rename_axis("run")

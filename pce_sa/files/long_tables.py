@@ -29,7 +29,7 @@ class RunRows:
     table: Table  # with a row a run; a series has its last value there
     series: Mapping[Any, list[Any]] = field(default_factory=dict)  # by column, a value a run
     step: Any = None  # the column of their steps
-    doubt: Any = None  # a column that may hold steps or be an input, and was left as it is
+    possible_step: Any = None  # a column that may hold steps or be an input, and was left as it is
 
 
 def by_run(
@@ -42,7 +42,7 @@ def by_run(
         return RunRows(table)
     step, runs, sure = found
     if not sure:
-        return RunRows(table, doubt=step)
+        return RunRows(table, possible_step=step)
     times = table.instants(step)
     known = np.flatnonzero(times == times)
     order = known[np.lexsort((times[known], runs[known]))]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from pce_sa.tables.header import name_key
 from pce_sa.tables.names import is_bookkeeping, may_name_runs, sounds_like_output
 from pce_sa.tables.numbers import kind, spelling
 from pce_sa.tables.table import Table
+from pce_sa.tables.units import SYMBOL
 
 NAMED_LEVELS = 25  # a column such as "case" with fewer values may be an input
 MOST_NUMBERED = 200  # outputs of one name that are still fitted one by one
 _NUMBERED = re.compile(r"(.+?)_?(\d+)")
+_BRACKETED = re.compile(r"[\[(]\s*(\S+?)\s*[\])]$")
 _AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 
 
@@ -43,6 +45,21 @@ def with_names(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> T
         )
     default = [DEFAULT_OUTPUT + str(k) * (len(y) > 1) for k in range(len(y))]
     return table.renamed(dict(zip(x, inputs)) | dict(zip(y, outputs or default)))
+
+
+def check_units(
+    table: Table, units: Mapping[str, str], path: object, in_headers: bool = False
+) -> None:
+    """Those that stand in its cells must be the study's, and `in_headers` the common ones there."""
+    for name, unit in units.items():
+        own = "".join(map(table.unit, found := table.found([name])))
+        if in_headers and found and not own and (match := _BRACKETED.search(str(found[0]))):
+            own = match[1] * bool(SYMBOL.fullmatch(match[1]) and SYMBOL.fullmatch(unit))
+        if own and own.replace(" ", "") != unit.replace(" ", ""):
+            raise InputError(
+                f"{path} has {name!r} in {own}, but the study has it in {unit}. Units are not "
+                "converted; make them the same."
+            )
 
 
 def only_labels(table: Table, name: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from pce_sa.errors import InputError, suggest
+from pce_sa.errors import InputError, nearest_name, suggest
 from pce_sa.text import decode, read_bytes, read_text, wide_encoding
 
 FORMAT_VERSION = 1
@@ -294,7 +294,7 @@ def _explained(problem: Any, document: Any, section: Any) -> str:
     if problem["type"] == "extra_forbidden":
         return f"{key} is not a known key. {suggest(keys[-1], section.model_fields)}"
     if problem["type"] == "missing":
-        typo = [own for own in parent if suggest(own, [keys[-1]]).startswith("Did")]
+        typo = [own for own in parent if nearest_name(own, [keys[-1]])]
         return f"{key} is missing. " + (f"Is {typo[0]!r} meant to be it?" if typo else "Add it.")
     wanted = (
         re.sub(r" or instance of \w+", "", problem["msg"])

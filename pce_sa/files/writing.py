@@ -40,7 +40,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             draft.unlink()
 
 
-def write_csv(path: PathLike, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
 
     def cell(value: Any) -> Any:
@@ -54,10 +54,35 @@ def write_csv(path: PathLike, header: Sequence[Any], rows: Iterable[Sequence[Any
 
     buffer = io.StringIO()
     csv.writer(buffer).writerows([cell(value) for value in row] for row in [header, *rows])
-    text = buffer.getvalue()
+    return buffer.getvalue()
+
+
+def write_csv(path: PathLike, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+    text = csv_text(header, rows)
     with replacing(path) as stream:
         # Excel reads UTF-8 only after a byte-order mark, which other tools would rather not see.
         stream.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def write_xlsx(path: PathLike, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
+    """Text is never a formula."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value if math.isfinite(value) else None
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text.data_type = "s"
+        return text if value else None
+
+    for row in [header, *rows]:
+        sheet.append([cell(value) for value in row])
+    with replacing(path) as stream:
+        book.save(stream)
 
 
 def as_json(value: Any) -> str:

@@ -87,7 +87,7 @@ class EventShares(Decomposition):
         effective = 1 / np.sum((np.bincount(rows) / len(rows)) ** 2)
         spread = (self.shares + 1 / effective) * (1 - self.shares + 1 / effective) / (1 - chance)
         self.sampling_margins = Z_95 * np.sqrt(spread / effective) + space.redraw_bias
-        misplaced = np.minimum(sample.weights @ sample.doubt(1) / self.variance, 1)
+        misplaced = np.minimum(sample.weights @ sample.misclassification(1) / self.variance, 1)
         self.margins = index_margins(self.shares, misplaced, 1.0 + found.beyond)
 
     def closed(self, members: Sequence[int]) -> Array:

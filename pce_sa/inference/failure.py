@@ -146,6 +146,6 @@ class Sample:
         matters = self.weights @ by_mode > MATTERS * self.probability
         return by_mode @ (matters & (failure.at_runs.max(axis=0) < -REACHED))
 
-    def doubt(self, caution: float = CAUTION) -> Array:
+    def misclassification(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""
         return special.ndtr(-abs(self.certainty.max(axis=1)) / caution)

@@ -62,15 +62,18 @@ def _at_the_limit(
         return new
     chooser = _Chooser(experiment, [own.output for own in limits], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
-    which, doubt = sample.certainty.argmax(axis=1), sample.weights * sample.doubt() + 1e-300
+    which, at_stake = (
+        sample.certainty.argmax(axis=1),
+        sample.weights * sample.misclassification() + 1e-300,
+    )
     if (unreached := sample.unreached(failure)).any():
-        doubt *= unreached  # some run must show that it does fail
+        at_stake *= unreached  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
-    misplaced = sample.weights @ sample.doubt(1) / (chance + 1e-300)
+    misplaced = sample.weights @ sample.misclassification(1) / (chance + 1e-300)
     exploring = round(count * np.interp(misplaced, *EXPLORING))
-    margins = which[resampled(doubt, count - exploring, rng)]  # each gets runs as it has doubt
+    margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
     picks = [
-        chooser(failure.modes[k].blend, sample.w, doubt * (which == k), own)
+        chooser(failure.modes[k].blend, sample.w, at_stake * (which == k), own)
         for k, own in zip(*np.unique(margins, return_counts=True))
     ]
     return new + _in_turn([_in_turn(picks), _far_out(failure, chooser, chance, exploring, rng)])

@@ -97,7 +97,8 @@ def under_posterior(
         moved = SHARE_SHIFT * min(max(draws.error, gaps[name]), 1) * (shares * (1 - shares) + 0.02)
         fit = replace(fit, caveats=old.caveats, margins=np.hypot(fit.margins, moved), remedy="")
         if gaps[name] > MATCHED:
-            fit = replace(fit, caveats=(*fit.caveats, MISSED), remedy="Use predict() on the draws.")
+            remedy = "Predict the output at the posterior's draws instead (`predict(draws)`)."
+            fit = replace(fit, caveats=(*fit.caveats, MISSED), remedy=remedy)
         fits[name] = fit
     return space, fits
 

@@ -157,7 +157,7 @@ def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple
 
     Failing points are drawn apart from safe ones, so that no more can be lost than there is.
     """
-    chances = sample.weights * (np.sqrt(sample.doubt(caution)) + 0.1 * sample.fails)
+    chances = sample.weights * (np.sqrt(sample.misclassification(caution)) + 0.1 * sample.fails)
     weights = np.zeros(len(chances))
     for own in chances * sample.fails, chances * ~sample.fails:
         if own.any():

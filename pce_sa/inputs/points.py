@@ -13,6 +13,7 @@ from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.space import Space
 from pce_sa.tables.units import as_plain_numbers
 
+UNLIKELY_COMBINATION = 1e-4  # the probability of one that lies further out
 UNLIKELY_MODE = 7.0  # standard deviations: one in 400 billion values
 
 
@@ -187,6 +188,19 @@ def outside_support(space: Space, x: Array) -> dict[str, int]:
     """How many points give each input a value that it cannot take, beyond rounding."""
     counts = space.by_input(is_outside(space, x)).sum(axis=0)
     return {name: int(n) for name, n in zip(space.names, counts) if n}
+
+
+def breaks_dependence(space: Space, x: Array) -> Array:
+    """Which points (n,) combine dependent inputs as their joint distribution all but never does."""
+    found = np.zeros(len(x), bool)
+    for members, block in space.blocks:
+        own, free = x[:, members], np.setdiff1d(range(len(members)), block.determined)
+        with np.errstate(all="ignore"):
+            distance = (block.scores(own)[:, free] ** 2).sum(axis=1)
+        found |= ~(distance <= special.chdtri(len(free), UNLIKELY_COMBINATION))
+        if block.determined:
+            found |= abs(own.sum(axis=1) - 1) > 0.01
+    return found
 
 
 def mismatches(space: Space, x: Array) -> list[str]:

@@ -9,7 +9,7 @@ from pce_sa.arrays import Array
 from pce_sa.meshes.cells import shape_of
 from pce_sa.meshes.clouds import FLAT, MOST_WEIGHED
 from pce_sa.meshes.interpolation import padded
-from pce_sa.meshes.mesh import Mesh
+from pce_sa.meshes.mesh import Mesh, Places
 
 AZIMUTH = -60.0
 ELEVATIONS = (25.0, 50.0)  # degrees: of any body, and of one that lies flat
@@ -24,6 +24,12 @@ class View:
     axes: tuple[int, ...] = ()  # the mesh's own that lie along the page's, if it is flat
     directions: Array | None = None  # else those of all three on the page, (3, 2)
     facing: Array | None = None  # and the cosine at which each triangle is seen
+
+    def along_line(self, places: Places) -> tuple[Array, Array]:
+        """Of a straight mesh, its places from left to right, and their coordinates."""
+        along, inside = places.points[:, self.axes[0]], np.flatnonzero(places.weights > 0)
+        order = inside[np.argsort(along[inside], kind="stable")]
+        return order, along[order]
 
 
 @lru_cache(2)

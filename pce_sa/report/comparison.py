@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.report import share_plots, style
+from pce_sa.report import style
 from pce_sa.report.text import Table, fraction, ranking
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def plot_indices(
     from matplotlib.lines import Line2D
 
     pooled = [sobol.aggregated() for sobol in indices.values()]
-    info, order = pooled[0]._info, ranking(pooled[-1].total_order)[: share_plots.MAX_BARS]
+    info, order = pooled[0]._info, ranking(pooled[-1].total_order)[: pooled[0]._info.most_bars]
     ax, key = style.axes(ax, style.height_for(int(len(order) * max(1, len(pooled) / 2)) + 2)), []
     for k, (label, sobol) in enumerate(zip(indices, pooled)):
         marker = MARKERS[k % len(MARKERS)]

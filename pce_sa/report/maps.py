@@ -42,11 +42,14 @@ def value_map(
     low, high = (0, max(high, 0.01)) if scale == SHARE else (low, high)
     if len(view.axes) == 1:
         _curve(ax, places, view, values, color=style.COLOURS[0])
+        info = _shade_curve(ax, info, places, view)
         ax.set(ylabel=scale, ylim=(-0.02, 1.02) if scale == SHARE else None)
     else:
         colours = colormaps["viridis"].with_extremes(bad=NO_VALUE)
         key = cm.ScalarMappable(colors.Normalize(low, high), colours)
-        _paint(ax, view, key.to_rgba(_at_corners(places, view, values)))
+        painted = key.to_rgba(_at_corners(places, view, values))
+        info = _veil(ax, info, places, view, painted)
+        _paint(ax, view, painted)
         ax.figure.colorbar(key, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=scale)
     style.title(ax, title, info)
     return ax
@@ -62,7 +65,8 @@ def leader_map(
     ax, view = style.axes(ax, 4.2), view_of(places.mesh)
     # Only those that lead somewhere; and a corner where nothing varies goes with its simplex.
     some = np.unique(np.nan_to_num(shares).argmax(axis=0))
-    view, inner = _finer(view, np.nan_to_num(_at_corners(places, view, shares[some])))
+    whole = view
+    view, inner, rows = _finer(view, np.nan_to_num(_at_corners(places, view, shares[some])))
     varies = inner.any(axis=0)
     leaders = np.where(varies, some[inner.argmax(axis=0)], -1)
     counts = np.bincount(leaders[varies], minlength=len(shares))
@@ -72,13 +76,18 @@ def leader_map(
         for i in shown:
             _curve(ax, places, view, shares[i], color=palette[i])
         ax.set(ylabel=SHARE, ylim=(-0.02, 1.02))
+        info = _shade_curve(ax, info, places, view)
     else:
         table = colors.to_rgba_array(
             [*(palette.get(i, NO_VALUE) for i in range(len(shares))), NO_VALUE]
         )
-        _paint(ax, view, np.repeat(table[leaders, None], view.simplices.shape[1], axis=1))
-    key = [Patch(color=palette[i], label=style.key(info.names[i])) for i in shown]
+        painted = np.repeat(table[leaders, None], view.simplices.shape[1], axis=1)
+        parents = replace(whole, simplices=whole.simplices[rows], cells=whole.cells[rows])
+        info = _veil(ax, info, places, parents, painted)
+        _paint(ax, view, painted)
+    key: list[Any] = [Patch(color=palette[i], label=style.key(info.names[i])) for i in shown]
     key += [Patch(color=NO_VALUE, label="constant")] * (not varies.all())
+    key += ax.get_legend_handles_labels()[0]
     style.legend_below(
         ax, style.legend_columns(info.names), drop=32 if view.axes else 4, handles=key
     )
@@ -103,11 +112,28 @@ def _at_corners(places: Places, view: View, values: Array) -> Array:
 
 
 def _curve(ax: Axes, places: Places, view: View, values: Array, **look: Any) -> None:
-    along, inside = places.points[:, view.axes[0]], np.flatnonzero(places.weights > 0)
-    order = inside[np.argsort(along[inside], kind="stable")]
-    ax.plot(along[order], values[order], **look)
+    order, along = view.along_line(places)
+    ax.plot(along, values[order], **look)
     ax.set_xlabel("xyz"[view.axes[0]])
     ax.margins(x=0)
+
+
+def _shade_curve(ax: Axes, info: OutputInfo, places: Places, view: View) -> OutputInfo:
+    if info.doubtful is None:
+        return info
+    order, along = view.along_line(places)
+    info = style.shade_doubtful(ax, along, replace(info, doubtful=info.doubtful[order]))
+    style.legend_below(ax, 1)
+    return info
+
+
+def _veil(ax: Axes, info: OutputInfo, places: Places, view: View, colours: Array) -> OutputInfo:
+    """Whiten the `colours` of the simplices that are in doubt."""
+    if info.doubtful is None:
+        return info
+    doubtful = _at_corners(places, view, info.doubtful).any(axis=1)
+    colours[doubtful] += style.VEIL * (1 - colours[doubtful])
+    return style.note_veil(ax, info) if doubtful.any() else replace(info, trusted=True)
 
 
 def _paint(ax: Axes, view: View, colours: Array) -> None:
@@ -142,8 +168,8 @@ def _paint(ax: Axes, view: View, colours: Array) -> None:
     _frame(ax, view)
 
 
-def _finer(view: View, shares: Array) -> tuple[View, Array]:
-    """With the simplices split in which the lead changes, and the mean `shares` of each."""
+def _finer(view: View, shares: Array) -> tuple[View, Array, Array]:
+    """With simplices split where the lead changes; the mean `shares` of each, and its parent."""
     corners, rows = view.at[view.simplices], np.arange(len(view.simplices))
     parts = _HALVED[view.simplices.shape[1]]
     for _ in range(SPLITS if len(rows) < FINE else 0):
@@ -156,7 +182,7 @@ def _finer(view: View, shares: Array) -> tuple[View, Array]:
     simplices = np.arange(corners[..., 0].size).reshape(len(rows), -1)
     facing = None if view.facing is None else view.facing[rows]
     finer = replace(view, at=corners.reshape(-1, 2), simplices=simplices, facing=facing)
-    return finer, shares.mean(axis=2)
+    return finer, shares.mean(axis=2), rows
 
 
 def _frame(ax: Axes, view: View) -> None:

@@ -6,19 +6,19 @@ import platform
 from collections.abc import Sequence
 from functools import partial
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jinja2
-import numpy as np
 
 from pce_sa.arrays import LONG
 from pce_sa.inputs.describe import describe_inputs
 from pce_sa.parallel import run_all
-from pce_sa.report import summary
+from pce_sa.report import opening, summary
+from pce_sa.report.plain import plain
 from pce_sa.report.questions import question_parts
-from pce_sa.report.sections import risk_sentences, sections
 from pce_sa.report.text import Table
 from pce_sa.report.verdict import notes_of
+from pce_sa.surrogate.verdict import MAX_HALF_WIDTH
 from pce_sa.version import __version__
 
 if TYPE_CHECKING:
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 MAX_FAILED_SHOWN = 50
 MAX_DRAWN_OUTPUTS = 20
-MAX_INPUTS_SHOWN = 40
 
 
 def page(
@@ -47,26 +46,20 @@ def page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["plain"] = plain
     alone, about = overview if len(results) == 1 else None, record.without_outputs()
     tasks = [
-        partial(_output, about, found, alone, k < MAX_DRAWN_OUTPUTS)
-        for k, found in enumerate(results)
+        partial(opening.of_output, about, found, verdict, alone, k < MAX_DRAWN_OUTPUTS)
+        for k, (found, verdict) in enumerate(zip(results, overview.verdicts))
     ]
     outputs = run_all(tasks, all(len(found.fit.error) <= LONG for found in results))
-    order = overview._order()[:MAX_INPUTS_SHOWN]
-    for output, shares, verdict in zip(outputs, overview.shares, overview.verdicts):
-        output |= {
-            "shares": [None if np.isnan(s) else max(s, 0) for s in shares[order]],
-            "verdict": verdict,
-        }
     return environment.get_template("page.html").render(
         title=record.annotations.title or "Sensitivity analysis",
-        runs=summary.runs_sentence(record),
+        runs=plain(summary.runs_sentence(record)),
         notes=notes_of(record),
         kind=overview.kind,
-        inputs=[overview.names[i] for i in order],
-        hidden=len(overview.names) - len(order),
-        fixable=overview._fixable_sentence(),
+        half_width=MAX_HALF_WIDTH,
+        overview=None if alone else opening.of_outputs(record, outputs, overview),
         questions=question_parts(reliability, calibration),
         outputs=outputs,
         failed=record.failed[:MAX_FAILED_SHOWN],
@@ -74,19 +67,6 @@ def page(
         reproduce=[_inputs_table(record), _provenance_table(record)],
         source=record.annotations.source,
     )
-
-
-def _output(
-    record: Record, found: OutputResult, alone: Overview | None, pictures: bool
-) -> dict[str, Any]:
-    risk = risk_sentences(record, found)
-    return {
-        "name": found.output,
-        "description": record.annotations.descriptions.get(found.output, ""),
-        "answer": [*summary.answer(record, found, alone), *risk],
-        "advice": found.quality.advice,
-        "sections": sections(record, found, risk, pictures),
-    }
 
 
 def _inputs_table(record: Record) -> Table:
@@ -105,8 +85,8 @@ def _provenance_table(record: Record) -> Table:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy"))
     rows = [
         ["model", record.model or "not recorded"],
-        ["design", summary.runs_sentence(record)],
-        ["seed (rng)", str(record.seed)],
+        ["design", plain(summary.runs_sentence(record))],
+        ["random seed", str(record.seed)],
         ["page made with", f"pce_sa {__version__}, Python {platform.python_version()}, {versions}"],
     ]
     return Table("Set-up", ["item", "value"], rows)

@@ -51,6 +51,7 @@ class Canvas:
                 ax.xaxis.set_major_locator(ticker.AutoLocator())
                 ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
                 ax.relim()
+            ax.set_title("", loc="right")
             draw(ax)
             self._canvas.draw()
         size, pixels = self._canvas.get_width_height(), self._canvas.buffer_rgba()

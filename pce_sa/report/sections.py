@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from pce_sa.errors import AccuracyWarning, InputError
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.report import share_plots, summary
 from pce_sa.report.pictures import Canvas, Picture, picture
+from pce_sa.report.plain import plain
 from pce_sa.report.text import (
     Table,
     decimals,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 NOTABLE = 0.01  # of the variance, for an input's curve or an interaction to be shown
 CURVES, PAIRS, MAPS = 3, 6, 3
+MOST_BARS = 12
 MAP_COLOURS = 200  # fewer show as bands
 EVENT_COLUMNS = 1000  # of a series, up to which what drives exceedance is worked out
 
@@ -46,7 +48,7 @@ class Section:
     title: str
     paragraphs: list[str] = field(default_factory=list)
     items: list[Table | Picture] = field(default_factory=list)
-    look: str = ""  # "small" for three items to a row, "uneven" for a wider second one
+    look: str = ""  # "small" for three items to a row
 
 
 def sections(record: Record, found: OutputResult, risk: list[str], pictures: bool) -> list[Section]:
@@ -57,15 +59,15 @@ def sections(record: Record, found: OutputResult, risk: list[str], pictures: boo
     first = Section("What matters", [reading], list(summary.index_tables(record, found)))
     if not pictures:
         return [first]
-    first.items.insert(0, bars("Ranked shares of variance, with 95% intervals", found.leading()))
     more = [*_along(found), *_fields(found), *_effects(found), *_risk(record, found, risk)]
     more += _screening(found)
     return [first, *more, _validation(found)]
 
 
-def bars(caption: str, indices: SobolIndices | ShapleyEffects) -> Picture:
-    rows = min(len(indices.names), share_plots.MAX_BARS)
-    return picture(caption, indices.aggregated().plot, max(1.3, 0.26 * rows), 3.9)
+def bars(caption: str, indices: SobolIndices | ShapleyEffects, most: int = MOST_BARS) -> Picture:
+    pooled = indices.aggregated()
+    pooled = replace(pooled, _info=replace(pooled._info, most_bars=most))
+    return picture(caption, pooled.plot, max(1.3, 0.26 * min(len(pooled.names), most)), 3.9)
 
 
 def _along(found: OutputResult) -> Iterator[Section]:
@@ -104,7 +106,7 @@ def _on_the_mesh(found: OutputResult) -> Iterator[Section]:
         f"In the aggregated indices, each {places.on} weighs by the {measure} that it stands for."
     )
     if places.mesh.dimension == 3:
-        reading += " The maps show the side that faces the reader; export a .vtu to look inside."
+        reading += " The maps show only the side that faces the reader."
     yield Section("On the mesh", [reading], items)
     if found.layout.time is not None:
         lines = picture("Total indices at each instant", partial(found.sobol().plot, kind="lines"))
@@ -154,7 +156,7 @@ def _effects(found: OutputResult) -> Iterator[Section]:
                     fraction(pairs[i, j], decimals(found.quality.half_width)),
                 ]
                 for i, j in largest
-                if i < j
+                if i < j and pairs[i, j] >= pairs.max() / 10
             ]
             if np.sum(pairs >= NOTABLE) > PAIRS / 2:  # fewer fit in a sentence
                 heat_map = partial(sobol.plot, kind="interactions")
@@ -187,37 +189,39 @@ def _risk(record: Record, found: OutputResult, sentences: list[str]) -> Iterator
 def _screening(found: OutputResult) -> Iterator[Section]:
     if found.space.blocks or len(found.fit.error) > LONG:
         return
-    section = Section("Linear importance and Morris screening", look="uneven")
-    for method in found.importance, found.morris:
+    for title, reading, method in (
+        ("Linear importance", _READING_IMPORTANCE, found.importance),
+        ("Morris screening", _READING_MORRIS, found.morris),
+    ):
         try:
-            section.items.append(summary.without_trust(method()._table(), found))
-        except InputError as error:
-            section.paragraphs.append(str(error))
-    yield section
+            own = method()
+        except InputError:  # it has no meaning for these inputs
+            continue
+        table = summary.without_trust(own._table(), found)
+        height = max(2.2, 0.16 * min(len(table.rows), found.info.most_bars))
+        yield Section(title, [reading], [picture(table.title, own.plot, height), table])
 
 
 def _validation(found: OutputResult) -> Section:
     quality, surrogate = found.quality, found.surrogate
-    how = f"The surrogate has {quality.terms:,} terms, fitted by {quality.method}."
+    how = f"The surrogate is a polynomial of {quality.terms:,} terms, fitted to the runs."
     if not surrogate.is_polynomial:
-        how = f"{found.output} {surrogate.description}; that predicts held-out runs best."
+        how = f"{found.output} {surrogate.description}; that predicts runs best."
+    if found.fit.held_out is not None:
+        how += (
+            " To test it, runs were left out in turn and predicted from the others. The nearer "
+            "the points lie to the line, the better."
+        )
     elif quality.method == "projection":
         how += (
-            " It passes through or near its nodes, so its error is judged "
-            "mainly from how fast its coefficients decay."
+            " It passes through or near the runs, so its error is judged mainly from how fast "
+            "its higher terms die away."
         )
-    paragraphs = [how, quality.advice, *_predictions(found)]
+    paragraphs = [how, plain(quality.advice), *_predictions(found)]
     section = Section("Validation", paragraphs, [picture("Surrogate against model", quality.plot)])
     if found.layout.is_series and found.x is not None:
         runs = partial(share_plots.runs, info=found.info, values=found.values)
         section.items.append(picture("The runs themselves", runs))
-    elif (
-        surrogate.is_polynomial
-        and not surrogate.polynomial.space.direct_blocks
-        and not found.space.fields
-        and len(found.fit.error) <= LONG
-    ):
-        section.items.append(summary.without_trust(found.coefficients()._table(), found))
     return section
 
 
@@ -241,7 +245,17 @@ def _predictions(found: OutputResult) -> Iterator[str]:
 _READING_SOBOL = (
     "The first-order index is the share of variance that would go, on average, if the input were "
     "known exactly. The total index adds its interactions: it is the share that would remain, on "
-    "average, if all the other inputs were known."
+    "average, if all the other inputs were known. The last column is how the output's standard "
+    "deviation (sd) would change if that input's spread were halved."
+)
+_READING_IMPORTANCE = (
+    "An input's importance is its share of the variance if the output is taken as a straight line "
+    "in every input. Its slope is the change in the output for one unit of the input."
+)
+_READING_MORRIS = (
+    "Each input is moved across its range, from many starting points. mu is the mean change in the "
+    "output, mu* its mean size, and sigma how much it differs between starting points. Inputs to "
+    "the right matter; those high up act non-linearly or together with others."
 )
 _READING_SHAPLEY = (
     "Some inputs depend on each other. Shapley effects split the variance fairly among them, and "
@@ -275,7 +289,7 @@ def risk_sentences(record: Record, found: OutputResult) -> list[str]:
             [
                 f"The probability that {found.output} exceeds {limit} is "
                 f"{percent(chance)} ({low} to {high}).{where}",
-                *(str(w.message) for w in caught),
+                *(plain(str(w.message)) for w in caught),
             ]
         )
     ]

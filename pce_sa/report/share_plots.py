@@ -16,7 +16,6 @@ from pce_sa.report.text import ranking
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_BARS = 40
 MAX_LINES = 8
 MAX_PAIRED = 12
 MAX_RUNS, SHOWN_INSTANTS = 50, 2000
@@ -28,7 +27,7 @@ def bars(
     """One or two sets of values with intervals, ranked by the last. The last is drawn paler."""
     from matplotlib.patches import Patch
 
-    order = ranking(list(series.values())[-1][0])[:MAX_BARS]
+    order = ranking(list(series.values())[-1][0])[: info.most_bars]
     ax = style.axes(ax, style.height_for(len(order)))
     thickness, key = 0.8 / len(series), []
     for k, (name, (values, bounds)) in enumerate(series.items()):
@@ -148,6 +147,7 @@ def _finish_over_time(
 ) -> Axes:
     """A large share of a small spread matters little, so the spread is drawn beside it."""
     ax.set_ylabel("share of variance")
+    info = style.shade_doubtful(ax, time, info)
     handles, names = ax.get_legend_handles_labels()
     if spread is not None and spread.any():
         beside = ax.twinx()
@@ -248,6 +248,10 @@ def field_map(
         shading="nearest",
         rasterized=True,
     )
+    if info.doubtful is not None:
+        veil = np.where(layout.unfold(info.doubtful), 1.0, np.nan)
+        ax.pcolormesh(*along[::-1], veil, cmap="gray", vmin=0, vmax=1, alpha=style.VEIL)
+        info = style.note_veil(ax, info)
     ax.figure.colorbar(mesh, ax=ax, label=scale)
     style.title(ax, title, info)
     return ax

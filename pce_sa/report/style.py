@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ COLOURS = (
 DASHES = ("-", "--", ":", "-.")
 HATCHES = (None, "///", "...", "xxx")
 GREY, INK = "#BBBBBB", "#222222"
+VEIL = 0.65  # the white over an untrusted part of a map
 WIDTH = 6.0
 LEGEND_LETTERS = 16
 
@@ -100,6 +102,33 @@ def title(ax: Axes, text: str, info: OutputInfo | None = None) -> None:
         ax.set_title(
             "not trusted\n", loc="right", fontsize="medium", color=COLOURS[3], fontweight="bold"
         )
+
+
+def shade_doubtful(ax: Axes, along: Array, info: OutputInfo) -> OutputInfo:
+    """Mark the untrusted parts of a series. Gives the info for its title, which then need not."""
+    if info.doubtful is None:
+        return info
+    edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])
+    steps = np.flatnonzero(np.diff(np.pad(info.doubtful, 1)))
+    spans = [(start, end - start) for start, end in edges[steps].reshape(-1, 2)]
+    ax.broken_barh(
+        spans,
+        (0, 1),
+        transform=ax.get_xaxis_transform(),
+        facecolor=(1, 1, 1, 0.45),
+        edgecolor=(0.35, 0.35, 0.35, 0.7),
+        hatch="////",
+        linewidth=0,
+        zorder=2.5,
+        label="not trusted here",
+    )
+    return replace(info, trusted=True)
+
+
+def note_veil(ax: Axes, info: OutputInfo) -> OutputInfo:
+    """Say what the pale parts of a map are. Gives the info for its title."""
+    ax.set_title("pale parts are not trusted\n\n", loc="right", fontsize="small", color=COLOURS[3])
+    return replace(info, trusted=True)
 
 
 def legend_below(ax: Axes, columns: int = 3, drop: float = 32, **options: Any) -> None:

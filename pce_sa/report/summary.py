@@ -20,7 +20,7 @@ from pce_sa.report.text import (
     percent,
     ranking,
 )
-from pce_sa.report.verdict import notes_of
+from pce_sa.report.verdict import good_to, notes_of
 from pce_sa.runs.outputs import TIME_NAMES
 from pce_sa.sensitivity.drivers import drivers
 
@@ -52,15 +52,29 @@ def spread_sentence(record: Record, found: OutputResult) -> str:
     )
 
 
-def drivers_sentence(found: OutputResult) -> str:
-    shares, kind = (
-        found.importance_shares,
-        "Shapley effects" if found.space.blocks else "total indices",
-    )
-    sentence = f"It is driven by {_leaders(found, shares)}, going by the {kind}."
-    sentence = sentence if shares.any() else "No input is seen to move its mean."
+def shows_drivers(found: OutputResult) -> bool:
+    """False for a constant output, and where every interval runs from 0 to 1."""
+    if not found.surrogate.variance.any():
+        return False
+    return not (np.ptp(found.sobol().aggregated().total_order_interval, axis=0) == 1).all()
+
+
+def finding(found: OutputResult) -> str:
+    if not found.surrogate.variance.any():
+        return f"{found.output} is the same in every run."
+    if not shows_drivers(found):
+        return f"These runs do not show what drives {found.output}."
+    if not found.importance_shares.any():
+        return f"No input is seen to move the mean of {found.output}."
+    return f"{found.output} is driven by {_leaders(found, found.importance_shares)}."
+
+
+def _rest_sentence(found: OutputResult) -> str:
+    """What the shares of the `finding` are, and what no single input holds."""
+    kind = "Shapley effects" if found.space.blocks else "total indices"
     joint, sobol = interaction_share(found), found.sobol().aggregated()
-    sentence += f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
+    sentence = f"These shares of its variance are {kind}."
+    sentence += f" Interactions hold {percent(joint)}." * bool(joint >= 0.05)
     if found.space.seeds:
         low, high = map(percent, sobol.noise_interval)
         sentence += f" Noise holds {percent(float(sobol.noise))} of the variance ({low} to {high})."
@@ -155,14 +169,12 @@ def measuring_sentence(found: OutputResult) -> str:
     )
 
 
-def answer(record: Record, found: OutputResult, alone: Overview | None) -> list[str]:
-    """What drives the output and what to measure better; and, if it is `alone`, what to fix."""
-    if not found.surrogate.variance.any():
+def details(record: Record, found: OutputResult, alone: Overview | None) -> list[str]:
+    """What follows the `finding`: what to measure better and, if it is `alone`, what to fix."""
+    if not shows_drivers(found):
         return [spread_sentence(record, found)]
-    if (np.ptp(found.sobol().aggregated().total_order_interval, axis=0) == 1).all():
-        return [f"{spread_sentence(record, found)} These runs do not show what drives it."]
     sentences = [
-        f"{spread_sentence(record, found)} {drivers_sentence(found)}",
+        f"{_rest_sentence(found)} {spread_sentence(record, found)}",
         settled_sentence(found),
         form_sentence(found),
         unresolved_sentence(found),
@@ -245,7 +257,8 @@ def _summary(
     if not (detail or not several or (detail is None and rows <= DETAILED_LINES)):
         return [*parts, Table("", [], [], _in_brief(results))]
     for found in results:
-        sentences = [*answer(record, found, None if several else overview), found.quality.advice]
+        first, *rest = details(record, found, None if several else overview)
+        sentences = [f"{finding(found)} {first}", *rest, found.quality.advice]
         parts += [*index_tables(record, found), Table("", [], [], sentences)]
     return parts
 
@@ -256,9 +269,7 @@ def _in_brief(results: Sequence[OutputResult]) -> list[str]:
     )
     widest = max((f.quality.half_width for f in results if f.quality.trusted), default=None)
     sentences = (
-        [f"The trusted indices are good to about {max(widest, 1e-12):.1g}."]
-        if widest is not None
-        else []
+        [f"The trusted indices are good to about {good_to(widest)}."] if widest is not None else []
     )
     sentences += [
         f"{found.output}: {found.quality.advice} {settled_sentence(found)}".strip()

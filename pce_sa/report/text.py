@@ -108,14 +108,22 @@ def ranking(values: Array) -> list[int]:
     return np.argsort(-np.nan_to_num(np.round(values, 12)), kind="stable").tolist()
 
 
+def _when(layout: Layout, first: int, last: int | None = None) -> str:
+    """An instant or a stretch of them: "t = 1 to 2 s"."""
+    assert layout.time is not None
+    ends = dict.fromkeys([first, first if last is None else last])
+    text = " to ".join(as_text(layout.time[k], layout.time_kind) for k in ends)
+    unit = "" if layout.time_kind else layout.time_unit
+    return "t = " * (not layout.time_kind.startswith(DATE)) + f"{text} {unit}".rstrip()
+
+
 def instant_label(layout: Layout, column: int) -> str:
     place = [int(k) for k in np.unravel_index(column, layout.shape)]
     if not layout.places and (layout.time is None or len(place) > 1):
         return f"index {', '.join(map(str, place))}"
     words = {axis: f"component {k}" for axis, k in enumerate(place)}
     if layout.time is not None:
-        when = as_text(layout.time[place[layout.time_axis]], layout.time_kind)
-        words[layout.time_axis] = "t = " * (not layout.time_kind.startswith(DATE)) + when
+        words[layout.time_axis] = _when(layout, place[layout.time_axis])
     where = [layout.places.label(place[layout.place_axis])] if layout.places else []
     return ", ".join(
         [*where, *(own for k, own in words.items() if not where or k != layout.place_axis)]
@@ -127,14 +135,20 @@ def stretches(layout: Layout, columns: Array, most: int = 3) -> str:
     if layout.places and len(columns) > 2:
         return _region(layout, columns)
     if not layout.is_series:
-        return in_words([instant_label(layout, k) for k in columns.tolist()], most)
+        if len(columns) > most:
+            return f"{len(columns):,} of its {int(np.prod(layout.shape)):,} values"
+        return in_words([instant_label(layout, k) for k in columns.tolist()])
+
+    def span(own: Array) -> str:
+        if layout.time is not None:
+            return _when(layout, own[0], own[-1])
+        return "index " + " to ".join(map(str, dict.fromkeys(own[[0, -1]].tolist())))
+
     apart = np.flatnonzero(np.diff(columns) > max(1, layout.shape[0] // 50)) + 1
-    labels = [
-        [instant_label(layout, k) for k in sorted({c[0], c[-1]})] for c in np.split(columns, apart)
-    ]
-    return in_words(
-        [" to ".join([a, *(b.removeprefix("t = ") for b in rest)]) for a, *rest in labels], most
-    )
+    if len(apart) < most:
+        return in_words([span(own) for own in np.split(columns, apart)])
+    what = "values" if layout.time is None else "instants"
+    return f"{len(columns):,} of the {layout.shape[0]:,} {what}, within {span(columns)}"
 
 
 def _region(layout: Layout, columns: Array) -> str:

@@ -9,16 +9,17 @@ from pce_sa.report.text import percent, stretches
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.verdict import MAX_ERROR, Verdict, judge
 
+# Code for programmers stands as (`this`), which `plain` leaves out of a report.
 AFTER = (
-    'If the series ends for a reason, say what it is from then on, with Series(..., after="hold") '
-    "or a number (after in a study file); or shorten time."
+    "If the series ends for a reason, say what it is from then on "
+    '(`Series(..., after="hold"), or after in a study file`), or study a shorter time.'
 )
 UNAIMED = (
-    "Runs that are placed for a limit state or measurements do little for the indices. For those, "
-    "run the study without them, on the same store."
+    "Runs that are placed for a failure or for measurements do little for the indices. For those, "
+    "run the study again without that aim; the runs that were kept are reused."
 )
-SPREAD_OUT = "Add runs that vary all inputs at once, such as the points of Sample(n)."
-_DERIVE = "result.derive gives indices of its peak, its time or its integral with no new run"
+SPREAD_OUT = "Add runs that vary all inputs at once (`the points of Sample(n)`)."
+_DERIVE = "its peak, its time or its integral can be studied with no new run (`result.derive`)"
 
 
 def remedy(fit: Fit, next_design: str, align: bool, needed: int | None, forecast: bool) -> str:
@@ -27,17 +28,16 @@ def remedy(fit: Fit, next_design: str, align: bool, needed: int | None, forecast
     if forecast and needed is None:
         next_design = (
             "More runs will hardly help: the error has stopped falling. If the model is "
-            "stochastic, declare its seed as a RandomSeed; else look for solver noise."
+            "stochastic, declare its seed as an input (`RandomSeed`); else look for solver noise."
         )
-    elif forecast:
-        next_design = f"The learning curve suggests about {needed:,} runs. {next_design}"
-    elif not series or verdict.caveats:
+    elif not forecast and (not series or verdict.caveats):
         return f"{next_design} If that does not help, the output may be noisy or have a jump."
     if not series or verdict.error <= MAX_ERROR:
-        use = "Use aggregated(), and read those instants with their intervals. "
+        use = "Rely on the aggregated ones (`aggregated()`); read each instant with its interval. "
         return use * (series and verdict.aggregated_trusted) + next_design
     if not align:
-        return f"If features of the series move from run to run, allow align=True. {next_design}"
+        allow = "allow the runs to be aligned in time (`align=True`)"
+        return f"If features of the series move from run to run, {allow}. {next_design}"
     return (
         "If the series has noise, or features that move apart from each other, more runs help "
         f"little; {_DERIVE}. Otherwise: {next_design}"
@@ -52,7 +52,7 @@ def advice(fit: Fit, verdict: Verdict) -> str:
         sentences = [
             f"Trusted: the surrogate misses {'about ' * (verdict.error >= 1e-6)}"
             f"{percent(verdict.error)} of the variance, and the indices are good to about "
-            f"{max(verdict.half_width, 1e-12):.1g}."
+            f"{good_to(verdict.half_width)}."
         ]
     else:
         sentences = []
@@ -60,7 +60,7 @@ def advice(fit: Fit, verdict: Verdict) -> str:
         where = "" if len(constant) == len(fit.error) else f" at {stretches(layout, constant)}"
         sentences.append(
             f"The output is constant{where}, so its indices are undefined "
-            f"(NaN){' there' * bool(where)}."
+            f"(`NaN`){' there' * bool(where)}."
         )
     if verdict.trusted and len(verdict.wide_minor):
         sentences.append(
@@ -96,7 +96,7 @@ def exceedance_advice(
     if not event.surrogate.variance.any():
         return (
             False,
-            f"The surrogate never crosses {threshold:g}, so the indices are undefined (NaN).",
+            f"The surrogate never crosses {threshold:g}, so the indices are undefined (`NaN`).",
         )
     if not low <= threshold < high:
         return False, (
@@ -104,18 +104,37 @@ def exceedance_advice(
             "check it with runs in that tail."
         )
     if verdict.trusted:
-        return True, f"Trusted: the indices are good to about {max(verdict.half_width, 1e-12):.1g}."
+        return True, f"Trusted: the indices are good to about {good_to(verdict.half_width)}."
     return False, " ".join([*_distrust(event, verdict), "Read them with their intervals."])
 
 
+def reason(fit: Fit) -> str:
+    """For the verdict, to stand beside it."""
+    verdict = judge(fit)
+    if not fit.surrogate.variance.any() and verdict.trusted:
+        return "It is constant."
+    if verdict.trusted:
+        return f"Its indices are good to {max(verdict.half_width, 1e-3):.1g} or so."
+    whole = f"As a whole its indices are good to about {good_to(verdict.aggregated_half_width)}."
+    return " ".join([whole] * verdict.aggregated_trusted + _faults(fit, verdict))
+
+
+def good_to(half_width: float) -> str:
+    return f"{max(half_width, 1e-12):.1g}"
+
+
 def _distrust(fit: Fit, verdict: Verdict) -> list[str]:
-    sentences = ["Not trusted.", *verdict.caveats]
-    if verdict.aggregated_trusted:
-        sentences = [
-            f"Not trusted at every {'place' if fit.layout.places else 'instant'}, but the "
-            "aggregated indices are: they are good to about "
-            f"{max(verdict.aggregated_half_width, 1e-12):.1g}."
-        ]
+    if not verdict.aggregated_trusted:
+        return ["Not trusted.", *_faults(fit, verdict)]
+    return [
+        f"Not trusted at every {'place' if fit.layout.places else 'instant'}, but the "
+        f"aggregated indices are: they are good to about {good_to(verdict.aggregated_half_width)}.",
+        *_faults(fit, verdict),
+    ]
+
+
+def _faults(fit: Fit, verdict: Verdict) -> list[str]:
+    sentences = list(verdict.caveats)
     if not verdict.error <= MAX_ERROR:
         sentences.append(f"The surrogate misses about {verdict.error:.0%} of the variance.")
     if len(verdict.wide):

@@ -35,6 +35,10 @@ PINNED, UNCHANGED = 0.5, 0.85  # of an input's prior sd, that is left at most, a
 UNMOVED = 0.4  # prior sd
 FAR_MISS = 3.0  # sd, from which a measurement is named
 SHOWN_PAIRS = 4
+MORE_RUNS = (
+    "Run the study again for these measurements (`measurements=`), with a larger budget. The runs "
+    "that were kept are reused, and the new ones go where the posterior lies."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -140,11 +144,10 @@ class Calibration(MethodResult):
         known = {name: own for name in record.fits if (own := self._prediction(name))}
         with sampling():
             space, fits = under_posterior(self._found, known, record.seed)
-        doubts = () if self.trusted else ("The posterior is not trusted.",)
-        remedy = "Give analyze these measurements, a larger budget and the same store."
-        remedy = remedy if self.trusted else "See the calibration's advice."
+        caveats = () if self.trusted else ("The posterior is not trusted.",)
+        remedy = MORE_RUNS if self.trusted else "See the calibration's advice."
         fits = {
-            n: replace(f, caveats=(*doubts, *f.caveats), remedy=f.remedy or remedy)
+            n: replace(f, caveats=(*caveats, *f.caveats), remedy=f.remedy or remedy)
             for n, f in fits.items()
         }
         lacking = {name: "too few runs gave it" for name in record.fits if name not in fits}
@@ -175,7 +178,7 @@ class Calibration(MethodResult):
             f"These trade off: {in_words(pairs, SHOWN_PAIRS)}." * bool(pairs),
             f"The measurements' sd is about {in_words(sds)}." * bool(sds),
         ]
-        return [" ".join(filter(None, found))]
+        return list(filter(None, found))
 
     def _table(self) -> Table:
         space, rows = self._record.space, []
@@ -198,7 +201,7 @@ class Calibration(MethodResult):
         header = ["input", "prior, 5% to 95%", "median", "5% to 95%", "spread left"]
         count = self._found.match.count
         title = f"Posterior, given {count:,} measurement{'s' * (count > 1)} of {self._info.output}"
-        return Table(title, header, rows, [*self._sentences(), self.advice])
+        return Table(title, header, rows, [" ".join(self._sentences()), self.advice])
 
     def to_frame(self) -> DataFrame:
         """A row for each input: its posterior's mean, sd and quantiles, and its `spread`."""
@@ -267,8 +270,5 @@ def _advice(found: Draws) -> str:
         )
     if found.error > MAX_ERROR:
         size = f"{found.error:.1f} of its sd" if found.error < 1 else "its whole sd or more"
-        sentences.append(
-            f"The surrogate's error may move the posterior by {size}. Give analyze these "
-            "measurements, a larger budget and the same store; it places further runs there."
-        )
+        sentences.append(f"The surrogate's error may move the posterior by {size}. {MORE_RUNS}")
     return " ".join(sentences)

@@ -12,6 +12,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, warn
 from pce_sa.report import share_plots, style
+from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table, instant_label, most_variable, number, position_columns
 from pce_sa.results.base import MethodResult
 from pce_sa.results.mesh_plots import moment_map
@@ -199,7 +200,7 @@ class OutputDistribution(MethodResult):
             if 0 <= rarer[column] * self.samples < FEW_HITS and table.shape[1] == 1:
                 return (
                     f"Fewer than {FEW_HITS} of {self.samples} samples lie beyond {threshold:g}; "
-                    "raise samples= to resolve that tail."
+                    "it takes more to resolve that tail (`samples=`)."
                 )
         return None
 
@@ -208,7 +209,7 @@ class OutputDistribution(MethodResult):
         pick = slice(column, column + 1)
         return replace(
             self,
-            _info=replace(self._info, layout=Layout(())),
+            _info=replace(self._info.at(column), layout=Layout(())),
             mean=self.mean.ravel()[column],
             std=self.std.ravel()[column],
             _sample=self._sample.columns(np.array([column])),
@@ -300,22 +301,23 @@ class OutputDistribution(MethodResult):
                 f"Spread of {self._info.output}",
                 style.quantity(self._info, "standard deviation"),
             )
-        ax = style.axes(ax)
+        ax, (shown, where) = style.axes(ax), (self, "") if kind == "fan" else self._most_variable()
         if kind == "fan":
-            self._fan(ax)
+            info = self._fan(ax)
         else:
-            self._most_variable()[0]._curve(ax, kind, threshold)
+            shown._curve(ax, kind, threshold)
+            info = shown._info
         if threshold is not None:
             mark = ax.axhline if kind == "fan" else ax.axvline
             mark(threshold, color=style.COLOURS[3], linestyle="--", linewidth=1, label="threshold")
         if ax.get_legend_handles_labels()[0]:
-            style.legend_below(ax, 5)
-        where = "" if kind == "fan" else self._most_variable()[1]
-        style.title(ax, f"Distribution of {self._info.output}{where}", self._info)
+            style.legend_below(ax, 5 if info.doubtful is None else 3)
+        style.title(ax, f"Distribution of {info.output}{where}", info)
         return ax
 
-    def _fan(self, ax: Axes) -> None:
+    def _fan(self, ax: Axes) -> OutputInfo:
         time, few = style.abscissa(ax, self._info), self._thinned()
+        info = style.shade_doubtful(ax, time, self._info)
         time = time[np.linspace(0, len(time) - 1, few._rmse.size).round().astype(int)]
         if few._band_caveat(bands := few._quantile(LEVELS)):
             ax.text(
@@ -337,6 +339,7 @@ class OutputDistribution(MethodResult):
             )
         ax.plot(time, bands[3], color=style.INK, linewidth=1, label="median")
         ax.set_ylabel(style.quantity(self._info))
+        return info
 
     def _curve(self, ax: Axes, kind: str, threshold: float | None) -> None:
         low, high = self._quantile([0.001, 0.999])

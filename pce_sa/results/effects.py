@@ -25,18 +25,18 @@ class Effect(MethodResult):
     axes: tuple[Array, ...]  # the values of each input, or a Choice's labels
     values: Array  # one axis an input, then the output's shape
 
-    def _shown(self) -> tuple[Array, str, str]:
-        """The values at one instant, their title, and the part of that which names the instant."""
+    def _shown(self) -> tuple[Array, str, str, int]:
+        """The values at one instant, their title, the instant in words, and its column."""
         flat = self.values.reshape(*map(len, self.axes), -1)
         column, where = most_variable(
             self._info.layout, flat.reshape(-1, flat.shape[-1]).std(axis=0)
         )
         where = where.removesuffix(", where it varies most")
         title = f"Mean of {self._info.output} given {' and '.join(self.inputs)}{where}"
-        return flat[..., column], title, where
+        return flat[..., column], title, where, column
 
     def _table(self) -> Table:
-        values, title, _ = self._shown()
+        values, title, *_ = self._shown()
         picks = [
             np.unique(
                 np.linspace(0, len(axis) - 1, 30 if axis.dtype == object else 5).round().astype(int)
@@ -73,7 +73,7 @@ class Effect(MethodResult):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A curve or a coloured surface; for a series, at the instant of the largest effect."""
-        (values, title, _), ax = self._shown(), style.axes(ax)
+        (values, title, _, column), ax = self._shown(), style.axes(ax)
         places = [np.arange(len(axis)) if axis.dtype == object else axis for axis in self.axes]
         if len(places) == 1:
             look = "o" if self.axes[0].dtype == object else "o-" if len(values) < 20 else "-"
@@ -93,5 +93,5 @@ class Effect(MethodResult):
             side.set_label_text(style.quantity(self._info, of=name))
             if axis.dtype == object:
                 side.set_ticks(at, [style.label(value) for value in axis])
-        style.title(ax, title, self._info)
+        style.title(ax, title, self._info.at(column))
         return ax

@@ -58,13 +58,13 @@ def value_findings(
         if marker := output.flat.shape[1] == 1 and likely_marker(output.flat):
             findings.append(
                 f"Output {names[key]!r} is exactly {marker[0]:g} in {marker[1]} runs, far from all "
-                f"others. If that marks a failure, give failed_values=[{marker[0]:g}]."
+                f"others. If that marks a failure, declare it (`failed_values=[{marker[0]:g}]`)."
             )
         elif far := far_runs(space, points, output.flat, fits[key]):
             findings.append(
-                f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} (see "
-                "result.table()), unlike the runs around it. It stays in the fit, as it should if "
-                "it is correct; mark it as failed only if the solver's own output shows a fault."
+                f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} "
+                "(`result.table()`), unlike the runs around it. It stays in the fit, as it should "
+                "if it is correct; mark it as failed only if the solver's own output shows a fault."
             )
     if space.seeds and len(np.unique(points.x, axis=0)) == table.runs:
         findings.append(
@@ -95,6 +95,6 @@ def inferred_time_notes(table: RunTable) -> list[str]:
         first, last = (as_text(t, time.kind) for t in time.values[[0, -1]])
         notes.append(
             f"The runs differ in their steps, so they are compared at {len(time)} instants from "
-            f"{first} to {last}; choose others with time=."
+            f"{first} to {last}. Others can be chosen (`time=`)."
         )
     return list(dict.fromkeys(notes))

@@ -137,7 +137,7 @@ class RegressionImportance(MethodResult):
             ]
             for i in order
         ]
-        rows.append(["LAE", *(fraction(e, digits) + "  " for e in lae)])
+        rows.append(["(not linear)", *(fraction(e, digits) + "  " for e in lae)])
         if not self._info.layout.shape:
             header.append("slope")
             rows = [
@@ -147,7 +147,7 @@ class RegressionImportance(MethodResult):
                 )
             ]
         notes = [
-            "* Smaller than the linear approximation error (LAE), so it means little."
+            "* Smaller than the share that is not linear (the LAE), so it means little."
             * bool((importance < lae).any())
         ]
         if (lae > LARGE_LAE).any():
@@ -185,14 +185,14 @@ class RegressionImportance(MethodResult):
         if self._info.layout.is_series and not self.column_names:
             title = f"Regression importance for {self._info.output}"
             return share_plots.stack(
-                ax, self._info, self.importance, np.sqrt(self.variance), title, "LAE"
+                ax, self._info, self.importance, np.sqrt(self.variance), title, "not linear"
             )
         k = self._column(output) if self.column_names else 0
         importance, lae = self._pooled()
         name = self.column_names[k] if self.column_names else self._info.output
         ax = share_plots.bars(
             ax,
-            self._info,
+            self._info.as_whole(),
             {"importance": (importance[:, k], None)},
             f"Regression importance for {name}",
         )
@@ -201,7 +201,7 @@ class RegressionImportance(MethodResult):
             color=style.INK,
             linestyle="--",
             linewidth=1,
-            label=f"linear approximation error, {percent(lae[k])}",
+            label=f"not linear (LAE), {percent(lae[k])}",
         )
         ax.set_xlim(0, 1.05 * np.nanmax([*importance[:, k], lae[k], 1e-3]))
         style.legend_below(ax, 1)
@@ -234,5 +234,5 @@ class RegressionImportance(MethodResult):
             if self.column_names
             else self._info.output + most_variable(self._info.layout, self.variance)[1]
         )
-        style.title(ax, f"Residuals of {name}", self._info)
+        style.title(ax, f"Residuals of {name}", self._info.at(column))
         return ax

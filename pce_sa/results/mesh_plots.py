@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.instants import as_text
 from pce_sa.report import maps, style
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.text import instant_label
 from pce_sa.sensitivity.on_mesh import MeshPooling, instant_at
 
 if TYPE_CHECKING:
@@ -25,8 +26,15 @@ def pooling(info: OutputInfo, variance: Array, time: object) -> tuple[MeshPoolin
     instant = instant_at(layout, time)
     when = ", over all time" * (layout.time is not None)
     if instant is not None and layout.time is not None:
-        when = f" at t = {as_text(layout.time[instant], layout.time_kind)}"
+        when = f" at {instant_label(layout.over_time(), instant)}"
     return MeshPooling(layout, variance, instant), when
+
+
+def on_places(info: OutputInfo, pooled: MeshPooling) -> OutputInfo:
+    """A place is in doubt if most of its variance is."""
+    if info.doubtful is None:
+        return info
+    return replace(info, doubtful=pooled.share_of(info.doubtful * pooled.variance) > 0.5)
 
 
 def share_map(
@@ -37,7 +45,7 @@ def share_map(
     assert info.layout.places
     draw = maps.leader_map if shares.ndim > 1 else maps.value_map
     values = pooled.share_of(np.nan_to_num(shares) * variance)
-    return draw(ax, info, info.layout.places, values, title + when)
+    return draw(ax, on_places(info, pooled), info.layout.places, values, title + when)
 
 
 def moment_map(
@@ -53,4 +61,5 @@ def moment_map(
     else:
         what = "Mean"
     title = f"{what} of {info.output}{when}"
-    return maps.value_map(ax, info, info.layout.places, values, title, style.quantity(info))
+    shown = on_places(info, pooled)
+    return maps.value_map(ax, shown, info.layout.places, values, title, style.quantity(info))

@@ -84,7 +84,7 @@ class MorrisEffects(MethodResult):
         ]
         others = [name for name in self.outputs if name != self._info.output]
         notes = [
-            f"{self.trajectories} trajectories; sigma has the divisor r - 1.",
+            f"From {self.trajectories} trajectories.",
             self._info.trust,
         ]
         notes.append(f"See .outputs for {', '.join(others)}." * bool(others))
@@ -146,5 +146,5 @@ class MorrisEffects(MethodResult):
             ylabel=style.quantity(self._info, "sigma, its variation"),
         )
         style.legend_below(ax, style.legend_columns(self.names))
-        style.title(ax, self._heading(), self._info)
+        style.title(ax, self._heading(), self._info.as_whole())
         return ax

@@ -36,7 +36,8 @@ from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, judge
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, doubtful_columns, judge
 
 VALIDATION_POINTS = 3000
 SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
@@ -48,6 +49,8 @@ class OutputResult:
     def __init__(
         self, record: Record, output: str, fit: Fit, values: Array, columns: tuple[str, ...] = ()
     ):
+        if unit := record.annotations.units.get("time"):
+            fit = replace(fit, layout=replace(fit.layout, time_unit=unit))
         self.output, self.fit, self.values, self.space = output, fit, values, record.space
         self.surrogate, self.layout = fit.surrogate, fit.layout
         self.x = record.x
@@ -66,6 +69,7 @@ class OutputResult:
             record.annotations.units,
             sound=not fit.caveats,
             digits=decimals(quality.half_width),
+            doubtful=None if quality.trusted else doubtful_columns(fit, judge(fit)),
         )
         self._shapley: dict[int, Array] = {}
         self._sample: tuple[tuple[int | None, int], OutputSample] | None = None
@@ -106,8 +110,7 @@ class OutputResult:
         if name not in self.space.fields:
             hint = suggest(name, self.space.fields) if self.space.fields else "No input is one."
             raise InputError(f"{name!r} is not a RandomField. {hint}")
-        info = replace(self.info, trusted=self.info.aggregated_trusted)
-        return FieldSensitivity(_info=info, name=name, _fit=self.fit)
+        return FieldSensitivity(_info=self.info.as_whole(), name=name, _fit=self.fit)
 
     def on_mesh(self, instants: Iterable[int | None]) -> Iterator[OnMesh]:
         """Of a field, at each instant or over all. Trusted where the verdict's two limits hold."""
@@ -152,6 +155,7 @@ class OutputResult:
             trust=trust,
             trusted=trusted,
             aggregated_trusted=verdict.aggregated_trusted,
+            doubtful=doubtful_columns(fit, verdict),
         )
         return SobolIndices.of(info, fit.surrogate.decomposition, sobol_bounds(fit))
 
@@ -206,6 +210,19 @@ class OutputResult:
             _observed=np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)]),
         )
 
+    def distribution_of(self, sample: OutputSample, column: int) -> OutputDistribution:
+        """Of one column, from a `sample` of it under other inputs."""
+        values, runs = sample.components[0], self.values[:, [column]]
+        return OutputDistribution(
+            _info=replace(self.info.at(column), layout=Layout(())),
+            mean=values.mean(),
+            std=values.std(),
+            samples=len(values),
+            _sample=sample,
+            _rmse=np.sqrt(sample.error.mse),
+            _observed=np.array([np.nanmin(runs, axis=0), np.nanmax(runs, axis=0)]),
+        )
+
     @cached_property
     def sd_if_halved(self) -> Array:
         return sd_if_halved(self.fit)
@@ -223,7 +240,7 @@ def _validation(fit: Fit, x: Array | None, values: Array) -> tuple[Array, Array,
         if predicted.shape != values.shape:
             values = values[:, checked_columns(values.shape[1])]
     elif x is None:
-        return values[:0], values[:0], "surrogate (see the result before what_if)"
+        return values[:0], values[:0], "surrogate (see the original result)"
     else:
         rows = np.random.default_rng(0).permutation(len(x))[
             : max(min(500, 2**22 // values.shape[1]), 5)

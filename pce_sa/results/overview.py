@@ -56,8 +56,8 @@ class Overview:
         if self._unconnected and not self.fixable:
             return f"Before you fix {in_words(self._unconnected)}, check that the model uses it."
         if not self.fixable:
-            doubt = " on this evidence" * ("not trusted" in self.verdicts)
-            return f"No input can safely be fixed{' for all outputs' * several}{doubt}."
+            so_far = " on this evidence" * ("not trusted" in self.verdicts)
+            return f"No input can safely be fixed{' for all outputs' * several}{so_far}."
         together = "it holds" if len(self.fixable) == 1 else "together they hold"
         return (
             f"{in_words(self.fixable, 30)} can be fixed{' for all outputs' * several}: {together} "
@@ -96,17 +96,21 @@ class Overview:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A heat map, with the leading inputs on the left."""
-        order = self._order()[:MAX_DRAWN]
-        ax, table = style.axes(ax, style.height_for(len(self.outputs) + 2)), self.shares[:, order]
+        return self._heat_map(ax, MAX_DRAWN, len(self.outputs))
+
+    def _heat_map(self, ax: Axes | None, most: int, rows: int) -> Axes:
+        order = self._order()[:most]
+        ax, table = style.axes(ax, style.height_for(rows + 2)), self.shares[:rows, order]
         image = ax.imshow(table, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-        ax.figure.colorbar(image, ax=ax, label="share of variance", shrink=0.8)
+        if not (is_small := table.size <= MAX_WRITTEN and len(order) <= 12):
+            ax.figure.colorbar(image, ax=ax, label="share of variance", shrink=0.8)
         names = [style.key(self.names[i]) for i in order]
         ax.set_xticks(range(len(order)), names, rotation=45, ha="right", rotation_mode="anchor")
-        marks = [f" ({verdict})" * (verdict == "not trusted") for verdict in self.verdicts]
+        marks = [f" ({verdict})" * (verdict == "not trusted") for verdict in self.verdicts[:rows]]
         ax.set_yticks(range(len(table)), [style.label(n) + m for n, m in zip(self.outputs, marks)])
         for label, mark in zip(ax.get_yticklabels(), marks):
             label.set_color(style.COLOURS[3] if mark else style.INK)
-        written = (table >= 0.005) & (table.size <= MAX_WRITTEN) & (len(order) <= 12)
+        written = (table >= 0.005) & is_small
         for row, column in zip(*np.nonzero(written)):
             ink = "white" if table[row, column] > 0.6 else style.INK
             ax.text(
@@ -118,7 +122,9 @@ class Overview:
                 color=ink,
                 size="x-small",
             )
-        style.title(ax, self.kind + f" (top {len(order)})" * (len(order) < len(self.names)))
+        cut = [f"top {len(order)} inputs"] * (len(order) < len(self.names))
+        cut += [f"first {rows} outputs"] * (rows < len(self.outputs))
+        style.title(ax, self.kind + f" ({', '.join(cut)})" * bool(cut))
         return ax
 
 

@@ -117,7 +117,7 @@ class Reliability(MethodResult):
         trusted = self.trusted and width <= MAX_HALF_WIDTH
         trust = f"Trusted: the indices are good to about {width:.1g}."
         if not source.variance.any():
-            trust = "The surrogate never crosses the limit, so the indices are undefined (NaN)."
+            trust = "The surrogate never crosses the limit, so the indices are undefined (`NaN`)."
         elif not trusted:
             trust = (
                 f"Not trusted. An index may be off by {width:.2f}." if self.trusted else self.advice
@@ -195,7 +195,7 @@ def _advice(found: Probability) -> str:
         sentences.append(f"The probability may be off by {how}.")
     if not found.is_close or UNREACHED in found.caveats:
         sentences.append(
-            "Give analyze this limit_state, a larger budget and the same store; it places further "
-            "runs at the limit."
+            "Run the study again for this failure (`limit_state=`), with a larger budget. The runs "
+            "that were kept are reused, and the new ones go to the limit."
         )
     return " ".join(sentences)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ from pce_sa.inputs.sampling import seed_of
 from pce_sa.record import Record
 from pce_sa.report.summary import summary_html, summary_text, worth_showing
 from pce_sa.report.text import Table
+from pce_sa.results.annotations import amended
 from pce_sa.results.answers import draws, probability
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.calibration import Calibration
@@ -55,6 +56,8 @@ from pce_sa.surrogate.layout import Layout
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+    from pce_sa.explore.server import Explorer
 
 
 class Result:
@@ -233,7 +236,9 @@ class Result:
         if not parts or any(part.layout.shape for part in parts):
             raise InputError(f"Only scalar outputs are fitted side by side; got {listing(output)}.")
         parts[0].space.require_independent("Regression importance")
-        info = replace(_worst(parts).info, output=", ".join(output), layout=Layout((len(parts),)))
+        info = replace(
+            _worst(parts).info.as_whole(), output=", ".join(output), layout=Layout((len(parts),))
+        )
         linear = linear_fit(joined([part.surrogate for part in parts]))
         return RegressionImportance.of(info, linear, tuple(output))
 
@@ -421,6 +426,18 @@ class Result:
         """
         return result_with_warning(derived(self._record, function, own_steps, Bounds.of(bounds)))
 
+    def annotated(
+        self,
+        *,
+        title: str | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
+        thresholds: Mapping[str, float] | None = None,
+    ) -> Result:
+        """Doc."""
+        notes = amended(self._record, title, units, descriptions, thresholds)
+        return Result(replace(self._record, annotations=notes))
+
     def table(self) -> DataFrame:
         """The runs, a row each: inputs, outputs, and the reason for any failure."""
         return run_frame(*parts_of(self))
@@ -460,6 +477,12 @@ class Result:
         text = page(self._record, self._shown, self.overview(), *self._answers())
         with replacing(path) as stream:
             stream.write(text.encode(errors="replace"))
+
+    def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:
+        """Doc."""
+        from pce_sa.explore.server import serve
+
+        return serve(self, port, browser)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -20,6 +20,7 @@ from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.monte_carlo import MonteCarlo
 from pce_sa.sensitivity.sobol import outranks
 from pce_sa.surrogate.variance.decomposition import Decomposition
+from pce_sa.surrogate.verdict import MAX_HALF_WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,9 +28,8 @@ if TYPE_CHECKING:
 
 KINDS = ("bars", "lines", "stacked", "interactions", "map", "leader")
 KUCHERENKO_NOTE = (
-    "Inputs are dependent, so these are Kucherenko's indices: first order is "
-    "Var(E[Y | X_i]) / Var(Y), total is E[Var(Y | all others)] / Var(Y), and first order may "
-    "exceed total."
+    "Inputs are dependent, so these are Kucherenko's indices. First order includes what an input "
+    "tells of the others, and total is what only it can explain; so first order may exceed total."
 )
 
 
@@ -137,7 +137,8 @@ class SobolIndices(MethodResult):
             rows.append(["(noise)", *with_interval(pooled.noise, pooled.noise_interval) * 2])
         header = ["input", "first order", "95% interval", "total", "95% interval"]
         notes = [KUCHERENKO_NOTE * self.dependent, self._info.trust]
-        return Table(f"{pooled._heading()}, from {self.method}", header, rows, notes)
+        how = f", from {self.method}" * isinstance(self, MonteCarloIndices)
+        return Table(pooled._heading() + how, header, rows, notes)
 
     def to_frame(self) -> DataFrame:
         columns = {"first_order": self.first_order, "total_order": self.total_order}
@@ -221,7 +222,11 @@ class SobolIndices(MethodResult):
             flat = np.reshape([first, values, *bounds], (4, len(self.names), -1))
             found, variance = self._aggregation.by_instant(flat)
             first, values, bounds = found[0], found[1], found[2:]
-            info = replace(info, layout=info.layout.over_time())
+            doubtful = info.doubtful
+            if doubtful is not None:  # an instant is in doubt if its aggregates are
+                wide = np.nan_to_num(np.ptp(bounds, axis=0)).max(axis=0) / 2 > MAX_HALF_WIDTH
+                doubtful = wide if info.aggregated_trusted else None
+            info = replace(info, layout=info.layout.over_time(), doubtful=doubtful)
         spread = np.sqrt(variance)
         if kind == "lines":
             return share_plots.lines(
@@ -300,7 +305,7 @@ class MonteCarloIndices(SobolIndices):
         style.title(
             ax,
             "Monte Carlo estimates" + (" and known values (dashed)" if known is not None else ""),
-            self._info,
+            self._info.as_whole(),
         )
         return ax
 

@@ -94,6 +94,7 @@ def findings(model: FMU, fine: Outcome, coarse: Outcome | None) -> StepFindings:
             caveats[name] = (
                 f"The FMU's step of {steps.recorded:g} is too coarse: in a trial run at a step of "
                 f"{model._trial_step:g}, {name} is {miss[1]:.4g} at t = {miss[0]:.6g}, where the "
-                f"study's step has {miss[2]:.4g}. Give step={model._trial_step:g}."
+                f"study's step has {miss[2]:.4g}. Use the finer step "
+                f"(`step={model._trial_step:g}`)."
             )
     return StepFindings(caveats)

@@ -150,7 +150,7 @@ class Aiming:
 
     def _note(self, runs: Counter[str], any_aimed: bool, met: bool) -> None:
         tolerance = self._tolerance
-        parts = [f"{runs[REUSED]} of the runs came from the store."] * bool(runs[REUSED])
+        parts = [f"{runs[REUSED]} of the runs were kept from before."] * bool(runs[REUSED])
         if runs[AIMED]:
             parts.append(f"{runs[AIMED]} runs were placed where {self._setting.questions.subject}.")
         elif runs.total() == self._budget and not (met or any_aimed):

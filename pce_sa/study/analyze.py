@@ -282,8 +282,8 @@ def _with_hint(result: Result) -> Result:
         return result
     note = (
         f"No effect of {listing(idle)} is seen. It may be unconnected, as a parameter that was "
-        "folded in when the FMU was compiled is; pce-sa check --connections tests whether it "
-        "changes any output by one bit."
+        "folded in when the FMU was compiled is. One more run for each shows whether it changes "
+        "any output by one bit (`pce-sa check --connections`)."
     )
     return Result(replace(record, notes=(*record.notes, note)))
 

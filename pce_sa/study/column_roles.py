@@ -88,11 +88,11 @@ def column_roles(
     last = max(map(names.index, inputs))
     fixed = {n for n in names[:last] if is_constant(table, n) and not (n in known or is_step(n))}
     found = [name for name in names if name in inputs | fixed]
-    if roles.doubt:
+    if roles.ambiguity:
         proposal = replace(options, inputs=[name for name in found if name in inputs])
         raise InputError(
-            f"It is not clear which columns of {first} are inputs: {roles.doubt}. Name each with "
-            f"--inputs; the other columns are then outputs. The likeliest is:\n"
+            f"It is not clear which columns of {first} are inputs: {roles.ambiguity}. Name each "
+            "with --inputs; the other columns are then outputs. The likeliest is:\n"
             f"  {proposal.command(paths)}"
         )
     if len(paths) > 1 and _are_swapped(looks, roles.inputs, outputs):

@@ -91,10 +91,10 @@ def inputs_among(x: Any, y: Any, outputs: Sequence[Any]) -> tuple[dict[str, Arra
     roles = (
         find_roles(varying, [kept[name] for name in varying], [], listed=True) if varying else None
     )
-    if roles and roles.doubt:
+    if roles and roles.ambiguity:
         raise InputError(
-            f"It is not clear which columns of x are inputs: {roles.doubt}. Leave out those that "
-            "are outputs."
+            f"It is not clear which columns of x are inputs: {roles.ambiguity}. Leave out those "
+            "that are outputs."
         )
     derived = [
         name

@@ -18,7 +18,7 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError, StudyWarning, from_extra, warn
 from pce_sa.files import study_parts as parts
 from pce_sa.files.long_tables import by_run
-from pce_sa.files.run_tables import input_column, output_columns, with_names
+from pce_sa.files.run_tables import check_units, input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.study_questions import questions_of
 from pce_sa.files.writing import PathLike
@@ -257,7 +257,7 @@ class Study:
         """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
         outputs = list(parts.model_outputs(self._content))
         table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
-        self._check_units(table, path)
+        check_units(table, self._annotations.units, path)
         return self.campaign().add(table, outputs=outputs, replace=replace)
 
     def collect(self) -> Result:
@@ -282,13 +282,13 @@ class Study:
         )
         table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
         rows = by_run(table, table.found(space.names), table.found(wanted), time)
-        if rows.doubt is not None and not space.seeds:
+        if (step := rows.possible_step) is not None and not space.seeds:
             warn(
-                f"{path} has a row for each run and {rows.doubt!r}, and each counts as a run. If "
-                f"those are the steps of a series, give time={rows.doubt!r} (--time).",
+                f"{path} has a row for each run and {step!r}, and each counts as a run. If "
+                f"those are the steps of a series, give time={step!r} (--time).",
                 StudyWarning,
             )
-        self._check_units(table, path)
+        check_units(table, self._annotations.units, path)
         x = np.zeros((len(rows.table.lines), len(space)))
         for i in (i for i, name in enumerate(space.names) if name not in space.fields):
             x[:, i] = input_column(rows.table, space, i)
@@ -306,15 +306,6 @@ class Study:
             ):
                 raise InputError(f"{path}: {problem}; shorten [time] in the study.")
         return self._completed(fit(self.inputs, given, y, **self._common()))
-
-    def _check_units(self, table: Table, path: PathLike) -> None:
-        for name, unit in self._annotations.units.items():
-            own = "".join(map(table.unit, table.found([name])))
-            if own and own.replace(" ", "") != unit.replace(" ", ""):
-                raise InputError(
-                    f"{path} has {name!r} in {own}, but the study has it in {unit}. Units are not "
-                    "converted; make them the same."
-                )
 
     def _model(self) -> Any:
         if self.model is None:

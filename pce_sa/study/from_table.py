@@ -58,8 +58,8 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     if twice := [name for name in inputs if name in [*asked, *ignored]]:
         raise InputError(f"{listing(twice)} is named as an input and as something else; keep one.")
     rows = by_run(table, inputs, [*asked, *ignored], options.time)
-    if rows.doubt is not None:
-        raise step_question(paths, options, table, rows.doubt)
+    if rows.possible_step is not None:
+        raise step_question(paths, options, table, rows.possible_step)
     table = rows.table
     tied: dict[str, str] = {}
     ignored += [n for n in table.names if n not in [*inputs, *asked] and only_labels(table, n)]
@@ -88,7 +88,8 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
         if (left := [n for n in table.names if n not in taken])
         else "",
         "Runs at the same inputs differ, and that is counted as noise." * stochastic,
-        "Change that with --inputs, --outputs and --ignore." * (not stated),
+        "These roles were guessed; they can be stated (`--inputs, --outputs, --ignore`)."
+        * (not stated),
     ]
     return GivenRuns(
         Inputs(problem) if problem else None,

@@ -23,6 +23,7 @@ class Layout:
     time_axis: int = 0
     time_kind: str = ""  # dates and durations are held as seconds
     coordinates: Coordinates | None = None
+    time_unit: str = ""  # of instants that are plain numbers, for the reader
 
     @classmethod
     def of(
@@ -78,7 +79,7 @@ class Layout:
     def over_time(self) -> Layout:
         """That of one number an instant."""
         assert self.time is not None
-        return Layout((len(self.time),), self.time, 0, self.time_kind)
+        return Layout((len(self.time),), self.time, 0, self.time_kind, time_unit=self.time_unit)
 
     def accumulate(self, columns: Array) -> Array:
         """Integrals from the first instant to each, in the output's shape.

@@ -37,6 +37,18 @@ class Verdict:
         return self.trusted and self.longest_side <= tolerance
 
 
+def doubtful_columns(fit: Fit, verdict: Verdict) -> Array | None:
+    """Of an untrusted series or field, a mask of those that break either limit by themselves.
+
+    None where the distrust is not confined to some of them.
+    """
+    variance = fit.surrogate.variance
+    doubtful = (fit.error > MAX_ERROR) & (variance > 0)
+    doubtful[np.concatenate([verdict.wide, verdict.wide_minor])] = True
+    is_partial = doubtful.any() and (variance[~doubtful] > 0).any()
+    return doubtful if is_partial and not (verdict.trusted or verdict.caveats) else None
+
+
 def judge(fit: Fit) -> Verdict:
     variance = fit.surrogate.variance
     weights = variance * fit.layout.weights

@@ -39,7 +39,7 @@ def test_the_report_in_a_real_browser(tmp_path):
             page.on(event, lambda what: complaints.append(what))
         page.goto(address)
         assert "Validation" not in page.inner_text("body")
-        page.click("nav a:text('series')")
+        page.click(".overview a:text('series')")
         assert "The runs themselves" in page.content() and "Over time" in page.inner_text("body")
         page.emulate_media(media="print")
         assert page.locator("#output-1 img").first.is_visible()
@@ -54,9 +54,9 @@ def test_the_report_in_a_real_browser(tmp_path):
         browser.close()
     assert not complaints
     assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert f"It is driven by {HOSTILE} (100%)" in text
+    assert f"{HOSTILE} is driven by {HOSTILE} (100%)" in text
     assert "onerror=alert(2)" in text
-    text = text[text.index("Overview\n", text.index("To reproduce")) :]  # past the contents
+    text = text[text.index("To reproduce") + 1 :]  # past the contents
     order = [
         "What matters",
         "Interactions\n",

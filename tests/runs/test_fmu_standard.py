@@ -175,7 +175,7 @@ def test_a_short_peak_is_missed_aloud_and_found_at_the_step_named(build, tmp_pat
             warnings.simplefilter("always")
             coarse = peak(FMU(path, outputs=["pulse"]), store=tmp_path / "runs")
         assert caught[0].category is StudyWarning
-        assert "Give step=0.008" in str(caught[0].message)
+        assert "step=0.008" in str(caught[0].message)
     with sqlite3.connect(tmp_path / "runs/runs.sqlite") as store:
         assert store.execute("SELECT count(*) FROM runs").fetchone() == (5,)
     coarse.save(tmp_path / "peak.pcesa")

@@ -24,7 +24,7 @@ def test_a_finished_study_is_extended_and_no_run_is_repeated(tmp_path):
     for _ in range(2):
         result = pce_sa.analyze(model, INPUTS, budget=40, limit_state=LIMIT, **store)
         assert len(model.points) == len(set(model.points)) == 40
-    assert result.reliability().trusted and "24 of the runs came from the store" in str(result)
+    assert result.reliability().trusted and "24 of the runs were kept from before" in str(result)
     assert pce_sa.analyze(model, INPUTS, budget=24, **store).table().equals(plain.table())
     assert len(model.points) == 40
 

@@ -93,7 +93,7 @@ class PickFreeze(Decomposition):
                 inside = np.isin(np.arange(len(space.names)), members)
                 p, q = (self._function(mixed(keep)) - self._offset for keep in (inside, ~inside))
                 shaped = (v.reshape(len(own), -1, columns) for v in (a, b, p, q))
-                own[:, :, g] += np.stack(_products(not space.blocks, *shaped), axis=1)
+                own[:, :, g] += np.stack(pick_freeze_sums(not space.blocks, *shaped), axis=1)
                 for v in (p, q, a, b)[: 2 if g else 4]:
                     moments += [np.full(columns, len(v)), v.sum(0), np.einsum("nc,nc->c", v, v)]
         return sums, moments
@@ -145,7 +145,7 @@ class PickFreeze(Decomposition):
         return effects, np.nan_to_num(scatter) * np.sqrt(PARTS)
 
 
-def _products(independent: bool, a: Array, b: Array, p: Array, q: Array) -> list[Array]:
+def pick_freeze_sums(independent: bool, a: Array, b: Array, p: Array, q: Array) -> list[Array]:
     """Sums in proportion to the closed, total and whole variance.
 
     `p` shares the group's inputs with `a`, and `q` the others; the rest are drawn as for `b`.

@@ -1,0 +1,107 @@
+"""The commands that read a result, with no run: `report`, `predict` and `explore`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pce_sa.cli import console
+from pce_sa.cli.options import (
+    Decimal,
+    Encoding,
+    Export,
+    Json,
+    ResultPath,
+    Sheet,
+    TableNumber,
+    TablePath,
+    loaded_study,
+    reading_options,
+)
+from pce_sa.errors import InputError
+
+
+def report(
+    source: ResultPath,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The HTML file to write.")
+    ] = None,
+    export: Export = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Write the report of a saved result, or of a study as far as it is. No model is run."""
+    result, page = _result_of(source)
+    result.report(output or page)
+    if export:
+        result.export(export)
+    return console.Reply(f"Wrote {console.short(output or page)}.", {"report": output or page})
+
+
+def predict(
+    source: ResultPath,
+    table: TablePath,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The .csv or .xlsx file to write; else CSV is printed."
+        ),
+    ] = None,
+    outputs: Annotated[
+        list[str] | None, typer.Option("--outputs", help="Only this output; once for each.")
+    ] = None,
+    level: Annotated[float, typer.Option(help="Of the intervals.")] = 0.95,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    table_number: TableNumber = None,
+    as_json: Json = False,
+) -> console.Reply:
+    """Add each output and its interval to a table of inputs. No model is run."""
+    from pce_sa.files.writing import csv_text
+    from pce_sa.study.predictions import check_target, predicted_table, write_table
+
+    if output:
+        check_target(output, table)
+    reading = reading_options(sheet, decimal, encoding, table_number)
+    result = _result_of(source)[0]
+    header, rows = predicted_table(result, table, outputs or (), level, reading)
+    data = {"columns": header, "rows": rows, "level": level, "trusted": result.quality().trusted}
+    if output is None:
+        return console.Reply(csv_text(header, rows).replace("\r\n", "\n").removesuffix("\n"), data)
+    write_table(output, header, rows)
+    text = f"Wrote {len(rows):,} row{'s' * (len(rows) > 1)} to {console.short(output)}."
+    return console.Reply(text, data | {"file": output})
+
+
+def explore(
+    source: ResultPath,
+    port: Annotated[int, typer.Option(help="The port; by default, any free one.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Serve a live page on a result, to this machine only, until Ctrl-C. No model is run."""
+    with _result_of(source)[0].explore(port=port, browser=browser) as page:
+        console.announce(console.Reply(f"The page is at {page.url}", {"url": page.url}))
+        print("Ctrl-C ends it.", file=sys.stderr)
+        with contextlib.suppress(KeyboardInterrupt, console.Terminated):
+            page.wait()
+
+
+def _result_of(source: Path) -> tuple[Any, Path]:
+    """With the usual path of its report."""
+    from pce_sa.study.analyze import load
+
+    if source.suffix.lower() != ".toml":
+        return load(source), source.with_suffix(".html")
+    study, result = loaded_study(source), None
+    saved, runs = study.result_path, study.store / "runs.sqlite"
+    # Runs that came in after the saved result belong to a study that is under way.
+    if runs.exists() and (not saved.exists() or saved.stat().st_mtime < runs.stat().st_mtime):
+        result = study.provisional()
+    if result is None and not saved.exists():
+        raise InputError(
+            f"{study.path.name} has no result yet; first: pce-sa run {study.path.name}"
+        )
+    return result or load(saved), study.report_path

@@ -1,0 +1,239 @@
+"""One value of an output under narrower inputs, sampled in steps so that a page never waits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from pce_sa.arrays import Array, share, share_or_zero
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.sensitivity.distribution import OutputSample
+from pce_sa.sensitivity.levels import LevelError
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
+from pce_sa.surrogate.variance.pick_freeze import pick_freeze_sums
+from pce_sa.surrogate.verdict import Verdict
+
+#: By position, the parts (n, low | high) of an input's cumulative probability that are kept.
+Ranges = Mapping[int, Array]
+
+MOST_ROWS = 1024  # of each replicate
+SETTLED = 0.004  # a sampling margin that is a tenth of the widest trusted interval
+LEAST_SAMPLES, MOST_SAMPLES = 2**13, 2**15  # for the spread and the risk
+BAND_SAMPLES, PROBES = 2048, 64
+FEW = 8 * REPLICATES  # samples, below which nothing is said
+NEGLIGIBLE = 1e-8  # of the variance
+MOST_GROWTH = 3.0  # of a grid's mean square error for each narrowed input, as in `what_if`
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """What all narrowings of one output share."""
+
+    fit: Fit
+
+    @cached_property
+    def low_rank(self) -> tuple[Callable[[Array], Array], Any, Array, float]:
+        return self.fit.surrogate.low_rank(NEGLIGIBLE)
+
+    @cached_property
+    def scores(self) -> Array:
+        """(first | second, rows, replicates, columns of the space)."""
+        width = len(self.fit.surrogate.space)
+        each = [sobol_scores(MOST_ROWS, 2 * width, rng=k) for k in range(REPLICATES)]
+        return np.array(np.split(np.stack(each, axis=1), 2, axis=-1))
+
+    @cached_property
+    def level_error(self) -> LevelError:
+        return LevelError.of(self.fit)
+
+
+class Narrowing:
+    """Pick-freeze sampling of `column`, with the spread of the `band` columns beside it.
+
+    A dependent input is narrowed by dropping samples, which leaves no indices.
+    """
+
+    def __init__(self, source: Sampled, ranges: Ranges, column: int, band: Array):
+        self._source, self._surrogate, self._column = source, source.fit.surrogate, column
+        self._space = space = self._surrogate.space
+        self._free = {i: own for i, own in ranges.items() if i not in space.dependent}
+        self._tied = {i: own for i, own in ranges.items() if i in space.dependent}
+        self._function, loadings, offset, _ = source.low_rank
+        picked = loadings[:, [column, *band]]
+        self._loadings = picked.toarray() if sparse.issparse(picked) else picked
+        self._offset, self._shown = offset[[column, *band]], band
+        self.has_indices = bool(self._free) and not self._tied
+        self.rows = 0  # of each replicate
+        self._sums = np.zeros((REPLICATES, 3, len(space.names)))
+        self._values = np.zeros((0, REPLICATES))  # NaN where dropped
+        self._band, self._probes = np.zeros((0, len(band))), np.zeros((0, len(space)))
+        self._centre: float | None = None
+
+    @property
+    def evaluations_a_row(self) -> int:
+        return REPLICATES * (2 + 2 * len(self._space.names) * self.has_indices)
+
+    def extend(self, rows: int) -> None:
+        """By so many more `rows` of each replicate."""
+        space, rows = self._space, min(rows, MOST_ROWS - self.rows)
+        drawn = self._source.scores[:, self.rows : self.rows + rows].reshape(2, -1, len(space))
+        points = [_within(w, self._free) for w in drawn]
+        if self.has_indices:
+            alone = np.eye(len(space.names), dtype=bool)
+            points += _mixtures(space, points[0], points[1], np.vstack([alone, ~alone]))
+        w, pair = np.vstack(points), 2 * rows * REPLICATES
+        kept, values = self._is_kept(w), np.full(len(w), np.nan)
+        if kept.any():
+            components = self._function(w[kept])
+            values[kept] = components @ self._loadings[:, 0] + self._offset[0]
+            own = min(kept[:pair].sum(), BAND_SAMPLES - len(self._band))
+            band = components[:own] @ self._loadings[:, 1:] + self._offset[1:]
+            self._band = np.vstack([self._band, band.clip(*self._surrogate.limits)])
+            self._probes = np.vstack([self._probes, w[kept][: PROBES - len(self._probes)]])
+        sets = values.clip(*self._surrogate.limits).reshape(-1, rows, REPLICATES)
+        if self.has_indices:
+            self._add_sums(sets)
+        # Every point follows the narrowed inputs, so all serve the spread while they are few.
+        serving = len(sets) if self._values.size < MOST_SAMPLES else 2
+        self._values = np.vstack([self._values, *sets[:serving]])
+        self.rows += rows
+
+    def _is_kept(self, w: Array) -> Array:
+        kept = np.ones(len(w), bool)
+        x = self._space.at_scores_quickly(w) if self._tied else w
+        for i, parts in self._tied.items():
+            u = special.ndtr(self._space.laws[i].to_score(x[:, i]))[:, None]
+            kept &= ((parts[:, 0] <= u) & (u <= parts[:, 1])).any(axis=1)
+        return kept
+
+    def _add_sums(self, values: Array) -> None:
+        self._centre = float(values[0].mean()) if self._centre is None else self._centre
+        by_replicate = (values - self._centre).transpose(2, 1, 0)
+        width = len(self._space.names)
+        a, b, p, q = np.split(by_replicate, [1, 2, 2 + width], axis=-1)
+        a, b = (np.broadcast_to(own, p.shape) for own in (a, b))
+        self._sums += np.stack(pick_freeze_sums(not self._space.blocks, a, b, p, q), axis=1)
+
+    @property
+    def is_settled(self) -> bool:
+        """Sobol' points are even only at powers of two, so it stops at one."""
+        if self.rows >= MOST_ROWS:
+            return True
+        if self.rows & (self.rows - 1) or np.isfinite(self._values).sum() < LEAST_SAMPLES:
+            return False
+        return self.has_indices and self._shares()[1].max() <= SETTLED
+
+    @property
+    def is_too_rare(self) -> bool:
+        return bool(np.isfinite(self._values).sum() < FEW)
+
+    @property
+    def probability(self) -> float:
+        """That the inputs lie in these ranges."""
+        free = np.prod([np.ptp(parts, axis=1).sum() for parts in self._free.values()])
+        return float(free * np.isfinite(self._values).mean())
+
+    def band(self, levels: Array) -> Array:
+        """Quantiles (levels, band columns)."""
+        return np.quantile(self._band + self._noise(len(self._band), self._shown), levels, axis=0)
+
+    def _noise_variance(self, columns: Array | int) -> Array:
+        if (noise := self._surrogate.noise) is None:
+            return np.zeros(np.shape(columns))
+        size = noise.size(self._space.at_scores(self._probes), self._space).mean()
+        return size * noise.variance[columns]
+
+    def _noise(self, count: int, columns: Array | int) -> Array | float:
+        if (noise := self._surrogate.noise) is None:
+            return 0.0
+        drawn = np.random.default_rng(0).choice(noise.residuals[:, columns], count)
+        return drawn * np.sqrt(self._noise_variance(columns))
+
+    def _mean_square_error(self) -> float:
+        """Of the surrogate, within these ranges."""
+        fit, column, x = self._source.fit, self._column, self._space.at_scores(self._probes)
+        if fit.local is None:
+            growth = min(1 / self.probability, MOST_GROWTH ** (len(self._free) + len(self._tied)))
+            return growth * fit.error[column] * self._surrogate.variance[column]
+        values = self._function(self._probes) @ self._loadings[:, :1] + self._offset[0]
+        own = fit.local.columns(slice(column, column + 1))
+        return float(own(self._space, x, values).mean())
+
+    def _shares(self) -> tuple[Array, Array]:
+        """Of the mean response (first | total, d), and their sampling margins."""
+        whole = self._sums.sum(axis=0)
+        shares = share(whole[:2], whole[2])
+        errors = np.nan_to_num(share(self._sums[:, :2] - shares * self._sums[:, 2:], whole[2]))
+        margins = T_95 * errors.std(axis=0, ddof=1) * np.sqrt(REPLICATES)
+        return shares.clip(0, 1), margins + self._space.redraw_bias
+
+    def estimate(self) -> "Estimate":
+        fit, column, noise = self._source.fit, self._column, self._surrogate.noise
+        mse, noise_variance = self._mean_square_error(), float(self._noise_variance(column))
+        values = self._values.T[np.isfinite(self._values.T)]
+        values = values[: len(values) // REPLICATES * REPLICATES]
+        response = values.var() * bool(np.ptp(values) > 1e-12 * abs(values).max())
+        variance = np.array([response + noise_variance])
+        runs = fit.local.runs * self.probability if fit.local else None
+        values = values + self._noise(len(values), column)
+        level = self._source.level_error.columns(slice(column, column + 1))
+        local = level.local and replace(level.local, runs=round(runs or 0))
+        level = replace(level, mse=np.array([mse]), noise=np.array([noise_variance]), local=local)
+        limits = self._surrogate.limits
+        sample = OutputSample(values[None], np.ones((1, 1)), np.zeros(1), limits, level)
+        error = np.minimum(share_or_zero(np.array([mse]), variance), 1)
+        if not self.has_indices or not variance[0]:
+            return Estimate(sample, float(error[0]), None, fit.caveats)
+        shares, sampling = self._shares()
+        shares, more = np.nan_to_num(shares) * response / variance, 0.0
+        if noise:  # its share is known no better than over the whole ranges
+            more = noise.margins[:, column].max() * noise_variance / (noise.variance[column] or 1)
+            more *= self._surrogate.variance[column] / variance[0]
+        if noise and noise.of_fields is not None:
+            fields = self._space.positions(self._space.fields)
+            shares[:, fields] += noise.of_fields[:, column] * noise_variance / variance
+        runs = None if runs is None else 1 + runs
+        margins = index_margins(shares[..., None], error, runs, more=more)[..., 0]
+        below, above = margins.swapaxes(0, 1) + sampling
+        indices = np.array([shares, shares - below, shares + above]).clip(0, 1)
+        return Estimate(sample, float(error[0]), indices, fit.caveats)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    sample: OutputSample
+    error: float  # the share of the variance that the surrogate misses
+    indices: Array | None  # (value | low | high, first | total, d)
+    caveats: tuple[str, ...]
+
+    @property
+    def verdict(self) -> Verdict:
+        half = 0.0 if self.indices is None else float(np.ptp(self.indices, axis=0).max() / 2)
+        return Verdict(self.error, half, half, half, self.caveats, np.zeros(0), np.zeros(0))
+
+
+def _within(w: Array, ranges: Ranges) -> Array:
+    """Normal scores, moved into the kept parts of their inputs."""
+    w = w.copy()
+    for i, parts in ranges.items():
+        sizes = np.ptp(parts, axis=1)
+        ends, along = sizes.cumsum(), special.ndtr(w[:, i]) * sizes.sum()
+        part = np.minimum(np.searchsorted(ends, along), len(ends) - 1)
+        w[:, i] = special.ndtri((parts[part, 1] - ends[part] + along).clip(1e-15, 1 - 1e-15))
+    return w
+
+
+def _mixtures(space: Space, first: Array, second: Array, keeps: Array) -> list[Array]:
+    """For each row of `keeps`, scores with those inputs of `first` and the rest drawn anew."""
+    found = [np.where(keep[space.owners], first, second) for keep in keeps]
+    for members, block in space.blocks:
+        for w, keep in zip(found, keeps[:, members]):
+            if keep.any() and not keep.all():
+                w[:, members] = block.redraw(first[:, members], keep, second[:, members])
+    return found

@@ -1,0 +1,168 @@
+"""One visit to the page: its panels, and what each move sets off."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any, Self
+
+import numpy as np
+from bokeh.core.templates import get_env
+from bokeh.models import Column, Select, Spacer
+
+from pce_sa.arrays import Array
+from pce_sa.explore import widgets
+from pce_sa.explore.pictures import Picture, picture_of
+from pce_sa.explore.point import PointPanel
+from pce_sa.explore.ranges import RangePanel
+from pce_sa.explore.runs import RunPanel
+from pce_sa.explore.scales import Scale
+from pce_sa.record import Record
+from pce_sa.report import summary
+from pce_sa.report.plain import plain
+from pce_sa.report.text import number
+from pce_sa.results.output import OutputResult
+from pce_sa.results.result import Result
+
+PAUSE = 5  # milliseconds, in which moves that have queued up become one
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """What every visit shows. It is worked out once, before the page is served."""
+
+    record: Record
+    outputs: list[OutputResult]
+    scales: dict[int, Scale]
+    starts: dict[str, Array]
+    answers: list[tuple[str, bool]]  # to the study's questions, and whether each is trusted
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        record, (reliability, calibration) = result._record, result._answers()
+        space, answers = record.space, []
+        scales = {
+            i: Scale.of(space.laws[i]) for i, n in enumerate(space.names) if n not in space.fields
+        }
+        starts = {"Medians": space.at_scores(np.zeros((1, len(space))))[0]}
+        if reliability:
+            answers.append((f"{reliability._sentence()} {reliability.advice}", reliability.trusted))
+            if reliability._design is not None:
+                starts["Likeliest failure"] = reliability._design[0]
+        if calibration:
+            words = [*calibration._sentences()[:1], calibration.advice]
+            answers.append(
+                (" ".join([*words, "The ranges below are the prior."]), calibration.trusted)
+            )
+            starts["Fit to the measurements"] = _central(calibration._found.x)
+        return cls(record, result._shown, scales, starts, [(plain(a), t) for a, t in answers])
+
+    def limit_of(self, found: OutputResult, column: int) -> tuple[str, float]:
+        """The study's own, or else one that a tenth of the cases pass."""
+        for own in self.record.questions.limit_states:
+            if own.output in (found.output, None):
+                return ("below", own.below or 0.0) if own.above is None else ("above", own.above)
+        if (threshold := self.record.annotations.thresholds.get(found.output)) is None:
+            runs = found.values[:, column]
+            threshold = float(number(np.nanquantile(runs, 0.9), float(np.nanstd(runs)), 2))
+        return "above", threshold
+
+
+def _central(draws: Array) -> Array:
+    """A draw near the middle. The medians themselves may lie off a curved posterior."""
+    scaled = (draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-300)
+    return draws[(scaled**2).sum(axis=1).argmin()]
+
+
+class Page:
+    def __init__(self, content: Content, document: Any):
+        self._content, self._document, first = content, document, content.outputs[0]
+        self._waiting: dict[Callable[[], None], None] = {}
+        self._pictures: dict[int, Picture] = {}
+        notes, scales = content.record.annotations, content.scales
+        self._point = PointPanel(
+            content.outputs, scales, content.starts, notes.descriptions, self._on(self._predict)
+        )
+        self._ranges = RangePanel(first, scales, self._on(self._narrow))
+        self._runs = RunPanel(first) if first.x is not None and scales else None
+        names = [(str(k), widgets.inert(own.output)) for k, own in enumerate(content.outputs)]
+        self._output = Select(title="Output", options=names, value="0", visible=len(names) > 1)
+        self._output.on_change("value", lambda attr, old, new: self._on(self._choose)())
+        self._shown = Column(sizing_mode="stretch_width")
+        roots = {
+            "output": [self._output],
+            "sliders": self._point.controls,
+            "readout": [self._point.readout],
+            "picture": [self._shown],
+            "others": [self._point.others],
+            "ranges": self._ranges.controls,
+            "spread": [self._ranges.spread],
+            "narrowed": self._ranges.parts,
+            "scatter": self._runs.controls if self._runs else [],
+            "brushed": self._runs.parts if self._runs else [],
+        }
+        self._choose()
+        for name, parts in roots.items():
+            document.add_root(Column(*parts or [Spacer()], name=name, sizing_mode="stretch_width"))
+        source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+        document.template, document.title = get_env().from_string(source), "pce_sa"
+        document.template_variables.update(
+            heading=notes.title or "Sensitivity analysis",
+            runs=plain(summary.runs_sentence(content.record)),
+            answers=content.answers,
+            has_runs=bool(self._runs),
+        )
+
+    def _on(self, task: Callable[[], None]) -> Callable[[], None]:
+        """Gives a function that has the `task` done soon, and once however often it is called."""
+
+        def ask() -> None:
+            if not self._waiting:
+                self._document.add_timeout_callback(self._work, PAUSE)
+            self._waiting[task] = None
+
+        return ask
+
+    def _work(self) -> None:
+        tasks, self._waiting = list(self._waiting), {}
+        moves = [task for task in tasks if task != self._refine]
+        self._document.hold("combine")
+        try:
+            for task in moves or tasks:
+                task()
+        finally:
+            self._document.unhold()
+        if moves and self._refine in tasks:  # it gives way to a move
+            self._on(self._refine)()
+
+    def _choose(self) -> None:
+        k = int(self._output.value)
+        self._found = found = self._content.outputs[k]
+        if k not in self._pictures:
+            self._pictures[k] = picture_of(found, self._on(self._follow))
+        self._picture = picture = self._pictures[k]
+        self._shown.children = picture.parts or [Spacer()]
+        self._ranges.choose(found, picture, self._content.limit_of(found, picture.column))
+        if self._runs:
+            self._runs.choose(found, picture.column)
+        self._predict()
+        self._narrow()
+
+    def _follow(self) -> None:
+        """Another instant or place."""
+        if self._runs:
+            self._runs.follow(self._picture.column)
+        self._predict()
+        self._narrow()
+
+    def _predict(self) -> None:
+        self._point.show(self._found, self._picture)
+
+    def _narrow(self) -> None:
+        self._ranges.restart()
+        self._ranges.step()
+        self._on(self._refine)()
+
+    def _refine(self) -> None:
+        if self._ranges.has_work:
+            self._ranges.step()
+            self._on(self._refine)()

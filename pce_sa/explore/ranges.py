@@ -1,0 +1,234 @@
+"""Sliders that narrow the inputs, and the spread, the risk and the indices within them."""
+
+import time
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+from bokeh.models import CheckboxGroup, ColumnDataSource, NumericInput, Row, Select, Span
+
+from pce_sa.arrays import Array
+from pce_sa.explore import widgets
+from pce_sa.explore.narrowing import Estimate, Narrowing, Sampled
+from pce_sa.explore.pictures import Picture
+from pce_sa.explore.point import subject
+from pce_sa.explore.scales import Scale
+from pce_sa.report import style
+from pce_sa.report.plain import plain
+from pce_sa.report.text import number, percent, ranking, with_interval
+from pce_sa.report.verdict import good_to
+from pce_sa.results.distribution import OutputDistribution
+from pce_sa.results.output import OutputResult
+from pce_sa.sensitivity.sobol import sobol_bounds
+from pce_sa.surrogate.verdict import MAX_ERROR
+
+STEP_SECONDS = 0.03  # of sampling between answers, so that a move is taken up at once
+FIRST_SECONDS = 5e-5  # a guess at one evaluation, until one is timed
+BINS, LISTED = 40, 12
+SIDES = ("above", "below")
+
+
+class RangePanel:
+    def __init__(
+        self,
+        first: OutputResult,
+        scales: Mapping[int, Scale],
+        on_move: Callable[[], None],
+    ):
+        self._scales, self._controls, self.controls = scales, dict[int, Any](), []
+        for i, scale in scales.items():
+            title = widgets.with_unit(first.info, first.space.names[i])
+            if scale.is_choice:
+                labels, every = list(map(widgets.inert, scale.texts)), [*range(len(scale.texts))]
+                own: Any = CheckboxGroup(labels=labels, active=every, inline=True)
+                own.stylesheets = [".bk-input-group { flex-wrap: wrap; white-space: normal; }"]
+                self.controls.append(heading := widgets.text("choice"))
+                heading.text = escape(title)
+            else:
+                own = widgets.slider(title, scale.texts)
+            own.on_change(
+                "active" if scale.is_choice else "value", lambda attr, old, new: on_move()
+            )
+            self._controls[i] = own
+            self.controls.append(own)
+        self._side = Select(title="Risk of a value", options=[*SIDES], value=SIDES[0], width=110)
+        self._limit = NumericInput(title="this limit", mode="float", width=130)
+        for own in self._side, self._limit:
+            own.on_change("value", lambda attr, old, new: self._show_risk())
+        self._bars = ColumnDataSource({"left": [], "right": [], "top": []}, name="histogram")
+        self._whole = ColumnDataSource({"x": [], "y": []})
+        self._figure = figure = widgets.plot("", "", 200)
+        look = {"color": widgets.BLUE, "alpha": 0.6, "legend_label": "in these ranges"}
+        figure.quad(left="left", right="right", top="top", bottom=0, source=self._bars, **look)
+        look = {"color": "#555555", "legend_label": "in the whole ranges"}
+        figure.step("x", "y", source=self._whole, mode="after", **look)
+        figure.yaxis.visible, figure.ygrid.visible, figure.y_range.start = False, False, 0
+        self._mark = Span(dimension="height", line_color=widgets.RED, line_dash="dashed")
+        figure.add_layout(self._mark)
+        widgets.legend_above(figure)
+        self.spread, self._risk = widgets.text("spread"), widgets.text("risk")
+        self._indices = widgets.text("indices")
+        self.parts = [figure, Row(self._side, self._limit), self._risk, self._indices]
+        self._distribution: OutputDistribution | None = None
+        self._sources: dict[str, Sampled] = {}
+        self._seconds: dict[str, float] = {}  # of one evaluation
+
+    def choose(self, found: OutputResult, picture: Picture, limit: tuple[str, float]) -> None:
+        self._found, self._picture, self._distribution = found, picture, None
+        self._source = self._sources.setdefault(found.output, Sampled(found.fit))
+        self._bounds, self._compared = sobol_bounds(found.fit), -1
+        self._figure.xaxis.axis_label = widgets.inert(widgets.with_unit(found.info, found.output))
+        self._side.value, self._limit.value = limit
+
+    def restart(self) -> None:
+        """After a change to the ranges, or to the value that is followed."""
+        self._ranges: dict[int, Array] = {}
+        for i, own in self._controls.items():
+            scale = self._scales[i]
+            parts = (
+                scale.among(own.active)
+                if scale.is_choice
+                else scale.between(*map(round, own.value))
+            )
+            self._ranges |= {} if parts is None else {i: parts}
+        column = self._picture.column
+        self._narrowing = Narrowing(self._source, self._ranges, column, self._picture.band)
+        self._unchanged = None
+        if self._ranges and self._compared != column:
+            self._unchanged = Narrowing(self._source, {}, column, np.zeros(0, int))
+            self._whole.data = {"x": [], "y": []}
+
+    @property
+    def has_work(self) -> bool:
+        return not self._narrowing.is_settled or self._unchanged is not None
+
+    def step(self) -> None:
+        """Sample a little more, and show it."""
+        if self._narrowing.is_settled and self._unchanged:
+            self._extend(self._unchanged)
+            if self._unchanged.is_settled:
+                self._show_whole(self._unchanged.estimate().sample.components[0])
+                self._unchanged = None
+        else:
+            self._extend(self._narrowing)
+            self._show()
+
+    def _extend(self, narrowing: Narrowing) -> None:
+        name, start, before = self._found.output, time.perf_counter(), narrowing.rows
+        affordable = STEP_SECONDS / self._seconds.get(name, FIRST_SECONDS)
+        rows = 2 ** int(np.log2(max(affordable / narrowing.evaluations_a_row, 2)))
+        narrowing.extend(min(rows, (1 << before.bit_length()) - before) if before else rows)
+        count = (narrowing.rows - before) * narrowing.evaluations_a_row
+        if narrowing.rows - before == rows:  # a shorter step is mostly overhead
+            self._seconds[name] = (time.perf_counter() - start) / count
+
+    def _show(self) -> None:
+        narrowing, found, column = self._narrowing, self._found, self._picture.column
+        working = "<span class='note working'> Refining…</span>" * (not narrowing.is_settled)
+        if narrowing.is_too_rare:
+            self._distribution, self._bars.data = None, {"left": [], "right": [], "top": []}
+            self.spread.text = f"<p>The inputs hardly ever lie in these ranges.{working}</p>"
+            self._indices.text = self._risk.text = ""
+            return
+        estimate = narrowing.estimate()
+        self._distribution = found.distribution_of(estimate.sample, column)
+        values = estimate.sample.components[0]
+        edges, heights = _histogram(values)
+        self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": heights}
+        if not self._ranges:
+            self._show_whole(values, narrowing.is_settled)
+        if len(self._picture.band):
+            self._picture.show_spread(narrowing.band(np.array([0.05, 0.95])))
+        before = found.surrogate.mean[column], np.sqrt(found.surrogate.variance[column])
+        mean, sd = (values.mean(), values.std()) if self._ranges else before
+        unit = escape(f" {found.info.units.get(found.output, '')}".rstrip())
+        change = f", {sd / before[1]:.0%} of before" if self._ranges and before[1] else ""
+        self.spread.text = (
+            f"<p>{escape(subject(found, column))} has mean "
+            f"<b class='mean'>{number(mean, sd, 3)}</b>{unit} and sd "
+            f"<b class='sd'>{number(sd, digits=3)}</b>{unit}{change}.{working}</p>"
+        )
+        self._indices.text = self._index_table(estimate)
+        self._show_risk()
+
+    def _show_whole(self, values: Array, is_final: bool = True) -> None:
+        edges, heights = _histogram(values)
+        self._whole.data = {"x": edges, "y": np.append(heights, 0)}
+        self._compared = self._picture.column if is_final else -1
+
+    def _show_risk(self) -> None:
+        limit, distribution = self._limit.value, self._distribution
+        self._mark.location = limit
+        if limit is None or distribution is None:
+            self._risk.text = ""
+            return
+        above = 1 - distribution.cdf(limit)
+        chances = np.array([above, *distribution.exceedance_interval(limit)])
+        chance, low, high = chances if self._side.value == SIDES[0] else 1 - chances[[0, 2, 1]]
+        said = f"<b class='chance'>{percent(chance)}</b> ({percent(low)} to {percent(high)})"
+        if chance == 0:
+            said = f"<b class='chance'>below {percent(high)}</b>"
+        elif chance == 1:
+            said = f"<b class='chance'>above {100 * low:.4g}%</b>"
+        lowest, highest = distribution._observed[:, 0]
+        beyond = (
+            "<p class='doubtful'>No run has reached that limit, so this is an extrapolation.</p>"
+        )
+        is_beyond = not lowest <= limit <= highest
+        self._risk.text = f"<p>The chance of that is {said}.</p>{beyond * is_beyond}"
+
+    def _index_table(self, estimate: Estimate) -> str:
+        found, column = self._found, self._picture.column
+        whole = found.surrogate.decomposition.shares[..., column]
+        if self._ranges:
+            indices, trust = estimate.indices, self._trust(estimate)
+        else:
+            indices = np.array([whole, *self._bounds[..., column].swapaxes(0, 1)])
+            look = "note" if found.info.at(column).trusted else "doubtful"
+            trust = f"<p class='{look}'>{escape(plain(found.info.trust))}</p>"
+        if indices is None or np.isnan(indices).any():
+            why = "It is constant here, so it has no indices."
+            if self._ranges and not self._narrowing.has_indices:
+                why = "There are no indices while a dependent input is narrowed."
+            return f"<p class='note'>{why}</p>{trust}"
+        rows = ""
+        leading = ranking(indices[0, 1])[:LISTED]
+        for i in (i for i in ranking(whole[1]) if i in leading):  # rows keep their order
+            value, low, high = own = indices[:, 1, i]
+            shown, interval = with_interval(value, own[1:])
+            bar = (
+                f"<i style='width:{value:.1%};background:{style.colour(found.info, i)}'></i>"
+                f"<i class='before' style='left:{np.nan_to_num(whole[1, i]):.1%}'></i>"
+                f"<i class='reach' style='left:{low:.1%};width:{high - low:.1%}'></i>"
+            )
+            rows += (
+                f"<tr><td>{escape(found.space.names[i])}</td><td style='width:35%'><div class="
+                f"'track'>{bar}</div></td><td class='total'>{shown}</td><td>{interval}</td></tr>"
+            )
+        kind = "total Kucherenko index" if found.space.blocks else "total index"
+        head = f"<tr><th>input</th><th>grey: before</th><th>{kind}</th><th>95%</th></tr>"
+        return f"<table>{head}{rows}</table>{trust}"
+
+    def _trust(self, estimate: Estimate) -> str:
+        verdict = estimate.verdict
+        if verdict.trusted:
+            how = f": the indices are good to about {good_to(verdict.half_width)}"
+            return f"<p class='note'>Trusted{how * (estimate.indices is not None)}.</p>"
+        faults = [plain(caveat) for caveat in verdict.caveats]
+        if verdict.error > MAX_ERROR:
+            faults.append(
+                f"The surrogate misses about {verdict.error:.0%} of what variance is left."
+            )
+        elif not faults:
+            faults.append(f"An index may be off by {verdict.half_width:.2f}.")
+        yet = "" if self._narrowing.is_settled else " yet"
+        return f"<p class='doubtful'>Not trusted{yet}. {escape(' '.join(faults))}</p>"
+
+
+def _histogram(values: Array) -> tuple[Array, Array]:
+    """The edges, and the density between them."""
+    low, high = np.quantile(values, [0.001, 0.999])
+    pad = 0 if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1
+    counts, edges = np.histogram(values, BINS, (low - pad, high + pad))
+    return edges, counts / len(values) / np.diff(edges)

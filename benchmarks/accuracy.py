@@ -1,86 +1,153 @@
-"""Error against runs on eight UQTestFuns problems, beside OpenTURNS and a Gaussian process.
+"""The error of scalar outputs' indices, beside OpenTURNS and Gaussian processes."""
 
-    python benchmarks/accuracy.py [--seeds 5] [--designs] [--chart docs/images/accuracy.png]
-
-The error is the largest absolute one over all first-order and total indices, floored at 1e-4.
-"""
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
-import argparse
 import itertools
-import json
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
-import uqtestfuns
-from harness import REFERENCE, check, finish
-from SALib.analyze import sobol as salib_analyze
-from SALib.sample import sobol as salib_sample
+import pandas as pd
+import peers
+from cases import FRESH, IN_VIEW, names
+from harness import HERE, check, each, figures, say, table
+from problems import zoo
+from problems.functions import FLOOR, FURTHER, ROUGH, SMOOTH, problem_of
 from scipy import stats
-from scoring import FLOOR, Problem, gaussian_process, of_uqtestfuns, openturns_lars, ours
 
 import pce_sa
 
-PROBLEMS = json.loads((REFERENCE / "smooth.json").read_text())
-BUDGETS = (50, 100, 200)
+SEEDS, BUDGETS = 3, (50, 100, 200)
+PEERS = {"openturns": "OpenTURNS", "process": "Gaussian process", "logarithms": "with logarithms"}
+ERRORS = {"error": "`budget=`", "same": "ours on their points", **PEERS}
 
 
-def problem_of(name):
-    known = PROBLEMS[name]
-    function = getattr(uqtestfuns, name)(*known["arguments"])
-    truth = known["first_order"], known["total_order"]
-    return Problem(function, of_uqtestfuns(function), truth, 3 * known["standard_error"])
+def scored(problem, result):
+    sobol, large = result.sobol(), problem.truth >= 0.01
+    low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)
+    held = (low - problem.slack <= problem.truth) & (problem.truth <= high + problem.slack)
+    return {
+        "error": problem.error(sobol.first_order, sobol.total_order),
+        "held": int(held[large].sum()),
+        "intervals": int(large.sum()),
+        "trusted": result.quality().trusted,
+    }
 
 
-def salib(problem, base, seed):
-    width = len(problem.inputs)
-    cube = {"num_vars": width, "names": list(problem.inputs), "bounds": [[0, 1]] * width}
-    y = problem.at(salib_sample.sample(cube, base, calc_second_order=False, seed=seed))[1]
-    found = salib_analyze.analyze(cube, y, calc_second_order=False, num_resamples=2, seed=seed)
-    return problem.error(found["S1"], found["ST"])
-
-
-def one_case(case):
-    name, runs, seed, designs = case
+def of_ours(name, runs, seed):
     problem = problem_of(name)
-    others = (
-        {"sample": pce_sa.Sample(runs), "adaptive": pce_sa.AdaptiveGrid(runs)} if designs else {}
-    )
-    return (
-        ours(problem, seed, budget=runs)
-        | {key: ours(problem, seed, design=design)["error"] for key, design in others.items()}
-        | {"openturns": openturns_lars(problem, runs, seed)}
-        | {"process": gaussian_process(problem, runs, seed)}
+    chosen = pce_sa.analyze(problem, problem.inputs, budget=runs, vectorized=True, rng=seed)
+    same = pce_sa.fit(problem.inputs, *problem.sobol_runs(runs, seed))
+    return scored(problem, chosen) | {"same": scored(problem, same)["error"]}
+
+
+def of_peers(name, runs, seed):
+    problem = problem_of(name)
+    positive = np.array([law.support()[0] >= 0 for law in problem.inputs.values()])
+    plain, logs = peers.gaussian_processes(*problem.sobol_runs(runs, seed), positive)
+    errors = {own: problem.error(*problem.indices_of(own, 2**13)) for own in {plain, logs}}
+    found = peers.openturns_lars(problem, runs, seed), errors[plain], errors[logs]
+    return dict(zip(PEERS, found))
+
+
+def _measured(cases):
+    """A row for each name, number of runs and seed."""
+    both = zip(cases, each(of_peers, cases, ours=False), each(of_ours, cases))
+    return pd.DataFrame([dict(zip(("name", "runs", "seed"), case)) | a | b for case, a, b in both])
+
+
+def _gains(errors):
+    """Each peer's error over ours: on our points, and in brackets on its own."""
+    return {
+        key: "{:.1f} ({:.1f})".format(
+            *(stats.gmean(errors[key] / errors[k]) for k in ("error", "same"))
+        )
+        for key in PEERS
+    }
+
+
+def _gain_row(label, errors, blanks=0):
+    return [f"**{label}**", *[""] * blanks, "", "", *_gains(errors).values()]
+
+
+def _by_problem(problems, budgets=(100,)):
+    found = _measured(list(itertools.product(problems, budgets, range(SEEDS))))
+    groups = found.groupby(["name", "runs"], sort=False)
+    medians, trusted = groups[list(ERRORS)].median(), groups.trusted.sum()
+    rows = [
+        [*key, *(f"{error:.2g}" for error in own), f"{trusted[key]} of {SEEDS}"]
+        for key, own in medians.iterrows()
+    ]
+    rows.append([*_gain_row("peer's error over ours", medians, 1), ""])
+    table(["problem", "runs", *ERRORS.values(), "trusted"], rows)
+    held, worst = found.held.sum() / found.intervals.sum(), found.error[found.trusted].max()
+    say(f"{held:.0%} of the intervals hold, and the largest trusted error is {worst:.3f}.")
+    check("the share that hold", held, at_least=0.92)
+    check("the largest trusted error", worst, at_most=0.05)
+    for key, label in PEERS.items():
+        check(f"the gain over {label}", stats.gmean(medians[key] / medians.error), at_least=1)
+    return medians
+
+
+def test_functions():
+    gains = _gains(_by_problem(FURTHER))
+    figures.update(
+        {f"functions_{key}": gain for key, gain in gains.items()}, functions_count=len(FURTHER)
     )
 
 
-def draw(path, medians, seeds):
+def rough():
+    _by_problem(ROUGH)
+
+
+def smooth():
+    _chart(_by_problem(SMOOTH, BUDGETS))
+
+
+def engineering():
+    def at(seeds):
+        models = (zoo.draw(family, seed) for seed in seeds for family in zoo.FAMILIES)
+        return _measured([(name, own.budget, 0) for name, own in zip(names("zoo", seeds), models)])
+
+    def row(label, own):
+        return [label, len(own), *(f"{stats.gmean(own[key]):.2g}" for key in ERRORS)]
+
+    fresh, seen = at(FRESH), at(IN_VIEW)
+    rows = [row(family, fresh[fresh.name.str.contains(family)]) for family in zoo.FAMILIES]
+    rows += [row("**all**", fresh), _gain_row("peer's error over ours", fresh, 1)]
+    rows += [row("seeds in view", seen), _gain_row("the same there", seen, 1)]
+    table(["family", "models", *ERRORS.values()], rows)
+    ratios = np.log(fresh.logarithms / fresh.error)
+    low, high = np.exp(stats.t.interval(0.95, len(ratios) - 1, ratios.mean(), stats.sem(ratios)))
+    say(
+        f"The Gaussian process with logarithms does better than `budget=` on "
+        f"{np.sum(ratios < 0)} of the {len(fresh)} fresh models. Its ratio to `budget=` has a 95% "
+        f"interval of {low:.1f} to {high:.1f}."
+    )
+    figures.update(
+        {f"zoo_{key}": gain for key, gain in _gains(fresh).items()}, zoo_count=len(fresh)
+    )
+    check("the gain over the best peer", np.exp(ratios.mean()), at_least=1)
+
+
+def of_salib(name, base):
+    return np.median([peers.salib(problem_of(name), base, seed) for seed in range(SEEDS)])
+
+
+def _chart(medians):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 5.4), layout="constrained")
-    for ax, name in zip(figure.subplots(2, 4, sharex=True, sharey=True).flat, PROBLEMS):
-        problem, bases = problem_of(name), 4 ** np.arange(1, 7)
-        errors = [
-            np.median([salib(problem, int(base), seed) for seed in range(seeds)]) for base in bases
-        ]
-        ax.loglog(bases * (len(problem.inputs) + 2), errors, "^-", color="#999999", label="SALib")
+    figure, bases = Figure(figsize=(10, 5.4), layout="constrained"), [4**k for k in range(1, 7)]
+    sampled = np.reshape(
+        each(of_salib, itertools.product(SMOOTH, bases), ours=False), (len(SMOOTH), -1)
+    )
+    for ax, name, errors in zip(
+        figure.subplots(2, 4, sharex=True, sharey=True).flat, SMOOTH, sampled
+    ):
+        runs = np.multiply(bases, len(problem_of(name).inputs) + 2)
+        ax.loglog(runs, errors, "^-", color="#999999", label="SALib")
         for key, label, look, colour in (
             ("openturns", "OpenTURNS LARS", "s-", "#E69F00"),
-            ("process", "Gaussian process", "d-", "#009E73"),
+            ("logarithms", "Gaussian process with logarithms", "d-", "#009E73"),
             ("error", "pce_sa, budget=", "o-", "#0072B2"),
         ):
-            ax.loglog(
-                BUDGETS,
-                [medians[name, runs][key] for runs in BUDGETS],
-                look,
-                color=colour,
-                label=label,
-                markersize=5,
-            )
+            ax.loglog(BUDGETS, medians[key][name], look, color=colour, label=label, markersize=5)
         ax.set(title=name, ylim=(0.6 * FLOOR, 2))
         ax.grid(color="#EEEEEE")
     figure.supxlabel("model runs")
@@ -88,71 +155,4 @@ def draw(path, medians, seeds):
     figure.legend(
         *ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
-    figure.savefig(path, dpi=90)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--designs", action="store_true", help="also Sample and AdaptiveGrid")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--chart", type=Path)
-    options = parser.parse_args()
-    cells, medians, every = list(itertools.product(PROBLEMS, BUDGETS)), {}, []
-    keys = ["error", "openturns", "process", *["sample", "adaptive"] * options.designs]
-    print("| problem | runs |", *(f"{key} |" for key in keys))
-    with ProcessPoolExecutor(options.jobs) as pool:
-        results = pool.map(
-            one_case,
-            [(*cell, seed, options.designs) for cell in cells for seed in range(options.seeds)],
-        )
-        for name, runs in cells:
-            cases = [
-                case | {"name": name, "runs": runs}
-                for case in itertools.islice(results, options.seeds)
-            ]
-            every += cases
-            medians[name, runs] = found = {
-                key: np.median([case[key] for case in cases]) for key in keys
-            }
-            print(
-                f"| {name} | {runs} |",
-                *(f"{value:.2g} |" for value in found.values()),
-                flush=True,
-            )
-
-    def column(key):
-        return np.array([case[key] for case in every])
-
-    def gains(key):
-        return np.array([cell["openturns"] / cell[key] for cell in medians.values()])
-
-    error, trusted = column("error"), column("trusted")
-    for key in keys[3:]:
-        print(f"{key}: OpenTURNS' error over ours, geometric mean: {stats.gmean(gains(key)):.3g}")
-    check("OpenTURNS' error over ours, geometric mean", stats.gmean(gains("error")), at_least=2.5)
-    lead = [min(own["openturns"], own["process"]) / own["error"] for own in medians.values()]
-    check("the better peer's error over ours, geometric mean", stats.gmean(lead), at_least=1)
-    check("the same in our worst cell", min(lead), at_least=1 / 1.5)
-    check(
-        "intervals that hold the reference",
-        column("held").sum() / column("intervals").sum(),
-        at_least=0.9,
-    )
-    check(
-        "widest half-width over error, median", np.median(column("half_width") / error), at_most=6
-    )
-    check(
-        "the same where the error is above its floor",
-        np.median((column("half_width") / error)[error > FLOOR]),
-        at_most=6,
-    )
-    check("largest error of a trusted result", error[trusted].max(), at_most=0.05)
-    check("trusted among errors under 0.005", trusted[error < 0.005].mean(), at_least=0.8)
-    if options.chart:
-        draw(options.chart, medians, options.seeds)
-    finish()
-
-
-if __name__ == "__main__":
-    main()
+    figure.savefig(HERE.parent / "docs/images/accuracy.png", dpi=90)

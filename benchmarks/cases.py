@@ -1,22 +1,21 @@
 """Studies with known answers, each under a name such as "zoo/truss/1003" or "rough/snap/0"."""
 
 import importlib
-import json
 import os
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
-from harness import CACHE, REFERENCE, pick_freeze
+from harness import CACHE, REFERENCE
 from problems import products, zoo
 from scipy import special, stats
 
 import pce_sa
 
 SIMULATORS = {"powerflow": 150, "hymod": 100, "aquifer": 120}  # with their budgets
-TRANSIENTS = ("cantera_ignition", "pybamm_discharge", "pvlib_power")
-# Of a zoo model: itself, with few or many runs, its whole series or field, and so on.
+FRESH, IN_VIEW = range(1008, 1016), range(1000, 1008)  # seeds of the zoo
 LEVELS = np.array([0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999])
+# Of a zoo model: itself, with few or many runs, its whole series or field, and so on.
 VARIANTS = ("zoo", "few", "many", "sample", "whole", "noisy", "dependent", "heavy")
 
 
@@ -60,7 +59,7 @@ def _cached(key, compute):
     path = CACHE / "truth" / f"{key.replace('/', '_')}.npz"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        own = path.with_suffix(f".{os.getpid()}.npz")  # two releases may want it at once
+        own = path.with_suffix(f".{os.getpid()}.npz")  # two processes may want it at once
         np.savez(own, **vars(compute()))
         own.replace(path)
     with np.load(path) as stored:
@@ -154,7 +153,7 @@ def _of_zoo(name, kind, family, seed):
     return Case(name, noisy, inputs, lambda: {"y": diluted}, options | {"budget": 2 * budget})
 
 
-def _stored(problem, prefix=""):
+def _stored(problem, prefix):
     with np.load(REFERENCE / f"{problem}.npz") as stored:
         own = {k.removeprefix(prefix): stored[k] for k in stored if k.startswith(prefix)}
         x = stored.get("x")
@@ -167,10 +166,7 @@ def _stored(problem, prefix=""):
 
 def _simulator(name, kind, problem, seed):
     study = importlib.import_module(f"problems.{problem}")
-    options = {"budget": SIMULATORS.get(problem, 100), "rng": seed}
-    options["time"] = getattr(study, "time", None)
-    if problem in TRANSIENTS:
-        return Case(name, study.model, study.inputs, lambda: {"y": _stored(problem)}, options)
+    options = {"budget": SIMULATORS[problem], "rng": seed, "time": getattr(study, "time", None)}
 
     def truths():
         with np.load(REFERENCE / f"{problem}.npz") as stored:
@@ -180,45 +176,21 @@ def _simulator(name, kind, problem, seed):
     return Case(name, study.outputs, study.inputs, truths, options)
 
 
-def _series(name, kind, problem, seed):
-    from problems import fresh_series, more_series, series
-
-    found = (series.PROBLEMS | more_series.PROBLEMS | fresh_series.PROBLEMS)[problem]
-    inputs = {key: stats.uniform(a, b - a) for key, (a, b) in found.bounds.items()}
-
-    def compute():
-        if (REFERENCE / f"{problem}.npz").exists():
-            truth = _stored(problem)
-        else:
-            shares, variance = pick_freeze(lambda u: found(found.from_unit(u)), len(inputs), 2**14)
-            truth = Truth(shares, np.full(shares.shape, 0.002), variance)
-        x = pce_sa.Inputs(inputs).sample(256, rng=1234)
-        return replace(truth, x=x, y=found(x))
-
-    def model(**x):
-        return found(np.column_stack(list(x.values())))
-
-    options = {"budget": _runs(kind), "rng": seed, "time": found.time, "vectorized": True}
-    return Case(name, model, inputs, lambda: {"y": _cached(f"series/{problem}", compute)}, options)
-
-
 def _runs(kind):
     return int(kind.partition("@")[2] or 100)
 
 
-def _scalar(module):
-    def make(name, kind, problem, seed):
-        found = importlib.import_module(module).problem_of(problem)
-        x, y = found.at(stats.qmc.Sobol(len(found.inputs), rng=9).random(4096))
-        shares = np.reshape(found.truth, (2, -1, 1))
-        truth = Truth(shares, 0 * shares + found.slack / 2, y.var(keepdims=True), x, y[:, None])
-        options = {"budget": _runs(kind), "rng": seed, "vectorized": True}
-        return Case(name, found, found.inputs, lambda: {"y": truth}, options)
+def _smooth(name, kind, problem, seed):
+    from problems.functions import problem_of
 
-    return make
+    found = problem_of(problem)
+    shares, variance = found.truth[..., None], found.sobol_runs(4096, 9)[1].var(keepdims=True)
+    truth = Truth(shares, 0 * shares + found.slack / 2, variance)
+    options = {"budget": _runs(kind), "rng": seed, "vectorized": True}
+    return Case(name, found, found.inputs, lambda: {"y": truth}, options)
 
 
-_smooth, _rough, _second = map(_scalar, ("accuracy", "rough", "second_set"))
+_rough = _smooth
 
 
 def _product(name, kind, _, seed):
@@ -227,19 +199,3 @@ def _product(name, kind, _, seed):
     return Case(
         name, model, inputs, lambda: {"y": truth}, {"budget": _runs(kind), "vectorized": True}
     )
-
-
-def _noise(name, kind, problem, seed):
-    from problems.stochastic import PROBLEMS, TIME
-
-    function, width = PROBLEMS[problem]
-    inputs = {"seed": pce_sa.RandomSeed()} | {f"x{i}": stats.uniform(-1, 2) for i in range(width)}
-    known = json.loads((REFERENCE / "stochastic.json").read_text())[problem]
-    shares = np.reshape(known[:-1], (2, width, 1))  # aggregated already
-
-    def model(seed, **x):
-        return function(np.array(list(x.values())), seed)
-
-    options = {"budget": 300, "rng": seed, "time": TIME if problem == "relaxation" else None}
-    truth = Truth(shares, 0 * shares + 0.002, np.ones(1))
-    return Case(name, model, inputs, lambda: {"y": truth}, options)

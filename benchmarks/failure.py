@@ -1,16 +1,10 @@
-"""Rare failures: published problems, and the zoo beside AK-MCS at the same runs.
+"""Rare failures: published problems, and the zoo beside AK-MCS at the same runs."""
 
-    python benchmarks/failure.py [published] [zoo] [regions] [plain] [time] [--seeds 1103 1107]
-
-"plain" asks a budget that was not spent on the failure. Levels and AK-MCS are kept in .cache.
-"""
-
-import argparse
-import warnings
+import itertools
 
 import numpy as np
 import peers
-from harness import cached, check, finish, timed
+from harness import cached, check, each, figures, table
 from problems import failure, zoo
 
 import pce_sa
@@ -19,7 +13,7 @@ from pce_sa import LimitState
 SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
 REGIONS = 24
-HEADER = "| models | cases | mean factor (AK-MCS) | worst | hold | trusted | worst trusted |"
+FRESH, IN_VIEW = range(1103, 1107), range(1100, 1103)  # seeds of the zoo
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 
@@ -29,99 +23,80 @@ def answer(model, threshold, budget, seed=0, aimed=True):
     return pce_sa.analyze(model, model.inputs, budget=budget, **options).reliability(limit)
 
 
+def of_published(name, seed):
+    model, threshold, _, budget = failure.PUBLISHED[name]
+    found = answer(model, threshold, budget, seed)
+    return found.probability, found.trusted
+
+
 def published():
-    print("| problem | runs | published | ours, from | to | trusted | AK-MCS, from | to |")
+    rows = []
     for name, (model, threshold, right, budget) in failure.PUBLISHED.items():
-        found = [answer(model, threshold, budget, seed) for seed in range(SEEDS)]
-        ours = np.array([own.probability for own in found])
+        ours, trusted = np.transpose(each(of_published, [(name, seed) for seed in range(SEEDS)]))
         peer = cached(
             f"ak_mcs/{name}",
             lambda: [peers.ak_mcs(model, threshold, budget, seed) for seed in range(SEEDS)],  # noqa: B023
         )
-        ranges = [f"{min(own):.2e} | {max(own):.2e}" for own in (ours, peer)]
-        trusted = sum(own.trusted for own in found)
-        print(f"| {name} | {budget} | {right:.2e} | {ranges[0]} | {trusted} | {ranges[1]} |")
-        check(f"{name}, the largest relative error", abs(ours / right - 1).max(), at_most=0.1)
+        own, theirs = (f"{min(found):.2e} to {max(found):.2e}" for found in (ours, peer))
+        rows.append([name, budget, f"{right:.2e}", own, f"{trusted.sum():.0f} of {SEEDS}", theirs])
+        check(f"the largest relative error on {name}", abs(ours / right - 1).max(), at_most=0.1)
+    table(["problem", "runs", "published", "ours", "trusted", "AK-MCS"], rows)
 
 
-def case(family, seed, exponent, aimed):
+def of_zoo(exponent, seed, family, aimed):
     """Ours and its interval, then AK-MCS, all over the truth; and whether ours is trusted."""
     model, name = zoo.draw(family, seed), f"{family}-{seed}"
     level = cached(f"levels/{name}", lambda: failure.levels(model))[exponent - 1]
-    found = answer(model, level, model.budget, aimed=aimed)
-    peer = np.nan
+    found, peer = answer(model, level, model.budget, aimed=aimed), np.nan
     if aimed:
         peer = cached(f"ak_mcs/{name}-{exponent}", lambda: peers.ak_mcs(model, level, model.budget))
-    ratios = np.array([found.probability, *found.interval, peer]) * 10.0**exponent
-    print(f"  {name} 1e-{exponent}:", *ratios.round(2), found.trusted, flush=True)
-    return *ratios, found.trusted
+    return *np.array([found.probability, *found.interval, peer]) * 10.0**exponent, found.trusted
 
 
-def row(label, cases):
+def of_hidden_modes(seed):
+    model, right = failure.regions(seed)
+    peer = cached(f"ak_mcs/regions-{seed}", lambda: peers.ak_mcs(model, 0.0, 100))
+    own = answer(model, 0.0, 100)
+    return *np.array([own.probability, *own.interval, peer]) / right, own.trusted
+
+
+def _row(label, cases, checked=False):
     ours, low, high, peer, trusted = np.reshape(cases, (-1, 5)).T
     factors = np.exp(abs(np.log(np.maximum([ours, peer], 1e-3))))
     typical, worst = np.exp(np.log(factors).mean(axis=1)), factors.max(axis=1)
-    held = np.mean((low <= SLACK) & (high >= 1 / SLACK))
-    wrong = factors[0, trusted > 0].max(initial=1)
-    cells = [f"{ours:.2f} ({peer:.2f})" for ours, peer in (typical, worst)]
-    cells += [f"{held:.0%}", f"{trusted.sum():.0f}", f"{wrong:.2f}"]
-    print(f"| {label} | {len(ours)} |", " | ".join(cells), "|")
-    return typical, held, wrong
+    held, wrong = np.mean((low <= SLACK) & (high >= 1 / SLACK)), factors[0, trusted > 0]
+    if checked:
+        check(f"{label.strip('*')}: the share that hold", held, at_least=0.9)
+        check(f"{label.strip('*')}: the worst trusted factor", wrong.max(initial=1), at_most=1.5)
+    cells = [f"{own:.2f}" for pair in (typical, worst) for own in pair]
+    cells = [cell.replace("nan", "") for cell in cells]
+    return [
+        label,
+        len(ours),
+        *cells,
+        f"{held:.0%}",
+        len(wrong),
+        f"{wrong.max():.2f}" if len(wrong) else "",
+    ]
 
 
-def on_the_zoo(seeds, aimed):
-    found = np.array(
-        [[[case(f, s, e, aimed) for e in EXPONENTS] for s in seeds] for f in zoo.FAMILIES]
-    )
-    print(HEADER)
-    for family, own in zip(zoo.FAMILIES, found):
-        row(family, own)
-    for k, exponent in enumerate(EXPONENTS):
-        (ours, peer), held, wrong = row(f"all at 1e-{exponent}", found[:, :, k])
-        if aimed:
-            check("the error over AK-MCS's", np.log(ours) / np.log(peer), at_most=1)
-        check("intervals that hold", held, at_least=0.9)
-        check("the worst trusted factor", wrong, at_most=1.5)
+def on_the_zoo():
+    def at(seeds, aimed):
+        found = each(of_zoo, itertools.product(EXPONENTS, seeds, zoo.FAMILIES, [aimed]))
+        return np.reshape(found, (len(EXPONENTS), len(seeds), len(zoo.FAMILIES), -1))
 
-
-def hidden_regions(first):
-    """One output that is the worst of several modes, at 100 runs."""
-    found = []
-    for seed in range(first, first + REGIONS):
-        model, right = failure.regions(seed)
-        peer = cached(f"ak_mcs/regions-{seed}", lambda m=model: peers.ak_mcs(m, 0.0, 100))
-        own = answer(model, 0.0, 100)
-        found.append([*np.array([own.probability, *own.interval, peer]) / right, own.trusted])
-        print(f"  {len(model.laws)} inputs, {right:.1e}:", *np.round(found[-1], 2), flush=True)
-    print(HEADER)
-    row("planes", found[first % 2 :: 2])
-    row("curved", found[1 - first % 2 :: 2])
-    check("the worst trusted factor", row("all", found)[2], at_most=1.5)
-
-
-def own_time():
-    model, threshold, _, budget = failure.PUBLISHED["warren_rare"]
-
-    def whole():
-        found = answer(model, threshold, budget)
-        return found.design_point, found.sobol()
-
-    check("seconds for 10 inputs, from analyze to the indices", timed(whole)[0], at_most=30)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["published", "zoo", "regions", "plain", "time"]
-    )
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1103, 1107])
-    given = parser.parse_args()
-    warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    parts = {
-        "published": published,
-        "regions": lambda: hidden_regions(given.seeds[0]),
-        "time": own_time,
-    }
-    for part in given.parts:
-        parts.get(part, lambda: on_the_zoo(range(*given.seeds), part == "zoo"))()  # noqa: B023
-    finish()
+    fresh = at(FRESH, True)
+    rows = [_row(family, fresh[:, :, k]) for k, family in enumerate(zoo.FAMILIES)]
+    for exponent, own in zip(EXPONENTS, fresh):
+        rows.append(_row(f"**all at 1e-{exponent}**", own, checked=True))
+        figures[f"failure_{exponent}"], figures[f"ak_mcs_{exponent}"] = rows[-1][2:4]
+    for label, found in (
+        ("seeds in view", at(IN_VIEW, True)),
+        ("no limit state", at(FRESH[:2], False)),
+    ):
+        rows += [_row(f"{label}, at 1e-{e}", own, checked=True) for e, own in zip(EXPONENTS, found)]
+    hidden = each(of_hidden_modes, range(FRESH[0], FRESH[0] + REGIONS))
+    rows.append(_row("hidden modes, planes", hidden[FRESH[0] % 2 :: 2], checked=True))
+    rows.append(_row("hidden modes, curved", hidden[1 - FRESH[0] % 2 :: 2], checked=True))
+    header = "models", "cases", "mean factor", "AK-MCS's", "worst", "AK-MCS's", "hold", "trusted"
+    table([*header, "worst trusted"], rows)

@@ -1,25 +1,95 @@
-"""Timing, memory, references and verdicts for the benchmarks."""
+"""What every benchmark uses: caches, a pool, timing, and the text that it adds to the page."""
 
+import ast
 import functools
-import io
+import hashlib
+import inspect
 import os
 import pickle
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from scipy.stats import qmc
 
 HERE = Path(__file__).resolve().parent
+PACKAGE = HERE.parent / "pce_sa"
 REFERENCE = HERE / "reference"
 CACHE = HERE / ".cache"
-FIRST_RELEASE, SECOND_RELEASE = "6acb26a", "b17bacd"
-_missed = []
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
+#: The rooms that only show results. No figure depends on one unless its part says so.
+SHOWING = ("cli", "explore", "report")
+
+paragraphs, missed, figures = [], [], {}  # of the part that is running
+
+
+def say(text):
+    paragraphs.append(text)
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    say("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def check(what, value, *, at_least=None, at_most=None):
+    """A target. One that is missed is said on the page."""
+    if not (value >= at_least if at_most is None else value <= at_most):
+        target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+        missed.append(f"{what} is {value:.3g}, for a target of {target}")
+
+
+def _without_comments(source):
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            is_text = [isinstance(s, ast.Expr) and isinstance(s.value, ast.Constant) for s in body]
+            node.body = [own for own, text in zip(body, is_text) if not text]
+    return ast.unparse(tree).encode()
+
+
+@functools.cache
+def code_digest(rooms=()):
+    """Of the package with these of the `SHOWING` rooms, less its comments and docstrings."""
+    digest = hashlib.sha256()
+    for path in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.html")]):
+        room = path.relative_to(PACKAGE).parts[0]
+        if room in rooms or room not in SHOWING:
+            source = path.read_text("utf-8")
+            digest.update(_without_comments(source) if path.suffix == ".py" else source.encode())
+    return digest.hexdigest()[:12]
+
+
+def cached(name, compute):
+    """Computed once, and kept in .cache."""
+    path = CACHE / f"{name}.pickle"
+    if not path.exists():
+        value, own = compute(), path.with_suffix(f".{os.getpid()}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        own.write_bytes(pickle.dumps(value))
+        own.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
+def each(function, cases, *, ours=True, rooms=()):
+    """`function(*case)` on all cores. Each answer is kept until the function changes, or, if it
+    measures `ours`, the package does."""
+    own = hashlib.sha256(_without_comments(inspect.getsource(function))).hexdigest()[:8]
+    folder = f"{code_digest(rooms) if ours else 'peers'}/{function.__name__}-{own}"
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(functools.partial(_one, function, folder), cases))
+
+
+def _one(function, folder, case):
+    warnings.simplefilter("ignore")
+    case = case if isinstance(case, tuple) else (case,)
+    name = "_".join(map(str, case)).replace("/", "-")
+    return cached(f"{folder}/{name}", lambda: function(*case))
 
 
 def timed(function, repeats=1):
@@ -42,21 +112,9 @@ def peak_bytes(function):
         tracemalloc.stop()
 
 
-def check(what, value, *, at_least=None, at_most=None):
-    met = value >= at_least if at_most is None else value <= at_most
-    target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
-    print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.4g} ({target})", flush=True)
-    if not met:
-        _missed.append(what)
-
-
-def finish():
-    sys.exit(bool(_missed))
-
-
-def pick_freeze(function, width, samples=2**15):
-    """Reference indices (first | total, d, ...) and the variance of a function on the unit cube."""
-    a, b = np.hsplit(qmc.Sobol(2 * width, rng=2024).random(samples), 2)
+def pick_freeze(function, width, samples=2**15, from_unit=lambda unit: unit):
+    """Reference indices (first | total, d, ...) and the variance, for independent inputs."""
+    a, b = map(from_unit, np.hsplit(qmc.Sobol(2 * width, rng=2024).random(samples), 2))
     at_a, at_b, found = function(a), function(b), []
     for one in np.eye(width, dtype=bool):
         p, q = function(np.where(one, a, b)), function(np.where(one, b, a))
@@ -66,30 +124,9 @@ def pick_freeze(function, width, samples=2**15):
     return np.swapaxes(found, 0, 1), at_a.var(axis=0)
 
 
-@functools.cache
-def _release(commit):
-    folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", commit, "pce_sa"], cwd=HERE.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder.name, filter="data")
-    return folder
-
-
-def in_release(old, *arguments, **options):
-    """What `python ARGUMENTS` prints with this tree; or with a release from git, if `old` is its
-    commit, or True for the first."""
-    root = _release(FIRST_RELEASE if old is True else old).name if old else str(HERE.parent)
-    path = os.pathsep.join([root, str(HERE)])
-    environment = os.environ | {"PYTHONPATH": path}
+def in_python(*arguments, package=HERE.parent, environment=None, **options):
+    """What `python ARGUMENTS` prints, with the pce_sa that lies in the folder `package`."""
+    path = os.pathsep.join([str(package), str(HERE)])
+    environment = os.environ | (environment or {}) | {"PYTHONPATH": path}
     command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.check_output(command, env=environment, text=True, **options)
-
-
-def cached(name, compute):
-    """What a peer or brute force gives is computed once, and kept in .cache."""
-    path = CACHE / f"{name}.pickle"
-    if not path.exists():
-        value = compute()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(value))
-    return pickle.loads(path.read_bytes())

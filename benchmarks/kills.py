@@ -1,13 +1,10 @@
 """Kill the coordinator at random moments, and count what the solver was made to do.
 
-    python benchmarks/kills.py [--rounds 300] [--seed 0]
-
 Each round starts `pce-sa run` in a new process and sends it SIGKILL, SIGHUP or SIGTERM. The study's
 folder is then left, moved or copied, with its solvers still running, and the next round goes on
 from the new place. A study that completes is checked, and another begins. POSIX only.
 """
 
-import argparse
 import os
 import random
 import signal
@@ -15,12 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import check, finish
+from harness import check, table
 
 import pce_sa
 from pce_sa.cli import console
@@ -34,7 +31,7 @@ inputs.b = {{ distribution = "uniform", lower = 0, upper = 1 }}
 model = {{ command = ["sh", "solver", "{{{{ a }}}}", "{{{{ b }}}}"], files = ["solver"] }}
 outputs.y = {{ pattern = "y =", file = "out" }}
 {}"""
-RUNS = 64
+RUNS, ROUNDS, AT_ONCE = 64, 300, 4
 DESIGNS = "design.order = 7\nrun.workers = 3", f"design.budget = {RUNS}\nrun.workers = 6"
 SIGNALS = signal.SIGKILL, signal.SIGHUP, signal.SIGTERM
 
@@ -69,20 +66,16 @@ def is_complete(folder):
     return started and not any(folder.glob("study.runs/jobs/*/job.json"))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    rng, events, found = random.Random(options.seed), Counter(), Counter()
+def killed(seed):
+    rng, found = random.Random(seed), Counter()
     pce_sa.analyze(pce_sa.models.ishigami, pce_sa.models.ishigami_inputs(), budget=48)  # imports
-    while found["kills"] < options.rounds:
+    while found["kills"] < ROUNDS:
         with tempfile.TemporaryDirectory() as name:
             (folder := Path(name, "study")).mkdir()
             (folder / "solver").write_text(SOLVER.format(starts=Path(name, "starts")))
             (folder / "study.toml").write_text(STUDY.format(DESIGNS[found["studies"] % 2]))
             originals = {}
-            while found["kills"] < options.rounds and not is_complete(folder):
+            while found["kills"] < ROUNDS and not is_complete(folder):
                 pid, death = coordinator(folder), rng.choice(SIGNALS)
                 # A copy waits 2 s for a job that its original may just be starting.
                 time.sleep(rng.uniform(0.05, 0.7) + 2 * (found["kills"] % 30 == 29))
@@ -91,7 +84,8 @@ def main():
                 if code == 0:  # it had ended by itself
                     break
                 if code not in (-death, console.INTERRUPTED):
-                    print(Path(name, "errors").read_text()[-2000:], f"exit {code} on {death.name}")
+                    said = Path(name, "errors").read_text()[-2000:]
+                    print(said, f"exit {code} on {death.name}", file=sys.stderr)
                     found["errors"] += 1
                 event, target = rng.choice(["stay", "mv", "cp"]), Path(name, str(found["kills"]))
                 if event == "cp":
@@ -100,25 +94,30 @@ def main():
                 elif event == "mv":
                     folder.rename(target)
                 folder = folder if event == "stay" else target
-                events.update([death.name, event])
                 found["kills"] += 1
             result = run(folder)
-            table, starts = result.table(), Counter(Path(name, "starts").read_text().splitlines())
+            runs, starts = result.table(), Counter(Path(name, "starts").read_text().splitlines())
             found.update(
                 studies=1,
                 runs=result.runs,
                 repeated=starts.total() - result.runs,
-                lost=int((~np.isclose(table.y, table.a + 2 * table.b, rtol=1e-12)).sum()),
+                lost=int((~np.isclose(runs.y, runs.a + 2 * runs.b, rtol=1e-12)).sum()),
                 removed=sum(len(had - left_behind(own)) for own, had in originals.items()),
             )
-    print(f"{found['kills']} kills over {found['runs']} runs: {dict(events)}")
-    check("starts beyond the runs of the result", found["repeated"], at_most=0)
-    check("runs that were lost or wrong", found["lost"], at_most=0)
-    check("jobs and folders that a copy removed from its original", found["removed"], at_most=0)
-    check("resumes that ended with an error", found["errors"], at_most=0)
-    finish()
+    return found
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    main()
+def survival():
+    faults = {
+        "lost": "lost or wrong",
+        "removed": "removed from an original",
+        "repeated": "repeated",
+    }
+    faults["errors"], rows = "ended with an error", []
+    for label, seeds in ("idle", [21]), (f"{AT_ONCE} of these at once", range(22, 22 + AT_ONCE)):
+        with ProcessPoolExecutor(len(seeds)) as pool:
+            found = sum(pool.map(killed, seeds), Counter())
+        rows.append([label, found["kills"], found["runs"], *(found[key] for key in faults)])
+        for key, words in faults.items():
+            check(f"{label}: the number {words}", found[key], at_most=0)
+    table(["machine", "kills", "runs", *faults.values()], rows)

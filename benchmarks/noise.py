@@ -1,27 +1,17 @@
-"""Stochastic simulators at 300 runs: the indices of the mean response, and the noise's share.
+"""Stochastic simulators at 300 runs: the indices of the mean response, and the noise's share."""
 
-python benchmarks/noise.py [--seeds 20]
-"""
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
-import argparse
 import itertools
 import json
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from harness import REFERENCE, check, finish
+from harness import REFERENCE, check, each, table
 from problems.stochastic import PROBLEMS, TIME
 from scipy import stats
 
 import pce_sa
 
 STORED = REFERENCE / "stochastic.json"
-RUNS = 300
+RUNS, SEEDS = 300, 20
 SLACK = 0.004  # for the reference's own error
 # Gauss points an input, and replicates at each.
 QUADRATURE = {
@@ -61,11 +51,9 @@ def reference(name):
     return (np.array([*first, *total, noise]).clip(0) / (whole + noise)).round(4).tolist()
 
 
-def one_case(case):
-    name, rng = case
+def noisy_study(name, rng):
     (model, width), inputs = PROBLEMS[name], {"seed": pce_sa.RandomSeed()}
     inputs |= {f"x{i}": stats.uniform(-1, 2) for i in range(width)}
-    warnings.simplefilter("ignore")
     result = pce_sa.analyze(
         lambda seed, **x: model(np.array(list(x.values())), seed),
         inputs,
@@ -78,34 +66,20 @@ def one_case(case):
     return np.vstack([np.r_[sobol.first_order, sobol.total_order, sobol.noise], np.hstack(bounds)])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    options = parser.parse_args()
-    print(
-        "| problem | noise | largest error, median | within 0.06 | held | noise held | half-width |"
-    )
-    errors, every = [], []
-    with ProcessPoolExecutor(options.jobs) as pool:
-        if not STORED.exists():
-            STORED.write_text(json.dumps(dict(zip(PROBLEMS, pool.map(reference, PROBLEMS)))))
-        results = pool.map(one_case, itertools.product(PROBLEMS, range(options.seeds)))
-        for name, truth in json.loads(STORED.read_text()).items():
-            found, low, high = np.swapaxes(list(itertools.islice(results, options.seeds)), 0, 1)
-            error, large = abs(found - truth).max(axis=1), np.array(truth) >= 0.01
-            held = ((low - SLACK <= truth) & (truth <= high + SLACK))[:, large]
-            errors, every = [*errors, np.median(error)], [*every, *held.ravel()]
-            print(
-                f"| {name} | {truth[-1]:.2f} | {errors[-1]:.3f} | {np.mean(error <= 0.06):.0%} |",
-                f"{held.mean():.0%} | {held[:, -1].mean():.0%} | "
-                f"{np.median((high - low).max(axis=1)) / 2:.3f} |",
-                flush=True,
-            )
-    check("median of the largest error, worst problem", max(errors), at_most=0.06)
-    check("intervals that hold the reference", np.mean(every), at_least=0.9)
-    finish()
-
-
-if __name__ == "__main__":
-    main()
+def stochastic():
+    if not STORED.exists():
+        STORED.write_text(json.dumps(dict(zip(PROBLEMS, each(reference, PROBLEMS, ours=False)))))
+    results = each(noisy_study, itertools.product(PROBLEMS, range(SEEDS)))
+    rows, errors, every = [], [], []
+    for k, (name, truth) in enumerate(json.loads(STORED.read_text()).items()):
+        found, low, high = np.swapaxes(results[k * SEEDS : (k + 1) * SEEDS], 0, 1)
+        error, large = abs(found - truth).max(axis=1), np.array(truth) >= 0.01
+        held = ((low - SLACK <= truth) & (truth <= high + SLACK))[:, large]
+        errors, every = [*errors, np.median(error)], [*every, *held.ravel()]
+        shares = (f"{own.mean():.0%}" for own in (error <= 0.06, held, held[:, -1]))
+        widest = np.median((high - low).max(axis=1)) / 2
+        rows.append([name, f"{truth[-1]:.2f}", f"{errors[-1]:.3f}", *shares, f"{widest:.3f}"])
+    header = "problem", "noise", "largest error, median", "within 0.06", "hold", "the noise's alone"
+    table([*header, "widest half-width"], rows)
+    check("the median error, at worst", max(errors), at_most=0.06)
+    check("the share that hold", np.mean(every), at_least=0.9)

@@ -1,5 +1,7 @@
-"""What other tools make of a failure and of measurements."""
+"""What other tools make of indices, of predictions, of a failure and of measurements."""
 
+import functools
+import itertools
 import warnings
 
 import numpy as np
@@ -8,6 +10,115 @@ from scipy import special
 from scipy.stats import qmc
 
 BATCH, SPREAD, PARTICLES = 8, 1.5, 10_000
+
+
+def _in_openturns(dist):
+    import openturns as ot
+
+    shapes, loc, scale = dist.dist._parse_args(*dist.args, **dist.kwds)
+    low, high = dist.support()
+    return {
+        "uniform": lambda: ot.Uniform(low, high),
+        "norm": lambda: ot.Normal(loc, scale),
+        "lognorm": lambda: ot.LogNormal(np.log(scale), *shapes),
+        "truncnorm": lambda: ot.TruncatedNormal(loc, scale, low, high),
+        "loguniform": lambda: ot.LogUniform(np.log(low), np.log(high)),
+        "gamma": lambda: ot.Gamma(shapes[0], 1 / scale, loc),
+        "gumbel_r": lambda: ot.Gumbel(scale, loc),
+        "triang": lambda: ot.Triangular(low, loc + shapes[0] * scale, high),
+    }[dist.dist.name]()
+
+
+def openturns_lars(problem, runs, seed):
+    """Degree (to 14) and q-norm by corrected leave-one-out error, among bases of to 2000 terms."""
+    import openturns as ot
+
+    ot.Log.Show(ot.Log.NONE)
+    ot.TBB.Disable()
+    width = len(problem.inputs)
+    joint = ot.JointDistribution([_in_openturns(dist) for dist in problem.inputs.values()])
+    x, y = problem.sobol_runs(runs, seed)
+    families = [
+        ot.StandardDistributionPolynomialFactory(joint.getMarginal(i)) for i in range(width)
+    ]
+    fits = []
+    for q in (0.5, 0.75, 1.0):
+        order = (
+            ot.LinearEnumerateFunction(width)
+            if q == 1
+            else ot.HyperbolicAnisotropicEnumerateFunction(width, q)
+        )
+        basis = ot.OrthogonalProductPolynomialFactory(families, order)
+        for degree in range(1, 15):
+            if (size := order.getBasisSizeFromTotalDegree(degree)) > 2000:
+                break
+            selection = ot.LeastSquaresMetaModelSelectionFactory(
+                ot.LARS(), ot.CorrectedLeaveOneOut()
+            )
+            algorithm = ot.FunctionalChaosAlgorithm(
+                x,
+                y[:, None],
+                joint,
+                ot.FixedStrategy(basis, size),
+                ot.LeastSquaresStrategy(selection),
+            )
+            algorithm.run()
+            fits.append((min(algorithm.getResult().getErrorHistory()), algorithm.getResult()))
+    found = ot.FunctionalChaosSobolIndices(min(fits, key=lambda fit: fit[0])[1])
+    return problem.error(
+        *([get(i) for i in range(width)] for get in (found.getSobolIndex, found.getSobolTotalIndex))
+    )
+
+
+def gaussian_processes(x, y, positive):
+    """Two predictors by scikit-learn, each with a length scale an input and the likelier of Gauss's
+    and Matern's kernel. The second may take logarithms of the `positive` inputs, and of an output
+    of one sign, where that is likelier."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    scales, sign = (np.full(x.shape[1], 3.0), (0.03, 1e3)), np.sign(y[0])
+
+    @functools.cache
+    def fitted(log_x, log_y, nu):
+        def features(points):
+            return np.where(positive & log_x, np.log(points.clip(1e-300)), points)
+
+        own, z = features(x), np.log(sign * y) if log_y else y
+        centre, sd = own.mean(axis=0), own.std(axis=0) + 1e-300
+        shape = kernels.RBF(*scales) if nu is None else kernels.Matern(*scales, nu=nu)
+        kernel = kernels.ConstantKernel() * shape + kernels.WhiteKernel(1e-4, (1e-9, 1))
+        process = GaussianProcessRegressor(kernel, normalize_y=True).fit((own - centre) / sd, z)
+
+        def predict(points):
+            found = process.predict((features(points) - centre) / sd)
+            return sign * np.exp(found) if log_y else found
+
+        # The likelihood of y itself, so that the scales can be compared.
+        jacobian = len(y) * np.log(z.std()) + log_y * z.sum()
+        return process.log_marginal_likelihood_value_ - jacobian, predict
+
+    def likeliest(options):
+        return max(options, key=lambda own: fitted(*own)[0])
+
+    logs = itertools.product({False, bool(positive.any())}, {False, bool((sign * y > 0).all())})
+    plain, best = (
+        likeliest([(False, False, nu) for nu in (2.5, None)]),
+        likeliest([(*own, 2.5) for own in logs]),
+    )
+    return fitted(*plain)[1], fitted(*likeliest([plain, best, (*best[:2], None)]))[1]
+
+
+def salib(problem, base, seed):
+    from SALib.analyze import sobol as analyze
+    from SALib.sample import sobol as sample
+
+    width = len(problem.inputs)
+    cube = {"num_vars": width, "names": list(problem.inputs), "bounds": [[0, 1]] * width}
+    y = problem.function(
+        problem.from_unit(sample.sample(cube, base, calc_second_order=False, seed=seed))
+    )
+    found = analyze.analyze(cube, y, calc_second_order=False, num_resamples=2, seed=seed)
+    return problem.error(found["S1"], found["ST"])
 
 
 def ak_mcs(model, threshold, budget, seed=0):

@@ -1,19 +1,13 @@
-"""Draw the pictures of the manual.
-
-python benchmarks/pictures.py docs/images
-"""
+"""Draw the pictures of the manual."""
 
 import contextlib
 import io
 import re
-import sys
 import tempfile
-import warnings
-from pathlib import Path
 
 import chaospy as cp
 import numpy as np
-from harness import pick_freeze
+from harness import HERE, pick_freeze
 from matplotlib.figure import Figure
 
 import pce_sa
@@ -63,7 +57,7 @@ def after_running(page, block, *wanted):
 
 def beam(path):
     figure = Figure((5.5, 2.8), dpi=110, layout="constrained")
-    after_running(path.parents[1].resolve() / "first-study.md", 0, "result")[0].sobol().plot(
+    after_running(path.parents[1] / "first-study.md", 0, "result")[0].sobol().plot(
         figure.subplots()
     )
     figure.savefig(path)
@@ -80,8 +74,6 @@ def plate(path):
     figure.savefig(path)
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    alignment(Path(sys.argv[1]).resolve() / "alignment.png")
-    beam(Path(sys.argv[1]).resolve() / "beam.png")
-    plate(Path(sys.argv[1]).resolve() / "plate.png")
+def draw():
+    for picture in alignment, beam, plate:
+        picture(HERE.parent / f"docs/images/{picture.__name__}.png")

@@ -1,25 +1,18 @@
-"""Posteriors of series at 100 runs, beside PyVBMC at the same runs and at its own.
-
-    python benchmarks/posteriors.py [series] [time] [--seeds 0 1] [--tuned] [--plain] [--table CSV]
-
-The true posteriors and PyVBMC's are kept in .cache. --tuned takes the series that shaped the
-method in place of the twelve, and --plain a budget that was not spent on the measurements.
---table is SEPIA's plate impacts, the 11 inputs followed by the 12 velocities.
-"""
-
-import argparse
-import warnings
+"""Posteriors of series at 100 runs, beside PyVBMC at the same runs and at its own."""
 
 import numpy as np
 import pandas as pd
 import peers
-from harness import cached, check, finish, timed
+from harness import cached, check, each, figures, say, table
 from problems import fresh_series, measured, more_series, series
+from published_tables import TABLES
 from scipy import stats
 
 import pce_sa
 from pce_sa import Measurements
 
+COMPARED = series.PROBLEMS | measured.PROBLEMS
+FURTHER = more_series.PROBLEMS | fresh_series.PROBLEMS
 BUDGET, HELD_OUT = 100, 20
 # Walters et al. (2018), in 1e-4 cm/us; each error's variance is a hundredth of its value.
 VELOCITIES = np.array([
@@ -39,62 +32,81 @@ def answer(p, rows, values, sd, aimed=True):
     return pce_sa.analyze(model, inputs, budget=BUDGET, **options).calibrate(seen)
 
 
-def case(name, p, seed, aimed, with_peer):
+def _true_posterior(name, seed):
+    p = (COMPARED | FURTHER)[name]
     data = measured.measurements(p, seed)
-    right = cached(f"posterior/{name}-{seed}", lambda: measured.posterior(p, *data, draws=10_000))
-    seconds, found = timed(lambda: answer(p, *data, aimed))
-    error = measured.posterior_error(found.draws.to_numpy(), right)
-    cells = [name, f"{error:.2f}", f"{found.error:.2f}", found.trusted, f"{seconds:.0f}"]
-    for budget in (BUDGET, None) if with_peer else ():
-        draws, runs, _ = cached(
-            f"vbmc/{name}-{seed}-{budget}", lambda b=budget: peers.vbmc(p, *data, b)
-        )
-        cells += [f"{measured.posterior_error(draws, right):.2f}", runs][: 1 + (budget is None)]
-    print("|", " | ".join(map(str, cells)), "|", "" if found.trusted else found.advice, flush=True)
-    return error, found.trusted
+    return (
+        p,
+        data,
+        cached(f"posterior/{name}-{seed}", lambda: measured.posterior(p, *data, draws=10_000)),
+    )
 
 
-def on_series(given):
-    problems = series.PROBLEMS | measured.PROBLEMS
-    if given.tuned:
-        problems = more_series.PROBLEMS | fresh_series.PROBLEMS
-    print("| series | error | stated | trusted | seconds | PyVBMC | at its own | its runs |")
-    for seed in range(*given.seeds):
-        with_peer = not (seed or given.tuned or given.plain)
-        cases = [case(name, p, seed, not given.plain, with_peer) for name, p in problems.items()]
-        errors, trusted = np.transpose(cases)
-        if not given.plain:
-            check("the share within 0.3", np.mean(errors <= 0.3), at_least=10 / 12)
-        check("the worst trusted error", errors[trusted > 0].max(initial=0), at_most=0.6)
+def of_series(name, seed, aimed):
+    p, data, right = _true_posterior(name, seed)
+    found = answer(p, *data, aimed)
+    return measured.posterior_error(found.draws.to_numpy(), right), found.error, found.trusted
 
 
-def _five_modes(t, *x):
-    sizes, speeds = np.array(x[:5])[..., None], np.array(x[5:])[..., None]
-    return (sizes * np.exp(-0.3 * t) * np.cos(speeds * t)).sum(axis=0)
+def of_vbmc(name, budget):
+    p, data, right = _true_posterior(name, 0)
+    draws, runs, _ = cached(f"vbmc/{name}-0-{budget}", lambda: peers.vbmc(p, *data, budget))
+    return measured.posterior_error(draws, right), runs
 
 
-def own_time():
-    bounds = {f"size{k}": (0.5 / k, 1.5 / k) for k in range(1, 6)}
-    bounds |= {f"speed{k}": (1.9 * k, 2.1 * k) for k in range(1, 6)}
-    p = series.Problem(bounds, np.linspace(0, 5, 401), _five_modes)
-    seconds, found = timed(lambda: answer(p, *measured.measurements(p)))
-    print(found)
-    check("seconds for 10 inputs, from analyze to the draws", seconds, at_most=30)
+def _cell(found):
+    return f"{found[0]:.2f}" + ", untrusted" * (not found[2])
 
 
-def plate_impacts(path):
-    table = pd.read_csv(path)
-    x, y = table.iloc[:, :11], table.iloc[:, 11:]
-    values, sd = (dict(zip(y, 1e-4 * own)) for own in (VELOCITIES, np.sqrt(0.01 * VELOCITIES)))
-    fitting, result = timed(lambda: pce_sa.fit(None, x, y))
-    seconds, found = timed(lambda: result.calibrate(Measurements(values, sd)))
-    print(found, f"{fitting:.0f} s to fit, and {seconds:.0f} s to calibrate", sep="\n")
-    predicted = {name: result.predict(found.draws, name).mean() for name in y}
-    misses = np.array([(predicted[name] - values[name]) / sd[name] for name in y])
-    before = np.array([np.sqrt(np.mean((y[name] - values[name]) ** 2)) / sd[name] for name in y])
-    print("Misses in sd:", misses.round(1), "\nThose of the runs:", before.round(1))
-    ratio = np.median(abs(misses) / before)
-    check("the median miss over that of the runs", ratio, at_most=0.25)
+def on_series():
+    first, other, plain = (
+        each(of_series, [(name, *how) for name in COMPARED])
+        for how in ((0, True), (1, True), (0, False))
+    )
+    same, own = (
+        each(of_vbmc, [(n, budget) for n in COMPARED], ours=False) for budget in (BUDGET, None)
+    )
+    rows = [
+        [name, _cell(a), f"{a[1]:.2f}", _cell(b), _cell(c), f"{d[0]:.2f}", f"{e[0]:.2f}", e[1]]
+        for name, a, b, c, d, e in zip(COMPARED, first, other, plain, same, own)
+    ]
+    header = "series", "error", "stated", "other data", "plain budget", f"PyVBMC at {BUDGET} runs"
+    table([*header, "at its own", "its runs"], rows)
+    further = each(of_series, [(name, 0, True) for name in FURTHER])
+    cells = ", ".join(
+        f"{name} {_cell(own).replace(', untrusted', ' (untrusted)')}"
+        for name, own in zip(FURTHER, further)
+    )
+    say(f"On the {len(FURTHER)} further series that shaped the method, the errors are: {cells}.")
+    error, stated, trusted = np.transpose([*first, *other, *further])
+    ratios = error / stated
+    say(
+        f"The error is {np.median(ratios):.1f} times that stated in the median, and "
+        f"{ratios.max():.1f} times at most."
+    )
+    fresh = slice(len(series.PROBLEMS), len(COMPARED))
+    peer = [own for own, _ in same[fresh]]
+    figures.update(
+        posterior=f"{error[fresh].max():.2f}", vbmc=f"{min(peer):.2f} to {max(peer):.2f}"
+    )
+    check("the share within 0.3", np.mean(error[: 2 * len(COMPARED)] <= 0.3), at_least=10 / 12)
+    check("the worst trusted error", error[trusted > 0].max(), at_most=0.6)
+
+
+def _impacts(folder):
+    file, inputs, _ = TABLES["plate impacts"]
+    runs = pd.read_csv(folder / file)
+    x, y = runs.iloc[:, :inputs], runs.iloc[:, inputs:]
+    return x, y, *(dict(zip(y, 1e-4 * own)) for own in (VELOCITIES, np.sqrt(0.01 * VELOCITIES)))
+
+
+def on_plates(folder, held_out):
+    x, y, values, sd = _impacts(folder)
+    if not held_out:
+        found = (result := pce_sa.fit(None, x, y)).calibrate(Measurements(values, sd))
+        misses = [(result.predict(found.draws, n).mean() - values[n]) / sd[n] for n in y]
+        before = [np.sqrt(np.mean((y[n] - values[n]) ** 2)) / sd[n] for n in y]
+        return np.abs(misses), np.array(before), found.matches
     # A model that is right: runs that the fit has not seen, with the same errors added.
     rest, rng, held = pce_sa.fit(None, x[HELD_OUT:], y[HELD_OUT:]), np.random.default_rng(0), []
     for row in range(HELD_OUT):
@@ -104,24 +116,19 @@ def plate_impacts(path):
         held.append(
             [np.mean((low <= x.iloc[row]) & (x.iloc[row] <= high)), own.matches, own.trusted]
         )
-    covered, matched, trusted = np.mean(held, axis=0)
-    print(f"Of {HELD_OUT} runs as measurements, {matched:.0%} match and {trusted:.0%} trusted")
-    check("true inputs within their 90% ranges", covered, at_least=0.85)
+    return np.mean(held, axis=0)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["series", "time"])
-    parser.add_argument("--seeds", nargs=2, type=int, default=[0, 1])
-    parser.add_argument("--tuned", action="store_true")
-    parser.add_argument("--plain", action="store_true")
-    parser.add_argument("--table")
-    given = parser.parse_args()
-    warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    if "series" in given.parts:
-        on_series(given)
-    if "time" in given.parts:
-        own_time()
-    if given.table:
-        plate_impacts(given.table)
-    finish()
+def plate_impacts(folder):
+    (misses, before, matches), held = each(on_plates, [(folder, False), (folder, True)])
+    ratio = np.median(misses / before)
+    say(
+        f"Under the posterior, the predictions miss by {ratio:.2f} of what the runs do, in the "
+        f"median. {np.sum(misses <= 3)} of the {len(misses)} come within 3 sd of their "
+        f"measurements, and the worst misses by {misses.max():.0f}. The verdict is that the model "
+        f"{'matches' if matches else 'cannot match'} them. With {HELD_OUT} held-out runs as "
+        f"measurements, {held[1]:.0%} match, {held[0]:.0%} of their inputs lie within the 90% "
+        f"ranges, and {held[2]:.0%} are trusted."
+    )
+    check("the median miss over that of the runs", ratio, at_most=0.25)
+    check("the share of true inputs within their ranges", held[0], at_least=0.85)

@@ -1,20 +1,21 @@
-"""Results that b17bacd saved keep their numbers, and its stores resume with no new run.
+"""Results that a release saved keep their numbers, and its stores resume with no new run."""
 
-python benchmarks/releases.py
-"""
-
+import io
 import pickle
+import subprocess
 import sys
+import tarfile
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
-from harness import SECOND_RELEASE, check, finish, in_release
+from harness import HERE, check, in_python, say
 from scipy import stats
 
 import pce_sa
 
+RELEASE = "b17bacd"  # the commit of format 2
 TIME = np.linspace(0, 10, 41)
 INPUTS = dict.fromkeys("abc", stats.uniform(-1, 2))
 SEEDED = INPUTS | {"seed": pce_sa.RandomSeed()}
@@ -87,21 +88,26 @@ def numbers(folder, name):
     return found
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        in_release(SECOND_RELEASE, __file__, folder)
+def stored():
+    archive = subprocess.check_output(["git", "archive", RELEASE, "pce_sa"], cwd=HERE.parent)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        in_python(__file__, folder, package=folder)
         saved, rows = pickle.loads(Path(folder, "numbers").read_bytes()), []
-        print("| study | predictions | indices | new runs |")
         for name, old in saved.items():
             pairs = zip(old, numbers(folder, name), strict=True)
             changes = np.max([[abs(a - b).max() for a, b in zip(*pair)] for pair in pairs], axis=0)
-            rows.append([*changes, run(folder, name)[1]])
-            print(f"| {name} |", *(f"{value:.2g} |" for value in rows[-1]), flush=True)
-    predictions, indices, runs = np.max(rows, axis=0)
-    check("largest change in a prediction", predictions, at_most=1e-9)
-    check("largest change in an index or its interval", indices, at_most=1e-9)
-    check("new runs", runs, at_most=0)
-    finish()
+            rows.append([changes.max(), run(folder, name)[1]])
+    change, runs = np.max(rows, axis=0)
+    say(
+        f"In {len(rows)} kinds of study, the largest change in a prediction, an index or its "
+        f"interval is {change:.1g}, and {runs:.0f} runs are repeated."
+    )
+    check("the largest change", change, at_most=1e-9)
+    check("the number of new runs", runs, at_most=0)
 
 
 def save(folder):
@@ -113,4 +119,4 @@ def save(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    save(sys.argv[1]) if sys.argv[1:] else main()
+    save(sys.argv[1])

@@ -1,25 +1,22 @@
-"""Which columns `pce-sa fit` takes for inputs, on made-up tables whose names give no hint.
+"""Which columns `pce-sa fit` takes for inputs, on made-up tables whose names give no hint."""
 
-    python benchmarks/roles.py [--first SEED] [--tables COUNT]
-
-The rule was tuned on seeds below 1000, and changed once after a look at seeds from 1000.
-"""
-
-import argparse
 import itertools
 import tempfile
-from collections import Counter
 from pathlib import Path
 
+import harness
 import numpy as np
 import pandas as pd
-from harness import check, finish
+from harness import check, each, say
+from published_tables import TABLES
 from scipy import stats
 
 from pce_sa import InputError
 from pce_sa.study.column_roles import TableOptions
 from pce_sa.study.from_table import read_runs
 
+FRESH, TUNED, COUNT = 2000, 0, 40  # first seeds, and the tables for each law and order
+OUTCOMES = ("right", "asked", "wrong")
 LAWS = ("uniform", "normal", "mixed", "correlated", "factorial")
 ORDERS = ("inputs first", "a derived column among the inputs", "an output first", "shuffled")
 
@@ -85,27 +82,41 @@ def outcome(path, uses, outputs):
     return "right" if needed <= set(runs.x) and not uses.keys() & runs.x else "wrong"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=2000)
-    parser.add_argument("--tables", type=int, default=40, help="for each law and order")
-    options, total = parser.parse_args(), Counter()
-    print("| order | right | asked | wrong | with one `--outputs`: right | asked | wrong |")
+def outcomes(order, law, seed):
+    """With no option, and with one output named."""
+    frame, uses, named = table(LAWS[law], ORDERS[order], np.random.default_rng([seed, law, order]))
     with tempfile.TemporaryDirectory() as folder:
-        for order in ORDERS:
-            counts, path = [Counter(), Counter()], Path(folder) / "runs.csv"
-            for law, k in itertools.product(LAWS, range(options.tables)):
-                seed = [options.first + k, LAWS.index(law), ORDERS.index(order)]
-                frame, uses, named = table(law, order, np.random.default_rng(seed))
-                frame.to_csv(path, index=False, float_format="%.6g")
-                for count, outputs in zip(counts, ([], [named])):
-                    count[outcome(path, uses, outputs)] += 1
-            shares = [c[key] / c.total() for c in counts for key in ("right", "asked", "wrong")]
-            print(f"| {order} |", *(f"{share:.1%} |" for share in shares), flush=True)
-            total += counts[0] + counts[1]
-    check("tables with a wrong role and no question", total["wrong"] / total.total(), at_most=0.03)
-    finish()
+        frame.to_csv(path := Path(folder, "runs.csv"), index=False, float_format="%.6g")
+        return [outcome(path, uses, outputs) for outputs in ([], [named])]
 
 
-if __name__ == "__main__":
-    main()
+def made_up():
+    every = range(len(ORDERS)), range(len(LAWS))
+    fresh, tuned = (
+        np.reshape(
+            each(outcomes, itertools.product(*every, range(first, first + COUNT))),
+            (len(ORDERS), -1, 2),
+        )
+        for first in (FRESH, TUNED)
+    )
+    rows = []
+    for order, own, seen in zip(ORDERS, fresh, tuned):
+        cells = [f"{np.mean(own[:, k] == word):.1%}" for k in (0, 1) for word in OUTCOMES]
+        for k in 0, 1:
+            cells[3 * k + 2] += f" ({np.mean(seen[:, k] == 'wrong'):.1%})"
+        rows.append([order, *cells])
+    harness.table(
+        ["order of the columns", *OUTCOMES, "with one `--outputs`: right", *OUTCOMES[1:]], rows
+    )
+    check("the share that is wrong", np.mean(fresh == "wrong"), at_most=0.03)
+
+
+def published(folder):
+    found = {word: [] for word in OUTCOMES}
+    for label, (file, inputs, _) in TABLES.items():
+        columns = list(pd.read_csv(folder / file, nrows=0))
+        uses = {name: set(columns[:inputs]) for name in columns[inputs:]}
+        found[outcome(folder / file, uses, [])].append(label)
+    said = "; ".join(f"{word} for {', '.join(own)}" for word, own in found.items() if own)
+    say(f"On the published tables, which were in view too, the outcome with no option is: {said}.")
+    check("the number that is wrong", len(found["wrong"]), at_most=0)

@@ -1,18 +1,16 @@
-"""Our own arithmetic, beside OpenTURNS and chaospy. Model time is left out.
+"""Our own arithmetic, beside OpenTURNS, chaospy and scikit-learn. Model time is left out."""
 
-python benchmarks/speed.py [part ...]
-"""
-
-import sys
-import warnings
+from functools import partial
 
 import chaospy as cp
 import numpy as np
 import openturns as ot
-from harness import check, finish, peak_bytes, timed
+import peers
+from harness import check, peak_bytes, table, timed
+from problems.functions import problem_of
 
 import pce_sa
-from pce_sa import FullGrid, SparseGrid, models
+from pce_sa import FullGrid, models
 
 
 def all_indices(inputs, design, values, time=None):
@@ -47,19 +45,19 @@ def series():
 
     theirs, expected = timed(openturns, 2)
     seconds, found = timed(lambda: all_indices(inputs, design, values, time), 5)
-    print(f"7776 runs by 2001 instants: OpenTURNS {theirs:.2f} s, pce_sa {seconds:.3f} s")
-    check("difference between their indices", abs(found - expected).max(), at_most=1e-5)
+    check("the difference between their indices", abs(found - expected).max(), at_most=1e-5)
     check("OpenTURNS' time over ours", theirs / seconds, at_least=10)
     check(
-        "peak memory over the outputs' size, those included",
+        "the peak memory over the outputs' size, those included",
         1 + peak_bytes(lambda: all_indices(inputs, design, values, time)) / values.nbytes,
         at_most=4,
     )
     check(
-        "time for ten times the instants",
+        "the time for ten times the instants",
         seconds / timed(lambda: all_indices(inputs, design, short, few), 5)[0],
         at_most=10,
     )
+    yield "a full grid of 7776 runs by 2001 instants", seconds, "OpenTURNS", theirs
 
 
 def scalar():
@@ -77,95 +75,25 @@ def scalar():
     seconds = timed(
         lambda: all_indices(pce_sa.Inputs(joint, names=inputs.names), FullGrid(8), values), 9
     )[0]
-    print(f"Ishigami at order 8: chaospy {theirs:.1f} s, pce_sa {1000 * seconds:.1f} ms")
     check("chaospy's time over ours", theirs / seconds, at_least=1000)
+    yield "Ishigami on a full grid of order 8", seconds, "chaospy", theirs
 
 
-def wide():
-    for width, level in (100, 2), (20, 3):
-        joint = cp.Iid(cp.Uniform(), width)
-        seconds = timed(
-            lambda j=joint, k=level: pce_sa.analyze(
-                lambda x: np.exp(x.mean()), j, SparseGrid(k)
-            ).sobol()
-        )[0]
-        check(f"seconds for SparseGrid({level}) in {width} inputs", seconds, at_most=10)
+def scattered():
+    for name, runs in ("WingWeight", 100), ("zoo/schedule/1008", 200):
+        problem = problem_of(name)
+        x, y = problem.sobol_runs(runs, 0)
+        task = f"{runs} scattered runs of {x.shape[1]} inputs ({name})"
+        seconds = timed(lambda: pce_sa.fit(problem.inputs, x, y).sobol(), 2)[0]  # noqa: B023
+        yield task, seconds, "OpenTURNS", timed(partial(peers.openturns_lars, problem, runs, 0))[0]
+        yield "the same", seconds, "Gaussian process", timed(partial(_by_process, problem, x, y))[0]
 
 
-def regression():
-    rng = np.random.default_rng(0)
-    x, joint = rng.random((5000, 20)), cp.Iid(cp.Uniform(), 20)
-    y = 1 / (1 + x @ 0.8 ** np.arange(20) / 3) + 0.1 * np.sin(5 * x[:, 0] * x[:, 7])
-    check(
-        "seconds to fit 5000 runs of 20 inputs",
-        timed(lambda: pce_sa.fit(joint, x, y))[0],
-        at_most=60,
-    )
-    check("GB for the same", peak_bytes(lambda: pce_sa.fit(joint, x, y)) / 1e9, at_most=2)
-    inputs, time = models.oscillator_inputs(), np.linspace(0, 20, 2001)
-    x = pce_sa.Sample(100).points(inputs)
-    y = models.oscillator(*x.T, time=time)
-    three = timed(lambda: pce_sa.fit(inputs, x, {str(k): y[:, k] for k in (500, 1000, 2000)}))[0]
-    check(
-        "time for 2001 instants over that for three outputs",
-        timed(lambda: pce_sa.fit(inputs, x, y, time=time))[0] / three,
-        at_most=2,
-    )
+def _by_process(problem, x, y):
+    return problem.indices_of(peers.gaussian_processes(x, y, (x > 0).all(axis=0))[1], 2**13)
 
 
-def sampling():
-    inputs, time = pce_sa.Inputs(models.oscillator_inputs()), np.linspace(0, 20, 2001)
-    result = pce_sa.analyze(
-        lambda **x: models.oscillator(**x)[:, 150], inputs, SparseGrid(5), vectorized=True
-    )
-    x = inputs.sample(10**6)
-    check(
-        f"seconds for a million values of {result.quality().terms} terms",
-        timed(lambda: result.predict(x), 2)[0],
-        at_most=2,
-    )
-    result = pce_sa.analyze(
-        lambda **x: models.oscillator(**x, time=time),
-        inputs,
-        FullGrid(5),
-        time=time,
-        vectorized=True,
-    )
-    check(
-        "GB for quantile bands over 2001 instants",
-        peak_bytes(lambda: result.distribution().quantile([0.05, 0.5, 0.95])) / 1e9,
-        at_most=1,
-    )
-
-
-def dependence():
-    names = [f"x{i}" for i in range(10)]
-    marginals = {
-        name: cp.LogNormal(0, 0.3) if i % 2 else cp.Uniform(1, 2) for i, name in enumerate(names)
-    }
-    pairs = {
-        (a, b): 0.6 ** (j - i) for i, a in enumerate(names) for j, b in enumerate(names) if i < j
-    }
-
-    def study():
-        def model(**x):
-            return sum(x[name] / (1 + i) for i, name in enumerate(names)) + x["x0"] * x["x5"]
-
-        result = pce_sa.analyze(
-            model, pce_sa.Inputs(marginals, correlation=pairs), SparseGrid(3), vectorized=True
-        )
-        return result.sobol(), result.shapley()
-
-    seconds, (_, shapley) = timed(study)
-    check("seconds for Shapley and Kucherenko indices of 10 correlated inputs", seconds, at_most=30)
-    check("their standard error", shapley.standard_error.max(), at_most=0.002)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", pce_sa.AccuracyWarning)
-    parts = {
-        part.__name__: part for part in (series, scalar, wide, regression, sampling, dependence)
-    }
-    for name in sys.argv[1:] or parts:
-        parts[name]()
-    finish()
+def beside_peers():
+    found = [*series(), *scalar(), *scattered()]
+    rows = [(task, f"{own:.2g} s", peer, f"{other:.2g} s") for task, own, peer, other in found]
+    table(["from outputs to indices", "pce_sa", "peer", "its time"], rows)

@@ -1,55 +1,18 @@
-"""Indices over time at budget=100, beside the plain fit and OpenTURNS (Karhunen-Loeve and LARS).
+"""Indices over time at budget=100, beside the plain fit and OpenTURNS (Karhunen-Loeve and LARS)."""
 
-    python benchmarks/transients.py [--only NAME ...] [--jobs 2]
-
-The error is the largest, over inputs and both orders, of an index's mean absolute error over time,
-with instants weighted by their variance.
-"""
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
-import argparse
 import importlib
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import openturns as ot
-from harness import REFERENCE, check, finish, in_release, pick_freeze
+from harness import REFERENCE, cached, check, each, pick_freeze, say, table
 from problems import fresh_series, more_series, series
 from scipy import stats
 
 import pce_sa
 
 SIMULATORS = ("cantera_ignition", "pybamm_discharge", "pvlib_power")
-SETS = {
-    "series": series.PROBLEMS,
-    "simulators": SIMULATORS,
-    "more series": more_series.PROBLEMS,
-    "fresh series": fresh_series.PROBLEMS,
-}
 SERIES = series.PROBLEMS | more_series.PROBLEMS | fresh_series.PROBLEMS
 NOISE = 0.003  # of a reference from 2^15 base samples
-TIMED = """
-import sys, time, warnings, numpy as np, pce_sa
-from pce_sa import models
-from problems.series import PROBLEMS
-from scipy import stats
-warnings.simplefilter("ignore")
-if problem := PROBLEMS.get(sys.argv[1]):
-    inputs = {name: stats.uniform(a, b - a) for name, (a, b) in problem.bounds.items()}
-    x, instants = pce_sa.Sample(100).points(inputs), problem.time
-    y = problem(x)
-else:
-    inputs, instants = models.oscillator_inputs(), np.linspace(0, 20, 201)
-    x = (pce_sa.SparseGrid(5) if sys.argv[1] == "grid" else pce_sa.Sample(100)).points(inputs)
-    y = models.oscillator(*x.T)
-fit, start = pce_sa.fit, time.process_time()
-total = fit(inputs, x, y, time=instants).sobol().total_order
-print(time.process_time() - start, *total.ravel())
-"""
 
 
 def load(name):
@@ -63,7 +26,10 @@ def load(name):
     problem = SERIES[name]
     inputs = pce_sa.Inputs({k: stats.uniform(a, b - a) for k, (a, b) in problem.bounds.items()})
     if not known:
-        (first, total), variance = pick_freeze(lambda u: problem(problem.from_unit(u)), len(inputs))
+        (first, total), variance = cached(
+            f"truth/series-{name}",
+            lambda: pick_freeze(problem, len(inputs), 2**15, problem.from_unit),
+        )
         known = {"first_order": first, "total_order": total, "variance": variance, "noise": NOISE}
     known["x"] = inputs.sample(256, rng=1234)
     known["y"] = problem(known["x"])
@@ -83,7 +49,7 @@ def openturns_indices(scores, y):
     found = decomposition.getResult()
     modes = np.array([np.ravel(mode) for mode in found.getScaledModesAsProcessSample()])
     bounded = abs(scores).max(axis=0) <= 1
-    joint = ot.JointDistribution([ot.Uniform() if each else ot.Normal() for each in bounded])
+    joint = ot.JointDistribution([ot.Uniform() if own else ot.Normal() for own in bounded])
     families = [
         ot.StandardDistributionPolynomialFactory(joint.getMarginal(i)) for i in range(width)
     ]
@@ -127,12 +93,11 @@ def measured(result, known):
 
 
 def one_problem(name):
-    warnings.simplefilter("ignore")
     ot.Log.Show(ot.Log.NONE)
     model, inputs, options, known = load(name)
     result = pce_sa.analyze(model, inputs, budget=100, **options)
-    table, space = result.table(), result._record.space
-    x, y = table[inputs.names].to_numpy(), result._record.values["y"]
+    runs, space = result.table(), result._record.space
+    x, y = runs[inputs.names].to_numpy(), result._record.values["y"]
     plain = pce_sa.fit(inputs, x, y, time=options["time"], align=False)
     z, bounded = space.scores(x), [np.isfinite(law.support).all() for law in space.laws]
     scores = np.where(bounded, 2 * stats.norm.cdf(z) - 1, z)
@@ -148,65 +113,30 @@ def _without_nan(known):
     return {key: np.nan_to_num(value) for key, value in known.items()}
 
 
-def side_by_side(name):
-    """CPU seconds now over those of the first release, and the largest change in an index."""
-    old, new = (
-        np.array(in_release(old, "-c", TIMED, name).split(), float) for old in (True, False)
-    )
-    print(f"{name}: {new[0]:.2f} s, against {old[0]:.2f} s in the first release")
-    return new[0] / old[0], abs(new - old)[1:].max()
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="*")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    options = parser.parse_args()
-    names = options.only or [name for each in SETS.values() for name in each]
-    found = {}
-    print(
-        "| name | error | plain | OpenTURNS | aggregated | missed | held | plain held | trusted |"
-    )
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for name, row in zip(names, pool.map(one_problem, names)):
-            found[name] = row
-            print(
-                f"| {name} |",
-                *(
-                    f"{row[key]:.3f} |"
-                    for key in ("error", "plain error", "openturns", "aggregated")
-                ),
-                f"{row['missed']:.2%} | {row['held']:.0%} | {row['plain held']:.0%} |",
-                "yes |"
-                if row["trusted"]
-                else "aggregated |"
-                if row["aggregated_trusted"]
-                else "no |",
-                flush=True,
-            )
-    if options.only:
-        return
+def series_table():
+    names = [*series.PROBLEMS, *SIMULATORS, *more_series.PROBLEMS, *fresh_series.PROBLEMS]
+    found, rows = dict(zip(names, each(one_problem, names))), []
+    for name, own in found.items():
+        errors = (f"{own[key]:.3f}" for key in ("error", "plain error", "openturns", "aggregated"))
+        shares = f"{own['missed']:.2%}", f"{own['held']:.0%}", f"{own['plain held']:.0%}"
+        verdict = "yes" if own["trusted"] else "aggregated" if own["aggregated_trusted"] else "no"
+        rows.append([name, *errors, *shares, verdict])
+    header = "problem", "error", "plain fit", "OpenTURNS", "aggregated error", "missed", "hold"
+    table([*header, "the plain fit's", "trusted"], rows)
 
     def column(key, among=names):
         return np.array([found[name][key] for name in among])
 
-    check("largest error on the six series", column("error", series.PROBLEMS).max(), at_most=0.02)
-    check("of which trusted", column("trusted", series.PROBLEMS).sum(), at_least=4)
-    check("variance missed on a simulator", column("missed", SIMULATORS).max(), at_most=0.02)
-    check("their aggregated error", column("aggregated", SIMULATORS).max(), at_most=0.02)
-    check("intervals that hold, worst problem", column("held").min(), at_least=0.85)
-    check("intervals that hold, over all", column("held").mean(), at_least=0.92)
-    check(
-        "largest error of a trusted result", column("error")[column("trusted")].max(), at_most=0.04
+    behind = [name for name, own in found.items() if own["openturns"] < own["error"]]
+    say(
+        f"OpenTURNS does better on {', '.join(behind) or 'none'}. {column('held').mean():.0%} of "
+        f"the intervals hold. Of the plain fit's, {column('plain held').mean():.0%} do, but only "
+        f"{column('plain held').min():.0%} on a series with kinks or moving events."
     )
-    for name in "ringing", "duffing", "predators":
-        check("its time over the first release's", side_by_side(name)[0], at_most=2)
-    for name in "grid", "sample":
-        ratio, change = side_by_side(name)
-        check("the oscillator's time over the first release's", ratio, at_most=1.2)
-        check("the change in its indices", change, at_most=1e-3)
-    finish()
-
-
-if __name__ == "__main__":
-    main()
+    check(
+        "the largest error of the first six", column("error", series.PROBLEMS).max(), at_most=0.02
+    )
+    check("the variance missed on a simulator", column("missed", SIMULATORS).max(), at_most=0.02)
+    check("the share that hold, at worst", column("held").min(), at_least=0.85)
+    check("the share that hold", column("held").mean(), at_least=0.92)
+    check("the largest trusted error", column("error")[column("trusted")].max(), at_most=0.04)

@@ -1,4 +1,4 @@
-"""Series that were written after the method was fixed. Nothing was tuned on them."""
+"""Series that were written after the method of alignment, and were in view for its intervals."""
 
 import numpy as np
 from scipy import special

@@ -39,7 +39,7 @@ def test_rocket(examples):
     text = " ".join(run(examples, "rocket.py", "20").split())
     assert re.search(r"Total indices by output .* verdict apogee .* altitude", text)
     page = (examples / "rocket.html").read_text()
-    assert re.search(r"apogee has mean \S+ and sd \S+ It is driven by thrust", page)
+    assert re.search(r"apogee is driven by thrust", page)
 
 
 @needs("ccx")

@@ -59,8 +59,8 @@ def predict(
     as_json: Json = False,
 ) -> console.Reply:
     """Add each output and its interval to a table of inputs. No model is run."""
+    from pce_sa.cli.predictions import check_target, predicted_table, write_table
     from pce_sa.files.writing import csv_text
-    from pce_sa.study.predictions import check_target, predicted_table, write_table
 
     if output:
         check_target(output, table)

@@ -48,7 +48,7 @@ def of_output(
     drawn = None
     if pictures and found.surrogate.variance.any():
         drawn = bars("Ranked shares of variance, with 95% intervals", found.leading(), DRAWN_INPUTS)
-    sentences = summary.details(record, found, alone)
+    sentences = summary.details(summary.spread_sentence(record, found), found, alone)
     return Part(
         found.output,
         summary.finding(found),

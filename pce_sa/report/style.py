@@ -106,7 +106,7 @@ def title(ax: Axes, text: str, info: OutputInfo | None = None) -> None:
 
 def shade_doubtful(ax: Axes, along: Array, info: OutputInfo) -> OutputInfo:
     """Mark the untrusted parts of a series. Gives the info for its title, which then need not."""
-    if info.doubtful is None:
+    if info.doubtful is None or info.doubtful.all():
         return info
     edges = np.concatenate([along[:1], (along[1:] + along[:-1]) / 2, along[-1:]])
     steps = np.flatnonzero(np.diff(np.pad(info.doubtful, 1)))
@@ -120,7 +120,7 @@ def shade_doubtful(ax: Axes, along: Array, info: OutputInfo) -> OutputInfo:
         hatch="////",
         linewidth=0,
         zorder=2.5,
-        label="not trusted here",
+        label="not trusted here" * bool(spans),
     )
     return replace(info, trusted=True)
 

@@ -60,6 +60,7 @@ def shows_drivers(found: OutputResult) -> bool:
 
 
 def finding(found: OutputResult) -> str:
+    """The report's first sentence."""
     if not found.surrogate.variance.any():
         return f"{found.output} is the same in every run."
     if not shows_drivers(found):
@@ -69,12 +70,22 @@ def finding(found: OutputResult) -> str:
     return f"{found.output} is driven by {_leaders(found, found.importance_shares)}."
 
 
-def _rest_sentence(found: OutputResult) -> str:
-    """What the shares of the `finding` are, and what no single input holds."""
+def _drivers_sentence(found: OutputResult) -> str:
+    """The same, to follow the output's mean and sd."""
+    if not found.surrogate.variance.any():
+        return ""
+    if not shows_drivers(found):
+        return " These runs do not show what drives it."
+    if not (shares := found.importance_shares).any():
+        return " No input is seen to move its mean."
     kind = "Shapley effects" if found.space.blocks else "total indices"
+    return f" It is driven by {_leaders(found, shares)}, going by the {kind}."
+
+
+def _rest_sentence(found: OutputResult) -> str:
+    """What no single input holds."""
     joint, sobol = interaction_share(found), found.sobol().aggregated()
-    sentence = f"These shares of its variance are {kind}."
-    sentence += f" Interactions hold {percent(joint)}." * bool(joint >= 0.05)
+    sentence = f" Interactions hold {percent(joint)} of the variance." * bool(joint >= 0.05)
     if found.space.seeds:
         low, high = map(percent, sobol.noise_interval)
         sentence += f" Noise holds {percent(float(sobol.noise))} of the variance ({low} to {high})."
@@ -169,12 +180,12 @@ def measuring_sentence(found: OutputResult) -> str:
     )
 
 
-def details(record: Record, found: OutputResult, alone: Overview | None) -> list[str]:
-    """What follows the `finding`: what to measure better and, if it is `alone`, what to fix."""
+def details(lead: str, found: OutputResult, alone: Overview | None) -> list[str]:
+    """After the `lead`: what to measure better and, if the output is `alone`, what to fix."""
     if not shows_drivers(found):
-        return [spread_sentence(record, found)]
+        return [lead]
     sentences = [
-        f"{_rest_sentence(found)} {spread_sentence(record, found)}",
+        lead + _rest_sentence(found),
         settled_sentence(found),
         form_sentence(found),
         unresolved_sentence(found),
@@ -257,8 +268,8 @@ def _summary(
     if not (detail or not several or (detail is None and rows <= DETAILED_LINES)):
         return [*parts, Table("", [], [], _in_brief(results))]
     for found in results:
-        first, *rest = details(record, found, None if several else overview)
-        sentences = [f"{finding(found)} {first}", *rest, found.quality.advice]
+        lead = spread_sentence(record, found) + _drivers_sentence(found)
+        sentences = [*details(lead, found, None if several else overview), found.quality.advice]
         parts += [*index_tables(record, found), Table("", [], [], sentences)]
     return parts
 

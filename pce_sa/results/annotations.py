@@ -18,7 +18,7 @@ def amended(
         raise InputError(f"title must be text; got {title!r:.60}.")
     old, outputs = record.annotations, [*record.fits, *record.tables, *record.undefined]
     names = [*record.space.all_names, *outputs]
-    limits = _by_name("thresholds", thresholds, outputs)
+    limits = _by_name("thresholds", thresholds, list(record.fits))
     for name, value in limits.items():
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not is_number or not math.isfinite(value):

@@ -57,6 +57,7 @@ class DerivativeMeasures(MethodResult):
     def plot(self, ax: Axes | None = None) -> Axes:
         """The upper bounds on the total indices."""
         values, where = self._shown()
+        info = self._info.at(most_variable(self._info.layout, self._variance)[0])
         return share_plots.bars(
-            ax, self._info, {"bound": (values[2], None)}, f"Bounds on the total indices{where}"
+            ax, info, {"bound": (values[2], None)}, f"Bounds on the total indices{where}"
         )

@@ -222,10 +222,9 @@ class SobolIndices(MethodResult):
             flat = np.reshape([first, values, *bounds], (4, len(self.names), -1))
             found, variance = self._aggregation.by_instant(flat)
             first, values, bounds = found[0], found[1], found[2:]
-            doubtful = info.doubtful
-            if doubtful is not None:  # an instant is in doubt if its aggregates are
+            if (doubtful := info.doubtful) is not None:
                 wide = np.nan_to_num(np.ptp(bounds, axis=0)).max(axis=0) / 2 > MAX_HALF_WIDTH
-                doubtful = wide if info.aggregated_trusted else None
+                doubtful = wide | (self._aggregation.by_instant(doubtful)[0] > 0.5)
             info = replace(info, layout=info.layout.over_time(), doubtful=doubtful)
         spread = np.sqrt(variance)
         if kind == "lines":

@@ -166,7 +166,7 @@ def test_a_table_of_runs_answers_as_far_as_it_reaches():
     x = special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(30))
     result = pce_sa.fit(normal(*"ab"), x, x[:, 0] - x[:, 1])
     assert_right(result.reliability(LimitState(below=1)), 1 - tail(0.5**0.5), 0.01)
-    with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*same store"):
+    with pytest.warns(pce_sa.AccuracyWarning, match="extrapolation.*larger budget"):
         rare = result.reliability(LimitState(above=6))
     assert not rare.trusted and "Not trusted" in str(rare.sobol())
     with pytest.raises(InputError, match="Say what fails"):

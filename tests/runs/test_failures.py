@@ -148,7 +148,7 @@ def test_series_are_interpolated_and_never_extrapolated():
     result = pce_sa.analyze(model, INPUTS, FullGrid(4), time=instants)
     assert "covers only t = 0 to 0.9" in result.failed[0].reason
     assert_allclose(result.sobol().first_order[0], 1 / (1 + instants**2))
-    assert "from 0 to 1.2; choose others with time=" in " ".join(
+    assert "from 0 to 1.2. Others can be chosen (`time=`)" in " ".join(
         str(pce_sa.analyze(model, INPUTS, FullGrid(4))).split()
     )
     with pytest.raises(ModelError, match="time has 4 instants"):

@@ -12,27 +12,75 @@ from typing import Any
 
 
 class PceSaError(Exception):
-    """Base of all errors raised by pce_sa."""
+    """The base of all errors that pce_sa raises.
+
+    Examples
+    --------
+    >>> issubclass(InputError, PceSaError)
+    True
+    """
 
 
 class InputError(PceSaError, ValueError):
-    """An argument, a distribution or a file cannot be used as given."""
+    """An argument, a distribution or a file cannot be used as given. It is also a ValueError.
+
+    Examples
+    --------
+    >>> try:
+    ...     analyze(model, inputs, budget=-1)
+    ... except InputError as error:
+    ...     print(str(error)[:29])
+    budget must be a whole number
+    """
 
 
 class ModelError(PceSaError):
-    """The model gave too few usable runs to go on."""
+    """The model gave too few usable runs to go on, or the executor broke down.
+
+    Examples
+    --------
+    >>> try:
+    ...     analyze(lambda load, span: 1 / 0, inputs, budget=20)
+    ... except ModelError as error:
+    ...     print("ZeroDivisionError" in str(error))
+    True
+    """
 
 
 class StoreError(PceSaError):
-    """The run store cannot be read, written or reused."""
+    """The run store cannot be read, written or reused.
+
+    Examples
+    --------
+    >>> _ = analyze(model, inputs, FullGrid(3), store="kept.runs", version="1")
+    >>> try:
+    ...     analyze(model, inputs, FullGrid(3), store="kept.runs", version="2")
+    ... except StoreError:
+    ...     print("These runs belong to another model.")
+    These runs belong to another model.
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A result should not be trusted as it stands."""
+    """A result or a value should not be trusted as it stands.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=AccuracyWarning):
+    ...     trusted = analyze(model, inputs, FullGrid(3))  # else it would raise
+    """
 
 
 class StudyWarning(UserWarning):
-    """Something about the runs deserves a look, though the result may be sound."""
+    """Runs failed, or something else deserves a look, though the result may be sound.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=StudyWarning):
+    ...     clean = analyze(model, inputs, FullGrid(3))  # a failed run would raise
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 import pytest
 from grids import read_by_vtk
+from printed import compare_example
 from support import ROOT, Python, command_line, needs
 
 
@@ -53,12 +54,14 @@ def test_calculix_agrees_with_beam_theory(examples):
 def test_calculix_fails_as_often_as_beam_theory(examples):
     text = run(examples, "calculix/sag.py")
     assert figure(text, "beam theory's") == pytest.approx(1, abs=0.05) and "Not trusted" not in text
+    compare_example(ROOT / "docs/failure.md", "sag.py", text.partition("\nThe probability over")[0])
 
 
 @needs("ngspice")
 def test_ngspice_is_calibrated_from_a_table(examples):
-    done = command_line("run", "ngspice/calibrate.toml", "--json", cwd=examples)
-    found = json.loads(done.stdout)["calibration"]
+    done = command_line("run", "ngspice/calibrate.toml", "--export", "out.json", cwd=examples)
+    compare_example(ROOT / "docs/calibration.md", "calibrate.toml", done.stdout)
+    found = json.loads((examples / "out.json").read_text())["calibration"]
     assert found["trusted"] and found["trade_offs"][0]["inputs"] == ["inductance", "capacitance"]
     assert found["inputs"]["resistance"]["5%"] < 10 < found["inputs"]["resistance"]["95%"] < 11.5
 

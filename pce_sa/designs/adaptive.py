@@ -28,8 +28,19 @@ NEGLIGIBLE = 1e-24
 class AdaptiveGrid:
     """A sparse grid that grows where variance is still missing, over all outputs at once.
 
-    It stops at `budget` runs, or once every index's interval is within +-`tolerance`. Runs come
-    in batches of at least `batch`; raise it to keep more workers busy.
+    Parameters
+    ----------
+    budget
+        The most runs.
+    tolerance
+        Stop once the result is trusted, with no interval wider than this on either side.
+    batch
+        The least runs that start together; raise it to keep more workers busy.
+
+    Examples
+    --------
+    >>> analyze(model, inputs, AdaptiveGrid(200, tolerance=0.01)).runs < 200
+    True
     """
 
     budget: int

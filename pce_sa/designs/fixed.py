@@ -39,7 +39,28 @@ class FixedDesign(ABC):
         """The standardised points, and their structure if they form a grid."""
 
     def points(self, inputs: Any, *, rng: Seed = None) -> Array:
-        """Where the model would be run, shape (n, d). Only `Sample` uses `rng`."""
+        """Where the model would be run.
+
+        Parameters
+        ----------
+        inputs
+            As for `analyze`.
+        rng
+            A seed or numpy Generator; only a `Sample` uses it.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, d).
+
+        Examples
+        --------
+        >>> FullGrid(1).points(inputs).round(2)
+        array([[1.42, 2.42],
+               [1.42, 3.58],
+               [2.58, 2.42],
+               [2.58, 3.58]])
+        """
         space = space_of(inputs)
         return space.table(space.physical(self._plan(space, seed_of(rng))[0]))
 
@@ -55,9 +76,17 @@ class FixedDesign(ABC):
 
 @dataclass(frozen=True, repr=False)
 class FullGrid(FixedDesign):
-    """Every combination of `order` + 1 Gauss points per input.
+    """Every combination of `order` + 1 Gauss points for each input.
 
-    `order` is one number, one per input, or a dict by name. A Choice gets all its labels.
+    Parameters
+    ----------
+    order
+        One number, one for each input, or a dict by name. A `Choice` gets all its labels.
+
+    Examples
+    --------
+    >>> len(FullGrid({"load": 4, "span": 2}).points(inputs))
+    15
     """
 
     order: int | Sequence[int] | Mapping[str, int]
@@ -85,10 +114,21 @@ class FullGrid(FixedDesign):
 class SparseGrid(FixedDesign):
     """Smolyak's sparse grid.
 
-    Level k of an input has k + 1 points with `rule="gauss"`, 2**k + 1 with "clenshaw_curtis" and
-    2k + 1 with "leja". The last two are nested: a higher level reuses every run of a lower one.
-    `weights`, one per input or a dict by name (1 where left out), say how much each matters: an
-    input of half the largest weight reaches half the level.
+    Parameters
+    ----------
+    level
+        How far it goes along each input. It never varies more inputs than this together.
+    rule
+        At level k an input has k + 1 points with "gauss", 2^k + 1 with "clenshaw_curtis" and 2k + 1
+        with "leja". The last two are nested: a higher level reuses every run of a lower one.
+    weights
+        How much each input matters, in order or by name (1 where left out). An input of half the
+        largest weight reaches half the level.
+
+    Examples
+    --------
+    >>> len(SparseGrid(3, "leja").points(inputs))
+    25
     """
 
     level: int
@@ -186,7 +226,18 @@ class SparseGrid(FixedDesign):
 
 @dataclass(frozen=True, repr=False)
 class Sample(FixedDesign):
-    """`runs` scrambled Sobol' points, fitted by regression. A larger sample extends a smaller."""
+    """Scrambled Sobol' points, which are fitted by regression. A larger sample extends a smaller.
+
+    Parameters
+    ----------
+    runs
+        How many.
+
+    Examples
+    --------
+    >>> analyze(model, inputs, Sample(16)).runs
+    16
+    """
 
     runs: int
 

@@ -20,7 +20,15 @@ LOOPBACK = "127.0.0.1"
 
 
 class Explorer:
-    """Doc."""
+    """A live page that is being served. `Result.explore` makes one.
+
+    It lasts until it is closed or Python ends, and works as a context manager.
+
+    Examples
+    --------
+    >>> page = result.explore(browser=False)
+    >>> page.close()
+    """
 
     def __init__(self, application: Any, sockets: list[Any]):
         # Other users of a shared machine can reach its loopback too, but cannot guess the path.
@@ -34,16 +42,35 @@ class Explorer:
 
     @property
     def url(self) -> str:
-        """Doc."""
+        """Its address, on the loopback.
+
+        The path is a secret, which keeps out the machine's other users.
+
+        Examples
+        --------
+        >>> with result.explore(browser=False) as page:
+        ...     print(page.url[:16])
+        http://127.0.0.1
+        """
         return self._url
 
     def wait(self) -> None:
-        """Doc."""
+        """Block until the page is closed from another thread, or until Ctrl-C.
+
+        Examples
+        --------
+        >>> result.explore().wait()  # doctest: +SKIP
+        """
         while self._thread.is_alive():
             self._thread.join(0.5)  # on Windows, an endless join would not see Ctrl-C
 
     def close(self) -> None:
-        """Doc."""
+        """Stop serving the page, and free its port.
+
+        Examples
+        --------
+        >>> result.explore(browser=False).close()
+        """
         if self._thread.is_alive():
             self._stop()
             self._thread.join()

@@ -14,7 +14,23 @@ MAX_BYTES = 1_000_000
 
 
 def read_salib(path: PathLike) -> Inputs:
-    """Inputs from lines of `name, bound, bound[, group[, distribution]]`, with SALib's meanings."""
+    r"""Read inputs from SALib's parameter file, with SALib's meanings.
+
+    Parameters
+    ----------
+    path
+        A file with lines of ``name, bound, bound[, group[, distribution]]``.
+
+    Returns
+    -------
+    Inputs
+
+    Examples
+    --------
+    >>> _ = Path("parameters.txt").write_text("load 1 3\nspan 2 4\n")
+    >>> read_salib("parameters.txt")
+    Inputs(load, span)
+    """
     return Inputs(salib_problem(Path(path)))
 
 

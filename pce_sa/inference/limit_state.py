@@ -32,8 +32,9 @@ class LimitState:
 
     Examples
     --------
-    >>> result = analyze(beam, inputs, budget=80, limit_state=LimitState("stress", above=355))
-    >>> result.reliability().probability
+    >>> too_high = LimitState(above=10)
+    >>> round(result.reliability(too_high).probability, 2)
+    0.04
     """
 
     output: str | None = None

@@ -54,8 +54,9 @@ class Measurements:
 
     Examples
     --------
-    >>> seen = Measurements([1.9, 3.1, 2.2], 0.1, output="level", time=[10, 20, 40])
-    >>> analyze(tank, inputs, budget=80, measurements=seen).calibrate().draws
+    >>> seen = Measurements([4.1, 7.2], 0.1, time=[1, 2])
+    >>> series.calibrate(seen).pinned
+    ['span']
     """
 
     values: Any

@@ -15,8 +15,19 @@ MAX_LABELS = 30
 class Choice:
     """One of a few labels with no order among them, such as a material.
 
-    The model and templates get the label itself. `weights` are relative probabilities and
-    default to equal.
+    The model and templates get the label itself.
+
+    Parameters
+    ----------
+    labels
+        Up to 30 texts, numbers or booleans.
+    weights
+        Their relative probabilities; by default equal.
+
+    Examples
+    --------
+    >>> Inputs({"metal": Choice(["steel", "brass"], [0.7, 0.3])}).names
+    ['metal']
     """
 
     labels: tuple[str | float, ...]

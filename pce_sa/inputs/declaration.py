@@ -18,14 +18,27 @@ from pce_sa.inputs.variable import variable_for
 
 
 class Inputs:
-    """Uncertain inputs, checked.
+    """Uncertain inputs, checked, with any dependence and groups.
 
-    `distributions` is a dict of name to distribution, a chaospy joint (with `names` if the model
-    takes keywords), or a SALib problem dict. `correlation` maps pairs of names to the
-    correlation of their normal scores, which makes a Gaussian copula; or it is their matrix, as an
-    array in the inputs' order or a DataFrame. `groups` maps a label to
-    names whose joint indices the summary and report should show. A `Series` in place of a
-    distribution is a fixed input signal of an FMU.
+    A plain dict of distributions will do wherever these are not needed.
+
+    Parameters
+    ----------
+    distributions
+        A dict of name to distribution or fixed value, a chaospy joint, or a SALib problem dict. A
+        `Series` in place of a distribution is a fixed input signal of an FMU.
+    names
+        Of the members of a joint, if the model takes keywords.
+    correlation
+        Of the normal scores, which makes a Gaussian copula: a dict by pair of names, or the whole
+        matrix as a DataFrame or as an array in the inputs' order.
+    groups
+        A dict of label to names, whose joint indices the summary and the report should show.
+
+    Examples
+    --------
+    >>> Inputs(inputs, correlation={("load", "span"): 0.6})
+    Inputs(load, span)
     """
 
     def __init__(
@@ -67,11 +80,35 @@ class Inputs:
 
     @property
     def names(self) -> list[str]:
-        """Names of the uncertain inputs, in the order of every table and result."""
+        """The names of the uncertain inputs, in the order of every table and result.
+
+        Examples
+        --------
+        >>> Inputs({**inputs, "gravity": 9.81}).names
+        ['load', 'span']
+        """
         return list(self._space.names)
 
     def sample(self, runs: int, *, rng: Seed = None) -> Array:
-        """Quasi-random points from the joint distribution, (runs, d). A field is an array."""
+        """Draw quasi-random points from the joint distribution.
+
+        Parameters
+        ----------
+        runs
+            How many.
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (runs, d). The cell of a random field holds an array.
+
+        Examples
+        --------
+        >>> Inputs(inputs).sample(5).shape
+        (5, 2)
+        """
         space, generator = self._space, np.random.default_rng(seed_of(rng))
         scores = space.design_scores(whole_number("runs", runs, 1), generator)
         return space.table(space.physical(space.from_scores(scores)))

@@ -43,8 +43,9 @@ class RandomField:
 
     Examples
     --------
-    >>> soil = RandomField(mesh, mean=200, sd=150, length=300, kernel="exponential", log=True)
-    >>> analyze(aquifer, {"soil": soil, "pumping": Normal(800, 120)}, budget=150)
+    >>> soil = RandomField(np.arange(50.0), mean=200, sd=50, length=9, kernel="matern52", log=True)
+    >>> Inputs({"soil": soil, "pumping": cp.Normal(800, 120)}).names
+    ['soil', 'pumping']
     """
 
     def __init__(
@@ -90,9 +91,15 @@ class RandomField:
         log
             Take the records' logarithms as Gaussian, which keeps the field above 0.
 
+        Returns
+        -------
+        RandomField
+            With at most one mode fewer than there are records.
+
         Examples
         --------
-        >>> rain = RandomField.from_samples(storms, hours, log=True)
+        >>> RandomField.from_samples(rain.sample(10), hours).points.shape
+        (3,)
         """
         try:
             table = np.array(samples, float)
@@ -128,22 +135,58 @@ class RandomField:
 
     @property
     def points(self) -> Array:
-        """Where its values lie, (n, 1 to 3), or (n,) along one axis; dates count in seconds."""
+        """Where its values lie, (n, 1 to 3), or (n,) along one axis; dates count in seconds.
+
+        Examples
+        --------
+        >>> rain.points
+        array([0., 1., 2.])
+        """
         found = self._modes.places.points
         return (found[:, 0] if found.shape[1] == 1 else found).copy()
 
     @property
     def modes(self) -> Array:
-        """(modes, n): what one sd of each mode adds to the field, or to its logarithm."""
+        """What one sd of each mode adds to the field, or to its logarithm, (modes, n).
+
+        Examples
+        --------
+        >>> rain.modes.shape
+        (3, 3)
+        """
         return self._modes.shapes.T.copy()
 
     @property
     def mode_shares(self) -> Array:
-        """Each mode's share of the field's variance. What they leave of 1 is in the runs too."""
+        """Each mode's share of the field's variance. What they leave of 1 is in the runs too.
+
+        Examples
+        --------
+        >>> rain.mode_shares.round(2)
+        array([0.71, 0.22, 0.07])
+        """
         return self._modes.variances.copy()
 
     def sample(self, count: int, *, rng: Seed = None) -> Array:
-        """Random fields as the model would get them, shape (count, n)."""
+        """Draw fields as the model would get them.
+
+        Parameters
+        ----------
+        count
+            How many.
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (count, n).
+
+        Examples
+        --------
+        >>> rain.sample(5).shape
+        (5, 3)
+        """
         size = whole_number("count", count, 1), len(self._modes)
         return self._modes.values(np.random.default_rng(seed_of(rng)).normal(size=size))
 

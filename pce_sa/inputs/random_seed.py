@@ -13,9 +13,15 @@ LARGEST = 2**31 - 1  # that every language takes; 0 is left out, as some take it
 
 @dataclass(frozen=True)
 class RandomSeed:
-    """Gives each run a whole number of its own, the same whenever the study is repeated.
+    """An input that gives each run a whole number of its own.
 
-    What varies with it is reported as noise. It is not among the result's `names`.
+    It is the same whenever the study is repeated. What varies with it is reported as noise. It is
+    not among the result's `names`.
+
+    Examples
+    --------
+    >>> Inputs({**inputs, "seed": RandomSeed()}).names
+    ['load', 'span']
     """
 
 

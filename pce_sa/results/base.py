@@ -16,10 +16,24 @@ class MethodResult(ABC):
 
     @property
     def names(self) -> list[str]:
+        """The uncertain inputs, in the order of every array.
+
+        Examples
+        --------
+        >>> result.sobol().names
+        ['load', 'span']
+        """
         return list(self._info.names)
 
     @property
     def time(self) -> Any:
+        """The instants of a series as they were given; None for any other output.
+
+        Examples
+        --------
+        >>> series.sobol().time
+        array([0., 1., 2.])
+        """
         return self._info.layout.instants
 
     @abstractmethod

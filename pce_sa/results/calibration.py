@@ -43,12 +43,26 @@ MORE_RUNS = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Calibration(MethodResult):
-    """The posterior of the inputs, given measurements.
+    """The posterior of the inputs, given measurements. `Result.calibrate` makes one.
 
-    `error` is how far the surrogate and the sampling may move any input's 5%, 50% or 95% point, in
-    posterior standard deviations. It is `trusted` if that is at most 0.4, the model `matches` the
-    measurements, and nothing else speaks against it; `advice` says why. `sd` has each standard
-    deviation that was not given, by output.
+    Attributes
+    ----------
+    trusted
+        Whether the model `matches`, `error` is at most 0.4, and nothing else speaks against it.
+    advice
+        Why, and what to try, in words.
+    matches
+        Whether the model can match the measurements at all.
+    error
+        How far the surrogate and the sampling may move any input's 5%, 50% or 95% point, in
+        posterior standard deviations.
+    sd
+        The estimate of each standard deviation that was not given, by output.
+
+    Examples
+    --------
+    >>> posterior.trusted, posterior.matches
+    (True, True)
     """
 
     trusted: bool
@@ -79,7 +93,15 @@ class Calibration(MethodResult):
 
     @property
     def draws(self) -> DataFrame:
-        """A row a draw, and a column an input; a random field has `name[0]` and so on."""
+        """A DataFrame with a row a draw and a column an input.
+
+        A random field has ``name[0]``, ``name[1]`` and so on.
+
+        Examples
+        --------
+        >>> posterior.draws.shape
+        (4000, 2)
+        """
         import pandas as pd
 
         space, found = self._record.space, dict[str, Array]()
@@ -100,25 +122,50 @@ class Calibration(MethodResult):
 
     @property
     def spread(self) -> Array:
-        """Each input's posterior sd over its prior sd, in normal scores, (d,)."""
+        """Each input's posterior sd over its prior sd, in normal scores, (d,).
+
+        Examples
+        --------
+        >>> bool(posterior.spread[0] < 0.5)
+        True
+        """
         return self._change[0].copy()
 
     @property
     def pinned(self) -> list[str]:
-        """The inputs whose spread the data at least halve; none, if the model does not match."""
+        """The inputs whose spread the data at least halve; none, if the model does not match.
+
+        Examples
+        --------
+        >>> posterior.pinned
+        ['load']
+        """
         order = ranking(-self.spread)
         return [self.names[i] for i in order if self.spread[i] <= PINNED and self.matches]
 
     @property
     def unchanged(self) -> list[str]:
-        """The inputs that the data leave as they were, on their own."""
+        """The inputs that the data leave as they were, on their own.
+
+        Examples
+        --------
+        >>> posterior.unchanged
+        ['span']
+        """
         same = (self._change[0] >= UNCHANGED) & (self._change[1] <= UNMOVED)
         return [name for name, own in zip(self.names, same) if own and self.matches]
 
     @cached_property
     def trade_offs(self) -> dict[tuple[str, str], float]:
-        """Pairs of inputs that can make up for each other, with their correlation; the strongest
-        first."""
+        """Pairs of inputs that can make up for each other, with their correlation.
+
+        The strongest comes first.
+
+        Examples
+        --------
+        >>> list(posterior.trade_offs)
+        []
+        """
         return gain.trade_offs(self._record.space, *self._points) if self.matches else {}
 
     @cached_property
@@ -136,6 +183,11 @@ class Calibration(MethodResult):
         """The study under the posterior: predictions, indices and risk, with no new run.
 
         Its leading inputs are those to measure next.
+
+        Examples
+        --------
+        >>> posterior.result.mean().round()
+        array([2., 5., 8.])
         """
         record = self._record
         record.space.refuse_fields("A result under the posterior", "use predict() on the draws")
@@ -204,7 +256,18 @@ class Calibration(MethodResult):
         return Table(title, header, rows, [" ".join(self._sentences()), self.advice])
 
     def to_frame(self) -> DataFrame:
-        """A row for each input: its posterior's mean, sd and quantiles, and its `spread`."""
+        """The posterior as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input: its mean, sd and quantiles, and its `spread`.
+
+        Examples
+        --------
+        >>> list(posterior.to_frame())
+        ['mean', 'sd', '5%', '50%', '95%', 'spread']
+        """
         import pandas as pd
 
         space, x = self._record.space, self._found.x[:, : len(self.names)]
@@ -222,8 +285,24 @@ class Calibration(MethodResult):
         return found | {"trade_offs": pairs, "inputs": self.to_frame().to_dict("index")}
 
     def plot(self, ax: Axes | None = None, *, kind: str = "inputs") -> Axes:
-        """`kind` is "inputs" for prior against posterior, "pairs" for the inputs two by two, or
-        "fit" for the model's 95% band beside the measurements."""
+        """Plot the posterior.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        kind
+            "inputs" for prior against posterior, "pairs" for the inputs two by two, or "fit" for
+            the model's 95% band beside the measurements.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = posterior.plot(kind="fit")
+        """
         if kind not in KINDS:
             raise InputError(f"kind must be one of {listing(KINDS)}; got {kind!r}.")
         if kind == "fit":

@@ -21,10 +21,24 @@ SHOWN = 10
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Coefficients(MethodResult):
-    """The first is the mean, and the squares of the others sum to the variance."""
+    """The terms of the expansion. `Result.coefficients` makes them.
 
-    degrees: Array  # (terms, d)
-    values: Array  # (terms, ...)
+    Attributes
+    ----------
+    degrees
+        Shape (terms, d): those of each term's orthonormal polynomials.
+    values
+        Shape (terms, ...). The first is the mean, and the squares of the others sum to the
+        variance.
+
+    Examples
+    --------
+    >>> (result.coefficients().values[1:] ** 2).sum().round(3)
+    4.444
+    """
+
+    degrees: Array
+    values: Array
 
     def _shares(self) -> Array:
         squares = self.values.reshape(len(self.values), -1) ** 2 @ self._info.layout.weights
@@ -42,7 +56,18 @@ class Coefficients(MethodResult):
         return Table(title, header, rows, [self._info.trust])
 
     def to_frame(self) -> DataFrame:
-        """A row a term, indexed by its degrees, and a column for each place in the output."""
+        """The coefficients as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a term, indexed by its degrees, and a column for each place in the output.
+
+        Examples
+        --------
+        >>> result.coefficients().to_frame().index.names
+        FrozenList(['load', 'span'])
+        """
         import pandas as pd
 
         places = position_columns(self._info.layout)
@@ -51,7 +76,21 @@ class Coefficients(MethodResult):
         return pd.DataFrame(self.values.reshape(len(self.values), -1), index, columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each term's share of the variance against its degree, which shows how fast they decay."""
+        """Plot each term's share of the variance against its degree, to show their decay.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.coefficients().plot()
+        """
         ax, shares = style.axes(ax), self._shares()
         shown = shares > 1e-20
         ax.scatter(self.degrees.sum(axis=1)[shown], shares[shown], s=12, color=style.COLOURS[0])

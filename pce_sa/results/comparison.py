@@ -20,22 +20,66 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Differences are from the `reference` design, over all first-order and total indices."""
+    """One study on several designs. `compare` makes one.
+
+    Differences are from the `reference` design, over all first-order and total indices.
+
+    Attributes
+    ----------
+    results
+        A `Result` for each design, by label.
+    total_runs
+        The distinct points over all designs.
+
+    Examples
+    --------
+    >>> compare(model, inputs, {"small": FullGrid(3), "large": FullGrid(4)}).total_runs
+    41
+    """
 
     results: dict[str, Result]
-    total_runs: int  # distinct points over all designs
+    total_runs: int
 
     @property
     def runs(self) -> dict[str, int]:
+        """The runs of each design, by label.
+
+        Examples
+        --------
+        >>> comparison.runs
+        {'FullGrid(3)': 16, 'FullGrid(4)': 25}
+        """
         return {label: result.runs for label, result in self.results.items()}
 
     @property
     def reference(self) -> str:
-        """The design whose surrogate is estimated to miss least."""
+        """The label of the design whose surrogate is estimated to miss least.
+
+        Examples
+        --------
+        >>> comparison.reference in comparison.results
+        True
+        """
         return min(self.results, key=lambda label: self.results[label].quality().error)
 
     def difference(self, output: str | None = None) -> dict[str, Array]:
-        """For each design, the largest difference at each instant."""
+        """How far each design's indices lie from the reference's.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        dict
+            By label, the largest difference at each instant.
+
+        Examples
+        --------
+        >>> comparison.difference()["FullGrid(3)"].round(6)
+        array([0., 0., 0.])
+        """
         indices = self._indices(output)
         stacked = {label: np.array([s.first_order, s.total_order]) for label, s in indices.items()}
         return {
@@ -44,26 +88,106 @@ class Comparison:
         }
 
     def largest_difference(self, output: str | None = None) -> float:
-        """Over all designs and instants."""
+        """The largest difference in an index.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        float
+            Over all designs and instants.
+
+        Examples
+        --------
+        >>> round(comparison.largest_difference(), 6)
+        0.0
+        """
         return max(self._largest(output).values())
 
     def to_frame(self, output: str | None = None) -> DataFrame:
-        """A row a design: runs, trust, the largest difference, and the indices (aggregated)."""
+        """The designs as a table.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a design: runs, trust, the largest difference, and the aggregated indices.
+
+        Examples
+        --------
+        >>> comparison.to_frame()["runs"].tolist()
+        [16, 25]
+        """
         qualities = {label: result.quality(output) for label, result in self.results.items()}
         return views.frame(self._indices(output), self.runs, qualities, self._largest(output))
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """Total indices side by side."""
+        """Plot the total indices side by side.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = comparison.plot()
+        """
         return views.plot_indices(ax, self._indices(output), self.runs)
 
     def plot_difference(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """The largest difference over time."""
+        """Plot the largest difference over time.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = comparison.plot_difference()
+        """
         return views.plot_difference(
             ax, self._indices(output)[self.reference], self.difference(output), self.reference
         )
 
     def plot_convergence(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """The largest difference against runs."""
+        """Plot the largest difference against the runs.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = comparison.plot_convergence()
+        """
         return views.plot_convergence(ax, self.runs, self._largest(output), self.reference)
 
     def _indices(self, output: str | None) -> dict[str, SobolIndices]:

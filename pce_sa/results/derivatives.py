@@ -20,11 +20,28 @@ _FIELDS = ("mean_gradient", "mean_square", "total_order_bound")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DerivativeMeasures(MethodResult):
-    """Each (d, ...), and NaN for a discrete input."""
+    """Means of the output's derivatives over the inputs. `Result.dgsm` makes them.
 
-    mean_gradient: Array  # E[dY/dx]
-    mean_square: Array  # E[(dY/dx)^2]
-    total_order_bound: Array  # Poincare's upper bound on the total index
+    Each has the shape (d, ...), and is NaN for a discrete input.
+
+    Attributes
+    ----------
+    mean_gradient
+        The mean of dY/dx.
+    mean_square
+        The mean of its square.
+    total_order_bound
+        Poincare's upper bound on the total index.
+
+    Examples
+    --------
+    >>> result.dgsm().total_order_bound.round(2)
+    array([0.85, 0.4 ])
+    """
+
+    mean_gradient: Array
+    mean_square: Array
+    total_order_bound: Array
     _variance: Array
 
     @classmethod
@@ -52,10 +69,36 @@ class DerivativeMeasures(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
+        """The measures as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input, or for a series an input and instant.
+
+        Examples
+        --------
+        >>> list(result.dgsm().to_frame())
+        ['mean_gradient', 'mean_square', 'total_order_bound']
+        """
         return input_frame(self._info, {name: getattr(self, name) for name in _FIELDS})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The upper bounds on the total indices."""
+        """Plot the upper bounds on the total indices.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.dgsm().plot()
+        """
         values, where = self._shown()
         info = self._info.at(most_variable(self._info.layout, self._variance)[0])
         return share_plots.bars(

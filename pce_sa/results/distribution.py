@@ -36,7 +36,22 @@ KINDS = ("density", "cdf", "fan", "map")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OutputDistribution(MethodResult):
-    """Results have the argument's shape followed by the output's."""
+    """The output's distribution, from samples of the surrogate. `Result.distribution` makes one.
+
+    What its methods return has the argument's shape, followed by the output's.
+
+    Attributes
+    ----------
+    mean, std
+        In the output's shape.
+    samples
+        How many were drawn.
+
+    Examples
+    --------
+    >>> result.distribution().quantile([0.05, 0.95]).round(1)
+    array([3. , 9.9])
+    """
 
     mean: Array
     std: Array
@@ -46,9 +61,24 @@ class OutputDistribution(MethodResult):
     _observed: Array  # (2, columns) the lowest and highest value among the runs
 
     def quantile(self, q: Any) -> Array:
-        """The value that the output stays below with probability `q`.
+        """The value that the output stays below with a given probability.
 
-        Warns when it lies far outside all runs, and the surrogate is too poor to vouch for that.
+        It warns when that lies far outside all runs, and the surrogate is too poor to vouch for it.
+
+        Parameters
+        ----------
+        q
+            A probability, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values.
+
+        Examples
+        --------
+        >>> series.distribution().quantile(0.5).round(1)
+        array([2., 5., 8.])
         """
         found = self._quantile(q)
         if caveat := self._band_caveat(found):
@@ -91,7 +121,8 @@ class OutputDistribution(MethodResult):
 
         Examples
         --------
-        >>> low, high = result.distribution().quantile_interval(0.99)
+        >>> result.distribution().quantile_interval(0.95).round(1)
+        array([9.9, 9.9])
         """
         levels = _probabilities(q)
         below, place = np.unique(np.append(levels, BOUNDING_LEVELS), return_inverse=True)
@@ -109,20 +140,71 @@ class OutputDistribution(MethodResult):
         return self._each_column((2, *levels.shape), ends)
 
     def cdf(self, y: Any) -> Array:
+        """The probability that the output is at most a value.
+
+        Parameters
+        ----------
+        y
+            A number, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probabilities.
+
+        Examples
+        --------
+        >>> result.distribution().cdf([4, 8]).round(1)
+        array([0.2, 0.8])
+        """
         at = _numbers("y", y)
         return self._each_column(
             at.shape, lambda row, _: np.searchsorted(row, at.ravel(), "right") / len(row)
         )
 
     def pdf(self, y: Any) -> Array:
-        """A kernel estimate of the density; NaN where the output is constant."""
+        """A kernel estimate of the output's density.
+
+        Parameters
+        ----------
+        y
+            A number, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The densities; NaN where the output is constant.
+
+        Examples
+        --------
+        >>> result.distribution().pdf(5).round(1)
+        0.2
+        """
         at = _numbers("y", y)
         return self._each_column(
             at.shape, lambda row, _: density(row, at.ravel(), self._sample.limits)
         )
 
     def exceedance(self, threshold: Any) -> Array:
-        """P(Y > threshold). Warns when the tail lies beyond what the runs support."""
+        """The probability that the output exceeds a threshold.
+
+        It warns when that lies beyond what the runs support.
+
+        Parameters
+        ----------
+        threshold
+            A number, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probabilities.
+
+        Examples
+        --------
+        >>> result.distribution().exceedance(9).round(2)
+        0.1
+        """
         at = _numbers("threshold", threshold)
         probability = 1 - self.cdf(at)
         if caveat := self._caveat(at, probability):
@@ -130,7 +212,23 @@ class OutputDistribution(MethodResult):
         return probability
 
     def exceedance_error(self, threshold: Any) -> Array:
-        """The standard error of `exceedance` from sampling alone."""
+        """The standard error of `exceedance` from sampling alone.
+
+        Parameters
+        ----------
+        threshold
+            A number, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The errors.
+
+        Examples
+        --------
+        >>> bool(result.distribution().exceedance_error(9) < 1e-3)
+        True
+        """
         at = _numbers("threshold", threshold)
 
         def error(row: Array, _: int) -> Array:
@@ -143,7 +241,23 @@ class OutputDistribution(MethodResult):
         return self._each_column(at.shape, error, ordered=False)
 
     def exceedance_interval(self, threshold: Any) -> Array:
-        """Low and high on a new first axis, allowing for sampling and the surrogate's error."""
+        """The 95% interval of `exceedance`, allowing for sampling and the surrogate's error.
+
+        Parameters
+        ----------
+        threshold
+            A number, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            Low and high on a new first axis.
+
+        Examples
+        --------
+        >>> result.distribution().exceedance_interval(9).round(2)
+        array([0.1, 0.1])
+        """
         at = _numbers("threshold", threshold)
 
         def shifted(row: Array, column: int) -> Array:
@@ -163,11 +277,24 @@ class OutputDistribution(MethodResult):
 
     @property
     def skewness(self) -> Array:
+        """In the output's shape: 0 for a symmetric distribution.
+
+        Examples
+        --------
+        >>> result.distribution().skewness.round(1)
+        0.4
+        """
         return self._shape[0]
 
     @property
     def kurtosis(self) -> Array:
-        """Excess kurtosis: 0 for a normal distribution."""
+        """The excess kurtosis, in the output's shape: 0 for a normal distribution.
+
+        Examples
+        --------
+        >>> result.distribution().kurtosis.round(1)
+        -0.5
+        """
         return self._shape[1]
 
     @cached_property
@@ -272,7 +399,18 @@ class OutputDistribution(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
-        """A row an instant: moments and quantiles."""
+        """Moments and quantiles as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an instant or place.
+
+        Examples
+        --------
+        >>> series.distribution().to_frame().shape
+        (3, 11)
+        """
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in ("mean", "std", "skewness", "kurtosis")}
@@ -284,7 +422,26 @@ class OutputDistribution(MethodResult):
     def plot(
         self, ax: Axes | None = None, *, kind: str | None = None, threshold: float | None = None
     ) -> Axes:
-        """`kind` is "density", "cdf", "fan" (a series) or "map" (a field's standard deviation)."""
+        """Plot the distribution.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        kind
+            "density", "cdf", "fan" for a series, or "map" for a field's standard deviation. By
+            default, what suits the output.
+        threshold
+            A value to mark.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.distribution().plot(threshold=9)
+        """
         layout = self._info.layout
         kind = kind or {1: "fan", 2: "map"}.get(
             2 if layout.places else len(layout.shape), "density"

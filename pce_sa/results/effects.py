@@ -19,11 +19,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Effect(MethodResult):
-    """`values` is the output's mean at each combination of the `axes`."""
+    """The output's mean, given one input or two.
+
+    `Result.main_effect` and `Result.response_surface` make one.
+
+    Attributes
+    ----------
+    inputs
+        Their names.
+    axes
+        The values of each, or a `Choice`'s labels.
+    values
+        The mean at each combination: one axis an input, then the output's shape.
+
+    Examples
+    --------
+    >>> effect = result.main_effect("span", points=3)
+    >>> (effect.values / effect.axes[0]).round(3)
+    array([2., 2., 2.])
+    """
 
     inputs: tuple[str, ...]
-    axes: tuple[Array, ...]  # the values of each input, or a Choice's labels
-    values: Array  # one axis an input, then the output's shape
+    axes: tuple[Array, ...]
+    values: Array
 
     def _shown(self) -> tuple[Array, str, str, int]:
         """The values at one instant, their title, the instant in words, and its column."""
@@ -59,6 +77,18 @@ class Effect(MethodResult):
         return Table(title, header, rows, [self._info.trust])
 
     def to_frame(self) -> DataFrame:
+        """The means as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each combination, and for a series each instant.
+
+        Examples
+        --------
+        >>> result.main_effect("span", points=3).to_frame().shape
+        (3, 1)
+        """
         import pandas as pd
 
         places = position_columns(self._info.layout)
@@ -72,7 +102,21 @@ class Effect(MethodResult):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """A curve or a coloured surface; for a series, at the instant of the largest effect."""
+        """Plot a curve or a coloured surface; for a series, at the instant of the largest effect.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.response_surface("load", "span").plot()
+        """
         (values, title, _, column), ax = self._shown(), style.axes(ax)
         places = [np.arange(len(axis)) if axis.dtype == object else axis for axis in self.axes]
         if len(places) == 1:

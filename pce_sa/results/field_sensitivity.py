@@ -26,22 +26,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FieldSensitivity(MethodResult):
-    """Inside one `RandomField`. A series or field among the outputs is aggregated.
+    """What matters inside one `RandomField`. `Result.field_sensitivity` makes one.
+
+    A series or field among the outputs is aggregated.
 
     Attributes
     ----------
-    by_point
-        For each of its points, the share of the output's variance that a straight line in the
-        value there explains, or in its logarithm. It is largest where a measurement tells most.
-    modes
-        Labels of its leading modes, and of all the others together.
-    field_share, first_order, total_order
-        For each of those, its share of the field's own variance, and its Sobol' indices.
+    name
+        The input.
 
     Examples
     --------
-    >>> soil = result.field_sensitivity("soil")
-    >>> best_borehole = points[soil.by_point.argmax()]
+    >>> within = result_of_rain.field_sensitivity("rain")
+    >>> hours[within.by_point.argmax()]
+    2.0
     """
 
     name: str
@@ -53,6 +51,16 @@ class FieldSensitivity(MethodResult):
 
     @cached_property
     def by_point(self) -> Array:
+        """For each point, the share of variance that a straight line in its value explains.
+
+        For a lognormal field, that is a line in the logarithm. It is largest where a measurement
+        tells most.
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").by_point.round(2)
+        array([0.02, 0.37, 1.  ])
+        """
         return point_shares(self._fit, self.name)
 
     @cached_property
@@ -61,18 +69,46 @@ class FieldSensitivity(MethodResult):
 
     @property
     def first_order(self) -> Array:
+        """The first-order index of each of the `modes`.
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").first_order.round(2)
+        array([0.47, 0.43, 0.09, 0.  ])
+        """
         return self._indices[0]
 
     @property
     def total_order(self) -> Array:
+        """The total index of each of the `modes`.
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").total_order.round(2)
+        array([0.47, 0.43, 0.09, 0.  ])
+        """
         return self._indices[1]
 
     @property
     def modes(self) -> list[str]:
+        """Labels of the field's leading modes, and of all the others together.
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").modes
+        ['mode 1', 'mode 2', 'mode 3', 'the rest']
+        """
         return [*(f"mode {k}" for k in range(1, len(self.first_order))), "the rest"]
 
     @property
     def field_share(self) -> Array:
+        """The share of each of the `modes` in the field's own variance.
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").field_share.round(2)
+        array([0.71, 0.22, 0.07, 0.  ])
+        """
         leading = self._field.variances[: len(self.modes) - 1]
         return np.append(leading, max(1 - leading.sum(), 0))
 
@@ -96,14 +132,41 @@ class FieldSensitivity(MethodResult):
         return Table(title, header, rows, [self._sentence(), self._info.trust])
 
     def to_frame(self) -> DataFrame:
-        """A row a mode."""
+        """The modes' shares as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a mode.
+
+        Examples
+        --------
+        >>> list(result_of_rain.field_sensitivity("rain").to_frame())
+        ['field_share', 'first_order', 'total_order']
+        """
         import pandas as pd
 
         columns = {n: getattr(self, n) for n in ("field_share", "first_order", "total_order")}
         return pd.DataFrame(columns, pd.Index(self.modes, name="mode"))
 
     def plot(self, ax: Axes | None = None, *, kind: str = "points") -> Axes:
-        """`kind` is "points", for where or when the field matters, or "modes"."""
+        """Plot where or when the field matters, or which of its modes.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        kind
+            "points" or "modes".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result_of_rain.field_sensitivity("rain").plot()
+        """
         field, info = self._field, self._info
         colour = style.colour(info, self.names.index(self.name))
         if kind == "modes":

@@ -35,13 +35,35 @@ LARGE_LAE = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionImportance(MethodResult):
-    """importance = slope^2 sd^2 / V and lae = residual variance / V, where V is their sum."""
+    """The best linear fit, and each input's share of the variance in it.
+
+    `Result.regression_importance` and `regression_importance` make one.
+
+    Attributes
+    ----------
+    importance
+        Shape (d, ...): slope^2 sd^2 over `variance`.
+    slope
+        Shape (d, ...): the output's change for one unit of the input.
+    lae
+        The linear approximation error: the share that no straight line explains.
+    variance
+        That of the linear terms and of the residuals together.
+    column_names
+        Of several outputs that were fitted side by side.
+
+    Examples
+    --------
+    >>> linear = result.regression_importance()
+    >>> linear.importance.round(3), linear.lae.round(3)
+    (array([0.675, 0.3  ]), 0.025)
+    """
 
     importance: Array
     slope: Array
-    lae: Array  # the linear approximation error: the share that no straight line explains
+    lae: Array
     variance: Array
-    column_names: tuple[str, ...]  # of several outputs fitted side by side
+    column_names: tuple[str, ...]
     _fit: LinearFit
 
     @classmethod
@@ -60,30 +82,71 @@ class RegressionImportance(MethodResult):
 
     @property
     def jacobian(self) -> Array:
-        """The slopes with a row an output: shape (..., d)."""
+        """The slopes with a row an output: shape (..., d).
+
+        Examples
+        --------
+        >>> series.regression_importance().jacobian.shape
+        (3, 2)
+        """
         return np.moveaxis(self.slope, 0, -1)
 
     @property
     def intercept(self) -> Array:
+        """The fit where every input is 0, in the output's shape.
+
+        Examples
+        --------
+        >>> result.regression_importance().intercept.round(3)
+        -6.0
+        """
         return self._info.layout.unfold(
             self._fit.mean - self._fit.centre @ np.nan_to_num(self._fit.slope)
         )
 
     @property
     def residual_covariance(self) -> Array:
-        """Between outputs or instants: the output's shape twice over."""
+        """Between outputs or instants: the output's shape twice over.
+
+        Examples
+        --------
+        >>> series.regression_importance().residual_covariance.shape
+        (3, 3)
+        """
         factor = self._fit.residual_factor
         return (factor.T @ factor).reshape(self._info.layout.shape * 2)
 
     @property
     def below_lae(self) -> Array:
-        """Where an importance is smaller than the fit's own error, and so means little."""
+        """Where an importance is smaller than the fit's own error, and so means little.
+
+        Examples
+        --------
+        >>> result.regression_importance().below_lae
+        array([False, False])
+        """
         return self.importance < self.lae
 
     def prediction_interval(self, x: Any = None, *, level: float = 0.95) -> Array:
-        """Where a run at each row of `x` should fall, (2, n, ...), if residuals are normal.
+        """Where a run should fall by the linear fit, if its residuals are normal.
 
-        With no `x`: where a run at random inputs should fall, (2, ...).
+        Parameters
+        ----------
+        x
+            Points (n, d), or a DataFrame or dict matched by name. Without them, a run at random
+            inputs.
+        level
+            The share of runs that should lie within.
+
+        Returns
+        -------
+        numpy.ndarray
+            The low and the high ends: (2, n, ...), or (2, ...) with no `x`.
+
+        Examples
+        --------
+        >>> result.regression_importance().prediction_interval([[2, 3]]).ravel().round(1)
+        array([5.3, 6.7])
         """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
@@ -164,6 +227,18 @@ class RegressionImportance(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
+        """The importances and slopes as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input, and for a series or several outputs one for each of those too.
+
+        Examples
+        --------
+        >>> list(result.regression_importance().to_frame())
+        ['importance', 'slope', 'lae', 'below_lae']
+        """
         lae = np.broadcast_to(self.lae, self.importance.shape)
         frame = input_frame(
             self._info,
@@ -181,7 +256,23 @@ class RegressionImportance(MethodResult):
         return frame
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """Bars with the LAE as a line; for a series, both over time."""
+        """Plot bars with the LAE as a line; for a series, both over time.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which of several outputs that were fitted side by side.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.regression_importance().plot()
+        """
         if self._info.layout.is_series and not self.column_names:
             title = f"Regression importance for {self._info.output}"
             return share_plots.stack(
@@ -208,7 +299,25 @@ class RegressionImportance(MethodResult):
         return ax
 
     def plot_residuals(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
-        """Residuals against fitted values. A band that widens or bends shows unequal scatter."""
+        """Plot the residuals against the fitted values.
+
+        A band that widens or bends shows a poor fit.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which of several outputs that were fitted side by side.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.regression_importance().plot_residuals()
+        """
         column, ax = self._column(output), style.axes(ax)
         fitted, residuals = self._fit.fitted[:, column], self._fit.residuals[:, column]
         ax.axhline(0, color=style.GREY, linewidth=0.8)

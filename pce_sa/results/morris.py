@@ -24,14 +24,33 @@ MAX_LABELS = 10
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MorrisEffects(MethodResult):
-    """Mean, mean size and standard deviation of the elementary effects, each (d, ...)."""
+    """Statistics of the elementary effects. `Result.morris` and `morris` make them.
 
-    mu: Array  # the output's change per unit of the input's probability
+    An effect is the output's change for one unit of the input's probability.
+
+    Attributes
+    ----------
+    mu, mu_star, sigma
+        Shape (d, ...): the effects' mean, their mean size, and their standard deviation with the
+        divisor r - 1.
+    mu_star_interval
+        Shape (2, d, ...), at 95%.
+    trajectories
+        Their number r.
+    outputs
+        After `morris`, the effects on every output by name.
+
+    Examples
+    --------
+    >>> series.morris().mu[:, -1].round(3)
+    array([2., 4.])
+    """
+
+    mu: Array
     mu_star: Array
-    sigma: Array  # with divisor r - 1
-    mu_star_interval: Array  # (2, d, ...) at 95%
+    sigma: Array
+    mu_star_interval: Array
     trajectories: int
-    #: After `pce_sa.morris`, the effects on every output by name.
     outputs: Mapping[str, MorrisEffects] = field(default_factory=dict)
 
     @classmethod
@@ -47,6 +66,11 @@ class MorrisEffects(MethodResult):
         """For each input: "negligible", "linear and additive", or "non-linear or interacting".
 
         A group of several is "negligible" or "important".
+
+        Examples
+        --------
+        >>> series.morris().classes[:, 0].tolist()
+        ['linear and additive', 'negligible']
         """
         return classify(self.mu_star, self.sigma)
 
@@ -93,6 +117,18 @@ class MorrisEffects(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
+        """The statistics and classes as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input, or for a series an input and instant.
+
+        Examples
+        --------
+        >>> list(result.morris().to_frame())
+        ['mu', 'mu_star', 'sigma', 'mu_star_low', 'mu_star_high', 'class']
+        """
         low, high = self.mu_star_interval
         columns = {"mu": self.mu, "mu_star": self.mu_star, "sigma": self.sigma}
         return input_frame(
@@ -100,7 +136,23 @@ class MorrisEffects(MethodResult):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The Morris plane: important inputs lie right, non-linear or interacting ones high."""
+        """Plot sigma against mu*.
+
+        Important inputs lie to the right, non-linear or interacting ones high.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.morris().plot()
+        """
         _, mu_star, sigma, low, high = self._averaged()
         sigma = np.nan_to_num(sigma)  # a group has none
         ax, right = style.axes(ax, 4.2), 1.08 * high.max() or 1.0

@@ -25,13 +25,33 @@ MAX_WRITTEN = 400  # cells that show their number
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Overview:
-    """Total indices, or Shapley effects under dependence; those of a series are aggregated."""
+    """Every input against every output. `Result.overview` makes one.
+
+    Attributes
+    ----------
+    names, outputs
+        The inputs and the outputs.
+    shares
+        Shape (outputs, d): total indices, or Shapley effects under dependence. A series or field is
+        aggregated, and a constant output has NaN.
+    kind
+        Which of those they are.
+    verdicts
+        For each output "trusted", "trusted in aggregate" or "not trusted".
+    fixable
+        The inputs that no output needs; none unless every output is trusted in aggregate.
+
+    Examples
+    --------
+    >>> result.overview().verdicts
+    ['trusted']
+    """
 
     names: list[str]
     outputs: list[str]
-    shares: Array  # (outputs, d); NaN for a constant output
-    verdicts: list[str]  # "trusted", "trusted in aggregate" or "not trusted"
-    fixable: list[str]  # the inputs that no output needs; none unless every output is trusted
+    shares: Array
+    verdicts: list[str]
+    fixable: list[str]
     kind: str
     _unconnected: Sequence[str] = ()
 
@@ -87,7 +107,18 @@ class Overview:
         return self._table().html()
 
     def to_frame(self) -> DataFrame:
-        """A row an output, with a column for each input and one for the verdict."""
+        """The shares as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an output, with a column for each input and one for the verdict.
+
+        Examples
+        --------
+        >>> result.overview().to_frame().shape
+        (1, 3)
+        """
         import pandas as pd
 
         frame = pd.DataFrame(self.shares, pd.Index(self.outputs, name="output"), self.names)
@@ -95,7 +126,21 @@ class Overview:
         return frame
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """A heat map, with the leading inputs on the left."""
+        """Plot a heat map, with the leading inputs on the left.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.overview().plot()
+        """
         return self._heat_map(ax, MAX_DRAWN, len(self.outputs))
 
     def _heat_map(self, ax: Axes | None, most: int, rows: int) -> Axes:

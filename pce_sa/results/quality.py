@@ -26,11 +26,42 @@ Validation = Callable[[], tuple[Array, Array, str]]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Quality(MethodResult):
-    error: float  # the estimated share of variance that the surrogate misses
+    """How far a result can be trusted. `Result.quality` makes one.
+
+    Attributes
+    ----------
+    trusted
+        Whether no interval is wider than 0.04 on either side, `error` is at most 0.07, and nothing
+        else speaks against it.
+    aggregated_trusted
+        The same verdict on the aggregated indices alone.
+    advice
+        Why, and what to try, in words.
+    error
+        The estimated share of the variance that the surrogate misses.
+    error_by_instant
+        The same in the output's shape.
+    half_width
+        Of the widest 95% interval on an index.
+    method
+        How the surrogate was fitted.
+    terms
+        The number of terms of its polynomial.
+    output
+        The output that this is about.
+
+    Examples
+    --------
+    >>> quality = result.quality()
+    >>> quality.trusted, quality.method
+    (True, 'projection')
+    """
+
+    error: float
     trusted: bool
-    aggregated_trusted: bool  # the verdict on the aggregated indices alone
+    aggregated_trusted: bool
     advice: str
-    half_width: float  # of the widest 95% interval on an index
+    half_width: float
     error_by_instant: Array
     method: str
     terms: int
@@ -64,9 +95,22 @@ class Quality(MethodResult):
         )
 
     def runs_needed(self, tolerance: float) -> int | None:
-        """About how many runs in all make it trusted, with no interval wider than +-`tolerance`.
+        """Forecast how many runs in all would make the result trusted and this precise.
 
-        It is the present number if that is enough, and None where more runs would not get there.
+        Parameters
+        ----------
+        tolerance
+            The widest that an interval may be on either side.
+
+        Returns
+        -------
+        int or None
+            The present number if that is enough, and None where more runs would not get there.
+
+        Examples
+        --------
+        >>> result.quality().runs_needed(0.02)
+        16
         """
         return self._forecast(positive_number("tolerance", tolerance))
 
@@ -79,6 +123,18 @@ class Quality(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
+        """The verdict as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row.
+
+        Examples
+        --------
+        >>> result.quality().to_frame()["trusted"].tolist()
+        [True]
+        """
         import pandas as pd
 
         names = (
@@ -95,7 +151,21 @@ class Quality(MethodResult):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The surrogate against the model."""
+        """Plot the surrogate against the model.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.quality().plot()
+        """
         model, surrogate, what = self._validation()
         ax = style.axes(ax)
         if model.size:

@@ -32,11 +32,25 @@ SHOWN_INPUTS = 12
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Reliability(MethodResult):
-    """The probability of a failure, with a 95% interval that includes the surrogate's error.
+    """The probability of a failure. `Result.reliability` makes one.
 
-    `index` is the reliability index, -Phi^-1(probability). It is `trusted` if both ends of the
-    interval lie within a factor of 1.4 of it, and nothing else speaks against it. `advice` says
-    why.
+    Attributes
+    ----------
+    probability
+        The estimate.
+    interval
+        Its low and high end at 95%, for the surrogate's error and the sampling.
+    index
+        The reliability index: minus the normal quantile of the probability.
+    trusted
+        Whether both ends lie within a factor of 1.4, and nothing else speaks against it.
+    advice
+        Why, and what to try, in words.
+
+    Examples
+    --------
+    >>> round(failure.probability, 2), failure.trusted
+    (0.04, True)
     """
 
     probability: float
@@ -86,8 +100,12 @@ class Reliability(MethodResult):
     def design_point(self) -> Series:
         """The likeliest failing point, by input; NaN if the surrogate fails nowhere.
 
-        It is the one nearest to the medians in normal scores. The model can be run there as
-        `model(**design_point)`.
+        It is the one nearest to the medians in normal scores.
+
+        Examples
+        --------
+        >>> round(float(model(**failure.design_point)), 1)
+        10.0
         """
         import pandas as pd
 
@@ -102,9 +120,14 @@ class Reliability(MethodResult):
         The rarer it is, the smaller are all first-order indices, since it takes several inputs at
         once. Rank by the total ones.
 
+        Returns
+        -------
+        SobolIndices
+
         Examples
         --------
-        >>> result.reliability().sobol().total_order
+        >>> failure.names[failure.sobol().total_order.argmax()]
+        'load'
         """
         return self._sobol
 
@@ -163,6 +186,18 @@ class Reliability(MethodResult):
         return {"event": self._info.output, **found, "design_point": self.design_point.to_dict()}
 
     def to_frame(self) -> DataFrame:
+        """The probability and its verdict as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row.
+
+        Examples
+        --------
+        >>> list(failure.to_frame())
+        ['probability', 'low', 'high', 'index', 'trusted', 'advice']
+        """
         import pandas as pd
 
         row = dict(zip(("probability", "low", "high"), (self.probability, *self.interval)))
@@ -170,7 +205,21 @@ class Reliability(MethodResult):
         return pd.DataFrame(row, pd.Index([self._info.output], name="event"))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The failures, the likeliest of them and the runs, in the two inputs furthest out."""
+        """Plot the failures, the likeliest of them and the runs, in the two inputs furthest out.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = failure.plot()
+        """
         found, rng = self._found, np.random.default_rng(self._seed)
         experiment = found.failure.experiment
         shown = [

@@ -61,9 +61,16 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """Made by `analyze`, `fit` or `load`. No method runs the model.
+    """All that can be read from a study. No method runs the model.
 
-    `output` names one of the model's outputs, and may be left out when there is only one.
+    It is made by `analyze`, `fit` or `load`, and prints as a summary. An output with no name is
+    called "y". When a model returns a DataFrame, a structured array or a pandas Series of named
+    numbers, each column can also be asked for by its name.
+
+    Examples
+    --------
+    >>> result.names, result.outputs, result.runs
+    (['load', 'span'], ['y'], 16)
     """
 
     def __init__(self, record: Record):
@@ -78,28 +85,61 @@ class Result:
 
     @property
     def names(self) -> list[str]:
-        """The uncertain inputs, in the order of every array."""
+        """The uncertain inputs, in the order of every array.
+
+        Examples
+        --------
+        >>> result.names
+        ['load', 'span']
+        """
         return list(self._record.space.names)
 
     @property
     def outputs(self) -> list[str]:
-        """As the model returned them; a table counts once, and its `columns` are outputs too."""
+        """The outputs as the model returned them.
+
+        A table counts once, and its `columns` are outputs too.
+
+        Examples
+        --------
+        >>> result.outputs
+        ['y']
+        """
         tables = self._record.tables
         whole = {name: table for table, columns in tables.items() for name in columns.values()}
         return list(dict.fromkeys(whole.get(name, name) for name in self._record.fits))
 
     @property
     def columns(self) -> dict[str, list[str]]:
-        """For each output that was a table, the names under which to ask for its columns."""
+        """For each output that was a table, the names under which to ask for its columns.
+
+        Examples
+        --------
+        >>> result.columns
+        {}
+        """
         return {table: list(own.values()) for table, own in self._record.tables.items()}
 
     @property
     def runs(self) -> int:
-        """The number of runs behind the result, failed ones included."""
+        """The number of runs behind the result, failed ones included.
+
+        Examples
+        --------
+        >>> result.runs
+        16
+        """
         return self._record.runs
 
     @property
     def failed(self) -> list[FailedRun]:
+        """The runs that failed, each as a `FailedRun`.
+
+        Examples
+        --------
+        >>> result.failed
+        []
+        """
         return list(self._record.failed)
 
     def _of(self, output: str | None) -> OutputResult:
@@ -114,18 +154,89 @@ class Result:
         return self._by_name[name]
 
     def mean(self, output: str | None = None) -> Array:
+        """The output's mean.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> series.mean().round(3)
+        array([2., 5., 8.])
+        """
         found = self._of(output)
         return found.layout.unfold(found.surrogate.mean.copy())
 
     def variance(self, output: str | None = None) -> Array:
+        """The output's variance, with any noise.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> result.variance().round(3)
+        4.444
+        """
         found = self._of(output)
         return found.layout.unfold(found.surrogate.variance.copy())
 
     def std(self, output: str | None = None) -> Array:
+        """The output's standard deviation, with any noise.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> series.std().round(3)
+        array([0.577, 0.816, 1.291])
+        """
         return np.asarray(np.sqrt(self.variance(output)))
 
     def predict(self, x: Any, output: str | None = None) -> Array:
-        """The surrogate at each row of `x`, shape (n, ...); of a stochastic model, its mean."""
+        """The surrogate's values; of a stochastic model, its mean.
+
+        It warns of points outside the inputs' ranges.
+
+        Parameters
+        ----------
+        x
+            Points (n, d), or a DataFrame or dict matched by name.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, ...).
+
+        Examples
+        --------
+        >>> result.predict({"load": [1.5, 2.5], "span": 3}).round(3)
+        array([4.5, 7.5])
+        """
         found = self._of(output)
         return found.layout.unfold(found.surrogate(self._points(x)))
 
@@ -153,7 +264,9 @@ class Result:
 
         Examples
         --------
-        >>> low, high = result.prediction_interval([[0.5, 1.0, -2.0]])
+        >>> low, high = result.prediction_interval([[1.5, 3]])
+        >>> low.round(3), high.round(3)
+        (array([4.5]), array([4.5]))
         """
         if (
             isinstance(level, bool)
@@ -170,7 +283,25 @@ class Result:
         )
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
-        """dY/dx at each row of `x`, shape (n, d, ...); NaN for discrete inputs and fields."""
+        """The surrogate's derivatives along each input. The inputs must be independent.
+
+        Parameters
+        ----------
+        x
+            Points (n, d), or a DataFrame or dict matched by name.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, d, ...); NaN for discrete inputs and random fields.
+
+        Examples
+        --------
+        >>> result.gradient([[1.5, 3]]).round(3)
+        array([[3. , 1.5]])
+        """
         found = self._of(output)
         found.space.require_independent("A gradient of the surrogate")
         return found.layout.unfold(found.surrogate.gradient(self._points(x)))
@@ -185,36 +316,145 @@ class Result:
         return points
 
     def to_numpoly(self, output: str | None = None) -> Any:
-        """The surrogate as a numpoly polynomial; q0, q1, ... are the physical inputs in order."""
+        """The surrogate as a polynomial, in which q0, q1, ... are the physical inputs in order.
+
+        It warns where no such polynomial holds the surrogate. `predict` is faster, and keeps its
+        precision.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        numpoly.ndpoly
+            In the output's shape.
+
+        Examples
+        --------
+        >>> round(float(result.to_numpoly()(1.5, 3)), 3)
+        4.5
+        """
         found = self._of(output)
         return to_numpoly(found.polynomial(), found.layout)
 
     def coefficients(self, output: str | None = None) -> Coefficients:
-        """The degrees and coefficients of the expansion, in orthonormal polynomials."""
+        """The degrees and coefficients of the expansion, in orthonormal polynomials.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        Coefficients
+
+        Examples
+        --------
+        >>> result.coefficients().values[0].round(3)
+        6.0
+        """
         return self._of(output).coefficients()
 
     def quality(self, output: str | None = None) -> Quality:
-        """How far to trust the result. With several outputs and none named: the worst."""
+        """How far to trust the result.
+
+        Parameters
+        ----------
+        output
+            Which output. With several and none named, the worst.
+
+        Returns
+        -------
+        Quality
+
+        Examples
+        --------
+        >>> result.quality().trusted
+        True
+        """
         if output is not None:
             return self._of(output).quality
         return _worst(self._all).quality
 
     def overview(self) -> Overview:
-        """Every input against every output, with a verdict on each and what can be fixed."""
+        """Every input against every output, with a verdict on each and what can be fixed.
+
+        Returns
+        -------
+        Overview
+
+        Examples
+        --------
+        >>> result.overview().shares.round(3)
+        array([[0.7  , 0.325]])
+        """
         return Overview.of(self._shown, self._record.unconnected)
 
     def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
-        """What `print(result)` shows. `detail` gives every output's own tables, however many."""
+        """The text that printing the result shows.
+
+        Parameters
+        ----------
+        output
+            One output to keep to; by default, all.
+        detail
+            Whether each output has its own tables. By default, if they fit a screen.
+
+        Returns
+        -------
+        str
+            Tables and sentences.
+
+        Examples
+        --------
+        >>> print(result.summary().splitlines()[0])
+        16 runs from FullGrid(3)
+        """
         shown = self._shown if output is None else [self._of(output)]
         answers = self._answer_tables() if output is None else []
         return summary_text(self._record, shown, self.overview(), detail, answers)
 
     def sobol(self, output: str | None = None) -> SobolIndices:
-        """Sobol' indices from the coefficients; Kucherenko's indices for dependent inputs."""
+        """Sobol' indices with their intervals; Kucherenko's indices for dependent inputs.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        SobolIndices
+
+        Examples
+        --------
+        >>> result.sobol().first_order.round(3)
+        array([0.675, 0.3  ])
+        """
         return self._of(output).sobol()
 
     def exceedance_sobol(self, threshold: float, output: str | None = None) -> SobolIndices:
-        """Sobol' indices of the event that the output exceeds `threshold`: what drives failure."""
+        """Sobol' indices of the event that the output exceeds a threshold: what drives a failure.
+
+        Parameters
+        ----------
+        threshold
+            One number. For a rare event, use `reliability`.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        SobolIndices
+
+        Examples
+        --------
+        >>> result.exceedance_sobol(7).total_order.argmax()
+        0
+        """
         if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
             raise InputError(f"threshold must be one finite number; got {threshold!r:.60}.")
         found = self._of(output).exceedance_sobol(float(threshold))
@@ -223,13 +463,45 @@ class Result:
         return found
 
     def shapley(self, output: str | None = None, *, rng: Seed = None) -> ShapleyEffects:
-        """Shapley effects, which sum to 1 also for dependent inputs."""
+        """Shapley effects, which sum to 1 also for dependent inputs.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+
+        Returns
+        -------
+        ShapleyEffects
+
+        Examples
+        --------
+        >>> result.shapley().effects.round(4)
+        array([0.6875, 0.3125])
+        """
         return self._of(output).shapley(seed_of(rng))
 
     def regression_importance(
         self, output: str | Sequence[str] | None = None
     ) -> RegressionImportance:
-        """The best linear fit to the surrogate. A list of scalar outputs is fitted side by side."""
+        """The best linear fit to the surrogate. The inputs must be independent.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several. A list of scalar outputs is fitted side by side.
+
+        Returns
+        -------
+        RegressionImportance
+
+        Examples
+        --------
+        >>> result.regression_importance().slope.round(3)
+        array([3., 2.])
+        """
         if output is None or isinstance(output, str):
             return self._of(output).importance()
         parts = [self._of(name) for name in output]
@@ -252,18 +524,52 @@ class Result:
         rng: Seed = None,
         groups: Any = False,
     ) -> MorrisEffects:
-        """Morris screening of the surrogate, on a grid of `levels` in probability.
+        """Morris screening of the surrogate. The inputs must be independent.
 
-        `trajectories` is their number r, or your own physical points, (r (d + 1), d) as SALib
-        makes them. `sampler(r, d, rng)` may return points of the unit cube instead. With
-        `groups`, the inputs of a group move together: True takes those of the `Inputs`, and a
-        dict of label to names gives others.
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+        trajectories
+            Their number r; or your own physical points, (r (d + 1), d) as SALib makes them.
+        levels
+            Of the grid in probability on which they move.
+        sampler
+            A function ``sampler(r, d, rng)`` that gives the trajectories in the unit cube.
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+        groups
+            Inputs that move together: True for those of the `Inputs`, or a dict of label to names.
+
+        Returns
+        -------
+        MorrisEffects
+
+        Examples
+        --------
+        >>> result.morris().mu_star.round()
+        array([6., 4.])
         """
         members = group_members(self._record.space, groups, self._record.groups)
         return self._of(output).morris(trajectories, levels, sampler, seed_of(rng), members)
 
     def dgsm(self, output: str | None = None) -> DerivativeMeasures:
-        """Derivative-based global measures, and the bound they put on the total indices."""
+        """Derivative-based global measures, and the bound that they put on the total indices.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        DerivativeMeasures
+
+        Examples
+        --------
+        >>> result.dgsm().mean_gradient.round(3)
+        array([3., 2.])
+        """
         found = self._of(output)
         measures = derivative_measures(found.surrogate)
         return DerivativeMeasures.of(found.info, measures, found.surrogate.variance)
@@ -276,7 +582,28 @@ class Result:
         method: str = "martinez",
         rng: Seed = None,
     ) -> MonteCarloIndices:
-        """Indices by sampling the surrogate: "martinez", "saltelli" or "double_loop"."""
+        """Indices by sampling the surrogate. This checks the arithmetic, and not the surrogate.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+        samples
+            The number of base samples; by default 16,384, or 1024 for a long output.
+        method
+            "martinez", "saltelli" or "double_loop".
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+
+        Returns
+        -------
+        MonteCarloIndices
+
+        Examples
+        --------
+        >>> result.monte_carlo_sobol().total_order.round(1)
+        array([0.7, 0.3])
+        """
         found = self._of(output)
         found.space.require_independent("Pick-freeze sampling")
         function, loadings, offset, _ = found.surrogate.low_rank(1e-20)
@@ -293,30 +620,118 @@ class Result:
     def distribution(
         self, output: str | None = None, *, samples: int | None = None, rng: Seed = None
     ) -> OutputDistribution:
-        """Quantiles, density and exceedance probabilities of the output."""
+        """Quantiles, density and exceedance probabilities of the output.
+
+        Parameters
+        ----------
+        output
+            Which output, if there are several.
+        samples
+            Of the surrogate; by default as many as are quick, up to 524,288.
+        rng
+            A seed or numpy Generator. The default is a fixed seed.
+
+        Returns
+        -------
+        OutputDistribution
+
+        Examples
+        --------
+        >>> result.distribution().exceedance(9).round(2)
+        0.1
+        """
         return self._of(output).distribution(samples, seed_of(rng))
 
     def main_effect(self, name: str, output: str | None = None, *, points: int = 101) -> Effect:
-        """The output's mean given one input."""
+        """The output's mean, given one input.
+
+        Parameters
+        ----------
+        name
+            The input.
+        output
+            Which output, if there are several.
+        points
+            How many of its values to take.
+
+        Returns
+        -------
+        Effect
+
+        Examples
+        --------
+        >>> result.main_effect("load", points=3).values.round(1)
+        array([3., 6., 9.])
+        """
         return self._of(output).effect((name,), points)
 
     def response_surface(
         self, first: str, second: str, output: str | None = None, *, points: int = 41
     ) -> Effect:
-        """The output's mean given two inputs."""
+        """The output's mean, given two inputs.
+
+        Parameters
+        ----------
+        first, second
+            The inputs.
+        output
+            Which output, if there are several.
+        points
+            How many values to take of each.
+
+        Returns
+        -------
+        Effect
+
+        Examples
+        --------
+        >>> result.response_surface("load", "span").values.shape
+        (41, 41)
+        """
         return self._of(output).effect((first, second), points)
 
     def field_sensitivity(self, name: str, output: str | None = None) -> FieldSensitivity:
-        """Where or when the `RandomField` of that name matters, and the indices of its modes."""
+        """Where or when a `RandomField` matters, and the indices of its modes.
+
+        Parameters
+        ----------
+        name
+            The input that is a random field.
+        output
+            Which output, if there are several.
+
+        Returns
+        -------
+        FieldSensitivity
+
+        Examples
+        --------
+        >>> result_of_rain.field_sensitivity("rain").by_point.round(2)
+        array([0.02, 0.37, 1.  ])
+        """
         found = self._of(output)
         if found.info.columns:
             raise InputError(f"Choose a column with output=, from {listing(found.info.columns)}.")
         return found.field_sensitivity(name)
 
     def what_if(self, changed_inputs: Any) -> Result:
-        """The result if some inputs followed narrower distributions, or were fixed at a value.
+        """The result if some inputs followed other distributions, or were fixed. No run is made.
 
-        `changed_inputs` is a dict by name, or a whole new joint or `Inputs`.
+        It is not trusted if the new inputs reach outside the old.
+
+        Parameters
+        ----------
+        changed_inputs
+            A dict of name to distribution or value; or a whole new joint or `Inputs`.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> result.what_if({"load": cp.Uniform(1.5, 2.5)}).sobol().first_order.round(2)
+        array([0.36, 0.63])
         """
         record = self._record
         changes = read_changes(record.space, changed_inputs)
@@ -350,8 +765,9 @@ class Result:
 
         Examples
         --------
-        >>> found = result.reliability(LimitState("deflection", above=0.12))
-        >>> found.probability, found.interval, found.design_point
+        >>> found = result.reliability(LimitState(above=10))
+        >>> round(found.probability, 2), found.trusted
+        (0.04, True)
         """
         record = self._record
         usual = [LimitState(name, above=at) for name, at in record.annotations.thresholds.items()]
@@ -386,8 +802,9 @@ class Result:
 
         Examples
         --------
-        >>> found = result.calibrate(Measurements(levels, 0.05, time=hours))
-        >>> found.draws.describe(), found.pinned, found.result.sobol()
+        >>> found = series.calibrate(Measurements([5.0, 8.0], 0.05, time=[1, 2]))
+        >>> found.draws.mean().round(1).to_dict()
+        {'load': 2.0, 'span': 3.0}
         """
         if not (readings := as_readings(measurements) or self._record.questions.readings):
             raise InputError("Say what was observed, as in calibrate(Measurements(values, sd)).")
@@ -417,12 +834,27 @@ class Result:
     def derive(
         self, function: Callable[..., Any], *, own_steps: bool = False, bounds: Any = None
     ) -> Result:
-        """The result for new outputs, `function(**outputs)` of each stored run.
+        """The result for new outputs, which are computed from each stored run. No run is made.
 
-        The function takes the outputs that it names, as arrays or each as a `Field`, and `time` if
-        it names that. It returns what a model may. With `own_steps` a series comes as a `Series`
-        on the solver's own steps; dates then count in seconds from the first instant. `bounds` are
-        those of the new outputs, as for `analyze`.
+        Parameters
+        ----------
+        function
+            It takes the outputs that it names, as arrays or each as a `Field`, and `time` if it
+            names that. It returns what a model may.
+        own_steps
+            Pass a series as a `Series` on the solver's own steps. Dates then count in seconds from
+            the first instant.
+        bounds
+            Those of the new outputs, as for `analyze`.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> series.derive(lambda y: {"rise": y[-1] - y[0]}).mean().round(3)
+        6.0
         """
         return result_with_warning(derived(self._record, function, own_steps, Bounds.of(bounds)))
 
@@ -434,12 +866,49 @@ class Result:
         descriptions: Mapping[str, str] | None = None,
         thresholds: Mapping[str, float] | None = None,
     ) -> Result:
-        """Doc."""
+        """The same result with words for its reader, as a study file gives them.
+
+        Tables, plots, the report and the live page show them, and `save` keeps them. They are added
+        to those that the result has.
+
+        Parameters
+        ----------
+        title
+            Of the report and the page.
+        units
+            A dict by name of input or output, and "time". Nothing is converted.
+        descriptions
+            A dict by name of input or output.
+        thresholds
+            A dict by output. The report gives the chance of exceeding each.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> named = result.annotated(title="Beam", units={"load": "kN", "y": "kN m"})
+        >>> named.main_effect("load").plot().get_xlabel()
+        'load (kN)'
+        """
         notes = amended(self._record, title, units, descriptions, thresholds)
         return Result(replace(self._record, annotations=notes))
 
     def table(self) -> DataFrame:
-        """The runs, a row each: inputs, outputs, and the reason for any failure."""
+        """The runs, a row each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Inputs, outputs, and the reason for any failure. A series has the columns ``name@time``,
+            and another array ``name[position]``.
+
+        Examples
+        --------
+        >>> list(series.table().columns)
+        ['load', 'span', 'y@0.0', 'y@1.0', 'y@2.0', 'failure']
+        """
         return run_frame(*parts_of(self))
 
     def plot(
@@ -451,27 +920,77 @@ class Result:
         name: str | None = None,
         time: Any = None,
     ) -> Axes:
-        """Sobol' indices, or Shapley effects when inputs are dependent.
+        """Plot the Sobol' indices, or the Shapley effects when inputs are dependent.
 
-        Of a `Field` it maps which input leads where; or the index of the input `name`; or, by
-        `kind`, the "mean" or the "sd". `time` picks an instant; without it, all are pooled.
+        Of a `Field`, it maps which input leads where.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        output
+            Which output, if there are several.
+        kind
+            "mean" or "sd", to map that of a field.
+        name
+            The input whose index to map.
+        time
+            The instant to map; without it, all are pooled.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.plot()
         """
         return self._of(output).plot(ax, kind, name, time)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `load` reads."""
+        """Write a file that `load` reads. It holds the runs and the surrogate, and no code.
+
+        Parameters
+        ----------
+        path
+            By custom, it ends in .pcesa.
+
+        Examples
+        --------
+        >>> result.save("beam.pcesa")
+        """
         save_record(self._record, path)
 
     def export(self, path: str | os.PathLike[str], output: str | None = None) -> None:
-        """Write the indices of every output, or of one, to a .csv or .json file.
+        """Write the indices for other programs.
 
-        A .vtu holds the mesh of the fields for ParaView, and a .pvd a .vtu for each instant.
+        Parameters
+        ----------
+        path
+            A .csv or .json file. For fields, a .vtu holds their mesh for ParaView, and a .pvd a
+            .vtu for each instant.
+        output
+            One output to keep to; by default, all.
+
+        Examples
+        --------
+        >>> result.export("indices.csv")
         """
         record, results = parts_of(self)
         export(record, results if output is None else [self._of(output)], path, self._answer_data)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+        """Write the report: one HTML file that works offline.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> result.report("beam.html")  # doctest: +SKIP
+        """
         from pce_sa.report.page import page
 
         text = page(self._record, self._shown, self.overview(), *self._answers())
@@ -479,7 +998,29 @@ class Result:
             stream.write(text.encode(errors="replace"))
 
     def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:
-        """Doc."""
+        """Serve a live page on the surrogate, to this machine only. It needs the ``explore`` extra.
+
+        Sliders set the inputs and narrow their ranges, and the runs can be brushed. The call
+        returns at once, and a notebook shows the page in the cell. In a script, call
+        `Explorer.wait` to keep it alive.
+
+        Parameters
+        ----------
+        port
+            By default, any free one.
+        browser
+            Whether to open the page in a browser. By default, outside a notebook.
+
+        Returns
+        -------
+        Explorer
+
+        Examples
+        --------
+        >>> with result.explore(browser=False) as page:
+        ...     print(page.url[:16])
+        http://127.0.0.1
+        """
         from pce_sa.explore.server import serve
 
         return serve(self, port, browser)

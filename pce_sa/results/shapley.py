@@ -23,11 +23,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ShapleyEffects(MethodResult):
-    """`effects` (d, ...) sum to 1 over the inputs. NaN where the output is constant."""
+    """Shares of the variance that sum to 1 over the inputs. `Result.shapley` makes them.
+
+    Attributes
+    ----------
+    effects
+        Shape (d, ...); NaN where the output is constant.
+    interval
+        Shape (2, d, ...): at 95%, for the surrogate's error and the sampling.
+    standard_error
+        Of the sampling alone; 0 where none is needed.
+
+    Examples
+    --------
+    >>> result.shapley().effects.sum().round(3)
+    1.0
+    """
 
     effects: Array
-    interval: Array  # (2, d, ...) at 95%: the surrogate's error and the sampling error
-    standard_error: Array  # of sampling alone; 0 for independent inputs
+    interval: Array
+    standard_error: Array
     _columns: Array  # effects, low, high and error, by column
     _aggregation: Aggregation
 
@@ -38,11 +53,33 @@ class ShapleyEffects(MethodResult):
         return cls(_info=info, _columns=columns, _aggregation=aggregation, **fields)
 
     def aggregated(self) -> Self:
-        """One effect an input for a whole series or field, weighted by variance and time step."""
+        """One effect an input for a whole series or field, weighted as for Sobol' indices.
+
+        Returns
+        -------
+        ShapleyEffects
+            Of shape (d,).
+
+        Examples
+        --------
+        >>> series.shapley().aggregated().effects.round(2)
+        array([0.4, 0.6])
+        """
         return self._as("aggregated")
 
     def cumulative(self) -> Self:
-        """At each instant t, the aggregated effects over [t0, t]."""
+        """At each instant, the aggregated effects from the first instant to that one.
+
+        Returns
+        -------
+        ShapleyEffects
+            Of the same shape.
+
+        Examples
+        --------
+        >>> series.shapley().cumulative().effects[0].round(2)
+        array([1.  , 0.67, 0.4 ])
+        """
         return self._as("cumulative")
 
     def _as(self, mode: Literal["aggregated", "cumulative"]) -> Self:
@@ -71,6 +108,18 @@ class ShapleyEffects(MethodResult):
         )
 
     def to_frame(self) -> DataFrame:
+        """The effects and their intervals as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input, or for a series an input and instant.
+
+        Examples
+        --------
+        >>> list(result.shapley().to_frame())
+        ['effect', 'low', 'high', 'standard_error']
+        """
         low, high = self.interval
         return input_frame(
             self._info,
@@ -83,9 +132,24 @@ class ShapleyEffects(MethodResult):
         )
 
     def plot(self, ax: Axes | None = None, *, name: str | None = None, time: Any = None) -> Axes:
-        """Ranked bars; for a series, a stack over time.
+        """Plot ranked bars; for a series, a stack over time; on a mesh, which input leads where.
 
-        On a mesh, which input leads where, or the effect of the input `name`; at `time`, if given.
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        name
+            The input whose effect to map.
+        time
+            The instant to map; without it, all are pooled.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.shapley().plot()
         """
         if self._info.layout.places or name is not None or time is not None:
             shares, title = self._columns[0], f"Which input leads {self._info.output}"

@@ -35,7 +35,27 @@ KUCHERENKO_NOTE = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SobolIndices(MethodResult):
-    """Shares of variance, (d, ...), with 95% intervals, (2, d, ...). NaN where Y is constant."""
+    """Shares of the output's variance, with 95% intervals. `Result.sobol` makes them.
+
+    They are NaN where the output is constant.
+
+    Attributes
+    ----------
+    first_order
+        Shape (d, ...): the share that would go, on average, if the input were known.
+    total_order
+        Shape (d, ...): the share that would remain, on average, if all other inputs were known.
+    first_order_interval, total_order_interval
+        Shape (2, d, ...): the low and the high ends.
+    method
+        What they were computed from.
+
+    Examples
+    --------
+    >>> sobol = result.sobol()
+    >>> sobol.first_order.round(3), sobol.total_order.round(3)
+    (array([0.675, 0.3  ]), array([0.7  , 0.325]))
+    """
 
     first_order: Array
     total_order: Array
@@ -55,7 +75,13 @@ class SobolIndices(MethodResult):
 
     @cached_property
     def second_order(self) -> Array:
-        """Each pair's interaction, (d, d, ...): symmetric, with 0 on the diagonal."""
+        """Each pair's interaction, (d, d, ...): symmetric, with 0 on the diagonal.
+
+        Examples
+        --------
+        >>> result.sobol().second_order[0, 1].round(3)
+        0.025
+        """
         width, upper = len(self.names), np.triu_indices(len(self.names), 1)
         table = np.zeros((width, width, len(self._source.variance)))
         table[upper] = table[upper[::-1]] = self._source.pairs()
@@ -63,11 +89,24 @@ class SobolIndices(MethodResult):
 
     @property
     def noise(self) -> Array:
-        """E[Var(Y | all inputs)] / Var(Y): the share of a stochastic model's own randomness."""
+        """The share of a stochastic model's randomness: what remains if all inputs are known.
+
+        Examples
+        --------
+        >>> result.sobol().noise
+        0.0
+        """
         return self._aggregation(self._source.noise[0])[()]
 
     @property
     def noise_interval(self) -> Array:
+        """The 95% interval of `noise`, (2, ...).
+
+        Examples
+        --------
+        >>> result.sobol().noise_interval
+        array([0., 0.])
+        """
         return self._aggregation(self._source.noise[1:])
 
     @property
@@ -79,30 +118,103 @@ class SobolIndices(MethodResult):
 
         Examples
         --------
-        >>> certain = result.sobol().outranks
-        >>> leads = certain.sum(axis=1) == len(certain) - 1
+        >>> result.sobol().outranks.tolist()
+        [[False, True], [False, False]]
         """
         pooled = self.aggregated()
         return outranks(pooled.total_order, pooled.total_order_interval) & self._info.sound
 
     def interaction(self, names: str | Iterable[str]) -> Array:
-        """The share of the terms in exactly these inputs."""
+        """The share that needs exactly these inputs together.
+
+        Parameters
+        ----------
+        names
+            One input's name, or several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> result.sobol().interaction(["load", "span"]).round(3)
+        0.025
+        """
         return self._aggregation(self._source.interaction(self._members(names)))
 
     def closed(self, names: str | Iterable[str]) -> Array:
-        """The share that these inputs explain by themselves, together."""
+        """The share that these inputs explain by themselves, together.
+
+        Parameters
+        ----------
+        names
+            One input's name, or several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> result.sobol().closed(["load", "span"]).round(3)
+        1.0
+        """
         return self._aggregation(self._source.closed(self._members(names)))
 
     def total(self, names: str | Iterable[str]) -> Array:
-        """The share of all terms in which any of these inputs takes part."""
+        """The share in which any of these inputs takes part.
+
+        Parameters
+        ----------
+        names
+            One input's name, or several.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the output's shape.
+
+        Examples
+        --------
+        >>> result.sobol().total("span").round(3)
+        0.325
+        """
         return self._aggregation(self._source.total(self._members(names)))
 
     def aggregated(self) -> Self:
-        """One index an input for a whole series or field, weighted by variance and time step."""
+        """One index an input for a whole series or field.
+
+        Each value weighs by its variance, and by the time, length, area or volume that it stands
+        for.
+
+        Returns
+        -------
+        SobolIndices
+            Of shape (d,).
+
+        Examples
+        --------
+        >>> series.sobol().aggregated().total_order.round(2)
+        array([0.4, 0.6])
+        """
         return self._as("aggregated")
 
     def cumulative(self) -> Self:
-        """At each instant t, the aggregated indices over [t0, t]."""
+        """At each instant, the aggregated indices from the first instant to that one.
+
+        Returns
+        -------
+        SobolIndices
+            Of the same shape.
+
+        Examples
+        --------
+        >>> series.sobol().cumulative().total_order[0].round(2)
+        array([1.  , 0.67, 0.4 ])
+        """
         return self._as("cumulative")
 
     def _as(self, mode: Literal["aggregated", "cumulative"]) -> Self:
@@ -116,7 +228,13 @@ class SobolIndices(MethodResult):
 
     @property
     def dependent(self) -> bool:
-        """Whether these are Kucherenko's indices of dependent inputs."""
+        """Whether these are Kucherenko's indices of dependent inputs.
+
+        Examples
+        --------
+        >>> result.sobol().dependent
+        False
+        """
         return bool(self._source.space.blocks)
 
     def _heading(self, what: str = "") -> str:
@@ -141,6 +259,18 @@ class SobolIndices(MethodResult):
         return Table(pooled._heading() + how, header, rows, notes)
 
     def to_frame(self) -> DataFrame:
+        """The indices and their intervals as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row an input, or for a series an input and instant.
+
+        Examples
+        --------
+        >>> result.sobol().to_frame()["total_order"].round(3).to_dict()
+        {'load': 0.7, 'span': 0.325}
+        """
         columns = {"first_order": self.first_order, "total_order": self.total_order}
         for name in list(columns):
             columns[f"{name}_low"], columns[f"{name}_high"] = getattr(self, f"{name}_interval")
@@ -157,7 +287,8 @@ class SobolIndices(MethodResult):
 
         Examples
         --------
-        >>> result.sobol().to_xarray().total_order.sel(input="k").plot()
+        >>> series.sobol().to_xarray().total_order.sel(input="load").values.round(2)
+        array([1. , 0.5, 0.2])
         """
         xarray, info = from_extra("xarray", "xarray", "to_xarray()"), self._info
         dims, coordinates = dimensions(info)
@@ -174,7 +305,19 @@ class SobolIndices(MethodResult):
         return xarray.Dataset(data, coordinates, about).copy(deep=True)
 
     def to_salib(self) -> dict[str, Any]:
-        """SALib's keys; a series is aggregated. `*_conf` is an interval's longer half."""
+        """The indices under SALib's keys. A series or field is aggregated.
+
+        Returns
+        -------
+        dict
+            "names", "S1", "ST" and, for independent inputs, "S2". Each ``*_conf`` is the longer
+            half of an interval.
+
+        Examples
+        --------
+        >>> result.sobol().to_salib()["ST"].round(3)
+        array([0.7  , 0.325])
+        """
         pooled = self.aggregated()
         result: dict[str, Any] = {"names": self.names}
         for key, name in (("S1", "first_order"), ("ST", "total_order")):
@@ -200,11 +343,30 @@ class SobolIndices(MethodResult):
         name: str | None = None,
         time: Any = None,
     ) -> Axes:
-        """`kind` is "bars", "lines", "stacked", "interactions", "map" or "leader".
+        """Plot the indices. Instants and places that are not trusted are marked.
 
-        `order` ("first" or "total") is for lines and maps. `name` is the input to map, by default
-        the most important. "leader" shows which input leads where on a mesh. A field over time is
-        mapped at `time`, or else aggregated over all; its lines are aggregated over the mesh.
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        kind
+            "bars", "lines", "stacked", "interactions", "map", or "leader" for which input leads
+            where on a mesh. By default, what suits the output. The lines of a field are aggregated
+            over its mesh.
+        order
+            "first" or "total", for lines and maps.
+        name
+            The input to map; by default the most important.
+        time
+            The instant to map; without it, all are pooled.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = series.sobol().plot(kind="stacked")
         """
         info, pooled = self._info, self.aggregated()
         usual = {1: "lines", 2: "map"}.get(len(info.layout.shape), "bars")
@@ -263,11 +425,28 @@ class SobolIndices(MethodResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MonteCarloIndices(SobolIndices):
-    """Indices estimated by sampling. Their intervals cover the sampling error alone."""
+    """Indices that were estimated by sampling, with all the members of `SobolIndices`.
+
+    Their intervals cover the sampling error alone.
+
+    Attributes
+    ----------
+    samples
+        The number of base samples.
+    sizes
+        Growing parts of the sample.
+    history
+        The aggregated indices from each of those: (sizes, first | total, estimate | low | high, d).
+
+    Examples
+    --------
+    >>> result.monte_carlo_sobol(samples=1024).samples
+    1024
+    """
 
     samples: int
-    sizes: Array  # growing prefixes of the sample
-    history: Array  # (sizes, first | total, estimate | low | high, d), aggregated over the output
+    sizes: Array
+    history: Array
 
     @classmethod
     def sampled(cls, info: OutputInfo, source: MonteCarlo) -> Self:
@@ -277,7 +456,25 @@ class MonteCarloIndices(SobolIndices):
     def plot_convergence(
         self, ax: Axes | None = None, *, known: Any = None, order: str = "total"
     ) -> Axes:
-        """Estimates against sample size. `known` are values to compare with, or other indices."""
+        """Plot the estimates against the size of the sample.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on; by default, those of a new figure.
+        known
+            Values to compare with, (d,), or other `SobolIndices`.
+        order
+            "first" or "total".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.monte_carlo_sobol().plot_convergence(known=result.sobol())
+        """
         if order not in ("first", "total"):
             raise InputError(f"order must be 'first' or 'total'; got {order!r}.")
         if isinstance(known, SobolIndices):

@@ -43,9 +43,11 @@ class Field(NDArrayOperatorsMixin):
 
     Examples
     --------
-    >>> def aquifer(soil, pumping):
-    ...     return Field(mesh, solve(soil, pumping))
-    >>> result.derive(lambda head: {"lowest": head.min(), "at_well": head.at(650, 450)})
+    >>> def rod(load, span):
+    ...     return Field([0, 1, 3], [load, load + span, span])
+    >>> on_rod = analyze(rod, inputs, FullGrid(3))
+    >>> on_rod.derive(lambda y: {"probe": y.at(2)}).mean().round(3)
+    4.0
     """
 
     def __init__(self, mesh: Any, values: Any, *, time: Any = None, on: str | None = None):
@@ -84,46 +86,157 @@ class Field(NDArrayOperatorsMixin):
         component: int | str | None = None,
         step: int | str = -1,
     ) -> Field:
-        """A quantity of a mesh file. The arguments are those of `MeshData`.
+        """A quantity of a mesh file.
+
+        Parameters
+        ----------
+        path
+            The file.
+        name, component, step
+            As for `MeshData`.
+
+        Returns
+        -------
+        Field
+            On the file's mesh.
 
         Examples
         --------
-        >>> Field.read("plate.frd", "STRESS", component="mises").max()
+        >>> result_on_mesh.export("plate.vtu")
+        >>> Field.read("plate.vtu", "y_mean").shape
+        (3,)
         """
         places, values, time = read_quantity(Path(path).expanduser(), name, component, step)
         return field_on(places, values, int(time is not None), time)
 
     @property
     def points(self) -> Array:
-        """Where the values lie: the mesh's points, or the centres of its cells."""
+        """Where the values lie: the mesh's points, or the centres of its cells.
+
+        Examples
+        --------
+        >>> Field([0, 1, 3], [2, 4, 0]).points.ravel()
+        array([0., 1., 3.])
+        """
         return self._places.points
 
     @property
     def weights(self) -> Array:
-        """The length, area or volume that each value stands for."""
+        """The length, area or volume that each value stands for.
+
+        Examples
+        --------
+        >>> Field([0, 1, 3], [2, 4, 0]).weights
+        array([0.5, 1.5, 1. ])
+        """
         return self._places.weights.copy()
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of its values.
+
+        Examples
+        --------
+        >>> Field([0, 1, 3], [2, 4, 0]).shape
+        (3,)
+        """
         return self.values.shape
 
     def max(self, axis: int | None = None, out: None = None) -> Any:
+        """The largest value over the mesh.
+
+        Parameters
+        ----------
+        axis, out
+            As for numpy, which passes them.
+
+        Returns
+        -------
+        float, numpy.ndarray or Series
+            With components apart, and at each instant if it has a time.
+
+        Examples
+        --------
+        >>> float(Field([0, 1, 3], [2, 4, 0]).max())
+        4.0
+        """
         return self._reduced(np.max, axis)
 
     def min(self, axis: int | None = None, out: None = None) -> Any:
+        """The smallest value over the mesh.
+
+        Parameters
+        ----------
+        axis, out
+            As for numpy, which passes them.
+
+        Returns
+        -------
+        float, numpy.ndarray or Series
+            As for `max`.
+
+        Examples
+        --------
+        >>> float(Field([0, 1, 3], [2, 4, 0]).min())
+        0.0
+        """
         return self._reduced(np.min, axis)
 
     def mean(self, axis: int | None = None, dtype: None = None, out: None = None) -> Any:
-        """Weighted by length, area or volume."""
+        """The mean over the mesh, weighted by length, area or volume.
+
+        Parameters
+        ----------
+        axis, dtype, out
+            As for numpy, which passes them.
+
+        Returns
+        -------
+        float, numpy.ndarray or Series
+            As for `max`.
+
+        Examples
+        --------
+        >>> float(Field([0, 1, 2], [2, 4, 0]).mean())
+        2.5
+        """
         if axis is not None and axis % self.values.ndim != self._axis:
             return self.values.mean(axis)
         return self._reduced(lambda v, axis: np.average(v, axis, self._places.weights), axis)
 
     def integral(self) -> Any:
+        """The integral over the mesh.
+
+        Returns
+        -------
+        float, numpy.ndarray or Series
+            As for `max`.
+
+        Examples
+        --------
+        >>> float(Field([0, 1, 3], [2, 4, 0]).integral())
+        7.0
+        """
         return self._reduced(lambda v, axis: np.tensordot(v, self._places.weights, (axis, 0)))
 
     def at(self, *point: Any) -> Any:
-        """The value at a probe, interpolated: `at(x, y)` or `at([x, y])`."""
+        """The value at a probe, interpolated.
+
+        Parameters
+        ----------
+        *point
+            Its coordinates, one by one or as a list.
+
+        Returns
+        -------
+        float, numpy.ndarray or Series
+            As for `max`.
+
+        Examples
+        --------
+        >>> round(float(Field([0, 1, 3], [2, 4, 0]).at(2)), 6)
+        2.0
+        """
         at, width = np.ravel(np.asarray(point, float)), self._places.mesh.points.shape[1]
         if len(at) < self._places.width or at[width:].any() or not np.isfinite(at).all():
             raise InputError(f"A probe needs {self._places.width} coordinates; got {at.tolist()}.")
@@ -133,7 +246,22 @@ class Field(NDArrayOperatorsMixin):
         return self._reduced(lambda v, axis: moved(matrix, v, axis).take(0, axis))
 
     def component(self, which: int | str) -> Field:
-        """One of a vector or tensor, by number or as "x" or "xy"; or "magnitude" or "mises"."""
+        """One component of a vector or tensor, or its size.
+
+        Parameters
+        ----------
+        which
+            Its number from 0, a name such as "x" or "xy", "magnitude" or "mises".
+
+        Returns
+        -------
+        Field
+
+        Examples
+        --------
+        >>> Field([0, 1, 3], [[3, 4], [0, 1], [6, 8]]).component("magnitude").values
+        array([ 5.,  1., 10.])
+        """
         values = self.values[..., None] if self._axis == self.values.ndim - 1 else self.values
         return self._with(part_of(values, which))
 

@@ -78,13 +78,32 @@ def own_fault(error: BaseException) -> Outcome:
 
 @dataclass(frozen=True)
 class FailedRun:
-    """`index` is the run's row among all runs, and `log` its traceback or program output."""
+    """A run that gave no output, or not all. `Result.failed` lists them.
+
+    Attributes
+    ----------
+    index
+        Its row among all runs.
+    point
+        Its inputs, by name.
+    reason
+        Why it failed.
+    log
+        Its traceback, or what the program printed.
+    outputs
+        Those that it lacks, if it gave others.
+
+    Examples
+    --------
+    >>> [(run.point, run.reason) for run in result.failed]
+    []
+    """
 
     index: int
     point: dict[str, Any]
     reason: str
     log: str = ""
-    outputs: tuple[str, ...] = ()  # those that it lacks, if it gave others
+    outputs: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         values = (

@@ -20,9 +20,24 @@ ENDS_EARLY = "ends early"
 class Series:
     """An output on the run's own time steps. It is interpolated to the study's `time`.
 
-    `values` has one row for each of `time`, which may repeat but not go back. `after` says what
-    the output is once the series has ended: "hold" keeps its last value, and a number gives that
-    value. Without it, a series that ends early is a failure.
+    Among the inputs of an `FMU`, it is a fixed signal.
+
+    Parameters
+    ----------
+    time
+        Numbers, dates or durations, which may repeat but not go back.
+    values
+        One row for each of those.
+    after
+        What the output is once the series has ended: "hold" keeps its last value, and a number
+        gives that value. Without it, a series that ends early is a failure.
+
+    Examples
+    --------
+    >>> def ramp(load, span):
+    ...     return Series([0, 1], [0, load * span], after="hold")
+    >>> analyze(ramp, inputs, FullGrid(3), time=[0.5, 2]).mean().round(3)
+    array([3., 6.])
     """
 
     time: Any

@@ -121,8 +121,9 @@ def analyze(
 
     Examples
     --------
-    >>> result = analyze(river, inputs, budget=100, bounds=(0, None))
-    >>> result.sobol().total_order
+    >>> result = analyze(model, inputs, budget=20, bounds=(0, None))
+    >>> result.sobol().total_order.round(3)
+    array([0.7  , 0.325])
     """
     options = RunOptions(
         vectorized=vectorized,
@@ -168,12 +169,32 @@ def fit(
 ) -> Result:
     """Analyse runs that already exist.
 
-    `x` is (n, d), or a DataFrame, dict or xarray Dataset matched by name. `y` is (n, ...), a list
-    of series or a DataArray, a dict or Dataset of those, or a DataFrame; a NaN marks a failed run.
-    A table with a row for each run and step is a set of series. Rows that form a full or
-    sparse grid, in any order, are fitted by projection, and all others by regression. With
-    `inputs` None, their distributions and correlations are estimated from `x`. The other
-    arguments are those of `analyze`.
+    Rows that form a full or sparse grid, in any order, are fitted by projection, and all others by
+    regression. A table with a row for each run and step is a set of series.
+
+    Parameters
+    ----------
+    inputs
+        As for `analyze`. With None, their distributions and correlations are estimated from `x`.
+    x
+        The inputs of each run: (n, d), or a DataFrame, dict or xarray Dataset matched by name.
+    y
+        The outputs, paired with `x` by position: (n, ...), a list of series or a DataArray, a dict
+        or Dataset of those, or a DataFrame. A NaN marks a failed run. The columns of a DataFrame
+        are outputs, unless there is one for each instant of `time`, or over ten that are all headed
+        by numbers.
+    time, rng, align, failed_values, bounds
+        As for `analyze`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> x = Sample(20).points(inputs)
+    >>> fit(inputs, x, x[:, 0] * x[:, 1]).sobol().first_order.round(3)
+    array([0.675, 0.3  ])
     """
     instants, limits = as_time(time), Bounds.of(bounds)
     notes: list[str] = []
@@ -205,9 +226,27 @@ def compare(
     bounds: Any = None,
     **options: Any,
 ) -> Comparison:
-    """Analyse on several designs, a list or a dict by label, and run the points they share once.
+    """Analyse on several designs, and run the points that they share once.
 
-    The options are those of `analyze`; `budget` limits each design.
+    Parameters
+    ----------
+    model, inputs, time, rng, align, bounds
+        As for `analyze`.
+    designs
+        Two or more, in a list or in a dict by label.
+    budget
+        The most runs that each design may take.
+    **options
+        The other options of `analyze`, such as `store` and `workers`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> compare(model, inputs, [FullGrid(3), FullGrid(4)]).runs
+    {'FullGrid(3)': 16, 'FullGrid(4)': 25}
     """
     if not isinstance(designs, Mapping):
         designs = (
@@ -233,7 +272,23 @@ def compare(
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result written by `Result.save`. It needs no model."""
+    """Read a result that `Result.save` or ``pce-sa run`` wrote. It needs no model.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result.save("beam.pcesa")
+    >>> load("beam.pcesa").runs
+    16
+    """
     return result_with_warning(load_record(path))
 
 

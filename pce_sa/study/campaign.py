@@ -48,8 +48,25 @@ if TYPE_CHECKING:
 class Campaign:
     """A study whose runs are made elsewhere. All its state is in `store`, so it can be made anew.
 
-    The arguments are those of `analyze`, which can share the store. A fixed design hands out all
-    its points at once; a budget or an adaptive grid does so batch by batch.
+    A fixed design hands out all its points at once; a budget or an adaptive grid does so batch by
+    batch.
+
+    Parameters
+    ----------
+    inputs, design, budget, time, rng, align, failed_values, tolerance, bounds
+        As for `analyze`.
+    store
+        The folder of its runs, which `analyze` can share.
+    limit_state, measurements
+        As for `analyze`.
+
+    Examples
+    --------
+    >>> campaign = Campaign(inputs, FullGrid(3), store="elsewhere.runs")
+    >>> while len(points := campaign.points()):
+    ...     added = campaign.add(points.assign(y=points["load"] * points["span"]))
+    >>> campaign.result().mean().round(3)
+    6.0
     """
 
     def __init__(
@@ -77,10 +94,25 @@ class Campaign:
         self._plan = Plan(self._space, design, budget, *how)
 
     def points(self, path: PathLike | None = None, *, failed: bool = False) -> DataFrame:
-        """The runs to make now, each with its `run_id`; empty when the campaign is complete.
+        """The runs to make now.
 
-        With `path` they are also written as CSV. `failed` lists the failed runs again. A random
-        field has the columns `name[0]`, `name[1]` and so on.
+        Parameters
+        ----------
+        path
+            A CSV file to write them to as well.
+        failed
+            List the failed runs again.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a run, with its ``run_id``; empty when the campaign is complete. A random field
+            has the columns ``name[0]``, ``name[1]`` and so on.
+
+        Examples
+        --------
+        >>> list(Campaign(inputs, FullGrid(3), store="new.runs").points())
+        ['run_id', 'load', 'span']
         """
         import pandas as pd
 
@@ -107,17 +139,48 @@ class Campaign:
         return [header for own in each for header in own]
 
     def status(self) -> dict[str, int]:
-        """Runs "planned" in all, "done", "failed", and "waiting" in the present batch."""
+        """Count the runs.
+
+        Returns
+        -------
+        dict
+            Those "planned" in all, "done", "failed", and "waiting" in the present batch.
+
+        Examples
+        --------
+        >>> Campaign(inputs, FullGrid(3), store="new.runs").status()["waiting"]
+        16
+        """
         return self._look().counts()
 
     def add(
         self, table: Any, y: Any = None, *, outputs: Sequence[str] = (), replace: bool = False
     ) -> int:
-        """Store finished runs, in any order and in parts. Returns how many were new.
+        """Store finished runs, in any order and in parts. Nothing is stored if any row is at fault.
 
-        `table` is a file or DataFrame with the column `run_id`, the inputs' values, or both.
-        The outputs are its other numeric columns (or those named in `outputs`), or else `y`, as
-        for `fit`. An empty output is a failed run. Nothing is stored if any row is at fault.
+        Parameters
+        ----------
+        table
+            A file or DataFrame with the column ``run_id``, the inputs' values, or both. An empty
+            output is a failed run.
+        y
+            The outputs, as for `fit`, if they are not in the table.
+        outputs
+            The table's columns of outputs; by default, all its other numeric ones.
+        replace
+            Overwrite stored runs that differ.
+
+        Returns
+        -------
+        int
+            How many were new.
+
+        Examples
+        --------
+        >>> campaign = Campaign(inputs, FullGrid(3), store="parts.runs")
+        >>> some = campaign.points()[:5]
+        >>> campaign.add(some, some["load"] * some["span"])
+        5
         """
         if isinstance(table, str | os.PathLike):
             table = Table.read([table], [RUN_ID, *self._space.names, *outputs])
@@ -178,7 +241,18 @@ class Campaign:
         return len(accepted)
 
     def result(self) -> Result:
-        """The result, once no run is waiting. A complete grid is fitted by projection."""
+        """The result, once no run is waiting. A complete grid is fitted by projection.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> _ = analyze(model, inputs, FullGrid(3), store="shared.runs")
+        >>> Campaign(inputs, FullGrid(3), store="shared.runs").result().runs
+        16
+        """
         found = self._look()
         if found.complete is None:
             raise InputError(

@@ -54,12 +54,47 @@ DASK_PATIENCE = 15  # seconds
 
 
 def load_study(path: PathLike) -> Study:
-    """Read and check a study file. Paths in it are relative to the file."""
+    """Read and check a study file.
+
+    It names code to run, so load only those that you trust.
+
+    Parameters
+    ----------
+    path
+        The TOML file. Paths in it are relative to it.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> load_study("study.toml").inputs
+    Inputs(load, span)
+    """
     return Study(path)
 
 
 class Study:
-    """Its `inputs`, `model`, `design`, `budget` and `time` can also be passed to `analyze`."""
+    """A study file, ready to check, run or fit. `load_study` makes one.
+
+    Parameters
+    ----------
+    path
+        The TOML file.
+
+    Attributes
+    ----------
+    inputs, model, design, budget, time
+        What the file says, as `analyze` takes it.
+    path, store, result_path, report_path
+        The file, its runs' folder, and where ``pce-sa run`` writes the result and the report.
+
+    Examples
+    --------
+    >>> study.design, study.store.name
+    (FullGrid(3), 'study.runs')
+    """
 
     def __init__(self, path: PathLike):
         self._content, text = read_study_file(Path(path))
@@ -102,11 +137,28 @@ class Study:
     def check(
         self, *, trial: bool = True, connections: bool = False, **options: Any
     ) -> dict[str, Any]:
-        """Count the runs and, with `trial`, run the nominal point (the medians) and time it.
+        """Count the runs, and try and time the nominal point, where every input is at its median.
 
-        With `connections`, each input is also moved alone, at about one run each. Those that change
-        no output by one bit are then under "unconnected", and those that could not be moved alone
-        under "untested".
+        Parameters
+        ----------
+        trial
+            Whether to make that run. It is kept in the store.
+        connections
+            Also move each input alone, at about one run each.
+        **options
+            Those of `analyze`, which override the file's.
+
+        Returns
+        -------
+        dict
+            "inputs", "design" and "runs"; after a trial, the outputs under "nominal", "runs_left"
+            and "estimated_seconds". With `connections`, the inputs that change no output by one bit
+            are under "unconnected", and those that could not be moved alone under "untested".
+
+        Examples
+        --------
+        >>> study.check()["runs"]
+        16
         """
         space = space_of(self.inputs)
         questions = asked(self._questions, None, self.model, as_time(self.time))
@@ -170,7 +222,22 @@ class Study:
         }
 
     def run(self, **options: Any) -> Result:
-        """Make the runs that the store lacks, and fit. `analyze`'s options override the file's."""
+        """Make the runs that the store lacks, and fit.
+
+        Parameters
+        ----------
+        **options
+            Those of `analyze`, which override the file's.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> study.run().mean().round(3)
+        6.0
+        """
         own = Questions.of(options.pop("limit_state", None), options.pop("measurements", None))
         questions = self._questions.overridden(own)
         with self._options(options) as given:
@@ -184,11 +251,39 @@ class Study:
         return self._completed(result, questions)
 
     def compare(self, designs: Sequence[FixedDesign | AdaptiveGrid], **options: Any) -> Comparison:
+        """Run the study on several designs, as `compare` does.
+
+        Parameters
+        ----------
+        designs
+            Two or more.
+        **options
+            Those of `analyze`, which override the file's.
+
+        Returns
+        -------
+        Comparison
+
+        Examples
+        --------
+        >>> study.compare([FullGrid(3), FullGrid(4)]).runs
+        {'FullGrid(3)': 16, 'FullGrid(4)': 25}
+        """
         with self._options(options) as given:
             return compare(self._model(), self.inputs, designs, **{**self._common(), **given})
 
     def campaign(self) -> Campaign:
-        """For making the runs elsewhere."""
+        """The study as a `Campaign`, for making the runs elsewhere.
+
+        Returns
+        -------
+        Campaign
+
+        Examples
+        --------
+        >>> study.campaign().status()["planned"]
+        16
+        """
         campaign = Campaign(
             self.inputs,
             self.design,
@@ -205,9 +300,17 @@ class Study:
     def status(self) -> dict[str, Any]:
         """How far the study is. It only looks, so it is safe beside a running study on any host.
 
-        Beside the counts of `Campaign.status` it has "running", "left", "seconds_left" (None
-        until a run is timed), "failures" (how many runs had each reason) and "result": what
-        `provisional` gives.
+        Returns
+        -------
+        dict
+            The counts of `Campaign.status`, "running", "left", "seconds_left" (None until a run is
+            timed), "failures" (how many runs had each reason), and under "result" what
+            `provisional` gives.
+
+        Examples
+        --------
+        >>> study.status()["left"]
+        0
         """
         campaign, run = self.campaign(), self._content.run
         found = campaign._look()
@@ -242,26 +345,68 @@ class Study:
 
         Examples
         --------
-        >>> load_study("study.toml").cancel()
-        20
+        >>> study.cancel()
+        0
         """
         return cancel_jobs(self.store) if self.store.exists() else 0
 
     def provisional(self) -> Result | None:
-        """The result from the runs made so far; None if they are too few."""
+        """The result from the runs made so far.
+
+        Returns
+        -------
+        Result or None
+            None if they are too few.
+
+        Examples
+        --------
+        >>> study.provisional().runs
+        16
+        """
         campaign = self.campaign()
         result = campaign._provisional(campaign._look())
         return result and self._completed(result)
 
     def add(self, path: PathLike, *, replace: bool = False, **reading: Any) -> int:
-        """`Campaign.add` with this study's outputs. `reading` is as for `read_table`."""
+        """Store runs that were made elsewhere, as `Campaign.add` does with this study's outputs.
+
+        Parameters
+        ----------
+        path
+            The table.
+        replace
+            Overwrite stored runs that differ.
+        **reading
+            The options of `read_table`.
+
+        Returns
+        -------
+        int
+            How many were new.
+
+        Examples
+        --------
+        >>> study.run().table().to_csv("back.csv", columns=["load", "span", "y"], index=False)
+        >>> study.add("back.csv")  # the store has them all
+        0
+        """
         outputs = list(parts.model_outputs(self._content))
         table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
         check_units(table, self._annotations.units, path)
         return self.campaign().add(table, outputs=outputs, replace=replace)
 
     def collect(self) -> Result:
-        """The result of a complete campaign."""
+        """The result of a complete campaign, with the file's derived outputs and its words.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> study.collect().runs
+        16
+        """
         return self._completed(self.campaign().result())
 
     def fit(
@@ -272,9 +417,26 @@ class Study:
         time: str | None = None,
         **reading: Any,
     ) -> Result:
-        """Analyse a table of finished runs. The arguments are those of `read_table`.
+        """Analyse a table of finished runs, with this study's inputs.
 
-        `time` names the column of steps, in a table with a row for each run and step.
+        Parameters
+        ----------
+        path, outputs_path
+            As for `read_table`.
+        time
+            The column of steps, in a table with a row for each run and step.
+        **reading
+            The other options of `read_table`.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> result.table().to_csv("runs.csv", columns=["load", "span", "y"], index=False)
+        >>> study.fit("runs.csv").mean().round(3)
+        6.0
         """
         space, wanted = space_of(self.inputs), list(parts.model_outputs(self._content))
         table = Table.read(

@@ -37,9 +37,28 @@ def regression_importance(
 ) -> RegressionImportance:
     """Importance and linear approximation error of raw runs, by least squares.
 
-    `x` is (n, d) or a table with named columns. `y` is (n, ...), or a DataFrame or dict of
-    scalar outputs, which are fitted side by side. `std` gives the inputs' nominal standard
-    deviations, in order or by name; the default is their spread in `x`.
+    Parameters
+    ----------
+    x
+        The inputs of each run: (n, d), or a table with named columns.
+    y
+        The outputs: (n, ...), or a DataFrame or dict of scalar outputs, which are fitted side by
+        side.
+    std
+        The inputs' nominal standard deviations, in order or by name. By default, their spread in
+        `x`.
+    time
+        The instants, if `y` is a series.
+
+    Returns
+    -------
+    RegressionImportance
+
+    Examples
+    --------
+    >>> x = Sample(20).points(inputs)
+    >>> regression_importance(x, 3 * x[:, 0] + x[:, 1], std=[1, 1]).importance.round(2)
+    array([0.9, 0.1])
     """
     if hasattr(x, "keys"):
         names = [str(name) if not isinstance(name, int) else f"x{name}" for name in x.keys()]  # noqa: SIM118
@@ -87,8 +106,25 @@ def morris(
 ) -> MorrisEffects:
     """Screen the model itself in r (d + 1) runs, when there are too many inputs for a surrogate.
 
-    The arguments are those of `Result.morris`, and the options those of `analyze`. With several
-    outputs and no `output`, it describes the first, and `.outputs` holds them all by name.
+    Parameters
+    ----------
+    model, inputs, time, rng
+        As for `analyze`.
+    trajectories, levels, sampler, groups
+        As for `Result.morris`.
+    output
+        Which output to describe; by default the first. `MorrisEffects.outputs` has them all.
+    **options
+        The other options of `analyze`, such as `store` and `workers`.
+
+    Returns
+    -------
+    MorrisEffects
+
+    Examples
+    --------
+    >>> morris(lambda load, span: 3 * load + span, inputs).mu_star.round(1)
+    array([6., 2.])
     """
     (model, inputs), instants = bound(model, inputs), as_time(time)
     unfed_notes(model, inputs)
@@ -131,10 +167,27 @@ def monte_carlo_sobol(
     rng: Seed = None,
     **options: Any,
 ) -> MonteCarloIndices:
-    """Sobol' indices of a cheap model by sampling, in `samples` (d + 2) runs.
+    """Sobol' indices of a cheap model by sampling, in ``samples * (d + 2)`` runs.
 
-    The arguments are those of `Result.monte_carlo_sobol`, and the options those of `analyze`.
     Asking the result about a group of inputs runs the model again.
+
+    Parameters
+    ----------
+    model, inputs, time, rng
+        As for `analyze`.
+    samples, method, output
+        As for `Result.monte_carlo_sobol`.
+    **options
+        The other options of `analyze`, such as `vectorized`.
+
+    Returns
+    -------
+    MonteCarloIndices
+
+    Examples
+    --------
+    >>> monte_carlo_sobol(model, inputs, vectorized=True).total_order.round(1)
+    array([0.7, 0.3])
     """
     model, inputs = bound(model, inputs)
     unfed_notes(model, inputs)

@@ -49,14 +49,38 @@ def read_table(
     encoding: str | None = None,
     table: int | str | None = None,
 ) -> DataFrame:
-    """Read a table in text, a log, a workbook or a binary format as a DataFrame.
+    r"""Read a table in text, a log, a workbook or a binary format.
 
-    `outputs_path` is a second file, joined by the runs' names or else in order; RocketPy's
-    `name.outputs.txt` is found beside `name.inputs.txt` without it. `columns` are the names you
-    need: they are found whatever their letter case, spacing or unit suffix, and returned alone
-    under the names given. An empty cell or NaN is NaN. The index is each run's row number in the
-    file. `sheet`, `decimal` ("." or ","), `encoding` and `table` (which of several, by title or
-    from 0) settle what a file leaves open. Units that stood in the cells are in `attrs["units"]`.
+    Parameters
+    ----------
+    path
+        The file.
+    outputs_path
+        A second file, joined by the runs' names or else in order. RocketPy's ``name.outputs.txt``
+        is found beside ``name.inputs.txt`` without it.
+    columns
+        The names that you need. They are found whatever their letter case, spacing or unit suffix,
+        and returned alone under the names given.
+    sheet
+        The sheet of a workbook that has several.
+    decimal
+        "." or ",", where the file leaves it open.
+    encoding
+        A code page other than Windows-1252, for a file that is not Unicode.
+    table
+        Which of several tables: its title, or its number from 0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by each run's row number in the file. An empty cell is NaN. Units that stood in the
+        cells are in ``attrs["units"]``.
+
+    Examples
+    --------
+    >>> _ = Path("runs.csv").write_text("Load [N];sag\n1,5;3\n2,5;5\n")
+    >>> read_table("runs.csv", columns=["load"])["load"].tolist()
+    [1.5, 2.5]
     """
     wanted = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     paths = [path, outputs_path] if outputs_path else [path]

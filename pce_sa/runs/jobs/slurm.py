@@ -38,11 +38,29 @@ _OTHER_LIMIT = re.compile(r"\b(QOS|Assoc)(?!\w*Submit)[A-Z]\w+")
 
 @dataclass(frozen=True, kw_only=True)
 class Slurm:
-    """Pass as `executor=`: each run is a job, with at most `jobs` of them queued or running.
+    """An executor that makes each run a job. Pass it to `analyze` as `executor`, with a store.
 
-    `memory` is in MB, or text such as "8G". `walltime` is in seconds, or text such as "2:30:00"
-    or "1-12:00:00". `setup` are shell lines that come first, such as "module load ngspice".
-    `options` are further options of sbatch, such as {"account": "p123"}.
+    Parameters
+    ----------
+    partition
+        The partition; by default the site's.
+    cores
+        For each run.
+    memory
+        In MB, or text such as "8G".
+    walltime
+        In seconds, or text such as "2:30:00" or "1-12:00:00".
+    setup
+        Shell lines that come first, such as "module load ngspice".
+    jobs
+        The most that are queued or running at once.
+    options
+        Further options of sbatch, such as ``{"account": "p123"}``.
+
+    Examples
+    --------
+    >>> cluster = Slurm(cores=8, walltime="2:00:00", setup=["module load calculix"])
+    >>> analyze(model, inputs, store="beam.runs", executor=cluster)  # doctest: +SKIP
     """
 
     partition: str | None = None

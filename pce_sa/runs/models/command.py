@@ -41,24 +41,44 @@ _SCRIPTS = {".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl", ".bat", ".ps1", ".js
 
 
 class Command(SelfDescribing):
-    """Run a program once a point, each time in a new folder.
+    """A model that runs a program once a point, each time in a new folder.
 
-    `arguments` is a list, run with no shell. It and the `templates` may hold `{{ name }}` or
-    `{{ name:.6e }}`; `files` (or folders) are copied as they are. Give either as a list of
-    paths, or as a dict from the name in the run folder to the path.
+    Call it with a point to try one run.
 
     In an argument, a `RandomField` is the name of a file with one value a line. A template's line
-    that names one is repeated for each point, and may hold `name.x`, `.y`, `.z`, `.time`, its
-    position from 0 as `.index`, and as `.number` its number in the field's mesh file, or else its
-    position from 1. `name.count` is the number of points.
+    that names one is repeated for each point. It may hold ``name.x``, ``.y``, ``.z``, ``.time``,
+    the position from 0 as ``.index``, and as ``.number`` the number in the field's mesh file, or
+    else the position from 1. ``name.count`` is the number of points.
 
-    `outputs` maps each output's name to a `Column`, `Pattern`, `JsonValue`, `MeshData` or a
-    function of the run folder; or it is one such function, which may return a dict.
+    Parameters
+    ----------
+    arguments
+        A list, which is run with no shell. It may hold ``{{ name }}`` or ``{{ name:.6e }}``.
+    outputs
+        A dict of name to `Column`, `Pattern`, `JsonValue`, `MeshData` or a function of the run's
+        folder; or one such function, which may return a dict.
+    templates, files
+        Files whose placeholders are filled, and files or folders that are copied as they are. Each
+        is a list of paths, or a dict from the name in the run's folder to the path.
+    timeout
+        Seconds after which the program is ended, and the run has failed.
+    env
+        Further environment variables.
+    success_codes
+        The exit codes of a run that succeeded.
+    keep
+        Whose folders stay: "failed", "all" or "none".
+    folder
+        Where those are made; by default in the store, or else among the temporary files.
+    keep_mb
+        A store keeps each run's stdout and the files that its readers name, compressed and up to
+        this size, and reads them again when a reader changes.
 
-    `keep` says whose folders stay: "failed", "all" or "none". They are made in `folder`, else in
-    the store, else among the temporary files. A store also keeps each run's stdout and the files
-    that its readers name, compressed and up to `keep_mb` a run, and reads them again when a reader
-    changes.
+    Examples
+    --------
+    >>> solver = Command(["echo", "stress = {{ load }}"], outputs={"stress": Pattern("stress =")})
+    >>> float(solver(load=2.5)["stress"])
+    2.5
     """
 
     def __init__(

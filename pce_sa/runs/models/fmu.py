@@ -58,8 +58,9 @@ class FMU(SelfDescribing):
 
     Examples
     --------
-    >>> load = Series([0, 5, 10], [0, 1, 1])
-    >>> analyze(FMU("drive.fmu", outputs=["speed"]), {"J": Uniform(1, 2), "load": load})
+    >>> drive = FMU("drive.fmu", outputs=["speed"])  # doctest: +SKIP
+    >>> step = Series([0, 5, 10], [0, 1, 1])
+    >>> analyze(drive, {"J": cp.Uniform(1, 2), "load": step})  # doctest: +SKIP
     """
 
     def __init__(

@@ -68,9 +68,26 @@ def _last_match(expression: str, path: Path) -> tuple[re.Match[str] | None, int,
 
 @dataclass(frozen=True)
 class JsonValue:
-    """A number or array in a JSON file (None: stdout). `key` may be a path such as "tip.0.u".
+    """A reader of a number or an array in a JSON file.
 
-    With `time`, the key of the run's own time steps, it is a series.
+    Call it with a folder to try it.
+
+    Parameters
+    ----------
+    file
+        Its path in the run's folder; None for stdout.
+    key
+        A key, or a path such as "tip.0.u".
+    time
+        The key of the run's own time steps, which makes it a series.
+    after
+        As for `Series`.
+
+    Examples
+    --------
+    >>> _ = Path("out.json").write_text('{"tip": [{"u": 0.25}]}')
+    >>> float(JsonValue("out.json", "tip.0.u")(Path()))
+    0.25
     """
 
     file: str | None
@@ -107,10 +124,23 @@ class JsonValue:
 
 @dataclass(frozen=True)
 class Pattern:
-    """The number at the last match of a regular expression in a file (None: stdout).
+    r"""A reader of the number at the last match of a regular expression.
 
-    The number is the expression's first group or, if it has none, follows the match on its line.
-    `^` and `$` match at every line.
+    Call it with a folder to try it.
+
+    Parameters
+    ----------
+    expression
+        The number is its first group or, if it has none, follows the match on its line. ``^`` and
+        ``$`` match at every line.
+    file
+        Its path in the run's folder; None for stdout.
+
+    Examples
+    --------
+    >>> _ = Path("solver.log").write_text("max stress [MPa] = 212.5\n")
+    >>> float(Pattern("max stress", "solver.log")(Path()))
+    212.5
     """
 
     expression: str
@@ -157,13 +187,32 @@ class Pattern:
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a table in a file or log (None: stdout), by header or by position from 0.
+    r"""A reader of one column of a table, in a file or a log.
 
-    With `time`, the column of the run's own time steps, it is a series. With `row` (-1 is the
-    last), or in a table of one row, it is a single number. `table` picks one of several tables
-    that have the column, by its title or its number from 0. A column that is empty in half of the
-    rows or more gives the other rows. In a binary file, such as a Modelica result or a SPICE raw
-    file, `column` is a variable; `db(v(out))` and the like are the parts of a complex one.
+    Call it with a folder to try it. A column that is empty in half of the rows or more gives the
+    other rows.
+
+    Parameters
+    ----------
+    file
+        Its path in the run's folder; None for stdout.
+    column
+        Its header, or its position from 0. In a binary file, such as a Modelica result or a SPICE
+        raw file, a variable; ``db(v(out))`` and the like are the parts of a complex one.
+    time
+        The column of the run's own time steps, which makes it a series.
+    row
+        One row to take, -1 for the last. A table of one row gives a number too.
+    after
+        As for `Series`.
+    table
+        Which of several tables that have the column: its title, or its number from 0.
+
+    Examples
+    --------
+    >>> _ = Path("out.txt").write_text("t v\n0 1.0\n1 2.5\n")
+    >>> float(Column("out.txt", "v", row=-1)(Path()))
+    2.5
     """
 
     file: str | None
@@ -238,7 +287,9 @@ class MeshData:
 
     Examples
     --------
-    >>> outputs = {"stress": MeshData("plate.frd", "STRESS", component="mises")}
+    >>> result_on_mesh.export("plate.vtu")
+    >>> MeshData("plate.vtu", "y_mean")(Path()).shape
+    (3,)
     """
 
     file: str

@@ -22,6 +22,7 @@ PACKAGE = HERE.parent / "pce_sa"
 REFERENCE = HERE / "reference"
 CACHE = HERE / ".cache"
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
+QUIET = ["--disable-background-networking", "--disable-component-update"]  # for Chromium
 #: The rooms that only show results. No figure depends on one unless its part says so.
 SHOWING = ("cli", "explore", "report")
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 from cases import FRESH, names
-from harness import check, each, pick_freeze, table
+from harness import QUIET, check, each, pick_freeze, table
 from problems import zoo
 from scipy import stats
 
@@ -116,9 +116,9 @@ def _answers(page, handle, shown):
 def moves():
     from playwright.sync_api import sync_playwright
 
-    rows, quiet = [], ["--disable-background-networking", "--disable-component-update"]
+    rows = []
     with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         for label, result in _studies():
             with result.explore(browser=False) as served:
                 page = browser.new_page(viewport={"width": 1280, "height": 1600})

@@ -3,11 +3,12 @@
 import contextlib
 import io
 import re
+import shutil
 import tempfile
 
 import chaospy as cp
 import numpy as np
-from harness import HERE, pick_freeze
+from harness import HERE, QUIET, pick_freeze
 from matplotlib.figure import Figure
 
 import pce_sa
@@ -74,6 +75,26 @@ def plate(path):
     figure.savefig(path)
 
 
+def page(path):
+    """Needs Chromium."""
+    from playwright.sync_api import sync_playwright
+
+    (result,) = after_running(path.parents[1] / "time.md", 1, "rung")
+    units = {"y": "mm", "time": "s", "frequency": "Hz", "damping": "1/s", "amplitude": "mm"}
+    result = result.annotated(title="A damped oscillation", units=units)
+    with result.explore(browser=False) as served, sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        shown = browser.new_page(viewport={"width": 1000, "height": 700})
+        shown.goto(served.url)
+        for _ in range(4):
+            shown.locator("#ranges .noUi-handle-upper").first.press("PageDown")
+        shown.wait_for_timeout(1000)
+        shown.locator(".working").wait_for(state="detached")
+        shown.wait_for_timeout(1000)
+        shown.evaluate("scrollTo(0, 0)")
+        shown.screenshot(path=path, full_page=True)
+
+
 def draw():
-    for picture in alignment, beam, plate:
+    for picture in alignment, beam, plate, page:
         picture(HERE.parent / f"docs/images/{picture.__name__}.png")

@@ -54,7 +54,7 @@ PARTS = {
     "grid-constants": Part("constants.of_grids"),
     "releases": Part("releases.stored"),
     "narrowing": Part("live_page.narrowing", ("explore",)),
-    "pictures": Part("pictures.draw", ("report",)),
+    "pictures": Part("pictures.draw", ("explore", "report")),
     "kills": Part("kills.survival", ("cli",), is_timed=True),
     "worker-time": Part("workers.times", is_timed=True),
     "speed": Part("speed.beside_peers", is_timed=True),

@@ -15,6 +15,7 @@ from pce_sa.files.run_tables import check_units, input_column
 from pce_sa.files.writing import write_csv, write_xlsx
 from pce_sa.inputs.points import as_points, breaks_dependence, field_headers, is_outside
 from pce_sa.inputs.space import Space
+from pce_sa.report.plain import plain
 from pce_sa.results.result import Result, parts_of
 from pce_sa.tables.header import name_key
 from pce_sa.tables.sheets import MAX_CELLS
@@ -71,7 +72,8 @@ def predicted_table(
         for end, own in zip(ENDS, (result.predict(points, found.output), *ends)):
             header += headers(name + end, found.layout)
             columns += own.reshape(len(x), -1).T.tolist()
-    if any(cautions := _cautions(table, space, x)):
+    caveats = [plain(own).rstrip(".") for found in chosen for own in found.fit.caveats]
+    if any(cautions := _cautions(table, space, x, list(dict.fromkeys(caveats)))):
         header.append("caution" + "_" * ("caution" in header))
         columns.append(cautions)
         warn(f"See the column {header[-1]!r} in {sum(map(bool, cautions)):,} of the rows.")
@@ -102,9 +104,9 @@ def _as_given(table: Table, name: Any) -> list[Any]:
     return texts
 
 
-def _cautions(table: Table, space: Space, x: Array) -> list[str]:
+def _cautions(table: Table, space: Space, x: Array, caveats: list[str]) -> list[str]:
     """Why each row's interval may not hold. A warning alone would not travel with the file."""
-    found: list[list[str]] = [[] for _ in x]
+    found = [list(caveats) for _ in x]
     for row, outside in enumerate(space.by_input(is_outside(space, x))):
         if outside.any():
             names = listing(np.array(space.names)[outside].tolist(), 3)

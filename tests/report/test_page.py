@@ -1,21 +1,17 @@
-import shutil
-
 import numpy as np
 import pytest
+from browser import DESKTOP, PHONE, chromium, visit
 from support import any_findings, uniform
 
 import pce_sa
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>alert(1)</script>"
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 
 
 @any_findings
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
 def test_the_report_in_a_real_browser(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
     time = np.linspace(0, 1, 6)
 
     def model(**point):
@@ -27,17 +23,7 @@ def test_the_report_in_a_real_browser(tmp_path):
     pce_sa.analyze(model, uniform(HOSTILE, "$b_"), pce_sa.FullGrid(4), time=time).report(
         tmp_path / "report.html"
     )
-    address, requests, complaints = (tmp_path / "report.html").as_uri(), [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=BROWSER,
-            args=["--disable-background-networking", "--disable-component-update"],
-        )
-        page = browser.new_page(viewport={"width": 375, "height": 700})
-        page.on("request", lambda request: requests.append(request.url))
-        for event in "console", "pageerror", "dialog":
-            page.on(event, lambda what: complaints.append(what))
-        page.goto(address)
+    with chromium() as browser, visit(browser, (tmp_path / "report.html").as_uri(), PHONE) as page:
         assert "Validation" not in page.inner_text("body")
         page.click(".overview a:text('series')")
         assert "The runs themselves" in page.content() and "Over time" in page.inner_text("body")
@@ -50,10 +36,6 @@ def test_the_report_in_a_real_browser(tmp_path):
         assert page.evaluate(
             "document.images.length > 10 && [...document.images].every(i => i.naturalWidth > 0)"
         )
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        browser.close()
-    assert not complaints
-    assert [url for url in requests if not url.startswith("data:")] == [address]
     assert f"{HOSTILE} is driven by {HOSTILE} (100%)" in text
     assert "onerror=alert(2)" in text
     text = text[text.index("To reproduce") + 1 :]  # past the contents
@@ -70,3 +52,19 @@ def test_the_report_in_a_real_browser(tmp_path):
     assert [text.index(heading) for heading in order] == sorted(
         text.index(heading) for heading in order
     )
+
+
+def test_seventeen_inputs_open_on_a_sentence_and_a_picture_and_fit_the_page(tmp_path):
+    inputs = uniform(*(f"a_rather_long_name_{k}" for k in range(17)))
+    x = pce_sa.Sample(40).points(inputs)
+    result = pce_sa.fit(inputs, x, {"first": x.sum(axis=1), "second": x @ np.arange(17.0)})
+    result.report(tmp_path / "report.html")
+    with chromium() as browser:
+        for screen in DESKTOP, PHONE:
+            with visit(browser, (tmp_path / "report.html").as_uri(), screen) as page:
+                for part in ".finding", ".opening img":
+                    box = page.locator(part).first.bounding_box()
+                    assert box["y"] + box["height"] <= screen["height"]
+                shares = [own.bounding_box() for own in page.locator(".share").all()[:17]]
+                assert max(own["x"] + own["width"] for own in shares) <= screen["width"]
+                assert page.inner_text(".overview").count("good to") == 2

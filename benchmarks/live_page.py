@@ -14,7 +14,7 @@ from pce_sa.explore.narrowing import MOST_ROWS, Narrowing, Sampled
 
 NARROWED = (1, 3)  # of the leading inputs
 FIRST_ROWS = 8  # of a first answer on a slow surrogate
-MOVES = 15
+MOVES = 30
 # From the key that moves a slider until a frame is drawn with the new text.
 TIMED = """async ([handle, shown, key]) => {
     const start = performance.now(), read = () => shown.shadowRoot.textContent, before = read();
@@ -103,13 +103,12 @@ def _studies():
 
 
 def _answers(page, handle, shown):
-    """Seconds for each move. Each comes while the last one's figures are still being refined."""
+    """Seconds for each move. They come at random times, so some meet a refinement."""
     parts = [page.locator(own).first.element_handle() for own in (handle, shown)]
     found = []
-    for _ in range(MOVES):
-        found.append(page.evaluate(TIMED, [*parts, "PageDown"]) / 1000)
-        page.wait_for_timeout(50)
-        found.append(page.evaluate(TIMED, [*parts, "PageUp"]) / 1000)
+    for k, pause in enumerate(np.random.default_rng(0).uniform(0, 600, MOVES)):
+        page.wait_for_timeout(pause)
+        found.append(page.evaluate(TIMED, [*parts, "PageUp" if k % 2 else "PageDown"]) / 1000)
     return found
 
 
@@ -126,6 +125,7 @@ def moves():
                 page.locator(".value").wait_for()
                 page.locator(".working").wait_for(state="detached", timeout=60_000)
                 page.locator("#ranges .noUi-handle-upper").first.press("PageDown")
+                page.wait_for_timeout(200)
                 found = [
                     _answers(page, "#point .noUi-handle", ".readout"),
                     _answers(page, "#ranges .noUi-handle-upper", ".spread"),

@@ -1,7 +1,9 @@
 """One visit to the page: its panels, and what each move sets off."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from typing import Any, Self
 
@@ -24,6 +26,7 @@ from pce_sa.results.output import OutputResult
 from pce_sa.results.result import Result
 
 PAUSE = 5  # milliseconds, in which moves that have queued up become one
+QUIET = 300  # milliseconds without a move, after which a first answer is refined
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,18 +80,19 @@ class Page:
     def __init__(self, content: Content, document: Any):
         self._content, self._document, first = content, document, content.outputs[0]
         self._waiting: dict[Callable[[], None], None] = {}
+        self._moves = 0
         self._pictures: dict[int, Picture] = {}
         notes, scales = content.record.annotations, content.scales
         self._point = PointPanel(
             content.outputs, scales, content.starts, notes.descriptions, self._on(self._predict)
         )
-        self._ranges = RangePanel(first, scales, self._on(self._narrow))
+        self._ranges = RangePanel(first, scales, self._on(lambda: self._ranges.restart()))
         self._runs = RunPanel(first) if first.x is not None and scales else None
         names = [(str(k), widgets.inert(own.output)) for k, own in enumerate(content.outputs)]
         self._output = Select(title="Output", options=names, value="0", visible=len(names) > 1)
         self._output.on_change("value", lambda attr, old, new: self._on(self._choose)())
         self._shown = Column(sizing_mode="stretch_width")
-        roots = {
+        roots = {  # a change of text lays its whole root out anew, so plots have their own
             "output": [self._output],
             "sliders": self._point.controls,
             "readout": [self._point.readout],
@@ -96,11 +100,13 @@ class Page:
             "others": [self._point.others],
             "ranges": self._ranges.controls,
             "spread": [self._ranges.spread],
+            "histogram": [self._ranges.figure],
             "narrowed": self._ranges.parts,
             "scatter": self._runs.controls if self._runs else [],
             "brushed": self._runs.parts if self._runs else [],
         }
-        self._choose()
+        self._waiting[self._choose] = None
+        self._work()
         for name, parts in roots.items():
             document.add_root(Column(*parts or [Spacer()], name=name, sizing_mode="stretch_width"))
         source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
@@ -123,16 +129,26 @@ class Page:
         return ask
 
     def _work(self) -> None:
-        tasks, self._waiting = list(self._waiting), {}
-        moves = [task for task in tasks if task != self._refine]
+        tasks, self._waiting, self._moves = list(self._waiting), {}, self._moves + 1
+        with self._together():
+            for task in tasks:
+                task()
+        self._document.add_timeout_callback(partial(self._refine, self._moves), QUIET)
+
+    def _refine(self, moves: int) -> None:
+        """In steps, until there is another move."""
+        if moves == self._moves and not self._waiting and self._ranges.has_work:
+            with self._together():
+                self._ranges.refine()
+            self._document.add_timeout_callback(partial(self._refine, moves), PAUSE)
+
+    @contextlib.contextmanager
+    def _together(self) -> Iterator[None]:
         self._document.hold("combine")
         try:
-            for task in moves or tasks:
-                task()
+            yield
         finally:
             self._document.unhold()
-        if moves and self._refine in tasks:  # it gives way to a move
-            self._on(self._refine)()
 
     def _choose(self) -> None:
         k = int(self._output.value)
@@ -145,24 +161,14 @@ class Page:
         if self._runs:
             self._runs.choose(found, picture.column)
         self._predict()
-        self._narrow()
+        self._ranges.restart()
 
     def _follow(self) -> None:
         """Another instant or place."""
         if self._runs:
             self._runs.follow(self._picture.column)
         self._predict()
-        self._narrow()
+        self._ranges.restart()
 
     def _predict(self) -> None:
         self._point.show(self._found, self._picture)
-
-    def _narrow(self) -> None:
-        self._ranges.restart()
-        self._ranges.step()
-        self._on(self._refine)()
-
-    def _refine(self) -> None:
-        if self._ranges.has_work:
-            self._ranges.step()
-            self._on(self._refine)()

@@ -198,11 +198,14 @@ class Map(Picture):
     def show(self, values: Array, bounds: Array) -> None:
         own = self._shown()
         both = {"value": values[own], "reach": (bounds[1, own] - bounds[0, own]) / 2}
-        ends = [(self._ends[0, own].min(), self._ends[1, own].max()), (0, both["reach"].max())]
-        for scale, (low, high), shown in zip(self._scales, ends, both.values()):
-            low, high = np.fmin(low, shown.min()), np.fmax(high, shown.max())
-            scale.update(low=float(low), high=float(high if high > low else low + 1))
-        self._images.data = {key: [self._raster.image(v)] for key, v in both.items()}
+        usual = self._ends[0, own].min(), self._ends[1, own].max()
+        images = {}
+        for scale, ends, (key, shown) in zip(self._scales, (usual, (0, 0)), both.items()):
+            low, high = _round_ends(np.fmin(ends[0], shown.min()), np.fmax(ends[1], shown.max()))
+            scale.update(low=low, high=high)
+            short = high - low > 1e-4 * max(abs(low), abs(high))  # half as much to send
+            images[key] = [self._raster.image(shown).astype(np.float32 if short else float)]
+        self._images.data = images
         if self._marked != self.column:
             self._marked, at = (
                 self.column,
@@ -220,6 +223,13 @@ def picture_of(found: OutputResult, on_pick: Callable[[], None]) -> Picture:
     else:
         is_line = len(layout.shape) == 1 or layout.time is not None
     return (Curve if is_line else Map)(found, on_pick)
+
+
+def _round_ends(low: float, high: float) -> tuple[float, float]:
+    """Of a colour scale. They seldom change, since that has the browser lay the map out anew."""
+    step = 2 ** np.floor(np.log2((high - low) or abs(high) or 1) - 2)
+    first = np.floor(low / step)
+    return float(step * first), float(step * max(np.ceil(high / step), first + 1))
 
 
 def _evenly(count: int, most: int) -> Array:

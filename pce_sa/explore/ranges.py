@@ -23,7 +23,8 @@ from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.sobol import sobol_bounds
 from pce_sa.surrogate.verdict import MAX_ERROR
 
-STEP_SECONDS = 0.03  # of sampling between answers, so that a move is taken up at once
+STEP_SECONDS = 0.02  # of sampling between answers, so that a move is taken up at once
+REDRAW_SECONDS = 1.0  # between refinements; a browser that draws each falls behind the moves
 FIRST_SECONDS = 5e-5  # a guess at one evaluation, until one is timed
 BINS, LISTED = 40, 12
 SIDES = ("above", "below")
@@ -58,7 +59,7 @@ class RangePanel:
             own.on_change("value", lambda attr, old, new: self._show_risk())
         self._bars = ColumnDataSource({"left": [], "right": [], "top": []}, name="histogram")
         self._whole = ColumnDataSource({"x": [], "y": []})
-        self._figure = figure = widgets.plot("", "", 200)
+        self.figure = figure = widgets.plot("", "", 200)
         look = {"color": widgets.BLUE, "alpha": 0.6, "legend_label": "in these ranges"}
         figure.quad(left="left", right="right", top="top", bottom=0, source=self._bars, **look)
         look = {"color": "#555555", "legend_label": "in the whole ranges"}
@@ -69,7 +70,7 @@ class RangePanel:
         widgets.legend_above(figure)
         self.spread, self._risk = widgets.text("spread"), widgets.text("risk")
         self._indices = widgets.text("indices")
-        self.parts = [figure, Row(self._side, self._limit), self._risk, self._indices]
+        self.parts = [Row(self._side, self._limit), self._risk, self._indices]
         self._distribution: OutputDistribution | None = None
         self._sources: dict[str, Sampled] = {}
         self._seconds: dict[str, float] = {}  # of one evaluation
@@ -78,11 +79,11 @@ class RangePanel:
         self._found, self._picture, self._distribution = found, picture, None
         self._source = self._sources.setdefault(found.output, Sampled(found.fit))
         self._bounds, self._compared = sobol_bounds(found.fit), -1
-        self._figure.xaxis.axis_label = widgets.inert(widgets.with_unit(found.info, found.output))
+        self.figure.xaxis.axis_label = widgets.inert(widgets.with_unit(found.info, found.output))
         self._side.value, self._limit.value = limit
 
     def restart(self) -> None:
-        """After a change to the ranges, or to the value that is followed."""
+        """Give a first answer, after a change to the ranges or to the value that is followed."""
         self._ranges: dict[int, Array] = {}
         for i, own in self._controls.items():
             scale = self._scales[i]
@@ -98,13 +99,15 @@ class RangePanel:
         if self._ranges and self._compared != column:
             self._unchanged = Narrowing(self._source, {}, column, np.zeros(0, int))
             self._whole.data = {"x": [], "y": []}
+        self._extend(self._narrowing)
+        self._show()
 
     @property
     def has_work(self) -> bool:
         return not self._narrowing.is_settled or self._unchanged is not None
 
-    def step(self) -> None:
-        """Sample a little more, and show it."""
+    def refine(self) -> None:
+        """Sample a little more."""
         if self._narrowing.is_settled and self._unchanged:
             self._extend(self._unchanged)
             if self._unchanged.is_settled:
@@ -112,7 +115,8 @@ class RangePanel:
                 self._unchanged = None
         else:
             self._extend(self._narrowing)
-            self._show()
+            if self._narrowing.is_settled or time.perf_counter() > self._shown_at + REDRAW_SECONDS:
+                self._show()
 
     def _extend(self, narrowing: Narrowing) -> None:
         name, start, before = self._found.output, time.perf_counter(), narrowing.rows
@@ -125,6 +129,7 @@ class RangePanel:
 
     def _show(self) -> None:
         narrowing, found, column = self._narrowing, self._found, self._picture.column
+        self._shown_at = time.perf_counter()
         working = "<span class='note working'> Refining…</span>" * (not narrowing.is_settled)
         if narrowing.is_too_rare:
             self._distribution, self._bars.data = None, {"left": [], "right": [], "top": []}

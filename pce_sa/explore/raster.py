@@ -11,7 +11,7 @@ from pce_sa.meshes.mesh import POINT, Places
 from pce_sa.meshes.view import view_of
 from pce_sa.report.maps import LONGEST, SHADE
 
-PIXELS = 60_000
+PIXELS = 50_000
 LINE, DOT = 4, 3  # pixels
 
 

@@ -6,6 +6,7 @@ import asyncio
 import secrets
 import sys
 import threading
+import weakref
 import webbrowser
 from concurrent.futures import Future
 from html import escape
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from pce_sa.results.result import Result
 
 LOOPBACK = "127.0.0.1"
+PATIENCE = 2  # seconds, for answers that are under way when it is closed
 
 
 class Explorer:
@@ -125,11 +127,18 @@ async def _run(application: Any, sockets: list[Any], secret: str, started: Futur
     from tornado.httpserver import HTTPServer
     from tornado.ioloop import IOLoop
 
+    streams = weakref.WeakSet[Any]()
+
+    class Listener(HTTPServer):
+        def handle_stream(self, stream: Any, address: Any) -> None:
+            streams.add(stream)  # tornado forgets one that becomes a websocket
+            super().handle_stream(stream, address)
+
     stopping, loop = asyncio.Event(), asyncio.get_running_loop()
     try:
         origins = [f"{host}:{sockets[0].getsockname()[1]}" for host in (LOOPBACK, "localhost")]
         handlers = BokehTornado({"/": application}, prefix=secret, extra_websocket_origins=origins)
-        listener = HTTPServer(handlers)
+        listener = Listener(handlers)
         listener.add_sockets(sockets)
         server = BaseServer(IOLoop.current(), handlers, listener)
         server.start()
@@ -139,4 +148,7 @@ async def _run(application: Any, sockets: list[Any], secret: str, started: Futur
     started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
     await stopping.wait()
     server.stop(wait=False)
-    await listener.close_all_connections()
+    for stream in list(streams):
+        stream.close()
+    if unfinished := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(unfinished, timeout=PATIENCE)

@@ -13,7 +13,7 @@ toc_object_entries_show_parents = "hide"
 
 autodoc_default_options = {
     "members": True,
-    "inherited-members": "NDArrayOperatorsMixin",
+    "inherited-members": "NDArrayOperatorsMixin,BaseException",
     "member-order": "bysource",
 }
 autodoc_typehints = "none"  # the docstrings say what each argument may be

@@ -33,9 +33,8 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_collection_modifyitems(items):
     """The longest first, so that no core is idle at the end."""
-    items.sort(
-        key=lambda item: item.path.stem not in ("test_examples", "test_docs", "test_shapley")
-    )
+    longest = "test_examples", "test_docs", "test_shapley"
+    items.sort(key=lambda item: (item.path.stem not in longest, "slow" not in item.keywords))
 
 
 @pytest.fixture

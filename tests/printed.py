@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 
 NUMBER = re.compile(r"(?<![\w.])([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+SMALL = Decimal("1e-4")
 LAST_DIGITS, SHARE = 2, Decimal("0.02")  # by which another processor's rounding may move a number
 
 
@@ -16,6 +17,10 @@ def agrees(shown, printed):
     for a, b in zip(map(Decimal, first[1::2]), map(Decimal, second[1::2])):
         last = max(a.as_tuple().exponent, b.as_tuple().exponent)
         slack = LAST_DIGITS * Decimal(10) ** last if last < 0 else 0
+        if (
+            0 < abs(a) < SMALL and len(a.as_tuple().digits) == 1 and b
+        ):  # an error's size, of which one digit is shown
+            slack = min(slack, 2 * min(abs(a), abs(b)))
         if abs(a - b) > max(slack, SHARE * abs(b)):
             return False
     return True

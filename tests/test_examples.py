@@ -8,6 +8,8 @@ from grids import read_by_vtk
 from printed import compare_example
 from support import ROOT, Python, command_line, needs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def examples(tmp_path):

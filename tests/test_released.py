@@ -91,6 +91,7 @@ def test_a_version_3_result_keeps_its_coordinates():
     assert_allclose(found.first_order.sel(input="a", gauge="up", time=[0, 1, 10]), [1, 0.5, 0.2])
 
 
+@pytest.mark.slow
 @any_trust
 def test_version_3_keeps_random_fields_and_meshes(tmp_path, monkeypatch):
     """The stored modes must give the very fields that the stored runs were made with."""
@@ -103,6 +104,7 @@ def test_version_3_keeps_random_fields_and_meshes(tmp_path, monkeypatch):
         assert_allclose(result.sobol().aggregated().total_order, [2 / 3, 1 / 3], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_version_3_keeps_its_questions_and_the_runs_aimed_at_them(tmp_path, monkeypatch):
     shutil.copytree(FORMATS / "v3/questions", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")

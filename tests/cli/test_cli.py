@@ -21,6 +21,7 @@ def as_json(*arguments, cwd, code=0):
     )
 
 
+@pytest.mark.slow
 def test_from_init_to_a_report(folder):
     model = folder / "model.py"
     model.write_text(
@@ -48,6 +49,7 @@ def test_from_init_to_a_report(folder):
     )
 
 
+@pytest.mark.slow
 def test_points_import_and_fit(folder):
     study = folder / "study.toml"
     study.write_text(study.read_text().replace("budget = 40", "level = 3"))
@@ -66,6 +68,7 @@ def test_points_import_and_fit(folder):
     assert imported["total_order"] == pytest.approx(fitted["total_order"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "code", "message"),
     [
@@ -86,6 +89,7 @@ def test_a_mistake_gives_one_message(folder, arguments, code, message):
     assert done.stderr.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_demo(tmp_path):
     assert "y1          0.8118" in command_line("demo", cwd=tmp_path).stdout
     assert (tmp_path / "oscillator.png").read_bytes().startswith(b"\x89PNG")

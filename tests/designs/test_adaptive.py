@@ -52,6 +52,7 @@ def test_runs_come_in_batches():
     assert sizes == [32, 32, 32]
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize(
     "options",

@@ -36,6 +36,7 @@ def test_clenshaw_curtis_nodes_match_chaospy():
     assert rows(SparseGrid(3, "clenshaw_curtis").points(joint).round(9)) == rows(theirs.round(9))
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["leja", "clenshaw_curtis"]), st.integers(0, 3), st.integers(1, 4))
 def test_nested_rules_are_nested_to_the_last_bit(rule, level, width):
     inputs = dict(
@@ -115,6 +116,7 @@ def test_a_design_over_budget_is_refused():
         pce_sa.analyze(lambda a, b: a, uniform("a", "b"), FullGrid(4), budget=20)
 
 
+@pytest.mark.slow
 def test_many_inputs():
     weights = np.arange(1.0, 101)
     result = pce_sa.analyze(

@@ -53,6 +53,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", [True, False])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_runs_that_leave_out_much_of_the_inputs_are_not_trusted(design, declared):
@@ -80,6 +81,7 @@ def test_a_fractional_factorial_names_what_it_confounds(declared):
         pce_sa.fit(uniform(*x) if declared else None, x, 3 * a + 2 * b + 2 * a * b + 0.5 * c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_inputs_that_are_tied_but_not_correlated_are_not_trusted(seed):
     a, c, rest = np.random.default_rng(seed).normal(size=(3, 200))
@@ -88,6 +90,7 @@ def test_inputs_that_are_tied_but_not_correlated_are_not_trusted(seed):
         pce_sa.fit(None, {"a": a, "b": b, "c": c}, b - a**2 + 0.5 * c)
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("seed", [0, 6])
 def test_the_indices_of_a_clipped_sample_are_those_of_the_stated_distributions(seed):
@@ -97,6 +100,7 @@ def test_the_indices_of_a_clipped_sample_are_those_of_the_stated_distributions(s
     assert_allclose(result.sobol().total_order[:3], [4 / 9, 4 / 9, 1 / 9], atol=0.01)
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 2**32),
     st.integers(1, 9),
@@ -110,6 +114,7 @@ def test_a_fair_sample_raises_no_alarm(seed, width, runs, law):
     assert not found and not len(pairs)
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("seed", range(3))
 def test_the_true_extremes_of_a_steep_model_are_no_finding(seed):
@@ -119,6 +124,7 @@ def test_the_true_extremes_of_a_steep_model_are_no_finding(seed):
     assert not pce_sa.fit(inputs, x, y * [1, -1] + np.sin(9 * x[:, 2:]))._record.notes
 
 
+@pytest.mark.slow
 def test_variance_in_a_corner_that_no_run_reaches_has_intervals_that_hold():
     # Genz's corner peak. To a good approximation the inputs run to infinity, where the
     # integrals over their sum are beta functions.

@@ -27,6 +27,7 @@ def test_an_unused_input_is_named_and_a_slight_one_is_not(design):
     assert "Changing 'c' changed no output by one bit" in str(result)
 
 
+@pytest.mark.slow
 @any_trust
 def test_an_input_that_a_program_ignores_is_not_fixable(tmp_path):
     arguments = ["awk", "BEGIN { c = {{c}}; print 1, {{a}} + 0.001 * {{b}} }"]

@@ -15,6 +15,7 @@ from pce_sa import FullGrid, InputError
 FORMATS = ROOT / "tests/formats"
 
 
+@pytest.mark.slow
 @any_findings
 def test_a_loaded_result_does_all_that_a_fresh_one_does(tmp_path):
     inputs = {
@@ -84,6 +85,7 @@ def test_exports_keep_names_as_text(tmp_path):
     assert data["outputs"]["@y"]["first_order"][1] == [None, pytest.approx(0.8)]
 
 
+@pytest.mark.slow
 def test_version_1_result_opens_whole(tmp_path):
     result = pce_sa.load(FORMATS / "v1/study.pcesa")
     assert (result.names, result.outputs, result.runs) == (["a", "b", "m"], ["peak", "v"], 32)
@@ -94,6 +96,7 @@ def test_version_1_result_opens_whole(tmp_path):
     assert "version = 1" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_version_1_result_of_dependent_inputs_opens_whole():
     result = pce_sa.load(FORMATS / "v1/dependent.pcesa")
     assert result.names == ["a", "b", "parent", "child", "n"]

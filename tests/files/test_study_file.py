@@ -126,6 +126,7 @@ def test_an_unknown_code_page_is_not_guessed(write):
         load_study(write(STUDY.replace("Größe", "Прогиб").encode("cp1251")))
 
 
+@pytest.mark.slow
 def test_correlation_and_an_edited_model(write, tmp_path):
     path = write(
         STUDY.replace('"uniform"\nlower = -1\nupper = 1.0', '"normal"\nmean = 0\nsd = 1')

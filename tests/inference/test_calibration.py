@@ -42,6 +42,7 @@ def result():
     return pce_sa.analyze(linear, INPUTS, budget=32, time=TIME, measurements=seen)
 
 
+@pytest.mark.slow
 def test_a_linear_model_has_its_closed_form(result):
     found = result.calibrate()
     assert_right(found, *exact(SHAPES.T[1::2], SEEN, 0.1))
@@ -49,6 +50,7 @@ def test_a_linear_model_has_its_closed_form(result):
     assert found.trade_offs == {("push", "pull"): pytest.approx(1, abs=0.01)}
 
 
+@pytest.mark.slow
 def test_the_result_under_the_posterior_says_what_to_measure_next(result, tmp_path):
     (mean, covariance), life = exact(SHAPES.T[1::2], SEEN, 0.1), np.array([3, 1, 0, 1])
     result.calibrate().result.save(tmp_path / "after.pce")
@@ -64,17 +66,20 @@ def test_the_result_under_the_posterior_says_what_to_measure_next(result, tmp_pa
     assert risk.probability == pytest.approx(stats.norm.sf(1), abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_measurement_that_tells_nothing_leaves_the_prior(result):
     found = result.calibrate(Measurements(0.0, 1e3, output="life"))
     assert_right(found, np.zeros(4), np.eye(4))
     assert found.unchanged == list(INPUTS)
 
 
+@pytest.mark.slow
 def test_an_unknown_sd_is_estimated(result):
     found = result.calibrate(Measurements(SEEN, None, output="level", time=AT))
     assert found.trusted and found.sd["level"] == pytest.approx(np.std(SEEN - CLEAN), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("extra", "sd", "words"),
     [(AT[7] == AT, 0.1, "misses the value .* of level by"), (np.sin(3 * AT), None, "stretches")],
@@ -86,6 +91,7 @@ def test_a_model_that_cannot_match_gives_no_confident_posterior(result, extra, s
     assert found.draws["start"].std() > 2 * result.calibrate().draws["start"].std()
 
 
+@pytest.mark.slow
 def test_a_table_has_several_outputs_and_their_errors(result, tmp_path):
     rows = [f"level;{t:.1f};{value:.6f};0.1".replace(".", ",") for t, value in zip(AT, SEEN)]
     text = "\r\n".join(["Output;Time;Value;SD", *rows, "life;;2;0,1", ""])
@@ -106,6 +112,7 @@ def test_every_form_of_a_series_reads_alike(order, sd_name):
         assert np.array_equal([own.time, own.values, own.sd], [time, values, [0.1] * 5])
 
 
+@pytest.mark.slow
 def test_two_modes_and_a_discrete_input_keep_their_shares():
     inputs = {"a": stats.norm(0.3), "flaw": stats.bernoulli(0.3)}
     found = pce_sa.analyze(
@@ -117,6 +124,7 @@ def test_two_modes_and_a_discrete_input_keep_their_shares():
     assert found.trusted and (found.draws > 0).mean().tolist() == pytest.approx(shares, abs=0.04)
 
 
+@pytest.mark.slow
 def test_points_of_a_field_are_interpolated():
     points = np.array([(x, y) for x in range(4) for y in range(4)], float)
     probes, inputs = np.array([[0.5, 2.2], [2.7, 0.4]]), dict(list(INPUTS.items())[:2])
@@ -129,6 +137,7 @@ def test_points_of_a_field_are_interpolated():
         result.calibrate(Measurements([1.0, 2.0], 0.2, points=1000 * probes))
 
 
+@pytest.mark.slow
 @any_findings
 def test_too_few_runs_for_a_rough_model_are_not_trusted():
     def rough(a, b, c):

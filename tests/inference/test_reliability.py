@@ -35,6 +35,7 @@ def ratio():
     )
 
 
+@pytest.mark.slow
 def test_a_rare_failure_has_its_closed_form(ratio):
     found, index = ratio.reliability(), stats.norm.isf(1e-6)
     assert_right(found, 1e-6)
@@ -56,6 +57,7 @@ def test_the_indices_of_the_event_have_their_closed_form(ratio):
     assert sobol.total_order == pytest.approx([1 - closed(0.36), 1 - closed(0.64), 0], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_saved_result_and_other_inputs_keep_the_question(ratio, tmp_path):
     ratio.save(tmp_path / "ratio.pce")
     assert pce_sa.load(tmp_path / "ratio.pce").reliability().probability == pytest.approx(
@@ -65,6 +67,7 @@ def test_a_saved_result_and_other_inputs_keep_the_question(ratio, tmp_path):
     assert_right(weaker.reliability(), tail(stats.norm.isf(1e-6) - 0.4))
 
 
+@pytest.mark.slow
 def test_a_steep_mode_is_found_behind_a_gentle_one():
     def worst(a, b, c, d):
         return max(0.5 * ((a + b) / 2**0.5 - 4), 2 * ((c - d) / 2**0.5 - 3.9))
@@ -72,6 +75,7 @@ def test_a_steep_mode_is_found_behind_a_gentle_one():
     assert_right(aimed(worst, normal(*"abcd"), LimitState(above=0), 64), tail(4) + tail(3.9))
 
 
+@pytest.mark.slow
 def test_any_of_several_outputs_fails_on_either_side():
     limits = [LimitState("sum", above=5, below=-5.5), LimitState("gap", above=4.8)]
     limits.append(LimitState("steady", below=0))
@@ -79,6 +83,7 @@ def test_any_of_several_outputs_fails_on_either_side():
     assert_right(found, tail(np.array([5, 5.5, 4.8]) / 2**0.5).sum())
 
 
+@pytest.mark.slow
 def test_a_series_fails_if_it_crosses_at_any_time():
     time = np.linspace(0, 2 * np.pi, 101)  # its peak is Rayleigh's
     found = aimed(
@@ -91,6 +96,7 @@ def test_a_series_fails_if_it_crosses_at_any_time():
     assert_right(found, np.exp(-8), 0.1)
 
 
+@pytest.mark.slow
 def test_dependent_and_discrete_inputs():
     marginals = normal(*"ab") | {"extra": stats.bernoulli(0.1)}
     inputs = pce_sa.Inputs(marginals, correlation={("a", "b"): 0.6})
@@ -99,11 +105,13 @@ def test_dependent_and_discrete_inputs():
     assert found.design_point["a"] == pytest.approx(found.design_point["b"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_any_spill_over_a_floor():
     found = aimed(lambda a, b: max(a + b - 4.5, 0.0), normal(*"ab"), LimitState(above=0), 64)
     assert_right(found, tail(4.5 / 2**0.5))
 
 
+@pytest.mark.slow
 @any_findings
 def test_runs_that_give_no_output_widen_the_interval():
     def diverges(a, b):
@@ -114,6 +122,7 @@ def test_runs_that_give_no_output_widen_the_interval():
     assert found.interval[0] < tail(4 / 2**0.5) and found.interval[1] > 0.5 * tail(1.3)
 
 
+@pytest.mark.slow
 @any_findings
 def test_a_solver_that_breaks_down_only_beyond_the_limit_is_no_harm():
     x = 2.5 * special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(60))
@@ -125,6 +134,7 @@ def test_a_solver_that_breaks_down_only_beyond_the_limit_is_no_harm():
     assert not result.calibrate(pce_sa.Measurements(5, 0.1)).trusted
 
 
+@pytest.mark.slow
 def test_noise_counts_towards_the_probability():
     def noisy(a, b, seed):
         return a + b + 0.4 * np.random.default_rng(seed).normal()
@@ -133,6 +143,7 @@ def test_noise_counts_towards_the_probability():
     assert found.interval[0] < tail(4 / 2.16**0.5) < found.interval[1] < 3 * found.interval[0]
 
 
+@pytest.mark.slow
 def test_a_random_field_is_one_input():
     points = np.linspace(0, 1, 20)
     field = pce_sa.RandomField(points, mean=0, sd=1, length=0.7, kernel="gaussian")
@@ -145,6 +156,7 @@ def test_a_random_field_is_one_input():
     assert found.sobol().total_order.shape == (2,)
 
 
+@pytest.mark.slow
 def test_a_limit_beyond_a_bounded_output_is_never_reached():
     inputs = {"a": stats.uniform(), "b": stats.uniform()}
     found = aimed(lambda a, b: a + b**2, inputs, LimitState(above=2.5), 32)
@@ -156,12 +168,14 @@ def test_a_failure_that_is_all_but_certain():
     assert_right(aimed(lambda a, b: a + b, normal(*"ab"), LimitState(above=-6), 32), 1 - 1.1e-5)
 
 
+@pytest.mark.slow
 def test_a_coarse_grid_does_not_vouch_for_a_tail():
     model, inputs = pce_sa.models.ishigami, pce_sa.models.ishigami_inputs()
     result = pce_sa.analyze(model, inputs, pce_sa.FullGrid(4), vectorized=True)
     assert not result.reliability(LimitState(above=10)).trusted
 
 
+@pytest.mark.slow
 def test_a_table_of_runs_answers_as_far_as_it_reaches():
     x = special.ndtri(stats.qmc.LatinHypercube(2, rng=0).random(30))
     result = pce_sa.fit(normal(*"ab"), x, x[:, 0] - x[:, 1])

@@ -46,6 +46,7 @@ def test_a_correlation_matrix_is_its_pairs():
             Inputs(uniform(*"abc"), correlation=wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [{"budget": 40}, {"design": FullGrid(4)}])
 def test_fractions_sum_to_one_and_get_their_shapley_effects(design, tmp_path):
     alpha, weights = np.array([2.0, 3, 5]), np.array([1.0, 4, 2])
@@ -68,6 +69,7 @@ def test_fractions_sum_to_one_and_get_their_shapley_effects(design, tmp_path):
     assert "u can be fixed" in str(result)
 
 
+@pytest.mark.slow
 @any_trust
 def test_runs_whose_fractions_do_not_sum_to_one_are_not_trusted():
     x = np.random.default_rng(0).dirichlet([2, 3, 5], 40)

@@ -37,6 +37,7 @@ JOINTS = {
 }
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("name", JOINTS)
 def test_every_joint_is_analysed_saved_and_predicted(name, tmp_path, monkeypatch):
@@ -85,6 +86,7 @@ def test_redrawing_keeps_what_is_held_and_the_joint_law(name):
     assert_allclose(np.cov(again.T), np.eye(3), atol=0.08)
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize(
     "design",
@@ -138,6 +140,7 @@ def test_impossible_correlations_are_named():
             Inputs(inputs, correlation=bad)
 
 
+@pytest.mark.slow
 def test_a_copula_does_not_cost_accuracy(tmp_path):
     inputs = Inputs(pce_sa.models.ishigami_inputs(), correlation={("x1", "x3"): 0.8})
     pce_sa.analyze(pce_sa.models.ishigami, inputs, budget=80).save(tmp_path / "saved")
@@ -149,6 +152,7 @@ def test_a_copula_does_not_cost_accuracy(tmp_path):
     assert_allclose(result.what_if({"x2": 0.0}).variance(), y.var() - 49 / 8, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_discrete_input_can_be_correlated():
     inputs = Inputs({"n": cp.Binomial(4, 0.5), "x": cp.Gamma(3)}, correlation={("n", "x"): 0.6})
     x = inputs.sample(2**16, rng=1)

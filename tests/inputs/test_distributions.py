@@ -56,6 +56,7 @@ TWINS = {
 }
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("name", TWINS)
 @pytest.mark.parametrize("library", [0, 1])
@@ -171,6 +172,7 @@ def test_inputs_computed_from_one_object_are_not_taken_as_independent():
         pce_sa.Inputs({"a": base + 1, "b": 2 * base})
 
 
+@pytest.mark.slow
 def test_an_output_with_no_variance_is_not_trusted():
     inputs = {"a": cp.StudentT(2), "b": cp.Uniform()}
     with pytest.warns(pce_sa.AccuracyWarning, match="'a' has no finite variance"):
@@ -200,6 +202,7 @@ def test_unbounded_inputs_are_not_cut_at_chaospys_limits():
     assert pce_sa.FullGrid(40).points({"x": cp.Normal()}).max() > 11
 
 
+@pytest.mark.slow
 def test_importing_and_exporting_leave_logging_alone():
     script = (
         "import logging, pce_sa\n"
@@ -211,6 +214,7 @@ def test_importing_and_exporting_leave_logging_alone():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "30 []"
 
 
+@pytest.mark.slow
 @given(st.floats(0.3, 30), st.floats(0.3, 30))
 def test_numerical_recurrence_agrees_with_the_analytic(p, q):
     numerical = recurrence.stieltjes(*space_of({"x": stats.beta(p, q)}).laws[0].atoms)

@@ -12,6 +12,8 @@ from scipy.stats._distr_params import distcont, distdiscrete
 import pce_sa
 from pce_sa.inputs.declaration import space_of
 
+pytestmark = pytest.mark.slow
+
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.999])
 REFUSED = {"levy_stable": "too slow", "studentized_range": "too slow", "zipf": "likely values"}
 CHAOSPY = {

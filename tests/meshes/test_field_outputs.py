@@ -127,6 +127,7 @@ def test_a_run_on_another_mesh_is_interpolated(plane):
     assert "is on another mesh in 15 runs" in " ".join(str(result).split())
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_run_on_another_domain_is_refused_by_name():
     x = pce_sa.Sample(12).points(INPUTS)
@@ -202,6 +203,7 @@ with meshio.xdmf.TimeSeriesWriter("out.xdmf") as writer:
 """
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_changed_reader_finds_its_field_in_the_kept_files(tmp_path):
     def run(**reader):
@@ -286,6 +288,7 @@ def colour_at(ax, x, y):
     return pixels[-row, column, :3] / 255
 
 
+@pytest.mark.slow
 def test_maps_show_the_right_colour_in_the_right_place():
     mesh = square(6, 2.0)
     result = pce_sa.analyze(lambda a, b: sloping(mesh, 2 * a, b), INPUTS, GRID)
@@ -330,6 +333,7 @@ def test_a_field_over_time_is_mapped_at_an_instant_and_drawn_along_time(moving):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_report_has_maps_and_names_places_by_coordinates(moving, tmp_path):
     moving.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()

@@ -14,6 +14,7 @@ import pce_sa
 from pce_sa import FullGrid, parallel
 
 
+@pytest.mark.slow
 def test_an_input_is_fixable_only_if_no_output_needs_it(tmp_path):
     def model(a, b, c):
         return {"first": a, "second": 2 * a + b, "constant": 1.0}
@@ -41,6 +42,7 @@ def test_twenty_outputs_fit_a_screen_and_the_detail_is_there():
     assert result.summary("y3").count("Sobol' indices of") == 1
 
 
+@pytest.mark.slow
 def test_a_long_field_is_lean_in_memory_and_on_disk(tmp_path):
     inputs, s = uniform("a", "b"), np.linspace(0, 1, 100_000)
     x = pce_sa.Sample(60).points(inputs)
@@ -62,6 +64,7 @@ def test_a_long_field_is_lean_in_memory_and_on_disk(tmp_path):
         assert_allclose(each.what_if({"b": 0}).variance(), s**2 / 3, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_helpers_share_the_work_and_keep_the_order(monkeypatch, tmp_path):
     mark = tmp_path / "helped"
 
@@ -79,6 +82,7 @@ def test_helpers_share_the_work_and_keep_the_order(monkeypatch, tmp_path):
     assert mark.exists()
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_cores(monkeypatch):
     def model(a, b):
         return {f"y{k}": np.sin(a + k * b / 9) for k in range(6)}

@@ -33,6 +33,7 @@ def close_figures():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["$y", "series", "field"])
 @pytest.mark.parametrize(
     "method",
@@ -92,6 +93,7 @@ def test_further_plots(result):
         result.sobol("$y").plot(kind="lines")
 
 
+@pytest.mark.slow
 @any_trust
 def test_comparison_plots():
     found = pce_sa.compare(
@@ -104,6 +106,7 @@ def test_comparison_plots():
     assert found.results["FullGrid(1)"].sobol("$y").plot().get_title("right") == "not trusted\n"
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("orders", [(4, 5), (4, 7), (2, 9), (1, 16)])
 def test_the_convergence_plot_numbers_its_runs_axis(orders):

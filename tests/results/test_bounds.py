@@ -44,6 +44,7 @@ def test_a_floor_that_the_runs_show_holds_for_effects_too():
     assert min(lowest(result)) == 0
 
 
+@pytest.mark.slow
 def test_bounds_by_output_with_noise_and_in_derive():
     def model(a, b, seed):
         value = flow(a, b) * np.random.default_rng(seed).uniform(0.5, 1.5)

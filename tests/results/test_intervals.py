@@ -42,6 +42,7 @@ def within(result, x, y, *output, **options):
     return np.mean((low <= y) & (y <= high))
 
 
+@pytest.mark.slow
 def test_new_runs_lie_within_their_intervals_as_often_as_asked(rough):
     x, y = NEW[:2048], model(*NEW[:2048].T)
     assert 0.9 < within(rough, x, y) < 0.995 and 0.35 < within(rough, x, y, level=0.5) < 0.7
@@ -49,6 +50,7 @@ def test_new_runs_lie_within_their_intervals_as_often_as_asked(rough):
     assert far > 3 * near
 
 
+@pytest.mark.slow
 def test_intervals_widen_enough_beyond_runs_that_keep_to_the_centre():
     def steep(a, b, c):
         return np.exp(a * b) + abs(a + c) ** 3 / (3 + b)
@@ -59,6 +61,7 @@ def test_intervals_widen_enough_beyond_runs_that_keep_to_the_centre():
     assert within(result, outer, steep(*outer.T)) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.2, 0.45])
 def test_an_index_near_1_allows_for_all_that_is_missed(size):
     def ripple(a, b, c):
@@ -78,6 +81,7 @@ def test_an_exact_fit_has_tight_intervals_in_the_outputs_shape(oscillator, ishig
     assert within(ishigami, x, pce_sa.models.ishigami(*x.T)) > 0.9
 
 
+@pytest.mark.slow
 def test_a_stochastic_models_interval_follows_its_noise():
     def noisy(a, b, seed):
         return 2 * a + np.exp(b) * np.random.default_rng(seed).normal()
@@ -89,6 +93,7 @@ def test_a_stochastic_models_interval_follows_its_noise():
     assert (high - low < 1.5 * np.ptp(law.interval(0.95), axis=0)).all()
 
 
+@pytest.mark.slow
 def test_near_a_jump_the_interval_spans_both_sides():
     result = pce_sa.analyze(lambda a, b: b + 5 * (a > 0.3 * b), uniform("a", "b"), budget=50)
     assert "two regimes" in str(result)
@@ -96,6 +101,7 @@ def test_near_a_jump_the_interval_spans_both_sides():
     assert far < 0.5 and near > 4.9
 
 
+@pytest.mark.slow
 def test_the_columns_of_a_table_and_a_what_if_keep_their_intervals(rough):
     x = Sample(30).points(uniform("a", "b"))
     table = pce_sa.analyze(

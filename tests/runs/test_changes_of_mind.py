@@ -31,6 +31,7 @@ def at_one(result, output):
     return pytest.approx(result.predict([1.5, 1.25], output)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_runs", [False, True])
 def test_mended_and_added_readers_read_the_kept_files(tmp_path, keep_runs):
     solver, column = Solver(tmp_path), 'z = {{ file = "named.txt", column = {} }}'
@@ -42,6 +43,7 @@ def test_mended_and_added_readers_read_the_kept_files(tmp_path, keep_runs):
     assert solver.starts == 16
 
 
+@pytest.mark.slow
 def test_a_pattern_that_matched_nothing_costs_no_run(tmp_path):
     solver = Solver(tmp_path)
     with pytest.raises(ModelError, match="no match"):
@@ -50,6 +52,7 @@ def test_a_pattern_that_matched_nothing_costs_no_run(tmp_path):
     assert (solver.starts, solver.repeated) == (16, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "starts"), [("", 32), ('keep = "all"', 16)])
 def test_runs_whose_file_is_gone_are_named_before_they_are_repeated(tmp_path, model, starts):
     solver = Solver(tmp_path)
@@ -66,6 +69,7 @@ def test_runs_whose_file_is_gone_are_named_before_they_are_repeated(tmp_path, mo
     assert (len(run(solver.path).failed), solver.starts) == (0, starts)
 
 
+@pytest.mark.slow
 def test_kept_files_stay_under_their_limit(tmp_path):
     solver = Solver(tmp_path, before="head -c 30000 /dev/urandom | od -An")
     run(solver.study(model="keep_mb = 0.02"))
@@ -74,6 +78,7 @@ def test_kept_files_stay_under_their_limit(tmp_path):
         run(solver.study('y.pattern = "second"'))
 
 
+@pytest.mark.slow
 def test_a_function_reader_gets_all_that_the_program_wrote(tmp_path):
     solver = Solver(tmp_path)
     for read, expected in (
@@ -100,6 +105,7 @@ def test_a_new_output_of_a_function_is_not_silently_missing(tmp_path):
     assert (result.failed, result.std("v")) == ([], pytest.approx(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("upper", "least", "most"), [(2.1, 2, 6), (1.8, 5, 14)])
 def test_a_moved_bound_reuses_the_runs_within(tmp_path, upper, least, most):
     solver = Solver(tmp_path)
@@ -116,6 +122,7 @@ def test_a_moved_bound_reuses_the_runs_within(tmp_path, upper, least, most):
     assert solver.repeated == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after"),
     [
@@ -134,6 +141,7 @@ def test_a_freed_or_changed_input_reuses_runs_and_is_covered(tmp_path, before, a
     assert_allclose(result.sobol().total_order, fresh.sobol().total_order, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_solver_swapped_on_the_path_is_another_model(tmp_path, monkeypatch):
     for name in "old", "new":
         Solver(tmp_path / name)
@@ -154,6 +162,7 @@ def with_other_digits(monkeypatch):
 HEAVY = {"a": stats.t(9), "b": stats.t(12, 5)}
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("design", [{"budget": 50}, {"design": FullGrid(4)}])
 def test_runs_are_found_although_their_digits_differ(tmp_path, monkeypatch, design):

@@ -21,6 +21,7 @@ AWK = ["awk", "-v", "a={{ a }}", "-v", "b={{b:.15e}}"]
 RESULT = {"y": Pattern("result")}
 
 
+@pytest.mark.slow
 def test_templates_files_and_outputs(tmp_path):
     (tmp_path / "deck.txt").write_text("{{ a }} {{ material }}\n")
     (tmp_path / "data").mkdir()
@@ -83,6 +84,7 @@ def test_mistakes_are_refused_before_any_run(arguments, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @any_findings
 @pytest.mark.parametrize(
     ("trouble", "reason"),
@@ -125,6 +127,7 @@ def gone(path):
     return True
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_whole_process_group(tmp_path):
     script = (
         f"(sleep 600 & echo $! >> {tmp_path}/pids); sleep 600 & echo $! >> {tmp_path}/pids; wait"
@@ -134,6 +137,7 @@ def test_a_timeout_ends_the_whole_process_group(tmp_path):
     assert gone(tmp_path / "pids")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_ends_the_whole_process_group(tmp_path, workers):
     script = (
@@ -194,6 +198,7 @@ def test_readers_fail_rather_than_guess(tmp_path, reader, text, reason):
         reader(tmp_path)
 
 
+@pytest.mark.slow
 @needs("ngspice")
 @any_findings
 def test_ngspice_stopping_early_is_a_failed_run(tmp_path):

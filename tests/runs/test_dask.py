@@ -12,7 +12,7 @@ import pce_sa
 distributed = pytest.importorskip("distributed")
 
 
-pytestmark = pytest.mark.xdist_group("dask")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
 LOOPBACK = {
     "host": "127.0.0.1",
     "scheduler_port": 0,

@@ -37,6 +37,7 @@ def at_centre(misbehave):
     return lambda a, b: misbehave() if a == b == 0 else a + 2 * b
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("misbehave", "reason", "options"),
     [
@@ -122,6 +123,7 @@ def test_clustered_failures_are_not_trusted():
         pce_sa.analyze(lambda a, b: np.nan if a > 0.7 else a + b, INPUTS, pce_sa.Sample(60))
 
 
+@pytest.mark.slow
 @any_findings
 def test_the_oscillator_survives_five_percent_of_failed_runs():
     def model(**point):
@@ -137,6 +139,7 @@ def test_the_oscillator_survives_five_percent_of_failed_runs():
     assert_allclose(indices(result), partial / variance, atol=0.005)
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 def test_series_are_interpolated_and_never_extrapolated():
@@ -167,6 +170,7 @@ def test_a_model_may_reuse_its_buffer():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["workers", "threads", "processes"])
 def test_parallel_equals_serial(how):
     offset = 0.5

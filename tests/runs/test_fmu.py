@@ -55,6 +55,7 @@ def fmu(tmp_path_factory):
     return folder / "Cooling.fmu"
 
 
+@pytest.mark.slow
 def test_an_fmu_gives_the_indices_of_its_formula_with_its_units(fmu, tmp_path):
     model, time = FMU(fmu, outputs=["T"], stop_time=2), np.linspace(0, 2, 21)
     result = pce_sa.analyze(model, INPUTS | {"fins": 2}, FullGrid(4), workers=2, store=tmp_path)
@@ -68,6 +69,7 @@ def test_an_fmu_gives_the_indices_of_its_formula_with_its_units(fmu, tmp_path):
         pce_sa.analyze(FMU(fmu, stop_time=3), INPUTS, FullGrid(4), store=tmp_path)
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 def test_a_crash_fails_one_run_and_leaves_no_folder(fmu, tmp_path, monkeypatch):
@@ -93,6 +95,7 @@ def test_mistakes_are_refused_before_any_run(fmu, options, inputs, message):
         pce_sa.analyze(FMU(fmu, **options), inputs, FullGrid(2))
 
 
+@pytest.mark.slow
 def test_from_init_to_a_report_with_no_python(fmu):
     command_line("init", fmu.name, cwd=fmu.parent)
     study = (fmu.parent / "study.toml").read_text()

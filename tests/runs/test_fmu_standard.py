@@ -204,6 +204,7 @@ def test_a_folded_parameter_is_not_called_fixable(build, version):
     assert "--connections" in str(analyze(model, inputs, budget=12))
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_study_from_init_with_a_file_of_signals(build, tmp_path):
     command_line("init", build(3), cwd=tmp_path)

@@ -11,6 +11,8 @@ from support import any_findings, any_trust, contents, released, wait_for
 import pce_sa
 from pce_sa import Command, FullGrid, Pattern
 
+pytestmark = pytest.mark.slow
+
 
 def in_flight(folder, before="", **study):
     """Three solvers that have outlived their coordinator."""

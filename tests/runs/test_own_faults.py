@@ -13,6 +13,8 @@ from support import Python, command_line, needs, uniform
 import pce_sa
 from pce_sa import Command, FullGrid, ModelError, Pattern, StoreError
 
+pytestmark = pytest.mark.slow
+
 INPUTS = dict.fromkeys("ab", stats.uniform(1, 1))
 FIFTH = "[ $start != 5 ] ||"
 

@@ -35,6 +35,7 @@ def test_a_line_that_names_a_field_is_written_for_each_point():
     ]
 
 
+@pytest.mark.slow
 @needs("awk")
 def test_a_command_gets_a_table_and_a_file(tmp_path):
     (tmp_path / "deck").write_text("{{ load.time }} {{ load }}\n")
@@ -53,6 +54,7 @@ def test_a_command_gets_a_table_and_a_file(tmp_path):
     assert direct(load=np.array([1.0, 2.5]))["s"] == 3.5
 
 
+@pytest.mark.slow
 @needs("awk")
 def test_a_table_has_the_numbers_of_the_mesh_file(tmp_path):
     def run(first, second):
@@ -103,6 +105,7 @@ def test_an_fmu_gets_a_signal(tmp_path):
         pce_sa.analyze(model, inputs | {"u": short}, budget=6)
 
 
+@pytest.mark.slow
 def test_a_store_serves_the_same_field_and_never_another(tmp_path):
     seen = []
 
@@ -125,6 +128,7 @@ def test_a_store_serves_the_same_field_and_never_another(tmp_path):
     assert_allclose(other.variance(), 0.16 + 1 / 12, rtol=1e-3)
 
 
+@pytest.mark.slow
 @any_findings
 def test_workers_make_the_same_fields_and_a_failed_run_is_named_briefly():
     smooth = RandomField(np.linspace(0, 1, 30), mean=0, sd=1, length=0.5, kernel="gaussian")
@@ -138,6 +142,7 @@ def test_workers_make_the_same_fields_and_a_failed_run_is_named_briefly():
     assert list(result.failed[0].point) == ["load", "a"]
 
 
+@pytest.mark.slow
 def test_a_campaign_hands_out_the_values_and_takes_its_own_table_back(tmp_path):
     campaign = pce_sa.Campaign(INPUTS, store=tmp_path / "runs", budget=10)
     campaign.points(path := tmp_path / "points.csv")

@@ -58,6 +58,7 @@ def test_a_long_log_is_not_held_in_memory(tmp_path):
     assert (found, peak < 40e6) == (1.75, True)
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 def test_a_failed_run_keeps_no_unchanged_copy_of_a_large_file(tmp_path):

@@ -15,7 +15,7 @@ from support import ROOT, Python, any_trust, command_line, needs, released, unif
 import pce_sa
 from pce_sa import FullGrid, InputError, ModelError, Slurm, StudyWarning
 
-pytestmark = pytest.mark.xdist_group("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 FIRST_HANGS = "! mkdir $here/first || { echo $SLURM_JOB_ID > $here/job; sleep 600; }"
 # Under srun it gets SIGTERM when the grace time begins, and leaves as if all were well.
 FIRST_GIVES_UP = """! mkdir $here/first || {

@@ -54,6 +54,7 @@ def calls(folder):
     return (folder / "calls").read_text().splitlines() if (folder / "calls").exists() else []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "workers", "stop"),
     [
@@ -81,6 +82,7 @@ def test_a_killed_study_resumes_and_repeats_only_runs_in_flight(tmp_path, design
     assert len(calls(tmp_path)) <= 64 + workers * len(moments)
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_runs(tmp_path):
     processes = [start(tmp_path), start(tmp_path)]
     assert [process.wait(120) for process in processes] == [0, 0]
@@ -91,6 +93,7 @@ def test_two_processes_share_the_runs(tmp_path):
     ).fetchone() == ("ok",)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_study_and_loses_no_run(tmp_path, monkeypatch):
     monkeypatch.setenv("SIZE", "2000")
     monkeypatch.setenv("FILE_LIMIT", "300000")

@@ -47,6 +47,7 @@ def run(solver, **options):
     return pce_sa.load_study(solver.path).run(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGHUP, signal.SIGTERM])
 @pytest.mark.parametrize("finished", [True, False])
 def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, death, finished):
@@ -67,6 +68,7 @@ def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, death, finis
     ]
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 def test_an_orphaned_run_keeps_its_timeout(tmp_path):
@@ -79,6 +81,7 @@ def test_an_orphaned_run_keeps_its_timeout(tmp_path):
     assert solver.starts == 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trap", ["echo returned > $here/licence; exit 0", ""])
 def test_a_stop_asks_first_and_then_kills(tmp_path, trap):
     solver = Solver(tmp_path, f"trap '{trap}' TERM; echo $$ > $here/pid; {HELD}")
@@ -92,6 +95,7 @@ def test_a_stop_asks_first_and_then_kills(tmp_path, trap):
     assert (run(solver).failed, solver.starts) == ([], 17)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coordinated", [True, False])
 def test_cancel_ends_the_jobs_and_the_study(tmp_path, coordinated):
     solver = Solver(tmp_path, f"echo $$ >> $here/pids; {held_from(1)}")
@@ -107,6 +111,7 @@ def test_cancel_ends_the_jobs_and_the_study(tmp_path, coordinated):
     assert solver.starts == 16 + 2 + coordinated
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="creation times follow the clock on Linux")
 @pytest.mark.parametrize("step", [3600, -3600])
 def test_a_step_of_the_clock_starts_no_live_solver_again(tmp_path, monkeypatch, step):
@@ -131,6 +136,7 @@ def test_a_process_that_took_over_a_number_is_not_taken_for_ours():
     later.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "code"), [(1, 1), (3, 1), (1, 0)])
 def test_a_lost_licence_stops_the_study_and_a_resume_tries_again(tmp_path, workers, code):
     lost = f'echo "no licence for feature X" >&2; exit {code}'
@@ -160,6 +166,7 @@ def test_a_model_that_fails_in_a_region_finishes(edge, seed):
     assert len(model.points) == len(set(model.points))
 
 
+@pytest.mark.slow
 def test_a_killed_solver_or_worker_is_no_failure_of_the_model(tmp_path):
     solver = Solver(tmp_path, "[ $start != 5 ] || kill -9 $$")
     assert (run(solver).failed, solver.starts) == ([], 17)
@@ -173,6 +180,7 @@ def test_a_killed_solver_or_worker_is_no_failure_of_the_model(tmp_path):
     assert pce_sa.analyze(model, uniform("a", "b"), FullGrid(4), workers=2).failed == []
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_the_solver_is_an_outage(tmp_path, mounted):
     small = mounted("mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs")
     solver = Solver(tmp_path, f"[ $start != 5 ] || cat /dev/zero > {small}/junk")
@@ -186,6 +194,7 @@ def test_a_full_disk_under_the_solver_is_an_outage(tmp_path, mounted):
     assert (result.failed, solver.starts) == ([], 17)
 
 
+@pytest.mark.slow
 @needs("bindfs")
 def test_a_second_host_may_look_but_not_coordinate(tmp_path, mounted):
     solver = Solver(tmp_path / "shared", HELD)
@@ -221,6 +230,7 @@ def test_another_hosts_coordinator_is_refused_by_name_until_its_lease_expires(
         theirs.remembered("decision", lambda: 1)
 
 
+@pytest.mark.slow
 def test_looking_at_a_live_store_of_format_1_writes_nothing(tmp_path):
     shutil.copytree(ROOT / "tests/formats/v1/command", tmp_path, dirs_exist_ok=True)
     hold = (
@@ -243,6 +253,7 @@ def test_an_empty_rescue_file_and_no_wal(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_status_and_report_of_a_study_under_way(tmp_path):
     solver = Solver(tmp_path, f"[ $start != 4 ] || exit 3\n{held_from(15)}")
     solver.study(design="budget = 30")

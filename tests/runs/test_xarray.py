@@ -66,6 +66,7 @@ def runs():
     return xr.Dataset({"a": ("run", x[:, 0]), "b": ("run", x[:, 1]), "h": both}, {"run": names})
 
 
+@pytest.mark.slow
 def test_fit_takes_a_dataset_in_any_order(runs):
     shuffled = runs.h.isel(run=np.random.default_rng(0).permutation(24)).transpose("time", ...)
     holds_the_indices(pce_sa.fit(INPUTS, runs[["a", "b"]], shuffled))

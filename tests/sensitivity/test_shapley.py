@@ -34,6 +34,7 @@ def test_independent_inputs_are_exact(ishigami):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "tolerance"), [(3, 1e-9), (10, 1e-9), (13, 0.005)])
 def test_linear_model_with_correlated_gaussians(width, tolerance):
     rng = np.random.default_rng(width)
@@ -50,6 +51,7 @@ def test_linear_model_with_correlated_gaussians(width, tolerance):
     assert "Kucherenko" in str(result.sobol())
 
 
+@pytest.mark.slow
 def test_a_conditional_joint_equals_its_gaussian_twin():
     a = cp.Normal()
     b = cp.Normal(0.8 * a, 0.6)
@@ -102,6 +104,7 @@ def brute_force():
     return shapley_of(closed, 4), [[closed((i,)) for i in range(4)], total]
 
 
+@pytest.mark.slow
 def test_a_nonlinear_model_matches_monte_carlo_in_any_order():
     effects, kucherenko = brute_force()
     for order in "abcd", "dcab":
@@ -115,6 +118,7 @@ def test_a_nonlinear_model_matches_monte_carlo_in_any_order():
         assert_allclose(indices(result)[:, back], kucherenko, atol=0.003)
 
 
+@pytest.mark.slow
 @any_trust
 def test_an_archimedean_pair_with_a_known_regression():
     # With Y = a, b explains Var(E[a | b]) / Var(a); for Clayton's theta = 1 the density is known.
@@ -128,6 +132,7 @@ def test_an_archimedean_pair_with_a_known_regression():
     )
 
 
+@pytest.mark.slow
 def test_a_discrete_input_tells_only_what_its_value_tells():
     inputs = Inputs({"n": cp.Binomial(1, 0.5), "x": cp.Normal()}, correlation={("n", "x"): 0.8})
     sobol = pce_sa.analyze(lambda n, x: x, inputs, pce_sa.Sample(30)).sobol()

@@ -27,6 +27,7 @@ def test_interactions_and_groups_of_ishigami(ishigami):
         sobol.first_order = 0
 
 
+@pytest.mark.slow
 @any_trust
 @given(st.lists(st.floats(0.1, 3), min_size=1, max_size=4))
 def test_every_interaction_of_a_product(slopes):

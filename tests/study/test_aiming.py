@@ -17,6 +17,7 @@ def total(a, b):
     return a + b
 
 
+@pytest.mark.slow
 def test_a_finished_study_is_extended_and_no_run_is_repeated(tmp_path):
     model, store = Recorder(total), {"store": tmp_path / "runs", "version": 1}
     plain = pce_sa.analyze(model, INPUTS, budget=24, **store)
@@ -29,6 +30,7 @@ def test_a_finished_study_is_extended_and_no_run_is_repeated(tmp_path):
     assert len(model.points) == 40
 
 
+@pytest.mark.slow
 def test_a_campaign_and_workers_take_the_same_points(tmp_path):
     options = {"budget": 32, "limit_state": LIMIT}
     campaign = pce_sa.Campaign(INPUTS, store=tmp_path / "runs", **options)
@@ -39,6 +41,7 @@ def test_a_campaign_and_workers_take_the_same_points(tmp_path):
     assert campaign.result().reliability().probability == pytest.approx(EXACT, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "question", [{"limit_state": LIMIT}, {"measurements": Measurements(1, 0.1)}]
 )
@@ -82,6 +85,7 @@ sd = 0.1
 """
 
 
+@pytest.mark.slow
 def test_a_study_file_asks_both_and_the_report_answers(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     (tmp_path / "seen.csv").write_text("time,level\n0.5,0.6\n1,1.2\n")

@@ -14,6 +14,7 @@ def ran(points):
     return points.assign(y=models.ishigami(points.x1, points.x2, points.x3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [[], ["run_id"], ["x1", "x2", "x3"]])
 def test_a_grid_comes_back_shuffled_in_parts_and_rounded(tmp_path, dropped):
     done = ran(Campaign(INPUTS, FullGrid(11), store=tmp_path).points()).sample(
@@ -37,6 +38,7 @@ def test_a_grid_comes_back_shuffled_in_parts_and_rounded(tmp_path, dropped):
     )
 
 
+@pytest.mark.slow
 def test_a_budget_proposes_its_next_batch(tmp_path):
     campaign, sizes = Campaign(INPUTS, budget=60, store=tmp_path), []
     while len(points := campaign.points()):

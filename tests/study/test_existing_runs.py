@@ -21,6 +21,7 @@ Y = 5 + X[:, 0] + 2 * X[:, 1]
 MARKED = np.where(np.arange(100) % 15 == 0, -1, Y)
 
 
+@pytest.mark.slow
 @any_trust
 def test_failed_values_are_failures_and_are_suggested():
     with pytest.warns(StudyWarning, match=r"exactly -1 in 7 runs.*failed_values=\[-1\]"):
@@ -46,6 +47,7 @@ def test_failed_values_apply_to_stored_runs_and_spare_a_common_start(tmp_path):
     assert_allclose(result.sobol().first_order[:, 1], [0.2, 0.8], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_on_an_even_factorial_is_trusted():
     x = np.array(list(itertools.product(np.linspace(-1, 1, 9), repeat=2)))
     result = pce_sa.fit(uniform("a", "b"), x, x[:, 0] + x[:, 1] ** 2)
@@ -89,6 +91,7 @@ def test_correlation_is_found_and_a_derived_column_refused():
         pce_sa.fit(None, np.column_stack([x, x.sum(axis=1)]), x[:, 0])
 
 
+@pytest.mark.slow
 def test_a_workbook_with_no_study_file(tmp_path):
     columns = {"case": range(1, 101), "a": X[:, 0], "b": X[:, 1], "y": Y, "z": MARKED}
     pd.DataFrame(columns).to_excel(tmp_path / "runs.xlsx", index=False)
@@ -99,6 +102,7 @@ def test_a_workbook_with_no_study_file(tmp_path):
     assert (tmp_path / "runs.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [["params.txt"], ["study.toml"], []])
 def test_salibs_files(tmp_path, first):
     (tmp_path / "params.txt").write_text("a -1 1\ng 3 3\nb -1 1\n")
@@ -112,6 +116,7 @@ def test_salibs_files(tmp_path, first):
     assert pce_sa.fit(pce_sa.read_salib(tmp_path / "params.txt"), x, y).quality().trusted
 
 
+@pytest.mark.slow
 def test_check_shows_what_each_reader_took(tmp_path):
     (tmp_path / "study.toml").write_text("""version = 1
         inputs.a = { distribution = "uniform", lower = 0, upper = 2 }

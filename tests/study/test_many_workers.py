@@ -41,6 +41,7 @@ def test_the_last_run_of_a_batch_holds_up_no_other():
     assert np.isclose(seen, last).all(axis=1).any()
 
 
+@pytest.mark.slow
 def test_the_points_depend_on_the_workers_and_not_on_which_run_is_slow():
     def with_delays(seed):
         delays = np.random.default_rng(seed)
@@ -54,11 +55,13 @@ def test_the_points_depend_on_the_workers_and_not_on_which_run_is_slow():
     assert np.array_equal(points(smooth, 4), alone)
 
 
+@pytest.mark.slow
 def test_a_tolerance_spends_no_more_on_many_workers():
     options = {"budget": 300, "tolerance": 0.05}
     assert np.array_equal(points(smooth, 16, **options), points(smooth, 1, **options))
 
 
+@pytest.mark.slow
 def test_failures_and_a_jump_among_runs_under_way():
     model = Recorder(lambda a, b, c: np.nan if c > 0.9 else a + 3 * (a + b > 0.2))
     assert len(np.unique(points(model, 6, budget=88), axis=0)) == len(model.points) == 88
@@ -71,6 +74,7 @@ def test_an_outage_stops_a_study_that_runs_ahead():
     assert len(model.points) <= 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 8])
 def test_a_resume_repeats_nothing_with_any_number_of_workers(tmp_path, workers):
     solver = Solver(tmp_path, held_from(44))

@@ -55,6 +55,7 @@ def test_the_explained_share_is_that_of_a_linear_model(seed, noise):
     assert found.uses >= {0, 1}
 
 
+@pytest.mark.slow
 def test_a_derived_column_is_no_input(save):
     result = fit_tables(save(BEAM), TableOptions(outputs=["stress"]))
     assert result.names == ["load", "depth", "span"]
@@ -84,6 +85,7 @@ def test_an_objective_then_parameters_then_simulated_values(save, first):
     assert roles(paths, outputs=[first]) == (["k", "m", "c"], [first])
 
 
+@pytest.mark.slow
 def test_a_long_row_of_simulated_values_is_one_output(save):
     table, time = scatter("ab", 30), np.linspace(0, 1, 300)
     flows = pd.DataFrame(table.to_numpy() @ [time, time**2]).add_prefix("simulation_")
@@ -106,6 +108,7 @@ def test_netlogos_table_with_its_settings_above(save):
         roles([path])
 
 
+@pytest.mark.slow
 def test_a_question_shows_a_command_that_settles_it(save, tmp_path):
     a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
     save(pd.DataFrame({"-a": a, "b it's": b, "z": a + b + noise, "y": a + 2 * b}), sep=";")
@@ -132,6 +135,7 @@ def test_outputs_that_mark_the_same_failures_are_both_outputs(save):
     assert roles(save(table)) == (["a", "b"], ["y", "z"])
 
 
+@pytest.mark.slow
 def test_tied_columns_are_one_input(save):
     table = scatter("abc").assign(a2=lambda t: t.a, b2=lambda t: t.b)
     table["y"] = table.a + table.a2 + table.b + table.c
@@ -151,6 +155,7 @@ def test_run_numbers_are_left_out_but_a_sweep_of_whole_numbers_is_not(save):
     assert roles(save(table.assign(y=table.a * table.Lauf))) == (["Lauf", "a"], ["y"])
 
 
+@pytest.mark.slow
 @any_trust
 def test_replicates_are_noise_and_their_numbers_no_input(save):
     table = scatter("ab", 30).merge(pd.DataFrame({"rep": range(4)}), how="cross")
@@ -160,6 +165,7 @@ def test_replicates_are_noise_and_their_numbers_no_input(save):
     assert result.sobol().noise == pytest.approx(0.5, abs=0.12)
 
 
+@pytest.mark.slow
 def test_a_unit_in_every_cell_is_a_unit(save):
     table = BEAM[["depth", "span"]].assign(y=BEAM.depth + 2 * BEAM.span)
     written = table.round(6).astype(str) + [" mm", " m", "N"]  # noqa: RUF005
@@ -225,6 +231,7 @@ def test_a_row_for_each_run_and_step_is_a_set_of_series(save, form):
     assert_allclose([series.values for series in runs.y["y"]], wanted)
 
 
+@pytest.mark.slow
 def test_a_long_table_at_every_door(save, tmp_path):
     inputs = dict.fromkeys("ab", stats.uniform(1, 1))
     (tmp_path / "study.toml").write_text(

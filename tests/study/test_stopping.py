@@ -6,6 +6,7 @@ import pce_sa
 from pce_sa import InputError, models
 
 
+@pytest.mark.slow
 def test_a_budget_stops_once_the_indices_are_known_and_resumes_alike(tmp_path):
     model = Recorder(models.ishigami)
     options = {"budget": 500, "tolerance": 0.02, "store": tmp_path, "keep_runs": True}
@@ -19,6 +20,7 @@ def test_a_budget_stops_once_the_indices_are_known_and_resumes_alike(tmp_path):
     assert result.quality().runs_needed(0.02) == result.runs and "was met" in str(result)
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_tolerance_is_never_met_by_an_untrusted_result():
     def rough(a, b, c):
@@ -30,6 +32,7 @@ def test_a_tolerance_is_never_met_by_an_untrusted_result():
     assert result.runs == 48 and "spent before the tolerance" in str(result)
 
 
+@pytest.mark.slow
 @any_trust
 def test_the_forecast_follows_the_root_of_the_runs_under_noise():
     inputs = uniform("a", "b") | {"seed": pce_sa.RandomSeed()}
@@ -43,6 +46,7 @@ def test_the_forecast_follows_the_root_of_the_runs_under_noise():
     assert 0.5 < early.quality().runs_needed(0.03) / stopped.runs < 2
 
 
+@pytest.mark.slow
 def test_undeclared_noise_is_not_met_with_more_runs():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (150, 2))
@@ -60,6 +64,7 @@ def test_mistakes_are_refused(options):
         pce_sa.analyze(lambda a: a, uniform("a"), **options)
 
 
+@pytest.mark.slow
 def test_a_study_file_has_a_tolerance_and_a_seed(tmp_path):
     (tmp_path / "model.py").write_text("def f(a, s):\n    return a + 1e-12 * s\n")
     (tmp_path / "study.toml").write_text("""version = 1

@@ -45,6 +45,7 @@ def moving():
     return pce_sa.analyze(pulse, INPUTS, Sample(32), time=TIME, vectorized=True)
 
 
+@pytest.mark.slow
 def test_a_moving_pulse_matches_its_closed_form(moving):
     truth, variance = exact()
     assert moving.quality().method == "aligned regression"
@@ -62,6 +63,7 @@ def test_the_summary_names_what_moves_the_timing_and_the_size(moving):
     assert "Its size is moved by size (" in text
 
 
+@pytest.mark.slow
 def test_every_method_works_on_an_aligned_series(moving, tmp_path):
     (first, total), variance = exact()
     x, k = pce_sa.Inputs(INPUTS).sample(4096), 24
@@ -89,6 +91,7 @@ def test_every_method_works_on_an_aligned_series(moving, tmp_path):
     assert "was aligned on its" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 @any_trust
 def test_what_if_and_saving(moving, tmp_path):
     narrower = moving.what_if({"when": stats.uniform(4, 1), "idle": 0.5})
@@ -100,6 +103,7 @@ def test_what_if_and_saving(moving, tmp_path):
     assert_allclose(loaded.predict([4.5, 1.2]), moving.predict([4.5, 1.2, 0.5]), atol=1e-12)
 
 
+@pytest.mark.slow
 @any_trust
 def test_to_numpoly_gives_the_plain_fit_and_warns(moving):
     plain = pce_sa.analyze(pulse, INPUTS, Sample(32), time=TIME, vectorized=True, align=False)
@@ -111,6 +115,7 @@ def test_to_numpoly_gives_the_plain_fit_and_warns(moving):
     assert_allclose(polynomial(5, 1.2, 0), plain.to_numpoly()(5, 1.2, 0))
 
 
+@pytest.mark.slow
 @any_trust
 def test_dependent_inputs_match_conditional_variances_by_quadrature():
     inputs = pce_sa.Inputs(
@@ -146,6 +151,7 @@ def noisy(when, size):
     return pulse(when, size) + 0.01 * np.random.default_rng(len(when)).normal(size=(len(when), 61))
 
 
+@pytest.mark.slow
 @any_trust
 @pytest.mark.parametrize("model", [ringing, late_or_never, sometimes_two, noisy])
 def test_kinds_of_series(model):
@@ -157,6 +163,7 @@ def test_kinds_of_series(model):
     assert result.quality().error < 0.02
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_jump_between_two_instants_is_found_in_the_solvers_own_steps():
     def model(when, size):
@@ -168,6 +175,7 @@ def test_a_jump_between_two_instants_is_found_in_the_solvers_own_steps():
     assert_allclose([before, after], [0.1, 1.2], atol=0.01)
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_grid_is_aligned_only_where_its_projection_misses(oscillator):
     inputs = {name: INPUTS[name] for name in ("when", "size")}
@@ -179,6 +187,7 @@ def test_a_grid_is_aligned_only_where_its_projection_misses(oscillator):
     assert oscillator.quality().method == "projection"
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_series_that_nothing_aligns_falls_back_and_names_the_instants_in_doubt():
     time = np.linspace(0, 20, 41)
@@ -194,6 +203,7 @@ def test_a_series_that_nothing_aligns_falls_back_and_names_the_instants_in_doubt
     assert "at t = 5." in quality.advice
 
 
+@pytest.mark.slow
 def test_a_band_far_outside_the_runs_is_flagged():
     x = Sample(32).points(INPUTS)
     with pytest.warns(AccuracyWarning):

@@ -44,6 +44,7 @@ def with_noise(model, sd):
     return noisy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sd", "most"), [(1e-4, 1e-3), (0.04, 0.01)])
 def test_a_noisy_pulse_is_aligned(sd, most):
     inputs = INPUTS | {"seed": RandomSeed()}
@@ -54,6 +55,7 @@ def test_a_noisy_pulse_is_aligned(sd, most):
     assert sobol.noise_interval[0] <= noise <= sobol.noise_interval[1] < 4 * noise + 0.002
 
 
+@pytest.mark.slow
 def test_a_noisy_jump_has_two_regimes():
     def model(a, b, c):
         return 0.5 * c + 3 * (a + 0.7 * b > 0.2)
@@ -84,6 +86,7 @@ def decay(a, b, c):
     return np.exp(2 * a + (b + a * c - 1) * TIME / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "words", "most"),
     [
@@ -121,6 +124,7 @@ def test_a_wrapper_takes_another_wrapper():
     assert fitted(transformed(envelope(Bayesian())), steep) < 0.25 * fitted(Bayesian(), steep)
 
 
+@pytest.mark.slow
 def test_a_composition_counts_what_it_assumes_beyond_the_runs():
     law, rng = stats.norm(), np.random.default_rng(0)
     x = rng.normal(size=(70, 3)).clip(-1.8, 1.8)

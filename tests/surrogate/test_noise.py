@@ -37,6 +37,7 @@ def test_noise_is_a_share_of_its_own_and_no_reason_for_distrust(noisy):
     assert model(run["a"], run["b"], run["seed"]) == run["y"]
 
 
+@pytest.mark.slow
 @any_trust
 def test_variance_bands_and_risk_include_it(noisy, tmp_path):
     noisy.save(tmp_path / "saved")
@@ -57,6 +58,7 @@ def test_without_a_seed_there_is_none(ishigami):
     assert (ishigami.sobol().noise, *ishigami.sobol().noise_interval) == (0, 0, 0)
 
 
+@pytest.mark.slow
 @any_trust
 def test_seeds_differ_and_a_larger_budget_finds_the_stored_runs(tmp_path):
     counted = Recorder(model)
@@ -69,12 +71,14 @@ def test_seeds_differ_and_a_larger_budget_finds_the_stored_runs(tmp_path):
     assert all(type(seed) is int and 0 < seed < 2**31 for seed in seeds)
 
 
+@pytest.mark.slow
 @any_trust
 def test_what_the_surrogate_misses_is_not_called_noise():
     result = pce_sa.analyze(lambda a, b, seed: a + np.sin(300 * b), INPUTS, budget=100)
     assert result.sobol().noise < 0.01 and not result.quality().trusted
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_series_on_a_grid_made_elsewhere(tmp_path):
     campaign = pce_sa.Campaign(INPUTS, FullGrid(14), store=tmp_path, time=[1, 2])
@@ -85,6 +89,7 @@ def test_a_series_on_a_grid_made_elsewhere(tmp_path):
     assert_allclose(campaign.result().sobol().noise, [NOISE, 0.5], atol=0.1)
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_constant_column_of_a_table_has_no_noise():
     def table(a, b, seed):

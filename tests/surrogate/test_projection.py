@@ -31,6 +31,7 @@ FAMILIES = [
 ]
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 @given(

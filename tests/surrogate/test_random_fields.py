@@ -32,6 +32,7 @@ def local():
     return pce_sa.analyze(model, {"a": NORMAL, "f": ROUGH, "b": NORMAL}, budget=40)
 
 
+@pytest.mark.slow
 def test_the_value_at_one_point_is_found_among_all_modes(local):
     assert local.names == ["a", "f", "b"] and local.quality().trusted
     assert_allclose(2.25 * indices(local), [[0, 1, 1], [0.25, 1.25, 1]], atol=1e-6)
@@ -40,6 +41,7 @@ def test_the_value_at_one_point_is_found_among_all_modes(local):
     assert_allclose(local._of(None).sd_if_halved[1] ** 2 * 2.25, 1 + 1.25 / 4, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_where_it_matters_and_its_modes(local):
     found = local.field_sensitivity("f")
     assert_allclose(found.by_point, COVARIANCE[30] ** 2 / 2.25, atol=1e-6)
@@ -89,6 +91,7 @@ def test_predictions_take_the_fields_own_values_also_once_saved(local, tmp_path)
         local.predict([0, f[0, :9], 0])
 
 
+@pytest.mark.slow
 def test_the_mean_of_a_rough_field_from_fewer_runs_than_modes():
     x = pce_sa.Sample(40).points({"f": ROUGH, "a": NORMAL})
     result = pce_sa.fit({"f": ROUGH, "a": NORMAL}, x, [f.mean() + 0.3 * a for f, a in x])
@@ -97,6 +100,7 @@ def test_the_mean_of_a_rough_field_from_fewer_runs_than_modes():
     assert result.quality().trusted
 
 
+@pytest.mark.slow
 @any_trust
 def test_what_no_mode_holds_is_in_the_runs_and_counts_to_the_field(monkeypatch, tmp_path):
     monkeypatch.setattr(karhunen_loeve, "MOST_MODES", 2)
@@ -115,6 +119,7 @@ def test_what_no_mode_holds_is_in_the_runs_and_counts_to_the_field(monkeypatch, 
     assert_allclose(indices(pce_sa.load(tmp_path / "saved")), indices(result))
 
 
+@pytest.mark.slow
 @any_trust
 def test_two_fields_beside_dependent_inputs_and_noise():
     def noisy(f, g, a, b, seed):
@@ -129,6 +134,7 @@ def test_two_fields_beside_dependent_inputs_and_noise():
     assert result.sobol().closed(["f", "g"]) == pytest.approx(5 / 8.09, abs=0.03)
 
 
+@pytest.mark.slow
 def test_columns_of_a_table_may_each_follow_their_own_place():
     def columns(f, a):
         return pd.Series({"near": f[5] + a, "far": f[70] + 2 * a})

@@ -34,6 +34,7 @@ def test_fifty_random_runs_pin_down_ishigami():
     assert holds(result.sobol(), *models.ishigami_indices())
 
 
+@pytest.mark.slow
 def test_a_product_of_powers_is_fitted_through_its_logarithm():
     powers = np.array([3, -2, 1.5, -1, 0.5, 2])
     dist = stats.uniform(1, 1)
@@ -52,6 +53,7 @@ def test_a_product_of_powers_is_fitted_through_its_logarithm():
     assert_allclose(result.sobol().first_order, (spread - 1) / (spread.prod() - 1), atol=2e-3)
 
 
+@pytest.mark.slow
 @any_trust
 def test_intervals_cover_the_truncation_of_a_kinked_function():
     a = np.array([0.0, 1, 4, 9])
@@ -93,6 +95,7 @@ def test_tails_that_no_run_has_visited_do_not_spoil_the_indices(dist, curve):
     assert holds(result.sobol(), 0.5, 0.5)
 
 
+@pytest.mark.slow
 def test_noise_is_not_interpolated():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (150, 3))
@@ -103,6 +106,7 @@ def test_noise_is_not_interpolated():
     assert 0.5 < result.quality().error / (0.08**2 / y.var()) < 2
 
 
+@pytest.mark.slow
 def test_pure_noise_is_not_trusted():
     rng = np.random.default_rng(0)
     with pytest.warns(AccuracyWarning):
@@ -111,6 +115,7 @@ def test_pure_noise_is_not_trusted():
     assert "constant" not in str(result)
 
 
+@pytest.mark.slow
 def test_a_long_series_is_fitted_with_intervals_over_time():
     (partial, variance), held = oscillator_reference(), []
     for seed in range(3):
@@ -122,6 +127,7 @@ def test_a_long_series_is_fitted_with_intervals_over_time():
     assert np.mean(held) > 0.9
 
 
+@pytest.mark.slow
 @any_trust
 def test_the_result_depends_on_rng_but_not_on_the_order_of_rows_or_columns():
     x = Sample(30).points(INPUTS)

@@ -35,6 +35,7 @@ def reference(model):
     return np.array([found.first_order, found.total_order])
 
 
+@pytest.mark.slow
 @any_trust
 @any_findings
 @pytest.mark.parametrize("words", SHAPES)
@@ -55,6 +56,7 @@ def test_the_shape_is_found_named_and_saved(words, tmp_path):
         assert np.median(abs(later["a"] + 0.7 * later["b"] - 0.2)) < 0.1
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_series_keeps_to_its_floor():
     def model(a, b, c):
@@ -65,6 +67,7 @@ def test_a_series_keeps_to_its_floor():
     assert (result.distribution().quantile(0.01) == 0).all()
 
 
+@pytest.mark.slow
 def test_a_peak_in_a_corner_that_no_run_reaches_is_not_trusted():
     with pytest.warns(pce_sa.AccuracyWarning):
         result = pce_sa.analyze(
@@ -73,6 +76,7 @@ def test_a_peak_in_a_corner_that_no_run_reaches_is_not_trusted():
     assert not result.quality().trusted
 
 
+@pytest.mark.slow
 @any_trust
 def test_a_shape_that_only_repeats_the_polynomial_does_not_displace_it(monkeypatch):
     def folds_that_fail(*arguments):  # as where the runs barely suffice for an exact polynomial
@@ -90,6 +94,7 @@ def exact_but_for_folds(runs):
     return Bayesian()(runs.with_values(runs.y + 0.01 * (len(runs.y) < 40)))
 
 
+@pytest.mark.slow
 def test_a_smooth_output_stays_a_polynomial():
     result = pce_sa.analyze(lambda a, b, c: np.sin(a) + b * c, INPUTS, budget=40)
     assert_allclose((result.coefficients().values[1:] ** 2).sum(), result.variance())

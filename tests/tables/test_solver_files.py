@@ -345,6 +345,7 @@ def _with_vector(rows):
     return [f"{row[0]} ({' '.join(row[1:])})" for row in rows]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     seed=st.integers(0, 10**6),

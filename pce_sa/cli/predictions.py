@@ -13,8 +13,10 @@ from pce_sa.errors import InputError, listing, warn
 from pce_sa.files.export import headers
 from pce_sa.files.run_tables import check_units, input_column
 from pce_sa.files.writing import write_csv, write_xlsx
+from pce_sa.inputs.changes import EDGE_SCORE
 from pce_sa.inputs.points import as_points, breaks_dependence, field_headers, is_outside
 from pce_sa.inputs.space import Space
+from pce_sa.record import Record
 from pce_sa.report.plain import plain
 from pce_sa.results.result import Result, parts_of
 from pce_sa.tables.header import name_key
@@ -73,7 +75,7 @@ def predicted_table(
             header += headers(name + end, found.layout)
             columns += own.reshape(len(x), -1).T.tolist()
     caveats = [plain(own).rstrip(".") for found in chosen for own in found.fit.caveats]
-    if any(cautions := _cautions(table, space, x, list(dict.fromkeys(caveats)))):
+    if any(cautions := _cautions(table, record, x, list(dict.fromkeys(caveats)))):
         header.append("caution" + "_" * ("caution" in header))
         columns.append(cautions)
         warn(f"See the column {header[-1]!r} in {sum(map(bool, cautions)):,} of the rows.")
@@ -104,10 +106,23 @@ def _as_given(table: Table, name: Any) -> list[Any]:
     return texts
 
 
-def _cautions(table: Table, space: Space, x: Array, caveats: list[str]) -> list[str]:
+def _is_far(record: Record, x: Array) -> Array:
+    """Which values lie beyond all runs, in the far tail of an unbounded input."""
+    far, runs = np.zeros(x.shape, bool), x[:0] if record.x is None else record.x
+    for i in record.space.continuous:
+        law = record.space.laws[i]
+        edges = law.from_score(np.array([-EDGE_SCORE, EDGE_SCORE]))
+        low, high = np.where(np.isfinite(law.support), [-np.inf, np.inf], edges)
+        far[:, i] = (x[:, i] < runs[:, i].min(initial=low)) | (
+            x[:, i] > runs[:, i].max(initial=high)
+        )
+    return far
+
+
+def _cautions(table: Table, record: Record, x: Array, caveats: list[str]) -> list[str]:
     """Why each row's interval may not hold. A warning alone would not travel with the file."""
-    found = [list(caveats) for _ in x]
-    for row, outside in enumerate(space.by_input(is_outside(space, x))):
+    space, found = record.space, [list(caveats) for _ in x]
+    for row, outside in enumerate(space.by_input(is_outside(space, x) | _is_far(record, x))):
         if outside.any():
             names = listing(np.array(space.names)[outside].tolist(), 3)
             found[row].append(f"outside the range of {names}")

@@ -97,3 +97,10 @@ def test_random_fields_and_dependent_inputs(tmp_path):
     table = pd.read_csv(io.StringIO(command_line("predict", "r", "in.csv", cwd=tmp_path).stdout))
     assert table.y[0] == pytest.approx(3.5, abs=0.05)
     assert list(table.caution.notna()) == [False, True]
+
+
+def test_the_far_tail_of_an_unbounded_input_gets_a_caution(tmp_path):
+    pce_sa.analyze(lambda a: a, {"a": stats.norm()}, pce_sa.FullGrid(3)).save(tmp_path / "r")
+    (tmp_path / "in.csv").write_text("case,a\nnear,2.9\nfar,-9\n")
+    table = pd.read_csv(io.StringIO(command_line("predict", "r", "in.csv", cwd=tmp_path).stdout))
+    assert list(table.caution.notna()) == [False, True]

@@ -1,7 +1,7 @@
 """One visit to the page: its panels, and what each move sets off."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
@@ -18,6 +18,7 @@ from pce_sa.explore.point import PointPanel
 from pce_sa.explore.ranges import RangePanel
 from pce_sa.explore.runs import RunPanel
 from pce_sa.explore.scales import Scale
+from pce_sa.inference.observation import Observation
 from pce_sa.record import Record
 from pce_sa.report import summary
 from pce_sa.report.plain import plain
@@ -38,14 +39,12 @@ class Content:
     scales: dict[int, Scale]
     starts: dict[str, Array]
     answers: list[tuple[str, bool]]  # to the study's questions, and whether each is trusted
+    observations: Sequence[Observation]
 
     @classmethod
     def of(cls, result: Result) -> Self:
         record, (reliability, calibration) = result._record, result._answers()
-        space, answers = record.space, []
-        scales = {
-            i: Scale.of(space.laws[i]) for i, n in enumerate(space.names) if n not in space.fields
-        }
+        space, answers, seen = record.space, [], list[Observation]()
         starts = {"Medians": space.at_scores(np.zeros((1, len(space))))[0]}
         if reliability:
             answers.append((f"{reliability._sentence()} {reliability.advice}", reliability.trusted))
@@ -57,7 +56,13 @@ class Content:
                 (" ".join([*words, "The ranges below are the prior."]), calibration.trusted)
             )
             starts["Fit to the measurements"] = _central(calibration._found.x)
-        return cls(record, result._shown, scales, starts, [(plain(a), t) for a, t in answers])
+            seen += calibration._found.posterior.observations
+        scales = {
+            i: Scale.of(space.laws[i], [point[i] for point in starts.values()])
+            for i, name in enumerate(space.names)
+            if name not in space.fields
+        }
+        return cls(record, result._shown, scales, starts, [(plain(a), t) for a, t in answers], seen)
 
     def limit_of(self, found: OutputResult, column: int) -> tuple[str, float]:
         """The study's own, or else one that a tenth of the cases pass."""
@@ -155,8 +160,11 @@ class Page:
         self._found = found = self._content.outputs[k]
         if k not in self._pictures:
             self._pictures[k] = picture_of(found, self._on(self._follow))
+            for own in self._content.observations:
+                if own.output == found.output:
+                    self._pictures[k].show_measured(own)
         self._picture = picture = self._pictures[k]
-        self._shown.children = picture.parts or [Spacer()]
+        self._shown.children = picture.parts
         self._ranges.choose(found, picture, self._content.limit_of(found, picture.column))
         if self._runs:
             self._runs.choose(found, picture.column)

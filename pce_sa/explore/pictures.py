@@ -1,5 +1,6 @@
-"""An output at one point of the inputs: a curve or a map, each with its band."""
+"""An output at one point of the inputs: a number, a curve or a map, each with its band."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ from bokeh.palettes import Oranges256, Viridis256
 from pce_sa.arrays import Array
 from pce_sa.explore import widgets
 from pce_sa.explore.raster import Raster
+from pce_sa.inference.observation import Observation
 from pce_sa.instants import DATE, as_text
 from pce_sa.meshes.view import view_of
 from pce_sa.report.text import most_variable
@@ -18,10 +20,11 @@ from pce_sa.results.output import OutputResult
 
 DRAWN, BAND = 1000, 200  # points of a curve, and of the spread around it
 SLIDER_STEPS = 2000
+_MEASURED = {"marker": "x", "size": 8, "color": "black", "legend_label": "measured"}
 
 
-class Picture:
-    """That of a scalar, which has none. `column` is the one value that the page follows.
+class Picture(ABC):
+    """`column` is the one value that the page follows.
 
     Each axis of the output has a slider, unless it lies on a mesh; a tap picks a place.
     """
@@ -50,14 +53,18 @@ class Picture:
         """The columns whose spread it shows."""
         return np.zeros(0, int)
 
+    @abstractmethod
     def show(self, values: Array, bounds: Array) -> None:
         """At a point, by column."""
 
-    def show_spread(self, quantiles: Array) -> None:
-        """(low | high, `band`)."""
+    def show_spread(self, quantiles: Array) -> None:  # noqa: B027
+        """(low | high, `band`), if it has one."""
 
-    def _plots(self) -> list[Any]:
-        return []
+    def show_measured(self, seen: Observation) -> None:  # noqa: B027
+        """If it has a place for them."""
+
+    @abstractmethod
+    def _plots(self) -> list[Any]: ...
 
     def _shown(self) -> Array:
         """The columns along the `drawn` axes."""
@@ -88,6 +95,29 @@ class Picture:
         self._on_pick()
 
 
+class Strip(Picture):
+    """A scalar, among the values of the runs."""
+
+    def _plots(self) -> list[Any]:
+        self._figure = figure = widgets.plot(self._label, "", 150, y_range=(-1, 1))
+        figure.yaxis.visible = figure.ygrid.visible = False
+        runs = self._found.values[:DRAWN, 0]
+        jitter = np.random.default_rng(0).uniform(-0.6, 0.6, len(runs))
+        figure.scatter(runs, jitter, color=widgets.GREY, alpha=0.5, legend_label="runs")
+        self._point = ColumnDataSource({key: [] for key in ("x", "low", "high")})
+        look = {"color": widgets.BLUE, "source": self._point, "legend_label": "these inputs, 95%"}
+        figure.segment("low", 0, "high", 0, line_width=4, **look)
+        figure.scatter("x", 0, size=14, **look)
+        widgets.legend_above(figure)
+        return [figure]
+
+    def show(self, values: Array, bounds: Array) -> None:
+        self._point.data = {"x": values, "low": bounds[0], "high": bounds[1]}
+
+    def show_measured(self, seen: Observation) -> None:
+        self._figure.scatter(seen.values, 0, **_MEASURED)
+
+
 class Curve(Picture):
     """A series, or a field along a straight line."""
 
@@ -105,13 +135,13 @@ class Curve(Picture):
             if layout.time_kind.startswith(DATE):
                 self._along = layout.instants.tz_localize(None).as_unit("us").asi8 / 1000
                 name, options = "", {"x_axis_type": "datetime"}
-        figure = widgets.plot(name, self._label, 300, **options)
+        self._figure = figure = widgets.plot(name, self._label, 300, **options)
         figure.x_range.range_padding = 0
         self._point = ColumnDataSource({key: [] for key in ("x", "y", "low", "high")}, name="curve")
         self._spread = ColumnDataSource({key: [] for key in ("x", "low", "high")}, name="spread")
         look = {"color": widgets.GREY, "alpha": 0.3, "legend_label": "90% of cases"}
         figure.varea("x", "low", "high", source=self._spread, **look)
-        look = {"color": widgets.BLUE, "legend_label": "these inputs, 95%"}
+        look = {"color": widgets.BLUE, "legend_label": "these inputs"}
         figure.varea("x", "low", "high", source=self._point, alpha=0.3, **look)
         figure.line("x", "y", source=self._point, line_width=2, **look)
         self._mark = Span(dimension="height", line_dash="dashed")
@@ -135,6 +165,11 @@ class Curve(Picture):
         self._mark.location = float(
             self._along[(self._order == self._index[self.drawn[0]]).argmax()]
         )
+
+    def show_measured(self, seen: Observation) -> None:
+        if seen.time is not None and self._layout.is_series:
+            along = np.interp(seen.time, np.asarray(self._layout.time), self._along)
+            self._figure.scatter(along, seen.values, **_MEASURED)
 
     def show_spread(self, quantiles: Array) -> None:
         along = self._along[_evenly(len(self._order), BAND)]
@@ -185,7 +220,7 @@ class Map(Picture):
         bar = image.construct_color_bar(
             title=widgets.inert(title), title_text_font_style="normal", height=8, padding=2
         )
-        bar.ticker = widgets.few_ticks()
+        bar.ticker, bar.formatter = widgets.few_ticks(), widgets.short_numbers()
         figure.add_layout(bar, "above")
         figure.on_event(Tap, self._tapped)
         return figure
@@ -217,7 +252,7 @@ class Map(Picture):
 def picture_of(found: OutputResult, on_pick: Callable[[], None]) -> Picture:
     layout = found.layout
     if not layout.shape:
-        return Picture(found, on_pick)
+        return Strip(found, on_pick)
     if layout.places:
         is_line = len(view_of(layout.places.mesh).axes) == 1
     else:

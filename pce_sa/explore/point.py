@@ -102,5 +102,9 @@ def _cells(found: OutputResult, column: int, values: Array, bounds: Array) -> li
     """As HTML: what it is, its value and its interval."""
     sd, unit = np.sqrt(found.surrogate.variance[column]), found.info.units.get(found.output, "")
     value, low, high = (number(v, sd) for v in (values[column], *bounds[:, column]))
-    texts = subject(found, column), f"{value} {unit}".strip(), f"{low} to {high}"
+    texts = (
+        subject(found, column),
+        f"{value} {unit}".strip(),
+        low if low == high else f"{low} to {high}",
+    )
     return [escape(own) for own in texts]

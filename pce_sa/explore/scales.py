@@ -25,7 +25,7 @@ class Scale:
     is_choice: bool
 
     @classmethod
-    def of(cls, law: Law) -> Self:
+    def of(cls, law: Law, including: Collection[float] = ()) -> Self:
         if isinstance(law, DiscreteLaw) and law.labels:
             return cls(law, law.values, [str(law.labels[int(k)]) for k in law.values], True)
         usual = law.from_score(np.array([-EDGE_SCORE, EDGE_SCORE]))
@@ -33,6 +33,11 @@ class Scale:
         is_near = abs(law.support - usual) < 0.1 * np.ptp(usual)
         is_near[0] &= not (law.support[0] == 0 and usual[1] > DECADES * law.median)
         low, high = np.where(is_near, law.support, usual)
+        room = 0.1 * np.ptp(usual)  # to look beyond a point that lies far out
+        low = min([low, *(max(v - room, (v + law.support[0]) / 2) for v in including if v < low)])
+        high = max(
+            [high, *(min(v + room, (v + law.support[1]) / 2) for v in including if v > high)]
+        )
         if isinstance(law, DiscreteLaw):
             many = len(law.values) > STEPS
             values = law.values[law.position(np.linspace(low, high, STEPS))] if many else law.values

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bokeh.models import BasicTicker, CustomJSTickFormatter, Div, RangeSlider, Slider
+from bokeh.models import BasicTicker, CustomJSTickFormatter, DatetimeAxis, Div, RangeSlider, Slider
 from bokeh.plotting import figure
 
 from pce_sa.report.output_info import OutputInfo
@@ -77,7 +77,19 @@ def plot(x: str, y: str, height: int = 260, **options: Any) -> Any:
     found.axis.axis_label_text_font_style = "normal"
     found.axis.minor_tick_line_color = found.outline_line_color = None
     found.xaxis.ticker.desired_num_ticks = 4
+    for axis in *found.xaxis, *found.yaxis:
+        if not isinstance(axis, DatetimeAxis):
+            axis.formatter = short_numbers()
     return found
+
+
+def short_numbers() -> Any:
+    """Bokeh's own would write 2.000e-4."""
+    code = """const value = Number(tick.toPrecision(12)), size = Math.abs(value)
+        const both = [String(value), value.toExponential().replace("+", "")]
+        return size < 1e-9 * Math.abs(ticks[0] - ticks.at(-1)) ? "0"
+            : both[Number(both[1].length + 1 < both[0].length)]"""
+    return CustomJSTickFormatter(code=code)
 
 
 def few_ticks() -> Any:

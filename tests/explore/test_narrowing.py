@@ -115,6 +115,11 @@ def test_a_slider_covers_its_input_with_values_that_it_can_take(law):
     assert np.ptp(scale.between(middle, middle)) > 0
 
 
+def test_a_slider_reaches_a_failure_far_out_in_the_tail():
+    scale = Scale.of(read_law(stats.gumbel_r(100, 10)), [202.4, 103])
+    assert scale.values[scale.nearest(202.4)] == pytest.approx(202.4, abs=0.5)
+
+
 def test_a_linear_field_is_drawn_as_it_is_and_a_tap_finds_its_node():
     points = np.array([(x, y) for x in np.linspace(0, 4, 9) for y in (0.0, 0.3, 1)])
     result = pce_sa.analyze(

@@ -10,7 +10,7 @@ from pce_sa.inputs.sampling import probe_scores
 from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.fit import Fit
 
-# In root mean square errors at that level; benchmarks/calibration.py fits both, here rounded up.
+# In root mean square errors at that level; benchmarks/constants.py fits both, here rounded up.
 SYSTEMATIC = 0.3  # what no number of runs averages out, since the missed variance widens the output
 UNSAMPLED = 2.0  # where no run lies beyond the level; it falls with the root of those that do
 MISPLACED = 0.25  # of the probability near a jump, that may belong to its other side

@@ -8,7 +8,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 
-# benchmarks/calibration.py fits these. Most of what is missed is interactions.
+# benchmarks/constants.py fits these. Most of what is missed is interactions.
 CROSS = 2.65  # times sqrt(error S (1 - S) / n); independent errors would give 2 x 1.96
 SHARED = 0.38  # times error sqrt(S): an input that matters takes part in what is missed
 ANY_FIRST, ANY_TOTAL = 0.16, 0.27  # times the error, even for an input that seems idle

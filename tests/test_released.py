@@ -13,7 +13,7 @@ import pce_sa
 
 FORMATS = ROOT / "tests/formats"
 # Not in the manual: users get results and never construct them, and a study calls its command.
-INTERNAL = ("Result", "Comparison", "Command.run")
+INTERNAL = ("Result", "Comparison", "Explorer", "Command.run")
 
 
 def breaks(old, new):

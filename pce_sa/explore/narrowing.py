@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -42,13 +42,6 @@ class Sampled:
         return self.fit.surrogate.low_rank(NEGLIGIBLE)
 
     @cached_property
-    def scores(self) -> Array:
-        """(first | second, rows, replicates, columns of the space)."""
-        width = len(self.fit.surrogate.space)
-        each = [sobol_scores(MOST_ROWS, 2 * width, rng=k) for k in range(REPLICATES)]
-        return np.array(np.split(np.stack(each, axis=1), 2, axis=-1))
-
-    @cached_property
     def level_error(self) -> LevelError:
         return LevelError.of(self.fit)
 
@@ -82,7 +75,7 @@ class Narrowing:
     def extend(self, rows: int) -> None:
         """By so many more `rows` of each replicate."""
         space, rows = self._space, min(rows, MOST_ROWS - self.rows)
-        drawn = self._source.scores[:, self.rows : self.rows + rows].reshape(2, -1, len(space))
+        drawn = _scores(len(space))[:, self.rows : self.rows + rows].reshape(2, -1, len(space))
         points = [_within(w, self._free) for w in drawn]
         if self.has_indices:
             alone = np.eye(len(space.names), dtype=bool)
@@ -216,6 +209,13 @@ class Estimate:
     def verdict(self) -> Verdict:
         half = 0.0 if self.indices is None else float(np.ptp(self.indices, axis=0).max() / 2)
         return Verdict(self.error, half, half, half, self.caveats, np.zeros(0), np.zeros(0))
+
+
+@lru_cache(1)
+def _scores(width: int) -> Array:
+    """(first | second, rows, replicates, width)."""
+    each = [sobol_scores(MOST_ROWS, 2 * width, rng=k) for k in range(REPLICATES)]
+    return np.array(np.split(np.stack(each, axis=1), 2, axis=-1))
 
 
 def _within(w: Array, ranges: Ranges) -> Array:

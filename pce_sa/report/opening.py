@@ -38,6 +38,7 @@ class Part:
     meanings: dict[str, str] = field(default_factory=dict)  # of the names that it shows
     reason: str = ""  # for the verdict
     shares: list[tuple[str, float]] = field(default_factory=list)  # of its inputs, ranked
+    leaders: tuple[str, ...] = ()  # the first of those, and any that may be as large
 
 
 def of_output(
@@ -59,7 +60,15 @@ def of_output(
         _meanings(record, [found.output, *(name for name, _ in listed[:DRAWN_INPUTS])]),
         plain(reason(found.fit)),
         listed * summary.shows_drivers(found),
+        _tied_for_the_lead(found),
     )
+
+
+def _tied_for_the_lead(found: OutputResult) -> tuple[str, ...]:
+    pooled = found.leading().aggregated()
+    low, high = getattr(pooled, "interval" if found.space.blocks else "total_order_interval")
+    first = ranking(found.importance_shares)[0]
+    return tuple(name for name, most in zip(pooled.names, high) if most >= low[first])
 
 
 def of_outputs(record: Record, parts: Sequence[Part], overview: Overview) -> Part:
@@ -91,21 +100,23 @@ def _leaders(parts: Sequence[Part]) -> str:
     led = defaultdict(list)
     sound = [part for part in parts if part.shares and part.verdict != "not trusted"]
     for part in sound or [part for part in parts if part.shares]:
-        led[part.shares[0][0]].append(part.name)
-    matters = "matters" if sound else "seems to matter"
+        led[part.leaders if len(part.leaders) <= LEADERS else ()].append(part.name)
     if not led:
         return "These runs do not show what drives any output."
     groups = sorted(led.items(), key=lambda group: -len(group[1]))
+    who = [in_words(names) or "no single input" for names, _ in groups]
+    who[0] = who[0] if groups[0][0] else who[0].capitalize()
+    s = "s" * (len(groups[0][0]) < 2)
+    who[0] += f" matter{s} most" if sound else f" seem{s} to matter most"
     if len(groups[0][1]) == len(parts):
-        return f"{groups[0][0]} {matters} most for {'both' if len(parts) == 2 else 'all'} outputs."
-    named = len(groups[0][1]) <= NAMED_OUTPUTS
-    clauses = [
-        f"{name}{f' {matters} most' * (not k)} for "
-        + (in_words(own) if named else f"{len(own)}" + f" of the {len(parts)} outputs" * (not k))
-        for k, (name, own) in enumerate(groups[:LEADERS])
-    ]
+        return f"{who[0]} for {'both' if len(parts) == 2 else 'all'} outputs."
+    which = [in_words(own) for _, own in groups]
+    if len(groups[0][1]) > NAMED_OUTPUTS:
+        which = [str(len(own)) for _, own in groups]
+        which[0] += f" of the {len(parts)} outputs"
+    clauses = [f"{inputs} for {outputs}" for inputs, outputs in zip(who[:LEADERS], which)]
     rest = sum(len(own) for _, own in groups[LEADERS:])
-    clauses += [f"other inputs for {rest} more"] * bool(rest)
+    clauses += [f"other inputs for the remaining {rest}"] * bool(rest)
     return "; ".join(clauses) + "."
 
 

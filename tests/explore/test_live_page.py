@@ -163,6 +163,8 @@ def _studies():
     fractions = {("p", "q", "r"): stats.dirichlet([2, 3, 4])}
     yield pce_sa.analyze(lambda p, q, r: p + 2 * q, fractions, pce_sa.Sample(12))
     seen, limit = pce_sa.Measurements(0.5, 0.1), pce_sa.LimitState(above=1.5)
+    asked = pce_sa.analyze(lambda a, b: a + b, ab, grid, measurements=seen)
+    yield asked.calibrate().result
     yield pce_sa.analyze(lambda a, b: a + b, ab, grid, limit_state=limit, measurements=seen)
 
 

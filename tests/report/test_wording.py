@@ -81,6 +81,7 @@ def test_scattered_instants_are_counted_and_bounded():
 
 @any_trust
 @any_findings
+@pytest.mark.slow
 def test_the_report_holds_no_code(partly, tmp_path):
     def spiked(a, b):
         return {"spiked": a + b + 50 * (a > 0.93), "rough": np.sin(25 * a * b), "flat": 1.0}
@@ -120,6 +121,7 @@ def test_every_design_has_its_words(design):
 
 
 @any_trust
+@pytest.mark.slow
 def test_several_outputs_open_on_a_finding_a_picture_and_reasons(tmp_path):
     def model(a, b):
         return {"one": a + b / 3, "two": b + a / 3, "three": 2 * a, "rough": abs(b - 0.2)}
@@ -127,6 +129,8 @@ def test_several_outputs_open_on_a_finding_a_picture_and_reasons(tmp_path):
     page = page_of(pce_sa.analyze(model, uniform("a", "b"), FullGrid(3)), tmp_path)
     opening = page[page.index("<main>") : page.index("<nav")]
     assert "a matters most for one and three; b for two." in opening and "<img" in opening
+    tied = pce_sa.analyze(lambda a, b: {"sum": a + b, "gap": a - b}, uniform("a", "b"), FullGrid(3))
+    assert "a and b matter most for both outputs." in page_of(tied, tmp_path)
     assert re.search(r"rough is not\. .*may be off by", opening)
 
 

@@ -36,6 +36,7 @@ def predict(saved, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_table_comes_back_with_each_output_and_its_interval(predict, saved, tmp_path):
     text = "part;Metal;load [N];remark\n007;Steel;1,25;=1+1\n008;brass;1,5;\n"
     assert not predict(text, "--output", "out.csv", "--level", "0.5").stderr
@@ -48,6 +49,7 @@ def test_the_table_comes_back_with_each_output_and_its_interval(predict, saved, 
     assert len(table.columns) == 4 + 3 + 9
 
 
+@pytest.mark.slow
 def test_a_workbook_holds_numbers_and_no_formula(predict, tmp_path):
     predict("metal,load,remark\nsteel,2,=HYPERLINK(1)\n", "-o", "out.xlsx")
     header, row = openpyxl.load_workbook(tmp_path / "out.xlsx").active.rows
@@ -56,6 +58,7 @@ def test_a_workbook_holds_numbers_and_no_formula(predict, tmp_path):
     assert row[3].value == pytest.approx(6)
 
 
+@pytest.mark.slow
 def test_it_prints_csv_or_json_and_keeps_measured_values(predict):
     text = "metal,load,sag\nsteel,1,3.1\n"
     table = pd.read_csv(io.StringIO(predict(text, "--outputs", "sag").stdout))
@@ -71,6 +74,7 @@ def test_rows_that_the_study_does_not_cover_say_so(predict):
     assert "2 of the rows" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
@@ -89,6 +93,7 @@ def test_a_mistake_is_named_and_nothing_is_written(predict, tmp_path, text, opti
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("in.csv", text)]
 
 
+@pytest.mark.slow
 def test_random_fields_and_dependent_inputs(tmp_path):
     rain = pce_sa.RandomField([0, 1, 2], mean=1, sd=0.1, length=2, kernel="gaussian")
     inputs = pce_sa.Inputs(uniform("a", "b") | {"rain": rain}, correlation={("a", "b"): 0.95})

@@ -129,6 +129,7 @@ def test_a_linear_field_is_drawn_as_it_is_and_a_tap_finds_its_node():
     image, (left, bottom, width, height) = raster.image(points @ [1, 10]), raster.box
     rows, columns = (np.arange(n) + 0.5 for n in image.shape)
     x, y = left + width * columns / len(columns), bottom + height * rows / len(rows)
-    assert np.isnan(image).mean() < 0.02 and np.nanmax(abs(image - x - 10 * y[:, None])) < 0.1
+    misses, a_pixel = abs(image - x - 10 * y[:, None]), 10 * height / len(rows)
+    assert np.median(misses) < 1e-6 and misses.max() < 2 * a_pixel  # only at a cell's edge
     assert raster.place_at(2.02, 0.32) == 13 and raster.place_at(9, 0) is None
     assert_allclose(raster.position(13), [2, 0.3], atol=0.02)

@@ -101,6 +101,7 @@ def test_a_table_has_several_outputs_and_their_errors(result, tmp_path):
     assert_right(found, *exact(design, np.append(SEEN, 2), 0.1))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.permutations(range(5)), st.sampled_from(["level_sd", "sd", "std_level"]))
 def test_every_form_of_a_series_reads_alike(order, sd_name):

@@ -44,6 +44,7 @@ def test_a_rare_failure_has_its_closed_form(ratio):
     assert found.design_point.tolist() == pytest.approx([*point, 0], abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_indices_of_the_event_have_their_closed_form(ratio):
     sobol, index = ratio.reliability().sobol(), stats.norm.isf(1e-6)
 

@@ -37,6 +37,7 @@ def partly():
     return result.annotated(units={"time": "s"})
 
 
+@pytest.mark.slow
 def test_only_the_doubtful_instants_are_marked(partly):
     sobol = partly.sobol()
     widths = np.ptp([*sobol.total_order_interval], axis=0).max(axis=0) / 2
@@ -50,6 +51,7 @@ def test_only_the_doubtful_instants_are_marked(partly):
     assert re.search(r"at t = [\d.]+ to [\d.]+ s\.", partly.quality().advice)
 
 
+@pytest.mark.slow
 @any_trust
 def test_only_the_doubtful_part_of_a_map_is_pale():
     points = np.array([(x, y) for x in TIME for y in (0, 1, 2)])
@@ -96,6 +98,7 @@ def test_the_report_holds_no_code(partly, tmp_path):
     assert 'alt="Regression importance' in page and 'alt="Morris screening' in page
 
 
+@pytest.mark.slow
 @any_trust
 def test_advice_names_one_number_of_runs():
     result = pce_sa.analyze(lambda a, b, c: np.sin(99 * a * b) + c, uniform(*"abc"), budget=40)
@@ -134,6 +137,7 @@ def test_several_outputs_open_on_a_finding_a_picture_and_reasons(tmp_path):
     assert re.search(r"rough is not\. .*may be off by", opening)
 
 
+@pytest.mark.slow
 def test_units_and_descriptions_reach_the_report_and_the_saved_file(tmp_path):
     bare = pce_sa.analyze(lambda a, b: {"sag": a + 2 * b}, uniform("a", "b"), FullGrid(3))
     first = bare.annotated(title="Shelf", units={"sag": "mm"}, descriptions={"a": "<the load>"})

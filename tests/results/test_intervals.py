@@ -127,6 +127,7 @@ def test_many_errors_decide_their_own_quantile(seed, level):
     assert_allclose(standard_quantile(sizes, level), stats.norm.ppf((1 + level) / 2), rtol=0.06)
 
 
+@pytest.mark.slow
 def test_probabilities_and_quantiles_have_intervals_that_hold(rough):
     levels = np.array([0.001, 0.1, 0.5, 0.99, 0.999])
     truth, spread = np.quantile(model(*NEW.T), levels), rough.distribution()

@@ -42,6 +42,7 @@ def analyze(model, inputs, design=None, **options):
         return pce_sa.analyze(model, quiet | inputs, design, executor=pool, **options)
 
 
+@pytest.mark.slow
 @both
 def test_a_signal_drives_the_model_and_ties_the_store(build, version, tmp_path):
     model, inputs = FMU(build(version)), {"gain": GAIN, "k": [0, 0, 0]}
@@ -163,6 +164,7 @@ def test_a_model_may_end_itself_by_a_discard(build):
     assert_allclose(FMU(build(2))(end=0.95)["y"].time[-1], 1)
 
 
+@pytest.mark.slow
 @any_trust  # two points an input are few, and cheap
 def test_a_short_peak_is_missed_aloud_and_found_at_the_step_named(build, tmp_path):
     path, inputs = build(3, LONG), {"gain": GAIN, "height": stats.uniform(3.7, 1)}

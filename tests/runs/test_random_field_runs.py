@@ -186,6 +186,7 @@ def test_a_study_file_takes_records_by_row_or_by_column(records, keys, tmp_path)
     assert_allclose([field.centre, field.scale**2], [[7 / 3, 1, 11 / 3], [7 / 3, 1, 4 / 3]])
 
 
+@pytest.mark.slow
 def test_a_study_is_checked_run_and_fitted_from_its_own_table(tmp_path):
     loaded = study(
         tmp_path, 'stop = 2, count = 3, mean = 1, sd = 0.5, length = 1, kernel = "matern32"'

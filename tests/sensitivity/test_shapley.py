@@ -28,6 +28,7 @@ def linear_gaussian(slopes, covariance):
     return shapley_of(closed, width), [[closed((i,)) for i in range(width)], total]
 
 
+@pytest.mark.slow
 def test_independent_inputs_are_exact(ishigami):
     assert_allclose(
         ishigami.shapley().effects, np.mean(models.ishigami_indices(), axis=0), atol=1e-8

@@ -33,6 +33,7 @@ def test_failed_values_are_failures_and_are_suggested():
         pce_sa.fit(uniform("a", "b"), X, Y, failed_values=["n/a"])
 
 
+@pytest.mark.slow
 @any_findings
 @any_trust
 def test_failed_values_apply_to_stored_runs_and_spare_a_common_start(tmp_path):

@@ -56,6 +56,7 @@ def test_a_moving_pulse_matches_its_closed_form(moving):
     assert ((low <= truth + 1e-9) & (truth <= high + 1e-9))[..., major].mean() > 0.95
 
 
+@pytest.mark.slow
 def test_the_summary_names_what_moves_the_timing_and_the_size(moving):
     text = " ".join(str(moving).split())
     assert "y was aligned on its" in text

@@ -113,6 +113,7 @@ def fitted(learner, model, layout=None):
     return missed(found.function(space.standardise(NEW)), model(*NEW.T).reshape(len(NEW), -1))
 
 
+@pytest.mark.slow
 def test_a_wrapper_takes_another_wrapper():
     def cubed(a, b, c):
         return (pulse(a, b, c) + 0.1) ** 3

@@ -24,6 +24,7 @@ def noisy():
     return pce_sa.analyze(model, INPUTS, budget=1200)
 
 
+@pytest.mark.slow
 def test_noise_is_a_share_of_its_own_and_no_reason_for_distrust(noisy):
     sobol = noisy.sobol()
     assert noisy.names == ["a", "b"] and noisy.quality().trusted and noisy.quality().error < 0.01

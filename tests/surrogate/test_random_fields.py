@@ -54,6 +54,7 @@ def test_where_it_matters_and_its_modes(local):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_it_is_one_input_in_every_method(local, tmp_path):
     importance = local.regression_importance()
     assert_allclose(2.25 * importance.importance, [0, 1, 1], atol=1e-6)

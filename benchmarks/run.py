@@ -7,11 +7,15 @@ an idle machine. The exit status is 1 if a part is out of date, or has just miss
 import argparse
 import importlib
 import json
+import os
+import platform
 import re
 import sys
 import textwrap
 import time
 import warnings
+from collections import defaultdict
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +24,7 @@ from harness import HERE, ONE_THREAD, SHOWING, code_digest, in_python
 
 PAGE, README = HERE.parent / "docs/benchmarks.md", HERE.parent / "README.md"
 MEASURED = HERE / "measured.json"  # for each part, the code that it measured and its headlines
+LIBRARIES = ("numpy", "OpenTURNS", "scikit-learn", "chaospy", "SALib", "PyVBMC")
 
 
 class Part(NamedTuple):
@@ -97,6 +102,37 @@ def write(path, name, text):
     path.write_text(f"{before}{marks[0]}\n\n{text.strip()}\n\n{marks[1]}{after}", "utf-8")
 
 
+def measured():
+    return json.loads(MEASURED.read_text())
+
+
+def out_of_date():
+    done = measured()
+    return [n for n, p in PARTS.items() if done.get(n, {}).get("code") != code_digest(p.rooms)]
+
+
+def setting():
+    """This machine, and the versions that a figure may depend on."""
+    cpu = Path("/proc/cpuinfo")
+    named = re.findall(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else []
+    processor = re.sub(r"\((R|TM)\)| Processor", "", [*named, platform.machine()][0])
+    versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    return (
+        f"{os.cpu_count()} cores ({processor}) under {platform.system()}, "
+        f"with Python {platform.python_version()}, {versions}"
+    )
+
+
+def settings():
+    """The commonest one, then the others with their parts."""
+    parts = defaultdict(list)
+    for name, record in measured().items():
+        parts[record["with"]].append(f"`{name}`")
+    usual, *others = sorted(parts, key=lambda own: -len(parts[own]))
+    lines = [f"These parts ran on {own}: {', '.join(parts[own])}." for own in others]
+    return "\n\n".join(map(wrapped, [f"The figures were measured on {usual}.", *lines]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(PARTS)}")
@@ -108,13 +144,7 @@ def main():
         parser.error(f"there is no part {unknown[0]}")
     if given.here:
         return measure(given.names[0], given.tables)
-    measured, missed = json.loads(MEASURED.read_text()), False
-
-    def out_of_date():
-        return [
-            n for n, p in PARTS.items() if measured.get(n, {}).get("code") != code_digest(p.rooms)
-        ]
-
+    missed = False
     for name in [] if given.check else given.names or out_of_date():
         part, start = PARTS[name], time.monotonic()
         if part.needs_tables and not given.tables:
@@ -126,9 +156,12 @@ def main():
         print(f"## {name}, {time.monotonic() - start:.0f} s\n\n{text}\n", flush=True)
         if text:
             write(PAGE, name, text)
-        measured[name], missed = {"code": code_digest(part.rooms), **figures}, missed or short
-        MEASURED.write_text(json.dumps(measured, indent=1, sort_keys=True) + "\n")
-    every = {key: value for own in measured.values() for key, value in own.items()}
+        record = {"code": code_digest(part.rooms), "with": setting(), **figures}
+        text = json.dumps(measured() | {name: record}, indent=1, sort_keys=True)
+        MEASURED.write_text(text + "\n")
+        write(PAGE, "setting", settings())
+        missed = missed or short
+    every = {key: value for own in measured().values() for key, value in own.items()}
     if not given.check and set(re.findall(r"{(\w+)}", HEADLINES)) <= every.keys():
         write(README, "figures", HEADLINES.format(**every))
     print(f"Out of date: {', '.join(out_of_date()) or 'none'}.")

@@ -97,6 +97,8 @@ class Quality(MethodResult):
     def runs_needed(self, tolerance: float) -> int | None:
         """Forecast how many runs in all would make the result trusted and this precise.
 
+        Read it as the least to plan for. From few runs, it is often several times too low.
+
         Parameters
         ----------
         tolerance

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import peers
-from harness import cached, check, each, figures, table
+from harness import FAILURE, cached, check, each, figures, table
 from problems import failure, zoo
 
 import pce_sa
@@ -12,8 +12,8 @@ from pce_sa import LimitState
 
 SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
-REGIONS = 24
 FRESH, IN_VIEW = range(1103, 1107), range(1100, 1103)  # seeds of the zoo
+PLAIN, HIDDEN = range(1103, 1105), range(1103, 1127)  # with no limit state; of hidden modes
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 
@@ -32,7 +32,8 @@ def of_published(name, seed):
 def published():
     rows = []
     for name, (model, threshold, right, budget) in failure.PUBLISHED.items():
-        ours, trusted = np.transpose(each(of_published, [(name, seed) for seed in range(SEEDS)]))
+        cases = [(name, seed) for seed in range(SEEDS)]
+        ours, trusted = np.transpose(each(of_published, cases, rooms=FAILURE))
         peer = cached(
             f"ak_mcs/{name}",
             lambda: [peers.ak_mcs(model, threshold, budget, seed) for seed in range(SEEDS)],  # noqa: B023
@@ -82,7 +83,8 @@ def _row(label, cases, checked=False):
 
 def on_the_zoo():
     def at(seeds, aimed):
-        found = each(of_zoo, itertools.product(EXPONENTS, seeds, zoo.FAMILIES, [aimed]))
+        cases = itertools.product(EXPONENTS, seeds, zoo.FAMILIES, [aimed])
+        found = each(of_zoo, cases, rooms=FAILURE)
         return np.reshape(found, (len(EXPONENTS), len(seeds), len(zoo.FAMILIES), -1))
 
     fresh = at(FRESH, True)
@@ -92,11 +94,11 @@ def on_the_zoo():
         figures[f"failure_{exponent}"], figures[f"ak_mcs_{exponent}"] = rows[-1][2:4]
     for label, found in (
         ("seeds in view", at(IN_VIEW, True)),
-        ("no limit state", at(FRESH[:2], False)),
+        ("no limit state", at(PLAIN, False)),
     ):
         rows += [_row(f"{label}, at 1e-{e}", own, checked=True) for e, own in zip(EXPONENTS, found)]
-    hidden = each(of_hidden_modes, range(FRESH[0], FRESH[0] + REGIONS))
-    rows.append(_row("hidden modes, planes", hidden[FRESH[0] % 2 :: 2], checked=True))
-    rows.append(_row("hidden modes, curved", hidden[1 - FRESH[0] % 2 :: 2], checked=True))
+    hidden = each(of_hidden_modes, HIDDEN, rooms=FAILURE)
+    rows.append(_row("hidden modes, planes", hidden[HIDDEN[0] % 2 :: 2], checked=True))
+    rows.append(_row("hidden modes, curved", hidden[1 - HIDDEN[0] % 2 :: 2], checked=True))
     header = "models", "cases", "mean factor", "AK-MCS's", "worst", "AK-MCS's", "hold", "trusted"
     table([*header, "worst trusted"], rows)

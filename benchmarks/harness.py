@@ -23,8 +23,17 @@ REFERENCE = HERE / "reference"
 CACHE = HERE / ".cache"
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 QUIET = ["--disable-background-networking", "--disable-component-update"]  # for Chromium
-#: The rooms that only show results. No figure depends on one unless its part says so.
-SHOWING = ("cli", "explore", "report")
+# Code on which no figure depends, unless its part says so: that which only shows results, and that
+# which runs only for a limit state.
+SHOWING = ("cli/", "explore/", "report/")
+FAILURE = (
+    "inference/event.py",
+    "inference/failure.py",
+    "inference/probability.py",
+    "results/reliability.py",
+    "surrogate/focus/margin.py",
+    "surrogate/focus/modes.py",
+)
 
 paragraphs, missed, figures = [], [], {}  # of the part that is running
 
@@ -56,11 +65,11 @@ def _without_comments(source):
 
 @functools.cache
 def code_digest(rooms=()):
-    """Of the package with these of the `SHOWING` rooms, less its comments and docstrings."""
+    """Of the package with these of `SHOWING` and `FAILURE`, less comments and docstrings."""
     digest = hashlib.sha256()
     for path in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.html")]):
-        room = path.relative_to(PACKAGE).parts[0]
-        if room in rooms or room not in SHOWING:
+        name = path.relative_to(PACKAGE).as_posix()
+        if name.startswith(rooms) or not name.startswith(SHOWING + FAILURE):
             source = path.read_text("utf-8")
             digest.update(_without_comments(source) if path.suffix == ".py" else source.encode())
     return digest.hexdigest()[:12]

@@ -64,7 +64,7 @@ def of_model(name, count):
 
 def narrowing():
     cases = [(name, count) for name in names("zoo", FRESH[:3]) for count in NARROWED]
-    found = pd.DataFrame([row for own in each(of_model, cases, rooms=("explore",)) for row in own])
+    found = pd.DataFrame([row for own in each(of_model, cases, rooms=("explore/",)) for row in own])
     rows = []
     for (count, stage), own in found.groupby(["narrowed", "stage"]):
         worst = own.error[own.trusted].max()

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import harness
-from harness import HERE, ONE_THREAD, SHOWING, code_digest, in_python
+from harness import FAILURE, HERE, ONE_THREAD, SHOWING, code_digest, in_python
 
 PAGE, README = HERE.parent / "docs/benchmarks.md", HERE.parent / "README.md"
 MEASURED = HERE / "measured.json"  # for each part, the code that it measured and its headlines
@@ -29,7 +29,7 @@ LIBRARIES = ("numpy", "OpenTURNS", "scikit-learn", "chaospy", "SALib", "PyVBMC")
 
 class Part(NamedTuple):
     function: str
-    rooms: tuple[str, ...] = ()  # of those that show results, the ones that it measures
+    rooms: tuple[str, ...] = ()  # what it measures of `SHOWING` and `FAILURE`
     is_timed: bool = False
     needs_tables: bool = False
 
@@ -45,8 +45,8 @@ PARTS = {
     "tables": Part("published_tables.predictions", needs_tables=True),
     "series": Part("transients.series_table"),
     "noise": Part("noise.stochastic"),
-    "failure-published": Part("failure.published"),
-    "failure": Part("failure.on_the_zoo"),
+    "failure-published": Part("failure.published", FAILURE),
+    "failure": Part("failure.on_the_zoo", FAILURE),
     "posteriors": Part("posteriors.on_series"),
     "plate-impacts": Part("posteriors.plate_impacts", needs_tables=True),
     "random-fields": Part("random_fields.functionals"),
@@ -58,12 +58,12 @@ PARTS = {
     "constants": Part("constants.of_regression"),
     "grid-constants": Part("constants.of_grids"),
     "releases": Part("releases.stored"),
-    "narrowing": Part("live_page.narrowing", ("explore",)),
-    "pictures": Part("pictures.draw", ("explore", "report")),
-    "kills": Part("kills.survival", ("cli",), is_timed=True),
+    "narrowing": Part("live_page.narrowing", ("explore/",)),
+    "pictures": Part("pictures.draw", ("explore/", "report/")),
+    "kills": Part("kills.survival", ("cli/",), is_timed=True),
     "worker-time": Part("workers.times", is_timed=True),
     "speed": Part("speed.beside_peers", is_timed=True),
-    "own-time": Part("own_time.tasks", ("cli", "report"), is_timed=True),
+    "own-time": Part("own_time.tasks", ("cli/", "report/", *FAILURE), is_timed=True),
     "page-time": Part("live_page.moves", SHOWING, is_timed=True),
 }
 HEADLINES = """\

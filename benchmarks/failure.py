@@ -12,7 +12,7 @@ from pce_sa import LimitState
 
 SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
-FRESH, IN_VIEW = range(1103, 1107), range(1100, 1103)  # seeds of the zoo
+FRESH, IN_VIEW = range(1107, 1111), range(1100, 1107)  # seeds of the zoo
 PLAIN, HIDDEN = range(1103, 1105), range(1103, 1127)  # with no limit state; of hidden modes
 SLACK = 1.04  # twice the error of a zoo model's true probability
 

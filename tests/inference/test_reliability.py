@@ -165,6 +165,15 @@ def test_a_limit_beyond_a_bounded_output_is_never_reached():
     assert found.design_point.isna().all() and np.isnan(found.sobol().total_order).all()
 
 
+def test_a_limit_is_out_of_reach_only_if_it_is_far_beyond_the_errors_of_the_fit():
+    inputs = {"a": stats.uniform(), "b": stats.uniform()}
+    x = np.vstack([pce_sa.Sample(48).points(inputs), [1 - 1e-6, 0.5]])
+    result = pce_sa.fit(inputs, x, np.tanh(4 * x[:, 0] - 2) + 0.03 * np.sin(400 * x[:, 1]))
+    near, far = (result.reliability(LimitState(above=limit)) for limit in (1.3, 4))
+    assert not near.trusted and near.interval[1] > 0.01 and "No run has reached" in near.advice
+    assert far.trusted and far.interval[1] <= 1e-9
+
+
 def test_a_failure_that_is_all_but_certain():
     assert_right(aimed(lambda a, b: a + b, normal(*"ab"), LimitState(above=-6), 32), 1 - 1.1e-5)
 

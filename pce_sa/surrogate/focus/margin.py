@@ -6,7 +6,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.focus.blend import Blend, Entrant, Member, Rival
+from pce_sa.surrogate.focus.blend import ROUNDING, Blend, Entrant, Member, Rival
 from pce_sa.surrogate.focus.learning import (
     enough_runs,
     kept_runs,
@@ -38,6 +38,7 @@ class Mode:
     x: Array  # the runs that give its value; the others only bound it
     lacking: int = 0  # how many more it takes to learn its shape
     strays: Array | None = None  # runs that seem to be of another mode, but not clearly
+    clearance: float = 0.0  # from the nearest run to the limit, in held-out errors of the margin
 
 
 def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None) -> list[Mode]:
@@ -107,4 +108,5 @@ def _mode(
     blend = Blend.of(entrants, z, relevance)
     errors = [abs(np.interp(e.held_out[:, 0], z[order, 0], y[order]) - y) for e in entrants]
     least, (values, variance) = min(errors, key=lambda each: each[own].sum()), blend(x)
-    return Mode(blend, x[own]), least, (z - values)[:, 0] / np.sqrt(variance)
+    clearance = -y[own].max() / np.sqrt(optimism * np.mean(least[own] ** 2) + ROUNDING)
+    return Mode(blend, x[own], clearance=clearance), least, (z - values)[:, 0] / np.sqrt(variance)

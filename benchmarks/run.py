@@ -144,8 +144,9 @@ def main():
         parser.error(f"there is no part {unknown[0]}")
     if given.here:
         return measure(given.names[0], given.tables)
-    missed = False
-    for name in [] if given.check else given.names or out_of_date():
+    missed, names = False, [] if given.check else given.names or out_of_date()
+    machine = names and setting()  # a missing peer is told before hours are spent
+    for name in names:
         part, start = PARTS[name], time.monotonic()
         if part.needs_tables and not given.tables:
             print(f"{name} needs --tables; docs/benchmarks.md says where they are published.")
@@ -156,7 +157,7 @@ def main():
         print(f"## {name}, {time.monotonic() - start:.0f} s\n\n{text}\n", flush=True)
         if text:
             write(PAGE, name, text)
-        record = {"code": code_digest(part.rooms), "with": setting(), **figures}
+        record = {"code": code_digest(part.rooms), "with": machine, **figures}
         text = json.dumps(measured() | {name: record}, indent=1, sort_keys=True)
         MEASURED.write_text(text + "\n")
         write(PAGE, "setting", settings())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import secrets
 import sys
 import threading
@@ -24,7 +25,8 @@ PATIENCE = 2  # seconds, for answers that are under way when it is closed
 class Explorer:
     """A live page that is being served. `Result.explore` makes one.
 
-    It lasts until it is closed or Python ends, and works as a context manager.
+    It lasts until it is closed or Python ends, and works as a context manager. Meanwhile, Python's
+    collector of reference cycles skips the objects that are older than the page (`gc.freeze`).
 
     Examples
     --------
@@ -145,8 +147,12 @@ async def _run(application: Any, sockets: list[Any], secret: str, started: Futur
     except Exception as error:
         started.set_exception(error)
         return
+    # A full collection walks every loaded library, which takes as long as a move may.
+    gc.collect()
+    gc.freeze()
     started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
     await stopping.wait()
+    gc.unfreeze()
     server.stop(wait=False)
     for stream in list(streams):
         stream.close()

@@ -1,11 +1,13 @@
 """The page in a real browser, and the server behind it."""
 
+import gc
 import json
 import re
 import signal
 import socket
 import urllib.error
 import urllib.request
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -209,6 +211,19 @@ def test_a_port_in_use_is_named_and_a_closed_page_frees_its_own(result):
     for _ in range(2):
         with result.explore(port=port, browser=False) as explorer:
             assert f":{port}/" in explorer.url
+
+
+def test_older_cycles_are_skipped_while_it_serves_and_collected_afterwards(result):
+    def cycle():
+        pass
+
+    cycle.itself, alive = cycle, weakref.ref(cycle)
+    with result.explore(browser=False):
+        del cycle
+        gc.collect()
+        assert alive()
+    gc.collect()
+    assert not alive()
 
 
 def test_the_command_serves_until_ctrl_c(browser, result, tmp_path):

@@ -64,6 +64,11 @@ class Failure:
         """Each mode's margin, (runs, modes)."""
         return self.at(self.experiment.x)[:, 0]
 
+    @property
+    def reached(self) -> Array:
+        """For each mode, whether some run has come to its limit."""
+        return self.at_runs.max(axis=0) >= -REACHED
+
     def surely_fails(self, x: Array) -> bool:
         values, variances = np.moveaxis(self.at(x), 1, 0)
         return bool((values > CAUTION * np.sqrt(variances)).any(axis=1).all())
@@ -144,7 +149,7 @@ class Sample:
         """Which points fail by a mode that matters, and in which no run has failed."""
         by_mode = self.state[:, 0] > 0
         matters = self.weights @ by_mode > MATTERS * self.probability
-        return by_mode @ (matters & (failure.at_runs.max(axis=0) < -REACHED))
+        return by_mode @ (matters & ~failure.reached)
 
     def misclassification(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""

@@ -27,8 +27,7 @@ POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: 
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
-# The same for `Mode.clearance`: an error this large has the chance RAREST. It is on the output's
-# own scale, since a transformation learnt from safe runs may stretch the way to the limit at will.
+# The same for `Mode.clearance` of an unreached limit: so large an error has the chance RAREST.
 CLEARANCE = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)
 COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
 UNREACHED = "No run has reached the limit, so even the interval is an extrapolation."
@@ -190,7 +189,7 @@ def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> li
     else:
         space = failure.experiment.original
         scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
-        is_clear = all(mode.clearance >= CLEARANCE for mode in known.modes)
+        is_clear = all(known.reached | [mode.clearance >= CLEARANCE for mode in known.modes])
         seen = is_clear and (not scores.size or abs(scores).max() >= FAR_OUT)
     return [] if seen else [UNREACHED]
 

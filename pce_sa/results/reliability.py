@@ -236,6 +236,8 @@ def _chance(value: float) -> str:
 def _advice(found: Probability) -> str:
     if found.trusted:
         if found.is_negligible:
+            if found.beyond:
+                return "Trusted: only very unlikely inputs reach the limit."
             return "Trusted: the surrogate comes nowhere near the limit."
         return f"Trusted: the probability is good to about {max(found.factor - 1, 0.01):.0%}."
     sentences = ["Not trusted.", *found.caveats]

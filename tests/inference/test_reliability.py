@@ -174,6 +174,20 @@ def test_a_limit_is_out_of_reach_only_if_it_is_far_beyond_the_errors_of_the_fit(
     assert far.trusted and far.interval[1] <= 1e-9
 
 
+def test_an_output_that_seems_to_level_off_is_not_taken_to_stay_safe():
+    x = pce_sa.Sample(48).points(inputs := normal(*"abc"))
+    load = x.sum(axis=1) / np.sqrt(3)
+    result = pce_sa.fit(inputs, x, np.tanh(load) + 0.003 * load)
+    found = result.reliability(LimitState(above=np.tanh(4) + 0.003 * 4))
+    assert found.probability > tail(4) and "No run has reached" in found.advice
+
+
+@pytest.mark.slow
+def test_a_limit_that_only_absurd_inputs_reach_is_trusted_to_be_negligible():
+    found = aimed(lambda a, b: a + b + 0.3 * np.sin(2 * b), normal(*"ab"), LimitState(above=9.5))
+    assert found.trusted and found.interval[1] <= 1e-9 and "very unlikely inputs" in found.advice
+
+
 def test_a_failure_that_is_all_but_certain():
     assert_right(aimed(lambda a, b: a + b, normal(*"ab"), LimitState(above=-6), 32), 1 - 1.1e-5)
 

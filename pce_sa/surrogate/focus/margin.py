@@ -1,5 +1,6 @@
 """Surrogates of the margin by which an output passes a limit, which are best where that is 0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,7 @@ CLEAR_SPLIT = 0.3
 BETTER = 0.8  # the same for all modes together
 MIXED = 0.1  # the error of a mode, in its sd, from which its runs may be of several
 APART = 15.0  # errors of the first mode; other runs that lie so far above it are strays
+SLOPE_STEP = 1e-3  # of the runs' range; over a shorter step, the last run alone would set a slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,18 @@ def _last(space: Space, mode: Mode) -> Mode:
     return replace(mode, lacking=enough_runs(space) // 3)
 
 
+def _transformation(runs: Training) -> Callable[[Array], Array]:
+    """Beyond safe runs it gets no steeper, or an asymptote could put the limit out of reach."""
+    learnt, top = transformation(runs, 0.0), runs.y.max()
+    if top >= 0:
+        return learnt
+    step = SLOPE_STEP * np.ptp(runs.y)
+    before, at = learnt(np.array([top - step, top]))
+    return lambda y: np.minimum(
+        learnt(y), np.where(y > top, at + (at - before) * (y - top) / step, np.inf)
+    )
+
+
 def _mode(
     space: Space, x: Array, y: Array, side: Array, rival: Rival | None = None
 ) -> tuple[Mode, Array, Array]:
@@ -85,8 +99,7 @@ def _mode(
         member = Member(*process.bounded(x, y[:, None], side, scale), scale=scale)
         blend, unknown = Blend((member,), np.ones((1, 1)), 1), np.full(len(y), np.nan)
         return Mode(blend, x[own], lacking * bool(own.any())), unknown, unknown
-    runs = Training(space.variables, space.standardise(x[own]), y[own, None])
-    transform = transformation(runs, 0.0)
+    transform = _transformation(Training(space.variables, space.standardise(x[own]), y[own, None]))
     zero, sd = transform(np.zeros(1)), transform(y[own]).std()
 
     def scaled(margins: Array) -> Array:

@@ -112,6 +112,11 @@ def timed(function, repeats=1):
     return min(times), value
 
 
+def in_seconds(seconds):
+    """To two digits, with no exponent."""
+    return f"{float(f'{seconds:.2g}'):g} s"
+
+
 def peak_bytes(function):
     """The most memory that Python and numpy allocate at once during the call."""
     tracemalloc.start()

@@ -9,7 +9,7 @@ import chaospy as cp
 import failure
 import numpy as np
 import posteriors
-from harness import check, in_python, peak_bytes, table, timed
+from harness import check, in_python, in_seconds, peak_bytes, table, timed
 from problems import many, measured, series
 from problems.failure import PUBLISHED
 
@@ -58,7 +58,7 @@ print(json.dumps({"whole": peak / size, "added": (peak - before) / size, "s": se
 
 def _row(task, seconds, most, besides=""):
     check(f"the time for {task}", seconds, at_most=most)
-    return task, f"{seconds:.2g} s", besides
+    return task, in_seconds(seconds), besides
 
 
 def commands(folder):

@@ -6,7 +6,7 @@ import chaospy as cp
 import numpy as np
 import openturns as ot
 import peers
-from harness import check, peak_bytes, table, timed
+from harness import check, in_seconds, peak_bytes, table, timed
 from problems.functions import problem_of
 
 import pce_sa
@@ -95,5 +95,5 @@ def _by_process(problem, x, y):
 
 def beside_peers():
     found = [*series(), *scalar(), *scattered()]
-    rows = [(task, f"{own:.2g} s", peer, f"{other:.2g} s") for task, own, peer, other in found]
+    rows = [(task, in_seconds(own), peer, in_seconds(other)) for task, own, peer, other in found]
     table(["from outputs to indices", "pce_sa", "peer", "its time"], rows)

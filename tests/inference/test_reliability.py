@@ -5,6 +5,8 @@ from support import any_findings, any_trust
 
 import pce_sa
 from pce_sa import InputError, LimitState
+from pce_sa.inference.failure import CAUTION
+from pce_sa.surrogate.focus.margin import fit_modes
 
 pytestmark = any_trust
 tail = stats.norm.sf
@@ -180,6 +182,20 @@ def test_an_output_that_seems_to_level_off_is_not_taken_to_stay_safe():
     result = pce_sa.fit(inputs, x, np.tanh(load) + 0.003 * load)
     found = result.reliability(LimitState(above=np.tanh(4) + 0.003 * 4))
     assert found.probability > tail(4) and "No run has reached" in found.advice
+
+
+def test_a_surrogate_that_runs_off_beyond_the_runs_is_not_sure_of_a_failure_there():
+    def margin(x):
+        return x.sum(axis=1) + 0.3 * np.sin(2 * x[:, 1]) - 6
+
+    def running_off(x):
+        return margin(x) + (x[:, 1] / 3.5).clip(max=0) ** 40
+
+    x = pce_sa.Sample(32).points(inputs := normal(*"ab"))
+    space = pce_sa.fit(inputs, x, margin(x))._record.space
+    (mode,) = fit_modes(space, x, margin(x), (running_off, running_off(x)))
+    values, variance = mode.blend(np.array([[0.0, -5.0]]))
+    assert values[0, 0] < CAUTION * np.sqrt(variance[0])
 
 
 @pytest.mark.slow

@@ -30,6 +30,7 @@ BETTER = 0.8  # the same for all modes together
 MIXED = 0.1  # the error of a mode, in its sd, from which its runs may be of several
 APART = 15.0  # errors of the first mode; other runs that lie so far above it are strays
 SLOPE_STEP = 1e-3  # of the runs' range; over a shorter step, the last run alone would set a slope
+PLAUSIBLE = 4.0  # errors of a process; Student's law gives a larger one a chance of 0.2%
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,19 @@ class Mode:
     lacking: int = 0  # how many more it takes to learn its shape
     strays: Array | None = None  # runs that seem to be of another mode, but not clearly
     clearance: float = 0.0  # from the nearest run to the limit, in held-out errors of the margin
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Checked(Member):
+    """A rival. Its error follows a stationary process's and so is bounded, but a polynomial runs
+    off far from the runs. So the gap to that process counts too, less the process's own error."""
+
+    check: Blend
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        (values, variance), (expected, doubt) = super().__call__(x), self.check(x)
+        excess = abs(values - expected)[:, 0] - PLAUSIBLE * np.sqrt(doubt)
+        return values, variance + excess.clip(0) ** 2
 
 
 def fit_modes(space: Space, x: Array, margin: Array, rival: Rival | None = None) -> list[Mode]:
@@ -113,11 +127,13 @@ def _mode(
     for process in processes:
         process, values = process.bounded(x, z, side, process.scale(z[own]))
         entrants.append(Entrant.of(process, x, values, np.arange(len(y)), optimism))
-    if rival:
-        function, held_out = rival
-        entrants.append(entrants[1].as_rival(lambda at: scaled(function(at)), scaled(held_out)))
     relevance, order = np.zeros(len(y)), np.argsort(y)
     relevance[own] = nearness(abs(z[own, 0]), NEAREST) + FAR
+    if rival:
+        function, held_out = rival
+        other = entrants[1].as_rival(lambda at: scaled(function(at)), scaled(held_out))
+        check = Blend.of(entrants[1:2], z, relevance)
+        entrants.append(replace(other, member=_Checked(**vars(other.member), check=check)))
     blend = Blend.of(entrants, z, relevance)
     errors = [abs(np.interp(e.held_out[:, 0], z[order, 0], y[order]) - y) for e in entrants]
     least, (values, variance) = min(errors, key=lambda each: each[own].sum()), blend(x)

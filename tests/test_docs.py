@@ -65,6 +65,10 @@ def test_the_comparison_allows_only_rounding():
     assert agrees(shown, "40 runs:\n x1 has  0.622 [0.61, 0.63], good to 3e-05.")
     for old, new in ("40", "41"), ("x1", "x2"), ("0.6221", "0.66"), ("-05", "-03"), ("good", "bad"):
         assert not agrees(shown, shown.replace(old, new))
+    shown = "from 1.05e-5, good to 10%"
+    assert agrees(shown, "from 1.02e-5, good to 12%", adaptive=True)
+    for old, new in ("1.05", "1.15"), ("10%", "15%"):
+        assert not agrees(shown, shown.replace(old, new), adaptive=True)
 
 
 def documented():

@@ -56,7 +56,8 @@ def test_calculix_agrees_with_beam_theory(examples):
 def test_calculix_fails_as_often_as_beam_theory(examples):
     text = run(examples, "calculix/sag.py")
     assert figure(text, "beam theory's") == pytest.approx(1, abs=0.05) and "Not trusted" not in text
-    compare_example(ROOT / "docs/failure.md", "sag.py", text.partition("\nThe probability over")[0])
+    answer = text.partition("\nThe probability over")[0]
+    compare_example(ROOT / "docs/failure.md", "sag.py", answer, adaptive=True)
 
 
 @needs("ngspice")

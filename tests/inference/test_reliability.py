@@ -200,7 +200,11 @@ def test_a_surrogate_that_runs_off_beyond_the_runs_is_not_sure_of_a_failure_ther
 
 @pytest.mark.slow
 def test_a_limit_that_only_absurd_inputs_reach_is_trusted_to_be_negligible():
-    found = aimed(lambda a, b: a + b + 0.3 * np.sin(2 * b), normal(*"ab"), LimitState(above=9.5))
+    x = pce_sa.Sample(40).points(inputs := normal(*"ab"))
+    x[20:] *= 2.5
+    x[-3:] = [[5, 5], [4.5, 5.5], [5.5, 4.5]]
+    result = pce_sa.fit(inputs, x, x.sum(axis=1) + 0.3 * np.sin(x[:, 1]))
+    found = result.reliability(LimitState(above=9.5))
     assert found.trusted and found.interval[1] <= 1e-9 and "very unlikely inputs" in found.advice
 
 

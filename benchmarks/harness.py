@@ -24,9 +24,11 @@ CACHE = HERE / ".cache"
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 QUIET = ["--disable-background-networking", "--disable-component-update"]  # for Chromium
 # Code on which no figure depends, unless its part says so: that which only shows results, and that
-# which runs only for a limit state.
+# which runs only for a limit state or, of `AIMING`, for measurements too.
 SHOWING = ("cli/", "explore/", "report/")
+AIMING = ("inference/next_points.py",)
 FAILURE = (
+    *AIMING,
     "inference/event.py",
     "inference/failure.py",
     "inference/probability.py",

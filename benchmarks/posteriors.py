@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import peers
-from harness import cached, check, each, figures, say, table
+from harness import AIMING, cached, check, each, figures, say, table
 from problems import fresh_series, measured, more_series, series
 from published_tables import TABLES
 from scipy import stats
@@ -60,7 +60,7 @@ def _cell(found):
 
 def on_series():
     first, other, plain = (
-        each(of_series, [(name, *how) for name in COMPARED])
+        each(of_series, [(name, *how) for name in COMPARED], rooms=AIMING)
         for how in ((0, True), (1, True), (0, False))
     )
     same, own = (
@@ -72,7 +72,7 @@ def on_series():
     ]
     header = "series", "error", "stated", "other data", "plain budget", f"PyVBMC at {BUDGET} runs"
     table([*header, "at its own", "its runs"], rows)
-    further = each(of_series, [(name, 0, True) for name in FURTHER])
+    further = each(of_series, [(name, 0, True) for name in FURTHER], rooms=AIMING)
     cells = ", ".join(
         f"{name} {_cell(own).replace(', untrusted', ' (untrusted)')}"
         for name, own in zip(FURTHER, further)

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import harness
-from harness import FAILURE, HERE, ONE_THREAD, SHOWING, code_digest, in_python
+from harness import AIMING, FAILURE, HERE, ONE_THREAD, SHOWING, code_digest, in_python
 
 PAGE, README = HERE.parent / "docs/benchmarks.md", HERE.parent / "README.md"
 MEASURED = HERE / "measured.json"  # for each part, the code that it measured and its headlines
@@ -47,7 +47,7 @@ PARTS = {
     "noise": Part("noise.stochastic"),
     "failure-published": Part("failure.published", FAILURE),
     "failure": Part("failure.on_the_zoo", FAILURE),
-    "posteriors": Part("posteriors.on_series"),
+    "posteriors": Part("posteriors.on_series", AIMING),
     "plate-impacts": Part("posteriors.plate_impacts", needs_tables=True),
     "random-fields": Part("random_fields.functionals"),
     "meshes": Part("meshes.two_meshes"),

@@ -27,6 +27,10 @@ PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 EXPLORING = ((0.03, 0.25), (0.7, 0.0))
 REACH = 2.0  # those runs are spread by the reliability index over this
 DIRECTIONS = 1000
+# An input's sds, by which its tail reaches beyond the runs. A normal one seldom does so far, and
+# trying both ends of every input would take too many runs.
+LONG_TAIL = 2.5
+TAILS = 0.25  # the largest share of a batch that tries such tails
 LIKELY = 0.8  # to give an output
 BESIDE = 0.6  # normal scores; most runs so near to one of a mode are of it too
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
@@ -70,13 +74,17 @@ def _at_the_limit(
         at_stake *= unreached  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
     misplaced = sample.weights @ sample.misclassification(1) / (chance + 1e-300)
+    index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
+    tails = _long_tails(experiment, chooser, index)[: round(TAILS * count)]
+    count -= len(tails)
     exploring = round(count * np.interp(misplaced, *EXPLORING))
     margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
     picks = [
         chooser(failure.modes[k].blend, sample.w, at_stake * (which == k), own)
         for k, own in zip(*np.unique(margins, return_counts=True))
     ]
-    return new + _in_turn([_in_turn(picks), _far_out(failure, chooser, chance, exploring, rng)])
+    far = _far_out(failure, chooser, index, exploring, rng)
+    return new + _in_turn([_in_turn(picks), far, tails])
 
 
 def _beside(
@@ -91,11 +99,24 @@ def _beside(
     return list(centres + BESIDE * rng.normal(size=centres.shape))
 
 
+def _long_tails(experiment: Experiment, chooser: "_Chooser", index: float) -> list[Array]:
+    """Points with one input alone at the reliability index and well beyond all runs, the furthest
+    first. An input that did nothing in the runs may cause failure there."""
+    axes, runs = np.eye(len(experiment.space)), experiment.x
+    low, below, above, high = (experiment.points(z * axes) for z in (-index, -1, 1, index))
+    sds = np.where(above > below, (above - below) / 2, np.inf).diagonal()
+    beyond = np.hstack(
+        [(high - runs.max(axis=0)).diagonal() / sds, (runs.min(axis=0) - low).diagonal() / sds]
+    )
+    wanted = (beyond > LONG_TAIL) & (chooser.success(np.vstack([high, low])) >= LIKELY)
+    order = np.argsort(-beyond)
+    return list(index * np.vstack([axes, -axes])[order[wanted[order]]])
+
+
 def _far_out(
-    failure: Failure, chooser: "_Chooser", chance: float, count: int, rng: np.random.Generator
+    failure: Failure, chooser: "_Chooser", index: float, count: int, rng: np.random.Generator
 ) -> list[Array]:
     """Points that seem safe, at which another region of failure, about as likely, would show."""
-    index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
     w = sobol_scores(POOL, failure.width, rng) * index / REACH
     w = w.clip(-index - 1, index + 1)
     success = chooser.success(failure.experiment.points(w))

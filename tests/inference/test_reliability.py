@@ -79,6 +79,18 @@ def test_a_steep_mode_is_found_behind_a_gentle_one():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("law", "sign"), [(stats.gumbel_r(), 1), (stats.gumbel_l(), -1)])
+def test_an_input_that_matters_only_far_out_in_a_long_tail_is_tried_there(law, sign):
+    def worst(rare, **others):
+        return max(sum(others.values()) / 20**0.5 - 4.5, 6 * (sign * rare - 10.5))
+
+    inputs = normal(*"abcdefghijklmnopqrst") | {"rare": law}
+    found = aimed(worst, inputs, LimitState(above=0), 38, rng=0)
+    assert found.interval[0] < tail(4.5) + stats.gumbel_r.sf(10.5) < found.interval[1]
+    assert not found.trusted and "another way" in found.advice
+
+
+@pytest.mark.slow
 def test_any_of_several_outputs_fails_on_either_side():
     limits = [LimitState("sum", above=5, below=-5.5), LimitState("gap", above=4.8)]
     limits.append(LimitState("steady", below=0))

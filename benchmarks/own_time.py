@@ -1,8 +1,10 @@
 """The time and memory of whole tasks that have no peer. Model time is left out."""
 
 import json
+import sqlite3
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 import chaospy as cp
@@ -15,7 +17,9 @@ from problems.failure import PUBLISHED
 
 import pce_sa
 from pce_sa import FullGrid, SparseGrid, models
+from pce_sa.runs.store.database import DATABASE, SYNC_AFTER_SECONDS
 
+SLOW_RUN = 0.11  # seconds; just enough for a store to sync
 FIVE = dict(list(many.INPUTS.items())[:5])
 FIELD = """
 import json, sys, time, warnings
@@ -188,6 +192,21 @@ def _sleeping(**point):
     return _instant(**point)
 
 
+def _slow(**point):
+    time.sleep(SLOW_RUN)
+    return _instant(**point)
+
+
+def _storing(model, order, store):
+    """The runs, the seconds outside the model, and how a run was written."""
+    seconds, result = timed(lambda: pce_sa.analyze(model, FIVE, FullGrid(order), store=store))
+    with closing(sqlite3.connect(store / DATABASE)) as db:
+        total, slowest = db.execute("SELECT sum(duration), max(duration) FROM runs").fetchone()
+    seconds -= total
+    how = "synced" if slowest > SYNC_AFTER_SECONDS else "not synced"
+    return result.runs, seconds, f"{1000 * seconds / result.runs:.2f} ms a run, {how}"
+
+
 def running(folder):
     (folder / "log").write_text(f"residual {'0' * 90}\n" * 2_200_000 + "stress = 1.75\n")
     read = pce_sa.Pattern("stress =", "log")
@@ -197,10 +216,10 @@ def running(folder):
         "`Pattern` on a log of 220 MB", timed(lambda: read(folder))[0], 5, f"{memory:.0f} MB"
     )
     for order in 3, 9:
-        grid, store = FullGrid(order), folder / f"{order}.runs"
-        seconds, result = timed(lambda: pce_sa.analyze(_instant, FIVE, grid, store=store))  # noqa: B023
-        a_run = f"{1000 * seconds / result.runs:.2f} ms a run"
-        yield _row(f"storing {result.runs:,} runs", seconds, 0.002 * result.runs, a_run)
+        runs, seconds, a_run = _storing(_instant, order, folder / f"{order}.runs")
+        yield _row(f"storing {runs:,} runs", seconds, 0.002 * runs, a_run)
+    runs, seconds, a_run = _storing(_slow, 3, folder / "slow.runs")
+    yield f"storing {runs:,} runs of {SLOW_RUN} s", in_seconds(seconds), a_run
     seconds, result = timed(lambda: pce_sa.analyze(_sleeping, FIVE, FullGrid(3), workers=8))
     busy = result.runs * 0.5 / 8 / seconds
     check("the share of the time that 8 workers are busy", busy, at_least=0.9)

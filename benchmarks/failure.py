@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import peers
-from harness import FAILURE, cached, check, each, figures, table
+from harness import FAILURE, cached, check, each, figures, say, table
 from problems import failure, zoo
 
 import pce_sa
@@ -14,6 +14,7 @@ SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
 FRESH, IN_VIEW = range(1107, 1111), range(1100, 1107)  # seeds of the zoo
 PLAIN, HIDDEN = range(1103, 1105), range(1103, 1127)  # with no limit state; of hidden modes
+CURVED = range(301, 421, 2)  # further seeds of hidden modes
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 
@@ -61,11 +62,28 @@ def of_hidden_modes(seed):
     return *np.array([own.probability, *own.interval, peer]) / right, own.trusted
 
 
+def of_returned_modes(seed):
+    model, right = failure.regions(seed)
+
+    def outputs(**columns):
+        modes = model.whole(np.column_stack([columns[name] for name in model.inputs]))
+        return {f"mode{k}": own for k, own in enumerate(modes.T)}
+
+    limits = [LimitState(name, above=0) for name in outputs(**dict.fromkeys(model.inputs, 0.0))]
+    options = {"limit_state": limits, "vectorized": True, "rng": 0}
+    own = pce_sa.analyze(outputs, model.inputs, budget=100, **options).reliability()
+    return *np.array([own.probability, *own.interval, np.nan]) / right, own.trusted
+
+
+def _holds(low, high):
+    return (low <= SLACK) & (high >= 1 / SLACK)
+
+
 def _row(label, cases, checked=False):
     ours, low, high, peer, trusted = np.reshape(cases, (-1, 5)).T
     factors = np.exp(abs(np.log(np.maximum([ours, peer], 1e-3))))
     typical, worst = np.exp(np.log(factors).mean(axis=1)), factors.max(axis=1)
-    held, wrong = np.mean((low <= SLACK) & (high >= 1 / SLACK)), factors[0, trusted > 0]
+    held, wrong = np.mean(_holds(low, high)), factors[0, trusted > 0]
     if checked:
         check(f"{label.strip('*')}: the share that hold", held, at_least=0.9)
         check(f"{label.strip('*')}: the worst trusted factor", wrong.max(initial=1), at_most=1.5)
@@ -79,6 +97,11 @@ def _row(label, cases, checked=False):
         len(wrong),
         f"{wrong.max():.2f}" if len(wrong) else "",
     ]
+
+
+def _table(rows):
+    header = "models", "cases", "mean factor", "AK-MCS's", "worst", "AK-MCS's", "hold", "trusted"
+    table([*header, "worst trusted"], rows)
 
 
 def on_the_zoo():
@@ -100,5 +123,19 @@ def on_the_zoo():
     hidden = each(of_hidden_modes, HIDDEN, rooms=FAILURE)
     rows.append(_row("hidden modes, planes", hidden[HIDDEN[0] % 2 :: 2], checked=True))
     rows.append(_row("hidden modes, curved", hidden[1 - HIDDEN[0] % 2 :: 2], checked=True))
-    header = "models", "cases", "mean factor", "AK-MCS's", "worst", "AK-MCS's", "hold", "trusted"
-    table([*header, "worst trusted"], rows)
+    _table(rows)
+
+
+def curved_modes():
+    rows, counts = [], []
+    for label, function in ("as one output", of_hidden_modes), ("each returned", of_returned_modes):
+        found = each(function, CURVED, rooms=FAILURE)
+        rows.append(_row(label, found, checked=True))
+        _, low, high, _, trusted = np.transpose(found)
+        counts.append(f"{np.sum(~_holds(low, high)[trusted > 0])} of {trusted.sum():.0f}")
+    _table(rows)
+    say(
+        f"As one output, {counts[0]} trusted intervals miss the truth. With each mode returned, "
+        f"{counts[1]} do."
+    )
+    figures.update(modes_hidden=counts[0], modes_returned=counts[1])

@@ -95,7 +95,7 @@ def regions(seed):
     """A model that fails in two to four separate regions, which are about as likely but differ in
     steepness; its threshold is 0. Also its exact probability, from 1e-6 to 1e-3.
 
-    For an odd seed each mode is a curved function, with the same limit."""
+    For an odd seed each mode is a curved function, with the same limit. `whole` has each."""
     rng = np.random.default_rng(seed)
     d = rng.integers(3, 11)
     count = min(rng.integers(2, 5), d)
@@ -109,11 +109,12 @@ def regions(seed):
 
     bends, tilts = rng.uniform(0.05, 0.25, count), 0.1 * rng.normal(size=(d, count)) / d**0.5
 
-    def function(x):
+    def modes(x):
         along = x @ directions.T
         beyond = np.where(both, abs(along), along) - levels
         if seed % 2:
             beyond = np.expm1(bends * beyond) / bends * np.exp(x @ tilts)
-        return (slopes * beyond).max(axis=1)
+        return slopes * beyond
 
-    return Model([stats.norm()] * d, function), 1 - np.prod(1 - chances)
+    model = Model([stats.norm()] * d, lambda x: modes(x).max(axis=1), modes)
+    return model, 1 - np.prod(1 - chances)

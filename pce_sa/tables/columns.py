@@ -30,6 +30,7 @@ class Whole:
 
     name: str
     values: Array
+    unit: str = ""
 
     @property
     def is_series(self) -> bool:
@@ -46,6 +47,7 @@ class SheetColumn:
     separator: str = ""
     aliases: Sequence[str] = ()
     whole: Whole | None = None
+    unit: str = ""  # that the file states apart from the name and the cells
 
     @property
     def described(self) -> Sequence[str]:

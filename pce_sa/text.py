@@ -1,11 +1,11 @@
 """Text as people and programs really write it: encodings and numbers."""
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
 
 from pce_sa.errors import InputError
+from pce_sa.read_files import note_read
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # of a cell in a spreadsheet
 NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf(?:inity)?)\b)"
@@ -13,40 +13,31 @@ LEADER = r"\.{2,}|(?:\. ){2,}|[-_]{3,}(?=\s)"  # that lead the eye from a label 
 # Fortran drops the letter when the exponent has three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)([-+]\d{3})$")
 _WHOLE_NUMBER = re.compile(NUMBER, re.ASCII)
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+WIDE_ENCODINGS = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
+# A few letters among numbers cannot tell one code page from another, so others must be named.
+CODE_PAGE = "cp1252"
 
 
-def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by its mark or by the zero bytes of plain letters."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def encoding_of(data: bytes) -> str:
+    import chardet
+
+    known = ("utf-8", "utf-8-sig", *WIDE_ENCODINGS, CODE_PAGE)
+    guess = chardet.detect(
+        data, max_bytes=len(data) + 1, compat_names=False, include_encodings=known
+    )
+    return guess["encoding"] or "utf-8"  # None is for many control characters, as in a log
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text with "\\n" line ends. What is not Unicode is taken as Windows-1252."""
-    try:
-        text = data.decode(encoding or wide_encoding(data) or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise
-        # Byte by byte, since a UTF-8 file edited in an old program holds both.
-        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+    """Text with "\\n" line ends."""
+    text = data.decode(encoding) if encoding else data.decode(encoding_of(data), "replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text) if "\r" in text else text)
 
 
 def read_bytes(path: Path, most: int, what: str) -> bytes:
+    """Of a user's file, which no write replaces from then on."""
+    note_read(path)
     try:
         with open(path, "rb") as stream:
             data = b"" if path.stat().st_size > most else stream.read(most + 1)

@@ -81,7 +81,7 @@ def _say(text: str) -> None:
 
 
 def _json(data: dict[str, Any]) -> str:
-    from pce_sa.files.writing import as_json
+    from pce_sa.files.json_text import as_json
 
     return as_json(data)
 

@@ -1,20 +1,20 @@
 """The demonstration: a damped, forced oscillator with five uncertain inputs."""
 
-from pathlib import Path
-
 import numpy as np
 
 from pce_sa.designs.fixed import SparseGrid
-from pce_sa.files.writing import replacing
+from pce_sa.files.authorship import Kind
+from pce_sa.files.writing import PathLike, check_target, writing
 from pce_sa.models import oscillator, oscillator_inputs
 from pce_sa.results.result import Result
 from pce_sa.study.analyze import analyze
 
 
-def run_demo(picture: Path) -> Result:
+def run_demo(picture: PathLike) -> Result:
     """Solve the ODE at each node, and write the indices over time to `picture`."""
     from matplotlib.figure import Figure
 
+    check_target(picture, Kind.TABLE_OR_PLOT)
     result = analyze(
         oscillator,
         oscillator_inputs(),
@@ -24,6 +24,6 @@ def run_demo(picture: Path) -> Result:
     )
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     result.sobol().plot(figure.subplots())
-    with replacing(picture) as stream:
+    with writing(picture, Kind.TABLE_OR_PLOT) as stream:
         figure.savefig(stream, format="png", dpi=110)
     return result

@@ -11,17 +11,18 @@ from pce_sa.cli.options import (
     Detail,
     Encoding,
     Export,
+    Force,
     Json,
     Sheet,
     StudyPath,
     TableNumber,
     TablePath,
-    check_export,
     loaded_study,
     reading_options,
 )
-from pce_sa.cli.replies import delivered
+from pce_sa.cli.replies import Delivery
 from pce_sa.errors import InputError
+from pce_sa.read_files import note_read
 
 
 def points(
@@ -30,10 +31,13 @@ def points(
         "points.csv"
     ),
     failed: Annotated[bool, typer.Option("--failed", help="List the failed runs again.")] = False,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Write the runs to make now, to run them elsewhere."""
-    table = loaded_study(study).campaign().points(output, failed=failed)
+    from pce_sa.files.writing import CommandTarget
+
+    table = loaded_study(study).campaign().points(CommandTarget(output, force), failed=failed)
     text = (
         f"Wrote {len(table):,} points to {output}. Add a column for each "
         f"output, then: pce-sa import {study} {output}"
@@ -54,10 +58,13 @@ def import_(
     decimal: Decimal = None,
     encoding: Encoding = None,
     table_number: TableNumber = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Bring back runs made elsewhere; once all are back, write the result and the report."""
     loaded = loaded_study(study)
+    note_read(table)
+    delivery = Delivery(loaded.result_path, loaded.report_path, None, force)
     added = loaded.add(
         table, replace=replace, **reading_options(sheet, decimal, encoding, table_number)
     )
@@ -71,7 +78,7 @@ def import_(
             f"{text} For the next {counts['waiting']:,}: pce-sa points {study}",
             counts | {"imported": added},
         )
-    reply = delivered(loaded.result_path, loaded.report_path, loaded.collect(), None)
+    reply = delivery.reply(loaded.collect())
     return console.Reply(f"{text}\n\n{reply.text}", counts | {"imported": added} | reply.data)
 
 
@@ -104,6 +111,7 @@ def fit(
     table_number: TableNumber = None,
     export: Export = None,
     detail: Detail = False,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Analyse a table of finished runs; write the result and the report.
@@ -115,19 +123,21 @@ def fit(
     from pce_sa.study.from_table import fit_tables
 
     reading = reading_options(sheet, decimal, encoding, table_number)
+    paths = [path for path in (study, table, outputs_table) if path]
+    for path in paths:
+        note_read(path)
     if not is_study_file(study):
-        check_export(export)
-        paths = [path for path in (study, table, outputs_table) if path]
+        saved, page = (paths[-1].with_suffix(suffix) for suffix in (".pcesa", ".html"))
+        delivery = Delivery(saved, page, export, force)
         given = inputs or (), outputs or (), ignore or (), failed_values or ()
         result = fit_tables(paths, TableOptions(*given, time, reading))
-        return delivered(
-            paths[-1].with_suffix(".pcesa"), paths[-1].with_suffix(".html"), result, export, detail
-        )
+        return delivery.reply(result, detail)
     if table is None or inputs or outputs or ignore or failed_values:
         raise InputError(
             "With a study, give the table of runs after it, and put [inputs], [outputs] and "
             "failed_values in it."
         )
-    loaded = loaded_study(study, export)
+    loaded = loaded_study(study)
+    delivery = Delivery(loaded.result_path, loaded.report_path, export, force)
     result = loaded.fit(table, outputs_table, time=time, **reading)
-    return delivered(loaded.result_path, loaded.report_path, result, export, detail)
+    return delivery.reply(result, detail)

@@ -6,8 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from pce_sa.errors import InputError
-
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
 TablePath = Annotated[
     Path, typer.Argument(metavar="TABLE", help="Text, xlsx, Parquet, npz, .mat, HDF5 or netCDF.")
@@ -23,6 +21,9 @@ KeepRuns = Annotated[
 Export = Annotated[
     Path | None, typer.Option(help="Also write the indices to this .csv, .json, .vtu or .pvd file.")
 ]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace files that pce_sa did not write, if not read.")
+]
 Detail = Annotated[bool, typer.Option("--detail", help="Print every output in full.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Decimal = Annotated[
@@ -34,10 +35,9 @@ TableNumber = Annotated[
 ]
 
 
-def loaded_study(path: Path, export: Path | None = None) -> Any:
+def loaded_study(path: Path) -> Any:
     from pce_sa.study.from_file import load_study
 
-    check_export(export)
     return load_study(path)
 
 
@@ -46,8 +46,3 @@ def reading_options(
 ) -> dict[str, Any]:
     which = int(table) if table and re.fullmatch(r"[-+]?\d+", table) else table
     return {"sheet": sheet, "decimal": decimal, "encoding": encoding, "table": which}
-
-
-def check_export(export: Path | None) -> None:
-    if export and export.suffix.lower() not in (".csv", ".json", ".vtu", ".pvd"):
-        raise InputError(f"--export writes .csv, .json, or for fields .vtu or .pvd; got {export}.")

@@ -10,9 +10,11 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, warn
+from pce_sa.files.authorship import Kind
 from pce_sa.files.export import headers
 from pce_sa.files.run_tables import check_units, input_column
-from pce_sa.files.writing import write_csv, write_xlsx
+from pce_sa.files.spreadsheets import csv_bytes, xlsx_bytes
+from pce_sa.files.writing import PathLike, check_target, write
 from pce_sa.inputs.changes import EDGE_SCORE
 from pce_sa.inputs.points import as_points, breaks_dependence, field_headers, is_outside
 from pce_sa.inputs.space import Space
@@ -28,22 +30,21 @@ ENDS = ("", "_low", "_high")
 _CODE = re.compile(r"0\d|\d{16}")  # digits that would not survive as a number
 
 
-def check_target(target: Path, table: Path) -> None:
-    if target.suffix.lower() not in (".csv", ".xlsx"):
+def check_output(target: PathLike) -> None:
+    if Path(target).suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"--output writes .csv or .xlsx; got {target}.")
-    if target.exists() and table.exists() and target.samefile(table):
-        raise InputError(f"--output would overwrite {table}; name another file.")
+    check_target(target, Kind.TABLE_OR_PLOT)
 
 
-def write_table(path: Path, header: list[str], rows: list[list[Any]]) -> None:
-    if path.suffix.lower() == ".csv":
-        return write_csv(path, header, rows)
+def write_table(target: PathLike, header: list[str], rows: list[list[Any]]) -> None:
+    if Path(target).suffix.lower() == ".csv":
+        return write(target, Kind.TABLE_OR_PLOT, csv_bytes(header, rows))
     if len(header) > SHEET_COLUMNS or len(rows) >= SHEET_ROWS:
         raise InputError(
             f"{len(rows):,} rows by {len(header):,} columns do not fit a sheet; write a .csv, or "
             "choose outputs with --outputs."
         )
-    return write_xlsx(path, header, rows)
+    return write(target, Kind.TABLE_OR_PLOT, xlsx_bytes(header, rows))
 
 
 def predicted_table(

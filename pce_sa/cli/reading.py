@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from pce_sa.cli.options import (
     Decimal,
     Encoding,
     Export,
+    Force,
     Json,
     ResultPath,
     Sheet,
@@ -20,7 +22,9 @@ from pce_sa.cli.options import (
     loaded_study,
     reading_options,
 )
-from pce_sa.errors import InputError
+from pce_sa.cli.replies import Delivery
+from pce_sa.errors import InputError, StudyWarning, listing, warn
+from pce_sa.read_files import note_read
 
 
 def report(
@@ -29,13 +33,12 @@ def report(
         Path | None, typer.Option("--output", "-o", help="The HTML file to write.")
     ] = None,
     export: Export = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Write the report of a saved result, or of a study as far as it is. No model is run."""
     result, page = _result_of(source)
-    result.report(output or page)
-    if export:
-        result.export(export)
+    Delivery(None, output or page, export, force).write(result)
     return console.Reply(f"Wrote {console.short(output or page)}.", {"report": output or page})
 
 
@@ -56,21 +59,24 @@ def predict(
     decimal: Decimal = None,
     encoding: Encoding = None,
     table_number: TableNumber = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Add each output and its interval to a table of inputs. No model is run."""
-    from pce_sa.cli.predictions import check_target, predicted_table, write_table
-    from pce_sa.files.writing import csv_text
+    from pce_sa.cli.predictions import check_output, predicted_table, write_table
+    from pce_sa.files.spreadsheets import csv_text
+    from pce_sa.files.writing import CommandTarget
 
-    if output:
-        check_target(output, table)
     reading = reading_options(sheet, decimal, encoding, table_number)
     result = _result_of(source)[0]
+    note_read(table)
+    if output:
+        check_output(CommandTarget(output, force))
     header, rows = predicted_table(result, table, outputs or (), level, reading)
     data = {"columns": header, "rows": rows, "level": level, "trusted": result.quality().trusted}
     if output is None:
         return console.Reply(csv_text(header, rows).replace("\r\n", "\n").removesuffix("\n"), data)
-    write_table(output, header, rows)
+    write_table(CommandTarget(output, force), header, rows)
     text = f"Wrote {len(rows):,} row{'s' * (len(rows) > 1)} to {console.short(output)}."
     return console.Reply(text, data | {"file": output})
 
@@ -100,8 +106,28 @@ def _result_of(source: Path) -> tuple[Any, Path]:
     # Runs that came in after the saved result belong to a study that is under way.
     if runs.exists() and (not saved.exists() or saved.stat().st_mtime < runs.stat().st_mtime):
         result = study.provisional()
-    if result is None and not saved.exists():
+    if result:
+        return result, study.report_path
+    if not saved.exists():
         raise InputError(
             f"{study.path.name} has no result yet; first: pce-sa run {study.path.name}"
         )
-    return result or load(saved), study.report_path
+    return _marked_if_outdated(load(saved), study), study.report_path
+
+
+def _marked_if_outdated(result: Any, study: Any) -> Any:
+    """The note travels with the report, as a warning would not."""
+    from pce_sa.results.result import Result
+    from pce_sa.study.edits import edits_since
+
+    record, name = result._record, study.path.name
+    if not (edits := edits_since(record, study)):
+        return result
+    note = (
+        f"{name} has changed since this result was saved, in {listing(edits)}. This is the result "
+        f"of the earlier study; for that of the present one: pce-sa run {name}"
+    )
+    warn(note, StudyWarning)
+    title = f"{record.annotations.title or name} (before the study was changed)"
+    annotations = replace(record.annotations, title=title)
+    return Result(replace(record, notes=(note, *record.notes), annotations=annotations))

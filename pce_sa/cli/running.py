@@ -8,8 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from pce_sa.cli import console
-from pce_sa.cli.options import Detail, Export, Json, KeepRuns, StudyPath, Workers, loaded_study
-from pce_sa.cli.replies import delivered, result_data
+from pce_sa.cli.options import (
+    Detail,
+    Export,
+    Force,
+    Json,
+    KeepRuns,
+    StudyPath,
+    Workers,
+    loaded_study,
+)
+from pce_sa.cli.replies import Delivery, result_data
 from pce_sa.errors import InputError, listing
 
 
@@ -75,17 +84,14 @@ def run(
     keep_runs: KeepRuns = False,
     export: Export = None,
     detail: Detail = False,
+    force: Force = False,
     as_json: Json = False,
 ) -> console.Reply:
     """Run a study, or resume it; print the summary, and write the result and the report."""
-    loaded = loaded_study(study, export)
-    return delivered(
-        loaded.result_path,
-        loaded.report_path,
-        loaded.run(rerun_failed=rerun_failed, keep_runs=keep_runs, **_workers(workers)),
-        export,
-        detail,
-    )
+    loaded = loaded_study(study)
+    delivery = Delivery(loaded.result_path, loaded.report_path, export, force)
+    result = loaded.run(rerun_failed=rerun_failed, keep_runs=keep_runs, **_workers(workers))
+    return delivery.reply(result, detail)
 
 
 def status(study: StudyPath, as_json: Json = False) -> console.Reply:

@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pce_sa.errors import AccuracyWarning, InputError
-from pce_sa.files.vtk import export_fields
-from pce_sa.files.writing import PathLike, as_json, replacing, write_csv
+from pce_sa.files.authorship import INDEX_HEADER, INDEX_KINDS, Kind
+from pce_sa.files.json_text import as_json
+from pce_sa.files.spreadsheets import csv_bytes
+from pce_sa.files.vtk import check_instants, export_fields
+from pce_sa.files.writing import PathLike, check_target, write
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.random_seed import seeds_for
 from pce_sa.instants import DATE
@@ -84,6 +87,17 @@ def as_data(record: Record, results: Sequence[OutputResult]) -> dict[str, Any]:
     }
 
 
+def check_export(path: PathLike) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".json", ".vtu", ".pvd"):
+        raise InputError(
+            f"export (--export) writes .csv, .json, or for fields .vtu or .pvd; got {str(path)!r}."
+        )
+    check_target(path, Kind.EXPORT)
+    if suffix == ".pvd":
+        check_instants(path)
+
+
 def export(
     record: Record,
     results: Sequence[OutputResult],
@@ -91,30 +105,18 @@ def export(
     answers: Callable[[], dict[str, Any]],
 ) -> None:
     """`answers` gives those to the study's questions, for JSON."""
+    check_export(path)
     suffix = Path(path).suffix.lower()
     if suffix in (".vtu", ".pvd"):
-        export_fields(results, Path(path))
+        export_fields(results, path)
     elif suffix == ".json":
-        with replacing(path) as stream:
-            stream.write(as_json(as_data(record, results) | answers()).encode())
-    elif suffix == ".csv":
-        kinds = ("first_order", "total_order", "shapley")
-        header = [
-            "output",
-            "input",
-            "at",
-            *(kind + end for kind in kinds for end in ("", "_low", "_high")),
-            "indices",
-            "trusted",
-        ]
-        write_csv(path, header, (row for found in results for row in _rows(found, kinds)))
+        write(path, Kind.EXPORT, as_json(as_data(record, results) | answers()).encode())
     else:
-        raise InputError(
-            f"export writes .csv, .json, or for fields .vtu or .pvd; got {str(path)!r}."
-        )
+        rows = (row for output in results for row in _rows(output))
+        write(path, Kind.EXPORT, csv_bytes(INDEX_HEADER, rows))
 
 
-def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
+def _rows(found: OutputResult) -> list[list[Any]]:
     rows, layout = [], found.layout
     places = zip(*(values.tolist() for values in position_columns(layout).values()))
     instants = [place[0] if len(place) == 1 else " ".join(map(str, place)) for place in places]
@@ -123,7 +125,7 @@ def _rows(found: OutputResult, kinds: Sequence[str]) -> list[list[Any]]:
         last = ["kucherenko" if found.space.blocks else "sobol", trusted]
         data = _indices(found, pooled)
         table = np.array(
-            [part for kind in kinds for part in (data[kind], *data[f"{kind}_interval"])]
+            [part for kind in INDEX_KINDS for part in (data[kind], *data[f"{kind}_interval"])]
         )
         for name, own in zip(
             found.space.names,

@@ -13,13 +13,15 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates
 from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
+from pce_sa.files.authorship import RESULT_FORMAT, Kind
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
-from pce_sa.files.writing import PathLike, replacing
+from pce_sa.files.writing import PathLike, writing
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.meshes.mesh import Mesh
+from pce_sa.read_files import note_read
 from pce_sa.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.chaos.components import is_long
@@ -32,7 +34,7 @@ from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
 from pce_sa.version import __version__
 
-FORMAT, FORMAT_VERSION = "pce_sa result", 3
+FORMAT_VERSION = 3
 MAX_BYTES = 16 * 2**30
 MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
 # The keys that format 1 lacks.
@@ -93,7 +95,7 @@ def save_record(record: Record, path: PathLike) -> None:
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
     optional["aimed"] = record.origin and record.origin[0].aimed_rows
     manifest = {
-        "format": FORMAT,
+        "format": RESULT_FORMAT,
         "version": FORMAT_VERSION,
         "written_by": __version__,
         "space": record.space.spec(),
@@ -108,7 +110,7 @@ def save_record(record: Record, path: PathLike) -> None:
             for key in ("design", "seed", "palette", "model", "notes", "groups", *_LATER)
         },
     }
-    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with writing(path, Kind.RESULT) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest), zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             if array is not None:
@@ -117,6 +119,7 @@ def save_record(record: Record, path: PathLike) -> None:
 
 
 def load_record(path: PathLike) -> Record:
+    note_read(Path(path).expanduser())
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
@@ -139,7 +142,7 @@ def load_record(path: PathLike) -> Record:
 
 def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
     manifest = json.loads(archive.read("manifest.json"))
-    if manifest["format"] != FORMAT:
+    if manifest["format"] != RESULT_FORMAT:
         raise ValueError(f"its format is {manifest['format']!r}")
     if manifest["version"] > FORMAT_VERSION:
         raise InputError(

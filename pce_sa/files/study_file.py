@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from pce_sa.errors import InputError, nearest_name, suggest
-from pce_sa.text import decode, read_bytes, read_text, wide_encoding
+from pce_sa.text import CODE_PAGE, decode, encoding_of, read_bytes, read_text
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000
@@ -219,10 +219,7 @@ def read_study_file(path: Path) -> tuple[StudyFile, str]:
     data = read_bytes(path, MAX_BYTES, "a study file")
     text = read_text(path, data)
     # Western text has its accents between plain letters; whole words of them are another script.
-    foreign = re.search(
-        r"[\udc80-\udcff][^\x00-\x7f]{2}|[\udc80-\udcff]\\", data.decode("utf-8", "surrogateescape")
-    )
-    if foreign and not wide_encoding(data):
+    if encoding_of(data) == CODE_PAGE and re.search(r"[^\x00-\x7f]([^\x00-\x7f]{2}|\\)", text):
         raise InputError(f"{path} is in a code page that cannot be told; save it as UTF-8.")
     text = re.sub(
         r"(?m)^[^\"'#\n]+", lambda bare: bare[0].replace("\xa0", " ").replace("\u2212", "-"), text

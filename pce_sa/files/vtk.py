@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -12,7 +13,15 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, from_extra, listing
-from pce_sa.files.writing import replacing
+from pce_sa.files.authorship import Kind, sealed
+from pce_sa.files.writing import (
+    CommandTarget,
+    PathLike,
+    check_target,
+    in_place_of,
+    refuse_unless_ours,
+    write,
+)
 from pce_sa.meshes.interpolation import padded
 from pce_sa.meshes.mesh import POINT, Mesh, Places
 from pce_sa.report.text import printable
@@ -23,8 +32,9 @@ if TYPE_CHECKING:
 Data = dict[str, tuple[Places, Array]]
 
 
-def export_fields(results: Sequence[OutputResult], path: Path) -> None:
+def export_fields(results: Sequence[OutputResult], target: PathLike) -> None:
     """A .vtu pools a field over its time. A .pvd lists a file for each instant."""
+    path = Path(target).expanduser()
     fields = [found for found in results if found.layout.places]
     meshes = {found.layout.places.mesh for found in fields if found.layout.places}
     if not fields:
@@ -36,7 +46,7 @@ def export_fields(results: Sequence[OutputResult], path: Path) -> None:
         )
     (mesh,) = meshes
     if path.suffix.lower() == ".vtu":
-        return _write(path, mesh, [next(_data(found, [None])) for found in fields])
+        return _write(target, mesh, [next(_data(found, [None])) for found in fields])
     times = [found.layout.time for found in fields if found.layout.time is not None]
     if not times or not all(np.array_equal(own, times[0]) for own in times):
         raise InputError(
@@ -45,11 +55,21 @@ def export_fields(results: Sequence[OutputResult], path: Path) -> None:
     entries, each = [], [_data(found, range(len(times[0]))) for found in fields]
     for k, (time, *parts) in enumerate(zip(times[0].tolist(), *each)):
         name = f"{path.stem}/{path.stem}_{k}.vtu"
-        _write(path.parent / name, mesh, parts)
+        _write(in_place_of(target, path.parent / name), mesh, parts)
         entries.append(f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>\n')
-    with replacing(path) as stream:
-        head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1"><Collection>\n'
-        stream.write(f"{head}{''.join(entries)}</Collection></VTKFile>\n".encode())
+    head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1"><Collection>\n'
+    collection = f"{head}{''.join(entries)}</Collection></VTKFile>\n"
+    write(target, Kind.EXPORT, sealed(collection.encode()))
+
+
+def check_instants(target: PathLike) -> None:
+    """The files of a collection, so that none is written unless all may be."""
+    path = Path(target).expanduser()
+    for member in (path.parent / path.stem).glob("*.vtu"):
+        if re.fullmatch(rf"{re.escape(path.stem)}_\d+", member.stem):
+            check_target(in_place_of(target, member), Kind.EXPORT)
+            if not (path.exists() or isinstance(target, CommandTarget)):  # nobody has named it
+                refuse_unless_ours(member, Kind.EXPORT)
 
 
 def _data(found: OutputResult, instants: Iterable[int | None]) -> Iterator[Data]:
@@ -63,7 +83,7 @@ def _data(found: OutputResult, instants: Iterable[int | None]) -> Iterator[Data]
         yield {f"{found.output}_{name}": (own.places, values) for name, values in arrays.items()}
 
 
-def _write(path: Path, mesh: Mesh, parts: list[Data]) -> None:
+def _write(target: PathLike, mesh: Mesh, parts: list[Data]) -> None:
     meshio = from_extra("meshio", "mesh", "A .vtu file")
     cells = list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
     if mesh.is_cloud and mesh.dimension < 3 and not mesh.cells:
@@ -81,6 +101,6 @@ def _write(path: Path, mesh: Mesh, parts: list[Data]) -> None:
         else:
             of_cells[name] = np.split(values, ends)
     whole = meshio.Mesh(padded(mesh.points, 3), cells, of_points, of_cells)
-    with tempfile.TemporaryDirectory() as folder, replacing(path) as stream:
+    with tempfile.TemporaryDirectory() as folder:
         meshio.vtu.write(draft := Path(folder, "mesh.vtu"), whole)
-        stream.write(draft.read_bytes())
+        write(target, Kind.EXPORT, sealed(draft.read_bytes()))

@@ -12,9 +12,10 @@ import numpy as np
 
 from pce_sa.arrays import Array, Seed
 from pce_sa.errors import InputError, listing, suggest, warn
+from pce_sa.files.authorship import Kind, sealed
 from pce_sa.files.export import export, run_frame
 from pce_sa.files.saved import save_record
-from pce_sa.files.writing import replacing
+from pce_sa.files.writing import write
 from pce_sa.inference.limit_state import LimitState, as_limit_states
 from pce_sa.inference.measurements import Measurements, Reading, as_readings
 from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
@@ -953,7 +954,8 @@ class Result:
         Parameters
         ----------
         path
-            By custom, it ends in .pcesa.
+            By custom, it ends in .pcesa. As for `export` and `report`, a file that is there is
+            replaced, unless it is one of yours that pce_sa has read, such as the table of runs.
 
         Examples
         --------
@@ -994,8 +996,7 @@ class Result:
         from pce_sa.report.page import page
 
         text = page(self._record, self._shown, self.overview(), *self._answers())
-        with replacing(path) as stream:
-            stream.write(text.encode(errors="replace"))
+        write(path, Kind.REPORT, sealed(text.replace("\r\n", "\n").encode(errors="replace")))
 
     def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:
         """Serve a live page on the surrogate, to this machine only. It needs the ``explore`` extra.

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +17,11 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.designs.points import Points
 from pce_sa.designs.recognition import TOLERANCE, nearest_rows
 from pce_sa.errors import InputError
+from pce_sa.files.authorship import Kind, note_as_ours
 from pce_sa.files.long_tables import by_run
 from pce_sa.files.run_tables import input_column, output_columns
-from pce_sa.files.writing import PathLike, write_csv
+from pce_sa.files.spreadsheets import csv_bytes, csv_text
+from pce_sa.files.writing import CommandTarget, PathLike, refuse_unless_ours, write
 from pce_sa.inputs.declaration import as_inputs, space_of
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import seed_of
@@ -40,6 +41,7 @@ from pce_sa.study.replay import Replay, replay
 from pce_sa.study.spending import Runs
 from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
+from pce_sa.text import decode
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -129,8 +131,7 @@ class Campaign:
             )
         header = [RUN_ID, *self._input_headers()]
         if path is not None:
-            _refuse_to_overwrite_results(Path(path), len(header))
-            write_csv(path, header, rows)
+            _write_points(path, header, rows, found.points)
         return pd.DataFrame(rows, columns=header)
 
     def _input_headers(self) -> list[str]:
@@ -345,13 +346,22 @@ class Campaign:
         return found
 
 
-def _refuse_to_overwrite_results(path: Path, width: int) -> None:
-    """Users fill their results into the very file that we wrote."""
-    if path.is_file() and path.stat().st_size:
-        with open(path, encoding="utf-8-sig", errors="replace", newline="") as stream:
-            header = next(csv.reader([stream.readline(10**5).replace("\0", "")]))
-        if header[:1] != [RUN_ID] or len(header) != width:
-            raise InputError(f"{path} exists and may hold results; move it, or name another file.")
+def _write_points(
+    target: PathLike, header: list[str], rows: list[list[Any]], known_ids: Container[str]
+) -> None:
+    """Users fill their results into this very file, so Python programs too replace only ours."""
+    path = Path(target).expanduser()
+    if path.is_file():
+        first, *others = decode(path.read_bytes()).removesuffix("\n").split("\n")
+        is_bare = all(
+            line.partition(",")[0] in known_ids and line.count(",") == len(header) - 1
+            for line in others
+        )
+        if is_bare and first == csv_text(header, []).rstrip():  # as written on another machine
+            note_as_ours(path, Kind.TABLE_OR_PLOT)
+        if not isinstance(target, CommandTarget):
+            refuse_unless_ours(path, Kind.TABLE_OR_PLOT)
+    write(target, Kind.TABLE_OR_PLOT, csv_bytes(header, rows))
 
 
 def _agree(stored: Outputs | None, given: Outputs) -> bool:

@@ -26,6 +26,7 @@ from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.instants import as_time
+from pce_sa.read_files import note_read
 from pce_sa.results.bounds import Bounds, as_limits
 from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
@@ -40,6 +41,7 @@ from pce_sa.runs.outcome import fault
 from pce_sa.runs.outputs import shown
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.series import Series, Trace
+from pce_sa.runs.store.database import DATABASE
 from pce_sa.runs.table import tabulate
 from pce_sa.study.analyze import analyze, asked, compare, fit
 from pce_sa.study.campaign import Campaign
@@ -126,6 +128,7 @@ class Study:
                 (content.run.report, ".html"),
             )
         )
+        note_read(self.store / DATABASE)
         if len({self.path, self.store, self.result_path, self.report_path}) < 4:
             raise InputError(
                 f"{path}: run.store, run.result and run.report need paths of their own."

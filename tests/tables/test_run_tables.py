@@ -46,7 +46,7 @@ FORMS = {
     "comments": f'# made by a "script\n# {HEADER}\n{BODY}# 3 runs, 0 failed\n',
     "units row": f"{HEADER}\nkg,mm,[V]\n{BODY}",
     "dashes for units": f"{HEADER}\n-,-,-\n{BODY}",
-    "a stray byte": CLEAN.encode() + b"# 5 \xb5m\n",
+    "a stray byte": CLEAN.encode("cp1252") + b"# 5 \x81m\n",
     "repeated header": CLEAN.replace("\n3,", f"\n{HEADER}\n3,"),
     "footnote": CLEAN + "\nExported on Friday\n",
     "totals": CLEAN + "Total,-1214.125,27.751\n",

@@ -15,6 +15,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.instants import Time
+from pce_sa.read_files import note_read
 from pce_sa.runs.batch import Fields, with_field_values, without_modes
 from pce_sa.runs.field import as_field
 from pce_sa.runs.jobs.job import End, Job
@@ -110,6 +111,9 @@ class Command(SelfDescribing):
         words = [str(word) for word in arguments]
         if os.path.dirname(words[0]) and not self._provides(words[0]):
             words[0] = os.path.abspath(words[0])
+        for word in filter(os.path.isabs, words):
+            if os.path.isfile(word):
+                note_read(word)
         self._arguments = [Template(f"argument {k}", word) for k, word in enumerate(words)]
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._env = {str(name): str(value) for name, value in (env or {}).items()}
@@ -358,6 +362,7 @@ def _placed(option: str, given: Files) -> dict[str, Path]:
         if not Path(path).exists():
             raise InputError(f"{option} lists {str(path)!r}, which does not exist; check the path.")
         placed[str(target)] = Path(path).resolve()
+        note_read(path)
     return placed
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pce_sa.errors import InputError, suggest
+from pce_sa.read_files import note_read
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, function_fingerprint
 from pce_sa.runs.models.sources import digest
 from pce_sa.runs.outputs import Missing, RunFailure
@@ -21,6 +22,7 @@ class FileFunction(SelfDescribing):
 
     def __init__(self, path: Path, name: str, outputs: Sequence[str] = ()):
         self.path, self.name, self.outputs = path, name, tuple(outputs)
+        note_read(path)
 
     @classmethod
     def parse(cls, reference: str, folder: Path, outputs: Sequence[str] = ()) -> FileFunction:

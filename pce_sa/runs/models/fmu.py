@@ -16,6 +16,7 @@ import psutil
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.instants import Time
+from pce_sa.read_files import note_read
 from pce_sa.runs.batch import Fields, with_field_values
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
 from pce_sa.runs.models.fmu_simulation import simulate
@@ -74,6 +75,7 @@ class FMU(SelfDescribing):
         check_step: bool = True,
     ):
         self._path = Path(path).expanduser().resolve()
+        note_read(self._path)
         variables, experiment = self._variables.by_name, self._description.defaultExperiment
         usual = [n for n, own in variables.items() if own.causality == "output" and is_numeric(own)]
         self.outputs = tuple([outputs] if isinstance(outputs, str) else outputs or usual)

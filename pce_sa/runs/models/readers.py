@@ -18,7 +18,7 @@ from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
 from pce_sa.tables.formats import Query, read_columns
 from pce_sa.tables.table import Table
-from pce_sa.text import LEADER, NUMBER, decode, parse_number, wide_encoding
+from pce_sa.text import LEADER, NUMBER, WIDE_ENCODINGS, decode, encoding_of, parse_number
 
 MAX_FILE_BYTES = 500_000_000
 BLOCK, OVERLAP = 2**22, 2**18  # a long log is searched in parts
@@ -48,7 +48,8 @@ def _last_match(expression: str, path: Path) -> tuple[re.Match[str] | None, int,
     pattern, text, last = re.compile(expression, re.MULTILINE), "", None
     start = count = lines = before = 0
     with open(path, "rb") as stream:
-        whole = _FAR_REACHING.search(expression) or wide_encoding(stream.peek(2000)[:2000])
+        is_wide = encoding_of(stream.peek(2000)[:2000]) in WIDE_ENCODINGS
+        whole = is_wide or _FAR_REACHING.search(expression)
         while stream.peek(1):
             text += decode(stream.read(-1 if whole else BLOCK) + stream.readline(BLOCK))
             # What begins near the end may go on in the next block, and is left for that.

@@ -11,7 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
-from pce_sa.text import wide_encoding
+from pce_sa.text import WIDE_ENCODINGS, encoding_of
 
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\r\n]*?)[ \t]*\}\}")
 _LINE_WITH_PLACEHOLDER = re.compile(r"(?<![^\r\n])([^\r\n]*?\{\{[^\r\n]*)")
@@ -34,7 +34,9 @@ class Template:
 
     @classmethod
     def of_bytes(cls, label: str, data: bytes) -> Template:
-        encoding = wide_encoding(data) or "utf-8"
+        encoding = encoding_of(data)
+        if encoding not in WIDE_ENCODINGS:  # any code page passes through as escaped bytes
+            encoding = "utf-8"
         if encoding == "utf-16":  # name the byte order, so that the mark is kept as it is
             encoding += "-le" if data[0] == 0xFF else "-be"
         return cls(label, data.decode(encoding, "surrogateescape"), encoding)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pce_sa.errors import StoreError, StudyWarning, listing, warn
+from pce_sa.read_files import note_read
 from pce_sa.runs.jobs.job import is_alive
 from pce_sa.runs.jobs.supervisor import birth
 from pce_sa.runs.models.fingerprint import Fingerprint
@@ -56,6 +57,7 @@ class Store:
         if not isinstance(folder, str | os.PathLike):
             raise StoreError(f"store must be the path of a folder; got {folder!r}.")
         self.folder, self.look = Path(folder).expanduser().resolve(), look
+        note_read(self.folder / DATABASE)
         self._owner = json.dumps(
             [socket.gethostname(), os.getpid(), birth(os.getpid()), uuid.uuid4().hex]
         )

@@ -1,0 +1,101 @@
+"""Whether a file is one that pce_sa wrote, with nothing of the user's added to it.
+
+Most say so by their content, and so are known on any machine. Those that cannot, such as a table
+of predictions, are known by a note of their digest in the user's cache folder.
+"""
+
+import contextlib
+import csv
+import enum
+import hashlib
+import io
+import json
+import re
+import zipfile
+from pathlib import Path
+
+from pce_sa.atomic import replacing
+
+RESULT_FORMAT = "pce_sa result"
+INDEX_KINDS = ("first_order", "total_order", "shapley")
+INDEX_HEADER = [
+    "output",
+    "input",
+    "at",
+    *(kind + end for kind in INDEX_KINDS for end in ("", "_low", "_high")),
+    "indices",
+    "trusted",
+]
+_SEAL_START = b"<!-- written by pce_sa, "
+_SEAL = _SEAL_START + b"sha256 %s -->\n"
+_MADE_WITH = re.compile(rb'<th scope="row">page made with</th><td[^>]*>pce_sa ')
+
+
+class Kind(enum.Enum):
+    RESULT = enum.auto()
+    REPORT = enum.auto()
+    EXPORT = enum.auto()
+    TABLE_OR_PLOT = enum.auto()  # known by a note
+    STARTER = enum.auto()  # the user's from the start
+
+
+def sealed(markup: bytes) -> bytes:
+    """HTML or XML, with a last comment that any edit breaks."""
+    return markup + _SEAL % hashlib.sha256(markup).hexdigest().encode()
+
+
+def is_ours(path: Path, kind: Kind) -> bool:
+    """One of another kind is not: a report must not take the place of a saved result."""
+    return _note_of(path).exists() if kind is Kind.TABLE_OR_PLOT else _shows_itself(path, kind)
+
+
+def note_as_ours(path: Path, kind: Kind) -> None:
+    # Without the note, the next command only asks before it replaces the file.
+    with contextlib.suppress(OSError):
+        if kind is Kind.TABLE_OR_PLOT:
+            (note := _note_of(path)).parent.mkdir(parents=True, exist_ok=True)
+            with replacing(note, flush=False):
+                pass
+
+
+def _note_of(path: Path) -> Path:
+    import platformdirs
+
+    with open(path, "rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return platformdirs.user_cache_path("pce_sa", appauthor=False) / "written" / digest
+
+
+def _shows_itself(path: Path, kind: Kind) -> bool:
+    with contextlib.suppress(ValueError, LookupError, TypeError, csv.Error, zipfile.BadZipFile):
+        if kind is Kind.RESULT:
+            with zipfile.ZipFile(path) as archive:
+                return json.loads(archive.read("manifest.json"))["format"] == RESULT_FORMAT
+        if kind is Kind.REPORT:
+            return _is_report(path.read_bytes())
+        if kind is Kind.EXPORT:
+            return _is_export(path.read_bytes())
+    return False
+
+
+def _is_sealed(data: bytes) -> bool:
+    data = data.replace(b"\r\n", b"\n")  # as git leaves it on Windows
+    return sealed(data.rpartition(_SEAL_START)[0]) == data
+
+
+def _is_report(data: bytes) -> bool:
+    """Those of the first releases have no seal."""
+    return _is_sealed(data) if _SEAL_START in data else bool(_MADE_WITH.search(data))
+
+
+def _is_export(data: bytes) -> bool:
+    if data.startswith(b"<"):
+        return _is_sealed(data)
+    text = data.decode("utf-8-sig")
+    if text.startswith("{"):
+        keys = {"version", "inputs", "indices", "design", "runs", "failed", "notes", "outputs"}
+        return json.loads(text).keys() - {"reliability", "calibration"} == keys
+    header, *rows = csv.reader(io.StringIO(text, newline=""))
+    return header == INDEX_HEADER and all(
+        len(row) == len(header) and row[-1] in ("True", "False") for row in rows
+    )

@@ -1,8 +1,9 @@
 """A table of inputs, with the surrogate's predictions beside it."""
 
-import contextlib
+import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, warn
 from pce_sa.files.authorship import Kind
 from pce_sa.files.export import headers
-from pce_sa.files.run_tables import check_units, input_column
+from pce_sa.files.run_tables import in_declared_units, input_column
 from pce_sa.files.spreadsheets import csv_bytes, xlsx_bytes
 from pce_sa.files.writing import PathLike, check_target, write
 from pce_sa.inputs.changes import EDGE_SCORE
@@ -21,13 +22,47 @@ from pce_sa.inputs.space import Space
 from pce_sa.record import Record
 from pce_sa.report.plain import plain
 from pce_sa.results.result import Result, parts_of
-from pce_sa.tables.header import name_key
+from pce_sa.tables.as_written import WrittenTable, read_as_written
+from pce_sa.tables.columns import Declared
+from pce_sa.tables.header import name_key, without_unit
+from pce_sa.tables.header_units import unit_in_brackets
+from pce_sa.tables.numbers import as_text
 from pce_sa.tables.sheets import MAX_CELLS
 from pce_sa.tables.table import Table
+from pce_sa.tables.units import split_unit
 
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14  # Excel's limits
 ENDS = ("", "_low", "_high")
-_CODE = re.compile(r"0\d|\d{16}")  # digits that would not survive as a number
+SHEET_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """The user's table, and to its right each output's value and interval."""
+
+    given: WrittenTable
+    inputs: dict[int, list[float]]  # by position, in the table's own units
+    names: list[str]
+    columns: list[list[Any]]  # with a cell for each row that holds values
+
+    @property
+    def header(self) -> list[Any]:
+        return [*self.given.header, *self.names]
+
+    def rows(self, typed: bool) -> list[list[Any]]:
+        """If `typed`, an input's text becomes its number, and other text one spelt the same.
+
+        An input's decimal comma always becomes a point, as the predictions have.
+        """
+        given, blank = self.given, [math.nan] * len(self.names)
+        typed = typed and given.is_text
+        rows = [list(map(_typed, row) if typed else row) for row in given.rows]
+        for position, numbers in self.inputs.items():
+            for place, number in zip(given.places, numbers):
+                if isinstance(cell := rows[place][position], str) and (typed or "," in cell):
+                    rows[place][position] = number if typed else as_text(number)
+        added = dict(zip(given.places, zip(*self.columns)))
+        return [[*row, *added.get(place, blank)] for place, row in enumerate(rows)]
 
 
 def check_output(target: PathLike) -> None:
@@ -36,8 +71,10 @@ def check_output(target: PathLike) -> None:
     check_target(target, Kind.TABLE_OR_PLOT)
 
 
-def write_table(target: PathLike, header: list[str], rows: list[list[Any]]) -> None:
-    if Path(target).suffix.lower() == ".csv":
+def write_table(target: PathLike, predictions: Predictions) -> None:
+    is_csv = Path(target).suffix.lower() == ".csv"
+    header, rows = predictions.header, predictions.rows(typed=not is_csv)
+    if is_csv:
         return write(target, Kind.TABLE_OR_PLOT, csv_bytes(header, rows))
     if len(header) > SHEET_COLUMNS or len(rows) >= SHEET_ROWS:
         raise InputError(
@@ -49,14 +86,12 @@ def write_table(target: PathLike, header: list[str], rows: list[list[Any]]) -> N
 
 def predicted_table(
     result: Result, path: Path, outputs: Sequence[str], level: float, reading: Mapping[str, Any]
-) -> tuple[list[str], list[list[Any]]]:
-    """The header and the rows: the table's own columns, then each output's value and interval."""
+) -> Predictions:
     record = parts_of(result)[0]
     space, chosen = record.space, [result._of(name) for name in outputs] or result._shown
     scalars = [name for name in space.names if name not in space.fields]
-    table = Table.read([path], scalars, **reading)
-    units = {name: unit for name, unit in record.annotations.units.items() if name in scalars}
-    check_units(table, units, path, in_headers=True)
+    given = read_as_written(path, [*scalars, *map(without_unit, scalars)], **reading)
+    table = _in_study_units(given.table, record)
     x = _points(table, space, path)
     cells = len(x) * len(ENDS) * sum(len(found.fit.error) for found in chosen)
     if cells > MAX_CELLS:
@@ -64,9 +99,10 @@ def predicted_table(
             f"The predictions would take {cells:,} cells, over the limit of {MAX_CELLS:,}; give "
             "fewer rows, or choose outputs with --outputs."
         )
-    header = [str(name) for name in table.names]
-    columns = [_as_given(table, name) for name in table.names]
-    points, taken = space.columns(x), {name_key(re.split(r"@|\[\d", own)[0]) for own in header}
+    header: list[str] = []
+    columns: list[list[Any]] = []
+    points = space.columns(x)
+    taken = {name_key(re.split(r"@|\[\d", str(name))[0]) for name in given.table.names}
     for found in chosen:
         name = found.output
         while any(name_key(name + end) in taken for end in ENDS):  # as of measured values
@@ -77,10 +113,32 @@ def predicted_table(
             columns += own.reshape(len(x), -1).T.tolist()
     caveats = [plain(own).rstrip(".") for found in chosen for own in found.fit.caveats]
     if any(cautions := _cautions(table, record, x, list(dict.fromkeys(caveats)))):
-        header.append("caution" + "_" * ("caution" in header))
+        header.append("caution" + "_" * ("caution" in taken))
         columns.append(cautions)
         warn(f"See the column {header[-1]!r} in {sum(map(bool, cautions)):,} of the rows.")
-    return header, [list(row) for row in zip(*columns)]
+    return Predictions(given, _input_numbers(given, scalars), header, columns)
+
+
+def _in_study_units(table: Table, record: Record) -> Table:
+    """An input that is named load [N], after a header, is found under load [kN] too."""
+    units = {n: unit for n, unit in record.annotations.units.items() if n in record.space.all_names}
+    for name in record.space.names:
+        if table.find(name) is None and (column := table.find(without_unit(name))) is not None:
+            if not (unit := units.get(name) or unit_in_brackets(name, "", may_be_name=True)):
+                continue
+            stated = table.stated_unit(column, Declared(unit, without_unit(name)))
+            renamed = replace(table.column(column), name=name, unit=stated or unit)
+            table, units[name] = table.with_column(column, renamed), unit
+    return in_declared_units(table, units)
+
+
+def _input_numbers(given: WrittenTable, inputs: Sequence[str]) -> dict[int, list[float]]:
+    table, headers = given.table, [str(cell).strip() for cell in given.header]
+    return {
+        headers.index(name): table.numbers(name).tolist()
+        for name in filter(table.is_numeric, table.found(inputs))
+        if name in headers and not any(split_unit(text)[1] for text in table.texts(name))
+    }
 
 
 def _points(table: Table, space: Space, path: Path) -> Array:
@@ -98,13 +156,17 @@ def _points(table: Table, space: Space, path: Path) -> Array:
     return as_points(space, space.scalars(x) | fields) if fields else x
 
 
-def _as_given(table: Table, name: Any) -> list[Any]:
-    texts = table.texts(name)
-    if table.is_numeric(name) and not table.unit(name) and not any(map(_CODE.match, texts)):
-        with contextlib.suppress(InputError):
-            numbers = table.numbers(name).tolist()
-            return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers]
-    return texts
+def _typed(cell: Any) -> Any:
+    """1.10, 007 and 1E5 may be names of parts, and a number would show otherwise."""
+    if not isinstance(cell, str) or not re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", cell):
+        return cell
+    if cell.lstrip("-").isdecimal():
+        return int(cell) if len(cell) <= SHEET_DIGITS and str(int(cell)) == cell else cell
+    return float(cell) if repr(float(cell)) == cell else cell
+
+
+def _values(table: Table, name: Any) -> list[Any]:
+    return table.numbers(name).tolist() if table.is_numeric(name) else table.texts(name)
 
 
 def _is_far(record: Record, x: Array) -> Array:
@@ -132,7 +194,7 @@ def _cautions(table: Table, record: Record, x: Array, caveats: list[str]) -> lis
     for name, value in space.fixed.items():
         if (own := table.find(name)) is None:
             continue
-        for row, given in enumerate(_as_given(table, own)):
+        for row, given in enumerate(_values(table, own)):
             are_numbers = isinstance(given, int | float) and isinstance(value, int | float)
             same = np.isclose(given, value, 1e-6, 0) if are_numbers else str(given) == str(value)
             found[row] += [f"the study has {name!r} fixed at {value}"] * (not same)

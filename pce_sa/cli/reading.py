@@ -72,11 +72,13 @@ def predict(
     note_read(table)
     if output:
         check_output(CommandTarget(output, force))
-    header, rows = predicted_table(result, table, outputs or (), level, reading)
+    predictions = predicted_table(result, table, outputs or (), level, reading)
+    header, rows = predictions.header, predictions.rows(typed=True)
     data = {"columns": header, "rows": rows, "level": level, "trusted": result.quality().trusted}
     if output is None:
-        return console.Reply(csv_text(header, rows).replace("\r\n", "\n").removesuffix("\n"), data)
-    write_table(CommandTarget(output, force), header, rows)
+        text = csv_text(header, predictions.rows(typed=False))
+        return console.Reply(text.replace("\r\n", "\n").removesuffix("\n"), data)
+    write_table(CommandTarget(output, force), predictions)
     text = f"Wrote {len(rows):,} row{'s' * (len(rows) > 1)} to {console.short(output)}."
     return console.Reply(text, data | {"file": output})
 

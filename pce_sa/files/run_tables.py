@@ -12,18 +12,18 @@ from pce_sa.errors import InputError, listing
 from pce_sa.files.long_tables import RunRows, numbers_replicates
 from pce_sa.inputs.points import as_column
 from pce_sa.inputs.space import Space
+from pce_sa.runs.given import WithCauses
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
-from pce_sa.tables.header import name_key
-from pce_sa.tables.names import is_bookkeeping, may_name_runs, sounds_like_output
-from pce_sa.tables.numbers import kind, spelling
+from pce_sa.tables.columns import Declared
+from pce_sa.tables.header import bare_key, name_key
+from pce_sa.tables.names import is_bookkeeping, may_be_time, may_name_runs, sounds_like_output
+from pce_sa.tables.numbers import as_text, kind, spelling
 from pce_sa.tables.table import Table
-from pce_sa.tables.units import SYMBOL
 
 NAMED_LEVELS = 25  # a column such as "case" with fewer values may be an input
 MOST_NUMBERED = 200  # outputs of one name that are still fitted one by one
 _NUMBERED = re.compile(r"(.+?)_?(\d+)")
-_BRACKETED = re.compile(r"[\[(]\s*(\S+?)\s*[\])]$")
 _AT_POSITION = re.compile(r"(.+)\[(\d+(?:,\d+)*)\]")
 
 
@@ -47,19 +47,22 @@ def with_names(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> T
     return table.renamed(dict(zip(x, inputs)) | dict(zip(y, outputs or default)))
 
 
-def check_units(
-    table: Table, units: Mapping[str, str], path: object, in_headers: bool = False
-) -> None:
-    """Those that stand in its cells must be the study's, and `in_headers` the common ones there."""
+def in_declared_units(
+    table: Table, units: Mapping[str, str], outputs: Sequence[str] = (), step: str | None = None
+) -> Table:
+    """`units` are by the name of an input or output, or "time"; `step` is the column of that."""
+    if not units:
+        return table
+    groups, declared = output_groups(table, ()), dict[Any, Declared]()
+    if time := units.get("time"):
+        clocks = table.found([step]) if step else filter(may_be_time, table.names)
+        declared |= {clock: Declared(time, step or "time") for clock in clocks}
     for name, unit in units.items():
-        own = "".join(map(table.unit, found := table.found([name])))
-        if in_headers and found and not own and (match := _BRACKETED.search(str(found[0]))):
-            own = match[1] * bool(SYMBOL.fullmatch(match[1]) and SYMBOL.fullmatch(unit))
-        if own and own.replace(" ", "") != unit.replace(" ", ""):
-            raise InputError(
-                f"{path} has {name!r} in {own}, but the study has it in {unit}. Units are not "
-                "converted; make them the same."
-            )
+        if (column := table.find(name)) is not None:
+            declared[column] = Declared(unit, name)
+        elif group := _array_named(table, groups, name, is_lone=list(outputs) == [name]):
+            declared |= dict.fromkeys(group.values(), Declared(unit, name))
+    return table.in_units(declared)
 
 
 def only_labels(table: Table, name: Any) -> bool:
@@ -82,6 +85,9 @@ def input_column(table: Table, space: Space, position: int) -> Array:
     if not space.labels(position):
         return table.numbers(name, required=True)
     texts, codes = table.texts(name), {}
+    are_numbers = not any(isinstance(label, str) for label in space.labels(position) or ())
+    if are_numbers and table.column(name).declared and table.is_numeric(name):
+        texts = [as_text(value) for value in table.numbers(name, required=True).tolist()]
     for row, text in enumerate(texts):
         if text not in codes:
             try:
@@ -133,13 +139,21 @@ def members(table: Table, name: str) -> list[Any]:
 def _wanted(
     table: Table, groups: dict[str, dict[Any, Any]], wanted: Sequence[str]
 ) -> dict[str, dict[Any, Any]]:
-    by_key = {name_key(name): group for name, group in groups.items() if None not in group}
-    lone = len(by_key) == len(wanted) == 1 and not table.find(wanted[0])
     return {
-        name: by_key.get(name_key(name))
-        or (next(iter(by_key.values())) if lone else {None: table.require(name)})
+        name: _array_named(table, groups, name, len(wanted) == 1) or {None: table.require(name)}
         for name in wanted
     }
+
+
+def _array_named(
+    table: Table, groups: dict[str, dict[Any, Any]], name: str, is_lone: bool
+) -> dict[Any, Any] | None:
+    """Or a series. For an output that `is_lone`, the table's only one serves under any name."""
+    arrays = {stem: group for stem, group in groups.items() if None not in group}
+    by_key = {form(stem): group for form in (bare_key, name_key) for stem, group in arrays.items()}
+    if is_lone and len(arrays) == 1 and not table.find(name):
+        return next(iter(arrays.values()))
+    return by_key.get(name_key(name))
 
 
 def output_columns(
@@ -164,9 +178,17 @@ def output_columns(
             "The table has no numeric column beside the inputs; add the outputs to it."
         )
     return {
-        name: rows.series.get(group.get(None)) or _assembled(table, name, group)
+        name: _with_causes(
+            table, group, rows.series.get(group.get(None)) or _assembled(table, name, group)
+        )
         for name, group in groups.items()
     }
+
+
+def _with_causes(table: Table, group: dict[Any, Any], values: Any) -> Any:
+    columns = reversed(group.values())
+    causes = {row: words for name in columns for row, words in table.messages(name).items()}
+    return WithCauses(values, causes) if causes else values
 
 
 def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
@@ -183,9 +205,9 @@ def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
 
 
 def _assembled(table: Table, name: str, group: dict[Any, Any]) -> Array | Series:
-    whole = table.column(next(iter(group.values()))).whole
+    whole = table.column(first := next(iter(group.values()))).whole
     if whole and len(group) == whole.values[0].size:
-        return whole.values
+        return table.converted(first, whole.values)
     if len(set(map(type, group))) > 1:
         raise InputError(
             f"The table's columns for {name!r} mix single values, times and positions; rename some."

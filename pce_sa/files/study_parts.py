@@ -42,6 +42,7 @@ from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.models.fmu_variables import as_elements
 from pce_sa.runs.models.readers import Column, JsonValue, MeshData, Pattern
 from pce_sa.runs.series import Series
+from pce_sa.tables.columns import Declared
 from pce_sa.tables.names import may_be_time
 from pce_sa.tables.table import Table
 
@@ -86,7 +87,10 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         with under(f"inputs.{name}"):
             kind, given = section.distribution, section.model_extra or {}
             is_field = kind.lower().removeprefix("random").strip("_ ") == FIELD
-            declared[name] = _field(given, folder) if is_field else distribution(kind, given)
+            if is_field:
+                declared[name] = _field(given, folder, section.unit, _time_unit(content))
+            else:
+                declared[name] = distribution(kind, given)
     for mixture in content.fractions:
         if len(mixture.alpha) != len(mixture.inputs):
             raise InputError(f"fractions: give one alpha for each of {listing(mixture.inputs)}.")
@@ -111,13 +115,17 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         with under(f"signals.{name}"):
             if name in declared or name in content.fixed:
                 raise InputError("it is an input or a fixed value too; keep one.")
-            declared[name] = _signal(name, signal, folder)
+            declared[name] = _signal(name, signal, folder, content)
     return Inputs(
         as_elements(declared | content.fixed), correlation=pairs, groups=groups | content.groups
     )
 
 
-def _field(given: dict[str, Any], folder: Path) -> RandomField:
+def _time_unit(content: StudyFile) -> str:
+    return content.time.unit if content.time else ""
+
+
+def _field(given: dict[str, Any], folder: Path, unit: str, time_unit: str) -> RandomField:
     section = checked(FieldSection, given)
     ways = [key for key in ("mesh", "points", "stop") if key in given]
     if len(ways) > 1 or not (ways or section.records):
@@ -138,11 +146,11 @@ def _field(given: dict[str, Any], folder: Path) -> RandomField:
         )
     if section.records is None:
         return RandomField(points, **stated, log=section.log, on=section.on)
-    samples, points = read_records(beside(folder, section.records), points)
+    samples, points = read_records(beside(folder, section.records), points, unit, time_unit)
     return RandomField.from_samples(samples, points, log=section.log, on=section.on)
 
 
-def _signal(name: str, section: SignalSection, folder: Path) -> Series:
+def _signal(name: str, section: SignalSection, folder: Path, content: StudyFile) -> Series:
     if isinstance(section.time, list) and section.values and section.file is None:
         return Series(section.time, np.array(section.values, object), after=section.after)
     if section.file is None or section.values or isinstance(section.time, list):
@@ -151,6 +159,12 @@ def _signal(name: str, section: SignalSection, folder: Path) -> Series:
     table = Table.read([beside(folder, section.file)], wanted)
     # FMPy's own files of signals have the time first.
     clock = next(filter(may_be_time, table.names), 0) if section.time is None else section.time
+    model = model_of(content, folder)
+    units = model._units([name]) if isinstance(model, FMU) else {}
+    asked = {"time": clock, name: wanted[0]}
+    table = table.in_units(
+        {table.require(by): Declared(units[key], by) for key, by in asked.items() if key in units}
+    )
     column, time = table.require(wanted[0]), table.numbers(table.require(clock), required=True)
     values = table.numbers(column, True) if table.is_numeric(column) else table.texts(column)
     return Series(time, np.array(values), after=section.after)
@@ -287,7 +301,7 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
     readers = {}
     for name, output in model_outputs(content).items():
         with under(f"outputs.{name}"):
-            readers[name] = _reader(output, folder)
+            readers[name] = _reader(output, folder, _time_unit(content))
 
     def placed(paths: list[str] | dict[str, str]) -> Any:
         if isinstance(paths, dict):
@@ -311,7 +325,7 @@ def model_of(content: StudyFile, folder: Path) -> Callable[..., Any] | None:
         )
 
 
-def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
+def _reader(output: OutputSection, folder: Path, time_unit: str) -> Callable[[Path], Any]:
     allowed = {
         "column": {"file", "row", "time", "after", "table"},
         "pattern": {"file"},
@@ -333,13 +347,15 @@ def _reader(output: OutputSection, folder: Path) -> Callable[[Path], Any]:
             row=output.row,
             after=output.after,
             table=output.table,
+            unit=output.unit or None,
+            time_unit=None if output.time is None else time_unit or None,
         )
     if output.field is not None:
         if output.file is None:
             raise InputError("a field needs the mesh file that the program writes, as file.")
         return MeshData(output.file, output.field, component=output.component, step=output.step)
     if output.pattern is not None:
-        return Pattern(output.pattern, output.file)
+        return Pattern(output.pattern, output.file, unit=output.unit or None)
     if output.key is not None:
         return JsonValue(
             output.file,
@@ -355,7 +371,7 @@ def annotations_of(content: StudyFile, text: str) -> Annotations:
     units = {name: section.unit for name, section in described.items() if section.unit}
     return Annotations(
         title=content.title,
-        units=units | ({"time": content.time.unit} if content.time and content.time.unit else {}),
+        units=units | ({"time": time_unit} if (time_unit := _time_unit(content)) else {}),
         descriptions={
             name: section.description for name, section in described.items() if section.description
         },

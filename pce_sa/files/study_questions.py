@@ -13,14 +13,18 @@ from pce_sa.inference.questions import Questions
 
 
 def questions_of(
-    content: StudyFile, folder: Path, features: Mapping[str, tuple[str, Callable[[Any], Any]]]
+    content: StudyFile,
+    folder: Path,
+    features: Mapping[str, tuple[str, Callable[[Any], Any]]],
+    units: Mapping[str, str],
 ) -> Questions:
     with under("limit_state"):
         limit_states = as_limit_states(
             [LimitState(**own.model_dump()) for own in content.limit_state]
         )
     with under("measurements"):
-        readings = as_readings([_measurements(own, folder) for own in content.measurements])
+        measurements = [_measurements(section, folder) for section in content.measurements]
+        readings = as_readings(measurements, units, list(content.outputs))
     return Questions(limit_states, readings, features)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -44,7 +44,8 @@ class Measurements:
         of those by output; or a table, as a DataFrame or the path of a file. A NaN is left out.
     sd
         The standard deviation of their errors: one number, one for each value, or a dict by
-        output. With None it is estimated too, unless the table has it.
+        output. It is in the output's unit, to which a table's values are converted. With None it is
+        estimated too, unless the table has it.
     output
         Which output, if there are several.
     time
@@ -65,13 +66,26 @@ class Measurements:
     output: str | None = None
     time: Any = None
     points: Any = None
+    _table: Table | None = field(init=False)
     _readings: tuple[Reading, ...] = field(init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.output, str | None):
             raise InputError(f"output must be an output's name; got {self.output!r:.60}.")
+        object.__setattr__(self, "_table", self._as_table())
+        object.__setattr__(self, "_readings", self._read(self._table))
+
+    def _in_units(self, units: Mapping[str, str], outputs: Sequence[str]) -> tuple[Reading, ...]:
+        if self._table is None or not units:
+            return self._readings
+        return self._read(self._table, units, outputs[0] if len(outputs) == 1 else None)
+
+    def _read(
+        self, table: Table | None, units: Mapping[str, str] | None = None, only: str | None = None
+    ) -> tuple[Reading, ...]:
         found = []
-        for own in self._parts():
+        parts = columns_of_table(table, self.output, units or {}, only) if table else self._parts()
+        for own in parts:
             name, sd = own.pop("label", ""), self.sd
             if _is_by_name(sd):
                 if (name or self.output) not in sd:
@@ -80,19 +94,21 @@ class Measurements:
             given = {"sd": sd, "time": self.time, "points": self.points}
             own |= {key: value for key, value in given.items() if value is not None}
             found.append(_reading(self.output, name, **own))
-        object.__setattr__(self, "_readings", as_readings(found))
+        return as_readings(found)
+
+    def _as_table(self) -> Table | None:
+        values = self.values
+        if isinstance(values, str | os.PathLike):
+            return Table.read([values], [self.output] if self.output else [])
+        if not hasattr(values, "columns"):
+            return None
+        has_instants = values.index.name not in (None, "row") or values.index.dtype.kind in "fmM"
+        named = values.rename_axis(values.index.name or "time")
+        return Table.of_frame(named.reset_index() if has_instants else values)
 
     def _parts(self) -> list[dict[str, Any]]:
         """For each output, its values and what they say of themselves."""
         values = self.values
-        if isinstance(values, str | os.PathLike):
-            values = Table.read([values], [self.output] if self.output else [])
-        elif hasattr(values, "columns") and not isinstance(values, Table):
-            has_instants = values.index.name or values.index.dtype.kind in "fmM"
-            named = values.rename_axis(values.index.name or "time")
-            values = Table.of_frame(named.reset_index() if has_instants else values)
-        if isinstance(values, Table):
-            return columns_of_table(values, self.output)
         if not _is_by_name(values):
             return [_described(values)]
         if self.output is not None or not len(values):
@@ -107,13 +123,18 @@ class Measurements:
         )
 
 
-def as_readings(given: Any) -> tuple[Reading, ...]:
+def as_readings(
+    given: Any, units: Mapping[str, str] | None = None, outputs: Sequence[str] = ()
+) -> tuple[Reading, ...]:
+    """Tables come in the study's `units`. `outputs` are its own, as far as they are known."""
     each = () if given is None else given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(own, Measurements | Reading) for own in each):
         raise InputError(
             f"measurements must be Measurements(values, sd), or a list of them; got {given!r:.60}."
         )
-    found = [one for own in each for one in ([own] if isinstance(own, Reading) else own._readings)]
+    found: list[Reading] = []
+    for one in each:
+        found += [one] if isinstance(one, Reading) else one._in_units(units or {}, outputs)
     if (count := sum(np.isfinite(own.values).sum() for own in found)) > MOST_VALUES:
         raise InputError(
             f"There may be {MOST_VALUES:,} measured values; got {count:,}. Average neighbours, "

@@ -14,6 +14,7 @@ from pce_sa.arrays import Array, Seed
 from pce_sa.errors import InputError, listing, suggest, warn
 from pce_sa.files.authorship import Kind, sealed
 from pce_sa.files.export import export, run_frame
+from pce_sa.files.frames import frame_in_units
 from pce_sa.files.saved import save_record
 from pce_sa.files.writing import write
 from pce_sa.inference.limit_state import LimitState, as_limit_states
@@ -308,7 +309,7 @@ class Result:
         return found.layout.unfold(found.surrogate.gradient(self._points(x)))
 
     def _points(self, x: Any) -> Array:
-        points = as_points(self._record.space, x)
+        points = as_points(self._record.space, frame_in_units(x, self._record.annotations.units))
         if outside := outside_support(self._record.space, points):
             warn(
                 f"Some points lie outside the range of {listing(outside)}; "
@@ -807,7 +808,8 @@ class Result:
         >>> found.draws.mean().round(1).to_dict()
         {'load': 2.0, 'span': 3.0}
         """
-        if not (readings := as_readings(measurements) or self._record.questions.readings):
+        readings = as_readings(measurements, self._record.annotations.units, self.outputs)
+        if not (readings := readings or self._record.questions.readings):
             raise InputError("Say what was observed, as in calibrate(Measurements(values, sd)).")
         if not (found := self._calibration(readings)).trusted:
             warn(f"The posterior: {found.advice}")

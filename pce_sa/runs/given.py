@@ -1,6 +1,7 @@
 """Users' outputs of runs that already exist, as a table."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,37 @@ from pce_sa.runs.outputs import DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as
 from pce_sa.runs.series import Series, usable
 from pce_sa.runs.table import Output, RunTable, of_outputs, tabulate
 from pce_sa.tables.names import may_name_runs
+from pce_sa.tables.numbers import is_message
+from pce_sa.tables.table import CAUSES
 from pce_sa.tables.units import as_plain_numbers
 from pce_sa.text import parse_number
+
+
+@dataclass(frozen=True)
+class WithCauses:
+    """An output of all runs, and by row the words that its table has in place of a number."""
+
+    values: Any
+    causes: Mapping[int, str]
+
+
+def split_causes(given: Any) -> tuple[Any, Mapping[int, str]]:
+    """The words may also stand among the numbers, or in the attrs that `read_table` gives."""
+    if isinstance(given, WithCauses):
+        return given.values, given.causes
+    is_column = isinstance(given, list | tuple) or (
+        getattr(given, "ndim", 0) == 1 and getattr(given.dtype, "kind", "") in "UO"
+    )
+    cells = list(given) if is_column else []
+    causes = {row: cell for row, cell in enumerate(cells) if is_message(cell)}
+    if 0 < len(causes) < len(cells):
+        cells = [np.nan if row in causes else cell for row, cell in enumerate(cells)]
+        return np.array(cells, object) if all(map(np.isscalar, cells)) else cells, causes
+    if hasattr(given, "iloc") and given.ndim == 1:
+        noted = given.attrs.get(CAUSES, {}).get(given.name, {})
+        gaps = np.flatnonzero(given.isna()).tolist() if noted else []
+        return given, {row: noted[given.index[row]] for row in gaps if given.index[row] in noted}
+    return given, {}
 
 
 def _named(y: Any, time: Time | None) -> Mapping[Any, Any]:
@@ -45,9 +75,10 @@ def output_names(y: Any, time: Time | None) -> list[Any]:
 def outputs_by_run(y: Any, runs: int, time: Time | None) -> list[Outputs]:
     found: list[Outputs] = [{} for _ in range(runs)]
     for name, given in _named(y, time).items():
+        given, causes = split_causes(given)
         each = _by_run(str(name), given, runs) or _checked(str(name), given, runs)
-        for outputs, value in zip(found, each):
-            outputs |= _outcome(str(name), value, time).outputs or {}
+        for outputs, outcome in zip(found, _outcomes(str(name), each, causes, time)):
+            outputs |= outcome.outputs or {}
     return found
 
 
@@ -55,12 +86,13 @@ def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
     found: dict[str, Output] = {}
     undefined: dict[str, str] = {}
     for name, given in _named(y, time).items():
+        given, causes = split_causes(given)
         each = _by_run(str(name), given, runs)
         # A steady field is a table already, and may be too large to copy twice.
         is_table = isinstance(given, Field) and given.time is None
         coordinates = given._coordinates(1, len(time) if time else None) if is_table else None
         if each and not is_table:
-            table = tabulate([_outcome(str(name), value, time) for value in each], time)
+            table = tabulate(_outcomes(str(name), each, causes, time), time)
             found, undefined = found | table.outputs, undefined | table.undefined
             continue
         values = _checked(str(name), given, runs)
@@ -68,9 +100,8 @@ def table_of(y: Any, runs: int, time: Time | None) -> RunTable:
         failed = np.flatnonzero(~usable(flat.min(axis=1)) | ~usable(flat.max(axis=1)))
         values[failed] = np.nan
         reason = f"output {str(name)!r} is empty, NaN or infinite"
-        found[str(name)] = Output(
-            values, time, dict.fromkeys(failed.tolist(), reason), None, coordinates
-        )
+        reasons = {row: causes.get(row, reason) for row in failed.tolist()}
+        found[str(name)] = Output(values, time, reasons, None, coordinates)
     if not found:
         raise InputError(
             f"y holds no usable run: {next(iter(undefined.values()), 'all are empty')}."
@@ -115,6 +146,13 @@ def _by_run(name: str, given: Any, runs: int) -> list[Any]:
             f"Output {name!r} needs an entry for each of the {runs} rows of x; got {len(given)}."
         )
     return list(given)
+
+
+def _outcomes(name: str, each: Any, causes: Mapping[int, str], time: Time | None) -> list[Outcome]:
+    return [
+        _outcome(name, Missing(causes[row]) if row in causes else value, time)
+        for row, value in enumerate(each)
+    ]
 
 
 def _outcome(name: str, value: Any, time: Time | None) -> Outcome:

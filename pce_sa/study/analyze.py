@@ -14,6 +14,7 @@ from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError, listing
 from pce_sa.files.saved import load_record
+from pce_sa.inference.measurements import as_readings
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
 from pce_sa.inputs.points import as_points
@@ -35,7 +36,7 @@ from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
-from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes
+from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
 
@@ -146,12 +147,13 @@ def analyze(
         )
         if progress is not False:
             print(notes[0], file=sys.stderr)
-    questions = asked(limit_state, measurements, model, instants)
+    units = units_of(model, inputs)
+    readings = as_readings(measurements, units, _known_outputs(model))
+    questions = asked(limit_state, readings, model, instants)
     how = seed_of(rng), failed_values, tolerance, align, bounds, questions
     plan = Plan(space_of(inputs), design, budget, *how)
     notes += unfed_notes(model, inputs)
     (made,), step = _run_plans(model, [plan], instants, options)
-    units = model._units(inputs.names) if isinstance(model, FMU) else {}
     result = result_of(inputs, made, setting_of(plan, model, notes, step), instants, units=units)
     return _with_hint(result) if isinstance(model, FMU) else result
 
@@ -294,11 +296,16 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def asked(limit_state: Any, measurements: Any, model: Any, time: Time | None) -> Questions:
     """With all that can be checked before a run. A function names its outputs only once it runs."""
-    questions, outputs = Questions.of(limit_state, measurements), list[str]()
-    if isinstance(model, Command) and not model._reading.has_function:
-        outputs = [name or DEFAULT_OUTPUT for name in model._reading.readers]
-    questions.check(model.outputs if isinstance(model, FMU) else outputs, time)
+    questions = Questions.of(limit_state, measurements)
+    questions.check(_known_outputs(model), time)
     return questions
+
+
+def _known_outputs(model: Any) -> Sequence[str]:
+    """Before any run."""
+    if isinstance(model, Command) and not model._reading.has_function:
+        return [name or DEFAULT_OUTPUT for name in model._reading.readers]
+    return model.outputs if isinstance(model, FMU) else []
 
 
 def result_of(

@@ -14,6 +14,7 @@ from pce_sa.files.run_tables import only_labels
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_runs import LEAST_RUNS, inputs_of_runs, named_columns
 from pce_sa.inputs.points import as_vector
+from pce_sa.runs.given import split_causes
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
 from pce_sa.tables.binary import columns_of_dataset
@@ -133,7 +134,7 @@ def is_stochastic(x: Mapping[str, Array], y: Mapping[Any, Any], numbered: bool) 
     if len(pairs) < LEAST_REPEATS:
         return numbered
     differ = np.zeros(len(pairs), bool)
-    for given in y.values():
+    for given, _ in map(split_causes, y.values()):
         runs = given.values if isinstance(given, Series) else given
         runs = runs if isinstance(runs, list) else np.asarray(runs)
         for k, rows in enumerate(zip(order[pairs], order[pairs + 1])):

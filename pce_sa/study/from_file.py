@@ -18,10 +18,11 @@ from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError, StudyWarning, from_extra, warn
 from pce_sa.files import study_parts as parts
 from pce_sa.files.long_tables import by_run
-from pce_sa.files.run_tables import check_units, input_column, output_columns, with_names
+from pce_sa.files.run_tables import in_declared_units, input_column, output_columns, with_names
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.study_questions import questions_of
 from pce_sa.files.writing import PathLike
+from pce_sa.inference.measurements import as_readings
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import sobol_scores
@@ -34,6 +35,7 @@ from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.features import taken
 from pce_sa.runs.field import Field, as_field
+from pce_sa.runs.given import split_causes
 from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
@@ -47,7 +49,7 @@ from pce_sa.study.analyze import analyze, asked, compare, fit
 from pce_sa.study.campaign import Campaign
 from pce_sa.study.connections import check_connections
 from pce_sa.study.jobs import cancel_jobs
-from pce_sa.study.model_inputs import bound, unfed_notes
+from pce_sa.study.model_inputs import bound, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
@@ -109,17 +111,16 @@ class Study:
             self.time = parts.time_of(content.time)
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
-            self._questions = questions_of(content, folder, self._features)
             self._bounds = {
                 name: as_limits(own.bounds, f"outputs.{name}.bounds")
                 for name, own in content.outputs.items()
                 if own.bounds is not None
             }
             self.model, _ = bound(parts.model_of(content, folder), self.inputs)
-        self._annotations = notes = parts.annotations_of(content, text)
-        if isinstance(self.model, FMU):
-            units = {**self.model._units(self.inputs.names), **notes.units}
+            notes = parts.annotations_of(content, text)
+            units = {**units_of(self.model, self.inputs), **notes.units}
             self._annotations = replace(notes, units=units)
+            self._questions = questions_of(content, folder, self._features, units)
         self.store, self.result_path, self.report_path = (
             parts.beside(folder, given) if given else self.path.with_suffix(suffix)
             for given, suffix in (
@@ -241,8 +242,9 @@ class Study:
         >>> study.run().mean().round(3)
         6.0
         """
-        own = Questions.of(options.pop("limit_state", None), options.pop("measurements", None))
-        questions = self._questions.overridden(own)
+        limit_state, measurements = (options.pop(k, None) for k in ("limit_state", "measurements"))
+        readings = as_readings(measurements, self._annotations.units, list(self._content.outputs))
+        questions = self._questions.overridden(Questions.of(limit_state, readings))
         with self._options(options) as given:
             result = analyze(
                 self._model(),
@@ -395,7 +397,7 @@ class Study:
         """
         outputs = list(parts.model_outputs(self._content))
         table = Table.read([path], [RUN_ID, *self.inputs.names, *outputs], **reading)
-        check_units(table, self._annotations.units, path)
+        table = in_declared_units(table, self._annotations.units, outputs)
         return self.campaign().add(table, outputs=outputs, replace=replace)
 
     def collect(self) -> Result:
@@ -446,6 +448,7 @@ class Study:
             [path, *filter(None, [outputs_path])], [*space.names, *wanted], **reading
         )
         table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
+        table = in_declared_units(table, self._annotations.units, wanted, time)
         rows = by_run(table, table.found(space.names), table.found(wanted), time)
         if (step := rows.possible_step) is not None and not space.seeds:
             warn(
@@ -453,7 +456,6 @@ class Study:
                 f"those are the steps of a series, give time={step!r} (--time).",
                 StudyWarning,
             )
-        check_units(table, self._annotations.units, path)
         x = np.zeros((len(rows.table.lines), len(space)))
         for i in (i for i, name in enumerate(space.names) if name not in space.fields):
             x[:, i] = input_column(rows.table, space, i)
@@ -462,8 +464,9 @@ class Study:
             raise InputError(
                 f"{path} needs the columns {lacking[0]}[0], {lacking[0]}[1] and so on."
             )
-        given = space.scalars(x) | {name: y.pop(name) for name in space.fields}
-        for name, value in y.items():
+        given = space.scalars(x) | {name: split_causes(y.pop(name))[0] for name in space.fields}
+        for name in y:
+            value = split_causes(y[name])[0]
             if isinstance(value, Series) and (
                 problem := fault(
                     name, Trace(value.time, np.zeros(len(value.time))), as_time(self.time)

@@ -50,7 +50,9 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     """`paths` are one table, those of inputs and of outputs, or a parameter file and those two."""
     problem = salib_problem(paths[0]) if len(paths) == 3 else None
     table = _table(paths[-2:], problem["names"] if problem else None, options)
-    stated = problem["names"] if problem else options.inputs
+    otherwise = table.found([*options.outputs, *options.ignore])
+    of_file = [c.name for c in table.columns if c.is_input and c.name not in otherwise]
+    stated = problem["names"] if problem else options.inputs or of_file
     inputs, asked, ignored = (
         [own for name in names for own in members(table, name)]
         for names in (stated, options.outputs, options.ignore)

@@ -37,6 +37,13 @@ def _with_fields(model: Command | FMU, inputs: Inputs) -> Command | FMU:
     return model
 
 
+def units_of(model: Any, inputs: Inputs) -> dict[str, str]:
+    """Those that the model itself declares."""
+    if isinstance(model, Command):
+        return model._reading.units
+    return model._units(inputs.names) if isinstance(model, FMU) else {}
+
+
 def signal_notes(model: Any) -> list[str]:
     return [
         f"The FMU's input {name!r} follows a fixed signal, from {own.values.min():g} to "

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.tables.header import NOISE, PHRASE, UNITS, Names, by_place, find_header, hits, name_key
+from pce_sa.tables.header import NOISE, PHRASE, Names, by_place, find_header, hits, name_key
+from pce_sa.tables.header_units import UNITS
 from pce_sa.tables.names import may_name_runs
-from pce_sa.tables.numbers import as_text
+from pce_sa.tables.numbers import as_text, is_message
 from pce_sa.tables.rows import WHITESPACE, Row
 from pce_sa.tables.titles import TITLE_LINES, as_title, digitless
 
 FOOTER_ROWS = 8
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|std\.?( ?dev\.?)?|stdev|sd|count|gesamt|mittelwert",
     re.IGNORECASE,
@@ -39,6 +40,7 @@ class Block:
     end: int  # of its last row with numbers
     header: Row | None = None
     names: Names = field(default_factory=list)
+    units: Sequence[str] = ()  # by column, from a row of them
     title: Row | None = None  # the row above a table with no header
     titles: Sequence[str] = ()  # the lines above it; a page with none has those of the last
     abrupt: bool = False  # its header directly follows the rows of another table
@@ -65,12 +67,14 @@ class Block:
         tidy = self.separator != WHITESPACE or (several and 2 * labels < len(self.numeric))
         return (bool(self.names) and tidy) or not labels
 
-    def runs(self, rows: Sequence[Row]) -> list[Row]:
-        """Its data rows, all of one width."""
-        width, found = len(self.names or self.numeric), list(self._candidates(rows))
+    def runs(self, rows: Sequence[Row], every_row: bool = False) -> list[Row]:
+        """Its data rows, all of one width. With `every_row`, no label makes one a total or note."""
+        width, found = len(self.names or self.numeric), list(self._candidates(rows, every_row))
+        if self.separator == WHITESPACE and self.names:
+            found = [self._with_message_joined(row) for row in found]
         # A "max" among labels such as "min" and "max" is a run; below other labels it is not.
         foot = next((k for k, row in enumerate(found) if _is_summary(row)), 0)
-        if foot >= max(len(found) - FOOTER_ROWS, 2):
+        if not every_row and foot >= max(len(found) - FOOTER_ROWS, 2):
             apart = found[foot].line > found[foot - 1].line + 1 and not found[foot - 1].following
             found[foot:] = [row for row in found[foot:] if not (apart or _is_summary(row))]
         widths = Counter(len(row.cells) for row in found)
@@ -88,10 +92,22 @@ class Block:
                 found[k] = replace(row, cells=[*row.cells, *[""] * width][:width])
         return found
 
-    def _candidates(self, rows: Sequence[Row]) -> Iterator[Row]:
+    def _with_message_joined(self, row: Row) -> Row:
+        """Words in place of a run's last numbers, as "did not converge", are one cell."""
+        start = len(row.kinds.rstrip("w-"))
+        words = [str(cell) for cell in row.cells[start:]]
+        if not 0 < start < len(self.numeric) or "w" not in row.kinds[start:]:
+            return row
+        if not all(self.numeric[start:]) or not is_message(" ".join(words)):
+            return row
+        blanks = [""] * (len(self.names) - start - 1)
+        return replace(row, cells=[*row.cells[:start], " ".join(words), *blanks])
+
+    def _candidates(self, rows: Sequence[Row], every_row: bool) -> Iterator[Row]:
         usual, begun = "".join("n" if numeric else "w" for numeric in self.numeric), False
         for row in rows[self.start : self.stop]:
-            if not row.comment and (row.kinds == usual or self._is_run(row, begun)):
+            has_numbers = every_row and begun and len(row.kinds) == len(usual) and "n" in row.kinds
+            if not row.comment and (row.kinds == usual or has_numbers or self._is_run(row, begun)):
                 begun = True
                 yield row
 
@@ -127,7 +143,7 @@ def _first(row: Row) -> str:
 
 
 def _is_summary(row: Row) -> bool:
-    return "w" in row.kinds and bool(_SUMMARY.fullmatch(_first(row).rstrip(":")))
+    return "w" in row.kinds and bool(SUMMARY.fullmatch(_first(row).rstrip(":")))
 
 
 def _are_data(rows: Sequence[Row], separator: str) -> list[bool]:
@@ -214,7 +230,7 @@ def _find_names(
     known = [name for names in (last.names if last else ()) for name in names]
     found = find_header(above, typical, block.separator, [*wanted, *known])
     if not found and instants and len(typical) > 1 and _is_time_axis(first):
-        found = first, [[as_text(cell)] for cell in first.cells]
+        found = first, [[as_text(cell)] for cell in first.cells], []
     if found and last and found[0].comment and last.numeric == block.numeric:
         # Where the header was no comment, a comment that names nothing known is only that.
         is_header = (last.header and last.header.comment) or hits(found[0], [*wanted, *known])
@@ -224,7 +240,7 @@ def _find_names(
         block.titles = _titles(above, [])
         block.abrupt = any(hits(row, known) > 1 for row in above)
         return
-    block.header, block.names = found
+    block.header, block.names, block.units = found
     block.start = rows.index(block.header, after) + 1
     block.titles = _titles(rows[after : block.start - 1], block.names)
     if last and last.identity == block.identity:
@@ -232,7 +248,7 @@ def _find_names(
     block.abrupt = after > 0 and rows[after - 1].line + 1 == block.header.line
     block.typical = [row for row in block.typical if row.line > block.header.line]
     if last and last.identity == block.identity and all(len(own) == 1 for own in block.names):
-        block.names = last.names
+        block.names, block.units = last.names, last.units
 
 
 def _titles(above: Sequence[Row], names: Names) -> list[str]:

@@ -39,6 +39,16 @@ class Whole:
 
 
 @dataclass(frozen=True)
+class Declared:
+    """The unit that a column's numbers are wanted in."""
+
+    unit: str
+    asked: Any  # the name or position by which it was asked for
+    is_difference: bool = False
+    assumed: str = ""  # for a column that states none
+
+
+@dataclass(frozen=True)
 class SheetColumn:
     path: Path
     name: Any  # its position, in a table with no header
@@ -48,6 +58,8 @@ class SheetColumn:
     aliases: Sequence[str] = ()
     whole: Whole | None = None
     unit: str = ""  # that the file states apart from the name and the cells
+    declared: Declared | None = None
+    is_input: bool | None = None  # where the file says so
 
     @property
     def described(self) -> Sequence[str]:
@@ -67,6 +79,18 @@ def find_columns(
     if separator == RECORDS:
         names = [[as_text(cell)] for cell in rows[0].cells]
         return _columns(path, Block(separator, [], 1, 1, 1, None, names), rows[1:])
+    blocks = find_tables(path, rows, separator, wanted, table, ends)
+    return columns_of_tables(path, rows, blocks, wanted, ends)
+
+
+def find_tables(
+    path: Path,
+    rows: list[Row],
+    separator: str,
+    wanted: Sequence[Any],
+    table: int | str | None,
+    ends: bool | None,
+) -> list[Block]:
     blocks = find_blocks(rows, separator, wanted, instants=ends is None)
     if not blocks:
         raise InputError(
@@ -76,10 +100,21 @@ def find_columns(
         blocks, table = titles.with_title(path, blocks, table), None
     if ends is None and table is None:
         blocks = _without_settings(blocks)
-    parts, chosen = [], _chosen(path, blocks, wanted, table, bool(ends))
+    return _chosen(path, blocks, wanted, table, bool(ends))
+
+
+def columns_of_tables(
+    path: Path,
+    rows: list[Row],
+    chosen: list[Block],
+    wanted: Sequence[Any],
+    ends: bool | None,
+    every_row: bool = False,
+) -> list[SheetColumn]:
+    parts = []
     for block in chosen:
         try:
-            parts.append(_columns(path, block, block.runs(rows)))
+            parts.append(_columns(path, block, block.runs(rows, every_row)))
         except Misfit as misfit:
             raise InputError(
                 "{}, row {}: it has {} values for the {} columns ".format(path, *misfit.args)
@@ -191,7 +226,7 @@ def _columns(path: Path, block: Block, runs: list[Row]) -> list[SheetColumn]:
     if not runs:
         raise InputError(f"{path} has a header but no runs below it.")
     lines = np.array([row.line for row in runs])
-    found: list[tuple[list[str], Array]] = []
+    found: list[tuple[list[str], Array, str]] = []
     cells = list(np.array([row.cells for row in runs], object).T)
     for k, row in enumerate(runs):
         if row.following:
@@ -201,14 +236,14 @@ def _columns(path: Path, block: Block, runs: list[Row]) -> list[SheetColumn]:
                 more = row.following[j] if j < len(row.following) else np.full(count, "", object)
                 same = more.dtype if all(isinstance(cell, float) for cell in own) else object
                 cells[j] = np.insert(own.astype(same), k + 1, more)
-    for names, own in zip(block.names or [[""]] * len(cells), cells):
+    units = itertools.chain(block.units, itertools.repeat(""))
+    for names, own, unit in zip(block.names or [[""]] * len(cells), cells, units):
         vectors = [components(cell) for cell in own] if VECTOR.fullmatch(str(own[0])) else [[]]
         if len(sizes := set(map(len, vectors))) == 1 and (size := sizes.pop()):
-            found += zip(
-                ([n] for n in component_names(names[0], size)), np.array(vectors, object).T
-            )
+            parts = zip(component_names(names[0], size), np.array(vectors, object).T)
+            found += [([name], part, unit) for name, part in parts]
         elif names[0] or (own != "").any() or block.separator in (",", ";"):
-            found.append((names, own))
+            found.append((names, own, unit))
     while len(found) > 1 and not found[-1][0][0] and (found[-1][1] == "").all():
         found.pop()
     # A name with a comma in it, and no quotes, would move all names after it.
@@ -218,8 +253,10 @@ def _columns(path: Path, block: Block, runs: list[Row]) -> list[SheetColumn]:
             f"{path}: {_described(block)} has more names than values; quote its names."
         )
     return [
-        SheetColumn(path, names[0] if block.names else k, lines, own, block.separator, names[1:])
-        for k, (names, own) in enumerate(found)
+        SheetColumn(
+            path, names[0] if block.names else k, lines, own, block.separator, names[1:], unit=unit
+        )
+        for k, (names, own, unit) in enumerate(found)
     ]
 
 

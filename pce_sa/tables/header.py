@@ -5,18 +5,20 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pce_sa.tables.header_units import UNITS, units_below
 from pce_sa.tables.numbers import VECTOR, as_text, spelling
 from pce_sa.tables.rows import WHITESPACE, Row, split
+from pce_sa.tables.units import SYMBOL
 
 #: For each column, its name and then its other names.
 Names = list[list[str]]
 
-UNITS = re.compile(
-    r"[-1%]?|[kMGmcµ]?(m|s|g|N|Pa|K|V|A|W|Hz|Ohm)(/\w+|\^?[23])?|deg|rad|units?|[\[(].*[\])]|@Loc.*"
-)
 # A rule, or a solver's message.
 NOISE = re.compile(r"[-=_~+|:,;\s]*[-=_~]{3}[-=_~+|:,;\s]*$|\s*\*{26}|\W*(?i:warning|note|info)\b:")
-_UNIT = re.compile(r"(\s*\[[^\]]*[^\d,\]][^\]]*\]|\s\([^)]*\))+(\(\w+\))?$")
+_UNIT = re.compile(
+    r"(\s*\[[^\]]*[^\d,\]][^\]]*\]|\s\[1\]|\s\((?:[^()]|\([^()]*\))*\)"
+    rf"|(?<=\w\w)\({SYMBOL.pattern}\))+(\(\w+\))?$"
+)
 _KEYWORD = re.compile(r"\s*(ITEM: \w+|FIELDS|(?i:variables|columns?|fields|data) ?[=:])")
 _PROSE = re.compile(r"\s(from|the|of|at|to|is|was|after|in|with|for|and|by)\s|[.:]\s*$")
 _REMARKS = re.compile(r"(?i)(remark|comment|note|message|warning|flag)s?|status")
@@ -28,8 +30,12 @@ def name_key(name: Any) -> str:
     return re.sub(r"[\s_]+", "_", str(name).strip().casefold())
 
 
+def without_unit(name: Any) -> str:
+    return _UNIT.sub("", str(name))
+
+
 def bare_key(name: Any) -> str:
-    return name_key(_UNIT.sub("", str(name)))
+    return name_key(without_unit(name))
 
 
 def hits(row: Row, wanted: Iterable[Any]) -> int:
@@ -108,10 +114,11 @@ def component_names(name: str, size: int) -> list[str]:
 
 def find_header(
     above: Sequence[Row], typical: Sequence[Row], separator: str, wanted: Sequence[Any]
-) -> tuple[Row, Names] | None:
+) -> tuple[Row, Names, list[str]] | None:
     """The row that fits the columns and has most of the `wanted` names, or is most like a header.
 
-    Rows beside it that fit too, such as units or a second line, give further names.
+    Rows beside it that fit too, such as units or a second line, give further names. Last
+    come the units, if a row below has them.
     """
     above = [row for row in above if not NOISE.match(row.text)][-200:]
     near = above[-4:] if separator == WHITESPACE else above
@@ -140,13 +147,13 @@ def find_header(
 
     def likeness(row: Row) -> tuple[Any, ...]:
         names = set(fitting[row.line]) - {""}
-        is_units = 2 * sum(bool(UNITS.fullmatch(name)) for name in names) > len(names)
+        units = sum(bool(UNITS.fullmatch(name)) for name in names) / len(names)
         return (
             hits(row, wanted),
-            not is_units,
+            -units if units > 0.5 else 0,
             "n" not in row.kinds,
             min(len(names), width),
-            row.line,
+            -row.line if units > 0.5 else row.line,  # names such as m and g stand above units
         )
 
     header = max(filter(is_header, above), key=likeness, default=None)
@@ -160,16 +167,17 @@ def find_header(
         and (row is header or row.kinds.count("n") < max(row.kinds.count("w"), 1))
     }
     # A title in aligned text may line up by chance, so there the lines must touch.
-    beside = [
-        texts
+    beside = {
+        line: texts
         for line, texts in lines.items()
         if abs(line - header.line) <= 1
         or (
             abs(line - header.line) == 2
             and (separator != WHITESPACE or (line + header.line) // 2 in lines)
         )
-    ]
-    return header, _with_other_names(fitting[header.line], beside, above)
+    }
+    names = _with_other_names(fitting[header.line], list(beside.values()), above)
+    return header, names, units_below([beside[line] for line in beside if line > header.line])
 
 
 def _names_instants(row: Row) -> bool:

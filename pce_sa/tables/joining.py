@@ -10,7 +10,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, StudyWarning, listing, warn
-from pce_sa.tables.columns import SheetColumn, Whole
+from pce_sa.tables.columns import SheetColumn
 from pce_sa.tables.header import name_key
 from pce_sa.tables.names import may_name_runs
 from pce_sa.tables.numbers import as_text, kind
@@ -85,7 +85,9 @@ def at_rows(columns: Columns, rows: Array) -> Columns:
         found[rows < 0] = "" if found.dtype == object else np.nan
         return labelled(found, coordinates_of(cells))
 
-    wholes = {own: Whole(own.name, taken(own.values)) for own in {c.whole for c in columns} if own}
+    wholes = {
+        own: replace(own, values=taken(own.values)) for own in {c.whole for c in columns} if own
+    }
     return [
         replace(c, cells=taken(c.cells), lines=c.lines[rows], whole=c.whole and wholes[c.whole])
         for c in columns

@@ -17,6 +17,7 @@ _MISSING = re.compile(
 )
 _PLAIN = re.compile(NUMBER)
 VECTOR = re.compile(rf"(?!\([\d.]+,[\d.]+\)$)(?:[(\[]\s*)+{NUMBER}(?:[][()\s,;]+{NUMBER})+[\s)\]]+")
+_LONE = re.compile(rf"(?:array\()?\[+ *({NUMBER}) *\]+\)?")  # as numpy prints an array of one
 _MINUS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u2019": "'"})
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
@@ -59,7 +60,16 @@ def kind(cell: Cell) -> str:
         return "n"
     if _MISSING.fullmatch(cell):
         return "-"
+    if _LONE.fullmatch(cell):  # [1] is more often a unit, or a position
+        return "n" if re.search("[.eEn]", cell) else "w"
     return "n" if not cell[0].isalpha() and spelling(cell).is_number else "w"
+
+
+def is_message(cell: object) -> bool:
+    """Words such as "did not converge". With a digit they may be a damaged number, as 2O is."""
+    if not isinstance(cell, str) or any(map(str.isdigit, cell)) or not any(map(str.isalpha, cell)):
+        return False
+    return kind(cell.strip()) == "w" or bool(re.fullmatch(r"(?i)\s*(fail(ed)?|error)\s*", cell))
 
 
 def as_text(cell: Cell) -> str:
@@ -69,6 +79,8 @@ def as_text(cell: Cell) -> str:
 
 
 def spelling(text: str) -> Spelling:
+    if lone := _LONE.fullmatch(text):
+        return Spelling(*[parse_number(lone[1])] * 2)
     if not text.isascii():
         text = (
             unicodedata.normalize("NFKC", text)

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Row:
     comment: bool = False
     kinds: str = ""  # a letter a cell
     following: Sequence[Array] = ()  # by column, the clean rows on the next lines
+    written: Sequence[Any] = ()  # its cells as the file has them, where they are to be handed back
 
     def __post_init__(self) -> None:
         plain = _NUMERIC.fullmatch(self.text) and len(self.cells) > 50 and all(self.cells)
@@ -57,25 +59,31 @@ def split(lines: Sequence[str], separator: str, first: int = 1) -> Iterator[Row]
         texts.append(re.sub(r'^\((".*")\)\s*$', r" \1", line) if line[:1] == "(" else line)
     for k, cells in _cells(texts, separator):
         if any(cells):
-            whole = _brackets_joined(cells, separator) if re.search(r"[(\[]", texts[k]) else cells
+            whole = brackets_joined(cells, separator) if re.search(r"[(\[]", texts[k]) else cells
             yield Row(first + k, list(whole), texts[k], bool(marks[k]))
 
 
-def _cells(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def written_cells(lines: list[str], separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
+    """By line, with their comment marks and spaces."""
+    return ((first + k, cells) for k, cells in _cells(lines, separator, trim=False))
+
+
+def _cells(lines: list[str], separator: str, trim: bool = True) -> Iterator[tuple[int, list[str]]]:
     if separator == WHITESPACE:
         for k, line in enumerate(lines):
             line = _RUN_TOGETHER.sub(r"\1 ", line) if "-" in line else line
             words = _WORDS.findall(line if " " in line else line.replace("\xa0", " "))
             yield k, [quoted.replace('""', '"') or bare for quoted, bare in words]
         return
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    skip = trim or any(f'{separator} "' in line for line in lines)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=skip)
     for cells in reader:
         if any("\n" in c and (c.count("\n") > 20 or c.count(separator) > 3) for c in cells):
             raise csv.Error(f"a cell runs on to line {reader.line_num}")
-        yield reader.line_num - 1, [cell.strip().strip("\u200b") for cell in cells]
+        yield reader.line_num - 1, [c.strip().strip("\u200b") if trim else c for c in cells]
 
 
-def _brackets_joined(cells: list[str], separator: str) -> list[str]:
+def brackets_joined(cells: list[str], separator: str) -> list[str]:
     """A name such as v(a,b) is one cell, and so is a vector."""
     joined, start, depth = [], 0, 0
     for k, cell in enumerate(cells):
@@ -86,8 +94,9 @@ def _brackets_joined(cells: list[str], separator: str) -> list[str]:
     return joined + cells[start:]
 
 
-def rows_of(lines: list[str], separator: str) -> list[Row]:
-    if len(lines) > 2 * HEAD:
+def rows_of(lines: list[str], separator: str, every_row: bool = False) -> list[Row]:
+    """With `every_row`, none is folded into the `following` of another."""
+    if len(lines) > 2 * HEAD and not every_row:
         with contextlib.suppress(ValueError, IndexError):
             return _with_units(_clean_rows(lines, separator), separator)
     return _with_units(list(split(lines, separator)), separator)
@@ -106,10 +115,12 @@ def _with_units(rows: list[Row], separator: str) -> list[Row]:
                 row.cells, row.kinds = cells, "".join(map(kind, cells))
         for k in range(len(row.kinds)) if "w" in row.kinds and not row.comment else ():
             if row.kinds[k] == "w" and (unit := split_unit(row.cells[k])[1]):
+                unit = "" if SYMBOL.fullmatch(unit) else unit  # common ones may be mixed
                 places.setdefault((len(row.cells), k, unit), []).append(row)
     widths = Counter(len(row.cells) for row in rows) if places else Counter()
-    for (width, k, _), own in places.items():
-        for row in own if len(own) > max(widths[width] / 2, 1) else ():
+    for (width, k, unit), own in places.items():
+        is_lone_row = not unit and widths[width] == 2  # below its header
+        for row in own if len(own) > max(widths[width] / 2, 1) or is_lone_row else ():
             row.kinds = f"{row.kinds[:k]}n{row.kinds[k + 1 :]}"
     return rows
 

@@ -24,11 +24,19 @@ _COMMENT = re.compile(r"(#|%|//) ")
 
 
 def read_sheet(
-    path: Path, data: bytes, sheet: str | None, encoding: str | None, wanted: Sequence[Any]
+    path: Path,
+    data: bytes,
+    sheet: str | None,
+    encoding: str | None,
+    wanted: Sequence[Any],
+    every_row: bool = False,
 ) -> tuple[list[Row], str]:
     """The rows and their separator, which is empty for a workbook."""
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(path, data, sheet, wanted), ""
+        rows = _workbook(path, data, sheet, wanted)
+        for row in rows if every_row else ():
+            row.comment = row.comment and "n" not in row.kinds
+        return rows, ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV.")
     text = read_text(path, data, encoding)
@@ -41,7 +49,7 @@ def read_sheet(
     if len(lines) * len(lines[len(lines) // 2].split(separator.strip(" ") or None)) > MAX_CELLS:
         raise too_large(path)
     try:
-        return rows_of(lines, separator), separator
+        return rows_of(lines, separator, every_row), separator
     except csv.Error as error:
         raise InputError(
             f"{path} is not a table ({error}); look for a quote that is never closed."
@@ -107,11 +115,16 @@ def _page(path: Path, values: Any, formulas: Any) -> list[Row]:
                 )
         cells = [as_cell(value) for value in shown]
         if any(cell != "" for cell in cells):
-            rows.append((number, cells))
-    width = max((len(cells) for _, cells in rows), default=0)
+            rows.append((number, cells, ["" if value is None else value for value in shown]))
+    width = max((len(cells) for _, cells, _ in rows), default=0)
     return [
-        Row(k, cells + [""] * (width - len(cells)), comment=bool(_COMMENT.match(str(cells[0]))))
-        for k, cells in rows
+        Row(
+            number,
+            cells + [""] * (width - len(cells)),
+            comment=bool(_COMMENT.match(str(cells[0]))),
+            written=written,
+        )
+        for number, cells, written in rows
     ]
 
 

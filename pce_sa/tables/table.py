@@ -16,12 +16,14 @@ import numpy as np
 
 from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, suggest
-from pce_sa.tables.columns import SheetColumn, Whole
+from pce_sa.tables.columns import Declared, SheetColumn, Whole
+from pce_sa.tables.conversion import can_convert, conversion
 from pce_sa.tables.formats import Query, read_columns
-from pce_sa.tables.header import bare_key, name_key
+from pce_sa.tables.header import bare_key, name_key, without_unit
+from pce_sa.tables.header_units import unit_in_brackets
 from pce_sa.tables.joining import at_rows, can_be_joined, joined
 from pce_sa.tables.names import may_name_runs
-from pce_sa.tables.numbers import Spelling, as_text, kind, spelling
+from pce_sa.tables.numbers import Spelling, as_text, is_message, kind, spelling
 from pce_sa.tables.sheets import MAX_BYTES, as_cell
 from pce_sa.tables.transposed import LEAST_RUNS, turned
 from pce_sa.tables.units import split_unit, usual_unit
@@ -30,6 +32,7 @@ from pce_sa.text import read_bytes
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+CAUSES = "failures"  # in a frame's attrs: by column and row, the words in place of a number
 PathLike = str | os.PathLike[str]
 _POINT = re.compile(r"^(?![-+]?[1-9]\d{0,2}(\.\d{3})+$)[-+]?\d*\.\d")  # that groups no thousands
 _MISFIT = (
@@ -73,8 +76,9 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
-        Indexed by each run's row number in the file. An empty cell is NaN. Units that stood in the
-        cells are in ``attrs["units"]``.
+        Indexed by each run's row number in the file. An empty cell is NaN, and so are words among
+        numbers; `fit` gives those as the cause of a failed run. ``attrs["units"]`` has the units
+        that the file states and the names do not show.
 
     Examples
     --------
@@ -92,6 +96,8 @@ class Table:
 
     def __init__(self, columns: list[SheetColumn], decimal: str | None, grouping: bool = True):
         """Without `grouping`, as in what a solver writes, 1,234 is never a thousand."""
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
         self._columns, self._decimal, self._grouping = columns, decimal, grouping
         self.names = [column.name for column in columns if column.name != ""]
         self._by_name = {column.name: column for column in reversed(columns)}
@@ -110,8 +116,6 @@ class Table:
         may_turn: bool = False,
     ) -> Table:
         """With `may_turn`, a table that looks transposed is turned."""
-        if decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
         # RocketPy writes its runs as a pair of files.
         partner = Path(re.sub(r"\.inputs\.txt$", ".outputs.txt", str(paths[0])))
         if len(paths) == 1 and partner != Path(paths[0]) and partner.is_file():
@@ -131,13 +135,12 @@ class Table:
     @classmethod
     def of_frame(cls, frame: Any) -> Table:
         """From a DataFrame, or a dict of columns."""
-        columns = []
+        columns, units = [], getattr(frame, "attrs", {}).get("units", {})
         for name in frame.keys():  # noqa: SIM118
             cells = [as_cell(value) for value in np.asarray(frame[name], object).tolist()]
+            lines, unit = np.arange(len(cells)), units.get(name, "")
             columns.append(
-                SheetColumn(
-                    Path("The table"), str(name), np.arange(len(cells)), np.array(cells, object)
-                )
+                SheetColumn(Path("The table"), str(name), lines, np.array(cells, object), unit=unit)
             )
         if len({len(column.cells) for column in columns}) != 1:
             raise InputError("The table needs columns, all of the same length.")
@@ -158,6 +161,18 @@ class Table:
             for own in self._columns
         ]
         return Table(columns, self._decimal)
+
+    def with_column(self, name: Any, column: SheetColumn) -> Table:
+        columns = [column if old is self.column(name) else old for old in self._columns]
+        return Table(columns, self._decimal, self._grouping)
+
+    def in_units(self, units: Mapping[Any, Declared]) -> Table:
+        """Whose numbers come in these units, by column."""
+        declared = {id(self.column(name)): unit for name, unit in units.items()}
+        columns = [replace(c, declared=declared.get(id(c), c.declared)) for c in self._columns]
+        table = Table(columns, self._decimal, self._grouping)
+        table._marks = self._marks
+        return table
 
     def taken(self, rows: Mapping[Any, np.ndarray]) -> Table:
         """Some columns, each at rows of its own; row -1 is empty."""
@@ -192,8 +207,9 @@ class Table:
             return name
         if self._counts[name] == 1:
             return name
-        for form, other in itertools.product((_exact, name_key, bare_key), (False, True)):
-            key = name if form is _exact else name_key(name)
+        forms: tuple[Any, ...] = (str, without_unit, name_key, bare_key)  # T is T [K] rather than t
+        for form, other in itertools.product(forms, (False, True)):
+            key = name if form in forms[:2] else name_key(name)
             found = [
                 column
                 for column in self._columns
@@ -238,8 +254,17 @@ class Table:
             for name, own in found.items()
         }
         frame = pd.DataFrame(data, pd.Index(self.lines, name="row"))
-        if units := {name: unit for name, own in found.items() if (unit := self.unit(own))}:
-            frame.attrs["units"] = units
+        units = {
+            name: self.unit(own) or self._hidden_unit(own, name) for name, own in found.items()
+        }
+        causes = {
+            name: {int(self.lines[row]): words for row, words in self.messages(own).items()}
+            for name, own in found.items()
+            if self.is_numeric(own)
+        }
+        for key, by_name in ("units", units), (CAUSES, causes):
+            if filled := {name: value for name, value in by_name.items() if value}:
+                frame.attrs[key] = filled
         return frame
 
     def refuse_namesakes(self) -> None:
@@ -259,14 +284,59 @@ class Table:
         return _mostly_numbers(cells)
 
     def unit(self, name: Any) -> str:
-        """The one that stands in its cells."""
+        """The one that its cells or the file state, apart from its name."""
+        column = self.column(name)
+        in_cells = usual_unit(_some(column.cells)) if column.cells.dtype == object else ""
+        return in_cells or (column.unit if column.unit != "-" else "")
+
+    def stated_unit(self, name: Any, declared: Declared) -> str:
+        """That of its bare numbers: from a row of units, the file's own record, or its header."""
+        column = self.column(name)
+        is_asked = isinstance(declared.asked, int) or name_key(declared.asked) == name_key(name)
+        headers = [(str(column.name), is_asked), *((alias, True) for alias in column.aliases)]
+        unit = column.unit or (column.whole.unit if column.whole else "")
+        for header, may_be_name in headers:
+            unit = unit or unit_in_brackets(header, declared.unit, may_be_name=may_be_name)
+        unit = unit or declared.assumed
+        # A dash may also stand for a unit that nobody filled in.
+        return (
+            "" if unit == "-" and not (declared.unit and can_convert(unit, declared.unit)) else unit
+        )
+
+    def _hidden_unit(self, name: Any, asked: Any) -> str:
+        """That of its header, if the name that it was asked for by lacks it."""
+        return (
+            "" if asked == self.column(name).name else self.stated_unit(name, Declared("", asked))
+        )
+
+    def converted(self, name: Any, values: np.ndarray, stated: str = "") -> np.ndarray:
+        """Numbers of a column in its declared unit, or else in its usual one."""
+        column = self.column(name)
+        declared = column.declared or Declared(self.unit(name), name)
+        stated = stated or (self.stated_unit(name, declared) if column.declared else "")
+        if not stated:
+            return values
+        try:
+            convert = conversion(stated, declared.unit, of_differences=declared.is_difference)
+        except InputError as error:
+            wanted = "the study has it" if column.declared else "most of it is"
+            raise InputError(
+                f"{column.path} has {column.name!r} in {stated}, but {wanted} in {declared.unit}, "
+                f"and {error}. Correct the unit in one of them."
+            ) from None
+        return labelled(convert(values), coordinates_of(values))
+
+    def messages(self, name: Any) -> dict[int, str]:
+        """By row, the words that stand in place of a number."""
         cells = self.column(name).cells
-        return usual_unit(_some(cells)) if cells.dtype == object else ""
+        if cells.dtype != object or _PLAIN_NUMBERS.fullmatch(_joined_texts(cells)):
+            return {}
+        return {row: cell for row, cell in enumerate(cells.tolist()) if is_message(cell)}
 
     def instants(self, name: Any) -> Any:
         """Numbers, or dates that are written as in 2024-12-31."""
         if self.is_numeric(name):
-            return self.numbers(name)
+            return self.numbers(name, strict=True)
         import pandas as pd
 
         texts = self.texts(name)
@@ -280,19 +350,23 @@ class Table:
     def texts(self, name: Any) -> list[str]:
         return [as_text(cell) for cell in self.column(name).cells.tolist()]
 
-    def numbers(self, name: Any, required: bool = False) -> np.ndarray:
-        """`required` refuses empty cells, as for an input."""
+    def numbers(self, name: Any, required: bool = False, *, strict: bool = False) -> np.ndarray:
+        """`required` refuses empty cells, as for an input. Words are NaN, unless `strict`."""
         column = self.column(name)
-        values = self._plain_numbers(column)
-        if values is None:
-            read = [
-                Spelling(cell, cell) if isinstance(cell, float) else spelling(cell)
-                for cell in self._without_unit(name)
-            ]
+        if (values := self._plain_numbers(column)) is not None:
+            values = self.converted(name, values)
+        else:
+            cells, units = self._quantities(name)
+            read = [Spelling(c, c) if isinstance(c, float) else spelling(c) for c in cells]
             marks = {one.mark for one in read if one.mark}
+            if not (strict or required) and any(one.is_number for one in read):
+                for row in self.messages(name):
+                    read[row] = Spelling(np.nan, np.nan)
             values = np.array(
                 [self._value(column, row, one, marks) for row, one in enumerate(read)]
             )
+            for unit in dict.fromkeys(units.tolist()):
+                values[units == unit] = self.converted(name, values[units == unit], unit)
         if required and not np.isfinite(values).all():
             raise self.fault(
                 name,
@@ -308,21 +382,32 @@ class Table:
             f"{name!r}: {column.cells.item(row)!r} {problem}."
         )
 
-    def _without_unit(self, name: Any) -> list[Any]:
-        cells = self.column(name).cells.tolist()
-        if unit := self.unit(name):
-            for row, (number, own) in enumerate(map(split_unit, cells)):
-                if own != unit and kind(number) == "n" and (own or as_text(number) != "0"):
-                    raise self.fault(name, row, f"is not in {unit}, as the others are; convert it")
-                cells[row] = number
-        return cells
+    def _quantities(self, name: Any) -> tuple[list[Any], np.ndarray]:
+        """Each cell without its unit, and that unit; "" is the header's."""
+        column, usual = self.column(name), self.unit(name)
+        cells, units = column.cells.tolist(), np.full(len(column.cells), "", object)
+        declared = column.declared
+        if not (usual or declared):
+            return cells, units
+        is_headed = self.stated_unit(name, declared) if declared else column.unit
+        in_cells = usual_unit(_some(column.cells))
+        for row, cell in enumerate(cells):
+            cells[row], units[row] = split_unit(cell)
+            if units[row] or kind(cell) != "n":
+                continue
+            if declared and str(cell).endswith("%") and can_convert("1", declared.unit):
+                units[row] = "1"  # it is read as a fraction
+            elif in_cells and not is_headed and as_text(cell) != "0" and not _is_gap(cell):
+                raise self.fault(name, row, f"is not in {usual}, as the others are; give its unit")
+            elif in_cells:
+                units[row] = is_headed or usual
+        return cells, units
 
     def _plain_numbers(self, column: SheetColumn) -> np.ndarray | None:
         """The quick way, for machine-written numbers where a point can only be decimal."""
         if column.cells.dtype != object:
             return labelled(np.array(column.cells), coordinates_of(column.cells))
-        texts = "\n".join([cell for cell in column.cells if cell.__class__ is str])
-        if self._decimal == "," or not _PLAIN_NUMBERS.fullmatch(texts):
+        if self._decimal == "," or not _PLAIN_NUMBERS.fullmatch(_joined_texts(column.cells)):
             return None
         with contextlib.suppress(ValueError):
             marks = self._file_marks(column.path)
@@ -336,7 +421,7 @@ class Table:
             if kind(cell) == "-":
                 return np.nan
             raise self.fault(
-                column.name, row, "is not a number; correct it, or empty it to mark a failed run"
+                column.name, row, "is not a number; correct it, or empty it if it has none"
             )
         mark = self._decimal or one.mark or "."
         if one.ambiguous and not self._grouping:
@@ -375,10 +460,6 @@ class Table:
         return self._marks[path]
 
 
-def _exact(name: Any) -> str:
-    return str(name)
-
-
 def _with_runs_in_rows(
     inputs: list[SheetColumn], outputs: list[SheetColumn]
 ) -> tuple[list[SheetColumn], list[SheetColumn]]:
@@ -393,6 +474,14 @@ def _with_runs_in_rows(
     return inputs, outputs
 
 
+def _joined_texts(cells: np.ndarray) -> str:
+    return "\n".join([cell for cell in cells if cell.__class__ is str])
+
+
+def _is_gap(cell: Any) -> bool:
+    return as_text(cell).casefold() == "nan"
+
+
 def _some(cells: np.ndarray) -> list[Any]:
     return cells[:: len(cells) // 40 + 1].tolist()
 
@@ -404,4 +493,9 @@ def _mostly_numbers(cells: np.ndarray) -> bool:
     if _PLAIN_NUMBERS.fullmatch("\n".join(map(str, some))) and kind(some[0]) == "n":
         return True
     kinds = list(map(kind, some))
-    return kinds.count("n") >= kinds.count("w") or bool(usual_unit(some))
+    if kinds.count("n") >= kinds.count("w") or usual_unit(some):
+        return True
+    # Most runs may have failed, but with few different messages.
+    words = {cell for cell, of in zip(some, kinds) if of == "w"}
+    numbers = {cell for cell, of in zip(some, kinds) if of == "n"}
+    return len(numbers) > 2 * len(words) and all(map(is_message, words))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pce_sa.tables.columns import SheetColumn
 from pce_sa.tables.header import bare_key, hits, name_key
+from pce_sa.tables.header_units import units_below
 from pce_sa.tables.names import may_be_time, may_name_runs
 from pce_sa.tables.numbers import Cell, as_text, kind
 from pce_sa.tables.rows import WHITESPACE, Row, split
@@ -107,8 +108,18 @@ def _as_columns(path: Path, lines: list[Any], separator: str) -> list[SheetColum
     kinds = np.vectorize(kind)(cells)
     numeric = (kinds == "n").any(axis=1)
     runs = np.flatnonzero((kinds[numeric] == "n").any(axis=0))
+    before = [list(map(as_text, cells[numeric, k])) for k in range(runs[0] if len(runs) else 0)]
+    after = [list(map(as_text, cells[numeric, -1]))] if cells.shape[1] - 1 not in runs else []
+    units = dict(zip(np.flatnonzero(numeric).tolist(), units_below(before + after)))
     return [
-        SheetColumn(path, "run" if label == "" else label, runs + 1, own[runs], separator)
+        SheetColumn(
+            path,
+            "run" if label == "" else label,
+            runs + 1,
+            own[runs],
+            separator,
+            unit=units.get(k, ""),
+        )
         for k, ((label, _), own) in enumerate(zip(lines, cells))
         if label != "" or k == 0
     ]

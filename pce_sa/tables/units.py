@@ -8,10 +8,13 @@ from typing import Any
 
 from pce_sa.tables.numbers import Cell, kind
 
-SYMBOL = re.compile(
-    r"([kMGmcnµμu]?(m|s|g|N|Nm|J|Pa|K|V|A|W|Hz|Ohm|Ω|bar|mol)|deg[CF]?|rad|rpm|psi|ft|min|h|°[CF]?)"
-    r"(\^?[23²³])?(/\S+)?"
+# The common units, by which a cell is known as a quantity and a row as one of units.
+_SIMPLE = (
+    r"(?:[kMGhmcnpµμu]?(?:m|s|g|N|Nm?m|J|Pa|K|V|A|Wh?|Hz|[Oo]hm|Ω|bar|mol)|m[lL]|[lL](?=/)|[mnpµμu][FH]|lb[fm]?"
+    r"|kips?|psi[ag]?|ksi|bar[ag]|atm|in|ft|mph|hp|rad|rpm|sec|min|hr?|deg ?[CF]?|[°º][CF]?|ppm|dB)"
+    r"(?:\^?-?[234²³])?"
 )
+SYMBOL = re.compile(rf"{_SIMPLE}(?:[-*·.]{_SIMPLE})*(?:/\S+)?")
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?)(?P<currency>[$€£¥]?)\s?(?P<number>[-+\u2212]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?)"
     r"(?P<gap>\s*)(?P<unit>(?:[^\W\d_]|[°‰$€£¥]|(?<=\s)1/)\S{0,15}(?: [^\W\d]\S{0,7})?)?"

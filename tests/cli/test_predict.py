@@ -1,3 +1,5 @@
+import csv
+import datetime
 import io
 import json
 
@@ -67,6 +69,84 @@ def test_it_prints_csv_or_json_and_keeps_measured_values(predict):
     assert data["columns"] == list(table.columns) and data["trusted"]
 
 
+def cells(text):
+    return list(csv.reader(io.StringIO(text)))
+
+
+AWKWARD = [
+    ["case", "load", "metal", "part", "", "part", "note"],
+    ["#1", "1.10", "steel", "1E5", "-5", "x", "# of bolts"],
+    ["# 2", "1.5", "brass", "1.10", "-", "y", "two\nlines"],
+    ["!3", "2", "steel", "NA", "-5 mm", "", 'a "b", c'],
+    ["Note: 4", "1e0", "steel", "007", "1,5", "z", " padded "],
+    ["checked by QA", "", "", "", "", "", ""],
+    ["max", "2", "brass", "12345678901234567890", "nan", "TRUE", "12%"],
+    ["Mean", "1.50", "steel", "(7)", "+1", "1/2", "// later"],
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("repeats", [1, 30])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_every_row_and_cell_comes_back_as_it_was_written(predict, separator, repeats):
+    rows = [AWKWARD[0], *AWKWARD[1:] * repeats]
+    csv.writer(text := io.StringIO(), delimiter=separator).writerows(rows)
+    back = cells(predict(text.getvalue(), "--outputs", "sag").stdout)
+    assert [row[:7] for row in back] == rows
+    sags = [float(row[7] or "nan") for row in back[1:]]
+    assert_allclose(sags, [3.3, 9, 6, 3, np.nan, 12, 4.5] * repeats)
+
+
+@pytest.mark.slow
+def test_a_workbook_keeps_the_types_and_spellings_of_its_cells(predict, saved, tmp_path):
+    predict(
+        "case,load,metal,a,b,c\n#1,1.10,steel,1E5,1.10,2.5\nmax,2,steel,NA,007,3\n", "-o", "a.xlsx"
+    )
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    book.active.delete_cols(7, 12)
+    book.active["F3"] = day = datetime.datetime(2024, 5, 1)
+    book.save(tmp_path / "b.xlsx")
+    command_line("predict", saved, "b.xlsx", "-o", "c.xlsx", cwd=tmp_path)
+    _, first, second = openpyxl.load_workbook(tmp_path / "c.xlsx").active.values
+    assert first[:7] == ("#1", 1.1, "steel", "1E5", "1.10", 2.5, pytest.approx(3.3))
+    assert second[:7] == ("max", 2, "steel", "NA", "007", day, pytest.approx(6))
+
+
+@pytest.mark.slow
+def test_aligned_text_keeps_its_rows(predict):
+    text = "case load metal\n#1 1 steel\nb 1.5 steel\nc 2 steel\nmax 2 brass\n"
+    table = pd.read_csv(io.StringIO(predict(text).stdout))
+    assert list(table.case) == ["#1", "b", "c", "max"]
+    assert_allclose(table.sag, [3, 4.5, 6, 12])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "text",
+    [
+        "metal,load [lbf]\nsteel,0.25\n",
+        "metal,Load(lbf)\nsteel,0.25\n",
+        "metal,load\n,lbf\nsteel,0.25\n",
+        "metal,load\n[-],[lbf]\nsteel,0.25\n",
+        "metal,load\n,ozf\nsteel,4\n",
+        "metal,load\nsteel,0.25 lbf\n",
+        "metal,load\nsteel,1 N\nsteel,0.25 lbf\n",
+    ],
+)
+def test_points_are_converted_to_the_declared_unit(predict, text):
+    back = cells(predict(text, "--outputs", "sag").stdout)
+    assert [row[:2] for row in back] == cells(text)
+    assert float(back[-1][2]) == pytest.approx(3 * 0.25 * 4.4482216152605)
+
+
+def test_an_input_that_is_named_with_its_unit_is_found_in_another(tmp_path):
+    loads = np.linspace(1, 2, 20)
+    pce_sa.fit(None, {"load [N]": loads}, 2 * loads).save(tmp_path / "r")
+    (tmp_path / "in.csv").write_text("case,load [mN]\na,1500\n")
+    table = pd.read_csv(io.StringIO(command_line("predict", "r", "in.csv", cwd=tmp_path).stdout))
+    assert table.y[0] == pytest.approx(3, rel=1e-4)
+
+
 def test_rows_that_the_study_does_not_cover_say_so(predict):
     done = predict("metal,load,span\nsteel,1.5,3\nsteel,9,3\nbrass,1.5,4\n")
     first, far, other = pd.read_csv(io.StringIO(done.stdout)).caution.fillna("")
@@ -81,7 +161,8 @@ def test_rows_that_the_study_does_not_cover_say_so(predict):
         ("metal,laod\nsteel,1\n", [], "no column 'load'. Did you mean 'laod'"),
         ("metal,load\nsteel,1\nsteel,\nsteel,2\n", [], "row 3"),
         ("metal,load\ntin,1\n", [], "no label"),
-        ("metal,load (kN)\nsteel,1\n", [], "in kN, but the study has it in N"),
+        ("metal,load (kg)\nsteel,1\n", [], "in kg, but the study has it in N"),
+        ("metal,load [slugs of force]\nsteel,1\n", [], "in slugs of force, but the study"),
         ("metal,load\nsteel,1\n", ["-o", "in.csv"], "would overwrite"),
         ("metal,load\nsteel,1\n", ["-o", "out.pdf"], ".csv or .xlsx"),
         ("metal,load\nsteel,1\n", ["--outputs", "sog"], "Did you mean 'sag'"),

@@ -16,8 +16,12 @@ from pce_sa.runs.field import Field
 from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
+from pce_sa.tables.columns import Declared
+from pce_sa.tables.conversion import can_convert, conversion
 from pce_sa.tables.formats import Query, read_columns
+from pce_sa.tables.header_units import unit_in_brackets
 from pce_sa.tables.table import Table
+from pce_sa.tables.units import SYMBOL
 from pce_sa.text import LEADER, NUMBER, WIDE_ENCODINGS, decode, encoding_of, parse_number
 
 MAX_FILE_BYTES = 500_000_000
@@ -26,6 +30,10 @@ BLOCK, OVERLAP = 2**22, 2**18  # a long log is searched in parts
 _FAR_REACHING = re.compile(r"\(\?[a-z]*s|(\)|\\[DW]|\[(\^|[^]]*\\[SDW])[^]]*\])[*+{]")
 # After a label: perhaps its unit, a row of dots, and then the number.
 _FOLLOWING = re.compile(rf"(?:[ \t]*[(\[][^\d)\]\n][^)\]\n]*[)\]])?(?>{LEADER}|[ \t=:])*({NUMBER})")
+_TRAILING = re.compile(
+    r"(?>[-+\d.]+(?:[eEdD][-+]?\d+)?)[ \t]*"
+    r"(?P<unit>(?!in +\S)[^\s\d,;|.][^\s,;|]*?)\.?(?=[\s,;|]|$)"
+)
 
 
 def _check_series(time: object, after: object) -> None:
@@ -65,6 +73,18 @@ def _last_match(expression: str, path: Path) -> tuple[re.Match[str] | None, int,
                 max(start, edge) - cut,
             )
     return last, count, before
+
+
+def _unit_beside(text: str, start: int, declared: str) -> str:
+    """Of the number at `start`: in brackets after its label, or else right after it."""
+    label = re.split(r"[\n;|]|,\s", text[max(start - 200, 0) : start])[-1]
+    if bracketed := re.search(rf"\S\s*(?:\[[^][]*\]|\([^()]*\))(?=(?>{LEADER}|[ \t=:])*$)", label):
+        return unit_in_brackets(bracketed[0], declared, may_be_name=True)
+    if (after := _TRAILING.match(text, start)) is None:
+        return ""
+    # Other words, as in "12 iterations" or "0.5 (converged)", are no unit.
+    unit = after["unit"].strip("[]") if after["unit"][0] != "(" else after["unit"][1:-1]
+    return unit if SYMBOL.fullmatch(unit) or can_convert(unit, declared) else ""
 
 
 @dataclass(frozen=True)
@@ -136,6 +156,8 @@ class Pattern:
         ``$`` match at every line.
     file
         Its path in the run's folder; None for stdout.
+    unit
+        What to convert it to, if its unit stands in brackets before it or follows it.
 
     Examples
     --------
@@ -146,6 +168,8 @@ class Pattern:
 
     expression: str
     file: str | None = None
+    _: KW_ONLY
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -180,6 +204,14 @@ class Pattern:
         ):
             seen = text[last.start() : end + 20].splitlines()[0]
             raise RunFailure(f"{where} has no number with a decimal point at {seen!r}")
+        if self.unit and (stated := _unit_beside(text, end - len(found), self.unit)):
+            try:
+                number = float(conversion(stated, self.unit)(np.array(number)))
+            except InputError as error:
+                raise RunFailure(
+                    f"{where} has {self.expression!r} in {stated}, but the study has it in "
+                    f"{self.unit}, and {error}"
+                ) from None
         line = before + text.count("\n", 0, end) + 1
         shown = re.compile(".*").match(text, text.rfind("\n", 0, end) + 1) or [""]
         among = f", the last of {count} matches" * (count > 1)
@@ -208,6 +240,8 @@ class Column:
         As for `Series`.
     table
         Which of several tables that have the column: its title, or its number from 0.
+    unit, time_unit
+        What to convert its values and its times to, if the file states their units.
 
     Examples
     --------
@@ -223,6 +257,8 @@ class Column:
     row: int | None = None
     after: str | float | None = None
     table: int | str | None = None
+    unit: str | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         _check_series(self.time, self.after)
@@ -245,11 +281,17 @@ class Column:
             query = Query(wanted, self.table, ends=self.row in (0, -1))
             columns = read_columns(path, _path(folder, self.file).read_bytes(), query)
             table = Table(columns, None, grouping=False)
-            if whole := table.whole(self.column):
-                name, values, filled = whole.name, whole.values, np.arange(0)
+            whole = table.whole(self.column)
+            key = next(c.name for c in columns if c.whole is whole) if whole else self.column
+            asked = (key, self.column, self.unit), (self.time, self.time, self.time_unit)
+            table = table.in_units(
+                {table.require(k): Declared(u, by) for k, by, u in asked if u and k is not None}
+            )
+            if whole:
+                name, values, filled = whole.name, table.converted(key, whole.values), np.arange(0)
             else:
-                column = table.column(own := table.require(self.column))
-                name, values = column.name, table.numbers(own)
+                column = table.column(key := table.require(key))
+                name, values = column.name, table.numbers(key, strict=True)
                 filled = np.flatnonzero(column.cells != "")
             time = None if self.time is None else table.instants(table.require(self.time))
         except InputError as error:

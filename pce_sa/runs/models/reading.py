@@ -1,7 +1,7 @@
 """What we read from a run's folder, kept apart from what the program did there."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, StudyWarning, warn
 from pce_sa.instants import Time
 from pce_sa.meshes.reading import companions
 from pce_sa.runs.jobs.supervisor import STDERR, STDOUT
 from pce_sa.runs.models.fingerprint import function_fingerprint
-from pce_sa.runs.models.readers import BuiltIn, MeshData
+from pce_sa.runs.models.readers import BuiltIn, Column, MeshData, Pattern
 from pce_sa.runs.models.sources import digest
 from pce_sa.runs.outcome import Outcome, outage_of
 from pce_sa.runs.outputs import COLUMN, DEFAULT_OUTPUT, Missing, Outputs, RunFailure, as_outputs
@@ -39,11 +39,17 @@ class Reading:
 
     @cached_property
     def digests(self) -> dict[str, str]:
-        found = {}
+        return {name: _digest(reader) for name, reader in self.readers.items()}
+
+    @property
+    def units(self) -> dict[str, str]:
+        units = {}
         for name, reader in self.readers.items():
-            own = vars(reader) if isinstance(reader, BuiltIn) else function_fingerprint(reader).firm
-            found[name] = digest({key: value for key, value in own.items() if value is not None})
-        return found
+            if isinstance(reader, Column | Pattern) and reader.unit:
+                units[name or DEFAULT_OUTPUT] = reader.unit
+            if isinstance(reader, Column) and reader.time_unit:
+                units["time"] = reader.time_unit
+        return units
 
     def files(self, folder: Path, given: set[str]) -> list[str]:
         """Those worth keeping, in order. A function may read any that the program wrote."""
@@ -85,8 +91,17 @@ class Reading:
             alone = needed and not (isinstance(reader, MeshData) and companions(folder / needed))
             failed = any(isinstance(value, Missing) for value in found.values())
             if left_out is None or (failed and (needed in left_out if alone else left_out)):
-                gone.append("stdout" if needed == STDOUT else needed or "the run's files")
                 found = _part(stored, name, name)
+                if isinstance(reader, Column | Pattern) and before.get(name) == _digest(
+                    reader, without=("unit", "time_unit")
+                ):  # to name a unit must not cost the runs
+                    warn(
+                        f"Stored runs of {name!r} are taken to be in the study's units, since "
+                        f"{needed} was not kept. If that file states others, use a new store.",
+                        StudyWarning,
+                    )
+                else:
+                    gone.append("stdout" if needed == STDOUT else needed or "the run's files")
             outputs |= found
         return replace(stored, outputs=outputs, readers=self.digests).judge(time), gone
 
@@ -102,6 +117,11 @@ class Reading:
                 str(error) if isinstance(error, RunFailure) else f"{type(error).__name__}: {error}"
             )
             return {name or DEFAULT_OUTPUT: Missing(why)}
+
+
+def _digest(reader: Reader, without: Container[str] = ()) -> str:
+    parts = vars(reader) if isinstance(reader, BuiltIn) else function_fingerprint(reader).firm
+    return digest({k: part for k, part in parts.items() if part is not None and k not in without})
 
 
 def _in_polar_form(value: Any) -> Any:

@@ -154,6 +154,11 @@ class FMU(SelfDescribing):
         levels = {
             own: self._variables.value(name, own) for own in set(signal.values.ravel().tolist())
         }
+        if not is_real(variable) and any(float(level) != level for level in levels.values()):
+            raise InputError(
+                f"The signal {name!r} has whole numbers over 2**53, which would be rounded on "
+                "their way to the FMU; keep it below that."
+            )
         values = np.reshape(
             [levels[own] for own in signal.values.ravel().tolist()], signal.values.shape
         )

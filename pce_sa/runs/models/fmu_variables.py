@@ -4,6 +4,7 @@ import math
 import re
 import zipfile
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +53,24 @@ def declared(variable: Any, attribute: str) -> Any:
 
 
 def limits_of(variable: Any) -> tuple[float, float]:
+    """Those that it declares, within those of its type. Whole numbers are exact."""
+    number = float if is_real(variable) else lambda text: int(Decimal(text))
     low, high = declared(variable, "min"), declared(variable, "max")
-    least = 0 if variable.type.startswith("UInt") else -math.inf
-    return float(least if low is None else low), float(math.inf if high is None else high)
+    least, most = range_of_type(variable)
+    return (
+        least if low is None else max(least, number(low)),
+        most if high is None else min(most, number(high)),
+    )
+
+
+def range_of_type(variable: Any) -> tuple[float, float]:
+    """FMPy would wrap an integer beyond it, and make a Float32 infinite."""
+    if variable.type == "Float32":
+        return float(np.finfo(np.float32).min), float(np.finfo(np.float32).max)
+    if variable.type.startswith(("Int", "UInt")):
+        integers = np.iinfo("int32" if variable.type == "Integer" else variable.type.lower())
+        return integers.min, integers.max
+    return -math.inf, math.inf
 
 
 def items_of(variable: Any) -> dict[str, int]:
@@ -159,23 +175,30 @@ class Variables:
         words = {"false": 0, "true": 1} if variable.type == "Boolean" else items_of(variable)
         if isinstance(given, str) and words:
             folded = {word.casefold(): number for word, number in words.items()}
-            number = words.get(given, folded.get(given.rpartition(".")[2].casefold()))
-            if number is None:
+            item = words.get(given, folded.get(given.rpartition(".")[2].casefold()))
+            if item is None:
                 raise InputError(
                     f"{self._label}: {name!r} cannot be {given!r}. {suggest(given, words)}"
                 )
-            return number
+            return item
         if isinstance(given, str) or (not is_real(variable) and given % 1):
             kind = "numbers" if is_real(variable) else "a distribution of whole numbers"
             raise InputError(f"{self._label}: {name!r} is of type {variable.type}; give it {kind}.")
+        # As a number of Python's, which compares exactly with the limits of 64 bits.
+        number, style = (float(given), "g") if is_real(variable) else (int(given), "d")
         low, high = limits_of(variable)
-        if not low <= given <= high or (words and given not in words.values()):
-            allowed = f"one of {listing(words)}" if words else f"from {low:g} to {high:g}"
-            raise InputError(
-                f"{self._label}: {name!r} must be {allowed}, by the FMU's own declaration; got "
-                f"{given:g}. Keep its distribution within that."
+        if variable.type == "Enumeration":  # whose items need not be declared
+            bits = 63 if self.description.fmiVersion.startswith("3") else 31
+            low, high = max(low, -(2**bits)), min(high, 2**bits - 1)
+        if not low <= number <= high or (words and number not in words.values()):
+            allowed = (
+                f"one of {listing(words)}" if words else f"from {low:{style}} to {high:{style}}"
             )
-        return float(given) if is_real(variable) else int(given)
+            raise InputError(
+                f"{self._label}: {name!r}, of type {variable.type}, must be {allowed}, by the "
+                f"FMU's own declaration; got {number:{style}}. Keep its distribution within that."
+            )
+        return number
 
     def shape(self, variable: Any, values: Mapping[str, Any]) -> Place:
         """Under the structural parameters among `values`."""
@@ -204,7 +227,9 @@ class Variables:
         for name, own in elements.items():
             shape = self.shape(self.by_name[name], sizes)
             flat = [own[p] if p in own else self._start(name, p, shape) for p in np.ndindex(shape)]
-            together = np.array(np.broadcast_arrays(*flat))
+            # NumPy would join a UInt64 and a smaller number as floats.
+            dtype = np.uint64 if self.by_name[name].type == "UInt64" else None
+            together = np.array(np.broadcast_arrays(*(np.asarray(v, dtype) for v in flat)))
             found[name] = together.reshape(*shape, *together.shape[1:])
         return found
 

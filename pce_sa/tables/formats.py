@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pce_sa.errors import InputError
-from pce_sa.tables import spice, titles, transposed
-from pce_sa.tables.binary import MODELICA, binary_format, opened
+from pce_sa.tables import gemseo, spice, titles, transposed
+from pce_sa.tables.binary import COLUMNAR, MODELICA, binary_format, opened
 from pce_sa.tables.columns import SheetColumn, find_columns, numbered
 from pce_sa.tables.named_arrays import array_columns
 from pce_sa.tables.packed import unpacked
@@ -34,13 +34,16 @@ def read_columns(path: Path, data: bytes, query: Query) -> list[SheetColumn]:
     if spice.is_raw(data):
         return _of_plot(path, spice.plots(path, data), query)
     if form := binary_format(path, data):
-        with opened(path, data, form, list(wanted) if of_runs else None) as arrays:
-            return array_columns(path, arrays, wanted, of_runs and form != MODELICA)
+        with opened(path, data, form, list(wanted), of_runs) as arrays:
+            of_runs = of_runs and form != MODELICA
+            return array_columns(path, arrays, wanted, of_runs, form not in COLUMNAR)
     rows, separator = read_sheet(path, data, query.sheet, query.encoding, wanted)
     if of_runs and any(row.cells[0] in NETLOGO_SHEET for row in rows[:100]):
         raise InputError(
             f"{path} is the spreadsheet form of a NetLogo experiment; give its table output."
         )
+    if of_runs and (start := gemseo.header_start(rows)) is not None:
+        return gemseo.dataset_columns(path, rows, start, separator, wanted)
     if separator != RECORDS and (
         transposed.has_names_in_rows(rows, separator, wanted)
         or (query.may_turn and transposed.looks_transposed(rows, separator))
@@ -51,18 +54,20 @@ def read_columns(path: Path, data: bytes, query: Query) -> list[SheetColumn]:
 
 def _of_plot(path: Path, plots: list[spice.Plot], query: Query) -> list[SheetColumn]:
     """The one that has the wanted variables."""
-    found, errors = {}, []
+    tables, errors = {}, []
     if isinstance(query.table, str):
         plots = titles.with_title(path, plots, query.table)
     for k, plot in enumerate(plots):
         try:
-            found[k] = array_columns(path, plot.arrays, query.wanted, of_runs=False)
+            tables[k] = array_columns(
+                path, plot.of_one_length(query.wanted), query.wanted, of_runs=False
+            )
         except InputError as error:
             errors.append(error)
-    if not found:
+    if not tables:
         raise errors[-1]
     if isinstance(query.table, int):
-        return numbered(path, list(found.values()), query.table)
-    if len(found) > 1:
-        raise titles.several_titles(path, [plots[k] for k in found])
-    return found.popitem()[1]
+        return numbered(path, list(tables.values()), query.table)
+    if len(tables) > 1:
+        raise titles.several_titles(path, [plots[k] for k in tables])
+    return tables.popitem()[1]

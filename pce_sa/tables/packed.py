@@ -1,16 +1,12 @@
-"""Compressed files."""
+"""Compressed files and archives."""
 
-import bz2
-import gzip
 import io
-import lzma
 import tarfile
 import zipfile
-import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-from pce_sa.errors import InputError, from_extra, listing
+from pce_sa.errors import InputError, listing
 from pce_sa.tables.sheets import MAX_BYTES
 
 
@@ -24,21 +20,19 @@ def unpacked(path: Path, data: bytes) -> bytes:
                     raise InputError(
                         f"{path} unpacks to over {MAX_BYTES / 10**6:g} MB, the limit for a table."
                     )
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, tarfile.TarError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # each library has errors of its own
         raise InputError(f"{path} cannot be unpacked ({error}); copy or pack it again.") from None
     return data
 
 
-def _decompressed(path: Path, data: bytes) -> Any:
-    stream = io.BytesIO(data)
-    if data.startswith(b"\x28\xb5\x2f\xfd"):
-        arrow = from_extra("pyarrow", "parquet", f"{path}, packed by zstd,")
-        return arrow.CompressedInputStream(stream, "zstd")
-    if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-        return bz2.open(stream)
-    if data.startswith(b"\xfd7zXZ\0"):
-        return lzma.open(stream)
-    return gzip.open(stream) if data.startswith(b"\x1f\x8b") else None
+def _decompressed(path: Path, data: bytes) -> IO[bytes] | None:
+    from xopen import xopen
+
+    packed = io.BytesIO(data)
+    stream = xopen(packed, "rb", threads=0)
+    return None if stream is packed else stream
 
 
 def _only_member(path: Path, data: bytes) -> IO[bytes] | None:

@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow
 import pytest
 import xarray as xr
+from binary_writers import matlab_73
 from numpy.testing import assert_allclose
 from scipy import io, stats
 from support import needs
@@ -25,6 +26,7 @@ from pce_sa.runs.outputs import RunFailure, as_outputs
 from pce_sa.study.column_roles import TableOptions
 from pce_sa.study.from_table import read_runs
 from pce_sa.tables import packed
+from pce_sa.tables.formats import Query, read_columns
 
 X = np.random.default_rng(0).uniform(1, 2, (30, 2))
 TIME = np.array([0, 1, 2, 10, 50.0])
@@ -40,14 +42,8 @@ def hdf5(path, arrays, **options):
             file[name] = values
 
 
-def matlab_73(path, arrays):
-    """Arrays lie transposed behind a block of text."""
-    hdf5(path, {k: np.atleast_2d(v.T) for k, v in arrays.items()}, userblock_size=512)
-    with h5py.File(path, "r+") as file:
-        for name in arrays:
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
-    with open(path, "r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+def columns_of(path, *wanted, table=None):
+    return read_columns(path, path.read_bytes(), Query(wanted, table))
 
 
 def zipped(path):
@@ -58,7 +54,7 @@ def zipped(path):
 
 def with_series(path, arrays):
     flow = (("time", "run"), SERIES.T)
-    DATASET.assign(flow=flow).assign_coords(time=TIME).to_netcdf(path, engine="h5netcdf")
+    DATASET.assign(flow=flow).assign_coords(time=TIME).to_netcdf(path, engine="netcdf4")
 
 
 WRITERS = {
@@ -82,7 +78,8 @@ WRITERS = {
         path, {f"run{k:02}/{name}": own[k] for name, own in COLUMNS.items() for k in range(30)}
     ),
     "3.nc": lambda path: DATASET.to_netcdf(path, engine="scipy"),
-    "4.nc": lambda path: DATASET.to_netcdf(path, engine="h5netcdf"),
+    "5.nc": lambda path: DATASET.to_netcdf(path, format="NETCDF3_64BIT_DATA", engine="netcdf4"),
+    "4.nc": lambda path: DATASET.to_netcdf(path, engine="netcdf4"),
 }
 
 
@@ -144,7 +141,7 @@ def test_a_solvers_netcdf_brings_its_coordinates(tmp_path):
     [
         ("parquet", "pyarrow.parquet", "parquet"),
         ("73.mat", "h5py", "hdf5"),
-        ("3.nc", "xarray", "netcdf"),
+        ("3.nc", "netCDF4", "netcdf"),
     ],
 )
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch, suffix, module, extra):
@@ -180,6 +177,7 @@ def test_a_modelica_result(tmp_path, order):
     time = [0, 1, 1, 2]
     matrices = {
         "name": letters("Time", "wall.T", "wall.k", "port.Q[1]", "der(wall.T)"),
+        "description": letters("Time [s]", "T [K|degC]", "in [0..1]", "[kg.m2/s3]", ""),
         "dataInfo": np.array([[0, 1], [2, 2], [1, 2], [2, -3], [2, 3]], "i4"),
         "data_1": np.array([[0, 7.5], [2, 7.5]]),
         "data_2": np.array([time, [300, 310, 290, 295], [1, 2, 3, 4]], "f4").T,
@@ -195,6 +193,7 @@ def test_a_modelica_result(tmp_path, order):
     assert Column("r.mat", "wall.k")(tmp_path) == 7.5
     assert Column("r.mat", "der(wall.T)", row=-1)(tmp_path) == 4
     assert list(read_table(tmp_path / "r.mat")["wall.k"]) == [7.5] * 4
+    assert [c.unit for c in columns_of(tmp_path / "r.mat")] == ["s", "K", "", "kg.m2/s3", ""]
     with pytest.raises(RunFailure, match=r"Did you mean 'wall\.T'"):
         Column("r.mat", "wal.T")(tmp_path)
 
@@ -246,6 +245,67 @@ def test_a_complex_output_is_its_magnitude_and_its_phase(tmp_path):
     assert_allclose(result.mean("phase"), np.angle(exact, deg=True), rtol=1e-3)
 
 
+SCRIPT = """low pass
+V1 in 0 dc 2 ac 1 pulse(0 1 0 1n)
+R1 in out 1k
+C1 out 0 1u
+.control
+{settings}
+ac dec 5 10 10k
+let gain = db(v(out))
+let least = minimum(gain)
+let three = vector(3) + 1
+let square = vector(4)
+reshape square [2][2]
+write ac.raw
+tran 0.5m 1m
+let long = vector(500)
+let top = maximum(v(out)) / v(in)[length(time) - 1]
+write tran.raw long v(out) top
+quit
+.endc
+.end
+"""
+
+
+@needs("ngspice")
+@pytest.mark.parametrize("padding", ["", "set nopadding"])
+@pytest.mark.parametrize("kind", ["binary", "ascii"])
+def test_a_vector_of_ngspice_has_its_own_length_and_type(tmp_path, kind, padding):
+    (tmp_path / "rc.cir").write_text(SCRIPT.format(settings=f"set filetype={kind}\n{padding}"))
+    subprocess.run(["ngspice", "-b", "rc.cir"], cwd=tmp_path, capture_output=True)
+    gain = Column("ac.raw", "gain", time="frequency")(tmp_path)
+    exact = 1 / (1 + 2j * np.pi * gain.time * 1e-3)
+    assert gain.values.dtype == float
+    assert_allclose(gain.values, 20 * np.log10(abs(exact)))
+    assert_allclose(Column("ac.raw", "v(out)")(tmp_path), exact)
+    assert Column("ac.raw", "least", row=-1)(tmp_path) == pytest.approx(gain.values[-1])
+    assert Column("ac.raw", "three")(tmp_path).tolist() == [1, 2, 3]
+    assert Column("ac.raw", "square")(tmp_path).tolist() == [[0, 1], [2, 3]]
+    with pytest.raises(RunFailure, match=r"'three' has shape \(3,\), where 'frequency' has 16"):
+        Column("ac.raw", "three", time="frequency")(tmp_path)
+    rise = Column("tran.raw", "v(out)", time="time")(tmp_path)
+    assert (rise.time[-1], rise.values[-1]) == pytest.approx((1e-3, 1 - 1 / np.e), rel=1e-3)
+    assert Column("tran.raw", "top")(tmp_path) == pytest.approx(rise.values[-1])
+    assert_allclose(Column("tran.raw", 2, time=0)(tmp_path).values, rise.values)
+    assert Column("tran.raw", 1)(tmp_path).tolist() == list(range(500))
+    with pytest.warns(StudyWarning, match="'long' has not the .* values of its plot"):
+        assert len(read_table(tmp_path / "tran.raw")) == len(rise.time)
+
+
+@needs("ngspice")
+def test_the_units_and_phasors_of_ngspice(tmp_path):
+    noise = ".noise v(out) v1 dec 1 10 100\n.end\n"
+    (tmp_path / "rc.cir").write_text(CIRCUIT.replace("{{ r }}", "1k") + noise)
+    subprocess.run(["ngspice", "-b", "-r", "rc.raw", "rc.cir"], cwd=tmp_path, capture_output=True)
+    units = {"frequency": "Hz", "v(in)": "V", "i(v1)": "A", "mag(v(in))": "V", "db(v(in))": ""}
+    units["phase(v(in))"] = "deg"
+    assert {c.name: c.unit for c in columns_of(tmp_path / "rc.raw", *units)} == units
+    assert [c.unit for c in columns_of(tmp_path / "rc.raw", "onoise_spectrum")] == [""]
+    # A phasor stays one where it happens to be real, so that all runs have the same outputs.
+    assert Column("rc.raw", "v(in)", time="frequency")(tmp_path).values.dtype == complex
+
+
 @pytest.mark.parametrize("fast", [False, True])
 def test_the_raw_files_of_ltspice(tmp_path, fast):
     """In UTF-16, with values in single precision, a minus on some times, and steps in a row."""
@@ -260,3 +320,14 @@ def test_the_raw_files_of_ltspice(tmp_path, fast):
     (tmp_path / "rc.raw").write_bytes(header.encode("utf-16-le") + values)
     found = Column("rc.raw", "v(out)", time="time", table="step 2")(tmp_path)
     assert (list(found.time), list(found.values)) == ([10, 11, 12], [0, 1, 1.5])
+
+
+def test_zstd_needs_no_pyarrow_and_packed_parts_are_joined(tmp_path, monkeypatch):
+    halves = TEXT[:500], TEXT[500:]
+    (tmp_path / "a.zst").write_bytes(b"".join(pyarrow.compress(h, "zstd", True) for h in halves))
+    (tmp_path / "a.gz").write_bytes(b"".join(map(gzip.compress, halves)))
+    (tmp_path / "plain.gz").write_bytes(TEXT)  # as a browser leaves it
+    for name in "a.zst", "a.gz", "plain.gz":
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, "pyarrow", None)
+            assert packed.unpacked(tmp_path / name, (tmp_path / name).read_bytes()) == TEXT

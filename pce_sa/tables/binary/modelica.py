@@ -1,26 +1,16 @@
 """The result file of Dymola and OpenModelica: MATLAB 4 matrices, and an index into them."""
 
-from dataclasses import dataclass
+import functools
+import re
 from typing import IO, Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.tables.variables import Variable
 
-
-@dataclass(frozen=True)
-class _Variable:
-    """Copied only if it is used, since most variables are aliases of a few columns."""
-
-    column: Array
-    sign: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.column.shape
-
-    def __array__(self, *_: Any, **__: Any) -> Array:
-        return np.asarray(self.sign * self.column.astype(float))
+# A description ends in "[unit]". Dymola may add to it, as in "[K|degC]" or "[1:#(type=Integer)]".
+_UNIT = re.compile(r"\[((?:[^\W\d]|1(?=[]/|:])|[(%])[\w./()%+-]*)(?:\|[^]]*|:#.*)?\]$")
 
 
 def modelica_result(stream: IO[bytes]) -> dict[str, Any]:
@@ -32,13 +22,18 @@ def modelica_result(stream: IO[bytes]) -> dict[str, Any]:
     file = {k: v.T if turned else v for k, v in file.items() if isinstance(v, np.ndarray)}
     if "names" in file:  # version 1.0 has one matrix and no index
         return dict(zip(_texts(file["names"]), file["data"].T))
-    found = {}
-    for name, (matrix, column) in zip(_texts(file["name"]), file["dataInfo"][:, :2].tolist()):
+    names, variables = _texts(file["name"]), {}
+    descriptions = dict(zip(names, _texts(file.get("description", np.zeros(0)))))
+    for name, (matrix, column) in zip(names, file["dataInfo"][:, :2].tolist()):
         # Matrix 1 holds the parameters at the start and the end. The time, in all, has matrix 0.
         values = file[f"data_{int(matrix) or 2}"][:, abs(int(column)) - 1]
-        constant = matrix == 1 and "data_2" in file
-        found[name] = _Variable(values[0, ...] if constant else values, int(np.sign(column)))
-    return found
+        if matrix == 1 and "data_2" in file:
+            values = values[0, ...]
+        # Copied only if it is used, since most variables are aliases of a few columns.
+        read = functools.partial(np.multiply, values, np.sign(column), dtype=float)
+        unit = _UNIT.search(descriptions.get(name, ""))
+        variables[name] = Variable(values.shape, values.nbytes, read, unit[1] if unit else "")
+    return variables
 
 
 def _texts(letters: Array) -> list[str]:

@@ -130,7 +130,8 @@ def fit(
         saved, page = (paths[-1].with_suffix(suffix) for suffix in (".pcesa", ".html"))
         delivery = Delivery(saved, page, export, force)
         given = inputs or (), outputs or (), ignore or (), failed_values or ()
-        result = fit_tables(paths, TableOptions(*given, time, reading))
+        reply = {"export": export, "detail": detail, "force": force, "json": as_json}
+        result = fit_tables(paths, TableOptions(*given, time, reading, reply))
         return delivery.reply(result, detail)
     if table is None or inputs or outputs or ignore or failed_values:
         raise InputError(

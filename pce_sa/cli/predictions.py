@@ -23,6 +23,7 @@ from pce_sa.record import Record
 from pce_sa.report.plain import plain
 from pce_sa.results.result import Result, parts_of
 from pce_sa.tables.as_written import WrittenTable, read_as_written
+from pce_sa.tables.column_units import stated_unit
 from pce_sa.tables.columns import Declared
 from pce_sa.tables.header import name_key, without_unit
 from pce_sa.tables.header_units import unit_in_brackets
@@ -126,7 +127,7 @@ def _in_study_units(table: Table, record: Record) -> Table:
         if table.find(name) is None and (column := table.find(without_unit(name))) is not None:
             if not (unit := units.get(name) or unit_in_brackets(name, "", may_be_name=True)):
                 continue
-            stated = table.stated_unit(column, Declared(unit, without_unit(name)))
+            stated = stated_unit(table.column(column), Declared(unit, without_unit(name)))
             renamed = replace(table.column(column), name=name, unit=stated or unit)
             table, units[name] = table.with_column(column, renamed), unit
     return in_declared_units(table, units)

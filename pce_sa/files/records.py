@@ -1,6 +1,5 @@
 """Measured records of a random field, from a table."""
 
-import calendar
 import re
 from pathlib import Path
 from typing import Any
@@ -10,28 +9,19 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
 from pce_sa.files.run_tables import only_labels
-from pce_sa.tables.blocks import SUMMARY
 from pce_sa.tables.columns import Declared
-from pce_sa.tables.header import bare_key
-from pce_sa.tables.names import may_be_time
+from pce_sa.tables.names import are_months, is_dated, may_be_time, without_totals
 from pce_sa.tables.table import Table
-
-_OF_A_YEAR = re.compile(r"ann(ual)?|year(ly)?|win(ter)?|spr(ing)?|sum(mer)?|aut(umn)?|fall")
-_MONTHS = [name.casefold() for name in calendar.month_abbr[1:]]
-_DATED = re.compile(r"(water_)?years?|yr|dates?|months?|days?")
 
 
 def read_records(path: Path, points: Any, unit: str, time_unit: str) -> tuple[Array, Any]:
     """(records, points), and where those lie. Each row is a record, or each column is."""
     table = Table.read([path], [])
     table.refuse_namesakes()
-    clocks = [n for n in table.names if isinstance(n, str) and (may_be_time(n) or _is_dated(n))]
+    clocks = [n for n in table.names if isinstance(n, str) and (may_be_time(n) or is_dated(n))]
     names = [name for name in table.names if name not in clocks and table.is_numeric(name)]
-    names = [name for name in names if not (only_labels(table, name) or _is_summary(name))]
-    are_months = [str(name)[:3].casefold() for name in names[:3]] == _MONTHS[:3]
-    if are_months:
-        names = [name for name in names if not _OF_A_YEAR.fullmatch(bare_key(name))]
-    if not names or (points is None and (not clocks or are_months)):
+    names = without_totals([name for name in names if not only_labels(table, name)])
+    if not names or (points is None and (not clocks or are_months(names))):
         raise InputError(
             f"{path.name} needs a column of times and one for each record; or a row for each "
             "record, and then give mesh, points or stop too."
@@ -39,7 +29,7 @@ def read_records(path: Path, points: Any, unit: str, time_unit: str) -> tuple[Ar
     declared = {name: Declared(unit, "") for name in names if unit}
     declared |= {name: Declared(time_unit, "") for name in clocks[:1] if time_unit}
     table = table.in_units(declared)
-    if clocks and not are_months and _runs_down(path, table, clocks[0], names, points):
+    if clocks and not are_months(names) and _runs_down(path, table, clocks[0], names, points):
         if table.is_numeric(clocks[0]):
             table.numbers(clocks[0], required=True)
         values = np.array([table.numbers(name, required=True) for name in names])
@@ -54,27 +44,16 @@ def read_records(path: Path, points: Any, unit: str, time_unit: str) -> tuple[Ar
     return values.T[int(is_header) :], points
 
 
-def _is_dated(name: Any) -> bool:
-    return bool(_DATED.fullmatch(bare_key(name)))
-
-
-def _is_summary(name: Any) -> bool:
-    """Such as Total, or "annual mean"; but max_1 may be a record."""
-    words = bare_key(name).split("_")
-    is_numbered = any(character.isdigit() for character in "".join(words))
-    return not is_numbered and (words == ["annual"] or any(map(SUMMARY.fullmatch, words)))
-
-
 def _runs_down(path: Path, table: Table, clock: Any, names: list[Any], points: Any) -> bool:
     """Whether each column is a record over the `clock`; else that only dates each row's record."""
     if points is None:
         return True
     if isinstance(points, Path):
-        return not _is_dated(clock)
+        return not is_dated(clock)
     fits_rows, fits_columns = len(points) == len(table.lines), len(points) == len(names)
     if not (fits_rows and fits_columns):
-        return fits_rows or not (fits_columns or _is_dated(clock))
-    if not _is_dated(clock) or np.array_equal(table.instants(clock), points):
+        return fits_rows or not (fits_columns or is_dated(clock))
+    if not is_dated(clock) or np.array_equal(table.instants(clock), points):
         return True
     raise InputError(
         f"{path.name} has {len(names)} rows and as many columns, {listing(names, 3)}, so either "

@@ -15,6 +15,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.runs.given import WithCauses
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
+from pce_sa.tables.column_units import converted
 from pce_sa.tables.columns import Declared
 from pce_sa.tables.header import bare_key, name_key
 from pce_sa.tables.names import is_bookkeeping, may_be_time, may_name_runs, sounds_like_output
@@ -207,7 +208,7 @@ def _name_and_place(header: str) -> tuple[str, float | tuple[int, ...] | None]:
 def _assembled(table: Table, name: str, group: dict[Any, Any]) -> Array | Series:
     whole = table.column(first := next(iter(group.values()))).whole
     if whole and len(group) == whole.values[0].size:
-        return table.converted(first, whole.values)
+        return converted(table.column(first), whole.values)
     if len(set(map(type, group))) > 1:
         raise InputError(
             f"The table's columns for {name!r} mix single values, times and positions; rename some."

@@ -8,6 +8,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
 from pce_sa.runs.outputs import TIME_NAMES
+from pce_sa.tables.column_units import stated_unit
 from pce_sa.tables.columns import Declared
 from pce_sa.tables.header import bare_key, name_key, without_unit
 from pce_sa.tables.table import Table
@@ -78,7 +79,7 @@ def _values_and_sds(
     numbers = {key: np.empty(len(rows)) for key in columns}
     for in_row in dict.fromkeys(in_rows.tolist()):
         part = table.taken(dict.fromkeys(columns.values(), rows[in_rows == in_row]))
-        of_values = in_row or part.unit(name) or part.stated_unit(name, declared)
+        of_values = in_row or part.unit(name) or stated_unit(part.column(name), declared)
         # With no unit declared, the sd must still be in that of the values.
         unit = declared.unit or (of_values if sd is not None else "")
         for key, column in columns.items():

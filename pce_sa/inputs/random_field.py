@@ -14,6 +14,7 @@ from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import read_time
 from pce_sa.meshes.mesh import Places, mesh_of
 from pce_sa.meshes.reading import numbered_places
+from pce_sa.tables.names import is_dated, may_name_runs, without_totals
 
 MAX_POINTS = 2_000_000
 LEAST_RECORDS = 3
@@ -85,7 +86,8 @@ class RandomField:
         Parameters
         ----------
         samples
-            The records, one a row: shape (records, n).
+            The records, one a row: shape (records, n). A DataFrame's columns such as year, id or
+            Total are no points.
         points, on
             As for `RandomField`. By default, the times that head a DataFrame, or 0, 1, ...
         log
@@ -101,6 +103,7 @@ class RandomField:
         >>> RandomField.from_samples(rain.sample(10), hours).points.shape
         (3,)
         """
+        samples = _only_points(samples)
         try:
             table = np.array(samples, float)
         except (TypeError, ValueError) as error:
@@ -209,6 +212,15 @@ def in_words(field: KarhunenLoeve) -> str:
         f"{'lognormal' if field.log else 'Gaussian'} on {len(field.places):,} {field.places.on}s, "
         f"mean {span(mean)}, sd {span(sd)}, {how}"
     )
+
+
+def _only_points(samples: Any) -> Any:
+    if not hasattr(samples, "columns"):
+        return samples
+    points = set(without_totals(list(samples.columns)))
+    kept = [n in points and not (is_dated(n) or may_name_runs(n)) for n in samples.columns]
+    samples = samples.loc[:, kept]
+    return samples.set_axis(samples.columns.infer_objects(), axis="columns")
 
 
 def _headers(samples: Any) -> Any:

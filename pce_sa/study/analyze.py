@@ -36,6 +36,7 @@ from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
+from pce_sa.study.kept_runs import say_if_none_is_kept
 from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
@@ -355,5 +356,6 @@ def _run_plans(
 ) -> tuple[list[Runs], StepFindings]:
     space = plans[0].space
     with Runner(model, space.named, time, options, space.fields) as runner:
+        say_if_none_is_kept(plans, runner)
         runner.progress.expect(sum(plan.runs for plan in plans))
         return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()

@@ -7,16 +7,17 @@ import numpy as np
 
 from pce_sa.arrays import Array, dense_ranks
 from pce_sa.coordinates import is_xarray
+from pce_sa.diagnostics.determination import Columns
 from pce_sa.diagnostics.roles import find_roles, tie
 from pce_sa.errors import InputError, StudyWarning, listing, warn
 from pce_sa.files.long_tables import by_run
-from pce_sa.files.run_tables import only_labels
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_runs import LEAST_RUNS, inputs_of_runs, named_columns
 from pce_sa.inputs.points import as_vector
 from pce_sa.runs.given import split_causes
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
 from pce_sa.runs.series import Series
+from pce_sa.study.column_roles import is_label
 from pce_sa.tables.binary import columns_of_dataset
 from pce_sa.tables.names import is_replicate, may_be_time, may_name_runs
 from pce_sa.tables.table import Table
@@ -84,30 +85,52 @@ def inputs_among(x: Any, y: Any, outputs: Sequence[Any]) -> tuple[dict[str, Arra
     if not named or len(next(iter(columns.values()))) < LEAST_RUNS:
         return columns, None
     labels = [n for n in columns if may_name_runs(n) or is_replicate(n)]
-    labels = [n for n in labels if only_labels(Table.of_frame({n: columns[n]}), n)]
-    own = [np.asarray(v) for v in _by_name(y).values() if getattr(v, "ndim", 0) == 1]
-    copies = [n for n in columns if not outputs and any(np.array_equal(columns[n], v) for v in own)]
-    kept = {n: c for n, c in columns.items() if n not in labels + copies} or columns
-    varying = [name for name, column in kept.items() if len(np.unique(column)) > 1]
-    roles = (
-        find_roles(varying, [kept[name] for name in varying], [], listed=True) if varying else None
-    )
-    if roles and roles.ambiguity:
-        raise InputError(
-            f"It is not clear which columns of x are inputs: {roles.ambiguity}. Leave out those "
-            "that are outputs."
-        )
-    derived = [
-        name
-        for k, name in enumerate(varying)
-        if roles and k not in roles.inputs and k not in roles.tied
+    labels = [n for n in labels if is_label(Table.of_frame({n: columns[n]}), n)]
+    scalars = [np.asarray(v) for v in _by_name(y).values() if getattr(v, "ndim", 0) == 1]
+    copies = [
+        n for n in columns if not outputs and any(np.array_equal(columns[n], v) for v in scalars)
     ]
+    kept = {n: c for n, c in columns.items() if n not in labels + copies} or columns
+    held = [name for name in x.keys() if name in [*outputs, *copies]]  # noqa: SIM118
+    derived = _outputs_among(x, kept, held)
     if derived:
         message = f"The other columns of x determine {listing(derived)}, so that is no input"
         warn(f"{message} and is left out.", StudyWarning)
     seed = next(filter(is_replicate, labels), None)
     kept = {name: column for name, column in kept.items() if name not in derived}
     return kept, seed if seed and is_stochastic(kept, _by_name(y), numbered=True) else None
+
+
+def _outputs_among(x: Any, columns: Mapping[str, Array], held: list[str]) -> list[str]:
+    """If `x` holds the outputs `held`, it is a whole table and may well hold others."""
+    names = [name for name, column in columns.items() if len(np.unique(column)) > 1]
+    if not names:
+        return []
+    values = [columns[name] for name in names]
+    known = {name: np.asarray(x[name]) for name in held}
+    known = {n: v for n, v in known.items() if v.shape == values[0].shape and v.dtype.kind in "fiu"}
+    roles = find_roles(
+        [*names, *known],
+        Columns([*values, *(column.astype(float) for column in known.values())]),
+        range(len(names), len(names) + len(known)),
+        listed=not known,
+    )
+    left_out = [
+        [name for k, name in enumerate(names) if roles.tied.get(k, k) not in reading]
+        for reading in roles.readings
+    ]
+    # To pass a column in x is to call it an input, unless something speaks against that.
+    if not roles.doubt or not left_out[0]:
+        return left_out[0]
+    lines = [f"It is not clear which columns of x are inputs: {roles.doubt}."]
+    for others in left_out:
+        dropped = [*others, *held]
+        inputs = f"{{n: x[n] for n in x.keys() if n not in {dropped}}}"
+        if hasattr(x, "iloc"):
+            inputs = f"x.drop(columns={dropped})"
+        lines += [f"If all are inputs but {listing(dropped, 12)}:"]
+        lines += [f"  pce_sa.fit(None, {inputs}, y)"]
+    raise InputError("\n".join([*lines, "Keep any other arguments of your call."]))
 
 
 def estimated_inputs(

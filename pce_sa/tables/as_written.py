@@ -44,7 +44,7 @@ def read_as_written(
         or transposed.has_names_in_rows(rows, separator, wanted)
     ):
         return _by_columns(Table.read([path], wanted, sheet, decimal, encoding, table))
-    if separator:
+    if separator and rows:
         lines = read_text(path, data, encoding).split("\n")
         rows = _without_comment_marks(rows, lines, separator, wanted)
     blocks = find_tables(path, rows, separator, wanted, table, None)

@@ -11,17 +11,12 @@ import numpy as np
 
 from pce_sa.tables.header import NOISE, PHRASE, Names, by_place, find_header, hits, name_key
 from pce_sa.tables.header_units import UNITS
-from pce_sa.tables.names import may_name_runs
+from pce_sa.tables.names import SUMMARY, may_name_runs
 from pce_sa.tables.numbers import as_text, is_message
 from pce_sa.tables.rows import WHITESPACE, Row
 from pce_sa.tables.titles import TITLE_LINES, as_title, digitless
 
 FOOTER_ROWS = 8
-SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?"
-    r"|std\.?( ?dev\.?)?|stdev|sd|count|gesamt|mittelwert",
-    re.IGNORECASE,
-)
 _DAMAGED_NUMBER = re.compile(r"[-+.]?[\d*]")  # such as 2O, or Fortran's ***
 
 

@@ -66,6 +66,16 @@ class SheetColumn:
         """Its long name, if its own is only a letter and a number."""
         return self.aliases[:1] if re.fullmatch(r"P\d+", str(self.name)) else ()
 
+    def fault(self, row: int, problem: str) -> InputError:
+        return InputError(
+            f"{self.path}, row {self.lines[row]}, column {self.name!r}: "
+            f"{self.cells.item(row)!r} {problem}."
+        )
+
+
+def sample_of(cells: Array) -> list[Any]:
+    return cells[:: len(cells) // 40 + 1].tolist()
+
 
 def find_columns(
     path: Path,

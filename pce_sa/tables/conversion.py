@@ -1,6 +1,7 @@
 """From the unit that a file states to the one that the study declares. Pint does the arithmetic."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
@@ -18,12 +19,11 @@ _SPELLINGS = (
     (r"^\s*/", "1/"),
     (r"(?i:deg(?:rees?)?)[ _.]*([CFKR])(?:elsius|ahrenheit)?\b", r"deg\1"),
     (r"(?i)\bdeg(?:rees?)?[ _]celsius\b", "degC"),
-    (r"[°º˚] ?([CFKR])\b", r"deg\1"),
-    ("℃", "degC"),
-    ("℉", "degF"),
-    (r"(?<=/)(\(?)(m[2²]?|kg|g|mol)K\b", r"\1\2*K"),
+    (r"° ?([CFKR])\b", r"deg\1"),
+    (r"\bK(g|m|N|Nm|Pa|W|Wh|J|V|Hz)\b", r"k\1"),
+    (r"(?<=/)(\(?)(m2?|kg|g|mol)K\b", r"\1\2*K"),
     (r"\b([kMm]?N)(m?m)\b", r"\1*\2"),  # Nm is a yarn count to Pint
-    (r"(?<=[A-Za-z\d])[-.·⋅](?=[A-Za-zµμ])", "*"),
+    (r"(?<=[A-Za-z\d])[-.·⋅](?=[A-Za-zμ])", "*"),
     (r"(?<=[A-Za-z])(-?\d)\b", r"^\1"),  # mm2, and the s-1 of netCDF's conventions
     (r"\b([kMm]?)Ohms?\b", r"\1ohm"),
     (r"\bRPM\b", "rpm"),
@@ -32,7 +32,7 @@ _SPELLINGS = (
 )
 # Several units go by these names. And a tower of powers would take Pint for ever.
 _UNCLEAR = re.compile(
-    r"(?i)\b(k?tons?|gal(lons?)?|gpm|db\w*|decibel\w*|np|neper|octave|decade)\b"
+    r"(?i)\b(k?tons?|gal(lons?)?|gpm|db\w*|decibel\w*|np|neper|octave|decade|(?-i:Mm))\b"
     r"|(\^|\*\*)[-+(\s]*(\d{3}|[\d.)\s]+(\^|\*\*))"
 )
 
@@ -55,6 +55,11 @@ def conversion(stated: str, declared: str, *, of_differences: bool = False) -> C
     if stated.split() == declared.split() or all(map(_NO_UNIT.fullmatch, (stated, declared))):
         return lambda values: values
     pair = [_parsed(stated), _parsed(declared)]
+    # MM and mpa are the study's mm and MPa in another case; but mW is not MW.
+    if stated.casefold() == declared.casefold() and (
+        any(unit is None for unit in pair) or pair[0].dimensionality != pair[1].dimensionality
+    ):
+        return lambda values: values
     for text, unit in zip((stated, declared), pair):
         if unit is None:
             raise InputError(f"{text!r} is no unit that is known, or is the name of several")
@@ -100,6 +105,7 @@ def _registry() -> Any:
 
 @lru_cache(maxsize=1000)
 def _parsed(text: str) -> Any:
+    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).replace("\u2212", "-")
     if len(text) > _LONGEST or _UNCLEAR.search(text):
         return None
     if _NO_UNIT.fullmatch(text):

@@ -1,6 +1,5 @@
 """GEMSEO's datasets, whose three header rows are each column's group, variable and component."""
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,6 @@ from pce_sa.tables.columns import SheetColumn, find_columns
 from pce_sa.tables.numbers import as_text
 from pce_sa.tables.rows import Row
 
-LEVELS = ["group", "variable", "component"]  # above the index, if it is written
 IS_INPUT = {
     **dict.fromkeys(("inputs", "designs"), True),
     **dict.fromkeys(("outputs", "functions", "objectives", "observables", "gradients"), False),
@@ -21,42 +19,48 @@ IS_INPUT = {
 
 def header_start(rows: Sequence[Row]) -> int | None:
     for start in range(min(len(rows) - 3, 10)):
-        lines = [_texts(row) for row in rows[start : start + 3]]
-        is_indexed = [line[0].casefold() for line in lines] == LEVELS
-        groups, _, components = (line[is_indexed:] for line in lines)
-        are_groups = {group.casefold() for group in groups} <= {*IS_INPUT, "parameters", ""}
-        if (is_indexed or are_groups) and "".join(components).isdecimal() and groups[:1] != [""]:
-            # Without the index, only their count from 0 tells components from a first run.
-            counted = Counter(components)
-            if is_indexed or all(str(k) in counted for k in range(len(counted.keys() - {""}))):
-                return start
+        if not {"group", *IS_INPUT} & {str(cell).casefold() for cell in rows[start].cells[:100]}:
+            continue
+        headers = _headers(rows[start : start + 3])
+        components: dict[tuple[str, str], list[str]] = {}
+        for group, variable, component in headers:
+            if group in IS_INPUT:
+                components.setdefault((group, variable), []).append(component)
+        # Without the index, only their count from 0 tells components from a first run.
+        counted = (set(each) == set(map(str, range(len(each)))) for each in components.values())
+        if any(map(_is_index, headers)) or (len(components) > 1 and all(counted)):
+            return start
     return None
 
 
 def dataset_columns(
     path: Path, rows: list[Row], start: int, separator: str, wanted: Sequence[Any]
 ) -> list[SheetColumn]:
-    groups, variables, components = (_texts(row) for row in rows[start : start + 3])
-    while not components[-1]:
-        components.pop()
-    groups, variables = (_filled(line)[: len(components)] for line in (groups, variables))
-    sizes = Counter(zip(groups, variables))
-    names = [
-        f"{variable}[{component}]" if sizes[group, variable] > 1 else variable
-        for group, variable, component in zip(groups, variables, components)
-    ]
-    if groups[0].casefold() == LEVELS[0]:
-        names[0] = "index"
-    header = Row(rows[start + 2].line, list(names))
-    roles = {name: IS_INPUT.get(group.casefold()) for name, group in zip(names, groups)}
-    columns = find_columns(path, [header, *rows[start + 3 :]], separator, wanted, None, None)
+    headers = _headers(rows[start : start + 3])
+    sizes = Counter(header[:2] for header in headers)
+    names, roles = [], {}
+    for header in headers:
+        group, variable, component = header
+        name = f"{variable}[{component}]" if sizes[group, variable] > 1 else variable
+        names.append("index" if _is_index(header) else name if component else "")
+        roles[names[-1]] = IS_INPUT.get(group)
+    names_row = Row(rows[start + 2].line, list(names))
+    columns = find_columns(path, [names_row, *rows[start + 3 :]], separator, wanted, None, None)
     return [replace(column, is_input=roles.get(column.name)) for column in columns]
+
+
+def _headers(rows: Sequence[Row]) -> list[tuple[str, str, str]]:
+    groups, variables, components = ([as_text(cell) for cell in row.cells] for row in rows)
+    return list(zip(map(str.casefold, _filled(groups)), _filled(variables), components))
+
+
+def _is_index(header: tuple[str, str, str]) -> bool:
+    return (header[0], header[2].casefold()) == ("group", "component")
 
 
 def _filled(texts: list[str]) -> list[str]:
     """A workbook merges equal cells."""
-    return list(itertools.accumulate(texts, lambda before, text: text or before))
-
-
-def _texts(row: Row) -> list[str]:
-    return [as_text(cell) for cell in row.cells]
+    filled = [""]
+    for text in texts:
+        filled.append(text or filled[-1])
+    return filled[1:]

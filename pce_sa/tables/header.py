@@ -194,7 +194,9 @@ def _with_other_names(own: list[str], lines: list[list[str]], above: Sequence[Ro
     remarks = "\t".join(f"{row.text}\t" for row in above if row.comment).replace('"', "")
     long = dict(re.findall(r"\b(\w+) - (.+?) *(?=[,;\t]| \w+ - )", remarks))  # as Ansys gives them
     columns = list(itertools.zip_longest(*lines, fillvalue=""))[: len(own)]
-    unique = all(name and own.count(name) == 1 for name, parts in zip(own, columns) if any(parts))
+    unique = all(
+        name and own.count(name) == 1 for name, parts in zip(own, columns) if set(parts) - {"", "-"}
+    )
     for name, parts in zip(own, columns):
         heading = parts[0] or heading  # a merged cell stands over several columns
         joined = " ".join(filter(None, [heading, *parts[1:]])) * any(parts)

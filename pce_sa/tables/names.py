@@ -1,6 +1,7 @@
 """What the name of a column, or of a dimension, says about its role."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 RUN_ID = "run_id"
@@ -23,6 +24,13 @@ _OUTPUT = re.compile(
     r"\b(output|outcome|result|response|obj(ective)?|like(lihood)?|fitness|misfit|qoi|rmse|nse|kge"
     r"|simulat(ion|ed))\d*\b"
 )
+SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?"
+    r"|std\.?( ?dev\.?)?|stdev|sd|count|gesamt|mittelwert",
+    re.IGNORECASE,
+)
+_DATED = re.compile(r"(water )?years?|yr|dates?|months?|days?")
+_PART_OF_YEAR = re.compile(r"ann|yearly|win(ter)?|spr(ing)?|summer|aut(umn)?|fall|djf|mam|jja|son")
 
 
 def _words(name: Any) -> str:
@@ -57,3 +65,24 @@ def may_be_time(name: Any) -> bool:
 
 def sounds_like_output(name: Any) -> bool:
     return bool(_OUTPUT.search(_words(name)))
+
+
+def is_dated(name: Any) -> bool:
+    return bool(_DATED.fullmatch(_words(name)))
+
+
+def are_months(names: Sequence[Any]) -> bool:
+    return {"jan", "feb", "mar"} <= {_words(name)[:3] for name in names}
+
+
+def without_totals(names: Sequence[Any]) -> list[Any]:
+    """Less those such as Total and "annual mean", and beside months the seasons; max 1 stays."""
+
+    def is_total(text: str) -> bool:
+        is_summary = text == "annual" or any(map(SUMMARY.fullmatch, text.split()))
+        return not any(map(str.isdigit, text)) and (
+            is_summary or (has_months and bool(_PART_OF_YEAR.fullmatch(text)))
+        )
+
+    has_months = are_months(names)
+    return [name for name in names if not is_total(_words(name))]

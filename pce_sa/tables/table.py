@@ -16,11 +16,10 @@ import numpy as np
 
 from pce_sa.coordinates import coordinates_of, labelled
 from pce_sa.errors import InputError, suggest
-from pce_sa.tables.columns import Declared, SheetColumn, Whole
-from pce_sa.tables.conversion import can_convert, conversion
+from pce_sa.tables.column_units import converted, quantities, stated_unit, unit_of
+from pce_sa.tables.columns import Declared, SheetColumn, Whole, sample_of
 from pce_sa.tables.formats import Query, read_columns
 from pce_sa.tables.header import bare_key, name_key, without_unit
-from pce_sa.tables.header_units import unit_in_brackets
 from pce_sa.tables.joining import at_rows, can_be_joined, joined
 from pce_sa.tables.names import may_name_runs
 from pce_sa.tables.numbers import Spelling, as_text, is_message, kind, spelling
@@ -255,7 +254,8 @@ class Table:
         }
         frame = pd.DataFrame(data, pd.Index(self.lines, name="row"))
         units = {
-            name: self.unit(own) or self._hidden_unit(own, name) for name, own in found.items()
+            name: self.unit(own) or _hidden_unit(self.column(own), name)
+            for name, own in found.items()
         }
         causes = {
             name: {int(self.lines[row]): words for row, words in self.messages(own).items()}
@@ -284,47 +284,7 @@ class Table:
         return _mostly_numbers(cells)
 
     def unit(self, name: Any) -> str:
-        """The one that its cells or the file state, apart from its name."""
-        column = self.column(name)
-        in_cells = usual_unit(_some(column.cells)) if column.cells.dtype == object else ""
-        return in_cells or (column.unit if column.unit != "-" else "")
-
-    def stated_unit(self, name: Any, declared: Declared) -> str:
-        """That of its bare numbers: from a row of units, the file's own record, or its header."""
-        column = self.column(name)
-        is_asked = isinstance(declared.asked, int) or name_key(declared.asked) == name_key(name)
-        headers = [(str(column.name), is_asked), *((alias, True) for alias in column.aliases)]
-        unit = column.unit or (column.whole.unit if column.whole else "")
-        for header, may_be_name in headers:
-            unit = unit or unit_in_brackets(header, declared.unit, may_be_name=may_be_name)
-        unit = unit or declared.assumed
-        # A dash may also stand for a unit that nobody filled in.
-        return (
-            "" if unit == "-" and not (declared.unit and can_convert(unit, declared.unit)) else unit
-        )
-
-    def _hidden_unit(self, name: Any, asked: Any) -> str:
-        """That of its header, if the name that it was asked for by lacks it."""
-        return (
-            "" if asked == self.column(name).name else self.stated_unit(name, Declared("", asked))
-        )
-
-    def converted(self, name: Any, values: np.ndarray, stated: str = "") -> np.ndarray:
-        """Numbers of a column in its declared unit, or else in its usual one."""
-        column = self.column(name)
-        declared = column.declared or Declared(self.unit(name), name)
-        stated = stated or (self.stated_unit(name, declared) if column.declared else "")
-        if not stated:
-            return values
-        try:
-            convert = conversion(stated, declared.unit, of_differences=declared.is_difference)
-        except InputError as error:
-            wanted = "the study has it" if column.declared else "most of it is"
-            raise InputError(
-                f"{column.path} has {column.name!r} in {stated}, but {wanted} in {declared.unit}, "
-                f"and {error}. Correct the unit in one of them."
-            ) from None
-        return labelled(convert(values), coordinates_of(values))
+        return unit_of(self.column(name))
 
     def messages(self, name: Any) -> dict[int, str]:
         """By row, the words that stand in place of a number."""
@@ -354,9 +314,9 @@ class Table:
         """`required` refuses empty cells, as for an input. Words are NaN, unless `strict`."""
         column = self.column(name)
         if (values := self._plain_numbers(column)) is not None:
-            values = self.converted(name, values)
+            values = converted(column, values)
         else:
-            cells, units = self._quantities(name)
+            cells, units = quantities(column)
             read = [Spelling(c, c) if isinstance(c, float) else spelling(c) for c in cells]
             marks = {one.mark for one in read if one.mark}
             if not (strict or required) and any(one.is_number for one in read):
@@ -366,7 +326,7 @@ class Table:
                 [self._value(column, row, one, marks) for row, one in enumerate(read)]
             )
             for unit in dict.fromkeys(units.tolist()):
-                values[units == unit] = self.converted(name, values[units == unit], unit)
+                values[units == unit] = converted(column, values[units == unit], unit)
         if required and not np.isfinite(values).all():
             raise self.fault(
                 name,
@@ -376,32 +336,7 @@ class Table:
         return values
 
     def fault(self, name: Any, row: int, problem: str) -> InputError:
-        column = self.column(name)
-        return InputError(
-            f"{column.path}, row {column.lines[row]}, column "
-            f"{name!r}: {column.cells.item(row)!r} {problem}."
-        )
-
-    def _quantities(self, name: Any) -> tuple[list[Any], np.ndarray]:
-        """Each cell without its unit, and that unit; "" is the header's."""
-        column, usual = self.column(name), self.unit(name)
-        cells, units = column.cells.tolist(), np.full(len(column.cells), "", object)
-        declared = column.declared
-        if not (usual or declared):
-            return cells, units
-        is_headed = self.stated_unit(name, declared) if declared else column.unit
-        in_cells = usual_unit(_some(column.cells))
-        for row, cell in enumerate(cells):
-            cells[row], units[row] = split_unit(cell)
-            if units[row] or kind(cell) != "n":
-                continue
-            if declared and str(cell).endswith("%") and can_convert("1", declared.unit):
-                units[row] = "1"  # it is read as a fraction
-            elif in_cells and not is_headed and as_text(cell) != "0" and not _is_gap(cell):
-                raise self.fault(name, row, f"is not in {usual}, as the others are; give its unit")
-            elif in_cells:
-                units[row] = is_headed or usual
-        return cells, units
+        return self.column(name).fault(row, problem)
 
     def _plain_numbers(self, column: SheetColumn) -> np.ndarray | None:
         """The quick way, for machine-written numbers where a point can only be decimal."""
@@ -474,22 +409,19 @@ def _with_runs_in_rows(
     return inputs, outputs
 
 
+def _hidden_unit(column: SheetColumn, asked: Any) -> str:
+    """That of its header, if the name that it was asked for by lacks it."""
+    return "" if asked == column.name else stated_unit(column, Declared("", asked))
+
+
 def _joined_texts(cells: np.ndarray) -> str:
     return "\n".join([cell for cell in cells if cell.__class__ is str])
-
-
-def _is_gap(cell: Any) -> bool:
-    return as_text(cell).casefold() == "nan"
-
-
-def _some(cells: np.ndarray) -> list[Any]:
-    return cells[:: len(cells) // 40 + 1].tolist()
 
 
 def _mostly_numbers(cells: np.ndarray) -> bool:
     if cells.dtype != object:
         return True
-    some = _some(cells)
+    some = sample_of(cells)
     if _PLAIN_NUMBERS.fullmatch("\n".join(map(str, some))) and kind(some[0]) == "n":
         return True
     kinds = list(map(kind, some))

@@ -160,6 +160,7 @@ def test_rows_that_the_study_does_not_cover_say_so(predict):
     [
         ("metal,laod\nsteel,1\n", [], "no column 'load'. Did you mean 'laod'"),
         ("metal,load\nsteel,1\nsteel,\nsteel,2\n", [], "row 3"),
+        ("", [], "holds no table"),
         ("metal,load\ntin,1\n", [], "no label"),
         ("metal,load (kg)\nsteel,1\n", [], "in kg, but the study has it in N"),
         ("metal,load [slugs of force]\nsteel,1\n", [], "in slugs of force, but the study"),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pce_sa import InputError
+from pce_sa import InputError, RandomField
 from pce_sa.files.records import read_records
 
 RAIN = np.random.default_rng(0).uniform(20, 90, (30, 12)).round(1)
@@ -34,6 +34,8 @@ def test_a_year_or_a_total_is_no_point(read, names, label, total):
     if label:
         frame.insert(0, label, np.arange(1990, 2020))
     assert_allclose(read(frame)[0], RAIN)
+    field = RandomField.from_samples(frame)
+    assert_allclose(field.modes, RandomField.from_samples(RAIN).modes)
 
 
 def test_beside_a_time_each_column_is_a_record_but_for_their_mean(read):

@@ -62,6 +62,12 @@ def lines(form, rows=OTHER):
         ("%", "-", 12, 0.12),
         ("µm", "m", 12, 12e-6),
         ("EUR", "EUR", 3, 3),
+        ("MM", "mm", 3, 3),
+        ("Mm", "mm", 3, 3),
+        ("mW", "MW", 3, 3e-9),
+        ("KN", "N", 3, 3000),
+        ("kg m⁻³", "g/cm³", 3000, 3),
+        ("℃", "K", 0, 273.15),
     ],
 )
 def test_units_as_engineers_write_them(stated, declared, value, expected):
@@ -88,6 +94,7 @@ PLAIN = lines("{!r},{!r},{!r}")
 TABLES = {
     "square brackets": "load [lbf],heat [°C],sag [m]\n" + PLAIN,
     "round brackets": "Load (lbf),heat (deg C),sag (max) [m]\n" + PLAIN,
+    "dashes below": "load [lbf],heat [°C],sag [m]\n-,-,-\n" + PLAIN,
     "a row of units": "load,heat,sag\nlbf,°C,m\n" + PLAIN,
     "a row of units in brackets": "load,heat,sag\n(lbf),(C),(m)\n" + PLAIN,
     "a row of units in aligned text": "load heat sag\nlbf degC m\n" + PLAIN.replace(",", " "),

@@ -31,6 +31,11 @@ def test_gemseo_states_names_and_roles(tmp_path, form, runs):
     assert_allclose(np.column_stack([read.y["mass"], *read.x.values()]), VALUES[:runs])
 
 
+def test_a_first_run_below_two_header_rows_is_no_row_of_components(tmp_path):
+    (tmp_path / "runs.csv").write_text("inputs,inputs,outputs\na,b,y\n0,1,0\n1,1,2\n2,1,4\n")
+    assert read_table(tmp_path / "runs.csv", columns=["a"])["a"].tolist() == [0, 1, 2]
+
+
 @pytest.mark.parametrize("runs", [10, 128])
 def test_openmdao_cells_are_arrays(tmp_path, runs):
     cases = [{"f": row[:1], "x": row[1:3], "t": row[None, 3:]} for row in VALUES[:runs]]

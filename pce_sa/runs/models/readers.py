@@ -16,6 +16,7 @@ from pce_sa.runs.field import Field
 from pce_sa.runs.jobs.supervisor import STDOUT
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.runs.series import Series, check_after
+from pce_sa.tables.column_units import converted
 from pce_sa.tables.columns import Declared
 from pce_sa.tables.conversion import can_convert, conversion
 from pce_sa.tables.formats import Query, read_columns
@@ -288,7 +289,8 @@ class Column:
                 {table.require(k): Declared(u, by) for k, by, u in asked if u and k is not None}
             )
             if whole:
-                name, values, filled = whole.name, table.converted(key, whole.values), np.arange(0)
+                name, filled = whole.name, np.arange(0)
+                values = converted(table.column(key), whole.values)
             else:
                 column = table.column(key := table.require(key))
                 name, values = column.name, table.numbers(key, strict=True)

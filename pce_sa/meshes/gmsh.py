@@ -1,118 +1,306 @@
-"""The data in Gmsh's files of versions 2 and 4.1.
+"""Gmsh's files of versions 2 and 4.1, whole or partitioned.
 
-meshio reads the mesh. But it keeps only the last step of the data, and takes their rows to be in
-the order of the nodes, whatever their tags say.
+meshio fails on partitions, keeps only the last step of the data, and takes their rows to be in the
+order of the nodes, whatever their tags say.
 """
 
 import io
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.meshes.content import Content, Quantity, own_values
-from pce_sa.meshes.mesh import CELL, POINT, Mesh
+from pce_sa.errors import InputError, from_extra
+from pce_sa.meshes.cells import node_count, ranges, runs
+from pce_sa.meshes.content import (
+    Content,
+    Snapshot,
+    Step,
+    at_cell_nodes,
+    numbered_mesh,
+    positions,
+    scattered,
+)
+from pce_sa.meshes.limits import NUMBER_BYTES, check_size
+from pce_sa.meshes.mesh import CELL, POINT, Mesh, Places
+from pce_sa.meshes.other_formats import read_by_meshio
+from pce_sa.meshes.plain_text import plain_bytes
+from pce_sa.text import decode
 
-_DATA = re.compile(rb"^\$(Node|Element)Data[ \t]*\r?\n", re.MULTILINE)
+_START = re.compile(rb"\$(\w+)[ \t]*\r?\n")
+_HEXAHEDRON = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
+_WEDGE = [*range(7), 9, 7, 12, 14, 13, 8, 10, 11]
+_IN_VTK_ORDER = {
+    "tetra10": [*range(8), 9, 8],
+    "pyramid13": [*range(6), 8, 10, 6, 7, 9, 11, 12],
+    "wedge15": _WEDGE,
+    "wedge18": [*_WEDGE, 15, 17, 16],
+    "hexahedron20": _HEXAHEDRON,
+    "hexahedron27": [*_HEXAHEDRON, 22, 23, 21, 24, 20, 25, 26],
+}
 
 
-class _Section:
-    """Its numbers, one after another."""
+class _Numbers:
+    """Those of a section, one after another."""
 
-    def __init__(self, data: bytes, start: int, binary: bool):
-        self._binary, self._data, self._at = binary, data, start
-        if not binary:
-            words = data[start : data.index(b"$End", start)].split()
-            self._numbers, self._at = np.array(words, float), 0
+    def __init__(self, data: memoryview, is_binary: bool, text_kind: type = float):
+        self.is_binary, self._data, self._at = is_binary, data, 0
+        if not is_binary:
+            self._numbers: Array = np.fromstring(bytes(data), text_kind, sep=" ")
 
     def take(self, kind: str, count: int = 1) -> Array:
-        if self._binary:
-            found = np.frombuffer(self._data, kind, int(count), self._at)
-            self._at += found.nbytes
-            return found
-        self._at += int(count)
-        return self._numbers[self._at - int(count) : self._at].astype(kind)
+        check_size(NUMBER_BYTES * (count := int(count)))
+        if self.is_binary:
+            numbers = np.frombuffer(self._data, kind, count, self._at)
+            self._at += numbers.nbytes
+        else:
+            numbers = self._numbers[self._at : self._at + count].astype(kind, copy=False)
+            self._at += count
+        if len(numbers) != count:
+            raise ValueError("a section ends early")
+        return numbers
+
+    def rest(self) -> Array:
+        """As whole numbers."""
+        return self.take("<i4", len(self._data) // 4) if self.is_binary else self._numbers
 
     def tagged(self, count: int, width: int) -> tuple[Array, Array]:
         """Rows of a tag and some values."""
-        if self._binary:
+        check_size(NUMBER_BYTES * count * width)
+        if self.is_binary:
             table = self.take(f"<i4, ({width},)<f8", count)
             return table["f0"], table["f1"]
         table = self.take("<f8", count * (width + 1)).reshape(count, width + 1)
         return table[:, 0].astype(int), table[:, 1:]
 
-
-def without_data(data: bytes) -> bytes:
-    found = _DATA.search(data)
-    return data[: found.start()] if found else data
-
-
-def gmsh_content(data: bytes, mesh: Mesh) -> Content:
-    version, flag = data[data.index(b"$MeshFormat") :][:100].split()[1:3]
-    binary, quantities = flag != b"0", dict[str, Quantity]()
-    tags_of = cache(partial(_tags, data, version, binary, mesh))
-
-    def values(on: str, start: int, count: int, width: int) -> Array:
-        known = tags_of(on)
-        tags, table = _Section(data, start, binary).tagged(count, width)
-        order, found = np.argsort(known), np.full((len(known), width), np.nan)
-        if not np.isin(tags, known).all():
-            raise ValueError(f"its data name a {on} that is not in its mesh")
-        found[order[np.searchsorted(known[order], tags)]] = own_values(table)
-        return found
-
-    stream = io.BytesIO(data)
-    for match in _DATA.finditer(data):
-        stream.seek(match.end())
-        names, times, numbers = (
-            [stream.readline().strip() for _ in range(int(stream.readline()))] for _ in range(3)
-        )
-        on = POINT if match[1] == b"Node" else CELL
-        read = partial(values, on, stream.tell(), int(numbers[2]), int(numbers[1]))
-        own = quantities.setdefault(names[0].decode().strip('"'), Quantity(on, (), [], True))
-        own.steps.append((float(times[0]) if times else len(own.steps), read))
-    return Content(mesh, quantities, tags_of)
+    def by_element(self, count: int, width: int) -> Iterator[tuple[int, Array]]:
+        """Rows of a tag, a count of nodes, and some values at each."""
+        for _ in range(count):
+            tag, nodes = self.take("<i4", 2).tolist()
+            yield tag, self.take("<f8", nodes * width).reshape(nodes, width)
 
 
-def _tags(data: bytes, version: bytes, binary: bool, mesh: Mesh, on: str) -> Array:
-    """Of the nodes or the elements, in the file's order, which is the mesh's."""
-    stream = io.BytesIO(data)
-    stream.seek(data.index(b"\n$Nodes" if on == POINT else b"\n$Elements") + 1)
-    stream.readline()
-    if version.startswith(b"2"):
-        return _tags_of_version_2(stream, data, binary, on, mesh)
-    if version != b"4.1":
+@dataclass(frozen=True, eq=False)
+class _Block:
+    kind: str
+    tags: Array
+    nodes: Array
+    groups: Array | None = None  # physical ones, in version 2
+
+
+def read_gmsh(path: Path) -> Content:
+    if b"$MeshFormat" not in (data := plain_bytes(path))[:10_000]:
+        return read_by_meshio(path, "ansys")
+    sections = list(_sections(data))
+
+    def named(name: str) -> list[memoryview]:
+        return [body for title, body in sections if title == name]
+
+    version, flag, size, *rest = bytes(named("MeshFormat")[0]).split()
+    is_binary, is_recent = flag != b"0", version == b"4.1"
+    if version in (b"4", b"4.0") and not named("NodeData") + named("ElementData"):
+        return read_by_meshio(path, "gmsh")
+    if not is_recent and not version.startswith(b"2"):
         raise ValueError(f"it has version {version.decode()}; save it as 2.2 or 4.1")
-    section, widths, found = _Section(data, stream.tell(), binary), _widths(mesh), []
-    for _ in range(section.take("<u8", 4)[0]):
-        dimension, _, parametric = section.take("<i4", 3)
-        count = int(section.take("<u8")[0])
-        if on == POINT:
-            found.append(section.take("<u8", count))
-            section.take("<f8", count * (3 + dimension * parametric))
-        elif count:
-            width = 1 + widths[sum(map(len, found))]
-            found.append(section.take("<u8", count * width)[::width])
-    return np.concatenate(found).astype(int)
+    if is_binary and (size != b"8" or rest[0] != b"\1\0\0\0"):
+        raise ValueError("it is from a 32-bit or big-endian machine; save it as text")
+    for body in named("PartitionedEntities"):
+        _check_partitions(path, _Numbers(body, is_binary))
+    read_nodes, read_elements = (_nodes_4, _elements_4) if is_recent else (_nodes_2, _elements_2)
+    nodes = [part for body in named("Nodes") for part in read_nodes(body, is_binary)]
+    if not nodes or not named("Elements"):
+        raise ValueError("it has no $Nodes or no $Elements")
+    node_tags, points = map(np.concatenate, zip(*nodes))
+    blocks = [block for body in named("Elements") for block in read_elements(body, is_binary)]
+    all_tags = np.concatenate([np.zeros(0, int), *(block.tags for block in blocks)])
+    blocks, cell_of_tag = _without_repeats(blocks)
+    cells = [(b.kind, b.nodes[:, _IN_VTK_ORDER.get(b.kind, slice(None))]) for b in blocks]
+    mesh = numbered_mesh(points, node_tags, cells)
+
+    def rows_of(on: str, tags: Array) -> Array:
+        if (rows := positions(node_tags if on == POINT else all_tags, tags)).min(initial=0) < 0:
+            raise ValueError(f"its data name a {on} that is not in its mesh")
+        return rows if on == POINT else cell_of_tag[rows]
+
+    def snapshot(title: str, width: int, parts: list[tuple[memoryview, int]]) -> Snapshot:
+        if title == "ElementNodeData":
+            readers = [_Numbers(body, is_binary).by_element(count, width) for body, count in parts]
+            by_tag = dict(row for reader in readers for row in reader)
+            by_cell = dict(zip(rows_of(CELL, np.array([*by_tag])).tolist(), by_tag.values()))
+            return _at_element_nodes(mesh, by_cell)
+        places = Places(mesh, POINT if title == "NodeData" else CELL)
+        check_size(NUMBER_BYTES * len(places) * width)
+        tables = [_Numbers(body, is_binary).tagged(count, width) for body, count in parts]
+        tags, values = map(np.concatenate, zip(*tables))
+        return scattered(places, rows_of(places.on, tags), values)
+
+    quantities: dict[str, list[Step]] = {}
+    parts_by_step: dict[tuple[object, ...], list[tuple[memoryview, int]]] = {}
+    for title, body in sections:
+        if title not in ("NodeData", "ElementData", "ElementNodeData"):
+            continue
+        name, time, (index, width, count, *_), body = _data_header(body)
+        steps = quantities.setdefault(name, [])
+        is_whole = count >= (len(points) if title == "NodeData" else mesh.cell_count)
+        # Each partition may have a section of its own.
+        if is_whole or time is None or (key := (title, name, index, time)) not in parts_by_step:
+            parts = parts_by_step[title, name, index, time] = []
+            steps.append(
+                Step(len(steps) if time is None else time, partial(snapshot, title, width, parts))
+            )
+        else:
+            parts = parts_by_step[key]
+        parts.append((body, count))
+    numbers = {POINT: node_tags, CELL: np.concatenate([all_tags[:0], *(b.tags for b in blocks)])}
+    return Content(lambda: mesh, quantities, numbers.get)
 
 
-def _tags_of_version_2(stream: Any, data: bytes, binary: bool, on: str, mesh: Mesh) -> Array:
-    count = int(stream.readline())
-    if not binary:
-        return np.array([int(stream.readline().split()[0]) for _ in range(count)])
-    section, widths = _Section(data, stream.tell(), True), _widths(mesh)
-    if on == POINT:
-        return section.tagged(count, 3)[0]
-    found: list[int] = []
-    while len(found) < count:
-        _, rows, extra = section.take("<i4", 3)
-        width = 1 + extra + widths[len(found)]
-        found += section.take("<i4", rows * width)[::width].tolist()
-    return np.array(found)
+def _at_element_nodes(mesh: Mesh, by_cell: dict[int, Array]) -> Snapshot:
+    members, tables = [], []
+    for kind, _, numbers in mesh.by_kind():
+        if given := [cell for cell in numbers.tolist() if cell in by_cell]:
+            members.append(np.array(given))
+            table = np.array([by_cell[cell] for cell in given])
+            tables.append(table[:, _IN_VTK_ORDER.get(kind, slice(None))])
+    return at_cell_nodes(mesh, members, tables)
 
 
-def _widths(mesh: Mesh) -> Array:
-    """How many nodes each cell has."""
-    return np.repeat([n.shape[1] for _, n in mesh.cells], [len(n) for _, n in mesh.cells])
+def _sections(data: bytes) -> Iterator[tuple[str, memoryview]]:
+    at = 0
+    while match := _START.search(data, at):
+        if (end := data.find(b"$End" + match[1], match.end())) < 0:
+            raise ValueError(f"it ends within ${match[1].decode()}, as after a crash")
+        yield match[1].decode(), memoryview(data)[match.end() : end]
+        at = end + 1
+
+
+def _data_header(body: memoryview) -> tuple[str, float | None, list[int], memoryview]:
+    """Its name, its time, its whole numbers, and what follows."""
+    stream = io.BytesIO(body[: 2**16])
+    names, times, numbers = (
+        [stream.readline().strip() for _ in range(min(int(stream.readline()), 2**16))]
+        for _ in range(3)
+    )
+    name = decode(names[0]).strip('"') if names else ""
+    return name, float(times[0]) if times else None, [*map(int, numbers)], body[stream.tell() :]
+
+
+@cache
+def _kind(number: int) -> str:
+    kinds = from_extra("meshio", "mesh", "A Gmsh file").gmsh.gmsh_to_meshio_type
+    if number not in kinds:
+        raise ValueError(f"its elements of the type {number} are not read")
+    return kinds[number]
+
+
+def _check_partitions(path: Path, numbers: _Numbers) -> None:
+    total = numbers.take("<i8")[0]
+    numbers.take("<i4", 2 * numbers.take("<i8")[0])  # ghost entities
+    highest: set[int] = set()
+    for dimension, count in enumerate(numbers.take("<i8", 4)):
+        highest = set() if count else highest
+        for _ in range(count):
+            numbers.take("<i4", 3)
+            highest.update(numbers.take("<i4", numbers.take("<i8")[0]).tolist())
+            numbers.take("<f8", 6 if dimension else 3)
+            for _ in range(2 if dimension else 1):  # physical groups, and bounding entities
+                numbers.take("<i4", numbers.take("<i8")[0])
+    if len(highest) == 1 < total:
+        raise InputError(
+            f"{path.name} holds one of {total} partitions. Save them in one file, with "
+            "Mesh.PartitionSplitMeshFiles = 0."
+        )
+
+
+def _nodes_4(body: memoryview, is_binary: bool) -> Iterator[tuple[Array, Array]]:
+    numbers = _Numbers(body, is_binary)
+    for _ in range(numbers.take("<i8", 4)[0]):
+        dimension, _, parametric = numbers.take("<i4", 3).tolist()
+        tags, width = numbers.take("<i8", numbers.take("<i8")[0]), 3 + dimension * parametric
+        yield tags, numbers.take("<f8", len(tags) * width).reshape(-1, width)[:, :3]
+
+
+def _elements_4(body: memoryview, is_binary: bool) -> Iterator[_Block]:
+    numbers = _Numbers(body, is_binary, int)
+    for _ in range(numbers.take("<i8", 4)[0]):
+        width = 1 + node_count(kind := _kind(int(numbers.take("<i4", 3)[2])))
+        rows = numbers.take("<i8", int(numbers.take("<i8")[0]) * width).reshape(-1, width)
+        yield _Block(kind, rows[:, 0], rows[:, 1:])
+
+
+def _counted(body: memoryview) -> tuple[int, memoryview]:
+    """The number on its first line, and the rest."""
+    line = io.BytesIO(body[:100]).readline()
+    check_size(NUMBER_BYTES * int(line))
+    return int(line), body[len(line) :]
+
+
+def _nodes_2(body: memoryview, is_binary: bool) -> Iterator[tuple[Array, Array]]:
+    count, rest = _counted(body)
+    yield _Numbers(rest, is_binary).tagged(count, 3)
+
+
+def _elements_2(body: memoryview, is_binary: bool) -> Iterator[_Block]:
+    """A line has a tag, a type, a count of labels, those, and the nodes.
+
+    In binary, the type and that count head a stretch of rows instead.
+    """
+    count, rest = _counted(body)
+    stream = _Numbers(rest, is_binary, int).rest()
+    numbers, heads, at = np.require(stream, requirements="A").data, list[int](), 0
+    width_of = cache(lambda number: node_count(_kind(number)))
+    while count > 0:
+        if at + 3 > len(numbers):
+            raise ValueError("it has fewer elements than it says")
+        if is_binary:
+            number, rows, labels = numbers[at : at + 3]
+            at, width = at + 3, 1 + labels + width_of(number)
+        else:
+            number, rows, labels = numbers[at + 1], 1, numbers[at + 2]
+            width = 3 + labels + width_of(number)
+        if min(rows, labels) < 0 or at + rows * width > len(numbers):
+            raise ValueError("an element lacks some of its nodes")
+        heads += (number, at, rows, width, labels)
+        at, count = at + rows * width, count - rows
+    types, starts, counts, widths, label_counts = np.array(heads, np.int64).reshape(-1, 5).T
+    for a, b in runs(types):
+        repeats, nodes = counts[a:b], width_of(int(types[a]))
+        strides, labelled = (
+            np.repeat(widths[a:b], repeats),
+            np.repeat(label_counts[a:b], repeats) > 0,
+        )
+        firsts = np.repeat(starts[a:b], repeats) + strides * ranges(0 * repeats, repeats)
+        groups = np.where(labelled, stream[firsts + (1 if is_binary else 3)], 0)
+        windows = np.lib.stride_tricks.sliding_window_view(stream, nodes)
+        yield _Block(
+            _kind(int(types[a])), stream[firsts], windows[firsts + strides - nodes], groups
+        )
+
+
+def _without_repeats(blocks: list[_Block]) -> tuple[list[_Block], Array]:
+    """Version 2 writes an element once for each of its physical groups, under a new tag each time.
+
+    Also gives the cell that each element is.
+    """
+    ends = np.cumsum([0, *(len(block.tags) for block in blocks)])
+    originals, by_kind = np.arange(ends[-1]), dict[str, list[int]]()
+    for k, block in enumerate(blocks):
+        if block.groups is not None:
+            by_kind.setdefault(block.kind, []).append(k)
+    for members in by_kind.values():
+        if not np.ptp(np.hstack([blocks[k].groups for k in members])):  # type: ignore[misc]
+            continue
+        nodes = np.sort(np.vstack([blocks[k].nodes for k in members]), axis=1)
+        keys = nodes.view(f"V{nodes[0].nbytes}").ravel()
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        numbers = ranges(ends[members], np.diff(ends)[members])
+        originals[numbers] = numbers[first[inverse]]
+    if (is_first := originals == np.arange(ends[-1])).all():
+        return blocks, originals
+    masks = np.split(is_first, ends[1:])
+    kept = [replace(b, tags=b.tags[mask], nodes=b.nodes[mask]) for b, mask in zip(blocks, masks)]
+    return kept, (np.cumsum(is_first) - 1)[originals]

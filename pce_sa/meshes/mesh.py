@@ -5,17 +5,19 @@ from __future__ import annotations
 import hashlib
 import io
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array, blocks
+from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.meshes.cells import shape_of, sizes
+from pce_sa.meshes.cells import POLYHEDRON, dimension_of, ranges
 from pce_sa.meshes.clouds import cloud_weights, spanned, triangulated
+from pce_sa.meshes.polyhedra import distinct_nodes
+from pce_sa.meshes.splitting import cell_sizes, split
 
 Cells = tuple[tuple[str, Array], ...]  # blocks, each of one kind
 POINT, CELL = "point", "cell"
@@ -44,7 +46,7 @@ class Mesh:
 
     @cached_property
     def _of_cells(self) -> int:
-        return max((shape_of(k, nodes.shape[1]).dimension for k, nodes in self.cells), default=0)
+        return max((dimension_of(k, nodes.shape[1]) for k, nodes in self.cells), default=0)
 
     @property
     def is_cloud(self) -> bool:
@@ -55,55 +57,73 @@ class Mesh:
         """The diagonal of its bounding box."""
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
 
-    def highest(self) -> Iterable[tuple[str, Array, int]]:
-        """The blocks that make up the domain, each with the number of its first cell.
+    @property
+    def domain(self) -> Cells:
+        """The blocks of the highest dimension. The others, such as a boundary's, have no weight."""
+        return tuple(block for block in self.cells if self._is_highest(*block))
 
-        The others, such as a boundary's, have no weight.
+    def _is_highest(self, kind: str, nodes: Array) -> bool:
+        return dimension_of(kind, nodes.shape[1]) == self._of_cells > 0
+
+    def by_kind(self) -> Iterable[tuple[str, Array, Array]]:
+        """The cells of each kind and width together, with their numbers.
+
+        A file that mixes kinds may have a block for every other cell.
         """
-        start = 0
-        for kind, nodes in self.cells:
-            if shape_of(kind, nodes.shape[1]).dimension == self._of_cells > 0:
-                yield kind, nodes, start
-            start += len(nodes)
+        groups: dict[tuple[str, int], list[int]] = {}
+        for k, (kind, nodes) in enumerate(self.cells):
+            groups.setdefault((kind, nodes.shape[1]), []).append(k)
+        counts = np.array([len(nodes) for _, nodes in self.cells], int)
+        starts = np.cumsum(counts) - counts
+        for (kind, _), members in groups.items():
+            parts = [self.cells[k][1] for k in members]
+            numbers = ranges(starts[members], counts[members]).astype(np.int32)
+            yield kind, parts[0] if len(parts) == 1 else np.vstack(parts), numbers
+
+    def highest(self) -> Iterable[tuple[str, Array, Array]]:
+        """`by_kind`, of the domain alone."""
+        return (group for group in self.by_kind() if self._is_highest(*group[:2]))
 
     def simplices(self) -> tuple[Array, Array]:
         """The nodes of each, and its cell."""
         if self.is_cloud:
             return (joined := triangulated(self.points)), np.zeros(len(joined), int)
-        found, owners = [], []
-        for kind, nodes, start in self.highest():
-            own = shape_of(kind, nodes.shape[1]).simplices
-            found.append(nodes[:, own].reshape(-1, own.shape[1]))
-            owners.append(np.repeat(start + np.arange(len(nodes), dtype=np.int32), len(own)))
-        return np.vstack(found), np.concatenate(owners)
+        simplices, owners = [], []
+        for kind, nodes, numbers in self.highest():
+            some, rows = split(self.points, kind, nodes)
+            simplices.append(some)
+            owners.append(numbers[rows])
+        return np.vstack(simplices), np.concatenate(owners)
 
     @cached_property
     def cell_weights(self) -> Array:
-        found = np.zeros(self.cell_count)
-        for kind, nodes, start in self.highest():
-            own = shape_of(kind, nodes.shape[1]).simplices
-            for rows in blocks(len(nodes), 16 * len(own)):
-                parts = sizes(self.points, nodes[rows][:, own].reshape(-1, own.shape[1]))
-                found[start:][rows] = parts.reshape(-1, len(own)).sum(axis=1)
-        return found
+        weights = np.zeros(self.cell_count)
+        for kind, nodes, numbers in self.highest():
+            weights[numbers] = cell_sizes(self.points, kind, nodes)
+        return weights
 
     @cached_property
     def point_weights(self) -> Array:
         """Each cell's size is shared equally among its nodes."""
         if self.is_cloud:
             return cloud_weights(self.points)
-        found = np.zeros(len(self.points))
-        for _, nodes, start in self.highest():
-            shares = self.cell_weights[start : start + len(nodes)] / nodes.shape[1]
-            for column in nodes.T:
-                found += np.bincount(column, shares, len(found))
-        return found
+        weights = np.zeros(len(self.points))
+        for kind, nodes, numbers in self.highest():
+            sizes = self.cell_weights[numbers]
+            for column, shares in _node_shares(kind, nodes):
+                weights += np.bincount(column, sizes * shares, len(weights))
+        return weights
 
     @cached_property
     def centres(self) -> Array:
-        return np.vstack(
-            [sum(self.points[own] for own in nodes.T) / nodes.shape[1] for _, nodes in self.cells]
-        )
+        centres = np.empty((self.cell_count, self.points.shape[1]))
+        for kind, nodes, numbers in self.by_kind():
+            if kind == POLYHEDRON:
+                parts = _node_shares(kind, nodes)
+                centres[numbers] = sum(self.points[k] * shares[:, None] for k, shares in parts)
+            else:
+                centres[numbers] = sum(self.points[k] for k in nodes.T) / nodes.shape[1]
+        return centres
 
     def has_cells_of(self, other: Mesh) -> bool:
         alike = len(self.points) == len(other.points) and len(self.cells) == len(other.cells)
@@ -118,37 +138,72 @@ class Mesh:
         return stream.getvalue()
 
 
+def _node_shares(kind: str, nodes: Array) -> Iterable[tuple[Array, Any]]:
+    """Each column of nodes, with the share of its cell that each stands for."""
+    if kind != POLYHEDRON:
+        return ((column, 1 / nodes.shape[1]) for column in nodes.T)
+    ordered, is_new = distinct_nodes(nodes)
+    counts = is_new.sum(axis=1)
+    return ((column, mask / counts) for column, mask in zip(ordered.T, is_new.T))
+
+
 def mesh_of(points: Any, cells: Iterable[tuple[str, Any]] = ()) -> Mesh:
-    """Checked, and copied unless it is known already."""
+    """Checked and copied."""
     try:
-        at = np.asarray(points, "<f8")
-        own = [(kind, np.ascontiguousarray(nodes, "<i4")) for kind, nodes in cells if len(nodes)]
+        at = np.array(points, "<f8", order="C")
+        blocks = [(kind, np.array(nodes, "<i4", order="C")) for kind, nodes in cells if len(nodes)]
     except (TypeError, ValueError) as error:
-        for kind, _ in cells:
-            shape_of(kind, 99)
         raise InputError(
             f"A mesh's points and cells must be arrays of numbers ({error})."
         ) from None
-    at = np.ascontiguousarray(at[:, None] if at.ndim == 1 else at)
+    at = at[:, None] if at.ndim == 1 else at
     if at.ndim != 2 or not 1 <= at.shape[1] <= 3 or not len(at) or not np.isfinite(at).all():
-        hint = " Transpose them." * (at.ndim == 2 and len(at) <= 3)
+        hint = " Transpose them." if at.ndim == 2 and 0 < len(at) <= 3 else ""
         raise InputError(
             f"A mesh's points must be finite, of shape (n, 1 to 3); got shape {at.shape}.{hint}"
         )
-    hashed = hashlib.sha256(repr([at.shape, *((k, n.shape) for k, n in own)]).encode())
-    for array in at, *(nodes for _, nodes in own):
+    hashed = hashlib.sha256(repr([at.shape, *((k, n.shape) for k, n in blocks)]).encode())
+    for array in at, *(nodes for _, nodes in blocks):
         hashed.update(array.data)
     if known := _KNOWN.get(digest := hashed.hexdigest()[:20]):
         return known
-    for kind, nodes in own:
-        shape_of(kind, nodes.shape[-1])
-        if nodes.ndim != 2 or nodes.min() < 0 or nodes.max() >= len(at):
+    for kind, nodes in blocks:
+        is_table = nodes.ndim == 2 and nodes.shape[1] > dimension_of(kind, nodes.shape[1])
+        if not is_table or nodes.view("<u4").max() >= len(at):
             raise InputError(
                 f"The mesh's {kind} cells must be rows of point numbers from 0 to {len(at) - 1}."
             )
-    _KNOWN[digest] = mesh = Mesh(at.copy(), tuple((k, nodes.copy()) for k, nodes in own), digest)
-    mesh.points.flags.writeable = False
+    at.flags.writeable = False
+    _KNOWN[digest] = mesh = Mesh(at, tuple(blocks), digest)
     return mesh
+
+
+def joined_meshes(meshes: Sequence[Mesh]) -> Mesh:
+    """Points on an interface stay apart, each with the weight of its own side."""
+    meshes = list(dict.fromkeys(meshes))
+    if len(meshes) == 1:
+        return meshes[0]
+    starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
+    cells = [(k, nodes + start) for mesh, start in zip(meshes, starts) for k, nodes in mesh.cells]
+    return mesh_of(np.vstack([mesh.points for mesh in meshes]), cells)
+
+
+def cells_within(mesh: Mesh, points: Array) -> Array:
+    """A mask of the cells that have all their nodes in the mask `points`."""
+    within = np.empty(mesh.cell_count, bool)
+    for _, nodes, numbers in mesh.by_kind():
+        within[numbers] = points[nodes].all(axis=1)
+    return within
+
+
+def part_of_mesh(mesh: Mesh, *, points: Array | None = None, cells: Array | None = None) -> Mesh:
+    """By masks. By default all points stay, and the cells that keep their nodes."""
+    points = np.ones(len(mesh.points), bool) if points is None else points
+    cells = cells_within(mesh, points) if cells is None else cells
+    number = np.cumsum(points) - 1
+    masks = np.split(cells, np.cumsum([len(nodes) for _, nodes in mesh.cells], dtype=int))
+    blocks = [(kind, number[nodes[mask]]) for (kind, nodes), mask in zip(mesh.cells, masks)]
+    return mesh_of(mesh.points[points], blocks)
 
 
 def mesh_from_bytes(data: bytes) -> Mesh:
@@ -178,8 +233,8 @@ class Places:
     @property
     def weights(self) -> Array:
         """The length, area or volume that each stands for."""
-        found = self.mesh.point_weights if self.on == POINT else self.mesh.cell_weights
-        return found if found.any() else np.ones(len(found))
+        weights = self.mesh.point_weights if self.on == POINT else self.mesh.cell_weights
+        return weights if weights.any() else np.ones(len(weights))
 
     def label(self, place: int) -> str:
         return self.in_words(self.points[place])

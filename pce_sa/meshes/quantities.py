@@ -5,17 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, listing, suggest
-from pce_sa.meshes.mesh import POINT, Places, mesh_of
+from pce_sa.errors import InputError, suggest
+from pce_sa.meshes.clouds import FLAT
+from pce_sa.meshes.components import names_for, part_of
+from pce_sa.meshes.content import Snapshot, Step
+from pce_sa.meshes.limits import NUMBER_BYTES, check_size
+from pce_sa.meshes.mesh import POINT, Places, part_of_mesh
 from pce_sa.meshes.reading import read_content, reading
 
 ALL = "all"
-_AXES = {
-    2: ("x", "y"),
-    3: ("x", "y", "z"),
-    6: ("xx", "yy", "zz", "xy", "yz", "zx"),
-    9: ("xx", "xy", "xz", "yx", "yy", "yz", "zx", "zy", "zz"),
-}
 
 
 def check_step(step: object) -> None:
@@ -25,65 +23,68 @@ def check_step(step: object) -> None:
 
 def read_quantity(
     path: Path, name: str, component: int | str | None, step: int | str
-) -> tuple[Places, Array, Array | None]:
-    """Its places, its values (places, components), and with all steps their times first."""
+) -> tuple[Snapshot, Array | None]:
+    """With all steps, these come first in its values, and their times are given too."""
     check_step(step)
-    content = read_content(path)
-    mesh, quantities = content.mesh, content.quantities
-    alike = [name] * (name in quantities) or [n for n in quantities if n.lower() == name.lower()]
+    quantities = read_content(path).quantities
+    alike = [name] if name in quantities else [n for n in quantities if n.lower() == name.lower()]
     if len(alike) != 1:
         hint = suggest(name, quantities) if quantities else "It holds no data, only a mesh."
         raise InputError(f"{path.name} has no {name!r}. {hint}")
-    own = quantities[alike[0]]
-    if step != ALL and not -len(own.steps) <= int(step) < len(own.steps):
-        raise InputError(f"{path.name} has {len(own.steps)} steps of {name!r}, so no step {step}.")
-    steps, places = own.steps if step == ALL else [own.steps[int(step)]], Places(mesh, own.on)
+    steps = quantities[alike[0]]
+    if not steps or (step != ALL and not -len(steps) <= int(step) < len(steps)):
+        raise InputError(f"{path.name} has {len(steps)} steps of {name!r}, so no step {step}.")
     with reading(path):
-        values = np.array([read() for _, read in steps], float).reshape(len(steps), len(places), -1)
-    if own.may_be_partial:
-        places, values = _where_given(places, values)
-    values = values if component is None else part_of(values, component, own.components)[..., None]
-    values = values[..., 0] if values.shape[-1] == 1 else values
-    return (
-        (places, values, np.array([t for t, _ in steps]))
-        if step == ALL
-        else (places, values[0], None)
-    )
+        stack = _stacked(path, steps if step == ALL else [steps[int(step)]])
+    places, values = _where_given(stack)
+    names = names_for(name, values.shape[-1], stack.components)
+    if component is not None:
+        values = part_of(values, component, names)
+        names = ()
+    elif values.shape[-1] == 1:
+        values = values[..., 0]
+    if step == ALL:
+        return Snapshot(places, values, names), np.array([each.time for each in steps])
+    return Snapshot(places, values[0], names), None
 
 
-def _where_given(places: Places, values: Array) -> tuple[Places, Array]:
+def _stacked(path: Path, steps: list[Step]) -> Snapshot:
+    """With values of shape (steps, places, components)."""
+    last = steps[-1].read()
+    check_size(NUMBER_BYTES * len(steps) * last.values.size)
+    count = len(last.places)
+    values, given = np.empty((len(steps), count, last.values.size // count)), np.zeros(count, bool)
+    for row, step in zip(values, steps):
+        snapshot = last if step is steps[-1] else step.read()
+        if not _are_same(snapshot.places, last.places):
+            raise InputError(
+                f"The mesh of {path.name} moves or changes between the times {step.time:g} and "
+                f"{steps[-1].time:g}, so its steps make no field on one mesh. Read one step at a "
+                "time, or have the results written on the undeformed mesh."
+            )
+        if snapshot.values.shape[:1] != (count,) or snapshot.values.size != row.size:
+            raise ValueError(
+                f"it has values of shape {snapshot.values.shape} for {count} {last.places.on}s"
+            )
+        row[:] = snapshot.values.reshape(count, -1)
+        given |= True if snapshot.given is None else snapshot.given
+    return Snapshot(last.places, values, last.components, given)
+
+
+def _are_same(a: Places, b: Places) -> bool:
+    """But for the rounding of coordinates."""
+    if a == b:
+        return True
+    if a.on != b.on or a.mesh.points.shape != b.mesh.points.shape:
+        return False
+    shift = abs(a.mesh.points - b.mesh.points).max()
+    return a.mesh.has_cells_of(b.mesh) and shift <= FLAT * b.mesh.size
+
+
+def _where_given(stack: Snapshot) -> tuple[Places, Array]:
     """A program may write a quantity for some of the mesh only, and then that part is the mesh."""
-    given, mesh = np.asarray(~np.isnan(values).all(axis=(0, 2))), places.mesh
-    if given.all() or not given.any():
-        return places, values
-    if places.on == POINT:
-        number = np.cumsum(given) - 1
-        cells = [(kind, number[nodes[given[nodes].all(axis=1)]]) for kind, nodes in mesh.cells]
-        return Places(mesh_of(mesh.points[given], cells)), values[:, given]
-    masks = np.split(given, np.cumsum([len(nodes) for _, nodes in mesh.cells]))
-    cells = [(kind, nodes[mask]) for (kind, nodes), mask in zip(mesh.cells, masks)]
-    return Places(mesh_of(mesh.points, cells), places.on), values[:, given]
-
-
-def part_of(values: Array, component: int | str, names: tuple[str, ...] = ()) -> Array:
-    """Of the components on the last axis: one by number or name, "magnitude" or "mises"."""
-    width, wanted = values.shape[-1], str(component).lower().replace("von", "").strip("_ ")
-    axes = _AXES.get(width, ())
-    if wanted == "magnitude":
-        return np.linalg.norm(values, axis=-1)
-    if wanted == "mises" and width in (6, 9):
-        xx, yy, zz, *shear = (values[..., axes.index(own)] for own in _AXES[6])
-        normal = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2
-        return np.sqrt(normal / 2 + 3 * sum(own**2 for own in shear))
-    for known in [own.lower() for own in names], axes, [str(k) for k in range(width)]:
-        if wanted in known:
-            return values[..., known.index(wanted)]
-    choices = [
-        *dict.fromkeys([*filter(None, names), *axes]),
-        "magnitude",
-        *["mises"] * (width in (6, 9)),
-    ]
-    raise InputError(
-        f"There is no component {component!r} among these {width}. Give a number from 0, or one of "
-        f"{listing(choices, 20)}."
-    )
+    given, mesh, on = stack.given, stack.places.mesh, stack.places.on
+    if given is None or given.all() or not given.any():
+        return stack.places, stack.values
+    part = part_of_mesh(mesh, points=given) if on == POINT else part_of_mesh(mesh, cells=given)
+    return Places(part, on), stack.values[:, given]

@@ -1,15 +1,17 @@
 """A mesh as it is seen on a page: lines, a surface or the skin of a solid, the farthest first."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.meshes.cells import shape_of
+from pce_sa.meshes.cells import POLYHEDRON, shape_of
 from pce_sa.meshes.clouds import FLAT, MOST_WEIGHED
 from pce_sa.meshes.interpolation import padded
 from pce_sa.meshes.mesh import Mesh, Places
+from pce_sa.meshes.polyhedra import faces_of, triangles_of
 
 AZIMUTH = -60.0
 ELEVATIONS = (25.0, 50.0)  # degrees: of any body, and of one that lies flat
@@ -64,20 +66,34 @@ def view_of(mesh: Mesh) -> View:
 
 def _skin(mesh: Mesh) -> tuple[Array, Array]:
     """The triangles of the faces that only one cell has, and those cells."""
-    faces = [
-        (nodes, start, corners, triangles)
-        for kind, nodes, start in mesh.highest()
-        for corners, triangles in shape_of(kind, nodes.shape[1]).faces
-    ]
+    groups = list(mesh.highest())
     # Three corners tell a face from any other.
-    keys = np.vstack([np.sort(nodes[:, corners], axis=1)[:, :3] for nodes, _, corners, _ in faces])
+    parts = [part for kind, nodes, _ in groups for part in _lowest_corners(kind, nodes)]
+    keys = np.vstack(parts)
     order = np.lexsort(keys.T)
     differs = np.pad(np.diff(keys[order], axis=0).any(axis=1), 1, constant_values=True)
     alone = np.empty(len(keys), bool)
     alone[order] = differs[:-1] & differs[1:]
-    found, cells = [], []
-    masks = np.split(alone, np.cumsum([len(nodes) for nodes, *_ in faces]))
-    for (nodes, start, _, triangles), mask in zip(faces, masks):
-        found.append(nodes[mask][:, triangles].reshape(-1, 3))
-        cells.append(np.repeat(start + np.flatnonzero(mask), len(triangles)))
-    return np.vstack(found), np.concatenate(cells)
+    masks = iter(np.split(alone, np.cumsum([len(part) for part in parts])))
+    skin, cells = [], []
+    for kind, nodes, numbers in groups:
+        if kind == POLYHEDRON:
+            triangles, rows, is_first = triangles_of(nodes)
+            mask = next(masks)[np.cumsum(is_first) - 1]
+            skin.append(triangles[mask])
+            cells.append(numbers[rows[mask]])
+            continue
+        for (_, triangles), mask in zip(shape_of(kind, nodes.shape[1]).faces, masks):
+            skin.append(nodes[mask][:, triangles].reshape(-1, 3))
+            cells.append(np.repeat(numbers[mask], len(triangles)))
+    return np.vstack(skin), np.concatenate(cells)
+
+
+def _lowest_corners(kind: str, nodes: Array) -> Iterator[Array]:
+    if kind == POLYHEDRON:
+        _, sizes, corners = faces_of(nodes)
+        corners = corners[np.lexsort([corners, np.repeat(np.arange(len(sizes)), sizes)])]
+        yield corners[(np.cumsum(sizes) - sizes)[:, None] + np.arange(3)]
+    else:
+        for corners, _ in shape_of(kind, nodes.shape[1]).faces:
+            yield np.sort(nodes[:, corners], axis=1)[:, :3]

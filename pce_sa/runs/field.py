@@ -14,12 +14,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of
 from pce_sa.errors import InputError
+from pce_sa.meshes.components import is_usual, part_of
 from pce_sa.meshes.interpolation import NEAR, interpolation, moved, padded
 from pce_sa.meshes.mesh import CELL, POINT, Places, mesh_of
-from pce_sa.meshes.quantities import part_of, read_quantity
+from pce_sa.meshes.quantities import read_quantity
 from pce_sa.meshes.reading import as_mesh, as_places
 from pce_sa.runs.series import Series
 
+COMPONENT = "component"  # the name of that dimension
 MOST_COMPONENTS = 9  # of a tensor
 
 
@@ -52,30 +54,31 @@ class Field(NDArrayOperatorsMixin):
 
     def __init__(self, mesh: Any, values: Any, *, time: Any = None, on: str | None = None):
         self._after = None
+        self._components: tuple[str, ...] = ()  # their names in a file
         if isinstance(values, Series):
             time, values, self._after = values.time, values.values, values.after
-        own = as_mesh(mesh)
-        blocks = [len(nodes) for _, nodes in own.cells]
+        mesh = as_mesh(mesh)
+        blocks = [len(nodes) for _, nodes in mesh.cells]
         if isinstance(values, list) and [np.shape(part)[:1] for part in values] == [*zip(blocks)]:
             values, on = np.concatenate(values), on or CELL  # as meshio has cell data
         self.values, self.time = np.asanyarray(values), time
-        domain = [(kind, nodes) for kind, nodes, _ in own.highest()]
-        options = [as_places(own, on)] if on else [Places(own, POINT), Places(own, CELL)]
-        if options[-1].on == CELL and 0 < len(domain) < len(own.cells):
-            options.append(Places(mesh_of(own.points, domain), CELL))
+        domain = mesh.domain
+        options = [as_places(mesh, on)] if on else [Places(mesh, POINT), Places(mesh, CELL)]
+        if options[-1].on == CELL and 0 < len(domain) < len(mesh.cells):
+            options.append(Places(mesh_of(mesh.points, domain), CELL))
         shape = self.values.shape
         # Components follow the places; runs and instants come before them.
         axes = [*range(len(shape))[::-1]]
         axes = axes[1:] + axes[:1] if len(shape) > 1 and shape[-1] <= MOST_COMPONENTS else axes
         axes = [k for k in axes if k or time is None]
-        found = [(places, k) for k in axes for places in options if len(places) == shape[k]]
-        if not found:
+        fitting = [(places, k) for k in axes for places in options if len(places) == shape[k]]
+        if not fitting:
             counts = " or ".join(f"{len(p):,} {p.on}s" for p in options if len(p))
             raise InputError(
                 f"A Field needs a value for each of its mesh's {counts}"
                 f"{', after an axis of time' * (time is not None)}; got shape {shape}."
             )
-        self._places, self._axis = found[0]
+        self._places, self._axis = fitting[0]
 
     @classmethod
     def read(
@@ -106,8 +109,10 @@ class Field(NDArrayOperatorsMixin):
         >>> Field.read("plate.vtu", "y_mean").shape
         (3,)
         """
-        places, values, time = read_quantity(Path(path).expanduser(), name, component, step)
-        return field_on(places, values, int(time is not None), time)
+        read, time = read_quantity(Path(path).expanduser(), name, component, step)
+        return field_on(
+            read.places, read.values, int(time is not None), time, None, read.components
+        )
 
     @property
     def points(self) -> Array:
@@ -263,10 +268,11 @@ class Field(NDArrayOperatorsMixin):
         array([ 5.,  1., 10.])
         """
         values = self.values[..., None] if self._axis == self.values.ndim - 1 else self.values
-        return self._with(part_of(values, which))
+        part = part_of(values, which, self._components)
+        return field_on(self._places, part, self._axis, self.time, self._after)
 
     def _with(self, values: Array) -> Field:
-        return field_on(self._places, values, self._axis, self.time, self._after)
+        return field_on(self._places, values, self._axis, self.time, self._after, self._components)
 
     def _reduced(self, function: Callable[..., Any], axis: int | None = None) -> Any:
         found = function(self.values, axis=self._axis if axis is None else axis)[()]
@@ -276,10 +282,13 @@ class Field(NDArrayOperatorsMixin):
     def _coordinates(self, first: int, instants: int | None) -> Coordinates:
         """Of the axes from `first` on. `instants` are the study's, which an axis may stand for."""
         dims = [f"index_{k}" for k in range(self.values.ndim)]
-        dims[-1], dims[self._axis] = "component", self._places.on
+        dims[-1], dims[self._axis] = COMPONENT, self._places.on
         timed = self._axis > first and (self.time is not None or self.shape[first] == instants)
         dims[first] = "time" if timed else dims[first]
-        return Coordinates(tuple(dims[first:]), {}, "time" if timed else None, self._places)
+        labels = {}
+        if self._components and not is_usual(len(self._components), self._components):
+            labels[COMPONENT] = (COMPONENT,), np.array(self._components)
+        return Coordinates(tuple(dims[first:]), labels, "time" if timed else None, self._places)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype, copy=copy)
@@ -301,22 +310,35 @@ class Field(NDArrayOperatorsMixin):
 
 
 def field_on(
-    places: Places, values: Array, axis: int, time: Any = None, after: Any = None
+    places: Places,
+    values: Array,
+    axis: int,
+    time: Any = None,
+    after: Any = None,
+    components: tuple[str, ...] = (),
 ) -> Field:
     """Where it is known along which `axis` the places run."""
-    found = Field.__new__(Field)
-    found._places, found._axis, found._after = places, axis, after
-    found.values, found.time = values, time
-    return found
+    field = Field.__new__(Field)
+    field._places, field._axis, field._after, field._components = places, axis, after, components
+    field.values, field.time = values, time
+    return field
+
+
+def field_at(coordinates: Coordinates, values: Array, time: Any = None, after: Any = None) -> Field:
+    """A run's values on the mesh of `coordinates`, with the names of their components."""
+    places = coordinates.places
+    assert places
+    names = coordinates.values[COMPONENT][1].tolist() if COMPONENT in coordinates.values else ()
+    return field_on(places, values, coordinates.dims.index(places.on), time, after, tuple(names))
 
 
 def as_field(value: Any) -> Any:
     """A run's output as a `Field` again, if it lies on a mesh."""
     values = value.values if isinstance(value, Series) else value
-    if not (own := coordinates_of(values)) or not own.places:
+    if not (coordinates := coordinates_of(values)) or not coordinates.places:
         return value
     when = (value.time, value.after) if isinstance(value, Series) else ()
-    return field_on(own.places, np.asarray(values), own.dims.index(own.places.on), *when)
+    return field_at(coordinates, np.asarray(values), *when)
 
 
 @lru_cache(8)

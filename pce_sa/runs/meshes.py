@@ -9,6 +9,7 @@ from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of, labelled
 from pce_sa.meshes.interpolation import INSIDE, NEAR, interpolation, moved, padded
 from pce_sa.meshes.mesh import Places
+from pce_sa.runs.field import COMPONENT
 
 LARGER = 0.01  # of a mesh's size; a finer mesh of a curved boundary reaches less far beyond it
 
@@ -23,6 +24,7 @@ class OnOneMesh:
 def on_one_mesh(runs: Mapping[int, Array]) -> OnOneMesh:
     """Other meshes of the same domain are interpolated. Where only the nodes have moved, so that
     the domain has another shape, each node is compared with itself."""
+    runs = _with_component_names(runs)
     meshed = {row: own for row, run in runs.items() if (own := coordinates_of(run)) and own.places}
     found = OnOneMesh(dict(runs))
     if not meshed:
@@ -60,6 +62,20 @@ def on_one_mesh(runs: Mapping[int, Array]) -> OnOneMesh:
         )
         found.note += " Some reach beyond that mesh, and what lies there is left out." * beyond
     return found
+
+
+def _with_component_names(runs: Mapping[int, Array]) -> Mapping[int, Array]:
+    """Runs that were stored without them have them in the same order, which is their file's."""
+    meshed = {row: c for row, run in runs.items() if (c := coordinates_of(run)) and c.places}
+    named = next((c for c in meshed.values() if COMPONENT in c.values), None)
+    if not named:
+        return runs
+    width = len(named.values[COMPONENT][1])
+    return dict(runs) | {
+        row: labelled(runs[row], replace(c, values=named.values))
+        for row, c in meshed.items()
+        if not c.values and c.dims[-1] == COMPONENT and runs[row].shape[-1] == width
+    }
 
 
 def _on(own: Coordinates, places: Places) -> Coordinates:

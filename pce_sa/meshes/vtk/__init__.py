@@ -1,0 +1,1 @@
+"""VTK's formats, read and written by VTK itself."""

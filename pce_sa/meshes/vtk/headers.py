@@ -1,0 +1,155 @@
+"""What a VTK XML file declares. VTK would end the process on a size that it cannot allocate."""
+
+import base64
+import math
+import mmap
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from html import unescape
+from pathlib import Path
+from typing import BinaryIO
+
+from pce_sa.meshes.limits import NUMBER_BYTES
+
+_TAG = re.compile(rb"""<(/?\w+)((?:[^>"']|"[^"]*"|'[^']*')*+)>\s*""")
+_ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""", re.DOTALL)
+_BINARY = re.compile(rb"""format\s*=\s*["']binary["']""")
+_OFFSET = re.compile(rb"""\soffset\s*=\s*["'][^"']*["']""")
+_CELL_COUNTS = [f"NumberOf{kind}" for kind in ("Cells", "Verts", "Lines", "Strips", "Polys")]
+GRID_POINT_BYTES = 3 * 8 + 8 * 4  # its coordinates, and the nodes of one hexahedron
+GHOSTS = "vtkGhostType"
+_ROLES = ("HigherOrderDegrees", "RationalWeights")  # of arrays that are part of the geometry
+
+
+@dataclass
+class Header:
+    kind: str = ""  # such as "UnstructuredGrid" or "PImageData"
+    size: int = 0  # unpacked, in bytes, without its pieces in other files
+    pieces: int = 0
+    is_index: bool = False  # its pieces are in other files
+    arrays: dict[str, None] = field(default_factory=dict)  # the names of point and cell data
+    of_geometry: set[str] = field(default_factory=lambda: {GHOSTS, *_ROLES})
+    inline: list[int] = field(default_factory=list)  # where the base64 within each tag begins
+
+
+def xml_header(path: Path) -> Header:
+    with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        tags = list(_tags(data))
+        if not tags or tags[0][0] != "VTKFile":
+            raise ValueError(f"{path.name} has no VTKFile element")
+        if data.rfind(b"</VTKFile") < 0:
+            raise ValueError(f"{path.name} ends early, as after a crash")
+        header, counts, section = Header(tags[0][1]["type"]), {"": 0}, ""
+        for name, attributes, end in tags:
+            if "TimeValues" in attributes and len(attributes["TimeValues"].split()) > 1:
+                raise ValueError("it holds several instants; write a file for each, and a .pvd")
+            if "WholeExtent" in attributes:
+                header.size += GRID_POINT_BYTES * grid_points(attributes["WholeExtent"].split())
+            if name == "Piece":
+                header.pieces += 1
+                counts = _piece_counts(attributes)
+                if "Source" in attributes:
+                    header.is_index = True
+                else:
+                    header.size += NUMBER_BYTES * (counts["Points"] + counts["CellData"])
+            elif name in ("DataArray", "Array", "PDataArray", "PArray"):
+                if section.endswith(("PointData", "CellData")) and "Name" in attributes:
+                    header.arrays[attributes["Name"]] = None
+                if attributes.get("format") == "binary" and tags[-1][0] != "AppendedData":
+                    header.inline.append(end)
+                tuples = as_count(attributes.get("NumberOfTuples", counts.get(section, 0)))
+                numbers = tuples * as_count(attributes.get("NumberOfComponents") or 1)
+                bits = int(re.sub(r"\D", "", attributes.get("type", "")) or 8)
+                packed = _declared_bytes(data, tags[0][1], tags[-1], attributes, end)
+                header.size += max(numbers * bits // 8, packed)
+            elif name not in ("InformationKey", "Value") and not name.startswith("/"):
+                section = name
+                header.of_geometry |= {attributes[role] for role in _ROLES if role in attributes}
+    return header
+
+
+def write_appended(path: Path, header: Header, stream: BinaryIO) -> None:
+    """The same file with its base64 at the end, where VTK's XML parser, half of its time, stops."""
+    with open(path, "rb") as source:
+        data = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
+    with data, memoryview(data) as view:
+        at, offset, spans = 0, 0, []
+        for start in header.inline:
+            tag, end = data.rfind(b"<", 0, start), data.find(b"<", start)
+            moved = b'format="appended" offset="%d"' % offset
+            stream.write(view[at:tag])
+            stream.write(_BINARY.sub(moved, _OFFSET.sub(b"", data[tag:start])))
+            spans.append((start, at := end))
+            offset += end - start + 1
+        stream.write(view[at : data.rfind(b"</VTKFile")])
+        stream.write(b'<AppendedData encoding="base64">_')
+        for start, end in spans:
+            stream.write(view[start:end])
+            stream.write(b" ")  # so that one that is too short does not run on into the next
+        stream.write(b"</AppendedData></VTKFile>")
+
+
+def _tags(data: mmap.mmap) -> Iterator[tuple[str, dict[str, str], int]]:
+    """Each with its attributes and its end. No XML parser takes raw appended data."""
+    at = 0
+    while (at := data.find(b"<", at)) >= 0:
+        if data[at : at + 4] == b"<!--":
+            at = max(data.find(b"-->", at), at + 1)
+        elif match := _TAG.match(data, at):
+            pairs = _ATTRIBUTE.findall(match[2].decode(errors="replace"))
+            name, at = match[1].decode(), match.end()
+            yield name, {key: unescape(value) for key, _, value in pairs}, at
+            if name == "AppendedData":
+                return
+        else:
+            at += 1
+
+
+def as_count(text: str | bytes | int) -> int:
+    if (count := int(text)) < 0:
+        raise ValueError(f"it has a count of {count}")
+    return count
+
+
+def grid_points(extent: Sequence[str | bytes], less: int = 0) -> int:
+    sides = [int(high) - int(low) + 1 for low, high in zip(extent[::2], extent[1::2])]
+    return math.prod(max(side - less, 1) for side in sides) if min(sides) > 0 else 0
+
+
+def _piece_counts(attributes: dict[str, str]) -> dict[str, int]:
+    """The tuples that an array has in each section."""
+    if extent := attributes.get("Extent", "").split():
+        points, cells = grid_points(extent), grid_points(extent, less=1)
+    else:
+        points = as_count(attributes.get("NumberOfPoints", 0))
+        cells = sum(as_count(attributes.get(name, 0)) for name in _CELL_COUNTS)
+    return {"Points": points, "PointData": points, "CellData": cells}
+
+
+def _declared_bytes(
+    data: mmap.mmap,
+    root: dict[str, str],
+    last_tag: tuple[str, dict[str, str], int],
+    array: dict[str, str],
+    start: int,
+) -> int:
+    """By the words before a compressed array: its count of blocks, their size, and the last's."""
+    if not root.get("compressor") or array.get("format") not in ("binary", "appended"):
+        return 0
+    is_raw, width = False, 8 if root.get("header_type") == "UInt64" else 4
+    if array["format"] == "appended":
+        start = data.find(b"_", last_tag[2]) + 1 + as_count(array["offset"])
+        is_raw = last_tag[1].get("encoding") == "raw"
+    head = data[start : start + 4 * width]
+    if not is_raw:
+        if not re.fullmatch(rb"[A-Za-z0-9+/]+", head):  # an empty array may have no words at all
+            return 0
+        head = base64.b64decode(head)
+    count, size, last = (
+        int.from_bytes(
+            head[k : k + width], "big" if root.get("byte_order") == "BigEndian" else "little"
+        )
+        for k in range(0, 3 * width, width)
+    )
+    return (count - 1) * size + (last or size) + count * width if count else 0

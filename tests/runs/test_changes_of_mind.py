@@ -1,13 +1,14 @@
 import contextlib
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from solver import Solver
-from support import ROOT, Recorder, any_findings, any_trust, uniform
+from solver import Solver, held_from
+from support import ROOT, Python, Recorder, any_findings, any_trust, uniform, wait_for
 
 import pce_sa
 from pce_sa import (
@@ -139,6 +140,58 @@ def test_a_freed_or_changed_input_reuses_runs_and_is_covered(tmp_path, before, a
     assert 40 < len(model.points) <= 60
     fresh = pce_sa.analyze(model, inputs, FullGrid(3))
     assert_allclose(result.sobol().total_order, fresh.sobol().total_order, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_keep_runs_says_before_any_run_ends_that_no_stored_run_fits(tmp_path):
+    solver = Solver(tmp_path, held_from(41))
+    run(solver.study(design="budget = 40"), workers=2)
+    renamed = solver.path.read_text().replace("inputs.b", "inputs.c").replace("{ b }", "{ c }")
+    solver.path.write_text(renamed)
+    process = Python("-m", "pce_sa", "run", "study.toml", "--keep-runs", cwd=tmp_path)
+    try:
+        wait_for(lambda: solver.starts > 40)
+        said = Path(process._logs[1].name).read_text()
+    finally:
+        solver.go()
+    assert "reuses 0 of the 40 runs" in said
+    assert "they have the input 'b', where the study has 'c'" in said
+    assert (process.wait(), solver.starts) == (0, 80)
+
+
+BEFORE = uniform("a", "b") | {"c": 1.0}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "design", "reason"),
+    [
+        (BEFORE | {"d": 2.0}, {"budget": 9}, "no value of the input 'd'"),
+        (uniform("a", "b"), {"budget": 9}, "the input 'c', which the study lacks"),
+        (BEFORE | {"c": 2.0}, {"budget": 9}, "'c' is fixed at 2.0"),
+        (BEFORE | {"c": Choice(["u", "v"])}, {"budget": 9}, "can no longer take"),
+        (BEFORE | {"a": stats.uniform(5, 1)}, {"budget": 9}, "outside the present ranges"),
+        (BEFORE, {"design": FullGrid(4)}, r"not at the points of FullGrid\(4\)"),
+    ],
+)
+def test_keep_runs_names_why_no_stored_run_fits(tmp_path, inputs, design, reason):
+    model = Recorder(lambda a, b, **others: a + b)
+    pce_sa.analyze(model, BEFORE, FullGrid(3), store=tmp_path)
+    with pytest.raises(StudyWarning, match=f"reuses 0 of the 16 runs.*{reason}"):
+        pce_sa.analyze(model, inputs, **design, store=tmp_path, keep_runs=True)
+    assert len(model.points) == 16
+
+
+@pytest.mark.slow
+@any_trust
+def test_keep_runs_warns_only_where_stored_runs_go_unused(tmp_path, capsys):
+    model, options = Recorder(lambda a, b, c: a + b), {"store": tmp_path, "keep_runs": True}
+    pce_sa.analyze(model, BEFORE, FullGrid(3), **options)
+    assert "holds none yet" in capsys.readouterr().err
+    pce_sa.compare(model, BEFORE, [FullGrid(4), FullGrid(3)], **options)
+    pce_sa.analyze(model, BEFORE | {"a": stats.uniform(-1, 2.1)}, budget=12, **options)
+    assert len(model.points) < 16 + 25 + 12
+    with pytest.raises(StudyWarning, match="another seed"):
+        pce_sa.analyze(model, BEFORE | {"a": stats.uniform(-1, 2.1)}, budget=12, rng=5, **options)
 
 
 @pytest.mark.slow

@@ -123,7 +123,8 @@ def test_a_store_serves_the_same_field_and_never_another(tmp_path):
     same = RandomField(list(TIME), mean=1, sd=0.2, length=1.0, kernel="exponential")
     assert {*map(tuple, fields_of(run(same, 9)).round(9))} == {*map(tuple, np.round(seen, 9))}
     assert len(seen) == 9
-    other = run(RandomField(TIME, mean=1, sd=0.4, length=1, kernel="exponential"), 9)
+    with pytest.warns(pce_sa.StudyWarning, match="another random field for 'load'"):
+        other = run(RandomField(TIME, mean=1, sd=0.4, length=1, kernel="exponential"), 9)
     assert len(seen) == 18
     assert_allclose(other.variance(), 0.16 + 1 / 12, rtol=1e-3)
 

@@ -128,10 +128,13 @@ class Runner:
         task.check(batch, local=self.options.executor is None)
         if self.store or isinstance(task.model, SelfDescribing):
             fingerprint = fingerprint_of(task.model, self.options.version)
+            sources, modules = Sources(fingerprint.files), Sources(fingerprint.modules)
+            if fingerprint.files:  # again, or an edit just now would be neither bound nor seen
+                fingerprint = fingerprint_of(task.model, self.options.version)
             if not task.named:  # model(x) tells inputs apart by position alone
                 fingerprint.firm["the order of inputs"] = digest(batch.names)
-            site = replace(task.site, sources=Sources(fingerprint.files))
-            self._dispatch.task = replace(task, site=site, modules=Sources(fingerprint.modules))
+            site = replace(task.site, sources=sources)
+            self._dispatch.task = replace(task, site=site, modules=modules)
             if self.store:
                 self.store.bind(fingerprint, self.options.keep_runs)
         self._checked = True

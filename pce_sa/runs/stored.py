@@ -64,8 +64,9 @@ class StoredRuns:
                 command._release(job, stored) if command else job.release(keep_folder=False)
         elif self._store.look and command and (end := job.end) and isinstance(end.how, int):
             with contextlib.suppress(OSError):  # its starter may be clearing it up just now
-                found = command._collect(job, end, self._time, None)
-                return found if job.description and not job.is_torn(end) else stored
+                outcome = command._collect(job, end, self._time, None)
+                is_sound = job.description and not job.is_torn(end) and not end.edits
+                return outcome if is_sound else stored
         return stored
 
     def _up_to_date(self, key: str, point: dict[str, Any], stored: Outcome) -> Outcome:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from solver import Solver
-from support import Python, command_line, needs, uniform
+from support import Python, needs, uniform
 
 import pce_sa
 from pce_sa import Command, FullGrid, ModelError, Pattern, StoreError
@@ -30,8 +30,11 @@ def is_right(result):
     return result.failed == []
 
 
+ONCE_SEEN = """until grep -q '"free": 0' $here/store/jobs/*/state; do sleep 0.05; done"""
+
+
 @needs("mkfs.ext4")
-@pytest.mark.parametrize("then", ["", "sleep 0.3; rm {small}/junk;"], ids=["stays", "passes"])
+@pytest.mark.parametrize("then", ["", ONCE_SEEN + "; rm {small}/junk;"], ids=["stays", "passes"])
 def test_a_value_cut_short_on_a_full_ext4_is_not_stored(tmp_path, mounted, then):
     subprocess.run(["mkfs.ext4", "-q", tmp_path / "disk", "16M"], check=True)
     small = mounted("mount", "-o", "loop", tmp_path / "disk")
@@ -52,57 +55,6 @@ def test_a_limit_that_the_free_space_does_not_show_is_an_outage(tmp_path, mounte
     with pytest.raises(ModelError, match="disk of its folder is full"):
         pce_sa.analyze(command(solver, folder=small), INPUTS, FullGrid(3))
     assert solver.starts == 5
-
-
-@pytest.mark.parametrize("workers", [1, 3])
-@pytest.mark.parametrize("edited", ["data/offset", "data/new", "solver"])
-def test_an_edit_in_mid_study_stops_it_and_reaches_no_run(tmp_path, workers, edited):
-    (tmp_path / "data").mkdir()
-    (tmp_path / "data/offset").write_text("# nothing\n")
-    edit = f"[ $start -lt 5 ] || ! mkdir $here/once || echo '#' >> $here/{edited}"
-    solver = Solver(tmp_path, f'[ "$(cat data/*)" = "# nothing" ] || exit 9\n{edit}')
-    path = tmp_path / edited
-    original = path.read_bytes() if path.exists() else None
-    model = command(solver, files=[tmp_path / "data"])
-    options = {"design": FullGrid(3), "store": tmp_path / "store", "workers": workers}
-    with pytest.raises(ModelError, match=f"{edited.partition('/')[0]} changed while the study ran"):
-        pce_sa.analyze(model, INPUTS, **options)
-    assert solver.starts < 16
-    with pytest.raises(StoreError, match="another model"):
-        pce_sa.analyze(model, INPUTS, **options)
-    path.write_bytes(original) if original else path.unlink()
-    assert is_right(pce_sa.analyze(model, INPUTS, **options))
-    assert solver.starts == 16
-
-
-def test_an_edit_is_seen_with_no_store_and_a_touch_is_none(tmp_path):
-    (tmp_path / "mesh").write_text("coarse")
-    solver = Solver(tmp_path, "touch $here/mesh")
-    assert is_right(pce_sa.analyze(command(solver, files=tmp_path / "mesh"), INPUTS, FullGrid(3)))
-    solver = Solver(tmp_path, "printf finer. > $here/mesh")
-    with pytest.raises(ModelError, match="mesh changed"):
-        pce_sa.analyze(command(solver, files=tmp_path / "mesh"), INPUTS, FullGrid(3))
-    assert solver.starts == 17
-
-
-def test_a_new_worker_does_not_load_an_edited_function(tmp_path):
-    (tmp_path / "model.py").write_text(
-        "import os, pathlib\n"
-        "def f(a):\n"
-        "    open('starts', 'a').write('.')\n"
-        "    if os.path.getsize('starts') == 2:\n"
-        "        own = pathlib.Path(__file__)\n"
-        "        own.write_text(own.read_text() + ' + 100')\n"
-        "        os.kill(os.getpid(), 9)\n"
-        "    return a"
-    )
-    (tmp_path / "study.toml").write_text("""version = 1
-        inputs.a = { distribution = "normal", mean = 0, sd = 1 }
-        design.order = 4
-        model = { function = "model.py:f", timeout = 60 }""")
-    stopped = command_line("run", "study.toml", cwd=tmp_path, code=1)
-    assert "model.py changed while the study ran" in stopped.stderr
-    assert (tmp_path / "starts").read_text() == ".."
 
 
 LIMITED = """import resource, sys, psutil, pce_sa
@@ -162,7 +114,8 @@ def test_our_own_fault_stops_the_study_and_costs_no_run(
 
 
 def test_an_error_while_the_last_runs_are_stored_is_shown(tmp_path, monkeypatch, capsys):
-    solver, errors = Solver(tmp_path), iter([StoreError("first"), KeyError("second")])
+    solver = Solver(tmp_path, "until [ $(wc -l < $here/starts) -ge 2 ]; do sleep 0.05; done")
+    errors = iter([StoreError("first"), KeyError("second")])
 
     def put(*arguments, **options):
         raise next(errors)

@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 
+from pce_sa.atomic import replacing
 from pce_sa.runs.jobs.site import Site, concluded, failure_of
 from pce_sa.runs.outcome import Outage, Outcome, own_fault
 from pce_sa.runs.store import codec
@@ -22,7 +23,7 @@ def run_as_job(
     """`call` gives a pickled function of the point, which returns its outcome."""
 
     def prepare(folder: Path) -> dict[str, Any]:
-        (folder / CALL).write_bytes(call())
+        _write(folder / CALL, call())
         arguments = [sys.executable, "-m", __name__, json.dumps([str(Path.cwd()), sys.path, point])]
         return {"arguments": arguments, "env": {}, "timeout": timeout}
 
@@ -47,9 +48,14 @@ def main() -> None:
         outcome = own_fault(error)
     os.chdir(home)
     layout, numbers = codec.encode(outcome.outputs)
-    Path(NUMBERS).write_bytes(numbers or b"")
+    _write(Path(NUMBERS), numbers or b"")
     outage = [outcome.outage.value] if outcome.outage else []
-    Path(OUTCOME).write_text(json.dumps([layout, outcome.reason, outcome.log, *outage]))
+    _write(Path(OUTCOME), json.dumps([layout, outcome.reason, outcome.log, *outage]).encode())
+
+
+def _write(path: Path, data: bytes) -> None:
+    with replacing(path) as stream:
+        stream.write(data)
 
 
 if __name__ == "__main__":

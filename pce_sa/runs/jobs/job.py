@@ -11,6 +11,7 @@ from typing import Any
 
 import psutil
 
+from pce_sa.atomic import replacing
 from pce_sa.runs.jobs import supervisor
 from pce_sa.runs.jobs.supervisor import FOLDERS, JOB, STATE, STDERR, STDOUT, STOP
 from pce_sa.runs.outcome import LOG_CHARACTERS
@@ -29,6 +30,7 @@ class End:
     size: int = 0  # of the run's folder
     full: bool = False  # its disk was, at some time
     moved: bool = False  # the store was, while the program ran
+    edits: tuple[str, ...] = ()  # digests that its programs had meanwhile, other than the study's
     log: str = ""  # of the scheduler
 
 
@@ -56,12 +58,10 @@ class Job:
         return self.read(JOB) or {}
 
     def describe(self, **description: Any) -> None:
-        draft = self.path / f"{JOB}.{os.getpid()}"
         description |= {"home": str(self.path), "path": [str(Path(psutil.__file__).parents[1])]}
         # The environment may hold licence keys.
-        with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as stream:
-            json.dump(description, stream)
-        draft.replace(self.path / JOB)
+        with replacing(self.path / JOB, mode=0o600, flush=False) as stream:
+            stream.write(json.dumps(description).encode())
 
     @property
     def folder(self) -> Path:
@@ -96,8 +96,7 @@ class Job:
     def original(self) -> "Job | None":
         """In a copy of a store, the job that this is a copy of, while that exists."""
         own, state = self.description, self.state or {}
-        beside = Path(own.get("folder", ""), "../../jobs", self.path.name)  # format 2 has no home
-        for home in filter(None, [state.get("home"), own.get("home", os.path.normpath(beside))]):
+        for home in filter(None, [state.get("home"), own.get("home")]):
             with contextlib.suppress(FileNotFoundError, PermissionError):
                 is_other = os.stat(home).st_ino != self.path.stat().st_ino  # not another mount
                 if own and is_other and (other := Job(Path(home))).description == own:
@@ -115,8 +114,9 @@ class Job:
         if "end" not in state:
             return None
         full = state["free"] is not None and state["free"] < supervisor.FULL_DISK_BYTES
-        size, moved = state.get("size", 0), state.get("moved", False)
-        return End(state["end"], state["seconds"], size, full, moved)
+        # A finished run is stored data, which earlier formats hold without these.
+        size, moved, edits = state.get("size", 0), state.get("moved", False), state.get("edits", ())
+        return End(state["end"], state["seconds"], size, full, moved, tuple(edits))
 
     @property
     def heartbeat(self) -> float:
@@ -149,8 +149,11 @@ class Job:
     def end_orphan(self) -> None:
         """A program whose supervisor is gone has no timeout, and its exit code goes nowhere."""
         state = self.state or {}
-        started = state.get("program_started", state.get("started"))
-        if _here(state) and "program" in state and is_alive(state["program"], started):
+        if (
+            _here(state)
+            and "program" in state
+            and is_alive(state["program"], state["program_started"])
+        ):
             supervisor.end_tree(state["program"])
 
     @property

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,8 +45,11 @@ class Site:
         paths = self.store.glob("jobs/*") if self.store else ()
         return {path.name: Job(path, self.root) for path in paths}
 
-    def finish(self, job: Job, prepare: Prepare) -> End:
-        """Wait for the job, having started it unless an earlier process has."""
+    def finish(self, job: Job, prepare: Prepare, programs: Collection[Path] | None = None) -> End:
+        """Wait for the job, having started it unless an earlier process has.
+
+        `programs` are the sources that it reads where they lie; by default all of them.
+        """
         for _ in range(MOST_EVICTIONS):
             again, original = [EVICTED, CHANGED], job.original
             if job.description:  # what was cut short for an earlier process is no outcome
@@ -54,7 +57,7 @@ class Site:
                     job.is_stopped or original
                 )
             else:
-                self._describe(job, prepare)
+                self._describe(job, prepare, programs)
             if original is None:
                 end = self.launcher.finish(job, attached=self.store is None)
             else:  # its program writes to the store that ours was copied from
@@ -62,12 +65,15 @@ class Site:
                 job.fetch_folder(original)
             if isinstance(end.how, int) and job.is_torn(end):
                 end = End(LOST)
+            if end.how not in (STOPPED, CANCELLED) and not self.sources.include(end.edits):
+                self.sources.verify()  # the job stays, in case the edit is declared harmless
+                end = End(CHANGED)
             if end.how not in again:
                 break
             job.release(keep_folder=False)
         return end
 
-    def _describe(self, job: Job, prepare: Prepare) -> None:
+    def _describe(self, job: Job, prepare: Prepare, programs: Collection[Path] | None) -> None:
         root = job.root or job.path.parents[1] / FOLDERS
         folder = root / f"run-{uuid.uuid4().hex[:12]}"
         shutil.rmtree(job.path, ignore_errors=True)
@@ -75,10 +81,12 @@ class Site:
             job.path.mkdir(mode=0o777 if self.store else 0o700, parents=True)
             root.mkdir(parents=True, exist_ok=True)
             folder.mkdir(mode=0o700)
-            given = {"scheduled": self.launcher.scheduled, "sources": self.sources.last_changes()}
-            given |= prepare(folder)
+            given = prepare(folder)
+            watched = self.sources.to_watch(programs)
             self.sources.verify()  # now that they are copied
-            job.describe(folder=str(folder), **given)
+            job.describe(
+                folder=str(folder), scheduled=self.launcher.scheduled, programs=watched, **given
+            )
         except BaseException:
             for path in job.path, folder:
                 shutil.rmtree(path, ignore_errors=True)

@@ -13,12 +13,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pce_sa.atomic import replacing
 from pce_sa.errors import InputError, ModelError, StudyWarning, positive_number, warn, whole_number
 from pce_sa.runs.jobs.job import LOST, End, Job
 from pce_sa.runs.jobs.launcher import SUPERVISOR, Launcher
 from pce_sa.runs.jobs.supervisor import STOPPED, size_of
 
-SUBMITTED = "submitted"
+SUBMITTED, LOG = "submitted", "slurm.err"
 POLL_SECONDS = (2.0, 30.0)  # between two questions to Slurm: at first, and after a long wait
 LATE_FILES_SECONDS = 120.0  # twice as long as NFS, by default, remembers that a file was missing
 WALLTIME, CANCELLED, EVICTED = "walltime", "cancelled", "evicted"
@@ -134,7 +135,7 @@ class SlurmLauncher(Launcher):
         # A module that fails to load must not go unseen.
         lines = ["#!/bin/bash", "set -e", *self._slurm.setup]
         script = "\n".join([*lines, f"exec {shlex.join([*SUPERVISOR, str(job.path)])}\n"])
-        command = ["sbatch", "--parsable", *self._slurm._flags(str(job.path / "slurm.err"))]
+        command = ["sbatch", "--parsable", *self._slurm._flags(str(job.path / LOG))]
         try:
             with self._submitting:  # so that only one keeps asking
                 return self._submit(job, command, script)
@@ -152,7 +153,8 @@ class SlurmLauncher(Launcher):
             answer = _call(command, script)
             if number := re.search(r"(?m)^\d+", answer.stdout):
                 self._submitted.add(number[0])
-                (job.path / SUBMITTED).write_text(number[0])
+                with replacing(job.path / SUBMITTED, flush=False) as stream:
+                    stream.write(number[0].encode())
                 return None
             said = " ".join(answer.stderr.split())
             if not self._submitted and (not _BUSY.search(said) or _OTHER_LIMIT.search(said)):
@@ -192,8 +194,7 @@ class SlurmLauncher(Launcher):
             if status is None or (status and not _OVER.match(status)) or beat != job.heartbeat:
                 beat, heard = job.heartbeat, now
             else:
-                logs = job.path.rglob("*.err")
-                log = "\n".join(path.read_text(errors="replace") for path in logs).strip()[-2000:]
+                log = _log(job)
                 said = " ".join([*([status] if status else steps), *_MARKED.findall(log)])
                 how = next((how for words, how in _CAUSES.items() if re.search(words, said)), None)
                 how = LOST if how == CANCELLED and not ours else how  # before this study began
@@ -231,6 +232,14 @@ def _call(command: list[str], script: str = "") -> "subprocess.CompletedProcess[
     return subprocess.run(
         command, input=script, capture_output=True, text=True, env=own, start_new_session=True
     )
+
+
+def _log(job: Job) -> str:
+    """The last of what Slurm and the set-up lines printed."""
+    # NFS would remember for a minute that a name was missing, but lists a folder afresh.
+    if job.path.is_dir() and LOG in os.listdir(job.path):
+        return (job.path / LOG).read_text(errors="replace").strip()[-2000:]
+    return ""
 
 
 def _number(job: Job) -> str:

@@ -26,6 +26,7 @@ HEARTBEAT_SECONDS = 10.0
 LOOK_SECONDS = (0.02, 1.0)  # between two looks at a run: at first, and once it is long
 STATE_BYTES = 4096  # written whole from the start, so that a full disk cannot refuse the end
 FULL_DISK_BYTES = 2**16
+COARSEST_TIME = 2.0  # of a file system, in seconds; a second edit within it leaves no mark
 
 
 def supervise(folder: str, attached: bool = False) -> None:
@@ -43,6 +44,7 @@ def supervise(folder: str, attached: bool = False) -> None:
     host = os.environ.get("COMPUTERNAME", "") if sys.platform == "win32" else os.uname().nodename
     state: dict = {"host": host, "pid": os.getpid(), "started": birth(os.getpid()), "free": None}
     state["slurm"] = os.environ.get("SLURM_JOB_ID") if job["scheduled"] else None
+    programs = Programs(job, host)
     started = beat = time.monotonic()
 
     def record(**more: object) -> None:
@@ -52,23 +54,24 @@ def supervise(folder: str, attached: bool = False) -> None:
 
     def look() -> None:
         nonlocal beat
+        programs.look()
         with contextlib.suppress(OSError):
-            if _is_full(place):  # by the end, a scratch file may be gone again
-                state["free"] = 0
+            if state["free"] is None and _is_full(place):  # a scratch file may go again
+                record(free=0)
             if os.getcwd() != state["home"] or time.monotonic() - beat > HEARTBEAT_SECONDS:
                 beat = time.monotonic()
                 record(home=os.getcwd())
                 os.fsync(descriptor)  # for other hosts to see
 
     record(home=os.getcwd())
-    end = _run(job, attached, record, look)
+    end = CHANGED if programs.edits else _run(job, attached, record, look)
     seconds = time.monotonic() - started
     look()
     if state["free"] == 0 or _refuses_writing(place):
         state["free"] = 0
         time.sleep(1.5 * LOOK_SECONDS[1])  # others must see it too, before we are cleared away
     moved = not os.path.isdir(job.get("home", "."))
-    record(end=end, seconds=seconds, size=size_of(place), moved=moved)
+    record(end=end, seconds=seconds, size=size_of(place), moved=moved, edits=programs.edits)
     if seconds > 0.5:
         os.fsync(descriptor)
     os.close(descriptor)
@@ -89,9 +92,6 @@ def _run(
     if os.path.exists(STOP):
         return STOPPED
     try:
-        for path, checked in job.get("sources", {}).items():  # a job may wait for days in a queue
-            if os.path.exists(path) and os.stat(path).st_ctime > checked:
-                return CHANGED
         process = _start(job)
     except OSError as error:
         return f"could not be started ({error.strerror or error})"
@@ -133,6 +133,59 @@ def _start(job: dict) -> "subprocess.Popen[bytes]":
         )
 
 
+class Programs:
+    """The model's files that a run reads where they lie, and so may find edited at any time."""
+
+    def __init__(self, job: dict, host: str):
+        sources = job["programs"]
+        self._digests, self._stamps = sources["digests"], sources["stamps"]
+        self.edits: list[str] = []  # the digests of other contents that they were seen with
+        for path, digest in self._edited():  # a job may wait for days in a queue
+            # Another machine may have its own build of a program; only a later edit counts there.
+            if host != sources["host"] and changed_at(path) <= sources["since"]:
+                self._digests[path] = digest
+            else:
+                self.edits.append(digest)
+
+    def look(self) -> None:
+        for _, digest in self._edited():
+            # With more than one a file, no model can match them all; the state has a fixed size.
+            if digest not in self.edits and len(self.edits) <= len(self._digests):
+                self.edits.append(digest)
+
+    def _edited(self) -> list[tuple[str, str]]:
+        edited = []
+        for path, known in self._digests.items():
+            with contextlib.suppress(OSError):  # it may have moved with its study
+                if (now := stamp(path)) is None or now != self._stamps[path]:
+                    digest, self._stamps[path] = content_digest(path), now
+                    if digest != known:
+                        edited.append((path, digest))
+        return edited
+
+
+def stamp(path: "str | os.PathLike[str]") -> str | None:
+    """What any later write to a file will change. None if the last is too recent for that."""
+    with open(path, "rb") as stream:  # NFS would answer a plain stat from its cache
+        status = os.fstat(stream.fileno())
+    # On Windows, st_ctime is the time of creation.
+    if any(abs(time.time() - at) <= COARSEST_TIME for at in (status.st_ctime, status.st_mtime)):
+        return None
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def changed_at(path: "str | os.PathLike[str]") -> float:
+    """The file, or the link to it."""
+    return max(os.stat(path).st_ctime, os.lstat(path).st_ctime)
+
+
+def content_digest(path: "str | os.PathLike[str]") -> str:
+    import hashlib
+
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:24]
+
+
 def birth(pid: int) -> str | float:
     """What tells a new process from later ones with its number.
 
@@ -153,14 +206,6 @@ def end_tree(pid: int) -> None:
     """Ask a program, its group and its descendants to end; kill those that do not."""
     import psutil
 
-    def alive() -> list:
-        found = []
-        for each in family:
-            with contextlib.suppress(psutil.Error):
-                if each.is_running() and each.status() != psutil.STATUS_ZOMBIE:
-                    found.append(each)
-        return found
-
     family = []
     with contextlib.suppress(psutil.Error):
         family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
@@ -170,14 +215,13 @@ def end_tree(pid: int) -> None:
     else:
         for each in psutil.process_iter():  # orphans are in the group, and no longer descendants
             with contextlib.suppress(OSError):
-                family += [each] * (os.getpgid(each.pid) == pid and each not in family)
+                if os.getpgid(each.pid) == pid and each not in family:
+                    family.append(each)
         for each in family:
             with contextlib.suppress(psutil.Error):
                 each.terminate()
-    deadline = time.monotonic() + GRACE_SECONDS
-    while alive() and time.monotonic() < deadline:
-        time.sleep(0.02)
-    for each in alive():
+    _, alive = psutil.wait_procs(family, GRACE_SECONDS)
+    for each in alive:
         with contextlib.suppress(psutil.Error):
             each.kill()
     if sys.platform != "win32":

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.atomic import replacing
 from pce_sa.errors import InputError, listing, positive_number
 from pce_sa.instants import Time
 from pce_sa.read_files import note_read
@@ -25,7 +26,7 @@ from pce_sa.runs.models.field_tables import arrays_of, file_name, file_text, wit
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing
 from pce_sa.runs.models.readers import BuiltIn
 from pce_sa.runs.models.reading import Reader, Reading
-from pce_sa.runs.models.sources import digest, file_digest
+from pce_sa.runs.models.sources import Sources, digest, file_digest
 from pce_sa.runs.models.template import Template
 from pce_sa.runs.models.windows import batch_command_line, is_batch_file
 from pce_sa.runs.outcome import Outcome
@@ -133,7 +134,8 @@ class Command(SelfDescribing):
     def __call__(self, /, **point: Any) -> Any:
         """Run once, as a study would, and return the outputs by name."""
         self.check({name: np.array([value]) for name, value in point.items()}, local=True)
-        outcome = self._run(point, None, None, Site(root=self._folder))
+        site = Site(root=self._folder, sources=Sources(self._uncopied()))
+        outcome = self._run(point, None, None, site)
         if not outcome.outputs or any(isinstance(v, Missing) for v in outcome.outputs.values()):
             raise RunFailure(f"{outcome.reason}\n{outcome.log}")
         return {name: as_field(own) for name, own in whole_outputs(outcome.outputs).items()}
@@ -195,23 +197,36 @@ class Command(SelfDescribing):
     def _is_in_arguments(self, name: str) -> bool:
         return any(word.names(name) for word in self._arguments)
 
+    def _named_programs(self) -> dict[str, Path]:
+        """The program and the scripts that the arguments name by an absolute path."""
+        return {
+            word: Path(word)
+            for k, word in enumerate(argument.text for argument in self._arguments)
+            if os.path.isabs(word) and os.path.isfile(word) and (k == 0 or _is_script(word))
+        }
+
+    def _on_path(self) -> Path | None:
+        word = self._arguments[0].text
+        program = None if os.path.isabs(word) or self._provides(word) else self._program()
+        return Path(program) if program else None
+
+    def _uncopied(self) -> set[Path]:
+        """The files that a run reads where they lie."""
+        return {*self._named_programs().values(), *filter(None, [self._on_path()])}
+
     def fingerprint(self) -> Fingerprint:
         words = [word.text for word in self._arguments]
         # Programs count by content, so that moving a study does not make it another model.
-        programs = {
-            w: Path(w)
-            for k, w in enumerate(words)
-            if os.path.isabs(w) and os.path.isfile(w) and (k == 0 or _is_script(w))
-        }
+        programs, on_path = self._named_programs(), self._on_path()
         firm = {"command": digest([os.path.basename(w) if w in programs else w for w in words])}
         firm |= {f"program {path.name}": file_digest(path) for path in programs.values()}
         firm |= {f"template {name}": digest(t.text) for name, t in self._templates.items()}
         firm |= {f"file {name}": file_digest(path) for name, path in self._files.items()}
         firm["environment"] = digest(sorted(self._env.items()))
-        on_path = None if os.path.isabs(words[0]) or self._provides(words[0]) else self._program()
-        found = {f"program {words[0]}": file_digest(Path(on_path))} if on_path else {}
-        files = {*programs.values(), *self._files.values(), *([Path(on_path)] if on_path else [])}
-        return Fingerprint(firm, programs=found, files=files)
+        searched = {f"program {words[0]}": file_digest(on_path)} if on_path else {}
+        return Fingerprint(
+            firm, programs=searched, files={*self._uncopied(), *self._files.values()}
+        )
 
     def whole_fingerprint(self) -> Fingerprint:
         own = self.fingerprint()
@@ -230,7 +245,8 @@ class Command(SelfDescribing):
             return {"arguments": arguments, "env": self._env, "timeout": self._timeout or timeout}
 
         try:
-            outcome = self._collect(job, site.finish(job, prepare), time, site.store)
+            end = site.finish(job, prepare, self._uncopied())
+            outcome = self._collect(job, end, time, site.store)
         finally:
             if site.store is None:  # else the job stays until its outcome is in the store
                 self._release(job, outcome)
@@ -304,12 +320,13 @@ class Command(SelfDescribing):
         point = with_field_values(point, self._fields)
         for name, values in arrays_of(point).items():
             if self._is_in_arguments(name):
-                (folder / file_name(name)).write_text(file_text(values))
+                with replacing(folder / file_name(name), flush=False) as stream:
+                    stream.write(file_text(values).encode())
         point = with_field_tables(point, self._fields)
         for name, template in self._templates.items():
-            (folder / name).write_bytes(template.render_bytes(point))
-            if template.text.startswith("#!"):
-                (folder / name).chmod(0o700)
+            mode = 0o700 if template.text.startswith("#!") else None
+            with replacing(folder / name, mode=mode, flush=False) as stream:
+                stream.write(template.render_bytes(point))
 
     def _program(self) -> str | None:
         """Its path, as the PATH gives it and, on Windows, PATHEXT."""

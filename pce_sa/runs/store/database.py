@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from pce_sa.errors import StoreError, StudyWarning, listing, warn
 from pce_sa.read_files import note_read
-from pce_sa.runs.jobs.job import is_alive
+from pce_sa.runs.jobs.job import Job, is_alive
 from pce_sa.runs.jobs.supervisor import birth
 from pce_sa.runs.models.fingerprint import Fingerprint
 from pce_sa.runs.outcome import Outage, Outcome
@@ -75,6 +75,8 @@ class Store:
             for row in rescued(self.folder, remove=not look):
                 with self._transaction() as db:
                     db.execute(_PUT, row)
+            if not look:
+                self._drop_unfinished_jobs_of_format_2()
             undo.pop_all()
         if not look:
             make_reserve(self.folder)
@@ -148,6 +150,24 @@ class Store:
             "UPDATE runs SET details = ? WHERE data IS NOT NULL AND duration > 0",
             (json.dumps({"readers": readers}),),
         )
+
+    def _drop_unfinished_jobs_of_format_2(self) -> None:
+        """Such a job has no `home`. One that has ended is collected like any other."""
+        jobs = [
+            job
+            for job in map(Job, sorted(self.folder.glob("jobs/*")))
+            if (description := job.description) and "home" not in description and not job.end
+        ]
+        if jobs:
+            warn(
+                f"The store {self.folder} has {len(jobs)} runs that an earlier pce_sa started and "
+                "that have not ended. They cannot be followed, and will be made again; end them if "
+                "they are still queued or running. What they wrote stays in "
+                f"{listing([str(job.folder) for job in jobs], 4)}. Finished runs are all kept.",
+                StudyWarning,
+            )
+        for job in jobs:
+            job.release(keep_folder=True)
 
     def _format(self) -> int:
         version, application, tables = self._db.execute(

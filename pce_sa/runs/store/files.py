@@ -1,10 +1,12 @@
 """What a program wrote, kept in a zip for each run so that its outputs can be read again."""
 
 import json
-import os
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path, PurePath
+from typing import IO
+
+from pce_sa.atomic import replacing
 
 MANIFEST = "pce_sa.left_out.json"
 BEST_COMPRESSION = 20  # a file this many times the limit is not even tried
@@ -31,28 +33,25 @@ def keep_files(
     ]
     names = [name for name in names if (folder / name).stat().st_size <= BEST_COMPRESSION * limit]
     target.parent.mkdir(exist_ok=True)
-    draft = target.with_suffix(f".{os.getpid()}.partial")
-    try:
-        while _written(folder, names, sorted(present - set(names) - given), draft, limit):
-            pass
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(target, flush=False) as stream:
+        while not _all_fit(folder, names, sorted(present - set(names) - given), stream, limit):
+            stream.seek(0)
+            stream.truncate()
 
 
-def _written(
-    folder: Path, names: list[str], left_out: list[str], target: Path, limit: float
+def _all_fit(
+    folder: Path, names: list[str], left_out: list[str], stream: IO[bytes], limit: float
 ) -> bool:
-    """True if a file passed the limit; it is then taken off `names`."""
+    """Write the archive, unless a file passes the limit; that is then taken off `names`."""
     options = {"compresslevel": 3, "strict_timestamps": False}
-    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, **options) as archive:  # type: ignore[call-overload]
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, **options) as archive:  # type: ignore[call-overload]
         for name in names:
             archive.write(folder / name, name)
             if sum(entry.compress_size for entry in archive.infolist()) > limit:
                 names.remove(name)
-                return True
+                return False
         archive.writestr(MANIFEST, json.dumps(left_out))
-    return False
+    return True
 
 
 def restore_files(source: Path, folder: Path) -> list[str] | None:

@@ -1,10 +1,9 @@
 """A store's meshes, each in one file however many runs lie on it."""
 
-import contextlib
-import os
 import zipfile
 from pathlib import Path
 
+from pce_sa.atomic import replacing
 from pce_sa.errors import StoreError
 from pce_sa.meshes.mesh import Mesh, known_mesh, mesh_from_bytes
 
@@ -16,17 +15,11 @@ def _path(store: Path, digest: str) -> Path:
 def keep_mesh(store: Path, mesh: Mesh) -> str | None:
     """Its name in the store. None if it cannot be written, and must go with its run."""
     if not (path := _path(store, mesh.digest)).exists():
-        draft = path.with_suffix(f".{os.getpid()}.partial")
         try:
             path.parent.mkdir(exist_ok=True)
-            with open(draft, "wb") as stream:
+            with replacing(path) as stream:
                 stream.write(mesh.to_bytes())
-                stream.flush()
-                os.fsync(stream.fileno())
-            draft.replace(path)
         except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
             return None
     return mesh.digest
 

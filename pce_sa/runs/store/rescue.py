@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pce_sa.atomic import replacing
 from pce_sa.errors import StudyWarning, warn
 from pce_sa.runs.store import codec
 
@@ -36,11 +37,8 @@ def rescue(store: Path, row: Row) -> None:
     for folder in _folders(store):
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, exist_ok=True)
-            with open(folder / f"{row[0]}.partial", "w") as stream:
-                stream.write(text)
-                stream.flush()
-                os.fsync(stream.fileno())
-            (folder / f"{row[0]}.partial").replace(folder / f"{row[0]}.rescued")
+            with replacing(folder / f"{row[0]}.rescued") as stream:
+                stream.write(text.encode())
             return
     print(f"No disk took a rescue file, so run {row[0]} may be made again.", file=sys.stderr)
 

@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 T = TypeVar("T")
 
 WORTH_SECONDS = 8.0  # of work left for each process; a new one takes a third of that to start
@@ -24,6 +26,8 @@ def run_all(tasks: Sequence[Callable[[], T]], light: bool = True) -> list[T]:
     waiting, start = deque(range(len(tasks))), time.perf_counter()
     with contextlib.ExitStack() as stack:
         helpers: list[threading.Thread] = []
+        if light and len(tasks) > 2:  # round as a helper does: the clock decides who does what
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
         while (k := _take(waiting.popleft)) is not None:
             found[k] = tasks[k]()
             left = (time.perf_counter() - start) / len(found) * len(waiting)
@@ -33,7 +37,7 @@ def run_all(tasks: Sequence[Callable[[], T]], light: bool = True) -> list[T]:
                 )
         for helper in helpers:
             helper.join()
-    return [found[k] if k in found else task() for k, task in enumerate(tasks)]
+        return [found[k] if k in found else task() for k, task in enumerate(tasks)]
 
 
 def _take(pop: Callable[[], int]) -> int | None:

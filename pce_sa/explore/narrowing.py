@@ -27,6 +27,8 @@ SETTLED = 0.004  # a sampling margin that is a tenth of the widest trusted inter
 LEAST_SAMPLES, MOST_SAMPLES = 2**13, 2**15  # for the spread and the risk
 BAND_SAMPLES, PROBES = 2048, 64
 FEW = 8 * REPLICATES  # samples, below which nothing is said
+# A step's work, in multiplications. It takes about 20 ms, so that a move is taken up at once.
+STEP_WORK = 2.5e7
 NEGLIGIBLE = 1e-8  # of the variance
 MOST_GROWTH = 3.0  # of a grid's mean square error for each narrowed input, as in `what_if`
 
@@ -68,9 +70,15 @@ class Narrowing:
         self._band, self._probes = np.zeros((0, len(band))), np.zeros((0, len(space)))
         self._centre: float | None = None
 
-    @property
-    def evaluations_a_row(self) -> int:
-        return REPLICATES * (2 + 2 * len(self._space.names) * self.has_indices)
+    def step(self) -> None:
+        """Sample a little more. How much depends on the surrogate alone, as the numbers must."""
+        space = self._space
+        evaluations = REPLICATES * (2 + 2 * len(space.names) * self.has_indices)  # of a row
+        cost = self._source.low_rank[3] + 100 * len(space)  # for drawing a point, too
+        cost += sum(3 * block.cost for _, block in space.blocks)
+        rows = 2 ** int(np.log2(max(STEP_WORK / (cost * evaluations), FEW / evaluations, 2)))
+        to_power_of_two = (1 << self.rows.bit_length()) - self.rows
+        self.extend(min(rows, to_power_of_two) if self.rows else rows)
 
     def extend(self, rows: int) -> None:
         """By so many more `rows` of each replicate."""

@@ -23,9 +23,7 @@ from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.sobol import sobol_bounds
 from pce_sa.surrogate.verdict import MAX_ERROR
 
-STEP_SECONDS = 0.02  # of sampling between answers, so that a move is taken up at once
 REDRAW_SECONDS = 1.0  # between refinements; a browser that draws each falls behind the moves
-FIRST_SECONDS = 5e-5  # a guess at one evaluation, until one is timed
 BINS, LISTED = 40, 12
 SIDES = ("above", "below")
 
@@ -73,7 +71,6 @@ class RangePanel:
         self.parts = [Row(self._side, self._limit), self._risk, self._indices]
         self._distribution: OutputDistribution | None = None
         self._sources: dict[str, Sampled] = {}
-        self._seconds: dict[str, float] = {}  # of one evaluation
 
     def choose(self, found: OutputResult, picture: Picture, limit: tuple[str, float]) -> None:
         self._found, self._picture, self._distribution = found, picture, None
@@ -99,7 +96,7 @@ class RangePanel:
         if self._ranges and self._compared != column:
             self._unchanged = Narrowing(self._source, {}, column, np.zeros(0, int))
             self._whole.data = {"x": [], "y": []}
-        self._extend(self._narrowing)
+        self._narrowing.step()
         self._show()
 
     @property
@@ -109,23 +106,14 @@ class RangePanel:
     def refine(self) -> None:
         """Sample a little more."""
         if self._narrowing.is_settled and self._unchanged:
-            self._extend(self._unchanged)
+            self._unchanged.step()
             if self._unchanged.is_settled:
                 self._show_whole(self._unchanged.estimate().sample.components[0])
                 self._unchanged = None
         else:
-            self._extend(self._narrowing)
+            self._narrowing.step()
             if self._narrowing.is_settled or time.perf_counter() > self._shown_at + REDRAW_SECONDS:
                 self._show()
-
-    def _extend(self, narrowing: Narrowing) -> None:
-        name, start, before = self._found.output, time.perf_counter(), narrowing.rows
-        affordable = STEP_SECONDS / self._seconds.get(name, FIRST_SECONDS)
-        rows = 2 ** int(np.log2(max(affordable / narrowing.evaluations_a_row, 2)))
-        narrowing.extend(min(rows, (1 << before.bit_length()) - before) if before else rows)
-        count = (narrowing.rows - before) * narrowing.evaluations_a_row
-        if narrowing.rows - before == rows:  # a shorter step is mostly overhead
-            self._seconds[name] = (time.perf_counter() - start) / count
 
     def _show(self) -> None:
         narrowing, found, column = self._narrowing, self._found, self._picture.column
@@ -133,7 +121,8 @@ class RangePanel:
         working = "<span class='note working'> Refining…</span>" * (not narrowing.is_settled)
         if narrowing.is_too_rare:
             self._distribution, self._bars.data = None, {"left": [], "right": [], "top": []}
-            self.spread.text = f"<p>The inputs hardly ever lie in these ranges.{working}</p>"
+            rare = "The inputs hardly ever lie in these ranges." if narrowing.is_settled else ""
+            self.spread.text = f"<p>{rare}{working}</p>"
             self._indices.text = self._risk.text = ""
             return
         estimate = narrowing.estimate()

@@ -10,7 +10,8 @@ from scipy import special, stats
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
 from pce_sa.inputs.blocks import Copula, is_normal
-from pce_sa.inputs.laws import MAX_SCORE, Law, Spec, bisect, scipy_from_score, scipy_to_score
+from pce_sa.inputs.laws import MAX_SCORE, Law, Spec, scipy_from_score, scipy_to_score
+from pce_sa.inputs.roots import design_score_at
 
 
 class GaussianCopula(Copula):
@@ -137,7 +138,7 @@ class ArchimedeanCopula(Copula):
                 return self._log_derivative(total + self._inverse_generator(score), k)
 
             target = special.log_ndtr(w[:, k]) + self._log_derivative(total, k)
-            z[:, k] = bisect(rising, target, -edge, edge)
+            z[:, k] = design_score_at(rising, target, -edge, edge)
         return z
 
     def uncouple(self, z: Array) -> Array:

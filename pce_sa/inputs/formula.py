@@ -26,12 +26,12 @@ from pce_sa.inputs.laws import (
     Law,
     ScipyLaw,
     TabulatedLaw,
-    bisect,
     inverted,
     law_from_spec,
     scipy_from_score,
     scipy_to_score,
 )
+from pce_sa.inputs.roots import score_at
 
 Formula = Any
 Known = Mapping[int, Array]
@@ -118,9 +118,12 @@ def invert(formula: Formula, x: Array, known: Known) -> Array:
         if formula["op"] == "add":
             return invert(formula["left"], x - other, known)
         return np.sign(other) * invert(formula["left"], x / other, known)
-    edge = np.full(x.shape, MAX_SCORE)
-    with np.errstate(all="ignore"):
-        return bisect(lambda z: evaluate(formula, z, known), x, -edge, edge)
+    indices = sorted(parents(formula))
+
+    def rising(z: Array, *values: Array) -> Array:
+        return evaluate(formula, z, dict(zip(indices, values)))
+
+    return score_at(rising, x, -MAX_SCORE, MAX_SCORE, *(known[i] for i in indices))
 
 
 def as_law(formula: Formula, known: Known | None = None) -> Law:
@@ -185,7 +188,7 @@ def _truncated(base: Law, low: float, high: float) -> Law | None:
     if isinstance(base, ScipyLaw) and base.name in ("norm", "truncnorm"):
         ends = [(end - base.loc) / base.scale for end in (low, high)]
         return ScipyLaw("truncnorm", ends, base.loc, base.scale)
-    scores = base.to_score(np.array([low, high]))
+    scores = base.design_score(np.array([low, high]))
     return TabulatedLaw.of(
         lambda z: base.from_score(stats.truncnorm.ppf(special.ndtr(z), *scores)), (low, high)
     )

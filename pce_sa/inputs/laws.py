@@ -17,6 +17,7 @@ from scipy.interpolate import PchipInterpolator
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError
+from pce_sa.inputs.roots import design_score_at, score_at
 
 Spec = dict[str, Any]
 
@@ -36,6 +37,10 @@ class Law(ABC):
 
     @abstractmethod
     def to_score(self, x: Array) -> Array: ...
+
+    def design_score(self, x: Array) -> Array:
+        """`to_score` on the way to a design's point, with digits that stored runs rely on."""
+        return self.to_score(x)
 
     @property
     @abstractmethod
@@ -199,10 +204,16 @@ class TabulatedLaw(Law):
         return np.clip(straight_on, *self._support)
 
     def to_score(self, x: Array) -> Array:
+        return self._searched(score_at, x)
+
+    def design_score(self, x: Array) -> Array:
+        return self._searched(design_score_at, x)
+
+    def _searched(self, search: Callable[..., Array], x: Array) -> Array:
         cell = np.clip(np.searchsorted(self._values, x), 1, len(self._values) - 1)
         low = np.where(x < self._values[0], -40.0, self._scores[cell - 1])
         high = np.where(x > self._values[-1], 40.0, self._scores[cell])
-        z = bisect(self.from_score, x, low, high)
+        z = search(self.from_score, x, low, high)
         return np.where(
             (x <= self._support[0]) | (x >= self._support[1]), np.sign(z) * MAX_SCORE, z
         )
@@ -275,15 +286,6 @@ class DiscreteLaw(Law):
 def law_from_spec(spec: Spec) -> Law:
     kinds: dict[str, Any] = {"scipy": ScipyLaw, "table": TabulatedLaw, "discrete": DiscreteLaw}
     return kinds[spec["kind"]](**{key: value for key, value in spec.items() if key != "kind"})
-
-
-def bisect(rising: Callable[[Array], Array], target: Array, low: Array, high: Array) -> Array:
-    """Where a rising function meets `target`, elementwise, between `low` and `high`."""
-    for _ in range(52):
-        middle = (low + high) / 2
-        short = rising(middle) < target
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return (low + high) / 2
 
 
 def inverted(cdf: Callable[[Array], Array], q: Array, support: Sequence[Any]) -> Array:

@@ -192,7 +192,7 @@ class Space:
         for name, rotation in self.rotations.items():
             x[:, self.columns_of(name)] = xi[:, self.columns_of(name)] @ rotation.T
         for members, block in self.hidden_blocks:
-            w = np.column_stack([self.variables[i].law.to_score(x[:, i]) for i in members])
+            w = np.column_stack([self.variables[i].law.design_score(x[:, i]) for i in members])
             for i, values in zip(members, block.physical(w).T):
                 law, free = self.laws[i], i in self.conditional
                 if not isinstance(law, DiscreteLaw):

@@ -141,9 +141,9 @@ def pick_freeze(function, width, samples=2**15, from_unit=lambda unit: unit):
     return np.swapaxes(found, 0, 1), at_a.var(axis=0)
 
 
-def in_python(*arguments, package=HERE.parent, environment=None, **options):
-    """What `python ARGUMENTS` prints, with the pce_sa that lies in the folder `package`."""
-    path = os.pathsep.join([str(package), str(HERE)])
+def in_python(*arguments, environment=None, **options):
+    """What `python ARGUMENTS` prints, with this checkout's pce_sa."""
+    path = os.pathsep.join([str(HERE.parent), str(HERE)])
     environment = os.environ | (environment or {}) | {"PYTHONPATH": path}
     command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.check_output(command, env=environment, text=True, **options)

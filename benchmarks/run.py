@@ -58,7 +58,6 @@ PARTS = {
     "roles-published": Part("roles.published", needs_tables=True),
     "constants": Part("constants.of_regression"),
     "grid-constants": Part("constants.of_grids"),
-    "releases": Part("releases.stored"),
     "narrowing": Part("live_page.narrowing", ("explore/",)),
     "pictures": Part("pictures.draw", ("explore/", "report/")),
     "kills": Part("kills.survival", ("cli/",), is_timed=True),

@@ -4,6 +4,7 @@ import contextlib
 import shutil
 
 import pytest
+from support import PATIENCE
 
 NAMES = ["chromium", "chromium-browser", "google-chrome"]
 DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 375, "height": 700}
@@ -15,13 +16,14 @@ def chromium():
         pytest.skip("Chromium is not installed")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
         quiet = ["--disable-background-networking", "--disable-component-update"]
-        yield driver.chromium.launch(executable_path=path, args=quiet)
+        yield driver.chromium.launch(executable_path=path, args=quiet, timeout=1000 * PATIENCE)
 
 
 @contextlib.contextmanager
 def visit(browser, address, viewport=DESKTOP):
     """The page must raise no error or dialog, ask for nothing elsewhere, and fit its screen."""
     page, requests, complaints = browser.new_page(viewport=viewport), [], []
+    page.set_default_timeout(1000 * PATIENCE)
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda said: said.type in ("error", "warning") and complaints.append(said))
     for event in "pageerror", "dialog":

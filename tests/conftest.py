@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
+import no_skips
 import numpy as np
 import psutil
 import pytest
@@ -23,6 +24,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(no_skips)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -2,13 +2,13 @@
 
 import os
 import signal
-import subprocess
 from collections import Counter
 
 from numpy.testing import assert_allclose
 from support import Python, wait_for
 
 import pce_sa
+from pce_sa.runs.jobs.launcher import Launcher
 
 SCRIPT = """#!/bin/sh
 here={folder}
@@ -70,8 +70,16 @@ class Solver:
     def go(self):
         (self.notes / "go").touch()
 
-    def go_after(self, seconds):
-        subprocess.Popen(["sh", "-c", f"sleep {seconds}; touch go"], cwd=self.notes)
+    def go_once_awaited(self, monkeypatch):
+        """Once a study in this process is waiting for a job."""
+        pause = Launcher.pause
+
+        def noticed(launcher, seconds):
+            if seconds:
+                self.go()
+            pause(launcher, seconds)
+
+        monkeypatch.setattr(Launcher, "pause", noticed)
 
     def killed(self, *arguments, starts):
         process = self.coordinator(*arguments, starts=starts)

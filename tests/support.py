@@ -8,7 +8,6 @@ import os
 import runpy
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,6 +20,7 @@ from scipy import stats
 
 ROOT = Path(__file__).parents[1]
 TIME = np.linspace(0, 20, 201)
+PATIENCE = 240  # seconds. It only ends a test that hangs, however busy the machine is.
 
 any_trust = pytest.mark.filterwarnings("ignore::pce_sa.AccuracyWarning")
 any_findings = pytest.mark.filterwarnings("ignore::pce_sa.StudyWarning")
@@ -102,22 +102,8 @@ def contents(folder):
     return {p: (hashlib.md5(p.read_bytes()).digest(), p.stat().st_mtime_ns) for p in files}
 
 
-def released(commit, study, *arguments):
-    """`pce-sa run` as that release has it, taken from git."""
-    command = ["git", "archive", commit, "pce_sa"]
-    if (archive := subprocess.run(command, cwd=ROOT, capture_output=True)).returncode:
-        pytest.skip("this checkout has no history")
-    (package := study.parent / "release").mkdir()
-    subprocess.run(["tar", "x"], input=archive.stdout, cwd=package, check=True)
-    return subprocess.Popen(
-        [sys.executable, "-m", "pce_sa", "run", study, *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": str(package)},
-        cwd=package,
-    )
-
-
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
@@ -142,8 +128,8 @@ class Python:
         self._process.start()
         self.pid, self.kill = self._process.pid, self._process.kill
 
-    def wait(self, seconds=400):
-        self._process.join(seconds)
+    def wait(self):
+        self._process.join(3 * PATIENCE)  # it may be a whole example
         self.stdout, self.stderr = (Path(log.name).read_text() for log in self._logs)
         assert self._process.exitcode is not None, "still running"
         return self._process.exitcode
@@ -164,7 +150,7 @@ def _run_python(arguments, cwd, environment, logs, pause):
         sys.argv = arguments
         runpy.run_path(arguments[0], run_name="__main__")
     if pause:  # so that a test can always still kill it
-        time.sleep(120)
+        time.sleep(PATIENCE)
 
 
 def command_line(*arguments, cwd, code=0):

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from printed import agrees, compare
+from released import INTERNAL
 from support import ROOT, command_line
 
 import pce_sa
@@ -22,7 +23,6 @@ from pce_sa.files import study_file, study_inputs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 API = ROOT / "docs/api.md"
-INTERNAL = {"of", "sampled", "Command.check", "FMU.check", "fingerprint", "whole_fingerprint"}
 
 
 def blocks(page):

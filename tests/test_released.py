@@ -6,14 +6,12 @@ import zipfile
 
 import pytest
 from numpy.testing import assert_allclose
-from released import interface
+from released import interface, shown
 from support import ROOT, any_trust, indices
 
 import pce_sa
 
 FORMATS = ROOT / "tests/formats"
-# Not in the manual: users get results and never construct them, and a study calls its command.
-INTERNAL = ("Result", "Comparison", "Explorer", "Command.run")
 
 
 def breaks(old, new):
@@ -39,7 +37,7 @@ def test_the_guard_sees_each_kind_of_break():
     "path", sorted(FORMATS.glob("*/interface.json")), ids=lambda p: p.parent.name
 )
 def test_released_names_signatures_flags_and_keys_are_kept(path):
-    released = {k: v for k, v in json.loads(path.read_text()).items() if k not in INTERNAL}
+    released = shown(json.loads(path.read_text()))
     now = interface()
     assert [name for name in released if name not in now] == []
     assert [n for n, old in released.items() if breaks(old, now[n])] == []
@@ -127,6 +125,20 @@ def test_a_store_with_uncollected_jobs_resumes_with_no_new_run(
     result = pce_sa.load_study(tmp_path / "study.toml").run(keep_runs=True)  # with any sh and awk
     assert (result.runs, result.failed) == (runs, [])
     assert_allclose(result.sobol().first_order, [0.2, 0.8])
+
+
+@any_trust
+def test_a_job_of_format_2_that_has_not_ended_is_named_and_made_again(tmp_path):
+    shutil.copytree(FORMATS / "v2/in_flight", tmp_path, dirs_exist_ok=True)
+    path = min(tmp_path.glob("study.runs/jobs/*/state"))
+    path.write_text(
+        json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != "end"})
+    )
+    study = pce_sa.load_study(tmp_path / "study.toml")
+    with pytest.warns(pce_sa.StudyWarning, match="has 1 runs .* made again.*folders/run-"):
+        result = study.run(keep_runs=True)
+    assert (result.runs, result.failed) == (16, [])
+    assert len(list(tmp_path.glob("study.runs/folders/*/pce_sa.stdout"))) == 1
 
 
 def test_a_version_2_store_is_read_again_with_no_new_run(tmp_path, monkeypatch):

@@ -1,10 +1,12 @@
 """The page in a real browser, and the server behind it."""
 
 import gc
+import itertools
 import json
 import re
 import signal
 import socket
+import time
 import urllib.error
 import urllib.request
 import weakref
@@ -16,7 +18,7 @@ import pytest
 from browser import PHONE, chromium, visit
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import Python, any_trust, uniform, wait_for
+from support import PATIENCE, Python, any_trust, uniform, wait_for
 
 import pce_sa
 
@@ -78,11 +80,11 @@ def shows(page, selector, value, tolerance):
         text = page.locator(selector).first.inner_text()
         return abs(float(re.search(r"-?[\d.]+", text)[0]) - value) <= tolerance
 
-    wait_for(is_near, 20)
+    wait_for(is_near)
 
 
 def data(page, name, key):
-    script = "([n, k]) => Bokeh.documents[0].get_model_by_name(n).data[k]"
+    script = "([n, k]) => Bokeh.documents[0].get_model_by_name(n)?.data[k] ?? []"
     return np.array(page.evaluate(f"own => Array.from(({script})(own))", [name, key]))
 
 
@@ -98,16 +100,17 @@ def test_a_slider_moves_the_outputs_as_predict_does(browser, served, result):
 
         page.get_by_label("Output").select_option(index=1)
         page.get_by_text("creep at t = 4 is").wait_for()
-        assert_allclose(data(page, "curve", "y"), result.predict(x, "creep")[0], atol=1e-9)
+        curve = pytest.approx(result.predict(x, "creep")[0], abs=1e-9)
+        wait_for(lambda: data(page, "curve", "y") == curve)  # it comes in a message of its own
         assert_allclose(data(page, "curve", "high"), result.prediction_interval(x, "creep")[1, 0])
         assert move(page, "point", 3, 0.25) == "1"
         shows(page, ".readout .value", result.predict(x, "creep")[0, 2], 1e-3)
 
         page.get_by_label("Output").select_option(index=2)
         page.get_by_text("at (2, 1) is").wait_for()
-        image = "Bokeh.documents[0].get_model_by_name('map').data.value[0]"
-        top = page.evaluate(f"{image}.reduce((a, b) => b > a ? b : a, 0)")
-        assert top == pytest.approx(result.predict(x, HOSTILE + "!").max(), rel=0.01)
+        image = "(Bokeh.documents[0].get_model_by_name('map')?.data.value[0] ?? [])"
+        top = pytest.approx(result.predict(x, HOSTILE + "!").max(), rel=0.01)
+        wait_for(lambda: page.evaluate(f"{image}.reduce((a, b) => b > a ? b : a, 0)") == top)
         box = (drawn := page.locator("#point .bk-Figure").first).bounding_box()
         drawn.click(position={"x": 0.53 * box["width"], "y": 0.3 * box["height"]})
         page.get_by_text("at (1, 1) is").wait_for()
@@ -195,6 +198,26 @@ def test_every_kind_of_study_follows_every_control():
     assert content.starts["Likeliest failure"].sum() == pytest.approx(1.5, abs=0.01)
 
 
+def test_the_numbers_do_not_depend_on_the_clock(result, monkeypatch):
+    from bokeh.document import Document
+    from bokeh.models import Div, RangeSlider
+
+    from pce_sa.explore.page import Content, Page
+
+    def texts(tick):
+        monkeypatch.setattr(time, "perf_counter", itertools.count(step=tick).__next__)
+        page = Page(Content.of(result), document := Document())
+        for slider in document.select({"type": RangeSlider}):
+            slider.value = (0, slider.end - 30)
+        page._work()
+        first = sorted(div.text for div in document.select({"type": Div}))
+        while page._ranges.has_work:
+            page._ranges.refine()
+        return first, sorted(div.text for div in document.select({"type": Div}))
+
+    assert texts(1e-6) == texts(10)
+
+
 def test_it_listens_on_loopback_alone_and_under_its_secret(served):
     address, port = re.match(r"(http://127.0.0.1:(\d+))", served.url).groups()
     listening = [own.laddr for own in psutil.Process().net_connections() if own.status == "LISTEN"]
@@ -235,17 +258,18 @@ def test_the_command_serves_until_ctrl_c(browser, result, tmp_path):
             page.locator(".readout .value").wait_for()
     finally:
         psutil.Process(process.pid).send_signal(signal.SIGINT)
-    assert process.wait(30) == 0 and process.stderr == "Ctrl-C ends it.\n"
+    assert process.wait() == 0 and process.stderr == "Ctrl-C ends it.\n"
 
 
 def test_a_notebook_shows_the_page_and_keeps_it_alive(browser, result, tmp_path):
     client, cells = (pytest.importorskip(name) for name in ("nbclient", "nbformat.v4"))
     result.save(tmp_path / "saved")
     cell = cells.new_code_cell(f"import pce_sa\npce_sa.load({str(tmp_path / 'saved')!r}).explore()")
-    kernel = client.NotebookClient(cells.new_notebook(cells=[cell]))
+    kernel = client.NotebookClient(cells.new_notebook(cells=[cell]), startup_timeout=PATIENCE)
     with kernel.setup_kernel():
         (shown,) = kernel.execute_cell(cell, 0).outputs
         page = browser.new_page()
+        page.set_default_timeout(1000 * PATIENCE)
         page.set_content(shown.data["text/html"])
         assert page.frame_locator("iframe").locator(".readout .value").inner_text()
         page.close()

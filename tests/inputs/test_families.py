@@ -91,7 +91,7 @@ NEW = {
     "log": lambda: stats.log(stats.Uniform(a=1, b=2)),
     "abs": lambda: stats.abs(stats.Normal()),
     "square": lambda: stats.Normal() ** 2,
-    "order": lambda: stats.order_statistic(stats.Uniform(), r=2, n=5),
+    "order": lambda: stats.order_statistic(stats.Uniform(a=1, b=2), r=2, n=5),
     "Mixture": lambda: stats.Mixture([stats.Normal(), stats.Normal(mu=4)], weights=[0.3, 0.7]),
     "made": lambda: stats.make_distribution(stats.gamma)(a=2.5),
     "made discrete": lambda: stats.make_distribution(stats.poisson)(mu=3),
@@ -100,8 +100,5 @@ NEW = {
 
 @pytest.mark.parametrize("name", NEW)
 def test_scipy_of_the_new_kind(name):
-    try:
-        distribution = NEW[name]()
-    except (AttributeError, ValueError):
-        pytest.skip("this scipy does not have it")
+    distribution = NEW[name]()
     assert_quantiles(distribution, distribution.cdf, name in ("Binomial", "made discrete"))

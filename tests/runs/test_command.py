@@ -1,18 +1,19 @@
+import math
 import signal
 import subprocess
 import sys
 
 import numpy as np
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import any_findings, needs, uniform, wait_for
+from support import PATIENCE, any_findings, needs, uniform, wait_for
 
 import pce_sa
 from pce_sa import Column, Command, FullGrid, InputError, JsonValue, Pattern
+from pce_sa.runs.jobs.job import is_alive
 from pce_sa.runs.models.template import Template, format_value
 from pce_sa.runs.outputs import RunFailure
 
@@ -118,12 +119,7 @@ def test_a_changed_template_is_another_model(tmp_path):
 def gone(path):
     pids = [int(word) for word in path.read_text().split()]
     assert pids
-    wait_for(
-        lambda: all(
-            not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie" for pid in pids
-        ),
-        10,
-    )
+    wait_for(lambda: not any(is_alive(pid, math.inf) for pid in pids))
     return True
 
 
@@ -132,8 +128,8 @@ def test_a_timeout_ends_the_whole_process_group(tmp_path):
     script = (
         f"(sleep 600 & echo $! >> {tmp_path}/pids); sleep 600 & echo $! >> {tmp_path}/pids; wait"
     )
-    with pytest.raises(RunFailure, match="timed out after 1 s"):
-        Command(["sh", "-c", script, "{{ a }}"], outputs=RESULT, timeout=1, keep="none")(a=1.0)
+    with pytest.raises(RunFailure, match="timed out after 3 s"):
+        Command(["sh", "-c", script, "{{ a }}"], outputs=RESULT, timeout=3, keep="none")(a=1.0)
     assert gone(tmp_path / "pids")
 
 
@@ -152,7 +148,7 @@ def test_ctrl_c_ends_the_whole_process_group(tmp_path, workers):
     process = subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL)
     wait_for(lambda: len((tmp_path / "pids").read_text().split()) == workers)
     process.send_signal(signal.SIGINT)
-    assert process.wait(20) != 0
+    assert process.wait(PATIENCE) != 0
     assert gone(tmp_path / "pids")
 
 

@@ -87,7 +87,8 @@ def test_retries_are_real_through_get_executor(client, tmp_path):
 def test_every_finished_run_is_rescued_when_the_store_fails(client, tmp_path, monkeypatch):
     def model(a):
         (tmp_path / f"{a!r}.{time.time_ns()}.start").touch()
-        time.sleep(0.2)
+        while len(list(tmp_path.glob("*.start"))) < 2:
+            time.sleep(0.01)
         return a
 
     def study():

@@ -51,7 +51,7 @@ def at_centre(misbehave):
         (lambda: {"other": 1}, "shapes", {}),
         (lambda: sys.exit(3), "SystemExit", {}),
         (lambda: os._exit(1), "worker process died", {"workers": 2}),
-        (lambda: time.sleep(600), "timed out", {"timeout": 2}),
+        (lambda: time.sleep(600), "timed out", {"timeout": 4}),
     ],
 )
 def test_a_bad_run_fails_alone(misbehave, reason, options):

@@ -1,12 +1,11 @@
-"""A study's folder is moved or copied, or its release replaced, while runs are in flight."""
+"""A study's folder is moved or copied while runs are in flight."""
 
-import json
 import shutil
 import subprocess
 
 import pytest
 from solver import Solver, held_from
-from support import any_findings, any_trust, contents, released, wait_for
+from support import contents, wait_for
 
 import pce_sa
 from pce_sa import Command, FullGrid, Pattern
@@ -35,12 +34,12 @@ def copied(folder, name="copy"):
 
 
 @pytest.mark.parametrize("ends", ["before the move", "before the resume", "later"])
-def test_a_moved_study_collects_its_runs(tmp_path, ends):
+def test_a_moved_study_collects_its_runs(tmp_path, monkeypatch, ends):
     solver = in_flight(tmp_path)
     if ends == "before the move":
         finish(solver, solver.folder)
     moved = solver.folder.rename(tmp_path / "moved")
-    finish(solver, moved) if ends == "before the resume" else solver.go_after(0.5)
+    finish(solver, moved) if ends == "before the resume" else solver.go_once_awaited(monkeypatch)
     solver.resumed(moved, workers=3)
     assert solver.starts == 16
     assert not [*moved.glob("study.runs/jobs/*"), *moved.glob("study.runs/folders/*")]
@@ -55,12 +54,12 @@ def test_a_solver_that_kept_to_its_old_path_has_not_failed(tmp_path):
 
 
 @pytest.mark.parametrize("ends", ["before the copy", "before the resume", "later"])
-def test_a_copy_takes_the_originals_runs_and_leaves_them_there(tmp_path, ends):
+def test_a_copy_takes_the_originals_runs_and_leaves_them_there(tmp_path, monkeypatch, ends):
     solver = in_flight(tmp_path, model='keep = "all"' * (ends == "later"))
     if ends == "before the copy":
         finish(solver, solver.folder)
     copy = copied(solver.folder)
-    solver.go_after(0.5) if ends == "later" else finish(solver, solver.folder)
+    solver.go_once_awaited(monkeypatch) if ends == "later" else finish(solver, solver.folder)
     before = contents(solver.folder)
     solver.resumed(copy, workers=3)
     assert solver.starts == 16
@@ -73,7 +72,7 @@ def test_a_copy_takes_the_originals_runs_and_leaves_them_there(tmp_path, ends):
 
 
 @pytest.mark.parametrize("interrupted", [False, True])
-def test_a_copy_of_a_moved_study_finds_its_original(tmp_path, interrupted):
+def test_a_copy_of_a_moved_study_finds_its_original(tmp_path, monkeypatch, interrupted):
     solver = in_flight(tmp_path)
     moved = solver.folder.rename(tmp_path / "moved")
     states = list(moved.glob("study.runs/jobs/*/state"))
@@ -81,7 +80,7 @@ def test_a_copy_of_a_moved_study_finds_its_original(tmp_path, interrupted):
     copy = copied(moved)
     if interrupted:  # as by a kill while it was fetching a run's folder anew
         shutil.rmtree(next(copy.glob("study.runs/folders/*")))
-    solver.go_after(0.5)
+    solver.go_once_awaited(monkeypatch)
     solver.resumed(copy, workers=3)
     assert solver.starts == 16
 
@@ -126,26 +125,3 @@ def test_run_folders_outside_the_store_stay_the_originals(tmp_path):
     assert (list(scratch.iterdir()), solver.starts) == (interrupted, 16)
     assert study(tmp_path / "store").failed == []
     assert (list(scratch.iterdir()), solver.starts) == ([], 31)
-
-
-@any_findings
-@any_trust
-@pytest.mark.parametrize(("commit", "repeats"), [("6acb26a", 3), ("b17bacd", 0)])
-def test_a_released_store_resumes_with_runs_in_flight(tmp_path, commit, repeats):
-    """The first release kept no record of a run until it was back."""
-    solver = Solver(tmp_path / "study", held_from(36), notes=tmp_path)
-    solver.study(design="budget = 48")
-    process = released(commit, solver.path, "--workers", 3)
-    wait_for(lambda: solver.starts - len(solver.lines("ends")) == 3 and solver.starts >= 36)
-    wait_for(lambda: pce_sa.load_study(solver.path).status()["done"] == solver.starts - 3)
-    process.kill()
-    process.wait()
-    copy = copied(solver.folder)
-    solver.go_after(0.5)
-    solver.resumed(copy, workers=8)
-    assert (solver.starts, len(solver.repeated)) == (48 + repeats, repeats)
-    jobs = solver.folder.glob("study.runs/jobs/*/job.json")
-    folders = [json.loads(path.read_text())["folder"] for path in jobs]
-    assert (
-        sorted(folders) == sorted(map(str, solver.folder.glob("study.runs/folders/*"))) or repeats
-    )

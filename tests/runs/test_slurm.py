@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from slurm_node import is_available, slurm_node
 from solver import Solver, held_from
-from support import ROOT, Python, any_trust, command_line, needs, released, uniform, wait_for
+from support import ROOT, Python, any_trust, command_line, needs, uniform, wait_for
 
 import pce_sa
 from pce_sa import FullGrid, InputError, ModelError, Slurm, StudyWarning
@@ -90,7 +90,7 @@ def test_ctrl_c_cancels_the_jobs(slurm, tmp_path):
     solver.study(top="run.slurm = { jobs = 3, cores = 4 }")
     process = solver.coordinator(starts=1)
     os.kill(process.pid, signal.SIGINT)
-    assert process.wait(60) == 130
+    assert process.wait() == 130
     wait_for(lambda: not queue())
 
 
@@ -189,7 +189,7 @@ def test_jobs_outlive_sigterm_a_filter_and_a_move(slurm, tmp_path, monkeypatch):
     assert (process.wait(), len(queue("--partition=main"))) == (130, 3)
     assert "pce-sa cancel" in process.stderr
     monkeypatch.setattr("pce_sa.runs.jobs.slurm.LATE_FILES_SECONDS", 0)
-    solver.go_after(1.5)
+    solver.go_once_awaited(monkeypatch)
     solver.resumed(solver.folder.rename(tmp_path / "moved\\%A"))
     assert solver.starts == 6
 
@@ -244,21 +244,6 @@ def test_a_program_that_is_edited_while_its_job_is_queued_is_not_run(slurm, tmp_
     subprocess.run(["scontrol", "release", ",".join(queue())], check=True)
     assert (process.wait(), solver.starts) == (1, 0)
     assert "solver changed while the study ran" in process.stderr
-
-
-@any_trust
-def test_the_second_releases_jobs_are_collected(slurm, tmp_path):
-    pytest.importorskip("submitit")
-    solver = Solver(tmp_path, held_from(1))
-    solver.study(design="runs = 6", top="run.slurm = { jobs = 3, cores = 3 }")
-    process = released("b17bacd", solver.path)
-    wait_for(lambda: solver.starts == 2 and len(list(tmp_path.glob("*/jobs/*/submitted"))) == 3)
-    process.kill()
-    process.wait()
-    shutil.rmtree(tmp_path / "release/pce_sa")  # the job that waits runs after the upgrade
-    solver.go_after(1)
-    solver.resumed()
-    assert solver.starts == 6
 
 
 def test_a_run_past_its_walltime_fails_alone(slurm):

@@ -71,7 +71,7 @@ def test_a_killed_study_resumes_and_repeats_only_runs_in_flight(tmp_path, design
         wait_for(lambda moment=moment: len(calls(tmp_path)) >= moment)
         children = psutil.Process(process.pid).children()
         os.kill(process.pid, stop)
-        assert process.wait(30) != 0
+        assert process.wait() != 0
         wait_for(
             lambda children=children: (
                 not any(c.is_running() and c.status() != "zombie" for c in children)
@@ -85,7 +85,7 @@ def test_a_killed_study_resumes_and_repeats_only_runs_in_flight(tmp_path, design
 @pytest.mark.slow
 def test_two_processes_share_the_runs(tmp_path):
     processes = [start(tmp_path), start(tmp_path)]
-    assert [process.wait(120) for process in processes] == [0, 0]
+    assert [process.wait() for process in processes] == [0, 0]
     assert set(Counter(calls(tmp_path)).values()) == {1}
     assert np.array_equal(*(indices(pce_sa.load(tmp_path / f"result{p.pid}")) for p in processes))
     assert sqlite3.connect(tmp_path / "store/runs.sqlite").execute(

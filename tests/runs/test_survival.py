@@ -50,7 +50,7 @@ def run(solver, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGHUP, signal.SIGTERM])
 @pytest.mark.parametrize("finished", [True, False])
-def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, death, finished):
+def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, monkeypatch, death, finished):
     solver = Solver(tmp_path, HELD)
     process = solver.coordinator("--workers", 2, starts=11)
     os.kill(process.pid, death)
@@ -59,7 +59,7 @@ def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, death, finis
         (tmp_path / "go").touch()
         wait_for(lambda: pce_sa.load_study(solver.path).status()["done"] == solver.starts)
     else:
-        solver.go_after(1.5)
+        solver.go_once_awaited(monkeypatch)
     assert_allclose(run(solver, workers=2).sobol().first_order, [0.2, 0.8])
     assert (solver.starts, solver.repeated) == (16, [])
     assert not [
@@ -73,24 +73,24 @@ def test_runs_outlive_their_coordinator_and_are_collected(tmp_path, death, finis
 @any_trust
 def test_an_orphaned_run_keeps_its_timeout(tmp_path):
     solver = Solver(tmp_path, "[ $start != 3 ] || { echo $$ > $here/pid; sleep 600; }")
-    solver.study(model="timeout = 2")
+    solver.study(model="timeout = 4")
     process = solver.coordinator(starts=3)
     os.kill(process.pid, signal.SIGKILL)
-    wait_for(lambda: solver.lines("pid") and not psutil.pid_exists(int(solver.lines("pid")[0])), 20)
-    assert [failed.reason for failed in run(solver).failed] == ["timed out after 2 s"]
+    wait_for(lambda: solver.lines("pid") and not psutil.pid_exists(int(solver.lines("pid")[0])))
+    assert [failed.reason for failed in run(solver).failed] == ["timed out after 4 s"]
     assert solver.starts == 16
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("trap", ["echo returned > $here/licence; exit 0", ""])
 def test_a_stop_asks_first_and_then_kills(tmp_path, trap):
-    solver = Solver(tmp_path, f"trap '{trap}' TERM; echo $$ > $here/pid; {HELD}")
+    solver = Solver(tmp_path, f"trap '{trap}' TERM; echo $$ >> $here/pids; {HELD}")
     process = solver.coordinator(starts=10)
-    time.sleep(0.2)
+    wait_for(lambda: len(solver.lines("pids")) == 10)
     os.kill(process.pid, signal.SIGINT)
-    assert process.wait(30) == 130
+    assert process.wait() == 130
     assert solver.lines("licence") == ["returned"] * bool(trap)
-    wait_for(lambda: not psutil.pid_exists(int(solver.lines("pid")[0])), 5)
+    wait_for(lambda: not psutil.pid_exists(int(solver.lines("pids")[-1])))
     (tmp_path / "go").touch()
     assert (run(solver).failed, solver.starts) == ([], 17)
 
@@ -123,7 +123,7 @@ def test_a_step_of_the_clock_starts_no_live_solver_again(tmp_path, monkeypatch, 
     assert pce_sa.load_study(solver.path).status()["running"] == 2
     os.kill(process.pid, signal.SIGKILL)
     process.wait()
-    solver.go_after(0.7)
+    solver.go_once_awaited(monkeypatch)
     solver.resumed(workers=2)
     assert solver.starts == 16
 
@@ -132,7 +132,7 @@ def test_a_process_that_took_over_a_number_is_not_taken_for_ours():
     assert is_alive(os.getpid(), birth(os.getpid()))
     later = subprocess.Popen(["sleep", "60"])
     assert not is_alive(later.pid, birth(os.getpid()))
-    assert not is_alive(later.pid, time.time() - 3600)  # as format 2 has it
+    assert not is_alive(later.pid, time.time() - 3600)  # as systems without /proc have it
     later.kill()
 
 

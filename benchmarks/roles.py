@@ -1,4 +1,4 @@
-"""Which columns `pce-sa fit` takes for inputs, on made-up tables whose names give no hint."""
+"""Which columns `pce-sa fit` takes for inputs, on tables whose names give no hint."""
 
 import itertools
 import tempfile
@@ -7,6 +7,7 @@ from pathlib import Path
 import harness
 import numpy as np
 import pandas as pd
+import varied_tables
 from harness import check, each, say
 from published_tables import TABLES
 from scipy import stats
@@ -15,7 +16,8 @@ from pce_sa import InputError
 from pce_sa.study.column_roles import TableOptions
 from pce_sa.study.from_table import read_runs
 
-FRESH, TUNED, COUNT = 2000, 0, 40  # first seeds, and the tables for each law and order
+FRESH = 10_000  # the first seed; the rule was tuned on those below 600
+COUNT, VARIED_COUNT = 100, 800  # tables for each law and order, and for each varied layout
 OUTCOMES = ("right", "asked", "wrong")
 LAWS = ("uniform", "normal", "mixed", "correlated", "factorial")
 ORDERS = ("inputs first", "a derived column among the inputs", "an output first", "shuffled")
@@ -52,7 +54,7 @@ def output(x, rng):
 
 
 def table(law, order, rng):
-    """With the inputs that each output has, and the name of its main output."""
+    """With the names of its inputs, and that of its main output."""
     x = draw(law, rng)
     columns = list(enumerate(x.T))
     last = output(x, rng)
@@ -65,58 +67,64 @@ def table(law, order, rng):
     names = [f"c{k}" for k in range(len(columns))]
     frame = pd.DataFrame({name: own for name, (_, own) in zip(names, columns)})
     named = next(name for name, column in zip(names, columns) if column is last)
-    inputs = {own: name for name, (own, _) in zip(names, columns) if isinstance(own, int)}
-    uses = {
-        n: {inputs[j] for j in own} for n, (own, _) in zip(names, columns) if isinstance(own, set)
-    }
-    return frame, uses, named
+    inputs = [name for name, (role, _) in zip(names, columns) if isinstance(role, int)]
+    return frame, inputs, named
 
 
-def outcome(path, uses, outputs):
-    """Wrong, if an output is taken for an input, or an input that a fitted output has is not."""
+def outcome(path, inputs, outputs):
+    """Right, if the columns that vary and are taken for inputs are exactly the `inputs`."""
     try:
         runs = read_runs([path], TableOptions(outputs=outputs))
     except InputError:
         return "asked"
-    needed = set().union(*(uses.get(name, ()) for name in runs.y))
-    return "right" if needed <= set(runs.x) and not uses.keys() & runs.x else "wrong"
+    taken = {name for name, values in runs.x.items() if len(set(values)) > 1}
+    return "right" if taken == set(inputs) else "wrong"
+
+
+def both_outcomes(frame, inputs, named, float_format=None):
+    """With no option, and with one output named."""
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder, "runs.csv"), index=False, float_format=float_format)
+        return [outcome(path, inputs, outputs) for outputs in ([], [named])]
 
 
 def outcomes(order, law, seed):
-    """With no option, and with one output named."""
-    frame, uses, named = table(LAWS[law], ORDERS[order], np.random.default_rng([seed, law, order]))
-    with tempfile.TemporaryDirectory() as folder:
-        frame.to_csv(path := Path(folder, "runs.csv"), index=False, float_format="%.6g")
-        return [outcome(path, uses, outputs) for outputs in ([], [named])]
+    rng = np.random.default_rng([seed, law, order])
+    return both_outcomes(*table(LAWS[law], ORDERS[order], rng), "%.6g")
+
+
+def varied_outcomes(layout, seed):
+    rng = np.random.default_rng([seed, layout])
+    frame, inputs, outputs = varied_tables.table(varied_tables.LAYOUTS[layout], rng)
+    return both_outcomes(frame, inputs, outputs[0])
 
 
 def made_up():
-    every = range(len(ORDERS)), range(len(LAWS))
-    fresh, tuned = (
-        np.reshape(
-            each(outcomes, itertools.product(*every, range(first, first + COUNT))),
-            (len(ORDERS), -1, 2),
-        )
-        for first in (FRESH, TUNED)
-    )
+    layouts = varied_tables.LAYOUTS
+    plain = itertools.product(range(len(ORDERS)), range(len(LAWS)), range(FRESH, FRESH + COUNT))
+    varied = itertools.product(range(len(layouts)), range(FRESH, FRESH + VARIED_COUNT))
+    sets = {
+        "plain": (ORDERS, np.array(each(outcomes, plain))),
+        "varied": (layouts, np.array(each(varied_outcomes, varied))),
+    }
     rows = []
-    for order, own, seen in zip(ORDERS, fresh, tuned):
-        cells = [f"{np.mean(own[:, k] == word):.1%}" for k in (0, 1) for word in OUTCOMES]
-        for k in 0, 1:
-            cells[3 * k + 2] += f" ({np.mean(seen[:, k] == 'wrong'):.1%})"
-        rows.append([order, *cells])
-    harness.table(
-        ["order of the columns", *OUTCOMES, "with one `--outputs`: right", *OUTCOMES[1:]], rows
-    )
-    check("the share that is wrong", np.mean(fresh == "wrong"), at_most=0.03)
+    for label, (orders, every) in sets.items():
+        by_order = np.split(every, len(orders))
+        for order, words in [*zip(orders, by_order), ("**all**", every)]:
+            shares = [f"{np.mean(words[:, k] == word):.1%}" for k in (0, 1) for word in OUTCOMES]
+            rows.append([label, order, f"{len(words):,}", *shares])
+        wrong, right = np.mean(every == "wrong", axis=0), np.mean(by_order[0][:, 0] == "right")
+        check(f"the share of {label} tables that is wrong", wrong.max(), at_most=0.005)
+        check(f"the share of {label} tables with inputs first that is right", right, at_least=0.75)
+    header = "set", "order of the columns", "tables", *OUTCOMES, "with one `--outputs`: right"
+    harness.table([*header, *OUTCOMES[1:]], rows)
 
 
 def published(folder):
-    found = {word: [] for word in OUTCOMES}
+    labels = {word: [] for word in OUTCOMES}
     for label, (file, inputs, _) in TABLES.items():
         columns = list(pd.read_csv(folder / file, nrows=0))
-        uses = {name: set(columns[:inputs]) for name in columns[inputs:]}
-        found[outcome(folder / file, uses, [])].append(label)
-    said = "; ".join(f"{word} for {', '.join(own)}" for word, own in found.items() if own)
+        labels[outcome(folder / file, columns[:inputs], [])].append(label)
+    said = "; ".join(f"{word} for {', '.join(some)}" for word, some in labels.items() if some)
     say(f"On the published tables, which were in view too, the outcome with no option is: {said}.")
-    check("the number that is wrong", len(found["wrong"]), at_most=0)
+    check("the number that is wrong", len(labels["wrong"]), at_most=0)

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from math import prod
 
 import numpy as np
 from scipy import special, stats
 
-from pce_sa.arrays import Array, dense_ranks
+from pce_sa.arrays import Array, dense_ranks, share_or_zero
 
 MOST_ROWS, MOST_TERMS = 500, 60
 PAIRED, SQUARED = 24, 100  # so many predictors have their products, and their squares, tried
@@ -17,9 +18,9 @@ FEW_LEVELS = 25
 # near 1%; and how far the criterion may rise above its best before the search ends.
 ENTRY, PATIENCE = 4.0, 25.0
 CLOSE = 0.9  # only a fit this good is believed on raw values, whose tails may be heavy
-RANK_NOISE = 0.04  # the share that normal scores lose to their own scatter, in small tables
+RANK_NOISE = 0.04  # the share that normal scores lose to their scaled scatter, in small tables
 UNIFORM = 1.5  # Kolmogorov's statistic, up to which values pass for uniform
-SURE = 10.0  # a log likelihood ratio beyond which more makes no difference
+CLEAR, SURE = 3.0, 30.0  # log likelihood ratios: odds of 20 to 1, and those given to even levels
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,34 @@ class Columns:
         self.whole, self._values = columns, [column[rows] for column in columns]
         self._codes = dense_ranks(self._values)
         self._forms, self._relation = cache(self._in_forms), cache(self._relate)
-        self.evenness = cache(self._evenness)
+        self.evenness, self.stratification = cache(self._evenness), cache(self._stratification)
+        self.rows = len(rows)
 
     def is_text(self, j: int) -> bool:
         return self._values[j].dtype.kind != "f"
 
-    def has_gaps(self, j: int) -> bool:
-        return not self.is_text(j) and bool(np.isnan(self.whole[j]).any())
-
     def levels(self, j: int) -> int:
         return int(self._codes[j].max()) + 1
+
+    def has_levels(self, j: int) -> bool:
+        """Whether it is text, or a few values that repeat."""
+        return self.is_text(j) or self.levels(j) <= min(FEW_LEVELS, self.rows / 3)
+
+    def points(self, columns: Sequence[int]) -> int:
+        """The number of distinct rows in them."""
+        return int(np.unique(self._codes[list(columns)], axis=1).shape[1])
+
+    def is_grid(self, columns: Sequence[int]) -> bool:
+        """Whether they are a full factorial, or leave a base point one at a time."""
+        if len(columns) < 2:
+            return False
+        codes = self._codes[list(columns)]
+        base = [np.bincount(column).argmax() for column in codes]
+        one_at_a_time = np.not_equal(codes.T, base).sum(axis=1).max() == 1
+        return bool(one_at_a_time) or self.points(columns) == prod(map(self.levels, columns))
+
+    def is_designed(self, j: int) -> bool:
+        return self.evenness(j) + self.stratification(j) > CLEAR
 
     def relation(self, target: int, predictors: Sequence[int]) -> Relation:
         return self._relation(target, tuple(predictors))
@@ -61,15 +80,6 @@ class Columns:
         scores = np.array([self._forms(j)[0][:, 0] for j in columns])
         rows = scores.shape[1]
         return np.maximum(abs(scores @ scores.T) / rows - rows**-0.5, 0).sum(axis=1)
-
-    def unlike_earlier(self, share: float) -> list[int]:
-        """The columns of which no single one before explains that `share`."""
-        scores = np.array([self._forms(j)[0][:, 0] for j in range(len(self.whole))])
-        kept = [0]
-        for j in range(1, len(scores)):
-            if abs(scores[kept] @ scores[j]).max() < share**0.5 * scores.shape[1]:
-                kept.append(j)
-        return kept
 
     def _in_forms(self, j: int) -> list[Array]:
         """Normal scores, values and logarithms, standardised; for text, a column a label."""
@@ -81,7 +91,7 @@ class Columns:
         values = np.where(known, values, np.median(values[known]) if known.any() else 0)
         scores = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
         logs = np.log(abs(values)) if values.min() > 0 or values.max() < 0 else values
-        return [_standard(own[:, None]) for own in (scores, values, logs)]
+        return [_standard(form[:, None]) for form in (scores, values, logs)]
 
     def _relate(self, target: int, predictors: tuple[int, ...]) -> Relation:
         if not predictors:
@@ -98,24 +108,24 @@ class Columns:
         if levels < 2 or len(rows) < 6:
             return Relation()
         owners = np.concatenate([[j] * self._forms(j)[0].shape[1] for j in predictors])
-        found = Relation()
+        best = Relation()
         for form in range(3):
             x = np.hstack([self._forms(j)[form] for j in predictors])[rows]
             share, linear, used = _stepwise(x, self._forms(target)[form][rows, 0], evidence)
-            if form == 0 or share > max(found.share, CLOSE):
-                linear = found.linear if form else linear
-                found = Relation(share, linear, frozenset(owners[used].tolist()))
-            if not found.uses or found.share > 1 - 1e-6:
+            if form == 0 or share > max(best.share, CLOSE):
+                linear = best.linear if form else linear
+                best = Relation(share, linear, frozenset(owners[used].tolist()))
+            if not best.uses or best.share > 1 - 1e-6:
                 break
-        return found
+        return best
 
     def _evenness(self, j: int) -> float:
-        """The log likelihood ratio of a uniform to a normal law, on the better scale for each.
+        """The log likelihood ratio of a uniform to a normal law, on the better scale, or else 0.
 
         Designs spread inputs evenly, or give each level as many runs. Outputs seldom lie so.
         """
         counts = np.bincount(self._codes[j])
-        if self.is_text(j) or len(counts) <= min(FEW_LEVELS, counts.sum() / 3):
+        if self.has_levels(j):
             return SURE if len(counts) > 1 and stats.chisquare(counts).pvalue > 0.01 else 0.0
         values = np.unique(self._values[j][np.isfinite(self._values[j])])
         count, even, bell = len(values), [-np.inf], []
@@ -124,12 +134,32 @@ class Columns:
         scales = [(values, 0.0)]
         if values[0] > 0 and np.ptp(logs := np.log(values)) > 0:
             scales.append((logs, -logs.sum()))
-        for own, jacobian in scales:
-            bell.append(jacobian - count * np.log(own.std() * np.sqrt(2 * np.pi * np.e) + 1e-300))
-            gap = abs((own - own[0]) / np.ptp(own) - np.linspace(0, 1, count)).max()
+        for scaled, jacobian in scales:
+            bell.append(
+                jacobian - count * np.log(scaled.std() * np.sqrt(2 * np.pi * np.e) + 1e-300)
+            )
+            gap = abs((scaled - scaled[0]) / np.ptp(scaled) - np.linspace(0, 1, count)).max()
             if gap < UNIFORM / np.sqrt(count):
-                even.append(jacobian - count * np.log(np.ptp(own) * (count + 1) / (count - 1)))
-        return float(np.clip(max(even) - max(bell), -SURE, SURE))
+                even.append(jacobian - count * np.log(np.ptp(scaled) * (count + 1) / (count - 1)))
+        return float(max(max(even) - max(bell), 0))
+
+    def _stratification(self, j: int) -> float:
+        """The log likelihood ratio of a stratified sample to a random one, whatever its law.
+
+        For sorted x, r = (x[k+2] - x[k]) / (x[k+4] - x[k]) is Beta(2, 2) at random, of variance
+        1/20. A Latin hypercube gives 1/128. For m independent r, taken as normal and with q times
+        the random variance, the ratio is m (q - 1 - log q) / 2.
+        """
+        if self.has_levels(j):
+            return 0.0
+        values = np.sort(self.whole[j][np.isfinite(self.whole[j])])
+        distinct, counts = np.unique(values, return_counts=True)
+        values = distinct if len(set(counts)) == 1 else values  # replicates
+        if len(values) < 6:
+            return 0.0
+        r = share_or_zero(values[2:-2] - values[:-4], values[4:] - values[:-4])
+        q = np.clip(20 * np.mean((r - 0.5) ** 2), 0.05, 1)
+        return float(len(r) / 4 * (q - 1 - np.log(q)))
 
 
 def _standard(values: Array) -> Array:

@@ -1,67 +1,73 @@
-"""Which columns of a table are inputs. A column that the others determine is none.
+"""Which columns of a table are inputs, where its values leave only one reading.
 
-Columns are taken one by one, and each is an input unless those before it explain it. The order
-matters, since a = m / b fits as well as m = a b; but only a and b are independent. So the file's
-order stands unless another gives more independent inputs, or ones that look more like a design.
+A reading is a set of inputs. It stands if no column could have the other role, and no output could
+change places with an input: a = m / b fits as well as m = a b, but only a and b are independent.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from math import comb, log
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.diagnostics.determination import CLOSE, FEW_LEVELS, SURE, Columns, Relation
+from pce_sa.diagnostics.determination import CLEAR, CLOSE, FEW_LEVELS, Columns, Relation
 from pce_sa.errors import listing
 from pce_sa.tables.names import sounds_like_output
 
-# Shares of a column's variance that others explain. Correlated inputs reach 0.74 in published
+# Shares of a column's variance that others explain. Correlated inputs reach 0.8 in published
 # tables, and the outputs of smooth simulators mostly exceed 0.9.
-FREE, WEAK, HALF, STRONG, DETERMINED = 0.1, 0.3, 0.5, 0.8, 0.99
+FREE, WEAK, HALF, STRONG, DETERMINED = 0.15, 0.3, 0.5, 0.8, 0.99
 CURVED = 0.25  # the share beyond a Gaussian copula's, from which dependence looks like a model's
-# As log likelihood ratios: a column's evenness that suggests a design, and a gain that is clear.
-DESIGNED, CLEAR = 3.0, 6.0
-WIDE = 100  # columns, from which the near copies of earlier ones are outputs with no more ado
+GAIN = 3.0  # the ratio of two unexplained shares, from which one fit is the better
+ROWS_AN_INPUT = 10  # the usual size of a study; with fewer, an output may well go unexplained
 ASKED = 8  # outputs that are tested for their need of a column
+SHOWN = 3  # doubts about a reading
+
+Doubt = tuple[str, set[int]]  # in words, and the columns whose roles it would change
 
 
 @dataclass(frozen=True)
 class Roles:
-    """By position. All other columns are outputs."""
+    """By position. A reading lists its inputs. With no `doubt`, there is only one."""
 
-    inputs: list[int]
-    tied: dict[int, int] = field(default_factory=dict)  # to the input that each repeats
-    ambiguity: str = ""
+    readings: list[list[int]]
+    tied: dict[int, int]  # to the earlier column that each repeats, and whose role it shares
+    doubt: str = ""
 
 
 def find_roles(
-    names: Sequence[str], columns: Sequence[Array], outputs: Sequence[int], listed: bool
+    names: Sequence[str], columns: Columns, outputs: Collection[int], listed: bool
 ) -> Roles:
-    """`columns` vary, and `outputs` are known to be such.
+    """The `columns` that have `names` vary, and `outputs` are known to be such.
 
     `listed` says that all others were given as inputs, so that only proof counts against one.
     """
-    place = sorted(range(len(names)), key=lambda j: sounds_like_output(names[j]))
-    if len(place) > WIDE and not listed:
-        place = [place[k] for k in Columns([columns[j] for j in place]).unlike_earlier(STRONG)]
-    known = [k for k, j in enumerate(place) if j in outputs]
-    table = _Table([names[j] for j in place], Columns([columns[j] for j in place]), known, listed)
-    order = [j for j in range(len(place)) if j not in known]
-    best = first = _Reading(table, order)
-    if len(first.free) < len(order):
-        links = dict(zip(order, table.columns.links(order)))
-        for rank in (
-            lambda j: (-int(table.looks(j) / DESIGNED), links[j]),
-            lambda j: j in first.between,
-            lambda j: j == order[0],
-            lambda j: -j,
-        ):
-            other = _Reading(table, sorted(order, key=rank), first)
-            if other.score > max(best.score, first.score + DESIGNED):
-                best = other
-    found = best.roles()
-    tied = {place[j]: place[i] for j, i in found.tied.items()}
-    return Roles(sorted(place[j] for j in found.inputs), tied, found.ambiguity)
+    unknown = [j for j in range(len(names)) if j not in outputs]
+    needs_output = not (outputs or listed)
+    tied = _tied(columns, unknown[: len(unknown) - needs_output], listed)
+    unknown = [j for j in unknown if j not in tied]
+    most = len(unknown) - needs_output
+    if most < 1:
+        return Roles([[]], tied)
+    table = _Table(names, columns, unknown, sorted(outputs), listed)
+    tried: dict[tuple[int, ...], list[Doubt]] = {}
+    for inputs in table.candidates(most):
+        if tuple(inputs) not in tried:
+            tried[tuple(inputs)] = list(islice(_Reading(table, inputs).doubts(), SHOWN))
+            if not tried[tuple(inputs)]:
+                return Roles([inputs], tied)
+    (first, doubts), *rivals = tried.items()
+    fair = [inputs for inputs, _ in rivals if _Reading(table, list(inputs)).explains_most()]
+    changes = [moved for _, moved in doubts]
+    changed = [tuple(sorted(moved ^ set(first))) for moved in [*changes, set().union(*changes)]]
+    readings = dict.fromkeys(r for r in [first, *fair, *changed] if 0 < len(r) <= most)
+    return Roles(
+        [list(inputs) for inputs in (readings if len(readings) > 1 else tried)],
+        tied,
+        "; ".join(words for words, _ in doubts),
+    )
 
 
 def tie(first: Array, second: Array) -> bool:
@@ -70,7 +76,7 @@ def tie(first: Array, second: Array) -> bool:
         signs = np.sign(np.diff(first[:60])) * np.sign(np.diff(second[:60]))
         if signs.min() < 0 < signs.max():  # the quick answer, for most pairs
             return False
-    (levels, a), (others, b) = (np.unique(own, return_inverse=True) for own in (first, second))
+    (levels, a), (others, b) = (np.unique(each, return_inverse=True) for each in (first, second))
     if len(levels) != len(others):
         return False
     if len(levels) <= min(FEW_LEVELS, len(a) / 3):
@@ -78,186 +84,198 @@ def tie(first: Array, second: Array) -> bool:
     return bool((a == b).all() or (a + b == len(levels) - 1).all())
 
 
+def _tied(columns: Columns, among: list[int], listed: bool) -> dict[int, int]:
+    """A number that only rises with another may be its output, unless both were `listed`."""
+    tied: dict[int, int] = {}
+    for k, j in enumerate(among):
+        for i in (i for i in among[:k] if i not in tied):
+            same = tie if listed or columns.is_text(i) or columns.is_text(j) else np.array_equal
+            if same(columns.whole[i], columns.whole[j]):
+                tied[j] = i
+                break
+    return tied
+
+
 @dataclass(frozen=True)
 class _Table:
     names: Sequence[str]
     columns: Columns
-    known: list[int]
+    unknown: list[int]
+    outputs: list[int]
     listed: bool
 
-    def looks(self, j: int) -> float:
-        """Like an input."""
-        return max(self.columns.evenness(j), 0) - SURE * sounds_like_output(self.names[j])
+    def candidates(self, most: int) -> Iterator[list[int]]:
+        """Those before the first output, those most like a design, and those after the last."""
+        columns, unknown = self.columns, self.unknown
+        if self.listed:
+            yield self._unexplained(unknown)
+        else:
+            yield from (self._leading(unknown, most, share) for share in (STRONG, HALF))
+        links = dict(zip(unknown, columns.links(unknown)))
+        order = sorted(unknown, key=lambda j: (not columns.is_designed(j), links[j]))
+        yield sorted(self._unexplained(order)[:most])
+        if not self.listed:
+            yield self._leading(unknown[::-1], most, HALF)
 
-    def is_odd(self, j: int, relation: Relation) -> bool:
-        """Whether it looks less like an input than all of those that explain it."""
-        designed = all(self.looks(i) > DESIGNED for i in relation.uses)
-        return self.looks(j) < 0 or (designed and self.columns.evenness(j) < 0)
+    def _leading(self, order: list[int], most: int, share: float) -> list[int]:
+        """The columns up to one that follows from them, or to the end of a stratified design."""
+        for k in range(1, most):
+            before, after = sorted(order[:k]), order[k:]
+            # One column shows no design, and rounding hides an input's strata.
+            can_tell = k > 1 and self.columns.levels(after[0]) > 0.9 * self.columns.rows
+            apart = (self.is_apart(j, before) or self.follows(j, before, share) for j in after)
+            if self.follows(after[0], before, share) or (can_tell and all(apart)):
+                return before
+        return sorted(order[:most])
 
-    def is_factor(self, j: int, relation: Relation) -> bool:
+    def _unexplained(self, order: list[int]) -> list[int]:
+        inputs: list[int] = []
+        for j in order:
+            if not self.follows(j, sorted(inputs)):
+                inputs.append(j)
+        return inputs
+
+    def follows(self, j: int, given: list[int], share: float = STRONG) -> bool:
+        """Whether it depends on them in another way, or more closely, than correlated inputs do."""
+        relation = self.dependence(j, given)
+        if self.listed or relation.share > DETERMINED:
+            return relation.share > DETERMINED
+        curved = relation.share > relation.linear + CURVED
+        return curved or (relation.share > share and not relation.is_correlation)
+
+    def dependence(self, j: int, given: list[int]) -> Relation:
         """In a fractional factorial, an input is a product of others but independent of each."""
-        levels = self.columns.levels
-        few = all(levels(i) == levels(j) <= FEW_LEVELS for i in relation.uses)
-        apart = (self.columns.relation(j, [i]).share < FREE for i in relation.uses)
-        return few and self.looks(j) > DESIGNED and all(apart)
+        columns, relation = self.columns, self.columns.relation(j, given)
+        few = all(columns.levels(i) == columns.levels(j) <= FEW_LEVELS for i in relation.uses)
+        pairwise_free = (columns.relation(j, [i]).share < FREE for i in relation.uses)
+        return Relation() if few and columns.is_designed(j) and all(pairwise_free) else relation
 
-    def is_needed(self, j: int, inputs: Iterable[int], outputs: Sequence[int]) -> bool:
-        """Whether an output is determined with it, but neither without it nor by it alone."""
-        others = sorted(set(inputs) - {j})
-        for k in _some(outputs):
-            left = 1 - self.columns.relation(k, sorted([*others, j])).share
-            without = (1 - self.columns.relation(k, part).share for part in (others, [j]))
-            if left < 1 - DETERMINED and all(own > 10 * left + 1e-4 for own in without):
-                return True
-        return False
-
-    def in_words(self, j: int, relation: Relation) -> str:
-        uses = listing((self.names[i] for i in sorted(relation.uses)), 5)
-        return f"{relation.share:.0%} of the variance of {self.names[j]!r} follows from {uses}"
+    def is_apart(self, j: int, inputs: list[int]) -> bool:
+        """Whether they are stratified, as in a Latin hypercube, and it plainly is not."""
+        strata = self.columns.stratification
+        if self.columns.has_levels(j) or strata(j) > CLEAR / 2:
+            return False
+        return bool(np.median([strata(i) for i in inputs]) > CLEAR)
 
 
 class _Reading:
-    """The columns in one order: each is free of the others, explained by them, or in between.
+    """Where the values say nothing, a column's place may: inputs mostly come first."""
 
-    One that is to replace the `first`, in the file's order, must explain the columns that it takes
-    from the inputs.
-    """
+    def __init__(self, table: _Table, inputs: list[int]):
+        self._table, self._columns, self._inputs = table, table.columns, inputs
+        self._guessed = [j for j in table.unknown if j not in inputs]
+        self._outputs = sorted(self._guessed + table.outputs)
+        self._in_order = all(j > inputs[-1] for j in self._outputs)
+        self._is_grid = table.columns.is_grid(inputs)
 
-    def __init__(self, table: _Table, order: list[int], first: "_Reading | None" = None):
-        self._table, self._first = table, first
-        self.relations: dict[int, Relation] = {}
-        self.free: list[int] = []
-        self.between: list[int] = []
-        self.score = -np.inf
-        for j in order:
-            self._place(j, sorted(self.free + self.between))
-            if first and j in first.free and j not in self.free and not self._is_explained(j):
-                return
-        # An output of many inputs may seem free of each one that comes after it.
-        for j in [] if table.listed else self.free[:ASKED]:
-            others = sorted(set(self.free) - {j})
-            if table.columns.relation(j, others).share > STRONG:
-                self.free.remove(j)
-                self._place(j, others)
-        self.score = sum(CLEAR + table.looks(j) for j in self.free) - CLEAR * len(self.between)
+    def doubts(self) -> Iterator[Doubt]:
+        names = self._table.names
+        if not self._table.listed:
+            yield from ((self._in_words(i), {i}) for i in self._doubtful_inputs())
+            yield from ((self._in_words(j), {j}) for j in self._guessed if self._may_be_input(j))
+        for j in self._guessed:
+            for i in sorted(self._relation(j).uses):
+                if self._could_swap(i, j):
+                    yield f"{names[j]!r} may follow from {names[i]!r}, or the reverse", {i, j}
 
-    def _place(self, j: int, given: list[int]) -> None:
-        own = self.relations[j] = self._table.columns.relation(j, given)
-        if own.share < FREE or self._table.is_factor(j, own):
-            self.free.append(j)
-        elif own.share < STRONG or (
-            own.share < DETERMINED and (self._table.listed or own.is_correlation)
-        ):
-            self.between.append(j)
+    def explains_most(self) -> bool:
+        """Of the columns that it takes for outputs."""
+        return 2 * sum(self._relation(j).share < HALF for j in self._guessed) <= len(self._guessed)
 
-    def _is_explained(self, j: int) -> bool:
-        """Correlated inputs explain each other in part, whichever comes first."""
-        table, own = self._table, self.relations[j]
-        if j not in self.between or table.listed:
-            return j not in self.between
-        half, odd = own.share > HALF, table.is_odd(j, own)
-        return not own.is_correlation and (half and odd if table.known else half or odd)
+    def _others(self, j: int) -> list[int]:
+        return [i for i in self._inputs if i != j]
 
-    def roles(self) -> Roles:
-        table, tied = self._table, self._tied()
-        inputs = sorted(set(self.free + self.between) - set(tied))
-        outputs = sorted((set(self.relations) - set(inputs) - set(tied)) | set(table.known))
-        doubtful: list[int] = []
-        if not table.listed:
-            late = self._late(inputs, outputs)
-            inputs, outputs = [j for j in inputs if j not in late], sorted(outputs + late)
-            unexplained = outputs == late[-1:] and late[-1] in self.free
-            if unexplained and (table.looks(late[-1]) > DESIGNED or self.between):
-                return Roles(
-                    inputs,
-                    {},
-                    f"the last, {table.names[late[-1]]!r}, does not follow from the others",
-                )
-            doubtful = self._unsure_inputs(inputs, outputs)
-        doubtful += self._unsure_outputs(inputs, outputs)
-        # The likelier role of a doubtful column that is half explained, to propose.
-        for j in (j for j in doubtful[:ASKED] if HALF < self.relations[j].share < DETERMINED):
-            needed = not self._first and table.is_needed(j, inputs, [k for k in outputs if k != j])
-            inputs = sorted(set(inputs) - {j} | ({j} if needed else set()))
-        ambiguity = "; ".join(table.in_words(j, self.relations[j]) for j in doubtful[:3])
-        return Roles(inputs, {j: i for j, i in tied.items() if i in inputs}, ambiguity)
+    def _some_outputs(self, but: int) -> list[int]:
+        outputs = [k for k in self._outputs if k != but]
+        return outputs[:: len(outputs) // ASKED + 1]
 
-    def _tied(self) -> dict[int, int]:
-        """Those with the values of an input; or among the inputs, with its order."""
-        table, whole, found = self._table, self._table.columns.whole, {}
-        for j in set(self.relations) - set(self.free):
-            among = table.listed or j < max(self.free) or table.columns.is_text(j)
-            only_output = j == len(table.names) - 1 and not (table.listed or table.known)
-            for i in () if only_output else sorted(self.relations[j].uses):
-                if tie(whole[i], whole[j]) if among else np.array_equal(whole[i], whole[j]):
-                    found[j] = i
-        return found
+    def _relation(self, j: int) -> Relation:
+        return self._table.dependence(j, self._others(j))
 
-    def _late(self, inputs: list[int], outputs: list[int]) -> list[int]:
-        """Outputs by their place: after an output, and after all that is plainly an input.
+    def _in_words(self, j: int) -> str:
+        names, relation = self._table.names, self._relation(j)
+        if relation.share < FREE:
+            return f"{names[j]!r} may be an input, or an output that the others do not explain"
+        uses = listing((names[i] for i in sorted(relation.uses)), 5)
+        return f"{relation.share:.0%} of the variance of {names[j]!r} follows from {uses}"
 
-        With no other output, the last column is one; in another order, the last that is not free.
-        """
-        table = self._table
-        numeric = [j for j in self.relations if j in inputs and not table.columns.is_text(j)]
-        last = [] if outputs else [j for j in numeric if not self._first or j in self.between][-1:]
-        free = sorted(set(self.free) - set(last))
-        others = [j for j in range(len(table.names)) if j not in free]
-        used = {i for j in _some(others) for i in table.columns.relation(j, free).uses}
-        plain = [j for j in free if j in used or table.looks(j) > DESIGNED]
-        end = max((j for j in plain if table.looks(j) >= 0), default=-1)
-        start = min((j for j in outputs + last if j > end), default=len(table.names))
-        gaps = [j for j in inputs if j > end and table.columns.has_gaps(j)]
-        return sorted({*last, *gaps, *(j for j in inputs if j > start)})
-
-    def _unsure_inputs(self, inputs: list[int], outputs: list[int]) -> list[int]:
-        """Those that may be rough or noisy outputs as well as correlated inputs."""
-        table, found = self._table, []
-        in_order = not self._first and max(inputs, default=0) < min(outputs, default=0)
-        last_free = max(set(self.free) & set(inputs), default=-1)
-        for j in (j for j in inputs if j in self.between):
-            own, designed = self.relations[j], table.looks(j) > DESIGNED
-            # A user who has named every output has also said what the other columns are.
-            slight = own.share < (STRONG if own.is_correlation else WEAK)
-            placed = j < last_free or (slight and (designed or outputs == table.known))
-            likely = placed and (own.is_correlation or not table.is_odd(j, own))
-            correlated = in_order and own.share - own.linear < CURVED
-            by_chance = designed and own.share < 2 * FREE
-            if not (by_chance or (correlated and (likely or table.is_needed(j, inputs, outputs)))):
-                found.append(j)
-        return found
-
-    def _unsure_outputs(self, inputs: list[int], outputs: list[int]) -> list[int]:
-        """Those that another output needs, or that could change places with an input."""
-        table, first, found = self._table, self._first, []
-        for k, j in enumerate(j for j in outputs if j not in table.known):
-            own = self.relations[j]
-            if j < max(inputs, default=-1) or (first and j in first.free + first.between):
-                explained = own.share > CLOSE or (own.share > HALF and table.looks(j) < 0)
-                unsure = not explained or any(self._could_swap(j, i, inputs) for i in own.uses)
-                unsure |= bool(
-                    first and j in first.free + first.between and self._is_a_coincidence(first)
-                )
-            elif table.looks(j) < 0:
-                unsure = False
+    def _doubtful_inputs(self) -> Iterator[int]:
+        """Those that may as well be rough or noisy outputs."""
+        table, columns, inputs = self._table, self._columns, self._inputs
+        used = {i for j in self._outputs for i in self._relation(j).uses}
+        free = [i for i in inputs if self._relation(i).share < FREE]
+        plain = [i for i in free if i in used or columns.is_designed(i)]
+        together = not any(inputs[0] < j < inputs[-1] for j in self._outputs)
+        placed = self._in_order or (together and not self._guessed)
+        enough_rows = len(columns.whole[0]) >= ROWS_AN_INPUT * len(inputs)
+        for i in inputs:
+            enclosed = bool(plain) and plain[0] < i < plain[-1]
+            if table.is_apart(i, inputs) and not (i in used and i in free):
+                certain = False
+            elif self._is_grid or (i in free and columns.is_designed(i)):
+                certain = True
+            elif not placed or sounds_like_output(table.names[i]):
+                certain = False
+            elif i in free:
+                odd = columns.has_levels(i) or all(map(columns.is_designed, self._others(i)))
+                certain = i in used or enclosed or (self._in_order and enough_rows and not odd)
             else:
-                # Outputs may share their noise, and so seem to need each other.
-                tested = own.share < DETERMINED and (k == 0 or FREE < own.share < HALF)
-                unsure = tested and table.is_needed(j, inputs, [n for n in outputs if n != j])
-            found += [j] * unsure
-        return found
+                certain = not table.follows(i, self._others(i)) and (
+                    enclosed or columns.stratification(i) > CLEAR or self._is_needed(i, CLOSE)
+                )
+            if not certain:
+                yield i
 
-    def _is_a_coincidence(self, first: "_Reading") -> bool:
-        """An output may happen to be independent of the other inputs, or to look even."""
-        looks = [sum(map(self._table.looks, own.free)) for own in (self, first)]
-        as_good = not first.between and len(first.free) >= len(self.free)
-        return as_good or looks[0] < looks[1] + DESIGNED
+    def _may_be_input(self, j: int) -> bool:
+        """An inert one, or one that is correlated with others."""
+        columns, inputs, relation = self._columns, self._inputs, self._relation(j)
+        if columns.is_text(j) and not columns.is_designed(j):  # a remark, unless an output uses it
+            given = sorted([*inputs, j])
+            return any(j in columns.relation(k, given).uses for k in self._some_outputs(j))
+        apart = self._table.is_apart(j, inputs)
+        if relation.share > (STRONG if apart else DETERMINED):
+            return False
+        if self._is_needed(j, DETERMINED):
+            return True
+        if not self._in_order:
+            return relation.share < STRONG or relation.is_correlation
+        whole_grid = self._is_grid and columns.points(inputs) == columns.rows
+        if whole_grid or apart:
+            return False
+        if all(map(columns.is_designed, inputs)) and not columns.is_designed(j):
+            return relation.share < WEAK and len(self._outputs) > 1
+        return relation.share < WEAK or (relation.is_correlation and relation.share < CLOSE)
 
-    def _could_swap(self, output: int, i: int, inputs: list[int]) -> bool:
-        table = self._table
-        free = table.columns.relation(output, [k for k in inputs if k != i]).share < FREE
-        return free and table.looks(i) < table.looks(output) + DESIGNED
+    def _is_needed(self, j: int, share: float) -> bool:
+        """Whether it takes an output to that `share`, which neither it nor the inputs do alone."""
+        others, relation = self._others(j), self._columns.relation
+        for k in self._some_outputs(j):
+            left = 1 - relation(k, sorted([*others, j])).share
+            without = (1 - relation(k, part).share for part in (others, [j]))
+            if left < 1 - share and all(rest > GAIN * left + 1e-4 for rest in without):
+                return True
+        return False
 
+    def _could_swap(self, i: int, j: int) -> bool:
+        """Whether the input `i` may be the output, with `j` as an input in its place.
 
-def _some(columns: Sequence[int]) -> list[int]:
-    return sorted(columns)[:: -(-len(columns) // ASKED) or 1]
+        The log odds against it are n (I_j - I_i), for the mutual information I = -log(1 - R²) / 2
+        with the other inputs; plus those of the two columns' spread, and of the columns' order.
+        """
+        table, columns, others = self._table, self._columns, self._others(i)
+        swapped = sorted([*others, j])
+        if self._is_grid and not columns.is_grid(swapped):
+            return False
+        left = [max(1 - table.dependence(k, others).share, 1e-6) for k in (i, j)]
+        odds = columns.rows / 2 * log(left[0] / left[1])
+        if table.listed and not (self._in_order or columns.is_designed(i)):
+            odds = min(odds, 0)  # of correlated inputs, the derived column may be the freer
+        odds += columns.stratification(i) - columns.stratification(j)
+        if self._in_order or table.listed:  # an output that saturates looks even too
+            odds += columns.evenness(i) - columns.evenness(j)
+        if self._in_order and swapped != table.unknown[-len(swapped) :]:
+            odds += log(comb(len(table.unknown), len(swapped)))
+        if odds > CLEAR:
+            return False
+        forward, backward = self._relation(j).share, columns.relation(i, swapped).share
+        return 1 - backward < max(2 * (1 - forward), 0.05)

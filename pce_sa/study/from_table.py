@@ -8,7 +8,7 @@ from typing import Any
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
 from pce_sa.files.long_tables import by_run, numbers_replicates
-from pce_sa.files.run_tables import members, only_labels, output_columns, output_groups, with_names
+from pce_sa.files.run_tables import members, output_columns, output_groups, with_names
 from pce_sa.files.salib import salib_problem
 from pce_sa.inputs.declaration import Inputs
 from pce_sa.results.result import Result
@@ -17,6 +17,7 @@ from pce_sa.study.column_roles import (
     TableOptions,
     column_roles,
     is_constant,
+    is_label,
     step_question,
     values_of,
 )
@@ -64,7 +65,7 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
         raise step_question(paths, options, table, rows.possible_step)
     table = rows.table
     tied: dict[str, str] = {}
-    ignored += [n for n in table.names if n not in [*inputs, *asked] and only_labels(table, n)]
+    ignored += [n for n in table.names if n not in [*inputs, *asked] and is_label(table, n)]
     if not stated:
         inputs, tied, counters = column_roles(paths, options, rows, asked, ignored)
         ignored += counters
@@ -90,7 +91,7 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
         if (left := [n for n in table.names if n not in taken])
         else "",
         "Runs at the same inputs differ, and that is counted as noise." * stochastic,
-        "These roles were guessed; they can be stated (`--inputs, --outputs, --ignore`)."
+        "These roles were inferred; they can be stated (`--inputs, --outputs, --ignore`)."
         * (not stated),
     ]
     return GivenRuns(

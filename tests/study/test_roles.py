@@ -41,6 +41,19 @@ def roles(paths, **options):
     return list(runs.x), list(runs.y)
 
 
+def readings(paths, **options):
+    """The inputs of each command that the question shows."""
+    with pytest.raises(InputError, match="not clear which columns") as question:
+        roles(paths, **options)
+    commands = [shlex.split(line) for line in str(question.value).splitlines()[2::2]]
+    return [[b for a, b in itertools.pairwise(words) if a == "--inputs"] for words in commands]
+
+
+def normal(names, runs=100, seed=0):
+    values = np.random.default_rng(seed).normal(size=(runs, len(names)))
+    return pd.DataFrame(values, columns=list(names))
+
+
 BEAM = scatter(["load", "depth", "span"], 100).assign(
     mass=lambda t: t.depth * t.span, stress=lambda t: t.load * t.span / t.depth**2
 )
@@ -65,13 +78,70 @@ def test_a_derived_column_is_no_input(save):
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(BEAM))[::11], ids=" ".join)
-def test_any_order_gives_the_roles_or_a_command_that_does(save, order):
-    paths = save(BEAM[list(order)])
-    try:
-        inputs = roles(paths)[0]
-    except InputError as error:
-        inputs = shlex.split(str(error).splitlines()[-1])[4::2]
-    assert sorted(inputs) == ["depth", "load", "span"]
+def test_a_latin_hypercube_is_told_from_its_outputs_in_any_order(save, order):
+    assert sorted(roles(save(BEAM[list(order)]))[0]) == ["depth", "load", "span"]
+
+
+@pytest.mark.parametrize("order", ["abcy", "ybca", "bcya", "cyba"])
+def test_a_near_copy_of_a_random_input_could_be_either(save, order):
+    table = normal("abc").assign(y=lambda t: t.a + 0.05 * t.b + 0.02 * t.c)
+    shown = readings(save(table[list(order)]))
+    assert {"abc", "bcy"} <= {"".join(sorted(inputs)) for inputs in shown}
+
+
+def test_a_near_copy_of_a_stratified_input_is_an_output(save):
+    table = (scatter("abc", 100) - 1).apply(stats.norm.ppf)
+    table["y"] = table.a + 0.1 * table.b + 0.05 * table.c
+    for order in "abcy", "ybca":
+        assert roles(save(table[list(order)]))[1] == ["y"]
+
+
+def test_a_column_that_nothing_explains_is_asked_about(save):
+    table = normal("abz").assign(y=lambda t: t.a * t.b)
+    assert readings(save(table[[*"abyz"]])) == [[*"ab"], [*"abz"]]
+    assert [*"ab"] in readings(save(table[[*"zaby"]][:20]))
+
+
+def test_a_correlated_input_after_the_output_is_not_left_out(save):
+    table = normal("abc").assign(c=lambda t: t.a + t.b + 0.5 * t.c)
+    table = table.assign(y=table.a * table.b, z=table.a + table.c**2)
+    assert [*"abc"] in readings(save(table[[*"abycz"]]))
+
+
+def test_a_rough_output_after_a_latin_hypercube_is_an_output(save):
+    table = scatter("abc").assign(y=lambda t: np.sin(400 * t.a * t.b), z=lambda t: t.a * t.c)
+    assert roles(save(table)) == ([*"abc"], [*"yz"])
+
+
+@pytest.mark.parametrize("design", ["factorial", "one at a time"])
+def test_a_grid_settles_the_roles(save, design):
+    steps = np.vstack([np.zeros(3), np.kron(np.eye(3), [[-2], [-1], [1], [2]])])
+    points = itertools.product(range(3), repeat=3) if design == "factorial" else steps
+    table = pd.DataFrame(points, columns=[*"abc"]).assign(y=lambda t: t.a + t.b / 90 + t.c / 700)
+    assert roles(save(table)) == ([*"abc"], ["y"])
+
+
+def test_a_status_is_a_remark_after_the_outputs_and_in_doubt_before_them(save):
+    table = scatter("ab").assign(y=lambda t: t.a * t.b, status=["ok"] * 7 * 8 + ["slow"] * 8)
+    assert roles(save(table)) == (["a", "b"], ["y"])
+    assert ["a", "b"] in readings(save(table[["a", "b", "status", "y"]]))
+    acting = table.assign(y=table.y + (table.status == "slow"))
+    assert ["a", "b", "status"] in readings(save(acting))
+
+
+def test_a_name_alone_settles_nothing(save):
+    table = scatter(["index", "response"]).assign(x=lambda t: t["index"] * t.response)
+    assert roles(save(table)) == (["index", "response"], ["x"])
+    table = normal(["response", "b"]).assign(x=lambda t: t.response * t.b)
+    assert ["response", "b"] in readings(save(table))
+    assert roles(save(table), inputs=["response", "b"]) == (["response", "b"], ["x"])
+
+
+def test_stratification_tells_a_latin_hypercube_of_any_law_from_a_random_sample():
+    for law in stats.uniform(), stats.norm(), stats.lognorm(1):
+        stratified = law.ppf(scatter("abcde").to_numpy().T - 1)
+        columns = Columns([*stratified, *law.rvs((5, 64), random_state=0)])
+        assert [columns.stratification(j) > 3 for j in range(10)] == [True] * 5 + [False] * 5
 
 
 @pytest.mark.parametrize("first", ["like1", "fit"])
@@ -109,16 +179,40 @@ def test_netlogos_table_with_its_settings_above(save):
 
 
 @pytest.mark.slow
-def test_a_question_shows_a_command_that_settles_it(save, tmp_path):
-    a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
-    save(pd.DataFrame({"-a": a, "b it's": b, "z": a + b + noise, "y": a + 2 * b}), sep=";")
-    asked = command_line(
-        "fit", "runs.csv", "--outputs", "y", "--decimal", ".", cwd=tmp_path, code=1
-    )
-    assert "of the variance of 'z' follows from '-a'" in asked.stderr
-    command = shlex.split(asked.stderr.splitlines()[-1])[1:]
-    found = json.loads(command_line(*command, "--json", cwd=tmp_path).stdout)
-    assert (found["inputs"], list(found["outputs"])) == (["-a", "b it's"], ["y"])
+def test_a_question_shows_a_command_for_each_reading(save, tmp_path):
+    table = normal(["-a", "b it's $b"], 60).assign(z=lambda t: t["-a"] + 0.01 * t.iloc[:, 1])
+    table = table.assign(y=table.z + table.iloc[:, 1], note=range(60)).rename_axis("Nr")
+    save(table, sep=";", index=True)[0].rename(tmp_path / "my runs.csv")
+    options = ["--outputs", "y", "--ignore", "note", "--decimal", ".", "--export", "s 1.csv"]
+    asked = command_line("fit", "my runs.csv", *options, "--json", cwd=tmp_path, code=1)
+    assert "'z' may follow from '-a', or the reverse" in asked.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["my runs.csv"]
+    commands = [shlex.split(line)[1:] for line in asked.stderr.splitlines()[2::2]]
+    answers = [json.loads(command_line(*words, cwd=tmp_path).stdout) for words in commands]
+    assert [answer["inputs"] for answer in answers] == [["-a", "b it's $b"], ["b it's $b", "z"]]
+    assert all(list(answer["outputs"]) == ["y"] for answer in answers)
+    assert (tmp_path / "s 1.csv").exists()
+
+
+@pytest.mark.slow
+@any_trust
+@pytest.mark.parametrize("kind", [pd.DataFrame, dict])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_question_in_python_shows_a_call_for_each_reading(kind, whole):
+    table = normal("ab", 60).assign(z=lambda t: t.a + 0.01 * t.b, y=lambda t: t.a + t.b)
+    x, y = kind(table if whole else table.drop(columns="y")), table.y
+    with pytest.raises(InputError, match="not clear which columns of x") as question:
+        pce_sa.fit(None, x, y)
+    calls = str(question.value).splitlines()[2::2]
+    scope = {"pce_sa": pce_sa, "x": x, "y": y}
+    assert [eval(call, scope).names for call in calls] == [[*"ab"], [*"bz"]]
+
+
+@pytest.mark.slow
+def test_a_noisy_output_in_a_whole_table_is_no_input():
+    table = BEAM.assign(mass=BEAM.mass + 0.15 * normal("e").e)
+    with pytest.warns(StudyWarning, match="determine 'mass'"):
+        assert pce_sa.fit(None, table, table.stress).names == ["load", "depth", "span"]
 
 
 @pytest.mark.parametrize("correlation", [0.5, 0.8, 0.95])
@@ -148,11 +242,16 @@ def test_tied_columns_are_one_input(save):
         assert "'a2' is tied to 'a'" in " ".join(str(result).split())
 
 
-def test_run_numbers_are_left_out_but_a_sweep_of_whole_numbers_is_not(save):
-    table = scatter("a").assign(y=lambda t: t.a**2)
+def test_run_numbers_are_left_out_unless_a_column_changes_with_them(save):
+    table = scatter("ab").assign(y=lambda t: t.a * t.b)
     table.insert(0, "Lauf", np.random.default_rng(0).permutation(64) + 1)
-    assert roles(save(table)) == (["a"], ["y"])
-    assert roles(save(table.assign(y=table.a * table.Lauf))) == (["Lauf", "a"], ["y"])
+    assert roles(save(table)) == (["a", "b"], ["y"])
+    for weight in 1, 1e-3:
+        swept = table.assign(y=table.y + weight * table.Lauf)
+        assert readings(save(swept))[:2] == [["Lauf", "a", "b"], ["a", "b"]]
+    sweep = pd.DataFrame({"n": range(1, 41)}).assign(y=lambda t: (t.n - 9.3) ** 2)
+    assert roles(save(sweep)) == (["n"], ["y"])
+    assert ["n"] in readings(save(sweep.assign(z=np.sqrt(sweep.y + 50))))
 
 
 @pytest.mark.slow
@@ -178,12 +277,11 @@ def test_a_unit_in_every_cell_is_a_unit(save):
     assert " N and sd" in str(result)
     assert_allclose(indices(pce_sa.fit(None, written, written.y)), indices(result), atol=1e-6)
     written.loc[7, "depth"] = "0.15 cm"
-    with pytest.raises(InputError, match=r"row 9, column 'depth': '0.15 cm' is not in mm"):
-        roles(save(written))
+    assert read_runs(save(written), TableOptions()).x["depth"][7] == pytest.approx(1.5)
 
 
 def test_labels_that_begin_with_digits_are_no_quantities(save):
-    table = scatter("a").assign(alloy=["304L", "316L"] * 32, y=lambda t: t.a)
+    table = scatter("ab").assign(alloy=["304L", "316L"] * 32, y=lambda t: t.a * t.b)
     assert set(read_runs(save(table), TableOptions()).x["alloy"]) == {"304L", "316L"}
 
 

@@ -13,6 +13,7 @@ from scipy import stats
 
 import pce_sa
 from pce_sa import Column, InputError, Measurements, Pattern, StudyWarning, load_study, read_table
+from pce_sa.runs.models import reading
 from pce_sa.runs.outputs import RunFailure
 from pce_sa.tables.conversion import conversion
 
@@ -256,6 +257,16 @@ def test_another_unit_reads_stored_runs_again_and_repeats_none(save, tmp_path):
 @pytest.mark.slow
 def test_naming_a_unit_costs_no_run_whose_file_is_gone(save, tmp_path):
     solver_study(save, "", keep_mb=1e-6).run()
-    with pytest.warns(StudyWarning, match="taken to be in the study's units"):
+    with pytest.warns(StudyWarning, match="stand as they were first read"):
         assert solver_study(save, "m", keep_mb=1e-6).run().mean() == pytest.approx(2)
     assert (tmp_path / "counted").read_text() == "...."
+
+
+@pytest.mark.slow
+def test_runs_that_an_earlier_release_misread_are_read_again(save, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(reading, "REVISION", None)
+        patch.setattr(Column, "__call__", lambda self, folder: 0.0)
+        assert solver_study(save, "").check()["nominal"]["sag"] == 0
+    assert solver_study(save, "").check()["nominal"]["sag"] == 2
+    assert (tmp_path / "counted").read_text() == "."

@@ -230,7 +230,7 @@ class Command(SelfDescribing):
 
     def whole_fingerprint(self) -> Fingerprint:
         own = self.fingerprint()
-        own.firm |= {f"output {name}": part for name, part in self._reading.digests.items()}
+        own.firm |= {f"output {name}": part for name, part in self._reading.settings.items()}
         return own
 
     def _run(

@@ -23,6 +23,8 @@ from pce_sa.runs.store.files import written_files
 from pce_sa.tables.named_arrays import PARTS
 
 Reader = Callable[[Path], Any]
+#: Raised when a misreading of tables or meshes is mended, so that stored runs are read again.
+REVISION = 1
 
 
 class Reading:
@@ -40,6 +42,11 @@ class Reading:
     @cached_property
     def digests(self) -> dict[str, str]:
         return {name: _digest(reader) for name, reader in self.readers.items()}
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """Digests of only what the user chose, which no upgrade changes."""
+        return {name: _digest(reader, ("revision",)) for name, reader in self.readers.items()}
 
     @property
     def units(self) -> dict[str, str]:
@@ -92,12 +99,11 @@ class Reading:
             failed = any(isinstance(value, Missing) for value in found.values())
             if left_out is None or (failed and (needed in left_out if alone else left_out)):
                 found = _part(stored, name, name)
-                if isinstance(reader, Column | Pattern) and before.get(name) == _digest(
-                    reader, without=("unit", "time_unit")
-                ):  # to name a unit must not cost the runs
+                if isinstance(reader, BuiltIn) and before.get(name) in _looser_digests(reader):
                     warn(
-                        f"Stored runs of {name!r} are taken to be in the study's units, since "
-                        f"{needed} was not kept. If that file states others, use a new store.",
+                        f"Stored runs of {name!r} stand as they were first read, since {needed} "
+                        "was not kept. Use a new store if that file states other units than the "
+                        "study, or is of a kind that CHANGELOG.md lists as misread.",
                         StudyWarning,
                     )
                 else:
@@ -121,7 +127,15 @@ class Reading:
 
 def _digest(reader: Reader, without: Container[str] = ()) -> str:
     parts = vars(reader) if isinstance(reader, BuiltIn) else function_fingerprint(reader).firm
+    if isinstance(reader, Column | MeshData):
+        parts = parts | {"revision": REVISION}
     return digest({k: part for k, part in parts.items() if part is not None and k not in without})
+
+
+def _looser_digests(reader: Reader) -> list[str]:
+    """To name a unit, or to upgrade, must not cost the runs."""
+    units = ("unit", "time_unit")
+    return [_digest(reader, without) for without in (units, (*units, "revision"))]
 
 
 def _in_polar_form(value: Any) -> Any:

@@ -12,6 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, from_extra
@@ -90,6 +91,8 @@ class _Block:
     tags: Array
     nodes: Array
     groups: Array | None = None  # physical ones, in version 2
+    partitions: Array | None = None  # the same; 0 for none
+    entity: tuple[int, int] | None = None  # its dimension and tag, in version 4
 
 
 def read_gmsh(path: Path) -> Content:
@@ -108,14 +111,19 @@ def read_gmsh(path: Path) -> Content:
         raise ValueError(f"it has version {version.decode()}; save it as 2.2 or 4.1")
     if is_binary and (size != b"8" or rest[0] != b"\1\0\0\0"):
         raise ValueError("it is from a 32-bit or big-endian machine; save it as text")
-    for body in named("PartitionedEntities"):
-        _check_partitions(path, _Numbers(body, is_binary))
     read_nodes, read_elements = (_nodes_4, _elements_4) if is_recent else (_nodes_2, _elements_2)
     nodes = [part for body in named("Nodes") for part in read_nodes(body, is_binary)]
     if not nodes or not named("Elements"):
         raise ValueError("it has no $Nodes or no $Elements")
     node_tags, points = map(np.concatenate, zip(*nodes))
     blocks = [block for body in named("Elements") for block in read_elements(body, is_binary)]
+    for body in named("PartitionedEntities"):
+        if _is_one_partition(_Numbers(body, is_binary), {block.entity for block in blocks}):
+            _refuse_partition(path)
+    # Version 2 does not say how many partitions there are, but Gmsh names each file after its own.
+    ending = re.search(r"_0*([1-9]\d*)$", path.stem)
+    if ending and blocks and np.all(blocks[-1].partitions == int(ending[1])):
+        _refuse_partition(path)
     all_tags = np.concatenate([np.zeros(0, int), *(block.tags for block in blocks)])
     blocks, cell_of_tag = _without_repeats(blocks)
     cells = [(b.kind, b.nodes[:, _IN_VTK_ORDER.get(b.kind, slice(None))]) for b in blocks]
@@ -197,23 +205,31 @@ def _kind(number: int) -> str:
     return kinds[number]
 
 
-def _check_partitions(path: Path, numbers: _Numbers) -> None:
-    total = numbers.take("<i8")[0]
+def _is_one_partition(numbers: _Numbers, meshed: set[tuple[int, int] | None]) -> bool:
+    """Each file lists the entities of all partitions, but has elements only in its own."""
+    numbers.take("<i8")
     numbers.take("<i4", 2 * numbers.take("<i8")[0])  # ghost entities
-    highest: set[int] = set()
+    highest: list[tuple[int, bool, bool]] = []
     for dimension, count in enumerate(numbers.take("<i8", 4)):
-        highest = set() if count else highest
+        highest = [] if count else highest
         for _ in range(count):
-            numbers.take("<i4", 3)
-            highest.update(numbers.take("<i4", numbers.take("<i8")[0]).tolist())
+            tag = int(numbers.take("<i4", 3)[0])
+            partitions = numbers.take("<i4", numbers.take("<i8")[0]).tolist()
             numbers.take("<f8", 6 if dimension else 3)
-            for _ in range(2 if dimension else 1):  # physical groups, and bounding entities
-                numbers.take("<i4", numbers.take("<i8")[0])
-    if len(highest) == 1 < total:
-        raise InputError(
-            f"{path.name} holds one of {total} partitions. Save them in one file, with "
-            "Mesh.PartitionSplitMeshFiles = 0."
-        )
+            groups = numbers.take("<i4", numbers.take("<i8")[0])
+            if dimension:
+                numbers.take("<i4", numbers.take("<i8")[0])  # bounding entities
+            highest += [(k, len(groups) > 0, (dimension, tag) in meshed) for k in partitions]
+    # Where there are physical groups, only their elements are saved.
+    expected = {k for k, is_grouped, _ in highest if is_grouped} or {k for k, *_ in highest}
+    return len({k for k, _, is_meshed in highest if is_meshed}) == 1 < len(expected)
+
+
+def _refuse_partition(path: Path) -> None:
+    raise InputError(
+        f"{path.name} holds one partition of a mesh. Save them all in one file, with "
+        "Mesh.PartitionSplitMeshFiles = 0."
+    )
 
 
 def _nodes_4(body: memoryview, is_binary: bool) -> Iterator[tuple[Array, Array]]:
@@ -227,9 +243,10 @@ def _nodes_4(body: memoryview, is_binary: bool) -> Iterator[tuple[Array, Array]]
 def _elements_4(body: memoryview, is_binary: bool) -> Iterator[_Block]:
     numbers = _Numbers(body, is_binary, int)
     for _ in range(numbers.take("<i8", 4)[0]):
-        width = 1 + node_count(kind := _kind(int(numbers.take("<i4", 3)[2])))
+        dimension, entity, number = numbers.take("<i4", 3).tolist()
+        width = 1 + node_count(kind := _kind(number))
         rows = numbers.take("<i8", int(numbers.take("<i8")[0]) * width).reshape(-1, width)
-        yield _Block(kind, rows[:, 0], rows[:, 1:])
+        yield _Block(kind, rows[:, 0], rows[:, 1:], entity=(dimension, entity))
 
 
 def _counted(body: memoryview) -> tuple[int, memoryview]:
@@ -269,16 +286,14 @@ def _elements_2(body: memoryview, is_binary: bool) -> Iterator[_Block]:
     types, starts, counts, widths, label_counts = np.array(heads, np.int64).reshape(-1, 5).T
     for a, b in runs(types):
         repeats, nodes = counts[a:b], width_of(int(types[a]))
-        strides, labelled = (
-            np.repeat(widths[a:b], repeats),
-            np.repeat(label_counts[a:b], repeats) > 0,
-        )
+        strides, given = np.repeat(widths[a:b], repeats), np.repeat(label_counts[a:b], repeats)
         firsts = np.repeat(starts[a:b], repeats) + strides * ranges(0 * repeats, repeats)
-        groups = np.where(labelled, stream[firsts + (1 if is_binary else 3)], 0)
-        windows = np.lib.stride_tricks.sliding_window_view(stream, nodes)
-        yield _Block(
-            _kind(int(types[a])), stream[firsts], windows[firsts + strides - nodes], groups
+        groups, partitions = (
+            np.where(given > k, stream.take(firsts + (1 if is_binary else 3) + k, mode="clip"), 0)
+            for k in (0, 3)
         )
+        rows_of_nodes = sliding_window_view(stream, nodes)[firsts + strides - nodes]
+        yield _Block(_kind(int(types[a])), stream[firsts], rows_of_nodes, groups, partitions)
 
 
 def _without_repeats(blocks: list[_Block]) -> tuple[list[_Block], Array]:

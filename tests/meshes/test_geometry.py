@@ -36,8 +36,7 @@ def test_vtks_own_reference_cells_have_their_size_and_their_nodes_values(kind):
     values = np.cos(7 * np.arange(len(points)))
     field = Field(meshio.Mesh(2 * points + 5, [(kind, [range(len(points))])]), values)
     assert field.weights.sum() == pytest.approx(size * 2 ** cell.GetCellDimension())
-    known = slice(8 if kind == "hexahedron27" else None)
-    assert_allclose([field.at(2 * p + 5) for p in points[known]], values[known], atol=1e-9)
+    assert_allclose([field.at(2 * p + 5) for p in points], values, atol=1e-9)
 
 
 @given(st.integers(0, 10**6), st.floats(1, 2.5), st.sampled_from([square, box]))
@@ -49,6 +48,32 @@ def test_a_linear_field_is_interpolated_exactly_however_the_mesh_is_turned(seed,
     field = Field(mesh, mesh.points @ slope)
     assert field.weights.sum() == pytest.approx(1)
     assert field.at(at) == pytest.approx(at @ slope, abs=1e-3)
+
+
+@given(st.integers(0, 10**6), st.integers(4, 30))
+def test_a_concave_polygon_has_its_area_in_any_plane(seed, count):
+    rng = np.random.default_rng(seed)
+    angles = 2 * np.pi * (np.arange(count) + 0.9 * rng.random(count)) / count
+    z = rng.uniform(0.05, 1, count) * np.exp(1j * angles)
+    area = (np.conj(z) * np.roll(z, -1)).imag.sum() / 2  # the shoelace formula
+    points = np.column_stack([z.real, z.imag]) @ np.linalg.qr(rng.normal(size=(3, 3)))[0][:2]
+    mesh = meshio.Mesh(points, [("quad" if count == 4 else "polygon", [range(count)])])
+    field = Field(mesh, points[:, 0])
+    assert field.weights.sum() == pytest.approx(area)
+    assert field.at(0, 0, 0) == pytest.approx(0, abs=1e-3)
+
+
+def test_a_probe_in_the_notch_of_a_polygon_is_in_its_neighbour():
+    points = [(0, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2)]
+    field = Field(meshio.Mesh(points, [("polygon", [range(8)]), ("quad", [[5, 4, 3, 6]])]), [1, 2])
+    assert_allclose(field.weights, [5, 1])
+    assert [field.at(1.2, 1.1), field.at(1.5, 0.9)] == [2, 1]
+
+
+def test_a_brick_of_27_nodes_in_another_order_goes_by_its_corners():
+    points = np.reshape(vtk.vtkTriQuadraticHexahedron().GetParametricCoords(), (-1, 3))
+    mesh = meshio.Mesh(points, [("hexahedron27", [[*range(8), *range(26, 7, -1)]])])
+    assert Field(mesh, [1.0]).integral() == pytest.approx(1)
 
 
 def test_a_boundary_has_no_weight_and_cell_data_may_leave_it_out():

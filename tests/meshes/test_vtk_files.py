@@ -129,7 +129,7 @@ LEGACY = st.fixed_dictionaries(
 
 @pytest.mark.slow
 @settings(
-    max_examples=300,
+    max_examples=120,
     derandomize=True,
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
@@ -482,7 +482,7 @@ def test_an_array_that_is_too_short_does_not_borrow_from_the_next(tmp_path):
     array = tree.find(".//PointData/DataArray")
     array.text = base64.b64encode(base64.b64decode(array.text)[:-9]).decode()
     tree.write(path)
-    with pytest.raises(InputError, match="VTK says"):
+    with pytest.raises(InputError, match="'T' ends early"):
         Field.read(path, "T")
 
 

@@ -1,7 +1,6 @@
 """VTK's files: one dataset, its pieces, blocks of datasets, and collections over time."""
 
 import json
-import tempfile
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from pce_sa.meshes.limits import check_size
 from pce_sa.meshes.mesh import CELL, POINT, joined_meshes
 from pce_sa.meshes.plain_text import plain_bytes, plain_file
 from pce_sa.meshes.vtk.datasets import Dataset, dataset_of
-from pce_sa.meshes.vtk.headers import Header, write_appended, xml_header
+from pce_sa.meshes.vtk.headers import Header, as_appended, xml_header
 from pce_sa.meshes.vtk.legacy import legacy_size
 from pce_sa.meshes.vtk.library import module, raising
 
@@ -140,7 +139,10 @@ def _headers(files: list[Path]) -> dict[Path, Header | None]:
         size += header.size
         for source in _listed(leaf, "Source") if header.is_index else ():
             _check_present(source)
-            size += xml_header(source).size
+            piece = xml_header(source)
+            if piece.has_points and header.widest > piece.widest:
+                raise ValueError(f"{source.name} lacks an array that {leaf.name} lists")
+            size += piece.size
     check_size(size)
     return headers
 
@@ -151,14 +153,13 @@ def _read_xml(path: Path, header: Header, name: str) -> Dataset | None:
     for other in header.arrays.keys() - header.of_geometry - {name}:
         reader.GetPointDataArraySelection().DisableArray(other)
         reader.GetCellDataArraySelection().DisableArray(other)
-    with plain_file(path) as plain, tempfile.TemporaryDirectory() as folder:
-        source = path if header.is_index else plain
+    with plain_file(path) as plain, raising():
         if header.inline and not header.is_index:
-            with open(source := Path(folder, path.name), "wb") as stream:
-                write_appended(plain, header, stream)
-        with raising():
-            reader.SetFileName(str(source))
-            reader.Update()
+            reader.ReadFromInputStringOn()
+            reader.SetInputString(as_appended(plain, header))
+        else:
+            reader.SetFileName(str(path if header.is_index else plain))
+        reader.Update()
     return dataset_of(reader.GetOutputDataObject(0), is_assembled=header.pieces > 1)
 
 

@@ -8,9 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from html import unescape
 from pathlib import Path
-from typing import BinaryIO
 
-from pce_sa.meshes.limits import NUMBER_BYTES
+from pce_sa.meshes.limits import NUMBER_BYTES, check_size
 
 _TAG = re.compile(rb"""<(/?\w+)((?:[^>"']|"[^"]*"|'[^']*')*+)>\s*""")
 _ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""", re.DOTALL)
@@ -27,6 +26,8 @@ class Header:
     kind: str = ""  # such as "UnstructuredGrid" or "PImageData"
     size: int = 0  # unpacked, in bytes, without its pieces in other files
     pieces: int = 0
+    has_points: bool = False
+    widest: int = 0  # the most components that an array has
     is_index: bool = False  # its pieces are in other files
     arrays: dict[str, None] = field(default_factory=dict)  # the names of point and cell data
     of_geometry: set[str] = field(default_factory=lambda: {GHOSTS, *_ROLES})
@@ -49,6 +50,7 @@ def xml_header(path: Path) -> Header:
             if name == "Piece":
                 header.pieces += 1
                 counts = _piece_counts(attributes)
+                header.has_points |= counts["Points"] > 0
                 if "Source" in attributes:
                     header.is_index = True
                 else:
@@ -59,7 +61,8 @@ def xml_header(path: Path) -> Header:
                 if attributes.get("format") == "binary" and tags[-1][0] != "AppendedData":
                     header.inline.append(end)
                 tuples = as_count(attributes.get("NumberOfTuples", counts.get(section, 0)))
-                numbers = tuples * as_count(attributes.get("NumberOfComponents") or 1)
+                numbers = tuples * (width := as_count(attributes.get("NumberOfComponents") or 1))
+                header.widest = max(header.widest, width)
                 bits = int(re.sub(r"\D", "", attributes.get("type", "")) or 8)
                 packed = _declared_bytes(data, tags[0][1], tags[-1], attributes, end)
                 header.size += max(numbers * bits // 8, packed)
@@ -69,25 +72,24 @@ def xml_header(path: Path) -> Header:
     return header
 
 
-def write_appended(path: Path, header: Header, stream: BinaryIO) -> None:
-    """The same file with its base64 at the end, where VTK's XML parser, half of its time, stops."""
-    with open(path, "rb") as source:
-        data = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
-    with data, memoryview(data) as view:
-        at, offset, spans = 0, 0, []
-        for start in header.inline:
-            tag, end = data.rfind(b"<", 0, start), data.find(b"<", start)
-            moved = b'format="appended" offset="%d"' % offset
-            stream.write(view[at:tag])
-            stream.write(_BINARY.sub(moved, _OFFSET.sub(b"", data[tag:start])))
-            spans.append((start, at := end))
-            offset += end - start + 1
-        stream.write(view[at : data.rfind(b"</VTKFile")])
-        stream.write(b'<AppendedData encoding="base64">_')
-        for start, end in spans:
-            stream.write(view[start:end])
-            stream.write(b" ")  # so that one that is too short does not run on into the next
-        stream.write(b"</AppendedData></VTKFile>")
+def as_appended(path: Path, header: Header) -> bytes:
+    """The same file with its base64 at the end, which VTK's XML parser does not go through.
+
+    That halves the time that it takes to read.
+    """
+    with open(path, "rb") as stream:
+        data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    view, at, offset = memoryview(data), 0, 0
+    markup: list[bytes] = []
+    payloads = []
+    for start in header.inline:
+        tag, end = data.rfind(b"<", 0, start), data.find(b"<", start)
+        moved = b'format="appended" offset="%d"' % offset
+        markup += [data[at:tag], _BINARY.sub(moved, _OFFSET.sub(b"", data[tag:start]))]
+        payloads.append(view[start:end])
+        at, offset = end, offset + end - start
+    markup += [data[at : data.rfind(b"</VTKFile")], b'<AppendedData encoding="base64">_']
+    return b"".join([*markup, *payloads, b"</AppendedData></VTKFile>"])
 
 
 def _tags(data: mmap.mmap) -> Iterator[tuple[str, dict[str, str], int]]:
@@ -134,22 +136,31 @@ def _declared_bytes(
     array: dict[str, str],
     start: int,
 ) -> int:
-    """By the words before a compressed array: its count of blocks, their size, and the last's."""
-    if not root.get("compressor") or array.get("format") not in ("binary", "appended"):
+    """By the words before an array: its size, or its count of blocks, theirs, and the last's."""
+    if array.get("format") not in ("binary", "appended"):
         return 0
     is_raw, width = False, 8 if root.get("header_type") == "UInt64" else 4
     if array["format"] == "appended":
         start = data.find(b"_", last_tag[2]) + 1 + as_count(array["offset"])
-        is_raw = last_tag[1].get("encoding") == "raw"
+        is_raw, end = last_tag[1].get("encoding") == "raw", data.rfind(b"</AppendedData")
+    else:
+        end = data.find(b"<", start)
     head = data[start : start + 4 * width]
     if not is_raw:
-        if not re.fullmatch(rb"[A-Za-z0-9+/]+", head):  # an empty array may have no words at all
-            return 0
-        head = base64.b64decode(head)
+        letters = re.split(rb"[^A-Za-z0-9+/]", head)[0]
+        head = base64.b64decode(letters + b"A" * (-len(letters) % 4))
+    is_big = root.get("byte_order") == "BigEndian"
     count, size, last = (
-        int.from_bytes(
-            head[k : k + width], "big" if root.get("byte_order") == "BigEndian" else "little"
-        )
+        int.from_bytes(head[k : k + width], "big" if is_big else "little")
         for k in range(0, 3 * width, width)
     )
-    return (count - 1) * size + (last or size) + count * width if count else 0
+    if root.get("compressor"):
+        stored, unpacked = count * width, (count - 1) * size + (last or size) if count else 0
+    else:
+        stored = unpacked = count
+    check_size(unpacked)
+    # VTK would take whatever follows for the rest.
+    room = end - start - len(tail := data[max(end - 256, start) : end]) + len(tail.rstrip())
+    if stored and width + stored > (end - start if is_raw else room * 3 // 4):
+        raise ValueError(f"its array {array.get('Name', '')!r} ends early, as after a crash")
+    return unpacked

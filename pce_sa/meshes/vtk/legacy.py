@@ -5,37 +5,41 @@ import mmap
 import re
 from pathlib import Path
 
+import numpy as np
+
 from pce_sa.meshes.limits import NUMBER_BYTES, check_size
 from pce_sa.meshes.vtk.headers import GRID_POINT_BYTES, as_count, grid_points
 
-_TYPE = rb"(?:bit|(?:un)?signed_\w+|char|short|int|long|float|double|vtk\w+|string)\b"
+_TYPE = rb"(?:bit|(?:un)?signed_\w+|char|short|int|long|float|double|vtk\w+|\w*string|variant)\b"
 _HEADING = re.compile(
-    rb"\n[ \t]*+(?=[^\d\s-])(?:"
-    rb"(?P<grid>DIMENSIONS|EXTENT)(?P<sides>(?:\s+-?\d+\b){3,6})"
+    rb"\n[ \t]*+(?=[A-Z])(?:"
+    rb"(?:DIMENSIONS|EXTENT)(?P<sides>(?:\s+-?\d+\b){3,6})"
     rb"|(?:POINT|CELL)_DATA\s+(?P<places>-?\d+)"
     rb"|(?P<list>POINTS|CELL_TYPES|[XYZ]_COORDINATES)\s+(?P<count>-?\d+)"
     rb"|(?:CELLS|VERTICES|LINES|POLYGONS|TRIANGLE_STRIPS)\s+(?P<cells>-?\d+)\s+(?P<nodes>-?\d+)"
     rb"(?:\s+OFFSETS)?"
     rb"|(?P<attribute>SCALARS|VECTORS|NORMALS|TENSORS6?)[ \t]+\S+"
-    rb"|[!-~]{1,256}+[ \t]+(?P<width>-?\d+)[ \t]+(?P<rows>-?\d+)(?=[ \t]+" + _TYPE + rb"))"
+    rb"|FIELD[ \t]+\S+\s+(?P<arrays>-?\d+))"
     rb"(?:[ \t]+(?P<type>" + _TYPE + rb")(?:[ \t]+(?P<components>-?\d+))?)?",
     re.IGNORECASE,
 )
+_FIELD_ARRAY = re.compile(rb"NULL_ARRAY|[ \t](-?\d++)\s++(-?\d++)\s++(" + _TYPE + rb")", re.I)
+_WORD = re.compile(rb"\n[ \t]*+(?![-+]?(?:nan|inf)\b|infinity)[A-Z_%]", re.IGNORECASE)
 _WIDTHS = {b"POINTS": 3, b"VECTORS": 3, b"NORMALS": 3, b"TENSORS": 9, b"TENSORS6": 6}
-_BYTES = {b"double": 8, b"vtktypeint64": 8, b"float": 4, b"int": 4, b"vtktypeint32": 4, None: 4}
+# The fewest bytes that a number of each type takes in binary.
+_BYTES = {b"double": 8, b"64": 8, b"float": 4, b"32": 4, b"int": 4, b"long": 4, b"idtype": 4}
+_BYTES |= {b"short": 2, b"16": 2, b"char": 1, b"8": 1}
 
 
 def legacy_size(path: Path) -> int:
     """Unpacked, by the counts in the lines that begin its sections and arrays."""
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        at, places, size = data.find(b"\n", data.find(b"\n") + 1), 0, 0  # after the title
-        is_binary = data[at : at + 20].lstrip().upper().startswith(b"BINARY")
-        while match := _HEADING.search(data, at):
-            numbers = 0
-            if match["grid"]:
-                sides = match["sides"].split()
+        walk, places = _Walk(data), 0
+        while match := _HEADING.search(data, walk.at):
+            walk.at, numbers = match.end(), 0
+            if sides := (match["sides"] or b"").split():
                 count = math.prod(map(as_count, sides)) if len(sides) == 3 else grid_points(sides)
-                size += GRID_POINT_BYTES * count
+                walk.size += GRID_POINT_BYTES * count
             elif match["places"]:
                 check_size(NUMBER_BYTES * (places := as_count(match["places"])))
             elif match["list"]:
@@ -47,10 +51,42 @@ def legacy_size(path: Path) -> int:
                 width = _WIDTHS.get(match["attribute"].upper(), match["components"] or 1)
                 numbers = places * as_count(width)
             else:
-                numbers = as_count(match["width"]) * as_count(match["rows"])
-            least = _BYTES.get(match["type"] and match["type"].lower(), 0)
-            check_size(size := size + max(least, 1) * numbers)
-            # The search goes on after the fewest bytes that these numbers can take.
-            if (at := match.end() + numbers * (least if is_binary else min(least, 2))) > len(data):
-                raise ValueError(f"{path.name} ends early, as after a crash")
-    return size
+                walk.field(as_count(match["arrays"]))
+            walk.skip(numbers, match["type"] or b"int")
+        return walk.size
+
+
+class _Walk:
+    def __init__(self, data: mmap.mmap):
+        self._data, self.size = data, 0
+        self.at = data.find(b"\n", data.find(b"\n") + 1)  # after the title
+        self._is_binary = data[self.at : self.at + 20].lstrip().upper().startswith(b"BINARY")
+
+    def skip(self, numbers: int, kind: bytes) -> None:
+        """The fewest bytes that they can take."""
+        least = next((size for end, size in _BYTES.items() if kind.lower().endswith(end)), 0)
+        self.size += max(least, 1) * numbers
+        check_size(self.size)
+        self.at += numbers * (least if self._is_binary else min(least, 2))
+        if self.at > len(self._data):
+            raise ValueError("it ends early, as after a crash")
+
+    def field(self, arrays: int) -> None:
+        """VTK crashes on a FIELD that lacks an array, or some of its numbers."""
+        for _ in range(arrays):
+            if not (match := _FIELD_ARRAY.search(self._data, self.at)):
+                raise ValueError("a FIELD lacks some of its arrays, as after a crash")
+            self.at = match.end()
+            if not match[1]:
+                continue
+            numbers, kind = as_count(match[1]) * as_count(match[2]), match[3].lower()
+            self.skip(numbers, kind)
+            if self._is_binary:
+                if numbers and self.at == len(self._data):  # the heading's line end counts too
+                    raise ValueError("it ends early, as after a crash")
+            elif not kind.endswith((b"string", b"variant")):
+                word = _WORD.search(self._data, match.end())
+                text = self._data[match.end() : word.start() if word else len(self._data)]
+                is_blank = np.frombuffer(text, np.uint8) <= ord(" ")
+                if np.count_nonzero(is_blank[:-1] > is_blank[1:]) < numbers:
+                    raise ValueError("an array lacks some of its numbers, as after a crash")

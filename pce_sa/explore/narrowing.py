@@ -74,7 +74,10 @@ class Narrowing:
         """Sample a little more. How much depends on the surrogate alone, as the numbers must."""
         space = self._space
         evaluations = REPLICATES * (2 + 2 * len(space.names) * self.has_indices)  # of a row
-        cost = self._source.low_rank[3] + 100 * len(space)  # for drawing a point, too
+        _, loadings, _, cost = self._source.low_rank
+        if 1 < loadings.shape[0] < loadings.shape[1]:  # principal components; `cost` is of one
+            cost *= 2
+        cost += 100 * len(space)  # for drawing a point
         cost += sum(3 * block.cost for _, block in space.blocks)
         rows = 2 ** int(np.log2(max(STEP_WORK / (cost * evaluations), FEW / evaluations, 2)))
         to_power_of_two = (1 << self.rows.bit_length()) - self.rows

@@ -15,7 +15,6 @@ from pce_sa.meshes.cells import cell_name
 from pce_sa.meshes.content import Content, Snapshot, Step, scattered
 from pce_sa.meshes.limits import NUMBER_BYTES, check_size
 from pce_sa.meshes.mesh import CELL, POINT, Mesh, Places, mesh_of
-from pce_sa.text import decode
 
 # By the first letters of a type.
 _KINDS = {
@@ -84,7 +83,7 @@ def _read_one(path: Path) -> Content:
         )
         listed = {
             on: [
-                decode(row.tobytes().partition(b"\0")[0]).strip()
+                row.tobytes().partition(b"\0")[0].decode(errors="replace").strip()
                 for row in np.ma.getdata(stored[key][:])
             ]
             for on, key in _NAMES.items()

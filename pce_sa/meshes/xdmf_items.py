@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, XMLParser, fromstring
@@ -36,6 +37,7 @@ class Document:
         self.root = fromstring(text, XMLParser(encoding="utf-8"))
         self._top = Element("")  # so that a path can begin with the root's name
         self._top.append(self.root)
+        self._at = cache(self._search)  # every step may include the same mesh
 
     def children(self, parent: Element, tag: str) -> list[Element]:
         """With those that it includes or refers to."""
@@ -60,7 +62,7 @@ class Document:
             return element
         return self._referred(self._at(element.text or "" if reference == "XML" else reference)[0])
 
-    def _at(self, xpath: str) -> list[Element]:
+    def _search(self, xpath: str) -> list[Element]:
         """ElementTree knows neither `self::` nor a position that follows another condition."""
         tags = re.findall(r"self::(\w+)", xpath)
         path, first_only, rest = re.sub(r"\[self::[^]]*]", "", xpath.strip()).partition("][1]")

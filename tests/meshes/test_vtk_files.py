@@ -248,6 +248,33 @@ def test_every_piece_counts_once_and_none_may_be_missing(name, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_pieces_that_are_empty_or_have_ghosts_that_their_index_omits(tmp_path):
+    in_pieces(tmp_path)
+    ghost = with_arrays(strip(0, 0.8, T=[9.0] * 4), {"vtkGhostType": np.uint8([1])})
+    for piece in vtk.vtkUnstructuredGrid(), ghost:
+        written(piece, tmp_path / "b.vtu")
+        assert Field.read(tmp_path / "both.pvtu", "T").integral() == pytest.approx(0.8)
+
+
+def test_what_no_piece_gives_is_refused_and_not_taken_from_memory(tmp_path):
+    in_pieces(tmp_path)
+    for name in "both.vtu", "b.vtu":
+        (tmp_path / name).write_text(
+            'Name="Q"'.join((tmp_path / name).read_text().rsplit('Name="T"', 1))
+        )
+    image = vtk.vtkImageData()
+    image.SetDimensions(2, 2, 1)
+    text = written(with_arrays(image, T=np.ones(4)), tmp_path / "a.vti").read_text()
+    (tmp_path / "a.vti").write_text(text.replace('WholeExtent="0 1', 'WholeExtent="0 3'))
+    for name, cause in (
+        ("both.vtu", "differ"),
+        ("both.pvtu", "lacks an array"),
+        ("a.vti", "leave out"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            Field.read(tmp_path / name, "T")
+
+
 def test_ghost_and_blanked_cells_do_not_count(tmp_path):
     mesh, marks = square(2, kind="quad"), np.uint8([0, 1, 0, 32])
     cells = [(9, row) for row in mesh.cells[0].data]
@@ -474,6 +501,19 @@ def test_a_file_that_is_cut_short_is_refused_in_silence(name, options, tmp_path,
         with pytest.raises(InputError, match=name):
             Field.read(path, "T")
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("file_type", [1, 2])
+def test_a_legacy_field_that_is_cut_short_ends_no_process(file_type, tmp_path):
+    grid = vtk.vtkStructuredGrid()
+    grid.SetDimensions(4, 1, 1)
+    grid.SetPoints(vtk_points(np.eye(4, 3)))
+    with_arrays(grid, a=np.full(4, 0.125), T=np.ones(4))
+    whole = written(grid, path := tmp_path / "a.vtk", FileType=file_type).read_bytes()
+    for end in range(whole.index(b"FIELD"), len(whole) - 4):
+        path.write_bytes(whole[:end])
+        with pytest.raises(InputError, match=r"a\.vtk"):
+            Field.read(path, "T")
 
 
 def test_an_array_that_is_too_short_does_not_borrow_from_the_next(tmp_path):

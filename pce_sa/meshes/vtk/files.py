@@ -13,7 +13,7 @@ from pce_sa.meshes.limits import check_size
 from pce_sa.meshes.mesh import CELL, POINT, joined_meshes
 from pce_sa.meshes.plain_text import plain_bytes, plain_file
 from pce_sa.meshes.vtk.datasets import Dataset, dataset_of
-from pce_sa.meshes.vtk.headers import Header, as_appended, xml_header
+from pce_sa.meshes.vtk.headers import GRID_POINT_BYTES, Header, as_appended, grid_points, xml_header
 from pce_sa.meshes.vtk.legacy import legacy_size
 from pce_sa.meshes.vtk.library import module, raising
 
@@ -136,19 +136,36 @@ def _headers(files: list[Path]) -> dict[Path, Header | None]:
             headers[leaf] = header = xml_header(plain)
         if header.kind not in _DATASETS and header.kind[1:] not in _DATASETS:
             raise ValueError(f"{leaf.name} holds a {header.kind}, which is not read")
-        size += header.size
-        for source in _listed(leaf, "Source") if header.is_index else ():
-            _check_present(source)
-            piece = xml_header(source)
-            if piece.has_points and header.widest > piece.widest:
-                raise ValueError(f"{source.name} lacks an array that {leaf.name} lists")
-            size += piece.size
+        size += header.size + GRID_POINT_BYTES * grid_points(header.whole_extent)
+        pieces = _piece_headers(leaf, header) if header.is_index else {}
+        size += sum(piece.size for piece in pieces.values())
+        # VTK's reader of them all fails on an empty piece, and sees only the arrays of the index.
+        if not header.whole_extent and any(
+            not piece.filled_pieces or piece.of_geometry & (piece.arrays.keys() - header.arrays)
+            for piece in pieces.values()
+        ):
+            del headers[leaf]
+            headers |= pieces
     check_size(size)
     return headers
 
 
+def _piece_headers(path: Path, index: Header) -> dict[Path, Header]:
+    pieces = {}
+    for source in _listed(path, "Source"):
+        _check_present(source)
+        pieces[source] = piece = xml_header(source)
+        check_size(piece.size)
+        if piece.filled_pieces and (
+            index.arrays.keys() - piece.arrays or index.widest > piece.widest
+        ):
+            raise ValueError(f"{source.name} lacks an array that {path.name} lists")
+    return pieces
+
+
 def _read_xml(path: Path, header: Header, name: str) -> Dataset | None:
     """With no other array than `name` and those of the geometry."""
+    header.check_pieces(name)
     reader = getattr(module("vtkIOXML"), f"vtkXML{header.kind}Reader")()
     for other in header.arrays.keys() - header.of_geometry - {name}:
         reader.GetPointDataArraySelection().DisableArray(other)
@@ -160,7 +177,7 @@ def _read_xml(path: Path, header: Header, name: str) -> Dataset | None:
         else:
             reader.SetFileName(str(path if header.is_index else plain))
         reader.Update()
-    return dataset_of(reader.GetOutputDataObject(0), is_assembled=header.pieces > 1)
+    return dataset_of(reader.GetOutputDataObject(0), is_assembled=len(header.pieces) > 1)
 
 
 def _read_legacy(path: Path) -> list[Dataset | None]:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from html import unescape
 from pathlib import Path
 
+import numpy as np
+
 from pce_sa.meshes.limits import NUMBER_BYTES, check_size
 
 _TAG = re.compile(rb"""<(/?\w+)((?:[^>"']|"[^"]*"|'[^']*')*+)>\s*""")
@@ -22,16 +24,45 @@ _ROLES = ("HigherOrderDegrees", "RationalWeights")  # of arrays that are part of
 
 
 @dataclass
+class Piece:
+    counts: dict[str, int]  # the tuples that an array has in each section
+    extent: list[int]  # of a structured one
+    layouts: dict[tuple[str, str], tuple[str, int]] = field(default_factory=dict)  # type, width
+
+
+@dataclass
 class Header:
     kind: str = ""  # such as "UnstructuredGrid" or "PImageData"
-    size: int = 0  # unpacked, in bytes, without its pieces in other files
-    pieces: int = 0
-    has_points: bool = False
+    size: int = 0  # of its arrays, unpacked, in bytes
+    whole_extent: list[int] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
     widest: int = 0  # the most components that an array has
     is_index: bool = False  # its pieces are in other files
     arrays: dict[str, None] = field(default_factory=dict)  # the names of point and cell data
     of_geometry: set[str] = field(default_factory=lambda: {GHOSTS, *_ROLES})
     inline: list[int] = field(default_factory=list)  # where the base64 within each tag begins
+
+    @property
+    def filled_pieces(self) -> list[Piece]:
+        return [piece for piece in self.pieces if piece.counts["Points"]]
+
+    def check_pieces(self, name: str) -> None:
+        """Where they do not all give the array `name`, VTK leaves what was in memory before."""
+        used = self.of_geometry | {name, ""}
+        layouts = [
+            {key: layout for key, layout in piece.layouts.items() if key[1] in used}
+            for piece in self.filled_pieces
+        ]
+        if not self.is_index and any(layout != layouts[0] for layout in layouts):
+            raise ValueError("its pieces differ in their arrays")
+        if self.whole_extent and [self.whole_extent] != [piece.extent for piece in self.pieces]:
+            low, high = np.reshape(self.whole_extent, (3, 2)).T
+            is_covered = np.zeros((high - low).clip(1), bool)  # by cell
+            for piece in self.filled_pieces:
+                starts, ends = (np.reshape(piece.extent, (3, 2)).T - low).clip(0)
+                is_covered[tuple(map(slice, starts, ends + (high == low)))] = True
+            if self.filled_pieces and not is_covered.all():
+                raise ValueError("its pieces leave out some of its WholeExtent")
 
 
 def xml_header(path: Path) -> Header:
@@ -41,31 +72,33 @@ def xml_header(path: Path) -> Header:
             raise ValueError(f"{path.name} has no VTKFile element")
         if data.rfind(b"</VTKFile") < 0:
             raise ValueError(f"{path.name} ends early, as after a crash")
-        header, counts, section = Header(tags[0][1]["type"]), {"": 0}, ""
+        header, piece, section = Header(tags[0][1]["type"]), Piece({}, []), ""
         for name, attributes, end in tags:
-            if "TimeValues" in attributes and len(attributes["TimeValues"].split()) > 1:
+            if len(attributes.get("TimeValues", "").split()) > 1:
                 raise ValueError("it holds several instants; write a file for each, and a .pvd")
             if "WholeExtent" in attributes:
-                header.size += GRID_POINT_BYTES * grid_points(attributes["WholeExtent"].split())
+                header.whole_extent = [*map(int, attributes["WholeExtent"].split())]
             if name == "Piece":
-                header.pieces += 1
-                counts = _piece_counts(attributes)
-                header.has_points |= counts["Points"] > 0
-                if "Source" in attributes:
-                    header.is_index = True
-                else:
-                    header.size += NUMBER_BYTES * (counts["Points"] + counts["CellData"])
+                header.pieces.append(piece := _piece(attributes))
+                header.is_index |= "Source" in attributes
+                header.size += NUMBER_BYTES * (piece.counts["Points"] + piece.counts["CellData"])
             elif name in ("DataArray", "Array", "PDataArray", "PArray"):
+                width, kind = (
+                    as_count(attributes.get("NumberOfComponents") or 1),
+                    attributes.get("type", ""),
+                )
                 if section.endswith(("PointData", "CellData")) and "Name" in attributes:
                     header.arrays[attributes["Name"]] = None
+                    piece.layouts[section, attributes["Name"]] = kind, width
+                elif section == "Points":
+                    piece.layouts[section, ""] = kind, width
                 if attributes.get("format") == "binary" and tags[-1][0] != "AppendedData":
                     header.inline.append(end)
-                tuples = as_count(attributes.get("NumberOfTuples", counts.get(section, 0)))
-                numbers = tuples * (width := as_count(attributes.get("NumberOfComponents") or 1))
-                header.widest = max(header.widest, width)
-                bits = int(re.sub(r"\D", "", attributes.get("type", "")) or 8)
+                tuples = as_count(attributes.get("NumberOfTuples", piece.counts.get(section, 0)))
+                bits = int(re.sub(r"\D", "", kind) or 8)
                 packed = _declared_bytes(data, tags[0][1], tags[-1], attributes, end)
-                header.size += max(numbers * bits // 8, packed)
+                header.size += max(tuples * width * bits // 8, packed)
+                header.widest = max(header.widest, width)
             elif name not in ("InformationKey", "Value") and not name.startswith("/"):
                 section = name
                 header.of_geometry |= {attributes[role] for role in _ROLES if role in attributes}
@@ -114,19 +147,18 @@ def as_count(text: str | bytes | int) -> int:
     return count
 
 
-def grid_points(extent: Sequence[str | bytes], less: int = 0) -> int:
+def grid_points(extent: Sequence[str | bytes | int], less: int = 0) -> int:
     sides = [int(high) - int(low) + 1 for low, high in zip(extent[::2], extent[1::2])]
-    return math.prod(max(side - less, 1) for side in sides) if min(sides) > 0 else 0
+    return math.prod(max(side - less, 1) for side in sides) if min(sides, default=0) > 0 else 0
 
 
-def _piece_counts(attributes: dict[str, str]) -> dict[str, int]:
-    """The tuples that an array has in each section."""
+def _piece(attributes: dict[str, str]) -> Piece:
     if extent := attributes.get("Extent", "").split():
         points, cells = grid_points(extent), grid_points(extent, less=1)
     else:
         points = as_count(attributes.get("NumberOfPoints", 0))
         cells = sum(as_count(attributes.get(name, 0)) for name in _CELL_COUNTS)
-    return {"Points": points, "PointData": points, "CellData": cells}
+    return Piece({"Points": points, "PointData": points, "CellData": cells}, [*map(int, extent)])
 
 
 def _declared_bytes(

@@ -19,7 +19,7 @@ _HEADING = re.compile(
     rb"|(?:CELLS|VERTICES|LINES|POLYGONS|TRIANGLE_STRIPS)\s+(?P<cells>-?\d+)\s+(?P<nodes>-?\d+)"
     rb"(?:\s+OFFSETS)?"
     rb"|(?P<attribute>SCALARS|VECTORS|NORMALS|TENSORS6?)[ \t]+\S+"
-    rb"|FIELD[ \t]+\S+\s+(?P<arrays>-?\d+))"
+    rb"|FIELD[ \t]+\S+\s+(?P<arrays>-?\d+)|(?-i:FIELD)(?=[^\n]*+\Z))"
     rb"(?:[ \t]+(?P<type>" + _TYPE + rb")(?:[ \t]+(?P<components>-?\d+))?)?",
     re.IGNORECASE,
 )
@@ -51,7 +51,7 @@ def legacy_size(path: Path) -> int:
                 width = _WIDTHS.get(match["attribute"].upper(), match["components"] or 1)
                 numbers = places * as_count(width)
             else:
-                walk.field(as_count(match["arrays"]))
+                walk.field(as_count(match["arrays"] or 1))
             walk.skip(numbers, match["type"] or b"int")
         return walk.size
 

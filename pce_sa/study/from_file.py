@@ -49,6 +49,7 @@ from pce_sa.study.analyze import analyze, asked, compare, fit
 from pce_sa.study.campaign import Campaign
 from pce_sa.study.connections import check_connections
 from pce_sa.study.jobs import cancel_jobs
+from pce_sa.study.kept_runs import say_if_none_is_kept
 from pce_sa.study.model_inputs import bound, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.tables.names import RUN_ID
@@ -182,6 +183,7 @@ class Study:
                 self.model, True, as_time(self.time), RunOptions.of(given), space.fields
             ) as runner,
         ):
+            say_if_none_is_kept([plan], runner)
             runner.check(
                 Batch.at(
                     space,

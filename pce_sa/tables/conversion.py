@@ -1,6 +1,7 @@
 """From the unit that a file states to the one that the study declares. Pint does the arithmetic."""
 
 import re
+import threading
 import unicodedata
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -13,6 +14,7 @@ from pce_sa.errors import InputError
 
 Conversion = Callable[[Array], Array]
 _LONGEST = 60
+_PINT = threading.RLock()  # runs are read in threads, and there must be one registry
 _NO_UNIT = re.compile(r"[-\u2013\u2014]{1,2}|1|(?i:none|dimensionless|unitless|fraction)")
 # What engineers write, where Pint reads nothing or something else.
 _SPELLINGS = (
@@ -38,7 +40,8 @@ _UNCLEAR = re.compile(
 
 
 def is_unit(text: str) -> bool:
-    return _parsed(text) is not None
+    with _PINT:
+        return _parsed(text) is not None
 
 
 def can_convert(stated: str, declared: str) -> bool:
@@ -54,6 +57,11 @@ def conversion(stated: str, declared: str, *, of_differences: bool = False) -> C
     """A difference, such as an sd, has no offset: 1 °C of it is 1 K. Raises why there is none."""
     if stated.split() == declared.split() or all(map(_NO_UNIT.fullmatch, (stated, declared))):
         return lambda values: values
+    with _PINT:
+        return _by_pint(stated, declared, of_differences)
+
+
+def _by_pint(stated: str, declared: str, of_differences: bool) -> Conversion:
     pair = [_parsed(stated), _parsed(declared)]
     # MM and mpa are the study's mm and MPa in another case; but mW is not MW.
     if stated.casefold() == declared.casefold() and (
@@ -79,7 +87,11 @@ def conversion(stated: str, declared: str, *, of_differences: bool = False) -> C
         raise InputError(f"{source} and {target} measure different things")
 
     def converted(values: Array) -> Array:
-        return _rounded(quantity(np.asarray(values) * np.float64(1), source).to(target).magnitude)
+        with _PINT:
+            magnitudes = quantity(np.asarray(values, np.result_type(values, float)), source).m_as(
+                target
+            )
+        return _rounded(magnitudes)
 
     return converted
 

@@ -1,6 +1,7 @@
 """Wherever a table meets a declared unit, it is converted, or the error names both."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import pce_sa
 from pce_sa import Column, InputError, Measurements, Pattern, StudyWarning, load_study, read_table
 from pce_sa.runs.models import reading
 from pce_sa.runs.outputs import RunFailure
+from pce_sa.tables import conversion as converting
 from pce_sa.tables.conversion import conversion
 
 LBF, INCH = 4.4482216152605, 0.0254  # by definition
@@ -89,6 +91,16 @@ def test_a_short_decimal_stays_short(thousandths, units):
     stated, declared, power = units
     converted = conversion(stated, declared)(np.array(thousandths / 1000))
     assert converted == float(f"{thousandths}e{power - 3}")
+
+
+@pytest.mark.slow
+def test_threads_that_start_together_share_one_registry():
+    for cached in conversion, converting._parsed, converting._registry:
+        cached.cache_clear()
+    with ThreadPoolExecutor(3) as pool:
+        found = pool.map(lambda unit: conversion(unit, "mm")(np.array(1)), ["m", "cm", "in"])
+    assert list(found) == [1000, 10, 25.4]
+    assert converting._registry.cache_info().misses == 1
 
 
 PLAIN = lines("{!r},{!r},{!r}")

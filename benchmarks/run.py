@@ -52,6 +52,7 @@ PARTS = {
     "plate-impacts": Part("posteriors.plate_impacts", needs_tables=True),
     "random-fields": Part("random_fields.functionals"),
     "meshes": Part("meshes.two_meshes"),
+    "mesh-files": Part("mesh_files.reading", is_timed=True),
     "stopping": Part("stopping.at_a_tolerance"),
     "workers": Part("workers.errors"),
     "roles": Part("roles.made_up"),

@@ -212,8 +212,11 @@ class _Reading:
             enclosed = bool(plain) and plain[0] < i < plain[-1]
             if table.is_apart(i, inputs) and not (i in used and i in free):
                 certain = False
-            elif self._is_grid or (i in free and columns.is_designed(i)):
+            elif self._is_grid:
                 certain = True
+            elif i in free and columns.is_designed(i):
+                laid_out = columns.has_levels(i) or columns.stratification(i) > CLEAR
+                certain = placed or laid_out or i in used  # a rough output may look uniform
             elif not placed or sounds_like_output(table.names[i]):
                 certain = False
             elif i in free:
@@ -221,7 +224,7 @@ class _Reading:
                 certain = i in used or enclosed or (self._in_order and enough_rows and not odd)
             else:
                 certain = not table.follows(i, self._others(i)) and (
-                    enclosed or columns.stratification(i) > CLEAR or self._is_needed(i, CLOSE)
+                    (enclosed and i in used) or columns.stratification(i) > CLEAR or self._is_needed(i, CLOSE)
                 )
             if not certain:
                 yield i
@@ -244,7 +247,8 @@ class _Reading:
             return False
         if all(map(columns.is_designed, inputs)) and not columns.is_designed(j):
             return relation.share < WEAK and len(self._outputs) > 1
-        return relation.share < WEAK or (relation.is_correlation and relation.share < CLOSE)
+        least = STRONG if columns.is_designed(j) else WEAK
+        return relation.share < least or (relation.is_correlation and relation.share < CLOSE)
 
     def _is_needed(self, j: int, share: float) -> bool:
         """Whether it takes an output to that `share`, which neither it nor the inputs do alone."""
@@ -268,8 +272,10 @@ class _Reading:
             return False
         left = [max(1 - table.dependence(k, others).share, 1e-6) for k in (i, j)]
         odds = columns.rows / 2 * log(left[0] / left[1])
-        if table.listed and not (self._in_order or columns.is_designed(i)):
-            odds = min(odds, 0)  # of correlated inputs, the derived column may be the freer
+        # Where inputs are correlated, an output may by chance be freer than they are.
+        exposed = not self._in_order if table.listed else i == 0 and left[0] < CLOSE
+        if exposed and not columns.is_designed(i):
+            odds = min(odds, 0)
         odds += columns.stratification(i) - columns.stratification(j)
         if self._in_order or table.listed:  # an output that saturates looks even too
             odds += columns.evenness(i) - columns.evenness(j)

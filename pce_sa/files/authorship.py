@@ -41,7 +41,8 @@ class Kind(enum.Enum):
 
 def sealed(markup: bytes) -> bytes:
     """HTML or XML, with a last comment that any edit breaks."""
-    return markup + _SEAL % hashlib.sha256(markup).hexdigest().encode()
+    lines = markup.replace(b"\r\n", b"\n")  # git on Windows changes their ends
+    return markup + _SEAL % hashlib.sha256(lines).hexdigest().encode()
 
 
 def is_ours(path: Path, kind: Kind) -> bool:
@@ -79,8 +80,7 @@ def _shows_itself(path: Path, kind: Kind) -> bool:
 
 
 def _is_sealed(data: bytes) -> bool:
-    data = data.replace(b"\r\n", b"\n")  # as git leaves it on Windows
-    return sealed(data.rpartition(_SEAL_START)[0]) == data
+    return sealed(data.rpartition(_SEAL_START)[0]).rstrip() == data.rstrip()
 
 
 def _is_report(data: bytes) -> bool:

@@ -32,7 +32,6 @@ from pce_sa.inputs.declaration import Inputs
 from pce_sa.inputs.from_salib import salib_distributions
 from pce_sa.inputs.random_field import RandomField
 from pce_sa.instants import as_time
-from pce_sa.read_files import note_read
 from pce_sa.record import Annotations
 from pce_sa.runs.features import FEATURES, feature
 from pce_sa.runs.jobs.slurm import Slurm
@@ -134,8 +133,6 @@ def _field(given: dict[str, Any], folder: Path, unit: str, time_unit: str) -> Ra
             "and count."
         )
     points: Any = section.points if section.mesh is None else beside(folder, section.mesh)
-    if section.mesh is not None:
-        note_read(points)
     if section.stop is not None:
         points = np.linspace(section.start, section.stop, section.count)
     stated: dict[str, Any] = {key: given.get(key) for key in ("mean", "sd", "length", "kernel")}

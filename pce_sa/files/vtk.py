@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
-from xml.sax.saxutils import escape, quoteattr
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError, from_extra, listing
+from pce_sa.errors import InputError, listing
 from pce_sa.files.authorship import Kind, sealed
 from pce_sa.files.writing import (
     CommandTarget,
@@ -22,8 +21,8 @@ from pce_sa.files.writing import (
     refuse_unless_ours,
     write,
 )
-from pce_sa.meshes.interpolation import padded
-from pce_sa.meshes.mesh import POINT, Mesh, Places
+from pce_sa.meshes.mesh import Mesh, Places
+from pce_sa.meshes.vtk.writing import vtu_bytes
 from pce_sa.report.text import printable
 
 if TYPE_CHECKING:
@@ -84,23 +83,5 @@ def _data(found: OutputResult, instants: Iterable[int | None]) -> Iterator[Data]
 
 
 def _write(target: PathLike, mesh: Mesh, parts: list[Data]) -> None:
-    meshio = from_extra("meshio", "mesh", "A .vtu file")
-    cells = list(mesh.cells) or [("vertex", np.arange(len(mesh.points))[:, None])]
-    if mesh.is_cloud and mesh.dimension < 3 and not mesh.cells:
-        cells = [(("line", "triangle")[mesh.dimension - 1], mesh.simplices()[0])]
-    ends, of_points, of_cells = np.cumsum([len(nodes) for _, nodes in cells])[:-1], {}, {}
-    for name, (places, values) in (item for part in parts for item in part.items()):
-        # meshio writes a name as it is, in the locale's encoding.
-        name = (
-            escape(printable(name), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()
-        )
-        values = values.reshape(len(values), -1) if values.ndim > 2 else values
-        values = values.astype(np.int32) if values.dtype.kind in "bi" else values
-        if places.on == POINT:
-            of_points[name] = values
-        else:
-            of_cells[name] = np.split(values, ends)
-    whole = meshio.Mesh(padded(mesh.points, 3), cells, of_points, of_cells)
-    with tempfile.TemporaryDirectory() as folder:
-        meshio.vtu.write(draft := Path(folder, "mesh.vtu"), whole)
-        write(target, Kind.EXPORT, sealed(draft.read_bytes()))
+    arrays = {printable(name): array for part in parts for name, array in part.items()}
+    write(target, Kind.EXPORT, sealed(vtu_bytes(mesh, arrays)))

@@ -2,7 +2,6 @@
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,14 +18,13 @@ from pce_sa.meshes.exodus import continuations, read_exodus
 from pce_sa.meshes.frd import read_frd
 from pce_sa.meshes.gmsh import read_gmsh
 from pce_sa.meshes.limits import MAX_BYTES, TooLarge, check_size
+from pce_sa.meshes.locks import NETCDF_LOCK
 from pce_sa.meshes.med import read_med
 from pce_sa.meshes.mesh import CELL, POINT, Mesh, Places, mesh_of
 from pce_sa.meshes.other_formats import from_meshio, meshio_format, read_by_meshio
 from pce_sa.meshes.vtk.files import SUFFIXES, read_vtk, vtk_members
 from pce_sa.meshes.xdmf import heavy_files, read_xdmf
 from pce_sa.read_files import note_read
-
-_READING = threading.RLock()  # netCDF's library is not safe in threads
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def numbered_places(given: Any, on: str) -> tuple[Places, Array | None]:
 def reading(path: Path) -> Iterator[None]:
     """Whatever a damaged file makes its reader raise becomes an error that names it."""
     try:
-        with _READING:
+        with NETCDF_LOCK:
             yield
     except InputError:
         raise

@@ -14,7 +14,7 @@ from pce_sa.record import Record
 from pce_sa.results.assembly import record_of
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.fitting import Setting, origin_of
-from pce_sa.runs.field import field_on
+from pce_sa.runs.field import field_at
 from pce_sa.runs.outcome import Outcome, failure
 from pce_sa.runs.outputs import as_outputs
 from pce_sa.runs.series import Series
@@ -157,8 +157,8 @@ def _time_of(layout: Layout, own_steps: bool) -> Any:
 def _value(output: Output, row: int, own_steps: bool) -> Any:
     layout = output.layout
     values = layout.unfold(output.values[row].copy())[()]
-    if layout.places:
-        return field_on(layout.places, values, layout.place_axis, _time_of(layout, own_steps))
+    if layout.coordinates and layout.places:
+        return field_at(layout.coordinates, values, _time_of(layout, own_steps))
     if not own_steps or layout.time is None:
         return values
     origin = _origin(layout)

@@ -998,7 +998,7 @@ class Result:
         from pce_sa.report.page import page
 
         text = page(self._record, self._shown, self.overview(), *self._answers())
-        write(path, Kind.REPORT, sealed(text.replace("\r\n", "\n").encode(errors="replace")))
+        write(path, Kind.REPORT, sealed(text.encode(errors="replace")))
 
     def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:
         """Serve a live page on the surrogate, to this machine only. It needs the ``explore`` extra.

@@ -122,7 +122,9 @@ def _by_run(name: str, given: Any, runs: int) -> list[Any]:
                 f"got {given.shape}."
             )
         return [
-            field_on(given._places, row, given._axis - 1, given.time, given._after)
+            field_on(
+                given._places, row, given._axis - 1, given.time, given._after, given._components
+            )
             for row in given.values
         ]
     if (own := coordinates_of(given)) and len(own.dims) > 1:

@@ -60,7 +60,9 @@ def along_its_time(value: Any, time: Time | None, runs: bool) -> tuple[Any, Coor
     With `runs`, those are its first dimension, and the coordinates are those of one run.
     """
     if isinstance(value, Series) and isinstance(field := value.values, Field):
-        value = field_on(field._places, field.values, field._axis, value.time, value.after)
+        value = field_on(
+            field._places, field.values, field._axis, value.time, value.after, field._components
+        )
     if isinstance(value, Field):
         series = Series(value.time, value.values, after=value._after)
         coordinates = value._coordinates(int(runs), len(time) if time else None)

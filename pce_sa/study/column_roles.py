@@ -17,7 +17,7 @@ from pce_sa.errors import InputError, listing
 from pce_sa.files.long_tables import RunRows, by_run
 from pce_sa.files.run_tables import only_labels, output_groups
 from pce_sa.runs.failed_values import likely_marker
-from pce_sa.tables.names import is_step
+from pce_sa.tables.names import is_step, may_name_runs
 from pce_sa.tables.table import Table
 
 WIDEST = 200  # an array with more columns is an output
@@ -75,6 +75,7 @@ def column_roles(
     if len(varying) - len(counters) < 2:  # a sweep of 1, 2, 3 is all that could be an input
         counters = []
     varying = [name for name in varying if name not in counters]
+    counters += [n for n in ignored if n not in options.ignore and _may_be_factor(table, n)]
     every = [*varying, *counters]
     columns = Columns([_unmarked(values_of(table, n), options.failed_values) for n in every])
     ends = [k for k, n in enumerate(varying) if is_step(n) and _is_whole(table, n)]  # of each run
@@ -207,6 +208,13 @@ def is_constant(table: Table, name: str) -> bool:
 
 def _is_whole(table: Table, name: str) -> bool:
     return table.is_numeric(name) and not (np.nan_to_num(table.numbers(name)) % 1).any()
+
+
+def _may_be_factor(table: Table, name: Any) -> bool:
+    """Named as if it numbered the runs, but with a few values that repeat."""
+    if not (may_name_runs(name) and _is_whole(table, name)):
+        return False
+    return 1 < len(np.unique(table.numbers(name))) <= min(FEW_LEVELS, len(table.lines) / 2)
 
 
 def _is_counter(table: Table, name: str, first: bool) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from grids import box
 from numpy.testing import assert_allclose
-from support import needs
+from support import needs, uniform
 
-from pce_sa import Field, InputError
+from pce_sa import Field, FullGrid, InputError, analyze, load
 from pce_sa.coordinates import labelled
 from pce_sa.meshes.components import part_of
 from pce_sa.meshes.reading import as_mesh, companions, numbered_places
@@ -58,6 +58,22 @@ def test_xdmfs_tensor6_is_its_upper_triangle_wherever_the_field_goes(tmp_path):
     unnamed = labelled(*along_its_time(Field(path, whole.values, on="points"), None, False))
     for run in on_one_mesh({0: unnamed, 1: stored}).runs.values():
         assert_allclose(as_field(run).component("mises").values, mises)
+
+
+def test_named_components_reach_derive_and_polyhedra_the_export(tmp_path):
+    stresses = attribute("S", [[100.0, 0, 0, 100, 0, 100]] * 3, 'AttributeType="Tensor6"')
+    unit = Field.read(xdmf(tmp_path, [triangle() + stresses]), "S")
+    faces = [[0, 1, 2], [0, 1, 3], [1, 2, 3], [0, 2, 3]]
+    solid = meshio.Mesh(np.eye(4, 3), [("polyhedron4", [faces])])
+
+    def model(a):
+        return {"s": (2 + a) * unit, "k": Field(solid, [2 + a])}
+
+    analyze(model, uniform("a"), FullGrid(3)).save(tmp_path / "a.pce")
+    result = load(tmp_path / "a.pce")
+    assert result.derive(lambda s, k: s.component("yy").max()).mean() == pytest.approx(200)
+    result.export(tmp_path / "k.vtu", output="k")
+    assert Field.read(tmp_path / "k.vtu", "k_mean").integral() == pytest.approx(2 / 6)
 
 
 @pytest.mark.parametrize(

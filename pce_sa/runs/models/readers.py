@@ -321,8 +321,8 @@ class MeshData:
     Parameters
     ----------
     file
-        VTU, VTK or a ParaView collection (.pvd), XDMF, Gmsh, Exodus, CalculiX's .frd, or any other
-        that meshio reads.
+        VTK's formats, with their pieces, blocks and collections; XDMF, Gmsh, MED, Exodus,
+        CalculiX's .frd, or any other that meshio reads.
     name
         The quantity, on points or cells.
     component

@@ -1,6 +1,5 @@
 """What the attributes of a variable in netCDF or HDF5 say about its values (the CF conventions)."""
 
-import threading
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +9,9 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import from_extra
+from pce_sa.meshes.locks import NETCDF_LOCK
 from pce_sa.tables.variables import Unreadable, decoded, with_gaps
 
-NETCDF_LOCK = threading.RLock()  # the C library is not safe in threads
 _MASKING = ("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range")
 _NUMBERS = (*_MASKING, "scale_factor", "add_offset")
 PACKING = (*_NUMBERS, "_Unsigned")

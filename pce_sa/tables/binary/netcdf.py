@@ -12,6 +12,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.coordinates import Coordinates, coordinates_of, labelled, with_runs_first
 from pce_sa.errors import InputError, from_extra
+from pce_sa.meshes.locks import NETCDF_LOCK
 from pce_sa.tables.binary import cf
 from pce_sa.tables.binary.storage import in_slabs, unpacked_bytes
 from pce_sa.tables.names import may_be_time
@@ -43,7 +44,7 @@ def opened(path: Path, data: bytes) -> Iterator[dict[str, Any]]:
     purpose = f"{path}, a file of netCDF,"
     library = from_extra("netCDF4", "netcdf", purpose)
     from_extra("xarray", "netcdf", purpose)
-    with cf.NETCDF_LOCK, _in_memory(library, data) as file:
+    with NETCDF_LOCK, _in_memory(library, data) as file:
         yield _members(path, file, {})
 
 

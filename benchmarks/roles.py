@@ -16,7 +16,7 @@ from pce_sa import InputError
 from pce_sa.study.column_roles import TableOptions
 from pce_sa.study.from_table import read_runs
 
-FRESH = 10_000  # the first seed; the rule was tuned on those below 600
+FRESH = 20_000  # the first seed; the rule was tuned on lower ones
 COUNT, VARIED_COUNT = 100, 800  # tables for each law and order, and for each varied layout
 OUTCOMES = ("right", "asked", "wrong")
 LAWS = ("uniform", "normal", "mixed", "correlated", "factorial")

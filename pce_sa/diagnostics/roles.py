@@ -224,7 +224,9 @@ class _Reading:
                 certain = i in used or enclosed or (self._in_order and enough_rows and not odd)
             else:
                 certain = not table.follows(i, self._others(i)) and (
-                    (enclosed and i in used) or columns.stratification(i) > CLEAR or self._is_needed(i, CLOSE)
+                    (enclosed and i in used)
+                    or columns.stratification(i) > CLEAR
+                    or self._is_needed(i, CLOSE)
                 )
             if not certain:
                 yield i

@@ -132,6 +132,8 @@ def test_a_status_is_a_remark_after_the_outputs_and_in_doubt_before_them(save):
 def test_a_name_alone_settles_nothing(save):
     table = scatter(["index", "response"]).assign(x=lambda t: t["index"] * t.response)
     assert roles(save(table)) == (["index", "response"], ["x"])
+    table = scatter("ab").assign(index=[1, 2] * 32, y=lambda t: t.a * t.b + t["index"])
+    assert ["index", "a", "b"] in readings(save(table))
     table = normal(["response", "b"]).assign(x=lambda t: t.response * t.b)
     assert ["response", "b"] in readings(save(table))
     assert roles(save(table), inputs=["response", "b"]) == (["response", "b"], ["x"])

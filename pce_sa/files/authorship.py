@@ -47,24 +47,36 @@ def sealed(markup: bytes) -> bytes:
 
 def is_ours(path: Path, kind: Kind) -> bool:
     """One of another kind is not: a report must not take the place of a saved result."""
-    return _note_of(path).exists() if kind is Kind.TABLE_OR_PLOT else _shows_itself(path, kind)
+    if not _needs_note(path, kind):
+        return _shows_itself(path, kind)
+    of_content, of_path = _notes(path, kind)
+    # Where we wrote other content, one that still looks like ours has been edited.
+    return of_content.exists() or (not of_path.exists() and _shows_itself(path, kind))
 
 
 def note_as_ours(path: Path, kind: Kind) -> None:
-    # Without the note, the next command only asks before it replaces the file.
+    # Without the notes, the next command only asks before it replaces the file.
     with contextlib.suppress(OSError):
-        if kind is Kind.TABLE_OR_PLOT:
-            (note := _note_of(path)).parent.mkdir(parents=True, exist_ok=True)
+        for note in _notes(path, kind) if _needs_note(path, kind) else ():
+            note.parent.mkdir(parents=True, exist_ok=True)
             with replacing(note, flush=False):
                 pass
 
 
-def _note_of(path: Path) -> Path:
+def _needs_note(path: Path, kind: Kind) -> bool:
+    """Whether it has no room for a seal."""
+    is_plain = path.suffix.lower() in (".csv", ".json")
+    return kind is Kind.TABLE_OR_PLOT or (kind is Kind.EXPORT and is_plain)
+
+
+def _notes(path: Path, kind: Kind) -> list[Path]:
+    """Empty files, named by the digests of its content and of its path."""
     import platformdirs
 
     with open(path, "rb") as stream:
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()
-    return platformdirs.user_cache_path("pce_sa", appauthor=False) / "written" / digest
+        digests = hashlib.file_digest(stream, "sha256"), hashlib.sha256(bytes(path.resolve()))
+    folder = platformdirs.user_cache_path("pce_sa", appauthor=False) / kind.name.lower()
+    return [folder / digest.hexdigest() for digest in digests]
 
 
 def _shows_itself(path: Path, kind: Kind) -> bool:

@@ -140,6 +140,13 @@ def test_what_the_user_has_edited_is_theirs(folder):
         assert "--force" in refusal(folder, *arguments)
 
 
+def test_an_export_with_one_word_changed_is_the_users(folder):
+    arguments = ("report", "study.toml", "--export", "indices.csv")
+    command_line(*arguments, cwd=folder)
+    edit("indices.csv", b"y,a,", b"y,thickness,")
+    assert "--force" in refusal(folder, *arguments)
+
+
 def test_a_report_does_not_take_the_place_of_a_result(folder):
     shutil.copy("study.pcesa", "older.pcesa")
     assert "--force" in refusal(folder, "report", "study.pcesa", "-o", "older.pcesa")

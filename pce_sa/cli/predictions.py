@@ -1,5 +1,6 @@
 """A table of inputs, with the surrogate's predictions beside it."""
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -167,7 +168,11 @@ def _typed(cell: Any) -> Any:
 
 
 def _values(table: Table, name: Any) -> list[Any]:
-    return table.numbers(name).tolist() if table.is_numeric(name) else table.texts(name)
+    """Text, if some cell is no number: that earns a caution, not a refusal."""
+    with contextlib.suppress(InputError):
+        if table.is_numeric(name):
+            return table.numbers(name).tolist()
+    return table.texts(name)
 
 
 def _is_far(record: Record, x: Array) -> Array:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.errors import InputError
+from pce_sa.errors import InputError, listing
 from pce_sa.inference.measured_tables import columns_of_table
 from pce_sa.instants import read_time
 from pce_sa.runs.field import Field
 from pce_sa.runs.series import Series
-from pce_sa.tables.table import Table
+from pce_sa.tables.table import CAUSES, Table
 
 MOST_VALUES = 5000
 
@@ -68,17 +68,24 @@ class Measurements:
     points: Any = None
     _table: Table | None = field(init=False)
     _readings: tuple[Reading, ...] = field(init=False)
+    _converted: dict[Any, tuple[Reading, ...]] = field(init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.output, str | None):
             raise InputError(f"output must be an output's name; got {self.output!r:.60}.")
+        _refuse_words(self.values)
+        object.__setattr__(self, "_converted", {})
         object.__setattr__(self, "_table", self._as_table())
         object.__setattr__(self, "_readings", self._read(self._table))
 
     def _in_units(self, units: Mapping[str, str], outputs: Sequence[str]) -> tuple[Reading, ...]:
         if self._table is None or not units:
             return self._readings
-        return self._read(self._table, units, outputs[0] if len(outputs) == 1 else None)
+        only = outputs[0] if len(outputs) == 1 else None
+        # A result knows by the same readings that it has sampled their posterior already.
+        if (key := (only, *units.items())) not in self._converted:
+            self._converted[key] = self._read(self._table, units, only)
+        return self._converted[key]
 
     def _read(
         self, table: Table | None, units: Mapping[str, str] | None = None, only: str | None = None
@@ -141,6 +148,22 @@ def as_readings(
             "whose errors are seldom independent anyway."
         )
     return tuple(found)
+
+
+def _refuse_words(values: Any) -> None:
+    """`read_table` makes them NaN, but to leave out a "below detection" would bias the answer."""
+    if _is_by_name(values) and not hasattr(values, "columns"):
+        for _, column in values.items():
+            _refuse_words(column)
+    elif hasattr(values, "iloc"):
+        frame = values if hasattr(values, "columns") else values.to_frame()
+        for name, causes in values.attrs.get(CAUSES, {}).items():
+            if name in frame and frame[name].isna().any(axis=None):
+                words = listing(dict.fromkeys(causes.values()))
+                raise InputError(
+                    f"The measurements of {name!r} had {words} in place of a number; correct that, "
+                    "or drop those rows."
+                )
 
 
 def _is_by_name(given: Any) -> bool:

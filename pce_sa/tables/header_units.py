@@ -12,6 +12,7 @@ _NO_UNIT = re.compile(r"(?i)units?|@Loc.*")
 _BRACKETS = re.compile(
     r"(?<=\S)(?P<gap>\s*)(?:\[(?P<square>[^][]+)\]|\((?P<round>(?:[^()]|\([^()]*\))+)\))"
 )
+_OPPOSITES = {"out", "max"}  # beside these, "in" and "min" are no inches or minutes
 _POSITION = re.compile(r"[\d, ]+")
 # "min" may be minutes too, and then counts.
 _REMARK = re.compile(
@@ -24,6 +25,8 @@ def units_below(lines: Sequence[Sequence[str]]) -> list[str]:
     """The first of a header's lower lines that is a row of units; else empty."""
     for line in lines:
         cells = [cell for cell in line if cell]
+        if _OPPOSITES & {cell.casefold() for cell in cells}:
+            continue
         common = sum(bool(UNITS.fullmatch(cell)) for cell in cells)
         if cells and (2 * common >= len(cells) or all(map(is_unit, cells))):
             return [_as_unit(cell) for cell in line]

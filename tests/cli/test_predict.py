@@ -147,6 +147,12 @@ def test_an_input_that_is_named_with_its_unit_is_found_in_another(tmp_path):
     assert table.y[0] == pytest.approx(3, rel=1e-4)
 
 
+def test_a_damaged_number_for_a_fixed_input_is_kept_with_a_caution(predict):
+    done = predict("metal,load,span\nsteel,1.5,3\nsteel,1.5,3\nsteel,1.5,3x\n")
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert table.span[2] == "3x" and list(table.caution.notna()) == [False, False, True]
+
+
 def test_rows_that_the_study_does_not_cover_say_so(predict):
     done = predict("metal,load,span\nsteel,1.5,3\nsteel,9,3\nbrass,1.5,4\n")
     first, far, other = pd.read_csv(io.StringIO(done.stdout)).caution.fillna("")

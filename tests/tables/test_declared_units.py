@@ -206,6 +206,16 @@ def test_measurements_have_an_offset_and_their_sd_none(result, save, text):
     assert (draws.mean(), draws.std()) == pytest.approx((150, 1), abs=0.1)
 
 
+def test_the_same_measurements_are_sampled_once(result, save):
+    measurements = Measurements(save("lab.csv", "heat [°C],sd\n26.85,1\n"))
+    assert result.calibrate(measurements) is result.calibrate(measurements)
+
+
+def test_in_beside_out_is_no_inch(save, tmp_path):
+    save("out.csv", "left,right\nin,out\n1,2\n3,4\n")
+    assert Column("out.csv", "left", row=-1, unit="mm")(tmp_path) == 3
+
+
 def test_measurements_in_a_study_file(save):
     save("lab.csv", "time [min],sag [in]\n1,1\n2,2\n")
     more = '[time]\nunit = "s"\n[measurements]\nfile = "lab.csv"\nsd = 0.5\n'

@@ -79,3 +79,8 @@ def test_a_measurement_in_words_is_not_left_out_silently(tmp_path):
     (tmp_path / "lab.csv").write_text("time,y\n0,1.5\n1,below detection\n2,1.7\n")
     with pytest.raises(InputError, match="below detection"):
         pce_sa.Measurements(tmp_path / "lab.csv")
+    table = read_table(tmp_path / "lab.csv")
+    for values in table, table.set_index("time"), table["y"], {"y": table["y"]}:
+        with pytest.raises(InputError, match="below detection"):
+            pce_sa.Measurements(values)
+    assert repr(pce_sa.Measurements(table.dropna())) == "Measurements(2 measured)"

@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-DRAFT_SUFFIX = ".partial"
-
 
 @contextlib.contextmanager
 def replacing(path: Path, *, mode: int | None = None, flush: bool = True) -> Iterator[IO[bytes]]:
@@ -23,7 +21,7 @@ def replacing(path: Path, *, mode: int | None = None, flush: bool = True) -> Ite
         if not target.is_file():
             raise OSError("it is not a regular file")
         mode = stat.S_IMODE(target.stat().st_mode) if mode is None else mode
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}{DRAFT_SUFFIX}")
+    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
     first_mode = 0o666 if mode is None else 0o600
     try:
         with open(draft, "wb", opener=lambda name, how: os.open(name, how, first_mode)) as stream:

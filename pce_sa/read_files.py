@@ -16,14 +16,14 @@ def is_read(path: Path) -> bool:
     """Under any name: through a link, a second mount, or another letter case."""
     if not path.exists():
         return False
-    places = {_identity(place) for place in (path, *path.resolve().parents)}
+    places = {_identity(place) for place in (path, *path.resolve().parents)} - {None}
     sources = list(_paths)
     if path.resolve().suffix == ".py":  # a model may import it
         files = (
             getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())
         )
         sources += [Path(file) for file in files if isinstance(file, str)]
-    return any(_identity(source) in places - {None} for source in sources)
+    return any(_identity(source) in places for source in sources)
 
 
 def _identity(path: Path) -> tuple[int, int | Path] | None:

@@ -153,9 +153,8 @@ def _text(
     words = data[start:end].decode(encoding).replace(",", " ").split()
     pieces: list[list[Array]] = [[] for _ in vectors]
     for points, present in _stretches(facts, vectors):
-        count = points * (
-            1 + len(present) * (2 if is_complex else 1)
-        )  # each begins with its number
+        # Each point begins with its number.
+        count = points * (1 + len(present) * (2 if is_complex else 1))
         if taken + count > len(words):
             raise ValueError("its values stop early")
         table = np.array(words[taken : taken + count], float).reshape(points, -1)[:, 1:]
@@ -175,10 +174,8 @@ def _typed(vector: _Vector, column: Array, by_script: bool) -> Array:
 def _steps(facts: dict[str, str], vectors: list[_Vector], columns: list[Array]) -> Iterator[Plot]:
     """LTspice writes the steps of a parameter one after the other."""
     scale, title = columns[0], facts["Plotname"].strip()
-    if vectors[0].name.lower() in (
-        "time",
-        "frequency",
-    ):  # LTspice marks compressed points by a minus
+    if vectors[0].name.lower() in ("time", "frequency"):
+        # LTspice marks compressed points by a minus.
         scale = abs(scale.real) + float(facts.get("Offset", 0))
     starts = np.flatnonzero(scale == scale[0]) if "stepped" in facts["Flags"].lower() else [0]
     for k, (start, end) in enumerate(zip(starts, [*starts[1:], None])):

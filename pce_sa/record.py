@@ -10,6 +10,9 @@ from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
+from pce_sa.trust.statements import (
+    Caveat,
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class Record:
     align: bool = True
     tolerance: float | None = None  # at which the study was to stop
     stopped_early: bool = False
-    run_faults: Mapping[str, str] = field(default_factory=dict)  # by output, such as a coarse step
+    #: By output, such as a coarse step.
+    run_faults: Mapping[str, Sequence[Caveat]] = field(default_factory=dict)
     unconnected: Sequence[str] = ()  # inputs of a program or FMU that changed no output by one bit
     questions: Questions = field(default_factory=Questions)
     before: tuple[Space, Array] | None = None  # `space` and `x`, once the inputs have been changed

@@ -22,6 +22,7 @@ from pce_sa.inputs.points import as_points, breaks_dependence, field_headers, is
 from pce_sa.inputs.space import Space
 from pce_sa.record import Record
 from pce_sa.report.plain import plain
+from pce_sa.report.statements import sentence
 from pce_sa.results.result import Result, parts_of
 from pce_sa.tables.as_written import WrittenTable, read_as_written
 from pce_sa.tables.column_units import stated_unit
@@ -113,7 +114,7 @@ def predicted_table(
         for end, own in zip(ENDS, (result.predict(points, found.output), *ends)):
             header += headers(name + end, found.layout)
             columns += own.reshape(len(x), -1).T.tolist()
-    caveats = [plain(own).rstrip(".") for found in chosen for own in found.fit.caveats]
+    caveats = [plain(sentence(own)).rstrip(".") for found in chosen for own in found.fit.caveats]
     if any(cautions := _cautions(table, record, x, list(dict.fromkeys(caveats)))):
         header.append("caution" + "_" * ("caution" in taken))
         columns.append(cautions)

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from pce_sa.designs.adaptive import MAX_BUDGET, AdaptiveGrid
 from pce_sa.designs.budget import Budget
 from pce_sa.designs.fixed import FullGrid, Sample, SparseGrid, run_limit
 from pce_sa.designs.grid import Grid
-from pce_sa.errors import InputError, listing
+from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
+from pce_sa.trust.statements import (
+    Remedy,
+    Step,
+)
 
-_REUSE = ", which reuses these runs if they were kept"
 MAX_GROWTH = 30  # of a finer grid's runs over the present ones
 MAX_STEP = 4  # from the present runs to those advised
 LEAST_ADVISED = 20
@@ -24,44 +28,42 @@ def next_design(
     runs: int,
     unresolved: Sequence[int],
     needed: int | None = None,
-) -> str:
+) -> list[Remedy]:
     """`needed` is a forecast of the runs. One that is far off is approached in steps."""
     wanted = 2 * runs if needed is None else min(max(needed, 1.5 * runs), MAX_STEP * runs)
     more = min(max(10 * math.ceil(wanted / 10), LEAST_ADVISED), run_limit(space))
-    further = " That is a first step, and more are likely to be needed." * ((needed or 0) > more)
+    further = [Step.FIRST_STEP()] if (needed or 0) > more else []
     if space.seeds and design is not None and not isinstance(design, Sample):
         design = Budget(more)
     if isinstance(design, Budget | Sample):
-        return f"Try {type(design)(more)}{_REUSE}.{further}" if more > runs else ""
+        return [Step.LARGER_DESIGN(design=str(type(design)(more))), *further] if more > runs else []
     if not grid or design is None:
-        return f"Try about {max(more, 10 * space.width)} runs.{further}"
-    finer = ""
+        return [Step.MORE_RUNS(runs=max(more, 10 * space.width)), *further]
+    finer: dict[str, Any] = {}
     if isinstance(design, AdaptiveGrid) and runs < MAX_BUDGET:
-        finer = f"{AdaptiveGrid(min(more, MAX_BUDGET))}{_REUSE}"
+        finer = {"grid": str(AdaptiveGrid(min(more, MAX_BUDGET))), "reuses": True}
     elif isinstance(design, SparseGrid):
         finer = _finer_sparse_grid(space, design, design.level + 1, runs)
     elif isinstance(design, FullGrid):
         finer = _finer_full_grid(space, grid, unresolved)
-    budget = (
-        f"budget={min(max(2 * runs, 50), max(400, 3 * len(space)))} to have the runs placed for you"
-    )
-    most = listing((space.names[i] for i in unresolved), 4)
-    return f"Try {finer}{', or ' * bool(finer)}{budget}." + f" Most is missed along {most}." * bool(
-        most
-    )
+    remedies = [Step.FINER_GRID(budget=min(max(2 * runs, 50), max(400, 3 * len(space))), **finer)]
+    if unresolved:
+        remedies.append(Step.MOST_MISSED(inputs=[space.names[i] for i in unresolved]))
+    return remedies
 
 
-def _finer_sparse_grid(space: Space, design: SparseGrid, level: int, runs: int) -> str:
+def _finer_sparse_grid(space: Space, design: SparseGrid, level: int, runs: int) -> dict[str, Any]:
     try:
         finer = replace(design, level=level)
         count = finer._size(space)
     except InputError:
-        return ""
-    reuse = _REUSE * (design.rule != "gauss")
-    return f"{finer}{reuse}" if count <= max(MAX_GROWTH * runs, 1000) else ""
+        return {}
+    if count > max(MAX_GROWTH * runs, 1000):
+        return {}
+    return {"grid": str(finer), "reuses": design.rule != "gauss"}
 
 
-def _finer_full_grid(space: Space, grid: Grid, unresolved: Sequence[int]) -> str:
+def _finer_full_grid(space: Space, grid: Grid, unresolved: Sequence[int]) -> dict[str, Any]:
     tops = grid.indices.max(axis=0).tolist()
     most = [variable.max_degree for variable in space.variables]
     orders = [min(max(k + 2 * (i in unresolved and k > 2), 3), most[i]) for i, k in enumerate(tops)]
@@ -69,7 +71,7 @@ def _finer_full_grid(space: Space, grid: Grid, unresolved: Sequence[int]) -> str
         orders = [min(k + 2, top) for k, top in zip(tops, most)]
     count = math.prod(k + 1 for k in orders)
     if count > min(max(MAX_GROWTH * len(grid.xi), 1000), run_limit(space)):
-        return _finer_sparse_grid(space, SparseGrid(1), 3, len(grid.xi)) if max(tops) < 3 else ""
+        return _finer_sparse_grid(space, SparseGrid(1), 3, len(grid.xi)) if max(tops) < 3 else {}
     if orders == tops:
-        return ""
-    return f"{FullGrid(orders[0] if len(set(orders)) == 1 else orders)} ({count:,} runs)"
+        return {}
+    return {"grid": str(FullGrid(orders[0] if len(set(orders)) == 1 else orders)), "runs": count}

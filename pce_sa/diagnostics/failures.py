@@ -1,6 +1,7 @@
 """Whether failed runs are missing at random (Little and Rubin 2002)."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -8,30 +9,33 @@ from scipy import stats
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import principal_directions
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+)
 
 CHANCE = 1e-3  # of calling failures systematic that are not
 MANY = 0.1  # of the runs; at this share, a pattern that no test here sees could move an index
 
 
-def failure_caveat(space: Space, x: Array, failed: Array, outputs: Mapping[str, Array]) -> str:
+def failure_caveat(
+    space: Space, x: Array, failed: Array, outputs: Mapping[str, Array]
+) -> Caveat | None:
     """`outputs` are (runs, columns), with the surrogate's values where a run has none."""
     count = int(failed.sum())
     if count < 2:
-        return ""
+        return None
     if cluster := _cluster(space, x, failed):
         return cluster
     for name, values in outputs.items():
         if side := _side(values, failed, len(outputs)):
-            return (
-                f"The {count} failed runs lie where {name!r} is {side}, so the surrogate is "
-                "extrapolated there."
-            )
+            return Doubt.FAILURES_AT_EXTREME(failed=count, output=name, side=side)
     leading = [not variable.is_minor for variable in space.variables]
     if count >= 3 and _off_centre(space.scores(x)[:, leading], failed):
-        return f"The {count} failed runs lie to one side, where the surrogate is extrapolated."
+        return Doubt.FAILURES_TO_ONE_SIDE(failed=count)
     if count >= 3 and count > MANY * len(x):
-        return f"{count} of {len(x)} runs failed, too many to take as missing at random."
-    return ""
+        return Doubt.MANY_FAILURES(failed=count, runs=len(x))
+    return None
 
 
 def _side(values: Array, failed: Array, tests: int) -> str:
@@ -56,38 +60,34 @@ def _off_centre(scores: Array, failed: Array) -> bool:
     return bool(stats.chi2.sf(statistic, scores.shape[1]) < CHANCE)
 
 
-def _cluster(space: Space, x: Array, failed: Array) -> str | None:
+def _cluster(space: Space, x: Array, failed: Array) -> Caveat | None:
     """Where failures gather, if one or two inputs tell them from the other runs beyond chance."""
     count = int(failed.sum())
     if count < 3 or failed.all():
         return None
-    sides = []
+    sides: list[tuple[dict[str, Any], Array]] = []
     for i, (name, column) in enumerate(zip(space.names, x.T)):
-        name = f"the first mode of {name}" if name in space.fields else name
+        named = {"name": name, "is_field": name in space.fields}
         if labels := space.labels(i):
-            sides += [(f"{name} is {label!r}", column == code) for code, label in enumerate(labels)]
+            sides += [(named | {"label": label}, column == k) for k, label in enumerate(labels)]
             continue
         # Leave out a tenth of the failures, which may have other causes.
-        low, high = np.sort(column[failed])[[count // 10, -1 - count // 10]]
+        low, high = np.sort(column[failed])[[count // 10, -1 - count // 10]].tolist()
         sides += [
-            (f"{name} >= {low:.4g}", column >= low),
-            (f"{name} <= {high:.4g}", column <= high),
+            (named | {"low": low}, column >= low),
+            (named | {"high": high}, column <= high),
+            (named | {"low": low, "high": high}, (column >= low) & (column <= high)),
         ]
-        sides.append((f"{low:.4g} <= {name} <= {high:.4g}", (column >= low) & (column <= high)))
 
-    def chance(region: Array) -> float:
-        return float(stats.hypergeom.sf((region & failed).sum() - 1, len(x), count, region.sum()))
+    def chance(inside: Array) -> float:
+        return float(stats.hypergeom.sf((inside & failed).sum() - 1, len(x), count, inside.sum()))
 
-    ranked = sorted(
-        ((chance(region), text, region) for text, region in sides), key=lambda side: side[0]
-    )
-    best, text, region = ranked[0]
-    for _, second, other in ranked[1:8]:
-        if (joint := chance(ranked[0][2] & other) * 30 * len(sides)) < best:
-            best, text, region = joint, f"{ranked[0][1]} and {second}", ranked[0][2] & other
+    (first, in_first), *others = sorted(sides, key=lambda side: chance(side[1]))
+    best, region, inside = chance(in_first), [first], in_first
+    for second, in_second in others[:7]:
+        if (joint := chance(in_first & in_second) * 30 * len(sides)) < best:
+            best, region, inside = joint, [first, second], in_first & in_second
     if best * len(sides) > CHANCE:
         return None
-    return (
-        f"Failures cluster where {text}: {(region & failed).sum()} of the {region.sum()} runs "
-        "there failed, so the surrogate is extrapolated in that region."
-    )
+    there = {"failed": int((inside & failed).sum()), "runs": int(inside.sum())}
+    return Doubt.FAILURES_CLUSTER(region=region, **there)

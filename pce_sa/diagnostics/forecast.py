@@ -61,7 +61,7 @@ def runs_needed(fit: Fit, rate: float, runs: int, tolerance: float) -> int | Non
     """For a trusted result with no interval wider than `tolerance` on either side."""
     verdict = judge(fit)
     excess = max(
-        verdict.longest_side / tolerance,
+        verdict.precision / tolerance,
         verdict.half_width / MAX_HALF_WIDTH,
         verdict.error / MAX_ERROR,
     )

@@ -11,7 +11,6 @@ import numpy as np
 
 from pce_sa.arrays import LONG, Array
 from pce_sa.designs.points import Points, distinct
-from pce_sa.errors import listing
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
@@ -19,6 +18,10 @@ from pce_sa.surrogate.error.local import Leverage
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.validation import shuffled
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+)
 
 MOST_RUNS = 2000
 CHANCE = 1e-4  # of an alarm on runs that are a fair sample
@@ -28,11 +31,10 @@ FAR, LEAST_VARIANCE = 30.0, 2e-3
 ALIASED = 0.2  # a polynomial's mean square at the runs, over that elsewhere
 ALIKE = 0.6  # the squared correlation of two terms at the runs, from which they are tested
 HIDDEN = 0.05  # of the probability, in combinations that no run has
-NAMED = 3
+KEPT_PAIRS = 8  # of aliased terms, to be named
 PAIRED_INPUTS, TRIPLED_INPUTS = 48, 10  # the first so many have their products tested
 APART = 2.0  # the factor by which the runs' variance must lie outside those of fair samples
 UNSEEN = 4.0  # times the runs' own variance, beyond which a composition's is extrapolation
-EXTRAPOLATED = "Most of the variance comes from values far beyond those of any run."
 
 
 class Support:
@@ -46,7 +48,7 @@ class Support:
     def _scores(self) -> Array:
         return probe_scores(len(self._space), most=1024)
 
-    def caveats(self, values: Array, fit: Fit) -> list[str]:
+    def caveats(self, values: Array, fit: Fit) -> list[Caveat]:
         """Reasons why the held-out error says nothing of the true one. A grid judges its own."""
         good = ~np.isnan(values[:, 0]) & self._points.fair
         if self._points.grid or good.sum() < 10:
@@ -57,8 +59,8 @@ class Support:
         values = values if good.all() else values[good]
         return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
 
-    def _blind_spot(self, good: bytes) -> tuple[list[str], Array]:
-        """In words; and the pairs of terms that these runs confound."""
+    def _blind_spot(self, good: bytes) -> tuple[list[Caveat], Array]:
+        """With the pairs of terms that these runs confound."""
         space, x = self._space, distinct(self._points.x[np.frombuffer(good, bool)])
         rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))[:MOST_RUNS]
         xi, probes = space.standardise(x[rows]), space.from_scores(self._scores)
@@ -69,13 +71,10 @@ class Support:
         elsewhere = np.median(leverage(probes[:256]))
         far = len(xi) > 2 and elsewhere > FAR * np.median(leverage.left_out(leverage.xi))
         if far and elsewhere > LEAST_VARIANCE:
-            found.append(
-                "The runs lie close to each other, as along paths or in clusters, and far from "
-                "most values of the inputs, so they cannot show the error there."
-            )
+            found.append(Doubt.CLUSTERED())
         return found, pairs
 
-    def _unlike_variance(self, values: Array, fit: Fit) -> list[str]:
+    def _unlike_variance(self, values: Array, fit: Fit) -> list[Caveat]:
         """Against the variances that the surrogate itself gives on fair samples of that size."""
         if self._chosen or values.shape[1] > LONG or not fit.surrogate.variance.any():
             return []
@@ -87,38 +86,32 @@ class Support:
         rest = whole * (1 + fit.error.max()) - fit.surrogate.mean_response.variance @ weights
         if samples.min() / APART < own < APART**2 * (max(samples.max(), whole) + rest):
             return []
-        return [
-            f"The surrogate's sd over the inputs is {np.sqrt(whole / own):.2g} times that of the "
-            "runs, so the runs do not follow these inputs, or these are tied in some other way."
-        ]
+        return [Doubt.UNLIKE_VARIANCE(ratio=float(np.sqrt(whole / own)))]
 
-    def weak_points(self, values: Array, fit: Fit) -> list[str]:
+    def weak_points(self, values: Array, fit: Fit) -> list[Caveat]:
         """Other reasons to distrust a regression."""
         if self._points.grid:
             return []
         surrogate, good = fit.surrogate, ~np.isnan(values[:, 0])
         found, runs, width = [], int(good.sum()), len(self._space.names)
         if runs < max(10, width + 2):
-            found.append(f"{runs} runs are too few to judge {width} inputs.")
+            found.append(Doubt.FEW_RUNS(runs=runs, inputs=width))
         if (fit.error[surrogate.variance == 0] > 0).any():
-            found.append("No input explains the output's variation, which looks like noise.")
+            found.append(Doubt.UNEXPLAINED())
         if coarse := _unresolved(fit, self._points.x[good]):
-            found.append(
-                f"The runs hold too few different values of {listing(coarse)} to show the effect "
-                "between them."
-            )
+            found.append(Doubt.FEW_LEVELS(inputs=coarse))
         return found
 
 
-def _extrapolated(values: Array, fit: Fit) -> list[str]:
+def _extrapolated(values: Array, fit: Fit) -> list[Caveat]:
     """Held-out runs test a composition's link only over the values that they have."""
     surrogate, weights = fit.surrogate, fit.layout.weights
     if surrogate.is_polynomial or surrogate.variance @ weights <= UNSEEN * values.var(0) @ weights:
         return []
-    return [EXTRAPOLATED]
+    return [Doubt.EXTRAPOLATED_VARIANCE()]
 
 
-def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
+def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[Caveat], Array]:
     """A simple polynomial that vanishes at the runs, but not elsewhere, could be added to the fit.
 
     Each low term is stripped of the lower ones in its own inputs. What is left may vanish alone,
@@ -138,26 +131,24 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[str], Array]:
     lost |= unmet & ((abs(rest[unmet]) > 1e-6).any(axis=0).mean() > HIDDEN)
     names = np.array(space.names, object)
     alone, in_pairs, in_threes = (
-        listing(names[space.by_input(terms[lost & (inputs == k)].any(axis=0))], 6)
-        for k in (1, 2, 3)
+        names[space.by_input(terms[lost & (inputs == k)].any(axis=0))].tolist() for k in (1, 2, 3)
     )
     simple = np.flatnonzero((terms.sum(axis=1) <= 2) & ~nothing & ~lost)
     simple = simple[:0] if in_pairs else simple
     pairs = terms[simple[_in_proportion(left[simple], rest[simple], fitted[simple])]]
-    found = [f"The runs hold too few different values of {alone} to show the effect."] * bool(alone)
+    found = [Doubt.FEW_LEVELS(inputs=alone)] if alone else []
     if (together := in_pairs or in_threes) and not len(pairs):
-        found.append(f"The runs do not vary {together} together, so they cannot show interactions.")
+        found.append(Doubt.NOT_VARIED_TOGETHER(inputs=together))
     return found, pairs
 
 
-def _told_apart(space: Space, pairs: Array, fit: Fit) -> str:
+def _told_apart(space: Space, pairs: Array, fit: Fit) -> Caveat:
     """Those of the inputs that matter most come first."""
     totals = fit.surrogate.polynomial.expansion.importance(fit.layout.weights)
     least = np.where(pairs.any(axis=1), totals, np.inf).min(axis=1)
-    shown = pairs[np.argsort(-least, kind="stable")[:NAMED]]
-    named = ", of ".join(" and ".join(_name(space, term) for term in pair) for pair in shown)
-    more = f", nor those of {len(pairs) - NAMED} more pairs" * (len(pairs) > NAMED)
-    return f"In these runs the effects of {named} cannot be told apart{more}."
+    kept = pairs[np.argsort(-least, kind="stable")[:KEPT_PAIRS]]
+    named = [[_degrees(space, term) for term in pair] for pair in kept]
+    return Doubt.ALIASED(pairs=named, count=len(pairs))
 
 
 def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array) -> Array:
@@ -193,8 +184,8 @@ def _low_terms(space: Space) -> Array:
     return np.array([unit[list(group)].sum(axis=0) for group in sorted([(), *groups], key=len)])
 
 
-def _name(space: Space, term: Array) -> str:
-    return "·".join(space.names[i] + "²" * int(term[i] == 2) for i in np.flatnonzero(term))
+def _degrees(space: Space, term: Array) -> dict[str, int]:
+    return {space.names[i]: int(term[i]) for i in np.flatnonzero(term)}
 
 
 def _unresolved(fit: Fit, x: Array) -> list[str]:
@@ -208,16 +199,13 @@ def _unresolved(fit: Fit, x: Array) -> list[str]:
     return found
 
 
-def unsound_variance(space: Space, values: Array) -> str | None:
+def unsound_variance(space: Space, values: Array) -> Caveat | None:
     """Why the output's variance may not exist, or not fit in a float."""
     if 0 < np.ptp(values[:: max(1, len(values) // 64)], axis=0).max() < 1e-140:
-        return "The output is too small for its variance to fit in a float; rescale it."
+        return Doubt.TINY_OUTPUT()
     heavy_tailed = [name for name, law in zip(space.names, space.laws) if not law.has_variance]
     if heavy_tailed:
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
         if (abs(values - middle).max(axis=0) > 5 * (high - low)).any():
-            return (
-                f"Input {listing(heavy_tailed)} has no finite variance, and the output seems to "
-                "have none either; truncate the input."
-            )
+            return Doubt.INFINITE_VARIANCE(inputs=heavy_tailed)
     return None

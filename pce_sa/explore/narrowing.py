@@ -17,7 +17,9 @@ from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
 from pce_sa.surrogate.variance.pick_freeze import pick_freeze_sums
-from pce_sa.surrogate.verdict import Verdict
+from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH
+from pce_sa.trust.statements import Caveat, Doubt, Grounds
+from pce_sa.trust.verdict import Verdict
 
 #: By position, the parts (n, low | high) of an input's cumulative probability that are kept.
 Ranges = Mapping[int, Array]
@@ -214,12 +216,20 @@ class Estimate:
     sample: OutputSample
     error: float  # the share of the variance that the surrogate misses
     indices: Array | None  # (value | low | high, first | total, d)
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @property
     def verdict(self) -> Verdict:
         half = 0.0 if self.indices is None else float(np.ptp(self.indices, axis=0).max() / 2)
-        return Verdict(self.error, half, half, half, self.caveats, np.zeros(0), np.zeros(0))
+        caveats = self.caveats
+        if self.error > MAX_ERROR:
+            caveats += (Doubt.MISSED_VARIANCE(error=self.error),)
+        if half > MAX_HALF_WIDTH:
+            caveats += (Doubt.WIDE_INDEX(half_width=half, columns=[0]),)
+        assurance = Grounds.SPREAD(error=self.error)
+        if self.indices is not None:
+            assurance = Grounds.INDICES(half_width=half)
+        return Verdict(precision=half, assurance=assurance, caveats=caveats)
 
 
 @lru_cache(1)

@@ -13,6 +13,7 @@ from pce_sa.explore.pictures import Picture
 from pce_sa.explore.scales import Scale
 from pce_sa.inputs.points import breaks_dependence
 from pce_sa.report.plain import plain
+from pce_sa.report.statements import sentence
 from pce_sa.report.text import in_words, instant_label, most_variable, number
 from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.prediction import prediction_bounds
@@ -57,7 +58,7 @@ class PointPanel:
         values, bounds = _predicted(chosen, x)
         picture.show(values, bounds)
         name, value, interval = _cells(chosen, picture.column, values, bounds)
-        cautions = [plain(caveat) for caveat in chosen.fit.caveats]
+        cautions = [plain(sentence(caveat)) for caveat in chosen.fit.caveats]
         cautions = ["The interval does not allow for this:", *cautions] * bool(cautions)
         if breaks_dependence(self._space, x)[0]:
             cautions.append(

@@ -17,11 +17,10 @@ from pce_sa.explore.scales import Scale
 from pce_sa.report import style
 from pce_sa.report.plain import plain
 from pce_sa.report.text import number, percent, ranking, with_interval
-from pce_sa.report.verdict import good_to
+from pce_sa.report.verdict import advice
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.sobol import sobol_bounds
-from pce_sa.surrogate.verdict import MAX_ERROR
 
 REDRAW_SECONDS = 1.0  # between refinements; a browser that draws each falls behind the moves
 BINS, LISTED = 40, 12
@@ -206,18 +205,9 @@ class RangePanel:
 
     def _trust(self, estimate: Estimate) -> str:
         verdict = estimate.verdict
-        if verdict.trusted:
-            how = f": the indices are good to about {good_to(verdict.half_width)}"
-            return f"<p class='note'>Trusted{how * (estimate.indices is not None)}.</p>"
-        faults = [plain(caveat) for caveat in verdict.caveats]
-        if verdict.error > MAX_ERROR:
-            faults.append(
-                f"The surrogate misses about {verdict.error:.0%} of what variance is left."
-            )
-        elif not faults:
-            faults.append(f"An index may be off by {verdict.half_width:.2f}.")
-        yet = "" if self._narrowing.is_settled else " yet"
-        return f"<p class='doubtful'>Not trusted{yet}. {escape(' '.join(faults))}</p>"
+        look = "note" if verdict.trusted else "doubtful"
+        text = plain(advice(verdict, is_final=self._narrowing.is_settled))
+        return f"<p class='{look}'>{escape(text)}</p>"
 
 
 def _histogram(values: Array) -> tuple[Array, Array]:

@@ -22,12 +22,10 @@ from pce_sa.surrogate.alignment.fit import Aligned
 from pce_sa.surrogate.alignment.registration import Registration
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.local import Leverage, LocalError
-from pce_sa.surrogate.interface import UNLIMITED
 from pce_sa.surrogate.kinds.composed import Shaped
 from pce_sa.surrogate.kinds.noisy import Noise
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.stationary import GaussianProcess
-from pce_sa.surrogate.training import Function
 from pce_sa.surrogate.wrappers.clip import Clipped
 from pce_sa.surrogate.wrappers.envelope import Envelope
 from pce_sa.surrogate.wrappers.leading import OfColumns
@@ -61,20 +59,6 @@ KINDS: dict[str, type] = {
     "reading": Reading,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
-
-
-def _aligned_series(
-    space: Space, landmarks: str, plain_columns: Array, plain: LowRank | None, **aligned: Any
-) -> Shaped:
-    function: Function = Aligned(**aligned)
-    function = Patched(function, plain_columns, plain) if plain else function
-    return Shaped(space, function, f"was aligned on its {landmarks}", UNLIMITED)
-
-
-_OF_FORMAT_2: dict[str, Callable[..., Any]] = {
-    "polynomial": lambda inner: inner,
-    "aligned series": _aligned_series,
-}
 
 
 def encoded(part: Any, arrays: dict[str, Any]) -> Any:
@@ -121,8 +105,7 @@ def decoded(data: Any, array: Callable[[str], Array]) -> Any:
         case {"variable": spec}:
             return Variable.from_spec(spec)
         case {"kind": kind, "fields": content}:
-            build = KINDS.get(kind) or _OF_FORMAT_2[kind]
-            return build(**{name: decoded(item, array) for name, item in content.items()})
+            return KINDS[kind](**{name: decoded(item, array) for name, item in content.items()})
         case list():
             return tuple(decoded(item, array) for item in data)
     return data

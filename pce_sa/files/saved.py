@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.files.authorship import RESULT_FORMAT, Kind
 from pce_sa.files.long_outputs import packed, rounded_up, unpacked
+from pce_sa.files.migrations import FORMAT_VERSION, upgraded
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
 from pce_sa.files.writing import PathLike, writing
 from pce_sa.inference.questions import Questions
@@ -27,18 +29,27 @@ from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.chaos.components import is_long
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import UNLIMITED, Surrogate
+from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate
 from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
+from pce_sa.trust.statements import Caveat, Doubt, Remedy, Step
 from pce_sa.version import __version__
 
-FORMAT_VERSION = 3
 MAX_BYTES = 16 * 2**30
 MAX_STEP_BYTES = 2**26  # of an output's own steps; beyond, only its instants are saved
-# The keys that format 1 lacks.
-_LATER = ("tables", "undefined", "align", "tolerance", "stopped_early", "run_faults", "unconnected")
+_PLAIN: tuple[str, ...] = (
+    "design",
+    "seed",
+    "model",
+    "groups",
+    "tables",
+    "undefined",
+    "align",
+    "tolerance",
+)
+_PLAIN += ("stopped_early", "unconnected")
 _ASKED = ("limit_states", "readings")
 
 
@@ -88,8 +99,10 @@ def save_record(record: Record, path: PathLike) -> None:
                 "local": encoded(fit.local, arrays),
                 "limits": fit.surrogate.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
-                "doubts": fit.caveats,
-                **{key: getattr(fit, key) for key in ("method", "unresolved", "remedy", "missing")},
+                "caveats": _as_json(fit.caveats),
+                "remedies": _as_json(fit.remedies),
+                "method": fit.method,
+                "unresolved": fit.unresolved,
             }
         )
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
@@ -105,10 +118,8 @@ def save_record(record: Record, path: PathLike) -> None:
         **{key: encoded(own, arrays) for key, own in optional.items() if own},
         "failed": [asdict(run) for run in record.failed],
         "annotations": asdict(record.annotations),
-        **{
-            key: getattr(record, key)
-            for key in ("design", "seed", "palette", "model", "notes", "groups", *_LATER)
-        },
+        "run_faults": {name: _as_json(faults) for name, faults in record.run_faults.items()},
+        **{key: getattr(record, key) for key in ("palette", "notes", *_PLAIN)},
     }
     with writing(path, Kind.RESULT) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr("manifest.json", json.dumps(manifest), zipfile.ZIP_DEFLATED)
@@ -116,6 +127,14 @@ def save_record(record: Record, path: PathLike) -> None:
             if array is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                     np.save(entry, array, allow_pickle=False)
+
+
+def _as_json(statements: Iterable[Caveat | Remedy]) -> list[Any]:
+    return [[statement.kind.name, statement.data] for statement in statements]
+
+
+def _caveats(saved: list[Any]) -> tuple[Caveat, ...]:
+    return tuple(Caveat(Doubt[kind], data) for kind, data in saved)
 
 
 def load_record(path: PathLike) -> Record:
@@ -148,6 +167,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         raise InputError(
             f"{path} has format {manifest['version']}, from a newer pce_sa; upgrade to open it."
         )
+    manifest = upgraded(manifest)
 
     @cache  # parts may share one
     def array(name: str, optional: bool = False) -> Any:
@@ -182,33 +202,32 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             with_decoded_fields(space, output, array),
             expansion,
             function,
-            tuple(output.get("limits", UNLIMITED)),
+            tuple(output["limits"]),
         )
-        if composed := output.get("composed"):
+        if composed := output["composed"]:
             composition = decoded(composed[0], array)
             surrogate = ComposedSurrogate(composition, surrogate.polynomial, composed[1])
-        if noise := output.get("noise"):
+        if noise := output["noise"]:
             surrogate = NoisySurrogate(surrogate, decoded(noise, array))
         if (counts := array(f"{k}/step_counts", optional=True)) is not None:
             parts = (array(f"{k}/step_{part}") for part in ("times", "values"))
             steps[output["name"]] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
-        time = array(f"{k}/time", optional=True), output["time_axis"], output.get("time_kind", "")
+        time = array(f"{k}/time", optional=True), output["time_axis"], output["time_kind"]
         fits[output["name"]] = Fit(
             surrogate,
             Layout(
                 tuple(output["shape"]),
                 *time,
-                Coordinates.from_spec(output.get("coordinates"), mesh),
+                Coordinates.from_spec(output["coordinates"], mesh),
             ),
             method=output["method"],
             error=array(f"{k}/error"),
             margins=array(f"{k}/margins").astype(float),
-            caveats=tuple(output["doubts"]),
+            caveats=_caveats(output["caveats"]),
             unresolved=tuple(output["unresolved"]),
-            remedy=output["remedy"],
-            missing=output.get("missing", ""),
+            remedies=tuple(Remedy(Step[kind], data) for kind, data in output["remedies"]),
             held_out=held_out,
-            local=decoded(output.get("local"), array),
+            local=decoded(output["local"], array),
         )
     x, aimed = array("x", optional=True), manifest.get("aimed")
     return Record(
@@ -217,14 +236,13 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         x,
         values,
         failed=tuple(
-            FailedRun(**run | {"outputs": tuple(run.get("outputs", ()))})
-            for run in manifest["failed"]
+            FailedRun(**run | {"outputs": tuple(run["outputs"])}) for run in manifest["failed"]
         ),
         palette=tuple(manifest["palette"]),
         notes=tuple(manifest["notes"]),
         annotations=Annotations(**manifest["annotations"]),
-        **{key: manifest[key] for key in ("design", "seed", "model", "groups")},
-        **{key: manifest[key] for key in _LATER if key in manifest},
+        **{key: manifest[key] for key in _PLAIN},
+        run_faults={name: _caveats(faults) for name, faults in manifest["run_faults"].items()},
         steps=steps,
         origin=(Points(x, aimed_rows=aimed), None) if aimed and x is not None else None,
         questions=Questions(*(decoded(manifest.get(key, []), array) for key in _ASKED)),

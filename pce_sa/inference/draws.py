@@ -14,6 +14,13 @@ from pce_sa.inference.observation import Observation
 from pce_sa.inference.posterior import Posterior
 from pce_sa.inference.sampler import MOVES, Particles, moved, sampled
 from pce_sa.surrogate.focus.blend import plausible_errors
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+    Grounds,
+    Step,
+)
+from pce_sa.trust.verdict import Verdict
 
 PARTICLES, DRAWS = 1000, 4000  # of each of two samplers, and from both
 ROUNDS = (3, 10)  # of further moves: always, and while they are still short
@@ -62,7 +69,7 @@ class Draws:
     x: Array  # the same as physical points
     error: float  # of any input's 5%, 50% or 95% point, in posterior sd
     match: Match
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @classmethod
     def of(cls, experiment: Experiment, observations: Sequence[Observation], seed: int) -> Self:
@@ -83,7 +90,7 @@ class Draws:
         names = [own.output for own in observations]
         caveats = experiment.caveats(names, partial(_are_ruled_out, posterior, x))
         caveats += [
-            f"The sd of {own.output!r} cannot be estimated from so few measurements; give it."
+            Doubt.UNKNOWN_SD(output=own.output)
             for own in observations
             if own.sd is None and len(own.values) < LEAST_FOR_SD
         ][:1]
@@ -91,11 +98,19 @@ class Draws:
         return cls(posterior, found.w[order], x[order], error, match, tuple(caveats))
 
     @property
-    def trusted(self) -> bool:
-        return self.match.holds and not self.caveats and self.error <= MAX_ERROR
-
-    def meets(self, tolerance: float) -> bool:
-        return self.trusted and self.error <= tolerance
+    def verdict(self) -> Verdict:
+        caveats, match = list(self.caveats), self.match
+        if not match.holds:
+            how = {"is_too_far": match.is_too_far, "worst": match.worst, "miss": match.miss}
+            caveats.append(Doubt.NO_MATCH(**how))
+        if is_wide := self.error > MAX_ERROR:
+            caveats.append(Doubt.WIDE_POSTERIOR(error=self.error))
+        return Verdict(
+            precision=self.error,
+            assurance=Grounds.POSTERIOR(error=self.error),
+            caveats=tuple(caveats),
+            remedies=(Step.AIM_AT_POSTERIOR(),) if is_wide else (),
+        )
 
     def predicted(self, x: Array) -> Array:
         """The model at each measurement, with a draw of the surrogate's error."""

@@ -20,6 +20,12 @@ from pce_sa.surrogate.regression.fit import limited
 from pce_sa.surrogate.selection import LEAST_RUNS, MOST_RUNS, Output
 from pce_sa.surrogate.training import Training, tried
 from pce_sa.surrogate.verdict import judge
+from pce_sa.trust.statements import (
+    OF_MISSING_RUNS,
+    Caveat,
+    Doubt,
+    without_repeats,
+)
 
 SAMPLED_COLUMNS = 2000  # of a fit, beyond which a sampler cannot afford to evaluate it
 NEGLIGIBLE = 0.01  # of a fit's error; smaller terms only slow down its sampling
@@ -103,12 +109,15 @@ class Experiment:
 
     def caveats(
         self, names: list[str], harmless: Callable[[Array], Any] | None = None
-    ) -> list[str]:
+    ) -> list[Caveat]:
         """Reasons to distrust these outputs that no number shows.
 
         Runs that gave no output are none, if their points are `harmless` to the answer.
         """
         fits, failed = [self.fits[n] for n in names if n in self.fits], ~self.succeeded(names)
-        excused = harmless and failed.any() and harmless(self.x[failed])
-        found = (own for fit in fits for own in fit.caveats if not (excused and own == fit.missing))
-        return list(dict.fromkeys(found))
+        # An answer judges for itself how far it reaches beyond the runs.
+        excused = {Doubt.EXTRAPOLATED_VARIANCE}
+        if harmless and failed.any() and harmless(self.x[failed]):
+            excused |= OF_MISSING_RUNS
+        caveats = without_repeats(caveat for fit in fits for caveat in fit.caveats)
+        return [caveat for caveat in caveats if caveat.kind not in excused]

@@ -21,10 +21,13 @@ from pce_sa.surrogate.interface import Limits
 from pce_sa.surrogate.kinds.noisy import noisy_like
 from pce_sa.surrogate.selection import Output, fit_output
 from pce_sa.surrogate.verdict import MINOR_VARIANCE
+from pce_sa.trust.statements import (
+    Doubt,
+    Step,
+)
 
 VALUES = 2**24  # points times columns, that are held at once
 PROBES, REFITTED = 2048, 200
-MISSED = "The posterior has a shape that the inputs' new distribution does not follow."
 NEAR_RUNS = 20  # about so many show the error near the posterior
 # A quantile that is off by e sd moves an index S by about this times e S (1 - S).
 SHARE_SHIFT = 0.8
@@ -95,10 +98,10 @@ def under_posterior(
         fit = _with_error(fit, old, mse)
         shares = fit.surrogate.decomposition.shares.clip(0, 1)[:, None]
         moved = SHARE_SHIFT * min(max(draws.error, gaps[name]), 1) * (shares * (1 - shares) + 0.02)
-        fit = replace(fit, caveats=old.caveats, margins=np.hypot(fit.margins, moved), remedy="")
+        fit = replace(fit, caveats=old.caveats, margins=np.hypot(fit.margins, moved), remedies=())
         if gaps[name] > MATCHED:
-            remedy = "Predict the output at the posterior's draws instead (`predict(draws)`)."
-            fit = replace(fit, caveats=(*fit.caveats, MISSED), remedy=remedy)
+            caveats = (*fit.caveats, Doubt.POSTERIOR_SHAPE())
+            fit = replace(fit, caveats=caveats, remedies=(Step.PREDICT_AT_DRAWS(),))
         fits[name] = fit
     return space, fits
 

@@ -16,6 +16,13 @@ from pce_sa.surrogate.focus.blend import FREEDOM, plausible_errors
 from pce_sa.surrogate.focus.margin import fit_modes
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.verdict import judge
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+    Grounds,
+    Step,
+)
+from pce_sa.trust.verdict import Verdict
 
 PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
 SURROGATES, DOUBTFUL_POINTS = 1000, 350
@@ -30,7 +37,6 @@ FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as
 # The same for `Mode.clearance` of an unreached limit: so large an error has the chance RAREST.
 CLEARANCE = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)
 COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
-UNREACHED = "No run has reached the limit, so even the interval is an extrapolation."
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
 
 
@@ -42,7 +48,7 @@ class Probability:
     value: float
     interval: tuple[float, float]
     failing_runs: Array  # whether each is beyond a limit
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @classmethod
     def of(cls, experiment: Experiment, limits: Sequence[Limit], seed: int) -> Self:
@@ -56,9 +62,7 @@ class Probability:
         reach = min(3 / len(experiment.x), 1)  # of what no run shows, by the rule of three
         if constant.all() or fails[constant].any():
             value = float(fails.any())
-            caveats.append(
-                "The output is the same in every run, so they do not show what changes it."
-            )
+            caveats.append(Doubt.CONSTANT_OUTPUT())
             interval = (1 - reach, 1.0) if value else (0.0, reach)
             return cls(tuple(limits), failure, None, value, interval, beyond, tuple(caveats))
         known = failure.learnt if failure.learnt.modes else failure
@@ -69,10 +73,7 @@ class Probability:
             rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
             high = max(high, float(np.quantile(_plausible(failure, rough, rng), 0.975)))
         if experiment.space.seeds and value > NOISE_FACTOR * sample.probability:
-            caveats.append(
-                "Most failures are the noise's doing. Its tail is taken to be normal, which the "
-                "runs cannot confirm."
-            )
+            caveats.append(Doubt.NOISE_TAIL())
         unseen = _unseen(failure, known, sample, high)
         if high < RAREST:
             low, high = 0.0, reach if unseen else RAREST
@@ -80,9 +81,7 @@ class Probability:
         crashed = ~experiment.succeeded(names)
         if caveats and crashed.sum() > 1 and (more := _with(failure, crashed, rng)) > high:
             high = more
-            caveats.append(
-                f"If failed runs count as failures, the probability is about {more:.2g}."
-            )
+            caveats.append(Doubt.FAILED_RUNS_MAY_FAIL(probability=more))
         caveats += _coarseness(experiment, names) + unseen
         return cls(tuple(limits), known, sample, value, (low, high), beyond, tuple(caveats))
 
@@ -101,12 +100,17 @@ class Probability:
         return int(self.failing_runs.sum())
 
     @property
-    def is_close(self) -> bool:
-        return self.factor <= MAX_FACTOR or self.is_negligible
-
-    @property
-    def trusted(self) -> bool:
-        return self.is_close and not self.caveats
+    def verdict(self) -> Verdict:
+        factor, caveats = 1.0 if self.is_negligible else self.factor, self.caveats
+        if factor > MAX_FACTOR:
+            caveats += (Doubt.WIDE_PROBABILITY(factor=factor),)
+        assurance = Grounds.PROBABILITY(factor=factor)
+        if self.is_negligible:
+            assurance = Grounds.NEGLIGIBLE(reached=bool(self.beyond))
+        verdict = Verdict(precision=factor - 1, assurance=assurance, caveats=caveats)
+        if verdict.has(Doubt.WIDE_PROBABILITY, Doubt.UNREACHED):
+            return replace(verdict, remedies=(Step.AIM_AT_LIMIT(),))
+        return verdict
 
     def failing_points(self, rng: np.random.Generator) -> Array:
         """Physical ones, each as likely as the next."""
@@ -114,10 +118,6 @@ class Probability:
         if sample is None or not sample.fails.any():
             return np.zeros((0, len(space)))
         return space.at_scores(sample.w[resampled(sample.weights * sample.fails, PARTICLES, rng)])
-
-    def meets(self, tolerance: float) -> bool:
-        """Whether it is trusted, with its interval within that share of itself."""
-        return self.trusted and (self.factor <= 1 + tolerance or self.is_negligible)
 
 
 def _for_poor_fit(low: float, high: float) -> float:
@@ -177,13 +177,10 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     return Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng).probability
 
 
-def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> list[str]:
+def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> list[Caveat]:
     """However well a surrogate fits, the model may do anything where no run has been."""
     if any(mode.lacking or mode.strays is not None for mode in failure.modes):
-        return [
-            "Some runs lie far beyond the trend of the others, as if they failed in another way, "
-            "and are too few to show its shape. If the output is the worst of several, return each."
-        ]
+        return [Doubt.FURTHER_MODE()]
     if high > RAREST:
         seen = sample.fails.any() and not sample.unreached(known).any()
     else:
@@ -191,14 +188,14 @@ def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> li
         scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
         is_clear = all(known.reached | [mode.clearance >= CLEARANCE for mode in known.modes])
         seen = is_clear and (not scores.size or abs(scores).max() >= FAR_OUT)
-    return [] if seen else [UNREACHED]
+    return [] if seen else [Doubt.UNREACHED()]
 
 
-def _coarseness(experiment: Experiment, names: list[str]) -> list[str]:
+def _coarseness(experiment: Experiment, names: list[str]) -> list[Caveat]:
     """The nodes of a grid vouch only for each other; its own verdict is on what lies between."""
     pairs = zip(experiment.original.variables, experiment.x.T)
     coarse = any(is_coarse(own, column) and not own.discrete for own, column in pairs)
     fits = [experiment.fits[name] for name in names if name in experiment.fits]
     if coarse and any(judge(fit).error > COARSE_ERROR for fit in fits):
-        return ["Some inputs have too few levels in these runs to show what lies between them."]
+        return [Doubt.BETWEEN_LEVELS()]
     return []

@@ -15,10 +15,7 @@ _DESIGNS = {
 
 
 def plain(text: str) -> str:
-    """Without the code that stands as (`this`), and with designs named in words.
-
-    A result keeps its advice as text, so both readers are served from that one text.
-    """
+    """Without the code that stands as (`this`), and with designs named in words."""
     text = _CODE.sub("", text)
     for pattern, words in _DESIGNS.items():
         text = re.sub(rf"\b{pattern}", words, text)

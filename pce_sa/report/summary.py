@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.report.statements import good_to
 from pce_sa.report.text import (
     Table,
     decimals,
@@ -20,7 +21,7 @@ from pce_sa.report.text import (
     percent,
     ranking,
 )
-from pce_sa.report.verdict import good_to, notes_of
+from pce_sa.report.verdict import notes_of
 from pce_sa.runs.outputs import TIME_NAMES
 from pce_sa.sensitivity.drivers import drivers
 

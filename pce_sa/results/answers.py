@@ -36,6 +36,7 @@ def draws(experiment: Experiment, readings: Sequence[Reading], seed: int) -> Dra
 
 def are_known(experiment: Experiment, setting: Setting, tolerance: float) -> bool:
     limit_states, readings = setting.questions.limit_states, setting.questions.readings
-    if limit_states and not probability(experiment, limit_states, setting.seed).meets(tolerance):
+    seed = setting.seed
+    if limit_states and not probability(experiment, limit_states, seed).verdict.meets(tolerance):
         return False
-    return not readings or draws(experiment, readings, setting.seed).meets(tolerance)
+    return not readings or draws(experiment, readings, seed).verdict.meets(tolerance)

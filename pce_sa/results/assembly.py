@@ -49,7 +49,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
         align=setting.align,
         tolerance=setting.tolerance,
         stopped_early=isinstance(setting.design, Budget) and table.runs < setting.design.runs,
-        run_faults={name: fault for key, name in names.items() if (fault := setting.fault_of(key))},
+        run_faults={name: own for key, name in names.items() if (own := setting.faults_of(key))},
         unconnected=idle * setting.is_external,
         questions=setting.questions,
         origin=(points, setting.design),

@@ -12,7 +12,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing
 from pce_sa.inference import gain
-from pce_sa.inference.draws import MAX_ERROR, Draws
+from pce_sa.inference.draws import Draws
 from pce_sa.inference.prediction import Prediction, under_posterior
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import probe_scores
@@ -20,9 +20,14 @@ from pce_sa.record import Record
 from pce_sa.report import question_plots
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table, in_words, number, percent, ranking
+from pce_sa.report.verdict import advice
 from pce_sa.results.answers import sampling
 from pce_sa.results.base import MethodResult
 from pce_sa.surrogate.layout import Layout
+from pce_sa.trust.statements import (
+    Doubt,
+    Step,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,12 +38,7 @@ if TYPE_CHECKING:
 KINDS = ("inputs", "pairs", "fit")
 PINNED, UNCHANGED = 0.5, 0.85  # of an input's prior sd, that is left at most, and at least
 UNMOVED = 0.4  # prior sd
-FAR_MISS = 3.0  # sd, from which a measurement is named
 SHOWN_PAIRS = 4
-MORE_RUNS = (
-    "Run the study again for these measurements (`measurements=`), with a larger budget. The runs "
-    "that were kept are reused, and the new ones go where the posterior lies."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,12 +77,13 @@ class Calibration(MethodResult):
     @classmethod
     def of(cls, record: Record, found: Draws, result_of: Callable[[Record], Result]) -> Self:
         measured = in_words([*dict.fromkeys(own.output for own in found.posterior.observations)], 3)
-        trust = (advice := _advice(found)), record.palette, found.trusted, found.trusted
+        verdict = found.verdict
+        trust = advice(verdict), record.palette, verdict.trusted, verdict.trusted
         info = OutputInfo(record.space.names, measured, Layout(()), *trust)
         return cls(
             _info=replace(info, units=record.annotations.units),
-            trusted=found.trusted,
-            advice=advice,
+            trusted=verdict.trusted,
+            advice=info.trust,
             matches=found.match.holds,
             error=found.error,
             sd=found.sds(),
@@ -196,10 +197,10 @@ class Calibration(MethodResult):
         known = {name: own for name in record.fits if (own := self._prediction(name))}
         with sampling():
             space, fits = under_posterior(self._found, known, record.seed)
-        caveats = () if self.trusted else ("The posterior is not trusted.",)
-        remedy = MORE_RUNS if self.trusted else "See the calibration's advice."
+        caveats = () if self.trusted else (Doubt.UNTRUSTED_POSTERIOR(),)
+        remedies = (Step.AIM_AT_POSTERIOR() if self.trusted else Step.SEE_CALIBRATION(),)
         fits = {
-            n: replace(f, caveats=(*caveats, *f.caveats), remedy=f.remedy or remedy)
+            n: replace(f, caveats=(*caveats, *f.caveats), remedies=f.remedies or remedies)
             for n, f in fits.items()
         }
         lacking = {name: "too few runs gave it" for name in record.fits if name not in fits}
@@ -327,27 +328,3 @@ class Calibration(MethodResult):
             ends = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
             found.append(question_plots.Band(info, ends, own.time, own.values, sd + 0 * own.values))
         return found
-
-
-def _advice(found: Draws) -> str:
-    if found.trusted:
-        return (
-            "Trusted: the model matches the measurements, and the posterior's quantiles are good "
-            f"to about {found.error:.1g} of its sd."
-        )
-    sentences, match = ["Not trusted.", *found.caveats], found.match
-    if not match.holds:
-        how = f"misses {match.worst} by {match.miss:.2g} sd"
-        if not match.is_too_far:
-            how = "stays above or below them for long stretches"
-        elif match.miss < FAR_MISS:
-            how = "misses many of them, or needs very unlikely inputs"
-        sentences.append(
-            f"The model cannot match the measurements: at best it {how}. Check their units and sd, "
-            "the inputs' ranges, and the model. The draws are widened, and show only where it "
-            "comes nearest."
-        )
-    if found.error > MAX_ERROR:
-        size = f"{found.error:.1f} of its sd" if found.error < 1 else "its whole sd or more"
-        sentences.append(f"The surrogate's error may move the posterior by {size}. {MORE_RUNS}")
-    return " ".join(sentences)

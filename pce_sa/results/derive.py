@@ -34,7 +34,7 @@ def derived(
     table = derived_table(outputs, record.tables, reasons, function, own_steps)
     sources = _sources(_arguments(function, [*record.tables, *outputs]), outputs, record.tables)
     points, design = record.origin or origin_of(record.space, record.x)
-    faults = [record.run_faults[name] for name in sources if name in record.run_faults]
+    faults = [fault for name in sources for fault in record.run_faults.get(name, ())]
     setting = Setting(
         record.space,
         design,
@@ -43,7 +43,7 @@ def derived(
         bounds,
         groups=record.groups,
         model=record.model,
-        run_faults={"": " ".join(faults)} if faults else {},
+        run_faults={"": faults} if faults else {},
         is_derived=True,
     )
     found = record_of(setting, points, table)

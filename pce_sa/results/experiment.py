@@ -1,11 +1,9 @@
 """The runs of a study, finished or under way, as a question needs them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 from pce_sa.arrays import Array
-from pce_sa.diagnostics.support import EXTRAPOLATED
 from pce_sa.errors import InputError
 from pce_sa.inference.experiment import Experiment
 from pce_sa.record import Record
@@ -27,7 +25,7 @@ def experiment_of(record: Record) -> Experiment:
             "This result of what_if was saved without its runs; load the study's own result, and "
             "use what_if again."
         )
-    about = record.tables, record.undefined, _for_questions(record.fits), record.align
+    about = record.tables, record.undefined, record.fits, record.align
     return Experiment(record.space, original, x, outputs_of(record), *about)
 
 
@@ -46,12 +44,4 @@ def experiment_of_runs(
             undefined |= more.undefined
     about = {shown(key): why for key, why in undefined.items()}
     named = {names[key]: fit for key, fit in (fits or {}).items()}
-    return Experiment(space, space, x, outputs, tables, about, _for_questions(named), setting.align)
-
-
-def _for_questions(fits: Mapping[str, Fit]) -> dict[str, Fit]:
-    """An answer judges for itself how far it reaches beyond the runs."""
-    return {
-        name: replace(fit, caveats=tuple(own for own in fit.caveats if own != EXTRAPOLATED))
-        for name, fit in fits.items()
-    }
+    return Experiment(space, space, x, outputs, tables, about, named, setting.align)

@@ -11,7 +11,7 @@ from pce_sa.diagnostics.unconnected import unconnected
 from pce_sa.errors import ModelError, listing
 from pce_sa.inputs.space import Space
 from pce_sa.instants import as_text
-from pce_sa.report.verdict import AFTER
+from pce_sa.report.statements import sentence
 from pce_sa.results.fitting import Setting
 from pce_sa.runs.failed_values import likely_marker
 from pce_sa.runs.outcome import FailedRun
@@ -19,7 +19,11 @@ from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit
+from pce_sa.trust.statements import (
+    Step,
+)
 
+AFTER = sentence(Step.SAY_WHAT_FOLLOWS())
 SEEN = 0.01  # of the variance, from which a fit shows that an input matters elsewhere
 
 

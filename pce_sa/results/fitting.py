@@ -15,6 +15,9 @@ from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.selection import Output, fit_output
+from pce_sa.trust.statements import (
+    Caveat,
+)
 
 SENT_VALUES = 2**20  # of an output, up to which another process may fit it
 
@@ -32,16 +35,18 @@ class Setting:
     groups: Mapping[str, list[str]] = field(default_factory=dict)
     model: str = ""
     notes: Sequence[str] = ()
-    caveat: str = ""  # against every output, which more runs of the same study will lift
+    caveat: Caveat | None = (
+        None  # against every output, which more runs of the same study will lift
+    )
     #: Faults that more runs will not lift, by output; under "", of every output.
-    run_faults: Mapping[str, str] = field(default_factory=dict)
+    run_faults: Mapping[str, Sequence[Caveat]] = field(default_factory=dict)
     is_external: bool = False  # the model is a program or an FMU, whose inside the user cannot see
     is_derived: bool = False  # the outputs are not all that the model gave
     fits: Mapping[str, Fit] = field(default_factory=dict)  # that are known already
     questions: Questions = field(default_factory=Questions)
 
-    def fault_of(self, output: str) -> str:
-        return self.run_faults.get(output) or self.run_faults.get("", "")
+    def faults_of(self, output: str) -> Sequence[Caveat]:
+        return self.run_faults.get(output) or self.run_faults.get("", ())
 
 
 def origin_of(space: Space, x: Any) -> tuple[Points, Any]:

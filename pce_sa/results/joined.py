@@ -14,6 +14,9 @@ from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
 from pce_sa.surrogate.kinds.noisy import Noise, NoisySurrogate
 from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
 from pce_sa.surrogate.verdict import judge
+from pce_sa.trust.statements import (
+    without_repeats,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ def joined_fit(fits: Sequence[Fit]) -> Fit:
         layout=replace(worst.layout, shape=(*worst.layout.shape, len(fits))),
         error=interleaved([fit.error for fit in fits]),
         margins=interleaved([fit.margins for fit in fits]),
-        caveats=tuple(dict.fromkeys(caveat for fit in fits for caveat in fit.caveats)),
+        caveats=without_repeats(caveat for fit in fits for caveat in fit.caveats),
         held_out=interleaved(held_out) if len(held_out) == len(fits) else None,
         error_by_input=None,
         local=None,

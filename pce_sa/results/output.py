@@ -13,7 +13,7 @@ from pce_sa.errors import InputError, suggest, warn
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import decimals
-from pce_sa.report.verdict import exceedance_advice
+from pce_sa.report.verdict import advice
 from pce_sa.results.coefficients import Coefficients
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
@@ -38,6 +38,11 @@ from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, doubtful_columns, judge
+from pce_sa.trust.statements import (
+    Doubt,
+    Grounds,
+    Step,
+)
 
 VALIDATION_POINTS = 3000
 SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
@@ -147,13 +152,18 @@ class OutputResult:
 
     def exceedance_sobol(self, threshold: float, coarse: bool = False) -> SobolIndices:
         fit = exceedance_fit(self.fit, threshold, coarse)
-        verdict = judge(fit)
-        trusted, trust = exceedance_advice(fit, verdict, threshold, self.values)
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        if not fit.surrogate.variance.any():
+            fit = replace(fit, caveats=(Doubt.NEVER_CROSSED(),))
+        elif not low <= threshold < high:
+            fit = replace(fit, caveats=(*fit.caveats, Doubt.BEYOND_RUNS(low=low, high=high)))
+        verdict = judge(replace(fit, remedies=(Step.READ_INTERVALS(),)))
+        verdict = replace(verdict, assurance=Grounds.INDICES(half_width=verdict.half_width))
         info = replace(
             self.info,
             output=f"{self.output} > {threshold:g}",
-            trust=trust,
-            trusted=trusted,
+            trust=advice(verdict, self.layout),
+            trusted=verdict.trusted,
             aggregated_trusted=verdict.aggregated_trusted,
             doubtful=doubtful_columns(fit, verdict),
         )

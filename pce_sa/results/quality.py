@@ -11,7 +11,7 @@ from pce_sa.errors import positive_number
 from pce_sa.report import style
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table
-from pce_sa.report.verdict import advice
+from pce_sa.report.verdict import advice_on_fit
 from pce_sa.results.base import MethodResult
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.verdict import judge
@@ -84,7 +84,7 @@ class Quality(MethodResult):
             error=verdict.error,
             trusted=verdict.trusted,
             aggregated_trusted=verdict.aggregated_trusted,
-            advice=advice(fit, verdict),
+            advice=advice_on_fit(fit, verdict),
             half_width=verdict.half_width,
             error_by_instant=layout.unfold(fit.error.copy()),
             method=fit.method,

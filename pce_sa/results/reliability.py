@@ -11,16 +11,21 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.inference.event import EventShares, design_scores
-from pce_sa.inference.probability import RAREST, UNREACHED, Probability
+from pce_sa.inference.probability import RAREST, Probability
 from pce_sa.record import Record
 from pce_sa.report import question_plots
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import Table, number, ranking
+from pce_sa.report.verdict import advice
 from pce_sa.results.answers import sampling
 from pce_sa.results.base import MethodResult
 from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.sobol import share_bounds
 from pce_sa.surrogate.layout import Layout
+from pce_sa.trust.statements import (
+    Doubt,
+    Grounds,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,17 +68,17 @@ class Reliability(MethodResult):
 
     @classmethod
     def of(cls, record: Record, found: Probability) -> Self:
-        event, advice = " or ".join(map(str, found.limits[:4])), _advice(found)
+        event, verdict = " or ".join(map(str, found.limits[:4])), found.verdict
         event += " or others" * (len(found.limits) > 4)
-        trust = advice, record.palette, found.trusted, found.trusted
+        trust = advice(verdict), record.palette, verdict.trusted, verdict.trusted
         info = OutputInfo(record.space.names, event, Layout(()), *trust)
         return cls(
             _info=replace(info, units=record.annotations.units),
             probability=found.value,
             interval=np.array(found.interval),
             index=float(-special.ndtri(found.value)),
-            trusted=found.trusted,
-            advice=advice,
+            trusted=verdict.trusted,
+            advice=info.trust,
             _found=found,
             _seed=record.seed,
         )
@@ -137,18 +142,13 @@ class Reliability(MethodResult):
             source = EventShares(self._found, self._seed)
         bounds = share_bounds(source, source.margins)
         width = float(np.nan_to_num(np.ptp(bounds, axis=1), nan=1).max()) / 2
-        trusted = self.trusted and width <= MAX_HALF_WIDTH
-        trust = f"Trusted: the indices are good to about {width:.1g}."
+        verdict = replace(self._found.verdict, assurance=Grounds.INDICES(half_width=width))
         if not source.variance.any():
-            trust = "The surrogate never crosses the limit, so the indices are undefined (`NaN`)."
-        elif not trusted:
-            trust = (
-                f"Not trusted. An index may be off by {width:.2f}." if self.trusted else self.advice
-            )
-        sound = not self._found.caveats
-        info = replace(
-            self._info, trust=trust, trusted=trusted, aggregated_trusted=trusted, sound=sound
-        )
+            verdict = replace(verdict, caveats=(Doubt.NEVER_CROSSED(),), remedies=())
+        elif verdict.trusted and width > MAX_HALF_WIDTH:
+            verdict = replace(verdict, caveats=(Doubt.WIDE_INDEX(half_width=width, columns=[0]),))
+        info = replace(self._info, trust=advice(verdict), sound=not self._found.caveats)
+        info = replace(info, trusted=verdict.trusted, aggregated_trusted=verdict.trusted)
         return SobolIndices.of(info, source, bounds)
 
     def _sentence(self) -> str:
@@ -231,22 +231,3 @@ class Reliability(MethodResult):
 
 def _chance(value: float) -> str:
     return f"{value:.3g}" if not 0 < value < 0.01 else f"{value:.2e}".replace("e-0", "e-")
-
-
-def _advice(found: Probability) -> str:
-    if found.trusted:
-        if found.is_negligible:
-            if found.beyond:
-                return "Trusted: only very unlikely inputs reach the limit."
-            return "Trusted: the surrogate comes nowhere near the limit."
-        return f"Trusted: the probability is good to about {max(found.factor - 1, 0.01):.0%}."
-    sentences = ["Not trusted.", *found.caveats]
-    if not found.is_close:
-        how = f"a factor of {found.factor:.2g}" if found.factor < 100 else "orders of magnitude"
-        sentences.append(f"The probability may be off by {how}.")
-    if not found.is_close or UNREACHED in found.caveats:
-        sentences.append(
-            "Run the study again for this failure (`limit_state=`), with a larger budget. The runs "
-            "that were kept are reused, and the new ones go to the limit."
-        )
-    return " ".join(sentences)

@@ -23,6 +23,7 @@ from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.record import Record
+from pce_sa.report.statements import words
 from pce_sa.report.summary import summary_html, summary_text, worth_showing
 from pce_sa.report.text import Table
 from pce_sa.results.annotations import amended
@@ -54,6 +55,10 @@ from pce_sa.sensitivity.morris import Sampler, group_members
 from pce_sa.sensitivity.prediction import prediction_bounds
 from pce_sa.sensitivity.what_if import changed_fit
 from pce_sa.surrogate.layout import Layout
+from pce_sa.trust.statements import (
+    Doubt,
+    Step,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -278,7 +283,7 @@ class Result:
             raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r:.60}.")
         found, points = self._of(output), self._points(x)
         if found.fit.caveats:
-            warn(f"The intervals do not allow for this: {' '.join(found.fit.caveats)}")
+            warn(f"The intervals do not allow for this: {words(found.fit.caveats)}")
         fits = [self._record.fits[name] for name in found.info.columns] or [found.fit]
         return found.layout.unfold(
             interleaved([prediction_bounds(fit, points, level) for fit in fits])
@@ -739,11 +744,10 @@ class Result:
         changes = read_changes(record.space, changed_inputs)
         space = changed_space(record.space, changes)
         fits = {name: changed_fit(fit, changes) for name, fit in record.fits.items()}
-        if outside := listing(reaching_outside(record.space, changes)):
-            why = f"The new {outside} reaches outside the old, where the surrogate is extrapolated."
-            remedy = "Run a new study with the new inputs."
+        if outside := reaching_outside(record.space, changes):
+            why, remedies = Doubt.OUTSIDE_STUDY(inputs=outside), (Step.NEW_STUDY(),)
             fits = {
-                n: replace(f, caveats=(*f.caveats, why), remedy=remedy) for n, f in fits.items()
+                n: replace(f, caveats=(*f.caveats, why), remedies=remedies) for n, f in fits.items()
             }
         note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
         return result_with_warning(record.under(space, fits, note))

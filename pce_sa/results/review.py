@@ -12,22 +12,25 @@ from pce_sa.diagnostics.failures import failure_caveat
 from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.diagnostics.support import Support, unsound_variance
 from pce_sa.inputs.points import mismatches
-from pce_sa.report.verdict import AFTER, SPREAD_OUT, UNAIMED, remedy
 from pce_sa.results.fitting import Setting
 from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit, checked_columns
-from pce_sa.surrogate.verdict import MAX_HALF_WIDTH, judge
+from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, judge
+from pce_sa.trust.statements import (
+    Doubt,
+    Remedy,
+    Step,
+)
 
 
 def reviewed(
     setting: Setting, points: Points, table: RunTable, fits: Mapping[str, Fit]
 ) -> dict[str, Fit]:
     space, filled, found = setting.space, {}, {}
-    problems = [] if setting.design else mismatches(space, points.x)[:4]
-    mismatch = f"The runs do not follow the declared inputs: {'; '.join(problems)}."
-    mismatch = mismatch if problems else ""
+    problems = [] if setting.design else mismatches(space, points.x)
+    mismatch = Doubt.OTHER_INPUTS(mismatches=problems) if problems else None
     support = Support(space, points, chosen=setting.design is not None)
     for key, output in table.outputs.items() if table.failures else ():
         some = checked_columns(output.flat.shape[1])
@@ -44,34 +47,39 @@ def reviewed(
         systematic = failure_caveat(space, points.x, failed, filled)
         early = sum(ENDS_EARLY in reason for reason in output.reasons.values())
         if early > 1:  # whatever ends a run early is part of the output
-            systematic = f"{early} runs end early and are left out, which biases the rest."
+            systematic = Doubt.ENDED_EARLY(runs=early)
         unsound = unsound_variance(
             space, filled[shown(key)][~failed] if failed.any() else output.flat
         )
-        fault = setting.fault_of(key)
-        if unsound or fault or setting.caveat:
-            advice = ""
+        faults = setting.faults_of(key)
+        if unsound or faults or setting.caveat:
+            remedies = []
         elif early > 1:
-            advice = AFTER
+            remedies = [Step.SAY_WHAT_FOLLOWS()]
         elif mismatch or systematic:
-            advice = "Mend that, or declare the inputs as the usable runs cover them."
+            remedies = [Step.REDECLARE()]
         elif unsupported and setting.design is None:
-            advice = SPREAD_OUT
+            remedies = [Step.SPREAD_OUT()]
         else:
-            advice = _remedy(setting, points, output.flat, fit)
-        caveats = filter(None, [setting.caveat, fault, mismatch, systematic, *fit.caveats, unsound])
-        found[key] = replace(fit, caveats=tuple(caveats), remedy=advice, missing=systematic)
+            remedies = _further_runs(setting, points, output.flat, fit)
+        caveats = [setting.caveat, *faults, mismatch, systematic, *fit.caveats, unsound]
+        found[key] = replace(fit, caveats=tuple(filter(None, caveats)), remedies=tuple(remedies))
     return found
 
 
-def _remedy(setting: Setting, points: Points, values: Array, fit: Fit) -> str:
+def _further_runs(setting: Setting, points: Points, values: Array, fit: Fit) -> list[Remedy]:
     if len(points.aimed_rows):
-        return UNAIMED
-    verdict, needed = judge(fit), None
-    forecast = not (verdict.trusted or verdict.caveats or points.grid)
-    if forecast:
+        return [Step.DROP_THE_AIM()]
+    verdict, needed, is_series = judge(fit), None, fit.layout.time is not None
+    if forecast := not (verdict.trusted or fit.caveats or points.grid):
         needed = runs_needed(fit, learning_rate(fit, points.x, values), len(values), MAX_HALF_WIDTH)
     more = next_design(
         setting.space, setting.design, points.grid, len(values), fit.unresolved, needed
     )
-    return remedy(fit, more, setting.align, needed, forecast)
+    if forecast and needed is None:
+        more = [Step.SUSPECT_NOISE()]
+    elif not forecast and (not is_series or fit.caveats):
+        return [*more, Step.SUSPECT_ROUGHNESS()]
+    if is_series and verdict.error > MAX_ERROR:
+        return [Step.DERIVE() if setting.align else Step.ALLOW_ALIGNMENT(), *more]
+    return [Step.USE_AGGREGATED(), *more] if is_series and verdict.aggregated_trusted else more

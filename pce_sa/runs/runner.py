@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
-from pce_sa.errors import InputError, ModelError, StudyWarning, warn
+from pce_sa.errors import InputError, ModelError
 from pce_sa.instants import Time
 from pce_sa.runs import step_trial
 from pce_sa.runs.batch import Batch, Fields
@@ -28,6 +28,9 @@ from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.stored import StoredRuns
 from pce_sa.runs.table import RunTable, tabulate
+from pce_sa.trust.statements import (
+    Caveat,
+)
 
 
 def fingerprint_of(model: Any, version: object) -> Fingerprint:
@@ -46,8 +49,10 @@ class Runner:
         named: bool,
         time: Time | None,
         options: RunOptions,
-        fields: Fields | None = None,
+        fields: Fields,
+        warn_of: Callable[[Caveat], None],
     ):
+        """`warn_of` is told at once of a fault that all runs will have."""
         slurm = options.executor if isinstance(options.executor, Slurm) else None
         is_job = slurm or isinstance(model, Command)
         if options.timeout and options.executor is not None and not is_job:
@@ -59,12 +64,10 @@ class Runner:
         self.store = None if options.store is None else Store(options.store)
         self._stored = self.store and StoredRuns(self.store, model, time, options.keep_runs)
         site = Site(self.store.folder if self.store else None, launcher, folder_of(model))
-        task = Task(
-            model, named, options.vectorized, time, options.timeout, site, fields=fields or {}
-        )
+        task = Task(model, named, options.vectorized, time, options.timeout, site, fields=fields)
         self._dispatch = Dispatch(task, self.store, self.progress, options)
         self._rows: dict[tuple[Any, ...], int] = {}
-        self._checked = False
+        self._checked, self._warn_of = False, warn_of
         self._trial: tuple[dict[str, Any], Outcome] | None = None  # its point, and the finer run
 
     def __enter__(self) -> Self:
@@ -165,13 +168,13 @@ class Runner:
             or options.rerun_failed
             or (fine.outputs and set(model.outputs) - set(fine.outputs))
         ):
-            runner = Runner(model, True, None, options, self._dispatch.task.fields)
+            runner = Runner(model, True, None, options, self._dispatch.task.fields, self._warn_of)
             with contextlib.suppress(ModelError), runner:
                 runner.run(trial)
             fine = runner._dispatch.outcomes.get(0, Outcome(None, "it could not be made"))
         self._trial = point, fine
         for caveat in list(self.step_findings().caveats.values())[:1]:
-            warn(caveat, StudyWarning)
+            self._warn_of(caveat)
 
     def _to_rerun(self, batch: Batch, found: dict[int, Outcome]) -> set[int]:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""

@@ -14,11 +14,15 @@ from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+)
 
 
 @dataclass(frozen=True)
 class StepFindings:
-    caveats: Mapping[str, str] = field(default_factory=dict)  # by output
+    caveats: Mapping[str, Caveat] = field(default_factory=dict)  # by output
     notes: tuple[str, ...] = ()
 
 
@@ -91,10 +95,7 @@ def findings(model: FMU, fine: Outcome, coarse: Outcome | None) -> StepFindings:
             )
             other = Trace(own.time[rows], own.values[rows])
         if miss := missed(own, other):
-            caveats[name] = (
-                f"The FMU's step of {steps.recorded:g} is too coarse: in a trial run at a step of "
-                f"{model._trial_step:g}, {name} is {miss[1]:.4g} at t = {miss[0]:.6g}, where the "
-                f"study's step has {miss[2]:.4g}. Use the finer step "
-                f"(`step={model._trial_step:g}`)."
-            )
+            seen = dict(zip(("time", "fine", "coarse"), map(float, miss)))
+            sizes = {"step": steps.recorded, "finer": model._trial_step}
+            caveats[name] = Doubt.COARSE_STEP(output=name, **sizes, **seen)
     return StepFindings(caveats)

@@ -21,6 +21,7 @@ from pce_sa.inputs.points import as_points
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import Time, as_time
 from pce_sa.record import Annotations
+from pce_sa.report.statements import warn_of
 from pce_sa.results.assembly import record_of
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.comparison import Comparison
@@ -331,7 +332,7 @@ def setting_of(plan: Plan, model: Any, notes: Sequence[str], step: StepFindings)
         model="run elsewhere" if model is None else label,
         is_external=isinstance(model, Command | FMU),
         notes=[*notes, *signal_notes(model), *plan.notes, *step.notes],
-        run_faults=step.caveats,
+        run_faults={output: [caveat] for output, caveat in step.caveats.items()},
     )
 
 
@@ -355,7 +356,7 @@ def _run_plans(
     model: Any, plans: list[Plan], time: Time | None, options: RunOptions
 ) -> tuple[list[Runs], StepFindings]:
     space = plans[0].space
-    with Runner(model, space.named, time, options, space.fields) as runner:
+    with Runner(model, space.named, time, options, space.fields, warn_of) as runner:
         say_if_none_is_kept(plans, runner)
         runner.progress.expect(sum(plan.runs for plan in plans))
         return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()

@@ -42,6 +42,10 @@ from pce_sa.study.spending import Runs
 from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
 from pce_sa.text import decode
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -262,7 +266,7 @@ class Campaign:
             )
         return self._result(found, found.complete)
 
-    def _result(self, found: Replay, runs: Runs, caveat: str = "") -> Result:
+    def _result(self, found: Replay, runs: Runs, caveat: Caveat | None = None) -> Result:
         setting = setting_of(self._plan, self._model, (), found.step)
         if caveat:
             setting = dataclasses.replace(setting, caveat=caveat, tolerance=None, fits={})
@@ -276,9 +280,7 @@ class Campaign:
             return None
         x = KnownPoints(self._space, ((key, found.points[key]) for key in found.outcomes)).x
         runs = Points(x), self._plan.tabulate(list(found.outcomes.values()), self._time)
-        return self._result(
-            found, runs, f"This is provisional: {len(x):,} of {found.planned:,} runs are made."
-        )
+        return self._result(found, runs, Doubt.PROVISIONAL(made=len(x), planned=found.planned))
 
     def _look(self) -> Replay:
         with Store(self._folder, look=True) as store:

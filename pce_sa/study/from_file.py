@@ -28,6 +28,7 @@ from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.instants import as_time
 from pce_sa.read_files import note_read
+from pce_sa.report.statements import sentence, warn_of
 from pce_sa.results.bounds import Bounds, as_limits
 from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
@@ -180,7 +181,7 @@ class Study:
         with (
             self._options(options) as given,
             Runner(
-                self.model, True, as_time(self.time), RunOptions.of(given), space.fields
+                self.model, True, as_time(self.time), RunOptions.of(given), space.fields, warn_of
             ) as runner,
         ):
             say_if_none_is_kept([plan], runner)
@@ -196,7 +197,7 @@ class Study:
             if trial:
                 (outcome,) = runner.run(nominal)
                 step, workers = runner.step_findings(), runner.workers
-                found["notes"] += [*step.caveats.values(), *step.notes]
+                found["notes"] += [*map(sentence, step.caveats.values()), *step.notes]
             if connections and not (trial and outcome.failed):
                 found |= check_connections(runner, space, self._content.design.seed)
         if not trial:

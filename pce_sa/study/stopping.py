@@ -38,7 +38,7 @@ class StoppingRule:
             verdict = judge(fit)
             if not verdict.meets(self.tolerance):
                 return False
-            if verdict.longest_side > WELL_WITHIN * self.tolerance:
+            if verdict.precision > WELL_WITHIN * self.tolerance:
                 if not before:
                     return False
                 first = Points(points.x[:before]), table.rows(np.arange(before))

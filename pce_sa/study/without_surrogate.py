@@ -14,6 +14,7 @@ from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
 from pce_sa.instants import as_time
 from pce_sa.report.output_info import OutputInfo
+from pce_sa.report.statements import warn_of
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.result import choose_output
@@ -138,7 +139,9 @@ def morris(
             "this.",
             StudyWarning,
         )
-    with Runner(model, space.named, instants, RunOptions.of(options), space.fields) as runner:
+    with Runner(
+        model, space.named, instants, RunOptions.of(options), space.fields, warn_of
+    ) as runner:
         table = runner.tabulate(runner.run(_batch(runner, space, paths.x)))
     _mention_failures(table)
     about = f"From {table.runs} runs of the model."
@@ -197,7 +200,7 @@ def monte_carlo_sobol(
 
     def function(scores: Array) -> Array:
         nonlocal instants  # later calls keep those that the first runs brought
-        with Runner(model, space.named, instants, run_options, space.fields) as runner:
+        with Runner(model, space.named, instants, run_options, space.fields, warn_of) as runner:
             batch = _batch(runner, space, space.at_scores(scores))
             table = runner.tabulate(runner.run(batch))
         outputs = _by_any_name(table)

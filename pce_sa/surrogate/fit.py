@@ -6,6 +6,10 @@ from pce_sa.arrays import LONG, Array
 from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
+from pce_sa.trust.statements import (
+    Caveat,
+    Remedy,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +20,11 @@ class Fit:
     error: Array  # (columns,) mean square error over variance
     margins: Array  # (first | total, below | above, d, columns) from an index to its 95% bounds
     local: LocalError | None = None  # where that error lies, if held-out runs have shown it
-    caveats: tuple[str, ...] = ()  # reasons for distrust that the numbers do not show
+    caveats: tuple[Caveat, ...] = ()  # reasons for distrust that the numbers do not show
     unresolved: tuple[int, ...] = ()  # inputs that most need more points
-    remedy: str = ""  # what to try if the fit is not trusted
+    remedies: tuple[Remedy, ...] = ()  # what to try if the fit is not trusted
     held_out: Array | None = None  # each run as predicted without it; see `checked_columns`
     error_by_input: Array | None = None  # (d, columns) the part of a grid's `error` due to each
-    missing: str = ""  # that of the `caveats` which is about where runs failed
 
 
 def checked_columns(count: int) -> slice:

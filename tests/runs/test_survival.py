@@ -155,7 +155,7 @@ def test_a_lost_licence_stops_the_study_and_a_resume_tries_again(tmp_path, worke
 def test_a_model_that_fails_in_a_region_finishes(edge, seed):
     model = Recorder(lambda a, b: a + b if a + 0.3 * b < edge else 1 / 0)
     space = space_of(uniform("a", "b"))
-    with Runner(model, True, None, RunOptions()) as runner:
+    with Runner(model, True, None, RunOptions(), {}, print) as runner:
         outcomes = runner.run(Batch.at(space, np.random.default_rng(seed).uniform(-1, 1, (300, 2))))
     assert (
         sum(one.failed for one in outcomes)

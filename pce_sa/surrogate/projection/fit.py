@@ -7,7 +7,6 @@ import numpy as np
 from pce_sa.arrays import EPSILON, Array, share, share_or_zero
 from pce_sa.designs.grid import Grid
 from pce_sa.designs.points import Points
-from pce_sa.errors import listing
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
@@ -17,6 +16,10 @@ from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
 from pce_sa.surrogate.projection.transform import project
+from pce_sa.trust.statements import (
+    Caveat,
+    Doubt,
+)
 
 CHECKED_NODES = 600
 ENOUGH_PROBES = 4
@@ -40,17 +43,14 @@ def fit_projection(
     unchecked = not caveats and not grid.coarser and residual is None
     if unchecked and (lines := _seemingly_straight(expansion)):
         shift[lines] += ODD_CURVE_SHIFT * indices[1, lines]
-        caveats.append(
-            f"The output looks exactly linear in {listing(space.names[i] for i in lines)}, but "
-            "three points cannot tell a line from an odd curve such as a sine."
-        )
+        caveats.append(Doubt.SEEMS_LINEAR(inputs=[space.names[i] for i in lines]))
     observed = np.zeros(len(constant)) if residual is None else residual
     if probes:
         observed = _probe_error(expansion, *probes, values[0])
         if (constant & ~constant_columns(np.vstack([values[:1], probes[1]]), layout)).any():
-            caveats.append("The output is constant on the grid but not off it.")
+            caveats.append(Doubt.VARIES_OFF_GRID())
     if grid.coarser and (expansion.variance > 4 * np.ptp(values, axis=0) ** 2).any():
-        caveats.append("The surrogate swings far wider than the runs do, so it diverges.")
+        caveats.append(Doubt.DIVERGES())
     rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
     unexplained = np.maximum(observed - missing.sum(axis=0), 0) + rounding
     margins = index_margins(indices, unexplained, shifts=shift)
@@ -124,13 +124,13 @@ def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
     return share_or_zero(squares, expansion.variance)
 
 
-def _blind_spots(space: Space, expansion: Expansion) -> list[str]:
+def _blind_spots(space: Space, expansion: Expansion) -> list[Caveat]:
     tops = zip(space.names, space.variables, expansion.indices.max(axis=0))
     coarse = [name for name, v, k in tops if not v.exhausted_at(k) and (k < 2 or v.categorical)]
     if coarse:
-        return [f"The grid has too few points along {listing(coarse)} to judge its own error."]
+        return [Doubt.FEW_NODES(inputs=coarse)]
     if len(space) > 1 and expansion.order.max() < 2:
-        return ["The grid never varies two inputs together, so it cannot see interactions."]
+        return [Doubt.NO_INTERACTIONS()]
     if not expansion.variance.any() and expansion.order.max() < len(space):
-        return ["The output is constant on the grid, which never varies all inputs together."]
+        return [Doubt.CONSTANT_ON_GRID()]
     return []

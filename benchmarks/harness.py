@@ -33,8 +33,8 @@ FAILURE = (
     "inference/failure.py",
     "inference/probability.py",
     "results/reliability.py",
-    "surrogate/focus/margin.py",
-    "surrogate/focus/modes.py",
+    "inference/modes.py",
+    "inference/design_point.py",
 )
 
 paragraphs, missed, figures = [], [], {}  # of the part that is running

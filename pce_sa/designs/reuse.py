@@ -4,17 +4,34 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inputs.points import is_outside
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.designs.points import distinct
+from pce_sa.inputs.points import is_outside, mismatches
 from pce_sa.inputs.space import Space
 
 FARTHEST_SCORE = 4.0  # of an unbounded input; a run further out says little about the rest
 FREED_SHARE = 0.5  # of runs that must vary an input which the stored ones hold fixed
+LEVELS = 12  # of an input, up to which runs are on a grid
 
 
 def lies_within(space: Space, x: Array) -> Array:
     unbounded = [not np.isfinite(law.support).all() for law in space.laws]
     far = (abs(space.scores(x)) > FARTHEST_SCORE) & unbounded
     return np.asarray(~(is_outside(space, x, 1e-9) | far).any(axis=1))
+
+
+def holds_an_input_fixed(space: Space, x: Array) -> bool:
+    """As runs do that were made before it was taken to be uncertain."""
+    return len(x) >= MIN_RUNS and not np.ptp(x[:, space.continuous], axis=0).all()
+
+
+def are_fair(space: Space, x: Array) -> Array:
+    """Which runs may vouch for all of the inputs: none on a grid's lines, or under other laws."""
+    fair, points = np.ones(len(x), bool), distinct(x)
+    for i in space.continuous:
+        values, counts = np.unique(points[:, i], return_counts=True)
+        fair &= ~np.isin(x[:, i], values[counts > max(len(points) / LEVELS, 2)])
+    return fair & (fair.sum() < MIN_RUNS or not mismatches(space, x[fair]))
 
 
 def mixed_start(space: Space, stored: Array, pool: Array) -> list[int]:

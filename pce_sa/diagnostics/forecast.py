@@ -1,5 +1,7 @@
 """How fast the intervals narrow with more runs, and how many a given width needs."""
 
+from dataclasses import replace
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -57,17 +59,22 @@ def learning_rate(fit: Fit, x: Array | None, values: Array) -> float:
     return RATE_LINE[0] + RATE_LINE[1] * float(np.clip(falling, 0, 4))
 
 
+def _of_records(fit: Fit) -> float:
+    """The half-width that no number of runs removes."""
+    return judge(replace(fit, margins=0 * fit.margins)).half_width if fit.of_records else 0.0
+
+
 def runs_needed(fit: Fit, rate: float, runs: int, tolerance: float) -> int | None:
     """For a trusted result with no interval wider than `tolerance` on either side."""
     verdict = judge(fit)
     excess = max(
-        verdict.precision / tolerance,
+        max(verdict.precision, _of_records(fit)) / tolerance,
         verdict.half_width / MAX_HALF_WIDTH,
         verdict.error / MAX_ERROR,
     )
     if excess <= 1:
         return runs
-    if not rate:
+    if not rate or _of_records(fit) > min(tolerance, MAX_HALF_WIDTH):
         return None
     space = fit.surrogate.space
     gain = 0 if space.seeds else min(EARLY_GAIN * len(space.names) / runs, MOST_GAIN)

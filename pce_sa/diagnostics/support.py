@@ -14,8 +14,8 @@ from pce_sa.designs.points import Points, distinct
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
-from pce_sa.surrogate.error.local import Leverage
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.validation import shuffled
 from pce_sa.trust.statements import (

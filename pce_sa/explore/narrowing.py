@@ -10,15 +10,15 @@ from scipy import sparse, special
 
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.inputs.space import Space
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.levels import LevelError
-from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.sensitivity.what_if import error_under, margins_under
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
 from pce_sa.surrogate.variance.pick_freeze import pick_freeze_sums
-from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH
-from pce_sa.trust.statements import Caveat, Doubt, Grounds
+from pce_sa.surrogate.verdict import judge_shares
+from pce_sa.trust.statements import Grounds
 from pce_sa.trust.verdict import Verdict
 
 #: By position, the parts (n, low | high) of an input's cumulative probability that are kept.
@@ -92,7 +92,7 @@ class Narrowing:
         points = [_within(w, self._free) for w in drawn]
         if self.has_indices:
             alone = np.eye(len(space.names), dtype=bool)
-            points += _mixtures(space, points[0], points[1], np.vstack([alone, ~alone]))
+            points += list(space.mixtures(points[0], points[1], np.vstack([alone, ~alone])))
         w, pair = np.vstack(points), 2 * rows * REPLICATES
         kept, values = self._is_kept(w), np.full(len(w), np.nan)
         if kept.any():
@@ -164,12 +164,9 @@ class Narrowing:
     def _mean_square_error(self) -> float:
         """Of the surrogate, within these ranges."""
         fit, column, x = self._source.fit, self._column, self._space.at_scores(self._probes)
-        if fit.local is None:
-            growth = min(1 / self.probability, MOST_GROWTH ** (len(self._free) + len(self._tied)))
-            return growth * fit.error[column] * self._surrogate.variance[column]
+        growth = min(1 / self.probability, MOST_GROWTH ** (len(self._free) + len(self._tied)))
         values = self._function(self._probes) @ self._loadings[:, :1] + self._offset[0]
-        own = fit.local.columns(slice(column, column + 1))
-        return float(own(self._space, x, values).mean())
+        return float(error_under(fit, self._space, x, values, growth, slice(column, column + 1))[0])
 
     def _shares(self) -> tuple[Array, Array]:
         """Of the mean response (first | total, d), and their sampling margins."""
@@ -186,16 +183,20 @@ class Narrowing:
         values = values[: len(values) // REPLICATES * REPLICATES]
         response = values.var() * bool(np.ptp(values) > 1e-12 * abs(values).max())
         variance = np.array([response + noise_variance])
-        runs = fit.local.runs * self.probability if fit.local else None
         values = values + self._noise(len(values), column)
         level = self._source.level_error.columns(slice(column, column + 1))
-        local = level.local and replace(level.local, runs=round(runs or 0))
+        local = level.local and replace(
+            level.local, runs=round(level.local.runs * self.probability)
+        )
         level = replace(level, mse=np.array([mse]), noise=np.array([noise_variance]), local=local)
         limits = self._surrogate.limits
         sample = OutputSample(values[None], np.ones((1, 1)), np.zeros(1), limits, level)
         error = np.minimum(share_or_zero(np.array([mse]), variance), 1)
         if not self.has_indices or not variance[0]:
-            return Estimate(sample, float(error[0]), None, fit.caveats)
+            verdict = judge_shares(variance, Layout(()), np.zeros((2, 2, 1, 1)), fit.caveats, error)
+            return Estimate(
+                sample, None, replace(verdict, assurance=Grounds.SPREAD(error=error[0]))
+            )
         shares, sampling = self._shares()
         shares, more = np.nan_to_num(shares) * response / variance, 0.0
         if noise:  # its share is known no better than over the whole ranges
@@ -204,32 +205,21 @@ class Narrowing:
         if noise and noise.of_fields is not None:
             fields = self._space.positions(self._space.fields)
             shares[:, fields] += noise.of_fields[:, column] * noise_variance / variance
-        runs = None if runs is None else 1 + runs
-        margins = index_margins(shares[..., None], error, runs, more=more)[..., 0]
-        below, above = margins.swapaxes(0, 1) + sampling
+        margins = margins_under(fit, shares[..., None], error, self.probability, more)
+        margins, records = margins + sampling[:, None, :, None], fit.of_records
+        # The records are taken to leave as much open as over the whole ranges.
+        of_records = (records.margins[..., [column]], records.inputs.counts) if records else None
+        verdict = judge_shares(variance, Layout(()), margins, fit.caveats, error, of_records)
+        below, above = np.hypot(margins, of_records[0] if of_records else 0)[..., 0].swapaxes(0, 1)
         indices = np.array([shares, shares - below, shares + above]).clip(0, 1)
-        return Estimate(sample, float(error[0]), indices, fit.caveats)
+        return Estimate(sample, indices, verdict)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     sample: OutputSample
-    error: float  # the share of the variance that the surrogate misses
     indices: Array | None  # (value | low | high, first | total, d)
-    caveats: tuple[Caveat, ...]
-
-    @property
-    def verdict(self) -> Verdict:
-        half = 0.0 if self.indices is None else float(np.ptp(self.indices, axis=0).max() / 2)
-        caveats = self.caveats
-        if self.error > MAX_ERROR:
-            caveats += (Doubt.MISSED_VARIANCE(error=self.error),)
-        if half > MAX_HALF_WIDTH:
-            caveats += (Doubt.WIDE_INDEX(half_width=half, columns=[0]),)
-        assurance = Grounds.SPREAD(error=self.error)
-        if self.indices is not None:
-            assurance = Grounds.INDICES(half_width=half)
-        return Verdict(precision=half, assurance=assurance, caveats=caveats)
+    verdict: Verdict
 
 
 @lru_cache(1)
@@ -248,13 +238,3 @@ def _within(w: Array, ranges: Ranges) -> Array:
         part = np.minimum(np.searchsorted(ends, along), len(ends) - 1)
         w[:, i] = special.ndtri((parts[part, 1] - ends[part] + along).clip(1e-15, 1 - 1e-15))
     return w
-
-
-def _mixtures(space: Space, first: Array, second: Array, keeps: Array) -> list[Array]:
-    """For each row of `keeps`, scores with those inputs of `first` and the rest drawn anew."""
-    found = [np.where(keep[space.owners], first, second) for keep in keeps]
-    for members, block in space.blocks:
-        for w, keep in zip(found, keeps[:, members]):
-            if keep.any() and not keep.all():
-                w[:, members] = block.redraw(first[:, members], keep, second[:, members])
-    return found

@@ -66,7 +66,7 @@ class Content:
 
     def limit_of(self, found: OutputResult, column: int) -> tuple[str, float]:
         """The study's own, or else one that a tenth of the cases pass."""
-        for own in self.record.questions.limit_states:
+        for own in self.record.questions.single_limit_states:
             if own.output in (found.output, None):
                 return ("below", own.below or 0.0) if own.above is None else ("above", own.above)
         if (threshold := self.record.annotations.thresholds.get(found.output)) is None:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.inference.limit_state import LimitState
+from pce_sa.inference.limit_state import AllOf, LimitState
 from pce_sa.inference.measurements import Reading
 from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
+from pce_sa.inputs.records import Records
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.meshes.mesh import Mesh, Places, mesh_of
@@ -21,15 +22,17 @@ from pce_sa.surrogate.alignment.clock import CommonTime, Warping
 from pce_sa.surrogate.alignment.fit import Aligned
 from pce_sa.surrogate.alignment.registration import Registration
 from pce_sa.surrogate.chaos.expansion import Expansion
-from pce_sa.surrogate.error.local import Leverage, LocalError
+from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.kinds.composed import Shaped
 from pce_sa.surrogate.kinds.noisy import Noise
 from pce_sa.surrogate.regression.bayesian import LowRank
+from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.regression.stationary import GaussianProcess
 from pce_sa.surrogate.wrappers.clip import Clipped
 from pce_sa.surrogate.wrappers.envelope import Envelope
 from pce_sa.surrogate.wrappers.leading import OfColumns
 from pce_sa.surrogate.wrappers.regimes import Regimes
+from pce_sa.surrogate.wrappers.rounding import Rounding
 from pce_sa.surrogate.wrappers.series import Patched, Power, Scaled
 from pce_sa.surrogate.wrappers.transform import Transformed
 
@@ -51,11 +54,14 @@ KINDS: dict[str, type] = {
     "patched": Patched,
     "of columns": OfColumns,
     "random field": KarhunenLoeve,
+    "records": Records,
     "places": Places,
     "noise": Noise,
     "leverage": Leverage,
+    "rounding": Rounding,
     "local error": LocalError,
     "limit state": LimitState,
+    "all of": AllOf,
     "reading": Reading,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}

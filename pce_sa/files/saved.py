@@ -20,6 +20,7 @@ from pce_sa.files.migrations import FORMAT_VERSION, upgraded
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
 from pce_sa.files.writing import PathLike, writing
 from pce_sa.inference.questions import Questions
+from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.meshes.mesh import Mesh
@@ -28,6 +29,7 @@ from pce_sa.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.chaos.components import is_long
 from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.error.records import RecordError
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate
@@ -73,6 +75,7 @@ def save_record(record: Record, path: PathLike) -> None:
             f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
             f"{k}/error": fit.error,
             f"{k}/margins": rounded_up(fit.margins) if long else fit.margins,
+            f"{k}/record_margins": fit.of_records.margins if fit.of_records else None,
             f"{k}/held_out": fit.held_out,
             f"{k}/time": fit.layout.time,
             f"{k}/values": record.values[name],
@@ -97,6 +100,7 @@ def save_record(record: Record, path: PathLike) -> None:
                 **encoded_fields(replace(chaos.space, fields={}), arrays),
                 "noise": encoded(fit.surrogate.noise, arrays),
                 "local": encoded(fit.local, arrays),
+                "rounding": encoded(fit.rounding, arrays),
                 "limits": fit.surrogate.limits,
                 "variables": [None if own is usual else own.spec() for own, usual in pairs],
                 "caveats": _as_json(fit.caveats),
@@ -106,6 +110,7 @@ def save_record(record: Record, path: PathLike) -> None:
             }
         )
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
+    optional["records"] = record.space.records
     optional["aimed"] = record.origin and record.origin[0].aimed_rows
     manifest = {
         "format": RESULT_FORMAT,
@@ -180,7 +185,8 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         return decoded(manifest["meshes"][name], array)
 
     space = with_decoded_fields(Space.from_spec(manifest["space"]), manifest, array)
-    fits, values, steps = {}, {}, {}
+    space = replace(space, records=decoded(manifest.get("records", []), array))
+    fits, values, steps, plausible = {}, {}, {}, PlausibleInputs.of(space)
     for k, output in enumerate(manifest["outputs"]):
         pairs = zip(output["variables"], space.variables)
         variables = tuple(Variable.from_spec(own) if own else usual for own, usual in pairs)
@@ -212,6 +218,9 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         if (counts := array(f"{k}/step_counts", optional=True)) is not None:
             parts = (array(f"{k}/step_{part}") for part in ("times", "values"))
             steps[output["name"]] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
+        of_records = None
+        if plausible and (margins := array(f"{k}/record_margins", optional=True)) is not None:
+            of_records = RecordError(surrogate, plausible, margins)
         time = array(f"{k}/time", optional=True), output["time_axis"], output["time_kind"]
         fits[output["name"]] = Fit(
             surrogate,
@@ -227,6 +236,8 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
             unresolved=tuple(output["unresolved"]),
             remedies=tuple(Remedy(Step[kind], data) for kind, data in output["remedies"]),
             held_out=held_out,
+            of_records=of_records,
+            rounding=decoded(output["rounding"], array),
             local=decoded(output["local"], array),
         )
     x, aimed = array("x", optional=True), manifest.get("aimed")

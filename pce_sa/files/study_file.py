@@ -51,6 +51,13 @@ class FieldSection(_Section):
     log: bool = False
 
 
+class RecordsSection(_Section):
+    """An input with `distribution = "records"`."""
+
+    file: str
+    column: int | str | None = None
+
+
 class CorrelationSection(_Section):
     inputs: Annotated[list[str], Field(min_length=2)]
     value: Number | None = None
@@ -124,10 +131,14 @@ class OutputSection(_Section):
     bounds: list[float] | None = None  # with inf or -inf for an open end
 
 
-class LimitStateSection(_Section):
+class LimitSection(_Section):
     output: str | None = None
     above: Number | None = None
     below: Number | None = None
+
+
+class LimitStateSection(LimitSection):
+    all: Annotated[list[LimitSection], Field(min_length=1)] | None = None
 
 
 class MeasurementsSection(_Section):

@@ -124,6 +124,7 @@ def _data(values: list[float]) -> Any:
 
 
 FIELD = "field"  # a RandomField, whose keys name files too
+RECORDS = "records"  # a column of a table of measured records
 FORMS: dict[str, tuple[Callable[..., Any], ...]] = {
     "uniform": (_uniform,),
     "normal": (_normal,),
@@ -157,7 +158,10 @@ _SYNONYMS = {
 
 def distribution(kind: str, given: Mapping[str, Any]) -> Any:
     name = "".join(letter for letter in kind.lower() if letter.isalpha())
-    _require(name in FORMS, f"there is no distribution {kind!r}. {suggest(kind, [*FORMS, FIELD])}")
+    _require(
+        name in FORMS,
+        f"there is no distribution {kind!r}. {suggest(kind, [*FORMS, FIELD, RECORDS])}",
+    )
     for key, value in given.items():
         if key in ("values", "weights"):
             _require(isinstance(value, list), f"{key} must be a list; got {value!r}.")

@@ -20,17 +20,20 @@ from pce_sa.files.study_file import (
     DesignSection,
     FieldSection,
     OutputSection,
+    RecordsSection,
     RunSection,
     SignalSection,
     StudyFile,
     TimeSection,
     checked,
 )
-from pce_sa.files.study_inputs import FIELD, distribution
+from pce_sa.files.study_inputs import FIELD, RECORDS, distribution
 from pce_sa.inputs.correlation import pairs_of
-from pce_sa.inputs.declaration import Inputs
+from pce_sa.inputs.declaration import Inputs, with_records
 from pce_sa.inputs.from_salib import salib_distributions
+from pce_sa.inputs.from_samples import estimated
 from pce_sa.inputs.random_field import RandomField
+from pce_sa.inputs.records import Records
 from pce_sa.instants import as_time
 from pce_sa.record import Annotations
 from pce_sa.runs.features import FEATURES, feature
@@ -82,11 +85,14 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
             declared, groups = salib_distributions(salib_problem(beside(folder, content.salib)))
     if twice := [name for name in content.fixed if name in content.inputs]:
         raise InputError(f"{listing(twice)} is under both [inputs] and [fixed]; keep one.")
+    measured, pairs, records = _measured(content, folder)
     for name, section in content.inputs.items():
         with under(f"inputs.{name}"):
             kind, given = section.distribution, section.model_extra or {}
             is_field = kind.lower().removeprefix("random").strip("_ ") == FIELD
-            if is_field:
+            if name in measured:
+                declared[name] = measured[name]
+            elif is_field:
                 declared[name] = _field(given, folder, section.unit, _time_unit(content))
             else:
                 declared[name] = distribution(kind, given)
@@ -98,10 +104,15 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         raise InputError(
             "inputs is missing. Add a table such as [inputs.length], with its distribution."
         )
-    pairs: dict[Any, Any] = {}
+    together = {name for own in records if len(own.names) > 1 for name in own.names}
     for one in content.correlation:
         if (one.value is None) == (one.matrix is None) or not (one.matrix or len(one.inputs) == 2):
             raise InputError("correlation needs two inputs and a value, or inputs and a matrix.")
+        if known := [name for name in one.inputs if name in together]:
+            raise InputError(
+                f"correlation: the dependence of {listing(known)} comes from the records that it "
+                "shares with other inputs; leave it out here."
+            )
         stated = pairs_of(one.matrix, one.inputs) if one.matrix else {tuple(one.inputs): one.value}
         for pair, value in stated.items():
             if pairs.setdefault(pair, value) != value:
@@ -115,9 +126,32 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
             if name in declared or name in content.fixed:
                 raise InputError("it is an input or a fixed value too; keep one.")
             declared[name] = _signal(name, signal, folder, content)
-    return Inputs(
-        as_elements(declared | content.fixed), correlation=pairs, groups=groups | content.groups
-    )
+    declared, groups = as_elements(declared | content.fixed), groups | content.groups
+    return with_records(Inputs(declared, correlation=pairs, groups=groups), records)
+
+
+def _measured(
+    content: StudyFile, folder: Path
+) -> tuple[dict[str, Any], dict[Any, Any], list[Records]]:
+    """The laws and correlations of the inputs that records give. A file's rows tie its columns."""
+    files: dict[Path, dict[str, Any]] = {}
+    for name, section in content.inputs.items():
+        if section.distribution.lower().strip() == RECORDS:
+            with under(f"inputs.{name}"):
+                given = checked(RecordsSection, section.model_extra or {})
+            asked = files.setdefault(beside(folder, given.file).resolve(), {})
+            asked[name] = name if given.column is None else given.column
+    laws, pairs, records = dict[str, Any](), dict[Any, Any](), []
+    for path, asked in files.items():
+        with under(f"inputs.{next(iter(asked))}"):
+            table = Table.read([path], list(asked.values()))
+            columns = {name: table.require(column) for name, column in asked.items()}
+            units = {columns[n]: Declared(u, n) for n in asked if (u := content.inputs[n].unit)}
+            of_file = estimated(table.in_units(units), columns)
+        laws |= of_file[0]
+        pairs |= of_file[1]
+        records.append(of_file[2])
+    return laws, pairs, records
 
 
 def _time_unit(content: StudyFile) -> str:

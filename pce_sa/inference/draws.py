@@ -13,7 +13,7 @@ from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.observation import Observation
 from pce_sa.inference.posterior import Posterior
 from pce_sa.inference.sampler import MOVES, Particles, moved, sampled
-from pce_sa.surrogate.focus.blend import plausible_errors
+from pce_sa.surrogate.posterior.interface import error_draws
 from pce_sa.trust.statements import (
     Caveat,
     Doubt,
@@ -26,7 +26,6 @@ PARTICLES, DRAWS = 1000, 4000  # of each of two samplers, and from both
 ROUNDS = (3, 10)  # of further moves: always, and while they are still short
 LONG_STEP = 0.9
 SURROGATES, CHECKED_POINTS = 64, 800
-SYSTEMATIC = 0.3
 LEVELS = (0.05, 0.5, 0.95)
 OF_DRAWS = 4.2 / DRAWS**0.5  # two standard errors of a normal 5% point, from independent draws
 MAX_ERROR = 0.4  # in posterior sd
@@ -116,7 +115,9 @@ class Draws:
         """The model at each measurement, with a draw of the surrogate's error."""
         posterior = self.posterior
         values = np.concatenate([own.values for own in posterior.observations])
-        return values + posterior.units * posterior.blend.drawn(x, np.random.default_rng(0))
+        return values + posterior.units * posterior.blend.marginal_draws(
+            x, np.random.default_rng(0)
+        )
 
     def sds(self) -> dict[str, float]:
         """The posterior medians of those that were unknown."""
@@ -182,7 +183,7 @@ def _surrogate_shifts(posterior: Posterior, found: Particles, rng: np.random.Gen
     x = experiment.points(found.w)
     covariance, noise = posterior.blend.covariance(x)
     sizes, random = posterior.axes.sizes, noise * bool(experiment.space.seeds)
-    errors = plausible_errors(covariance, noise - random, SYSTEMATIC, SURROGATES * len(sizes), rng)
+    errors = error_draws(covariance, noise - random, SURROGATES * len(sizes), rng)
     before, other, shifts = posterior.log_likelihood(state, found.sharpness), state.copy(), []
     shown = x[:, [not variable.is_minor for variable in experiment.original.variables]]
     for own in np.split(errors, SURROGATES):

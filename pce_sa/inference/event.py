@@ -1,101 +1,149 @@
-"""Where a failure is likeliest, and which inputs drive it."""
+"""Which inputs drive an event, such as a failure or an output's exceeding a threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from scipy import optimize
+from scipy import special
 
-from pce_sa.arrays import Z_95, Array
-from pce_sa.inference.failure import Failure, Sample
+from pce_sa.arrays import Array, blocks, share, share_or_zero
 from pce_sa.inference.probability import Probability
 from pce_sa.inference.sampler import resampled
+from pce_sa.inputs.sampling import probe_scores, sobol_scores
+from pce_sa.inputs.space import Space
 from pce_sa.surrogate.error.margins import index_margins
-from pce_sa.surrogate.variance.decomposition import Decomposition, refuse_interactions
+from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.variance.decomposition import (
+    REPLICATES,
+    T_95,
+    Decomposition,
+    refuse_interactions,
+)
+from pce_sa.surrogate.verdict import IndexVerdict, judge_shares
+from pce_sa.trust.statements import Caveat, Doubt, Grounds, Remedy
 
-STARTS = 5
-STEP = 0.01  # of a finite difference, in normal scores
-ON_THE_LIMIT = 1e-3  # of a margin's sd
+MAX_HALF_WIDTH = 0.1  # of an index; an event's total indices are large and far apart
 FAILING_POINTS = 2**11
-
-
-def design_scores(failure: Failure, sample: Sample) -> Array | None:
-    """The failing point that is nearest to the medians in normal scores (Hasofer and Lind 1974)."""
-    space, origin = failure.experiment.space, np.zeros((1, failure.width))
-    if failure.state(origin)[0, 0].max() > 0:
-        return origin[0]
-    if not len(failing := sample.w[sample.fails]):
-        return None
-    free = np.array([not variable.discrete for variable in space.variables])
-    starts = [
-        own[(own**2).sum(axis=1).argmin()] for own in np.array_split(failing, STARTS) if len(own)
-    ]
-    found = np.array([*starts, *(_nearest(failure, w, free) for w in starts if free.any())])
-    found = found[failure.state(found)[:, 0].max(axis=1) > -ON_THE_LIMIT]
-    # A discrete value is as far out as its own middle.
-    scores = np.where(free, found, space.scores(space.at_scores(found)))
-    return found[(scores**2).sum(axis=1).argmin()]
-
-
-def _nearest(failure: Failure, start: Array, free: Array) -> Array:
-    steps = STEP * np.eye(len(start))[free]
-    which = failure.state(start[None])[0, 0].argmax()
-
-    def whole(own: Array) -> Array:
-        return start * ~free + own @ steps / STEP
-
-    def margin(w: Array) -> Array:
-        return failure.modes[which].blend(failure.experiment.points(np.atleast_2d(w)))[0][:, 0]
-
-    def slopes(own: Array) -> Array:
-        return np.subtract(*np.split(margin(whole(own) + np.vstack([steps, -steps])), 2)) / STEP / 2
-
-    limit = {"type": "ineq", "fun": lambda own: margin(whole(own)), "jac": slopes}
-    found = optimize.minimize(
-        lambda own: (own @ own / 2, own),
-        start[free],
-        jac=True,
-        method="SLSQP",
-        constraints=limit,
-        options={"maxiter": 30, "ftol": 1e-5},
-    )
-    return whole(found.x) if np.isfinite(found.x).all() else start
+WORK = 2**31  # multiplications: a second or two
 
 
 class EventShares(Decomposition):
-    """Of the variance of a failure's indicator (Wei, Lu and Yuan 2012), from failing points alone.
+    """Of the variance p (1 - p) of an event's indicator (Wei, Lu and Yuan 2012).
 
-    If a share q of them still fails once all but some inputs are drawn anew, those inputs have the
-    closed index (q - p) / (1 - p).
+    With F its `chance` at a point, the inputs u hold E[F(x) (F(x_u, x') - F(x'))] of that, and are
+    part of E[F(x) (F(x) - F(x'_u, x))]. So only points with F > 0 are needed: `scores` has those
+    and a fresh one for each, and `weights` how much of the inputs each stands for.
     """
 
-    method = "failing points of the surrogate"
+    def __init__(
+        self, space: Space, chance: Callable[[Array], Array], scores: Array, weights: Array
+    ):
+        at_first = chance(space.at_scores(scores[0]))
+        self.space, self._chance, self.probability = space, chance, weights @ at_first
+        rows = np.flatnonzero(at_first.any(axis=1))
+        self._parts = np.eye(REPLICATES)[rows * REPLICATES // len(weights)].T * weights[rows]
+        self._mixed, self._first = space.mixer(*scores[:, rows]), at_first[rows]
+        self.variance = (self.probability * (1 - self.probability)).clip(0)
+        self.variance[np.ptp(at_first, axis=0) + abs(self.probability - at_first[0]) < 1e-12] = 0
+        self._fresh, inputs = self._at([]), range(len(space.names))
+        parts = np.array([[of([i]) for i in inputs] for of in (self._closed, self._total)])
+        self.shares = parts.sum(axis=2).clip(0, 1)
+        scatter = np.nan_to_num(parts).std(axis=2, ddof=1) * REPLICATES**0.5
+        self.sampling_margins = T_95 * scatter + space.redraw_bias
+        self.margins = np.ones((2, *self.shares.shape))
 
-    def __init__(self, found: Probability, seed: int):
-        self._failure, sample, rng = found.failure, found.sample, np.random.default_rng(seed)
-        self.space = space = found.failure.experiment.space
-        self.shares = np.full((2, len(space.names), 1), np.nan)
-        self.margins, self.variance = np.ones((2, *self.shares.shape)), np.zeros(1)
-        self._chance = chance = sample.probability if sample else 0.0
-        if sample is None or not 0 < chance < 1 or sample.fails.all():
-            return
-        rows = resampled(sample.weights * sample.fails, FAILING_POINTS, rng)
-        self._mixed = space.mixer(sample.w[rows], rng.normal(size=(len(rows), len(space))))
-        self.variance = np.array([chance * (1 - chance)])
-        inputs = range(len(space.names))
-        self.shares = np.array([[of([i]) for i in inputs] for of in (self.closed, self.total)])
-        # A point of large weight is drawn several times, and counts less than as many others.
-        effective = 1 / np.sum((np.bincount(rows) / len(rows)) ** 2)
-        spread = (self.shares + 1 / effective) * (1 - self.shares + 1 / effective) / (1 - chance)
-        self.sampling_margins = Z_95 * np.sqrt(spread / effective) + space.redraw_bias
-        misplaced = np.minimum(sample.weights @ sample.misclassification(1) / self.variance, 1)
-        self.margins = index_margins(self.shares, misplaced, 1.0 + found.beyond)
+    @classmethod
+    def plain(cls, space: Space, chance: Callable[[Array], Array], cost: float) -> Self:
+        """On Sobol' points. One `chance` takes about `cost` multiplications."""
+        cost = (cost + 300 * len(space)) * len(space.names)
+        count = 2 ** int(np.log2(np.clip(WORK / cost, FAILING_POINTS, 2**16)))
+        parts = [sobol_scores(count // REPLICATES, 2 * len(space), k) for k in range(REPLICATES)]
+        scores = np.array(np.hsplit(np.vstack(parts), 2))
+        return cls(space, chance, scores, np.full(count, 1 / count))
+
+    @classmethod
+    def of_failure(cls, answer: Probability, seed: int) -> Self:
+        experiment, sample, rng = answer.experiment, answer.sample, np.random.default_rng(seed)
+        space = experiment.space
+        if sample is None or sample.fails.all() or not sample.fails.any():
+            return cls(space, lambda x: 0 * x[:, :1], np.zeros((2, 1, len(space))), np.ones(1))
+        is_common = sample.probability > 0.5  # then its absence has the same indices
+
+        def chance(x: Array) -> Array:
+            failing = sample.failure.chance(experiment.as_original(x))[:, None]
+            return 1 - failing if is_common else failing
+
+        if not np.ptp(sample.weights):
+            shares = cls.plain(space, chance, sample.failure.cost)
+        else:
+            rarer = sample.weights * (sample.fails != is_common)
+            w = sample.w[np.sort(resampled(rarer, FAILING_POINTS, rng))]
+            weights = np.full(len(w), rarer.sum() / len(w))
+            shares = cls(space, chance, np.array([w, rng.normal(size=w.shape)]), weights)
+        beyond = sum(int(np.sum(mode.at_runs > 0)) for mode in sample.failure.modes)
+        fits = [experiment.fits[name] for name in answer.outputs if name in experiment.fits]
+        misplaced = sample.weights @ sample.misclassification(1)
+        return shares.with_margins(misplaced, min(beyond, abs(len(experiment.x) - beyond)), fits)
+
+    @classmethod
+    def of_columns(cls, fit: Fit, level: float) -> Self:
+        """Of each column's exceeding a level, which is that of the values before any rounding."""
+        surrogate, columns = fit.surrogate.simplified(0.01 * fit.error.min()), len(fit.error)
+        cost = surrogate.low_rank(1e-6)[3] + 50 * columns
+        shares = cls.plain(surrogate.space, lambda x: surrogate.chance_above(x, level), cost)
+        x = surrogate.space.at_scores(probe_scores(len(surrogate.space), columns))
+        mean, error, _ = fit.posterior.by_column(x)
+        misplaced = special.ndtr(-abs(mean - level) / np.sqrt(error + 1e-300)).mean(axis=0)
+        if level in surrogate.limits:  # the points at a floor are no nearer to it than any others
+            misplaced = np.minimum(misplaced, np.sqrt(fit.error))
+        rarer = np.minimum(shares.probability, 1 - shares.probability)
+        return shares.with_margins(misplaced, rarer * (fit.local.runs if fit.local else 0), [fit])
+
+    def with_margins(self, misplaced: Array, beyond: Array | float, fits: Sequence[Fit]) -> Self:
+        """The surrogate puts the probability `misplaced` on the wrong side, and so many runs lie on
+        the rarer one. The inputs' records are taken to move it as they move the `fits`' indices."""
+        error = np.minimum(share_or_zero(misplaced, self.variance), 1)
+        of_records = [fit.of_records.margins.max(axis=(0, 1, 3)) for fit in fits if fit.of_records]
+        more = np.max(of_records, axis=0)[:, None] if of_records else 0.0
+        self.margins = index_margins(self.shares, error, 1.0 + beyond, more=more)
+        return self
+
+    def verdict(
+        self, layout: Layout, caveats: Sequence[Caveat], remedies: Sequence[Remedy]
+    ) -> IndexVerdict:
+        if not self.variance.any():
+            caveats, remedies = [Doubt.NEVER_CROSSED()], []
+        margins = self.margins + np.expand_dims(self.sampling_margins, 1)
+        verdict = judge_shares(self.variance, layout, margins, caveats, tolerance=MAX_HALF_WIDTH)
+        assurance = Grounds.INDICES(half_width=verdict.half_width)
+        return replace(verdict, assurance=assurance, remedies=tuple(remedies))
+
+    def _at(self, kept: Sequence[int]) -> Array:
+        x = self._mixed(np.isin(np.arange(len(self.space.names)), kept))
+        parts = [self._chance(x[rows]) for rows in blocks(len(x), self._first.shape[1])]
+        return np.vstack([self._first[:0], *parts])
+
+    def _closed(self, members: Sequence[int]) -> Array:
+        """(replicates, columns), to be summed."""
+        return share(self._parts @ (self._first * (self._at(members) - self._fresh)), self.variance)
+
+    def _total(self, members: Sequence[int]) -> Array:
+        others = [i for i in range(len(self.space.names)) if i not in members]
+        return share(self._parts @ (self._first * (self._first - self._at(others))), self.variance)
+
+    @property
+    def noise(self) -> Array:
+        left = share(self._parts.sum(axis=0) @ (self._first * (1 - self._first)), self.variance)
+        reach = self.margins.max(axis=(0, 1, 2)) * bool(self.space.seeds)
+        return np.clip([left, left - reach, left + reach], 0, 1)
 
     def closed(self, members: Sequence[int]) -> Array:
-        if not self.variance.any():
-            return np.full(1, np.nan)
-        x = self._mixed(np.isin(np.arange(len(self.space.names)), members))
-        still = np.mean(self._failure.at(self._failure.experiment.as_original(x))[:, 0].max(1) > 0)
-        return np.clip([(still - self._chance) / (1 - self._chance)], 0, 1)
+        return self._closed(members).sum(axis=0).clip(0, 1)
+
+    def total(self, members: Sequence[int]) -> Array:
+        return self._total(members).sum(axis=0).clip(0, 1)
 
     def interaction(self, members: Sequence[int]) -> Array:
         refuse_interactions(self.space, members)

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.errors import InputError, listing, suggest
-from pce_sa.inputs.changes import original_points
+from pce_sa.inputs.changes import changed_points, original_points
+from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.alignment.fit import aligned
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.focus.blend import Rival
 from pce_sa.surrogate.interface import UNLIMITED
 from pce_sa.surrogate.kinds.composed import Shaped
+from pce_sa.surrogate.output import Output
+from pce_sa.surrogate.posterior.blend import Rival
 from pce_sa.surrogate.regression.bayesian import Bayesian
 from pce_sa.surrogate.regression.fit import limited
-from pce_sa.surrogate.selection import LEAST_RUNS, MOST_RUNS, Output
+from pce_sa.surrogate.selection import LEAST_RUNS, MOST_RUNS
 from pce_sa.surrogate.training import Training, tried
 from pce_sa.surrogate.verdict import judge
 from pce_sa.trust.statements import (
@@ -33,9 +36,9 @@ NEGLIGIBLE = 0.01  # of a fit's error; smaller terms only slow down its sampling
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`space` has the inputs as they are now, and `original` as they were for the runs at `x`."""
+    """`stated` has the inputs as they are now, and `original` as they were for the runs at `x`."""
 
-    space: Space
+    stated: Space
     original: Space
     x: Array
     outputs: Mapping[str, Output]
@@ -43,13 +46,30 @@ class Experiment:
     undefined: Mapping[str, str] = field(default_factory=dict)
     fits: Mapping[str, Fit] = field(default_factory=dict)  # once the study has ended
     align: bool = True
+    is_aimed: bool = False  # some runs were placed for a question
+
+    @cached_property
+    def plausible(self) -> PlausibleInputs | None:
+        return PlausibleInputs.of(self.stated)
+
+    @property
+    def space(self) -> Space:
+        """The inputs, with all that their records leave possible."""
+        return self.plausible.predictive if self.plausible else self.stated
+
+    @property
+    def is_changed(self) -> bool:
+        return self.stated is not self.original
 
     def points(self, w: Array) -> Array:
         """At normal scores of the inputs, as the runs count them."""
         return self.as_original(self.space.at_scores_quickly(w[:, : len(self.space)]))
 
     def as_original(self, x: Array) -> Array:
-        return x if self.space is self.original else original_points(self.original, self.space, x)
+        return original_points(self.original, self.stated, x) if self.is_changed else x
+
+    def as_changed(self, x: Array) -> Array:
+        return changed_points(self.original, self.stated, x) if self.is_changed else x
 
     def names(self, output: str | None) -> list[str]:
         """Of the output; or of its columns, if it is a table."""
@@ -78,9 +98,8 @@ class Experiment:
         fit = self.fits.get(name)
         if not fit or fit.held_out is None or len(fit.error) > SAMPLED_COLUMNS:
             return None
-        if self.space is not self.original:
-            return None
-        return fit.surrogate.mean_response.simplified(NEGLIGIBLE * judge(fit).error), fit.held_out
+        surrogate = fit.surrogate.mean_response.simplified(NEGLIGIBLE * judge(fit).error)
+        return Rival(lambda x: surrogate(self.as_changed(x)), fit.held_out)
 
     def rivals(self, names: list[str]) -> dict[str, Rival]:
         """For all these outputs or for none: the result's, or else quick ones beside a series."""
@@ -105,7 +124,7 @@ class Experiment:
             return None
         held_out = np.full(own.values.shape, np.nan)
         held_out[rows] = found.left_out
-        return Shaped(space, found.function, "", UNLIMITED), held_out
+        return Rival(Shaped(space, found.function, "", UNLIMITED), held_out)
 
     def caveats(
         self, names: list[str], harmless: Callable[[Array], Any] | None = None

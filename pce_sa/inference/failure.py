@@ -1,6 +1,7 @@
 """Failure as a target of the sampler, and an importance sample of it."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,42 +10,107 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.limit_state import Limit
+from pce_sa.inference.experiment import NEGLIGIBLE, Experiment
+from pce_sa.inference.limits import Limit, Logic, limits_in
+from pce_sa.inference.modes import Margins, Mode, fit_modes
 from pce_sa.inference.proposal import Proposal
 from pce_sa.inference.sampler import sampled
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.surrogate.focus.margin import Mode, fit_modes
+from pce_sa.surrogate.posterior.interface import Posterior
+from pce_sa.surrogate.posterior.of_fit import FitPosterior
 
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought
 SOFT = 0.02  # of a margin's sd: the sampler's limit is never sharper
 LEAST_SD = 0.8  # of the importance density along any axis, which keeps the weights bounded
-REACHED = 0.05  # of a margin's sd; a run so near to the limit has as good as reached it
 MATTERS = 0.2  # of the probability
 WIDEST = 2.5  # times the inputs' spread; a region of probability 1e-7 then has 2%
 MOST_WIDENED = 30  # inputs
-PILOT = 256  # points, that show roughly how likely a mode is
+PILOT = 256  # points, that show roughly how likely a cut is
+
+Cut = tuple[int, ...]  # modes, which all must be above 0 for it to fail
+
+
+@dataclass(frozen=True, eq=False)
+class _MarginOfFit(Posterior):
+    """sign y / size - level, of a fit of one column."""
+
+    inner: FitPosterior
+    points: Callable[[Array], Array]  # the fit's, from those that the runs count
+    sign: float
+    size: float
+    level: float
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        mean, variance = self.inner(self.points(x))
+        return (self.sign * mean - self.level) / self.size, variance / self.size**2 + 1e-30
+
+    def covariance(self, x: Array) -> tuple[Array, Array]:
+        covariance, noise = self.inner.covariance(self.points(x))
+        return covariance / self.size**2, noise / self.size**2
+
+    @property
+    def effective_runs(self) -> float:
+        return self.inner.effective_runs
+
+    def chance(self, x: Array) -> Array:
+        above = self.inner.surrogate.chance_above(self.points(x), self.sign * self.level)[:, 0]
+        return above if self.sign > 0 else 1 - above
+
+
+def focused_modes(experiment: Experiment, _: Limit, margins: Margins) -> list[Mode]:
+    """Fitted anew, to be best at the limit."""
+    return fit_modes(experiment.original, margins)
+
+
+def fitted_mode(experiment: Experiment, limit: Limit, margins: Margins) -> list[Mode]:
+    """From the output's own fit."""
+    inner, size = experiment.fits[limit.output].posterior, float(margins.values.std())
+    inner = replace(inner, surrogate=inner.surrogate.simplified(NEGLIGIBLE * inner.error[0]))
+    level = limit.smooth_level(experiment)
+    posterior = _MarginOfFit(inner, experiment.as_changed, limit.sign, size, level)
+    return [Mode(posterior, margins.x, margins.values / size, step=margins.step / size)]
 
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """The points at which some margin may be above 0."""
+    """The points at which any of the `cuts` may fail. An empty one always does."""
 
     experiment: Experiment
     modes: tuple[Mode, ...]
-    limits: tuple[Limit, ...]  # that have them; one on a constant output has none
+    cuts: tuple[Cut, ...]
+    has_constant: bool = False  # some output is the same in every run, and taken to stay so
 
     @classmethod
-    def of(cls, experiment: Experiment, limits: Sequence[Limit]) -> Self:
-        modes, varying = [], []
-        for limit in limits:
-            margin = limit.of_runs(experiment.outputs[limit.output])
-            rows = np.flatnonzero(~np.isnan(margin))
-            if np.ptp(margin[rows]) > 1e-13 * abs(margin[rows]).max():
-                runs = experiment.x[rows], margin[rows], limit.rival(experiment, rows)
-                modes += fit_modes(experiment.original, *runs)
-                varying.append(limit)
-        return cls(experiment, tuple(modes), tuple(varying))
+    def of(
+        cls,
+        experiment: Experiment,
+        logic: Logic,
+        modes_of: Callable[[Experiment, Limit, Margins], list[Mode]] = focused_modes,
+    ) -> Self:
+        modes: list[Mode] = []
+        ways, has_constant = dict[Limit, list[Cut]](), False
+        for limit in limits_in(logic):
+            if np.isinf(level := limit.smooth_level(experiment)):
+                ways[limit] = [()] if level < 0 else []
+            elif margins := limit.margins(experiment):
+                first = len(modes)
+                modes += modes_of(experiment, limit, margins)
+                ways[limit] = [(k,) for k in range(first, len(modes))]
+            else:
+                ways[limit], has_constant = [()] if limit.is_passed(experiment).any() else [], True
+        cuts = {
+            tuple(sorted({*itertools.chain(*choice)}))
+            for event in logic
+            for choice in itertools.product(*([c for k in part for c in ways[k]] for part in event))
+        }
+        minimal = [cut for cut in sorted(cuts) if not any({*other} < {*cut} for other in cuts)]
+        return cls(experiment, tuple(modes), (), has_constant).through(minimal)
+
+    def through(self, cuts: list[Cut]) -> Self:
+        """With only these cuts, and the modes that they need."""
+        kept = sorted({*itertools.chain(*cuts)})
+        renumbered = tuple(tuple(map(kept.index, cut)) for cut in cuts)
+        return replace(self, modes=tuple(self.modes[k] for k in kept), cuts=renumbered)
 
     @property
     def width(self) -> int:
@@ -53,25 +119,37 @@ class Failure:
     @property
     def learnt(self) -> Self:
         """Without the modes that have too few runs."""
-        return replace(self, modes=tuple(mode for mode in self.modes if not mode.lacking))
+        return self.through([c for c in self.cuts if not any(self.modes[k].lacking for k in c)])
+
+    def by_cut(self, margins: Array) -> Array:
+        """From the last axis being the modes, to its being the cuts."""
+        return np.stack([margins[..., list(cut)].min(axis=-1) for cut in self.cuts], axis=-1)
+
+    def margin(self, margins: Array) -> Array:
+        """Of the whole, from those of the modes on the last axis."""
+        return self.by_cut(margins).max(axis=-1)
 
     def at(self, x: Array) -> Array:
-        """(n, value | variance, margins), at points as the runs count them."""
-        return np.stack([np.column_stack(mode.blend(x)) for mode in self.modes], axis=-1)
+        """(n, mean | variance, modes), at points as the runs count them."""
+        return np.stack([np.column_stack(mode.posterior(x)) for mode in self.modes], axis=-1)
 
-    @cached_property
-    def at_runs(self) -> Array:
-        """Each mode's margin, (runs, modes)."""
-        return self.at(self.experiment.x)[:, 0]
+    def chance(self, x: Array) -> Array:
+        """That the surrogates fail at these points: 1 or 0, unless their fit has noise."""
+        posteriors = (mode.posterior for mode in self.modes)
+        each = [
+            p.chance(x) if isinstance(p, _MarginOfFit) else p(x)[0][:, 0] > 0 for p in posteriors
+        ]
+        return self.margin(np.array(each, float).T)
 
     @property
-    def reached(self) -> Array:
-        """For each mode, whether some run has come to its limit."""
-        return self.at_runs.max(axis=0) >= -REACHED
+    def cost(self) -> float:
+        """Roughly the multiplications of `chance` at one point, for fits of their own."""
+        fits = (mode.posterior for mode in self.modes if isinstance(mode.posterior, _MarginOfFit))
+        return sum(own.inner.surrogate.low_rank(1e-6)[3] for own in fits)
 
     def surely_fails(self, x: Array) -> bool:
-        values, variances = np.moveaxis(self.at(x), 1, 0)
-        return bool((values > CAUTION * np.sqrt(variances)).any(axis=1).all())
+        means, variances = np.moveaxis(self.at(x), 1, 0)
+        return bool((self.margin(means / np.sqrt(variances)) > CAUTION).all())
 
     def state(self, w: Array) -> Array:
         return self.at(self.experiment.points(w))
@@ -79,7 +157,7 @@ class Failure:
     def log_likelihood(self, state: Array, sharpness: float) -> Array:
         """As in sequential importance sampling (Papaioannou, Papadimitriou and Straub 2016)."""
         variance = CAUTION**2 * state[:, 1] + SOFT**2 / sharpness
-        return special.log_ndtr((state[:, 0] / np.sqrt(variance)).max(axis=1))
+        return special.log_ndtr(self.margin(state[:, 0] / np.sqrt(variance)))
 
 
 @dataclass(frozen=True)
@@ -96,61 +174,77 @@ class _Widened:
         return self.failure.width
 
     def state(self, w: Array) -> Array:
-        return np.column_stack([self.failure.state(w)[..., 0], (w**2).sum(axis=1)])
+        return np.column_stack([self.failure.state(w).reshape(len(w), -1), (w**2).sum(axis=1)])
 
     def log_likelihood(self, state: Array, sharpness: float) -> Array:
-        wider = (1 - WIDEST**-2) * (1 - sharpness) * state[:, 2] / 2
-        return self.failure.log_likelihood(state[:, :2, None], 1) + wider
+        wider = (1 - WIDEST**-2) * (1 - sharpness) * state[:, -1] / 2
+        return self.failure.log_likelihood(state[:, :-1].reshape(len(state), 2, -1), 1) + wider
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The mean of a function over the inputs is its values times the `weights`."""
 
+    failure: Failure
     w: Array
     state: Array
     weights: Array
 
     @classmethod
+    def plain(cls, failure: Failure, count: int, rng: np.random.Generator) -> Self:
+        w = sobol_scores(count, failure.width, rng)
+        return cls(failure, w, failure.state(w), np.full(count, 1 / count))
+
+    @classmethod
     def of(cls, failure: Failure, particles: int, count: int, rng: np.random.Generator) -> Self:
-        """Each mode is sought on its own, or a gentle one would crowd out a steep one."""
+        """Each cut is sought on its own, or a gentle one would crowd out a steep one."""
         proposals, masses = [], []
-        for mode in failure.modes:
-            alone = replace(failure, modes=(mode,))
+        for cut in failure.cuts:
+            alone = failure.through([cut])
             clouds = [sampled(alone, particles, rng).w]
             if failure.width <= MOST_WIDENED:
                 clouds.append(sampled(_Widened(alone), particles // 2, rng, spread=WIDEST).w)
             for cloud in clouds:
-                own = Proposal.of(cloud, rng)
-                proposals.append(own := replace(own, sds=own.sds.clip(LEAST_SD)))
-                w = own.at(rng.normal(size=(PILOT, failure.width + 1)))
-                masses.append(
-                    special.logsumexp(alone.log_likelihood(alone.state(w), 1) + own.log_ratio(w))
-                )
+                proposal = Proposal.of(cloud, rng)
+                proposals.append(proposal := replace(proposal, sds=proposal.sds.clip(LEAST_SD)))
+                w = proposal.at(rng.normal(size=(PILOT, failure.width + 1)))
+                logs = alone.log_likelihood(alone.state(w), 1) + proposal.log_ratio(w)
+                masses.append(special.logsumexp(logs))
         proposal = Proposal.mixed(proposals, special.softmax(np.array(masses) / 2))
         w = proposal.at(sobol_scores(count, failure.width + 1, rng))
-        return cls(w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)
+        return cls(failure, w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)
 
     @cached_property
     def fails(self) -> Array:
-        return self.state[:, 0].max(axis=1) > 0
+        return self.failure.margin(self.state[:, 0]) > 0
 
     @property
     def probability(self) -> float:
-        """Of the surrogate itself, with no error."""
-        return float(self.weights @ self.fails)
+        """Of the surrogate itself, with no error. The rarer outcome has the smaller scatter."""
+        failing = float(self.weights @ self.fails)
+        return failing if failing < 0.5 else max(1 - float(self.weights @ ~self.fails), 0.5)
+
+    @cached_property
+    def certainties(self) -> Array:
+        """(n, modes): each margin over its error."""
+        return self.state[:, 0] / np.sqrt(self.state[:, 1])
 
     @cached_property
     def certainty(self) -> Array:
-        """(n, margins): each margin over its error."""
-        return self.state[:, 0] / np.sqrt(self.state[:, 1])
+        return self.failure.margin(self.certainties)
 
-    def unreached(self, failure: Failure) -> Array:
-        """Which points fail by a mode that matters, and in which no run has failed."""
-        by_mode = self.state[:, 0] > 0
-        matters = self.weights @ by_mode > MATTERS * self.probability
-        return by_mode @ (matters & ~failure.reached)
+    @property
+    def deciding_modes(self) -> Array:
+        return (self.certainties == self.certainty[:, None]).argmax(axis=1)
+
+    @property
+    def unreached(self) -> Array:
+        """Which points fail by a cut that matters, and has a mode in which no run has failed."""
+        failure = self.failure
+        by_cut = failure.by_cut(self.state[:, 0]) > 0
+        reached = failure.by_cut(np.array([mode.is_reached for mode in failure.modes]))
+        return by_cut @ ((self.weights @ by_cut > MATTERS * self.probability) & ~reached)
 
     def misclassification(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""
-        return special.ndtr(-abs(self.certainty.max(axis=1)) / caution)
+        return special.ndtr(-abs(self.certainty) / caution)

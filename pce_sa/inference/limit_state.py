@@ -1,17 +1,12 @@
 """`LimitState`: what counts as a failure."""
 
 import numbers
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from pce_sa.arrays import Array
 from pce_sa.errors import InputError
-from pce_sa.inference.experiment import Experiment
-from pce_sa.surrogate.focus.blend import Rival
-from pce_sa.surrogate.selection import Output
 
 MOST_LIMITS = 40  # each has a surrogate of its own
 
@@ -21,7 +16,8 @@ class LimitState:
     """A failure: an output that goes above one limit, or below another.
 
     A series or field fails if it does so at any instant or place. In a list of limit states, any
-    one of them is a failure.
+    one of them is a failure. ``first & second`` is a failure that needs both, as with redundant
+    parts; it may stand in such a list.
 
     Parameters
     ----------
@@ -63,57 +59,42 @@ class LimitState:
                 "what fails, so above must be the larger."
             )
 
+    def __and__(self, other: "Event") -> "AllOf":
+        return AllOf((self,)) & other
 
-def as_limit_states(given: Any) -> tuple[LimitState, ...]:
-    found = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
-    if not all(isinstance(own, LimitState) for own in found):
+
+@dataclass(frozen=True, repr=False)
+class AllOf:
+    """A failure that needs all of its `parts`. A series or field need not pass them at once."""
+
+    parts: tuple[LimitState, ...]
+
+    def __and__(self, other: "Event") -> "AllOf":
+        if not isinstance(other, LimitState | AllOf):
+            raise InputError(f"& joins a LimitState to another one; got {other!r:.60}.")
+        return AllOf((*self.parts, *parts_of(other)))
+
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self.parts))
+
+
+Event = LimitState | AllOf
+
+
+def parts_of(event: Event) -> tuple[LimitState, ...]:
+    return event.parts if isinstance(event, AllOf) else (event,)
+
+
+def as_limit_states(given: Any) -> tuple[Event, ...]:
+    events = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not all(isinstance(event, Event) for event in events):
         raise InputError(
             "limit_state must be a LimitState, such as LimitState(above=0.1), or a list of them; "
             f"got {given!r:.60}."
         )
-    if len(found) > MOST_LIMITS:
+    if (count := sum(len(parts_of(event)) for event in events)) > MOST_LIMITS:
         raise InputError(
-            f"There may be {MOST_LIMITS} limit states; got {len(found)}. Let the model return "
+            f"There may be {MOST_LIMITS} limit states; got {count}. Let the model return "
             "their utilisations as one array, with one limit."
         )
-    return found
-
-
-@dataclass(frozen=True)
-class Limit:
-    """One side of a limit state, on one output."""
-
-    output: str
-    sign: int  # 1 for a failure above the level
-    level: float
-
-    def __str__(self) -> str:
-        return f"{self.output} {'>' if self.sign > 0 else '<'} {self.level:.12g}"
-
-    def margin(self, values: Array) -> Array:
-        """By how much each row of `values` passes it at worst."""
-        return (self.sign * (values - self.level)).max(axis=1)
-
-    def of_runs(self, output: Output) -> Array:
-        """A solver's own steps show a peak between two instants."""
-        found, time = self.margin(output.values), output.layout.time
-        for row, (steps, values) in enumerate(output.steps or ()):
-            if time is not None and (inside := (steps >= time[0]) & (steps <= time[-1])).any():
-                found[row] = np.maximum(found[row], self.margin(values[inside].reshape(1, -1))[0])
-        return found
-
-    def rival(self, experiment: Experiment, rows: Array) -> Rival | None:
-        if not (found := experiment.fitted(self.output)):
-            return None
-        return lambda x: self.margin(found[0](x)), self.margin(found[1][rows])
-
-
-def limits_of(experiment: Experiment, limit_states: Sequence[LimitState]) -> list[Limit]:
-    found = (
-        Limit(name, sign, level)
-        for own in limit_states
-        for name in experiment.names(own.output)
-        for sign, level in ((1, own.above), (-1, own.below))
-        if level is not None
-    )
-    return list(dict.fromkeys(found))
+    return events

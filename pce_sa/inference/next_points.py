@@ -11,15 +11,16 @@ from pce_sa.arrays import Array
 from pce_sa.designs.informative import least_variance
 from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.failure import Failure, Sample
-from pce_sa.inference.limit_state import limits_of
+from pce_sa.inference.limits import limits_in, logic_of
+from pce_sa.inference.modes import Mode
 from pce_sa.inference.observation import observations_of
 from pce_sa.inference.posterior import Posterior
 from pce_sa.inference.questions import Questions
 from pce_sa.inference.sampler import resampled, sampled
 from pce_sa.inputs.sampling import sobol_scores
-from pce_sa.surrogate.focus.blend import Blend, square_root
-from pce_sa.surrogate.focus.learning import stationary_process
-from pce_sa.surrogate.focus.margin import Mode
+from pce_sa.surrogate.posterior import interface
+from pce_sa.surrogate.regression.stationary import Stationary
+from pce_sa.surrogate.training import Training
 
 PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 # The share of a batch that looks for other regions of failure, by the share of the probability that
@@ -40,13 +41,14 @@ SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their 
 def next_points(
     experiment: Experiment, questions: Questions, count: int, rng: np.random.Generator
 ) -> Array:
-    """Normal scores of up to `count` points, the best first."""
+    """Up to `count` points, the best first."""
     found = []
     if questions.limit_states:
         found.append(_at_the_limit(experiment, questions, count, rng))
     if questions.readings:
         found.append(_in_the_posterior(experiment, questions, count, rng))
-    return np.array(_in_turn(found)[:count]).reshape(-1, len(experiment.space))
+    w = np.array(_in_turn(found)[:count]).reshape(-1, len(experiment.space))
+    return experiment.space.at_scores(w)
 
 
 def _in_turn(lists: Sequence[Sequence[Array]]) -> list[Array]:
@@ -56,23 +58,23 @@ def _in_turn(lists: Sequence[Sequence[Array]]) -> list[Array]:
 def _at_the_limit(
     experiment: Experiment, questions: Questions, count: int, rng: np.random.Generator
 ) -> list[Array]:
-    limits = limits_of(experiment, questions.limit_states)
-    failure = Failure.of(experiment, limits)
+    logic = logic_of(experiment, questions.limit_states)
+    failure = Failure.of(experiment, logic)
     if not failure.modes:
         return list(WIDE * sobol_scores(count, failure.width, rng))
-    new = _in_turn([_beside(experiment, mode, count, rng) for mode in failure.modes])
+    new = _in_turn([_beside(experiment, mode, rng) for mode in failure.modes])
     failure = failure.learnt
     if not failure.modes or (count := count - len(new)) <= 0:
         return new
-    chooser = _Chooser(experiment, [own.output for own in limits], rng)
+    chooser = _Chooser(experiment, [own.output for own in limits_in(logic)], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, at_stake = (
-        sample.certainty.argmax(axis=1),
+        sample.deciding_modes,
         sample.weights * sample.misclassification() + 1e-300,
     )
-    if (unreached := sample.unreached(failure)).any():
+    if (unreached := sample.unreached).any():
         at_stake *= unreached  # some run must show that it does fail
-    chance = sample.weights @ special.ndtr(sample.certainty.max(axis=1))
+    chance = sample.weights @ special.ndtr(sample.certainty)
     misplaced = sample.weights @ sample.misclassification(1) / (chance + 1e-300)
     index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
     tails = _long_tails(experiment, chooser, index)[: round(TAILS * count)]
@@ -80,21 +82,19 @@ def _at_the_limit(
     exploring = round(count * np.interp(misplaced, *EXPLORING))
     margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
     picks = [
-        chooser(failure.modes[k].blend, sample.w, at_stake * (which == k), own)
+        chooser(failure.modes[k].posterior, sample.w, at_stake * (which == k), own)
         for k, own in zip(*np.unique(margins, return_counts=True))
     ]
     far = _far_out(failure, chooser, index, exploring, rng)
     return new + _in_turn([_in_turn(picks), far, tails])
 
 
-def _beside(
-    experiment: Experiment, mode: Mode, count: int, rng: np.random.Generator
-) -> list[Array]:
+def _beside(experiment: Experiment, mode: Mode, rng: np.random.Generator) -> list[Array]:
     """Near the few runs of a new mode, where further ones are likely to be of it too."""
-    x, count = (mode.x, mode.lacking) if mode.strays is None else (mode.strays, count // 3)
-    if not count:
+    if not (count := mode.lacking):
         return []
-    best = experiment.space.scores(x)[np.argsort(-mode.blend(x)[0][:, 0])[: (len(x) + 1) // 2]]
+    x = mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])]
+    best = experiment.space.scores(x[: (len(x) + 1) // 2])
     centres = best[rng.permutation(count) % len(best)]
     return list(centres + BESIDE * rng.normal(size=centres.shape))
 
@@ -121,7 +121,7 @@ def _far_out(
     w = w.clip(-index - 1, index + 1)
     success = chooser.success(failure.experiment.points(w))
     w = w[success >= LIKELY * success.max()]
-    margin = failure.state(w)[:, 0].max(axis=1)
+    margin = failure.margin(failure.state(w)[:, 0])
     w = w[margin <= np.median(margin)]
     # Each is the furthest beyond all runs, over directions in which a region might lie.
     directions = rng.normal(size=(failure.width, DIRECTIONS))
@@ -150,28 +150,32 @@ class _Chooser:
 
     def __init__(self, experiment: Experiment, names: list[str], rng: np.random.Generator):
         self._experiment, self._rng = experiment, rng
+        self._space = experiment.original.in_direct_form()
         self._failed = ~experiment.succeeded(names)[:, None]
         self._taken, self._failures = experiment.x[self._failed[:, 0]][-POOL:], None
         if self._failed.sum() > 1:
-            space = experiment.original.in_direct_form()
-            self._failures = stationary_process(space, experiment.x, self._failed.astype(float))
+            xi = self._space.standardise(experiment.x)
+            runs = Training(self._space.variables, xi, self._failed.astype(float))
+            self._failures = Stationary().process(runs)
 
     def success(self, x: Array) -> Array:
         """The chance that a run at each point gives an output."""
         if not self._failures:
             return np.ones(len(x))
-        return 1 - self._failures(x, self._failed.astype(float))[0][:, 0].clip(0, 0.99)
+        return 1 - self._failures(self._space.standardise(x))[0][:, 0].clip(0, 0.99)
 
-    def __call__(self, blend: Blend, w: Array, weights: Array, count: int) -> list[Array]:
+    def __call__(
+        self, posterior: interface.Posterior, w: Array, weights: Array, count: int
+    ) -> list[Array]:
         """Those of `w` that remove the largest share of the error where the `weights` lie."""
         x, taken = self._experiment.points(w), len(self._taken)
         drawn = resampled(weights * self.success(x) ** 4, POOL, self._rng)
         _, first, repeats = np.unique(x[drawn], axis=0, return_index=True, return_counts=True)
         rows = drawn[first]
-        covariance, noise = blend.covariance(np.vstack([self._taken, x[rows]]))
+        covariance, noise = posterior.covariance(np.vstack([self._taken, x[rows]]))
         sd = np.sqrt(covariance.diagonal().clip(0) + noise)
         importance = np.append(np.zeros(taken), repeats)
-        root, white = square_root(covariance) / sd[:, None], np.mean(noise / sd**2) + 1e-6
+        root, white = interface.square_root(covariance) / sd[:, None], np.mean(noise / sd**2) + 1e-6
         picks = least_variance(root, importance, white, taken, min(count, len(rows)))
         rows = rows[np.array(picks, int) - taken]
         self._taken = np.vstack([self._taken, x[rows]])

@@ -13,7 +13,7 @@ from pce_sa.inference.measurements import Reading
 from pce_sa.instants import Time, as_text, in_words
 from pce_sa.meshes.interpolation import NEAR, interpolation, padded
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.selection import Output
+from pce_sa.surrogate.output import Output
 from pce_sa.tables.header import bare_key, name_key
 
 

@@ -14,8 +14,8 @@ from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.errors import InputError, listing
 from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.observation import Observation
-from pce_sa.surrogate.focus.blend import Blend
-from pce_sa.surrogate.focus.nearby import fit_nearby
+from pce_sa.surrogate.posterior.blend import Blend, Rival
+from pce_sa.surrogate.posterior.nearby import fit_nearby
 
 SHRINKAGE = 0.2  # of the errors' covariance towards its diagonal, since few runs show it
 # On the surrogate's error. At 0 this would be history matching (Vernon, Goldstein and Bower 2010).
@@ -76,12 +76,13 @@ class Posterior:
             return (np.hstack(list(parts)) - values) / units
 
         def function(x: Array) -> Array:
-            whole = {name: own[0](x) for name, own in fits.items()}
+            whole = {name: own.function(x) for name, own in fits.items()}
             return scaled(own.of(whole[own.output]) for own in observations)
 
         fits, y, rival = experiment.rivals(names), scaled(runs), None
         if fits:
-            rival = function, scaled(own.of(fits[own.output][1][rows]) for own in observations)
+            held_out = scaled(own.of(fits[own.output].held_out[rows]) for own in observations)
+            rival = Rival(function, held_out)
         misfit = (y**2).sum(axis=1)
         blend = fit_nearby(experiment.original, experiment.x[rows], y[rows], misfit[rows], rival)
         unknown = np.array([own.sd is None for own in observations])
@@ -105,7 +106,7 @@ class Posterior:
         groups, sizes, counts, labels = [], [], [], []
         for label in np.unique(self.groups):
             columns = np.flatnonzero(self.groups == label)
-            errors = self.blend.errors[:, columns]
+            errors = self.blend.loadings[:, columns]
             own = SHRINKAGE * (errors**2).sum(axis=0)
             largest, others = np.split(np.argsort(-own), [SHRUNK_COLUMNS])
             diagonal = (largest[:, None] == np.arange(len(own))) * np.sqrt(own)

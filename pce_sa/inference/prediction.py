@@ -15,12 +15,13 @@ from pce_sa.inputs.changes import original_points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.focus.blend import Blend
-from pce_sa.surrogate.focus.nearby import fit_nearby
 from pce_sa.surrogate.interface import Limits
 from pce_sa.surrogate.kinds.noisy import noisy_like
-from pce_sa.surrogate.selection import Output, fit_output
-from pce_sa.surrogate.verdict import MINOR_VARIANCE
+from pce_sa.surrogate.output import Output
+from pce_sa.surrogate.posterior.blend import Blend, Rival
+from pce_sa.surrogate.posterior.nearby import fit_nearby
+from pce_sa.surrogate.selection import fit_output
+from pce_sa.surrogate.variance.decomposition import MINOR_VARIANCE
 from pce_sa.trust.statements import (
     Doubt,
     Step,
@@ -54,7 +55,8 @@ class Prediction:
         y, rival = own.values[rows] - centre, experiment.fitted(name)
         size = float(y.std()) or 1.0
         if fit := rival:
-            rival = (lambda x: (fit[0](x) - centre) / size), (fit[1][rows] - centre) / size
+            held_out = (fit.held_out[rows] - centre) / size
+            rival = Rival(lambda x: (fit.function(x) - centre) / size, held_out)
         blend = fit_nearby(experiment.original, experiment.x[rows], y / size, misfit[rows], rival)
         return cls(blend, centre, size, own.bounds)
 
@@ -66,7 +68,7 @@ class Prediction:
 
     def drawn(self, x: Array, rng: np.random.Generator) -> Array:
         """Its values, each with a draw of its error."""
-        return (self.centre + self.size * self.blend.drawn(x, rng)).clip(*self.limits)
+        return (self.centre + self.size * self.blend.marginal_draws(x, rng)).clip(*self.limits)
 
     def few(self, x: Array) -> Array:
         """As many of the points as its length allows."""

@@ -1,6 +1,5 @@
 """The probability of failure, how far it may be off, and the verdict on it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,115 +8,165 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.failure import Failure, Sample
-from pce_sa.inference.limit_state import Limit
+from pce_sa.inference.failure import Failure, Sample, fitted_mode
+from pce_sa.inference.limits import Logic, failing_runs, limits_in
+from pce_sa.inference.modes import Margins, Mode, fit_modes
 from pce_sa.inference.sampler import resampled
-from pce_sa.surrogate.focus.blend import FREEDOM, plausible_errors
-from pce_sa.surrogate.focus.margin import fit_modes
+from pce_sa.surrogate.posterior.interface import FREEDOM, error_draws
 from pce_sa.surrogate.training import is_coarse
+from pce_sa.surrogate.variance.decomposition import REPLICATES
 from pce_sa.surrogate.verdict import judge
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-    Grounds,
-    Step,
-)
-from pce_sa.trust.verdict import Verdict
+from pce_sa.trust.statements import Caveat, Doubt, Grounds, Step
+from pce_sa.trust.verdict import Verdict, shortages
 
-PARTICLES, SAMPLES, PARTS = 1000, 2**15, 8
-SURROGATES, DOUBTFUL_POINTS = 1000, 350
-# The next four are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
-SYSTEMATIC = 0.25  # of the surrogate's error, that is common to all points
-UNSAMPLED = 4.0  # by which that grows where no run has crossed the limit
+PARTICLES, SAMPLES = 1000, 2**15
+DRAWS, DOUBTFUL_POINTS = 1024, 350
+# The next three are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
+UNSAMPLED = 4.0  # by which the error's common part grows where no run has crossed the limit
 UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
 POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: from, and at most
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
+COMMON = 0.05  # a probability that fair runs, and so the output's own fit, can show
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
 # The same for `Mode.clearance` of an unreached limit: so large an error has the chance RAREST.
 CLEARANCE = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)
 COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
+LEVELS = (0.025, 0.5, 0.975)
 
 
 @dataclass(frozen=True, eq=False)
 class Probability:
-    limits: tuple[Limit, ...]
-    failure: Failure
-    sample: Sample | None  # None if no output varies
+    logic: Logic
+    experiment: Experiment
+    sample: Sample | None  # None if nothing that varies decides it
     value: float
     interval: tuple[float, float]
-    failing_runs: Array  # whether each is beyond a limit
-    caveats: tuple[Caveat, ...]
+    verdict: Verdict
+    is_sound: bool  # the interval allows for all that is known to be wrong
 
     @classmethod
-    def of(cls, experiment: Experiment, limits: Sequence[Limit], seed: int) -> Self:
-        rng, failure = np.random.default_rng(seed), Failure.of(experiment, limits)
-        margins = np.array([own.of_runs(experiment.outputs[own.output]) for own in limits])
-        names, beyond = [own.output for own in limits], np.sum(margins > 0, axis=0) > 0
-        fails = np.any(margins > 0, axis=1)
-        # A solver that breaks down only beyond the limit changes nothing.
-        caveats = experiment.caveats(names, failure.surely_fails if failure.modes else None)
-        constant = np.array([own not in failure.limits for own in limits])
-        reach = min(3 / len(experiment.x), 1)  # of what no run shows, by the rule of three
-        if constant.all() or fails[constant].any():
-            value = float(fails.any())
-            caveats.append(Doubt.CONSTANT_OUTPUT())
-            interval = (1 - reach, 1.0) if value else (0.0, reach)
-            return cls(tuple(limits), failure, None, value, interval, beyond, tuple(caveats))
+    def of(cls, experiment: Experiment, logic: Logic, seed: int) -> Self:
+        """By the outputs' own fits if those will do, and else by ones made for the limit."""
+        rng = np.random.default_rng(seed)
+        if _has_plain_fits(experiment, logic):
+            failure = Failure.of(experiment, logic, fitted_mode)
+            if failure.modes and Sample.plain(failure, SAMPLES // 32, rng).probability >= COMMON:
+                sample = Sample.plain(failure, SAMPLES // 2, rng)
+                answer = cls._sampled(logic, failure, sample, rng)
+                if not answer.verdict.needs_runs or experiment.is_changed:
+                    return answer
+        failure = Failure.of(experiment, logic)
+        if not failure.modes:
+            return cls._decided(logic, failure)
         known = failure.learnt if failure.learnt.modes else failure
-        sample = Sample.of(known, PARTICLES, SAMPLES, rng)
-        low, value, high = np.quantile(_plausible(known, sample, rng), [0.025, 0.5, 0.975]).tolist()
+        return cls._sampled(logic, failure, Sample.of(known, PARTICLES, SAMPLES, rng), rng)
+
+    @classmethod
+    def _decided(cls, logic: Logic, failure: Failure) -> Self:
+        """By a floor or a cap, or by outputs that never change."""
+        experiment, value = failure.experiment, float(bool(failure.cuts))
+        caveats, reach = experiment.caveats([limit.output for limit in limits_in(logic)]), 0.0
+        if failure.has_constant:
+            caveats, reach = [*caveats, Doubt.CONSTANT_OUTPUT()], _rule_of_three(experiment)
+        assurance = Grounds.CERTAIN() if value else Grounds.IMPOSSIBLE()
+        verdict = Verdict(precision=reach, assurance=assurance, caveats=tuple(caveats))
+        interval = (1 - reach, 1.0) if value else (0.0, reach)
+        return cls(logic, experiment, None, value, interval, verdict, not caveats)
+
+    @classmethod
+    def _sampled(
+        cls, logic: Logic, failure: Failure, sample: Sample, rng: np.random.Generator
+    ) -> Self:
+        experiment, names = failure.experiment, [limit.output for limit in limits_in(logic)]
+        # A solver that breaks down only beyond the limit changes nothing.
+        caveats = experiment.caveats(names, failure.surely_fails)
+        draws = _under_each_model(sample, rng)
+        low, value, high = np.quantile(draws, LEVELS).tolist()
         high = min(high * _for_poor_fit(low, high), 1)
-        if len(known.modes) < len(failure.modes):  # a mode of unknown shape only raises the bound
+        if len(sample.failure.modes) < len(failure.modes):  # an unknown shape only raises the bound
             rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
-            high = max(high, float(np.quantile(_plausible(failure, rough, rng), 0.975)))
+            high = max(high, float(np.quantile(_under_each_model(rough, rng), LEVELS[2])))
         if experiment.space.seeds and value > NOISE_FACTOR * sample.probability:
             caveats.append(Doubt.NOISE_TAIL())
-        unseen = _unseen(failure, known, sample, high)
+        unseen = _unseen(failure, sample, high)
         if high < RAREST:
-            low, high = 0.0, reach if unseen else RAREST
-        low = min(low, 1 - 3 / SAMPLES)
+            low, high = 0.0, _rule_of_three(experiment) if unseen else RAREST
         crashed = ~experiment.succeeded(names)
         if caveats and crashed.sum() > 1 and (more := _with(failure, crashed, rng)) > high:
             high = more
             caveats.append(Doubt.FAILED_RUNS_MAY_FAIL(probability=more))
         caveats += _coarseness(experiment, names) + unseen
-        return cls(tuple(limits), known, sample, value, (low, high), beyond, tuple(caveats))
+        of_runs = np.array([min(low, 1 - 3 / len(sample.w)), value, high])
+        of_records = _under_each_law(sample, rng)
+        ends = of_runs if of_records is None else _combined(of_runs, of_records)
+        is_reached = bool(failing_runs(experiment, logic).any())
+        verdict = _verdict(experiment, ends, of_runs, of_records, caveats, is_reached)
+        low, value, high = ends.tolist()
+        return cls(logic, experiment, sample, value, (low, high), verdict, not caveats)
 
     @property
-    def is_negligible(self) -> bool:
-        return self.interval[1] <= RAREST
-
-    @property
-    def factor(self) -> float:
-        """From it to the further end of its interval."""
-        low, high = self.interval
-        return max(high / self.value, self.value / low) if low > 0 else np.inf
-
-    @property
-    def beyond(self) -> int:
-        return int(self.failing_runs.sum())
-
-    @property
-    def verdict(self) -> Verdict:
-        factor, caveats = 1.0 if self.is_negligible else self.factor, self.caveats
-        if factor > MAX_FACTOR:
-            caveats += (Doubt.WIDE_PROBABILITY(factor=factor),)
-        assurance = Grounds.PROBABILITY(factor=factor)
-        if self.is_negligible:
-            assurance = Grounds.NEGLIGIBLE(reached=bool(self.beyond))
-        verdict = Verdict(precision=factor - 1, assurance=assurance, caveats=caveats)
-        if verdict.has(Doubt.WIDE_PROBABILITY, Doubt.UNREACHED):
-            return replace(verdict, remedies=(Step.AIM_AT_LIMIT(),))
-        return verdict
+    def outputs(self) -> list[str]:
+        return [limit.output for limit in limits_in(self.logic)]
 
     def failing_points(self, rng: np.random.Generator) -> Array:
         """Physical ones, each as likely as the next."""
-        space, sample = self.failure.experiment.space, self.sample
+        space, sample = self.experiment.space, self.sample
         if sample is None or not sample.fails.any():
             return np.zeros((0, len(space)))
         return space.at_scores(sample.w[resampled(sample.weights * sample.fails, PARTICLES, rng)])
+
+
+def _has_plain_fits(experiment: Experiment, logic: Logic) -> bool:
+    """Scalar ones of fair runs. At a floor or cap, a fit does not say how far within it lies."""
+    return not experiment.is_aimed and all(
+        (fit := experiment.fits.get(limit.output))
+        and len(fit.error) == 1
+        and limit.sign * limit.smooth_level(experiment) not in fit.surrogate.limits
+        for limit in limits_in(logic)
+    )
+
+
+def _rule_of_three(experiment: Experiment) -> float:
+    """The 95% bound on the chance of what no run shows."""
+    return min(3 / len(experiment.x), 1)
+
+
+def _factor(ends: Array) -> float:
+    """From a probability to the further end of its interval."""
+    low, value, high = ends
+    return 1.0 if high <= RAREST else float(max(high / value, value / low)) if low > 0 else np.inf
+
+
+def _verdict(
+    experiment: Experiment,
+    ends: Array,
+    of_runs: Array,
+    of_records: Array | None,
+    caveats: list[Caveat],
+    is_reached: bool,
+) -> Verdict:
+    factor, by_runs, caveats, remedies = _factor(ends), _factor(of_runs), list(caveats), []
+    by_records = 1.0 if of_records is None else _factor(of_records)
+    few_runs = few_records = False
+    if factor > MAX_FACTOR:
+        few_runs, few_records = shortages(np.log(by_runs), np.log(by_records))
+    if few_runs:
+        caveats.append(Doubt.WIDE_PROBABILITY(factor=factor))
+    if few_runs or Doubt.UNREACHED() in caveats:
+        remedies.append(Step.AIM_AT_LIMIT())
+    if few_records and experiment.plausible:
+        times = (np.log(by_records) / np.log(MAX_FACTOR)) ** 2
+        remedies.append(Step.MORE_RECORDS(times=times, alone=not caveats))
+        caveats.append(Doubt.FEW_RECORDS(counts=experiment.plausible.counts, factor=by_records))
+    assurance = Grounds.PROBABILITY(factor=factor)
+    return Verdict(
+        precision=by_runs - 1 if few_runs or not few_records else 0.0,
+        assurance=Grounds.NEGLIGIBLE(reached=is_reached) if ends[2] <= RAREST else assurance,
+        caveats=tuple(caveats),
+        remedies=tuple(remedies),
+    )
 
 
 def _for_poor_fit(low: float, high: float) -> float:
@@ -126,32 +175,46 @@ def _for_poor_fit(low: float, high: float) -> float:
     return float(max(ratio / POOR[0], 1) ** POOR_POWER)
 
 
-def _plausible(failure: Failure, sample: Sample, rng: np.random.Generator) -> Array:
-    """The probability under each of many surrogates that the runs allow.
+def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
+    """The probability under each of many draws of the posterior.
 
     They differ only at doubtful points.
     """
-    runs = failure.experiment.x
-    beyond = (failure.at_runs > 0).sum(axis=0)
-    growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(runs) - beyond))
+    failure, experiment = sample.failure, sample.failure.experiment
+    beyond = np.array([np.sum(mode.at_runs > 0) for mode in failure.modes])
+    growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(experiment.x) - beyond))
     rows, weights = _doubtful(sample, 2 * growth.max(), rng)
     if not len(rows):
-        return np.zeros(SURROGATES)
-    x, safe = failure.experiment.points(sample.w[rows]), np.ones((SURROGATES, len(rows)))
-    for mode, values, size in zip(failure.modes, sample.state[rows, 0].T, growth):
-        covariance, noise = mode.blend.covariance(x)
-        # What looks like noise in a model that has none is detail, which may be systematic too.
-        unresolved = noise * (not failure.experiment.space.seeds)
-        errors = plausible_errors(covariance, unresolved, SYSTEMATIC, SURROGATES, rng)
-        scatter = np.sqrt(noise - unresolved + 1e-300) * mode.blend.plausible_sizes(SURROGATES, rng)
-        systematic = errors.mean(axis=1, keepdims=True)
-        safe *= special.ndtr(-(values + errors + (size - 1) * systematic) / scatter)
-    found = (1 - safe) @ weights
-    parts = (sample.weights * sample.fails).reshape(PARTS, -1).sum(axis=1)
-    sampling = parts.std(ddof=1) / PARTS**0.5 / (parts.mean() or 1)
-    unfound = UNFOUND * np.sqrt(min(10 * failure.experiment.space.width / len(runs), 1))
-    unfound *= (1 - min(sample.probability, 1)) * rng.standard_t(3, SURROGATES)
-    return (found * np.exp(sampling * rng.standard_t(PARTS - 1, SURROGATES) + unfound)).clip(0, 1)
+        return np.zeros(DRAWS)
+    x, is_noisy = experiment.points(sample.w[rows]), bool(experiment.space.seeds)
+    modes = zip(failure.modes, sample.state[rows, 0].T, growth)
+    scores = np.stack([_drawn_scores(*each, x, is_noisy, rng) for each in modes], axis=-1)
+    chances = special.ndtr(failure.margin(scores))
+    failing = chances @ weights
+    if sample.probability >= 0.5:  # the safe points that were left out must not count as failing
+        failing += (sample.probability - weights[sample.fails[rows]].sum()) * (weights.sum() > 0)
+    rarer = sample.fails if sample.probability < 0.5 else ~sample.fails
+    parts = (sample.weights * rarer).reshape(REPLICATES, -1).sum(axis=1)
+    sampling = parts.std(ddof=1) / REPLICATES**0.5 / (parts.mean() or 1)
+    unfound = UNFOUND * np.sqrt(min(10 * experiment.space.width / len(experiment.x), 1))
+    shifts = sampling * rng.standard_t(REPLICATES - 1, DRAWS) + unfound * rng.standard_t(3, DRAWS)
+    return special.expit(special.logit(failing.clip(0, 1)) + shifts)
+
+
+def _drawn_scores(
+    mode: Mode, mean: Array, growth: float, x: Array, is_noisy: bool, rng: np.random.Generator
+) -> Array:
+    """(draws, n): the margin in each draw, over the sd of the model's own noise."""
+    covariance, noise = mode.posterior.covariance(x)
+    noise = (noise - mode.rounding).clip(0)
+    # What looks like noise in a model that has none is detail, which may be systematic too.
+    errors = error_draws(covariance, 0 * noise if is_noisy else noise, DRAWS, rng)
+    margins = mean + errors + (growth - 1) * errors.mean(axis=1, keepdims=True)
+    if not is_noisy:
+        return np.where(margins > 0, np.inf, -np.inf)
+    # ln sd from n residuals has the standard error (2 n)^-1/2.
+    spread = (2 * mode.posterior.effective_runs) ** -0.5
+    return margins / np.sqrt(noise + 1e-300) / np.exp(spread * rng.normal(size=(DRAWS, 1)))
 
 
 def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -169,24 +232,49 @@ def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple
     return np.flatnonzero(weights), weights[weights > 0]
 
 
+def _under_each_law(sample: Sample, rng: np.random.Generator) -> Array | None:
+    """The `LEVELS` of p(law) / p, over the laws that the inputs' records allow."""
+    plausible = sample.failure.experiment.plausible
+    chances = sample.weights * special.ndtr(sample.certainty)
+    if plausible is None or not chances.sum() > 0:
+        return None
+    if (chance := min(chances.sum(), sample.probability)) < 0.5:
+        ratios = plausible.mean_ratios(sample.w[resampled(chances, SAMPLES // 8, rng)])
+        return np.quantile(ratios, LEVELS)
+    if not (safe := sample.weights * special.ndtr(-sample.certainty)).sum() > 0:
+        return None
+    ratios = plausible.mean_ratios(sample.w[resampled(safe, SAMPLES // 8, rng)])
+    return np.quantile((1 - (1 - chance) * ratios).clip(0) / chance, LEVELS)
+
+
+def _combined(of_runs: Array, ratios: Array) -> Array:
+    """The two errors are independent, so their margins add in quadrature on a log scale."""
+    value = of_runs[1] * ratios[1]
+    if not value > 0:
+        return np.array([0, 0, min(of_runs[2] * max(ratios[2], 1), 1)])
+    margins = np.hypot(np.log(of_runs / of_runs[1]), np.log(ratios / ratios[1]))
+    return (value * np.exp(margins * [-1, 0, 1])).clip(max=1)
+
+
 def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     """The probability, if the region in which runs give no output counts too."""
     experiment = failure.experiment
-    region = fit_modes(experiment.original, experiment.x, crashed - 0.5)
-    both = replace(failure, modes=(*failure.modes, *region))
+    margins = Margins(experiment.x, crashed - 0.5, np.where(crashed, 1, -1))
+    modes = (*failure.modes, *fit_modes(experiment.original, margins))
+    both = replace(failure, modes=modes, cuts=(*failure.cuts, (len(modes) - 1,)))
     return Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng).probability
 
 
-def _unseen(failure: Failure, known: Failure, sample: Sample, high: float) -> list[Caveat]:
+def _unseen(failure: Failure, sample: Sample, high: float) -> list[Caveat]:
     """However well a surrogate fits, the model may do anything where no run has been."""
-    if any(mode.lacking or mode.strays is not None for mode in failure.modes):
+    if any(mode.lacking for mode in failure.modes):
         return [Doubt.FURTHER_MODE()]
     if high > RAREST:
-        seen = sample.fails.any() and not sample.unreached(known).any()
+        seen = sample.fails.any() and not sample.unreached.any()
     else:
         space = failure.experiment.original
         scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
-        is_clear = all(known.reached | [mode.clearance >= CLEARANCE for mode in known.modes])
+        is_clear = all(mode.is_reached or mode.clearance >= CLEARANCE for mode in failure.modes)
         seen = is_clear and (not scores.size or abs(scores).max() >= FAR_OUT)
     return [] if seen else [Doubt.UNREACHED()]
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pce_sa.errors import InputError, suggest
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.limit_state import LimitState, as_limit_states, limits_of
+from pce_sa.inference.limit_state import Event, LimitState, as_limit_states, parts_of
+from pce_sa.inference.limits import limits_in, logic_of
 from pce_sa.inference.measurements import Reading, as_readings
 from pce_sa.inference.observation import check_instants, observations_of
 from pce_sa.instants import Time
@@ -17,7 +18,7 @@ from pce_sa.tables.named_arrays import PARTS
 
 @dataclass(frozen=True, eq=False)
 class Questions:
-    limit_states: tuple[LimitState, ...] = ()
+    limit_states: tuple[Event, ...] = ()
     readings: tuple[Reading, ...] = ()
     #: A study file's derived outputs: for each, its source and the function of that.
     features: Mapping[str, tuple[str, Callable[[Any], Any]]] = field(default_factory=dict)
@@ -36,8 +37,8 @@ class Questions:
         return bool(self.limit_states or self.readings)
 
     @property
-    def _each(self) -> tuple[LimitState | Reading, ...]:
-        return *self.limit_states, *self.readings
+    def single_limit_states(self) -> list[LimitState]:
+        return [part for event in self.limit_states for part in parts_of(event)]
 
     @property
     def subject(self) -> str:
@@ -47,18 +48,19 @@ class Questions:
     @property
     def named(self) -> set[str]:
         """The outputs that they ask for by name."""
-        found = [own.output for own in self.limit_states]
+        found = [own.output for own in self.single_limit_states]
         return {*filter(None, found + [own.output or own.label for own in self.readings])}
 
     def outputs(self, experiment: Experiment) -> list[str]:
         """Those that they are about. Raises InputError if they do not fit them."""
-        limits = [own.output for own in limits_of(experiment, self.limit_states)]
+        limits = [own.output for own in limits_in(logic_of(experiment, self.limit_states))]
         return limits + [own.output for own in observations_of(experiment, self.readings)]
 
     def check(self, outputs: Sequence[str], time: Time | None) -> None:
         """What can be told before a run, from those of a study's `outputs` that are known."""
         known = [*outputs, *self.features]
-        for own in self._each if outputs else ():
+        each: list[LimitState | Reading] = [*self.single_limit_states, *self.readings]
+        for own in each if outputs else ():
             if own.output and not {own.output, own.output.partition(".")[0]} & {*known, *PARTS}:
                 raise InputError(f"There is no output {own.output!r}. {suggest(own.output, known)}")
         if time:
@@ -67,5 +69,5 @@ class Questions:
 
     def identity(self) -> Any:
         """Plain data that differs between any two questions."""
-        each = (astuple(own) for own in self._each)
-        return [[np.asarray(part).tolist() for part in own] for own in each]
+        readings = [[np.asarray(part).tolist() for part in astuple(own)] for own in self.readings]
+        return [*(list(astuple(event)) for event in self.limit_states), *readings]

@@ -14,11 +14,13 @@ from pce_sa.inputs.declaration import Inputs, space_of
 from pce_sa.inputs.from_chaospy import is_a
 from pce_sa.inputs.laws import DiscreteLaw, Law
 from pce_sa.inputs.points import as_column
-from pce_sa.inputs.reading import fixed_value, naming_input, read_law
+from pce_sa.inputs.reading import fixed_value, naming_input, read_law, records_behind
+from pce_sa.inputs.records import Records
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable, variable_for
 
 EDGE_SCORE = 3.1  # an unbounded input's runs say little beyond its outer 0.1%
+CELLS = 16  # of equal probability, within which runs stand for each other
 
 
 def read_changes(space: Space, changed: Any) -> dict[int, Any]:
@@ -55,6 +57,17 @@ def read_changes(space: Space, changed: Any) -> dict[int, Any]:
     if sum(not isinstance(new, Law) for new in changes.values()) == len(space.names):
         raise InputError("what_if must leave an input uncertain; for one point, use predict().")
     return changes
+
+
+def records_after(space: Space, changes: Mapping[int, Any], changed: Any) -> tuple[Records, ...]:
+    """Those of the inputs that stay as they were, and any behind the `changed` ones."""
+    names = [space.names[i] for i in changes]
+    records = [own.without(names) for own in space.records]
+    if isinstance(changed, Inputs):
+        records += space_of(changed).records
+    elif isinstance(changed, Mapping):
+        records += [own for pair in changed.items() for own in records_behind(*pair)]
+    return tuple(own for own in records if own.names)
 
 
 def reaching_outside(space: Space, changes: Mapping[int, Any]) -> list[str]:
@@ -102,6 +115,30 @@ def original_points(original: Space, changed: Space, x: Array) -> Array:
             codes = new_values(original, i, changed.laws[position])[0]
             columns[-1] = codes[x[:, position].astype(int)]
     return np.column_stack([*columns, x[:, len(changed.names) :]])
+
+
+def changed_points(original: Space, changed: Space, x: Array) -> Array:
+    """The inverse, for points that the changed inputs can take."""
+    x = x[:, [*original.positions(changed.names), *range(len(original.names), len(original))]]
+    for i, name in enumerate(changed.names):
+        if changed.labels(i):
+            codes = new_values(original, original.names.index(name), changed.laws[i])[0]
+            x[:, i] = (x[:, [i]] == codes).argmax(axis=1)
+    return x
+
+
+def overlap(space: Space, changes: Mapping[int, Any]) -> float:
+    """The share of a fair sample that bears on the changed inputs: 1 / integral of q^2 / p."""
+    share = 1.0
+    for position, new in changes.items():
+        law, (values, mass) = space.laws[position], new_values(space, position, new)
+        if isinstance(law, DiscreteLaw):
+            cells, before = law.position(values), law.weights
+        else:
+            cells = (special.ndtr(law.to_score(values)) * CELLS).astype(int).clip(max=CELLS - 1)
+            before = np.full(CELLS, 1 / CELLS)
+        share /= np.sum(np.bincount(cells, mass, len(before)) ** 2 / before)
+    return float(share)
 
 
 def _labels(law: Law) -> tuple[Any, ...] | None:

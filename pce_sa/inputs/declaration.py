@@ -1,17 +1,20 @@
 """`Inputs`: the users' description of what is uncertain."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array, Seed
-from pce_sa.errors import InputError, whole_number
+from pce_sa.errors import InputError, listing, whole_number
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.correlation import correlation_matrix
 from pce_sa.inputs.from_salib import is_salib_problem, salib_distributions
+from pce_sa.inputs.from_samples import as_table, estimated, measured_columns
 from pce_sa.inputs.laws import DiscreteLaw
 from pce_sa.inputs.reading import Declared, add_block, naming_input, read_inputs
+from pce_sa.inputs.records import Records
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import variable_for
@@ -70,6 +73,7 @@ class Inputs:
             declared.fixed,
             named,
             seeds=tuple(declared.seeds),
+            records=tuple(declared.records),
         ).with_fields(declared.fields)
         self._signals = declared.signals
         self._groups = {
@@ -77,6 +81,40 @@ class Inputs:
             for label, members in (groups or {}).items()
             if (varying := _varying(members, declared)) or not members
         }
+
+    @classmethod
+    def from_samples(cls, table: Any, others: Any = None) -> "Inputs":
+        """Inputs that are known by measured records, with the dependence between them.
+
+        Each gets the usual law that suits its records best, with tails that go on beyond them. How
+        little so few records say of that law enters every interval and verdict.
+
+        Parameters
+        ----------
+        table
+            A row a record and a column an input: a DataFrame, a dict of columns, an array, or the
+            path of a table. NaN is a value that was not measured. Columns that name, number or date
+            the records are left out, and one of recurring labels is a `Choice`.
+        others
+            A dict of further inputs with stated laws, or of fixed values.
+
+        Returns
+        -------
+        Inputs
+
+        Examples
+        --------
+        >>> coupons = {"strength": [412, 398, 431, 405, 420, 389, 416]}
+        >>> Inputs.from_samples(coupons, {"load": cp.Normal(300, 20)})
+        Inputs(strength, load)
+        """
+        if not isinstance(others, Mapping | None):
+            raise InputError(f"others must be a dict of name to distribution; got {others!r:.60}.")
+        columns = measured_columns(table := as_table(table))
+        if twice := [name for name in others or () if name in columns]:
+            raise InputError(f"{listing(twice)} is in both the records and others; keep one.")
+        laws, pairs, records = estimated(table, columns)
+        return with_records(cls({**laws, **(others or {})}, correlation=pairs), [records])
 
     @property
     def names(self) -> list[str]:
@@ -118,6 +156,13 @@ class Inputs:
 
     def __repr__(self) -> str:
         return f"Inputs({', '.join(self.names)})"
+
+
+def with_records(inputs: Inputs, records: Iterable[Records]) -> Inputs:
+    """Note that the laws of some of these new inputs were estimated."""
+    more = [own for own in records if own.names]
+    inputs._space = replace(inputs._space, records=(*inputs._space.records, *more))
+    return inputs
 
 
 def as_inputs(inputs: Any) -> Inputs:

@@ -13,6 +13,10 @@ from pce_sa.inputs.space import Space
 def describe_inputs(space: Space) -> tuple[dict[str, str], list[str]]:
     """Each input's distribution or fixed value, and a sentence for each dependent block."""
     described = {name: _describe(law) for name, law in zip(space.names, space.laws)}
+    for records in space.records:
+        described |= {
+            n: f"{described[n]} (from {records.count(n):,} records)" for n in records.names
+        }
     described |= {name: f"a random field, {in_words(own)}" for name, own in space.fields.items()}
     described |= {name: f"fixed at {value}" for name, value in space.fixed.items()}
     described |= dict.fromkeys(space.seeds, "a random seed")

@@ -10,16 +10,17 @@ from scipy import special, stats
 from pce_sa.arrays import Array, dense_ranks
 from pce_sa.errors import InputError, listing
 from pce_sa.inputs.choice import MAX_LABELS, Choice
-from pce_sa.inputs.declaration import Inputs, space_of
+from pce_sa.inputs.declaration import Inputs, space_of, with_records
 from pce_sa.inputs.describe import describe_inputs
+from pce_sa.inputs.families import likeliest_that_fits
 from pce_sa.inputs.laws import DiscreteLaw, Law, ScipyLaw, TabulatedLaw
 from pce_sa.inputs.points import as_numbers, columns_of
 from pce_sa.inputs.random_seed import RandomSeed
+from pce_sa.inputs.records import records_of
 from pce_sa.tables.units import usual_unit
 
 LEAST_RUNS = 10
 MAX_LEVELS = 25  # of a column that is taken as discrete
-FITS = 1.2  # Kolmogorov's statistic, above which a fitted family is rejected (at about 1%)
 CHANCE = 0.01  # of finding any correlation among independent inputs
 COLLINEAR = 1e-6  # of a column's variance, that the others leave unexplained
 
@@ -53,14 +54,11 @@ def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tup
         raise InputError(
             f"Estimating the inputs needs {LEAST_RUNS} runs; or give their distributions."
         )
-    if seed:  # replicates say nothing more of the inputs
-        codes = dense_ranks(columns.values())
-        rows = np.unique(codes, axis=1, return_index=True)[1]
-        scattered = len(rows) >= LEAST_RUNS and codes.max() + 1 > len(rows) / 2
-        columns = {
-            n: own[rows] if scattered and own.dtype.kind == "f" else own
-            for n, own in columns.items()
-        }
+    codes = dense_ranks(columns.values())
+    rows = np.sort(np.unique(codes, axis=1, return_index=True)[1])
+    if len(rows) >= LEAST_RUNS and codes.max() + 1 > len(rows) / 2:
+        # Among scattered points, a repeat says nothing more of the inputs.
+        columns = {name: column[rows] for name, column in columns.items()}
     declared = {name: _distribution(name, column) for name, column in columns.items()}
     numeric = {n: columns[n].astype(float) for n, d in declared.items() if isinstance(d, Law)}
     inputs = Inputs(
@@ -68,13 +66,12 @@ def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tup
     )
     described, dependence = describe_inputs(space_of(inputs))
     note = (
-        "The inputs' distributions were estimated from the runs, and the indices and their "
-        "intervals hold for these: "
+        "The inputs' distributions were estimated from the runs, and the intervals allow for that: "
         + "; ".join(f"{name} {text}" for name, text in described.items())
         + ". "
         + (" ".join(dependence) or "No correlation was found.")
     )
-    return inputs, note
+    return with_records(inputs, [records_of(columns, declared)]), note
 
 
 def _distribution(name: str, column: Array) -> Any:
@@ -95,20 +92,15 @@ def _continuous(values: Array) -> Law:
     """The likeliest of the usual families that fit, or else the smoothed sample itself."""
     low, high = _limits(values)
     families = [
-        stats.uniform(low, high - low),
-        stats.norm(values.mean(), values.std(ddof=1)),
+        ScipyLaw("uniform", (), low, high - low),
+        ScipyLaw("norm", (), values.mean(), values.std(ddof=1)),
     ]
     if values[0] > 0 and values[-1] > 1.5 * values[0]:
         logs = np.log(values)
-        families.append(stats.lognorm(logs.std(ddof=1), 0, np.exp(logs.mean())))
-        families.append(stats.loguniform(*np.exp(_limits(logs))))
-    middles = (np.arange(len(values)) + 0.5) / len(values)
-    fitting = [
-        f for f in families if abs(f.cdf(values) - middles).max() < FITS / len(values) ** 0.5
-    ]
-    if fitting:
-        best = max(fitting, key=lambda family: family.logpdf(values).sum())
-        return ScipyLaw(best.dist.name, *best.dist._parse_args(*best.args))
+        families.append(ScipyLaw("lognorm", [logs.std(ddof=1)], 0, np.exp(logs.mean())))
+        families.append(ScipyLaw("loguniform", np.exp(_limits(logs)).tolist()))
+    if law := likeliest_that_fits(families, values):
+        return law
     low = max(low, values[0] / 2) if values[0] > 0 else low  # a model may divide by it
     levels = np.linspace(0, 1, int(np.sqrt(len(values))) + 2)
     knots = np.array([low, *np.quantile(values, levels[1:-1]), high])

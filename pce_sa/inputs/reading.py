@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from pce_sa.arrays import Array
@@ -23,6 +24,7 @@ from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.laws import STANDARD_NORMAL, DiscreteLaw, Law, ScipyLaw
 from pce_sa.inputs.random_field import RandomField
 from pce_sa.inputs.random_seed import RandomSeed
+from pce_sa.inputs.records import Records
 
 MAX_INPUTS = 1000
 
@@ -38,6 +40,7 @@ class Declared:
     fields: dict[str, KarhunenLoeve] = field(default_factory=dict)
     laws: dict[int, Law] = field(default_factory=dict)
     blocks: list[tuple[list[int], Block]] = field(default_factory=list)
+    records: list[Records] = field(default_factory=list)
 
 
 @contextmanager
@@ -65,6 +68,7 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
         if len(key) == 1 and isinstance(value, RandomField):
             # Its own column is its first mode.
             declared.fields[key[0]], value = value._modes, STANDARD_NORMAL
+        declared.records += records_behind(key[0], value)
         parts = chaos.members(value) if chaos.is_a(value, "J") and len(value) > 1 else [value]
         sizes = [len(part) if chaos.is_a(part, "Distribution") else 1 for part in parts]
         if (block := scipy_block(value)) is not None:
@@ -87,6 +91,15 @@ def read_inputs(inputs: Any, names: Sequence[str] | None) -> Declared:
         raise InputError(f"inputs must hold 1 to {MAX_INPUTS} distributions; got {len(entries)}.")
     _read_entries(entries, declared)
     return declared
+
+
+def records_behind(name: str, value: Any) -> list[Records]:
+    """Those of a kernel density estimate of one input."""
+    if isinstance(value, stats.gaussian_kde) and value.d == 1 and not np.ptp(value.weights):
+        return [Records((name,), value.dataset.T)]
+    if chaos.is_a(value, "GaussianKDE") and len(value) == 1 and not np.ptp(value.weights):
+        return [Records((name,), np.reshape(value.samples, (-1, 1)).astype(float))]
+    return []
 
 
 def _only_value(value: Any) -> Any:

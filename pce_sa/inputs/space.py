@@ -19,6 +19,7 @@ from pce_sa.inputs.dirichlet import Dirichlet
 from pce_sa.inputs.karhunen_loeve import KarhunenLoeve
 from pce_sa.inputs.laws import MAX_SCORE, DiscreteLaw, Law, Spec, law_from_spec
 from pce_sa.inputs.mixture import GaussianMixture
+from pce_sa.inputs.records import Records
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.variable import Variable, alternative_variable, mode_variables, variable_for
 
@@ -47,6 +48,7 @@ class Space:
     seeds: tuple[str, ...] = ()  # the names of a stochastic model's seeds
     fields: Mapping[str, KarhunenLoeve] = field(default_factory=dict)
     rotations: Mapping[str, Array] = field(default_factory=dict)  # xi = modes @ rotation
+    records: tuple[Records, ...] = ()  # from which some laws were estimated
 
     def __len__(self) -> int:
         """The number of columns."""
@@ -234,6 +236,15 @@ class Space:
                         scores[cells] = block.redraw(w[cells], pattern, fresh[cells])
             return self.at_scores(scores) if redrawn else np.where(keep, first, second)
 
+        return mixed
+
+    def mixtures(self, w: Array, fresh: Array, keeps: Array) -> Array:
+        """The same as scores, (len(keeps), n, d), for each row of `keeps`."""
+        mixed = np.where(keeps[:, None, self.owners], w, fresh)
+        for members, block in self.blocks:
+            for scores, keep in zip(mixed, keeps[:, members]):
+                if keep.any() and not keep.all():
+                    scores[:, members] = block.redraw(w[:, members], keep, fresh[:, members])
         return mixed
 
     def scores(self, x: Array) -> Array:

@@ -42,9 +42,14 @@ class Part:
 
 
 def of_output(
-    record: Record, found: OutputResult, verdict: str, alone: Overview | None, pictures: bool
+    record: Record,
+    found: OutputResult,
+    verdict: str,
+    alone: Overview | None,
+    pictures: bool,
+    crossing: str,
 ) -> Part:
-    risk, shares = risk_sentences(record, found), found.importance_shares
+    risk, shares = risk_sentences(record, found, crossing), found.importance_shares
     listed = [(found.space.names[i], shares[i]) for i in ranking(shares) if shares[i] >= SHOWN]
     drawn = None
     if pictures and found.surrogate.variance.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ from pce_sa.parallel import run_all
 from pce_sa.report import opening, summary
 from pce_sa.report.plain import plain
 from pce_sa.report.questions import question_parts
+from pce_sa.report.sections import crossing_sentence
 from pce_sa.report.text import Table
 from pce_sa.report.verdict import notes_of
 from pce_sa.surrogate.verdict import MAX_HALF_WIDTH
@@ -38,7 +39,9 @@ def page(
     overview: Overview,
     reliability: Reliability | None,
     calibration: Calibration | None,
+    crossings: Mapping[str, Reliability],
 ) -> str:
+    """`crossings` are those of each series' or field's threshold, anywhere."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pce_sa.report", "."),
         autoescape=True,
@@ -49,7 +52,15 @@ def page(
     environment.filters["plain"] = plain
     alone, about = overview if len(results) == 1 else None, record.without_outputs()
     tasks = [
-        partial(opening.of_output, about, found, verdict, alone, k < MAX_DRAWN_OUTPUTS)
+        partial(
+            opening.of_output,
+            about,
+            found,
+            verdict,
+            alone,
+            k < MAX_DRAWN_OUTPUTS,
+            crossing_sentence(record, found, crossings.get(found.output)),
+        )
         for k, (found, verdict) in enumerate(zip(results, overview.verdicts))
     ]
     outputs = run_all(tasks, all(len(found.fit.error) <= LONG for found in results))

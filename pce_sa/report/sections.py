@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from pce_sa.record import Record
     from pce_sa.results.effects import Effect
     from pce_sa.results.output import OutputResult
+    from pce_sa.results.reliability import Reliability
     from pce_sa.results.shapley import ShapleyEffects
     from pce_sa.results.sobol import SobolIndices
 
@@ -180,7 +181,7 @@ def _risk(record: Record, found: OutputResult, sentences: list[str]) -> Iterator
     section = Section("Distribution and risk", sentences, [spread])
     section.items.append(summary.without_trust(distribution._table(), found))
     if threshold is not None and len(found.fit.error) <= EVENT_COLUMNS:
-        event = found.exceedance_sobol(threshold, coarse=True)
+        event = found.exceedance_sobol(threshold)
         if event._source.variance.any():
             section.items += [bars("What drives exceeding the threshold", event), event._table()]
     yield section
@@ -263,7 +264,26 @@ _READING_SHAPLEY = (
 )
 
 
-def risk_sentences(record: Record, found: OutputResult) -> list[str]:
+def _limit(record: Record, output: str) -> str:
+    notes = record.annotations
+    return f"{notes.thresholds[output]:g} {notes.units.get(output, '')}".strip()
+
+
+def crossing_sentence(record: Record, found: OutputResult, crossing: Reliability | None) -> str:
+    """Of a series or field, the risk that matters first."""
+    if crossing is None:
+        return ""
+    low, high = map(percent, crossing.interval)
+    is_series = found.layout.is_series and found.layout.time is not None
+    text = (
+        f"The probability that {found.output} exceeds {_limit(record, found.output)} "
+        f"{'at some time' if is_series else 'anywhere'} is {percent(crossing.probability)} ({low} "
+        f"to {high})."
+    )
+    return text if crossing.trusted else f"{text} {plain(crossing.advice)}"
+
+
+def risk_sentences(record: Record, found: OutputResult, crossing: str) -> list[str]:
     threshold = record.annotations.thresholds.get(found.output)
     if threshold is None or not found.surrogate.variance.any():
         return []
@@ -277,19 +297,12 @@ def risk_sentences(record: Record, found: OutputResult) -> list[str]:
         warnings.simplefilter("always", AccuracyWarning)
         chance = float(at_worst.exceedance(threshold))
     low, high = map(percent, at_worst.exceedance_interval(threshold))
-    unit = record.annotations.units.get(found.output, "")
-    where = (
-        f" It is highest at {instant_label(layout, column)}, and this is its value there."
-        if layout.shape and chance
-        else ""
+    chances = f"{percent(chance)} ({low} to {high})"
+    text = (
+        f"The probability that {found.output} exceeds {_limit(record, found.output)} is {chances}."
     )
-    limit = f"{threshold:g} {unit}".strip()
-    return [
-        " ".join(
-            [
-                f"The probability that {found.output} exceeds {limit} is "
-                f"{percent(chance)} ({low} to {high}).{where}",
-                *(plain(str(w.message)) for w in caught),
-            ]
-        )
-    ]
+    if crossing:
+        worst = instant_label(layout, column)
+        text = f"{crossing} At {worst}, where it is likeliest, it is {chances}."
+        text = text if chance else crossing
+    return [" ".join([text, *(plain(str(w.message)) for w in caught)])]

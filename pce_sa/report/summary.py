@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 DETAILED_LINES, LINES_AN_OUTPUT = 50, 10  # a screenful, and what each takes beside its inputs
 ADVISED, MAX_SHAPED = 3, 6  # outputs, in a brief summary
 TIERS = 3
+MOSTLY_MISSED = 0.5  # of the variance: what is missed could then overturn any ranking
 SMALL = 0.05  # of the variance
 UNRESOLVED = 0.005  # of the variance, from which it is mentioned
 WORTH_MEASURING = 0.02  # the least fall in the output's sd that is worth naming
@@ -54,8 +55,9 @@ def spread_sentence(record: Record, found: OutputResult) -> str:
 
 
 def shows_drivers(found: OutputResult) -> bool:
-    """False for a constant output, and where every interval runs from 0 to 1."""
-    if not found.surrogate.variance.any():
+    """False for a constant output, for a fit that misses most of the variance, and where every
+    interval runs from 0 to 1."""
+    if not found.surrogate.variance.any() or found.quality.error > MOSTLY_MISSED:
         return False
     return not (np.ptp(found.sobol().aggregated().total_order_interval, axis=0) == 1).all()
 

@@ -8,11 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from pce_sa.inference.draws import Draws
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.limit_state import LimitState, limits_of
+from pce_sa.inference.limit_state import Event
+from pce_sa.inference.limits import logic_of
 from pce_sa.inference.measurements import Reading
 from pce_sa.inference.observation import observations_of
 from pce_sa.inference.probability import Probability
 from pce_sa.results.fitting import Setting
+from pce_sa.trust.verdict import Verdict
 
 
 @contextmanager
@@ -23,10 +25,8 @@ def sampling() -> Iterator[None]:
 
 
 @sampling()
-def probability(
-    experiment: Experiment, limit_states: Sequence[LimitState], seed: int
-) -> Probability:
-    return Probability.of(experiment, limits_of(experiment, limit_states), seed)
+def probability(experiment: Experiment, limit_states: Sequence[Event], seed: int) -> Probability:
+    return Probability.of(experiment, logic_of(experiment, limit_states), seed)
 
 
 @sampling()
@@ -34,9 +34,9 @@ def draws(experiment: Experiment, readings: Sequence[Reading], seed: int) -> Dra
     return Draws.of(experiment, observations_of(experiment, readings), seed)
 
 
-def are_known(experiment: Experiment, setting: Setting, tolerance: float) -> bool:
-    limit_states, readings = setting.questions.limit_states, setting.questions.readings
-    seed = setting.seed
-    if limit_states and not probability(experiment, limit_states, seed).verdict.meets(tolerance):
-        return False
-    return not readings or draws(experiment, readings, seed).verdict.meets(tolerance)
+def verdicts(experiment: Experiment, setting: Setting) -> Iterator[Verdict]:
+    """On each of the study's questions, found only as it is needed."""
+    if limit_states := setting.questions.limit_states:
+        yield probability(experiment, limit_states, setting.seed).verdict
+    if readings := setting.questions.readings:
+        yield draws(experiment, readings, setting.seed).verdict

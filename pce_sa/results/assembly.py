@@ -8,6 +8,7 @@ from pce_sa.designs.budget import Budget
 from pce_sa.designs.points import Points
 from pce_sa.diagnostics import unconnected
 from pce_sa.errors import StudyWarning, warn
+from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.record import Record
 from pce_sa.results.findings import failure_findings, unconnected_inputs, value_findings
 from pce_sa.results.fitting import Setting, fits_of
@@ -31,9 +32,11 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     (findings if setting.is_external else notes).extend([unconnected.in_words(idle)] * bool(idle))
     for finding in findings:
         warn(finding, StudyWarning)
+    plausible = PlausibleInputs.of(space)
+    with_records = {key: fit.with_records(plausible) for key, fit in fits.items()}
     return Record(
         space,
-        {names[key]: fit for key, fit in reviewed(setting, points, table, fits).items()},
+        {names[key]: fit for key, fit in reviewed(setting, points, table, with_records).items()},
         points.x,
         {names[key]: output.flat for key, output in table.outputs.items()},
         failed,

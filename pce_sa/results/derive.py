@@ -20,7 +20,7 @@ from pce_sa.runs.outputs import as_outputs
 from pce_sa.runs.series import Series
 from pce_sa.runs.table import RunTable, tabulate
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.selection import Output
+from pce_sa.surrogate.output import Output
 
 Tables = Mapping[str, Mapping[str, str]]
 
@@ -63,7 +63,13 @@ def derived(
 
 def outputs_of(record: Record) -> dict[str, Output]:
     return {
-        name: Output(record.values[name], fit.layout, record.steps.get(name), fit.surrogate.limits)
+        name: Output(
+            record.values[name],
+            fit.layout,
+            record.steps.get(name),
+            fit.surrogate.limits,
+            fit.rounding,
+        )
         for name, fit in record.fits.items()
     }
 

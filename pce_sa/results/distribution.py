@@ -104,7 +104,8 @@ class OutputDistribution(MethodResult):
 
     def _quantile(self, q: Any) -> Array:
         levels = _probabilities(q)
-        return self._each_column(levels.shape, lambda row, _: _interpolated(row, levels.ravel()))
+        smooth = self._each_column(levels.shape, lambda row, _: _interpolated(row, levels.ravel()))
+        return self._sample.returned(smooth)
 
     def quantile_interval(self, q: Any) -> Array:
         """The 95% interval of `quantile`, allowing for sampling and the surrogate's error.
@@ -132,10 +133,11 @@ class OutputDistribution(MethodResult):
             at = _interpolated(row, below)
             slack = error.misplaced(at) + 2 * np.sqrt(below * (1 - below) / len(row))
             reach = error.reach(at, below, column)
-            low, high = _interpolated(row, below + sides * slack) + sides * reach
+            samples = zip(error.bounding_samples(row, column), below + sides * slack)
+            low, high = [_interpolated(*pair) for pair in samples] + sides * reach
             # Quantiles rise, so a far one is also bounded by those nearer the middle.
             found = np.array([np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]])
-            return found[:, place[: levels.size]].clip(*self._sample.limits).ravel()
+            return self._sample.returned(found[:, place[: levels.size]]).ravel()
 
         return self._each_column((2, *levels.shape), ends)
 
@@ -157,7 +159,7 @@ class OutputDistribution(MethodResult):
         >>> result.distribution().cdf([4, 8]).round(1)
         array([0.2, 0.8])
         """
-        at = _numbers("y", y)
+        at = self._sample.smooth(_numbers("y", y))
         return self._each_column(
             at.shape, lambda row, _: np.searchsorted(row, at.ravel(), "right") / len(row)
         )
@@ -229,7 +231,7 @@ class OutputDistribution(MethodResult):
         >>> bool(result.distribution().exceedance_error(9) < 1e-3)
         True
         """
-        at = _numbers("threshold", threshold)
+        at = self._sample.smooth(_numbers("threshold", threshold))
 
         def error(row: Array, _: int) -> Array:
             shares = [
@@ -261,19 +263,23 @@ class OutputDistribution(MethodResult):
         at = _numbers("threshold", threshold)
 
         def shifted(row: Array, column: int) -> Array:
-            levels, sides = at.ravel(), np.array([[1], [-1]])
-            reach = np.zeros((2, at.size))
-            # The rarer an end's event, the fewer runs have shown it, so each end moves on in turn.
-            for _ in range(WIDENINGS):
-                below = np.searchsorted(row, levels + sides * reach, "right") / len(row)
-                reach = np.maximum(reach, self._sample.error.reach(levels, below, column))
-            return 1 - np.searchsorted(row, (levels + sides * reach).ravel(), "right") / len(row)
+            error, levels, ends = self._sample.error, self._sample.smooth(at.ravel()), []
+            for side, sample in zip((1, -1), error.bounding_samples(row, column)):
+                reach = np.zeros(at.size)
+                # The rarer an end's event, the fewer runs have shown it, so it moves on in turn.
+                for _ in range(WIDENINGS):
+                    below = np.searchsorted(sample, levels + side * reach, "right") / len(row)
+                    reach = np.maximum(reach, error.reach(levels, below, column))
+                ends.append(1 - np.searchsorted(sample, levels + side * reach, "right") / len(row))
+            return np.concatenate(ends)
 
         low, high = self._each_column((2, *at.shape), shifted)
         margin = T_95 * self.exceedance_error(at)
         if not self._info.layout.shape:
             margin = margin + self._sample.error.misplaced(at.ravel()).reshape(at.shape)
-        return np.clip([low - margin, high + margin], 0, 1)
+        floor, cap = self._sample.limits  # which decide it beyond doubt
+        at = at.reshape(at.shape + (1,) * len(self._info.layout.shape))
+        return np.clip([low - margin, high + margin], 1.0 * (at < floor), 1.0 * (at < cap))
 
     @property
     def skewness(self) -> Array:
@@ -318,6 +324,8 @@ class OutputDistribution(MethodResult):
                 if rarer[column] > 0
                 else (self._observed[0].min(), self._observed[1].max())
             )
+            if not self._sample.limits[0] <= threshold < self._sample.limits[1]:
+                continue
             if not low <= threshold <= high:
                 return (
                     f"The threshold {threshold:g} lies beyond what the runs support: they gave "

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
-from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.inference.experiment import Experiment
 from pce_sa.record import Record
@@ -26,11 +27,12 @@ def experiment_of(record: Record) -> Experiment:
             "use what_if again."
         )
     about = record.tables, record.undefined, record.fits, record.align
-    return Experiment(record.space, original, x, outputs_of(record), *about)
+    is_aimed = bool(record.origin and len(record.origin[0].aimed_rows))
+    return Experiment(record.space, original, x, outputs_of(record), *about, is_aimed)
 
 
 def experiment_of_runs(
-    setting: Setting, x: Array, table: RunTable, fits: Mapping[str, Fit] | None = None
+    setting: Setting, points: Points, table: RunTable, fits: Mapping[str, Fit] | None = None
 ) -> Experiment:
     names, space = output_names(list(table.outputs)), setting.space
     outputs = {name: output_of(setting, table, key) for key, name in names.items()}
@@ -44,4 +46,20 @@ def experiment_of_runs(
             undefined |= more.undefined
     about = {shown(key): why for key, why in undefined.items()}
     named = {names[key]: fit for key, fit in (fits or {}).items()}
-    return Experiment(space, space, x, outputs, tables, about, named, setting.align)
+    outputs = {name: output.as_observed(space, points) for name, output in outputs.items()}
+    how = named, setting.align, bool(len(points.aimed_rows))
+    return Experiment(space, space, points.x, outputs, tables, about, *how)
+
+
+def usable_experiment(setting: Setting, points: Points, table: RunTable) -> Experiment | None:
+    """None while too few runs have given what is asked about."""
+    if not table.outputs:
+        return None
+    experiment = experiment_of_runs(setting, points, table)
+    try:
+        names = setting.questions.outputs(experiment)
+    except InputError:
+        if not table.failures and not table.undefined:
+            raise
+        return None
+    return experiment if experiment.succeeded(names).sum() >= 2 * MIN_RUNS else None

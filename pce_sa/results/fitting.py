@@ -14,7 +14,8 @@ from pce_sa.results.bounds import Bounds
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
-from pce_sa.surrogate.selection import Output, fit_output
+from pce_sa.surrogate.output import Output
+from pce_sa.surrogate.selection import fit_output
 from pce_sa.trust.statements import (
     Caveat,
 )

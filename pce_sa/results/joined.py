@@ -81,9 +81,13 @@ def _joined_noise(first: Noise, each: Sequence[Noise | None]) -> Noise:
 def joined_fit(fits: Sequence[Fit]) -> Fit:
     worst = max(fits, key=lambda fit: judge(fit).half_width)
     held_out = [fit.held_out for fit in fits if fit.held_out is not None and len(fit.error) < LONG]
+    surrogate, of_records = joined([fit.surrogate for fit in fits]), None
+    if known := [fit.of_records for fit in fits if fit.of_records]:
+        each = [fit.of_records.margins if fit.of_records else 0 * fit.margins for fit in fits]
+        of_records = replace(known[0], surrogate=surrogate, margins=interleaved(each))
     return replace(
         worst,
-        surrogate=joined([fit.surrogate for fit in fits]),
+        surrogate=surrogate,
         layout=replace(worst.layout, shape=(*worst.layout.shape, len(fits))),
         error=interleaved([fit.error for fit in fits]),
         margins=interleaved([fit.margins for fit in fits]),
@@ -91,4 +95,6 @@ def joined_fit(fits: Sequence[Fit]) -> Fit:
         held_out=interleaved(held_out) if len(held_out) == len(fits) else None,
         error_by_input=None,
         local=None,
+        rounding=None,
+        of_records=of_records,
     )

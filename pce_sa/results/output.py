@@ -10,6 +10,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.diagnostics.forecast import learning_rate, runs_needed
 from pce_sa.errors import InputError, suggest, warn
+from pce_sa.inference.event import EventShares
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import decimals
@@ -28,19 +29,18 @@ from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
-from pce_sa.sensitivity.exceedance import exceedance_fit
 from pce_sa.sensitivity.linear import linear_fit
 from pce_sa.sensitivity.morris import Groups, Sampler, group_members, trajectories_for
 from pce_sa.sensitivity.on_mesh import MeshPooling, OnMesh
-from pce_sa.sensitivity.sobol import shapley_effects, sobol_bounds
+from pce_sa.sensitivity.sobol import shapley_effects, share_bounds, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, doubtful_columns, judge
 from pce_sa.trust.statements import (
     Doubt,
-    Grounds,
     Step,
 )
 
@@ -150,24 +150,24 @@ class OutputResult:
         """From as many samples as a plot or a sentence needs."""
         return self.distribution(SHOWN_SAMPLES[bool(self.layout.shape)])
 
-    def exceedance_sobol(self, threshold: float, coarse: bool = False) -> SobolIndices:
-        fit = exceedance_fit(self.fit, threshold, coarse)
+    def exceedance_sobol(self, threshold: float) -> SobolIndices:
+        """At each instant or place."""
+        fit = self.fit
+        observed = Output(self.values, self.layout, None, fit.surrogate.limits, fit.rounding)
+        event = EventShares.of_columns(fit, observed.smooth_level(threshold, 1))
         low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
-        if not fit.surrogate.variance.any():
-            fit = replace(fit, caveats=(Doubt.NEVER_CROSSED(),))
-        elif not low <= threshold < high:
-            fit = replace(fit, caveats=(*fit.caveats, Doubt.BEYOND_RUNS(low=low, high=high)))
-        verdict = judge(replace(fit, remedies=(Step.READ_INTERVALS(),)))
-        verdict = replace(verdict, assurance=Grounds.INDICES(half_width=verdict.half_width))
+        beyond = [] if low <= threshold < high else [Doubt.BEYOND_RUNS(low=low, high=high)]
+        verdict = event.verdict(self.layout, [*fit.caveats, *beyond], [Step.READ_INTERVALS()])
+        doubtful = np.isin(np.arange(len(fit.error)), [*verdict.wide, *verdict.wide_minor])
         info = replace(
             self.info,
             output=f"{self.output} > {threshold:g}",
             trust=advice(verdict, self.layout),
             trusted=verdict.trusted,
             aggregated_trusted=verdict.aggregated_trusted,
-            doubtful=doubtful_columns(fit, verdict),
+            doubtful=doubtful if verdict.aggregated_trusted and not verdict.trusted else None,
         )
-        return SobolIndices.of(info, fit.surrogate.decomposition, sobol_bounds(fit))
+        return SobolIndices.of(info, event, share_bounds(event, event.margins))
 
     def shapley(self, seed: int = 0) -> ShapleyEffects:
         if seed not in self._shapley:

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inference.event import EventShares, design_scores
+from pce_sa.inference.design_point import design_scores
+from pce_sa.inference.event import EventShares
+from pce_sa.inference.limits import failing_runs, label_of
 from pce_sa.inference.probability import RAREST, Probability
 from pce_sa.record import Record
 from pce_sa.report import question_plots
@@ -22,16 +24,11 @@ from pce_sa.results.base import MethodResult
 from pce_sa.results.sobol import SobolIndices
 from pce_sa.sensitivity.sobol import share_bounds
 from pce_sa.surrogate.layout import Layout
-from pce_sa.trust.statements import (
-    Doubt,
-    Grounds,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame, Series
 
-MAX_HALF_WIDTH = 0.1  # of an index of the event; its total indices are large and far apart
 SHOWN_INPUTS = 12
 
 
@@ -68,8 +65,7 @@ class Reliability(MethodResult):
 
     @classmethod
     def of(cls, record: Record, found: Probability) -> Self:
-        event, verdict = " or ".join(map(str, found.limits[:4])), found.verdict
-        event += " or others" * (len(found.limits) > 4)
+        event, verdict = label_of(found.logic), found.verdict
         trust = advice(verdict), record.palette, verdict.trusted, verdict.trusted
         info = OutputInfo(record.space.names, event, Layout(()), *trust)
         return cls(
@@ -86,15 +82,14 @@ class Reliability(MethodResult):
     @cached_property
     def _design(self) -> Array | None:
         """As a physical point (1, columns)."""
-        failure, sample = self._found.failure, self._found.sample
         with sampling():
-            w = design_scores(failure, sample) if sample else None
-        return None if w is None else failure.experiment.space.at_scores(w[None])
+            w = design_scores(sample) if (sample := self._found.sample) else None
+        return None if w is None else self._found.experiment.space.at_scores(w[None])
 
     @cached_property
     def _scores(self) -> Array:
         """Of each input at the design point, under its own distribution."""
-        space = self._found.failure.experiment.space
+        space = self._found.experiment.space
         if self._design is None:
             return np.full(len(space.names), np.nan)
         z = np.concatenate([law.to_score(x) for law, x in zip(space.laws, self._design.T)])
@@ -114,7 +109,7 @@ class Reliability(MethodResult):
         """
         import pandas as pd
 
-        space = self._found.failure.experiment.space
+        space = self._found.experiment.space
         return pd.Series(
             np.nan if self._design is None else space.table(self._design)[0], self.names
         )
@@ -139,29 +134,25 @@ class Reliability(MethodResult):
     @cached_property
     def _sobol(self) -> SobolIndices:
         with sampling():
-            source = EventShares(self._found, self._seed)
-        bounds = share_bounds(source, source.margins)
-        width = float(np.nan_to_num(np.ptp(bounds, axis=1), nan=1).max()) / 2
-        verdict = replace(self._found.verdict, assurance=Grounds.INDICES(half_width=width))
-        if not source.variance.any():
-            verdict = replace(verdict, caveats=(Doubt.NEVER_CROSSED(),), remedies=())
-        elif verdict.trusted and width > MAX_HALF_WIDTH:
-            verdict = replace(verdict, caveats=(Doubt.WIDE_INDEX(half_width=width, columns=[0]),))
-        info = replace(self._info, trust=advice(verdict), sound=not self._found.caveats)
+            event = EventShares.of_failure(self._found, self._seed)
+        failure = self._found.verdict
+        verdict = event.verdict(Layout(()), failure.caveats, failure.remedies)
+        info = replace(self._info, trust=advice(verdict), sound=self._found.is_sound)
         info = replace(info, trusted=verdict.trusted, aggregated_trusted=verdict.trusted)
-        return SobolIndices.of(info, source, bounds)
+        return SobolIndices.of(info, event, share_bounds(event, event.margins))
 
     def _sentence(self) -> str:
         (low, high), event = self.interval, self._info.output
-        if self._found.is_negligible:
+        if low == high:
+            return f"The probability of {event} is {low:g}."
+        if high <= RAREST:
             return f"The probability of {event} is below {RAREST:g}."
-        return (
-            f"The probability of {event} is {_chance(self.probability)} ({_chance(low)} to "
-            f"{_chance(high)}), a reliability index of {self.index:.2f}."
-        )
+        index = f", a reliability index of {self.index:.2f}" if np.isfinite(self.index) else ""
+        chances = f"{_chance(self.probability)} ({_chance(low)} to {_chance(high)})"
+        return f"The probability of {event} is {chances}{index}."
 
     def _point_table(self) -> Table:
-        space, point, rows = self._found.failure.experiment.space, self.design_point, []
+        space, point, rows = self._found.experiment.space, self.design_point, []
         for i in ranking(abs(self._scores))[: SHOWN_INPUTS * (self._design is not None)]:
             name, unit = self.names[i], self._info.units.get(self.names[i], "")
             if name in space.fields:
@@ -221,11 +212,11 @@ class Reliability(MethodResult):
         >>> ax = failure.plot()
         """
         found, rng = self._found, np.random.default_rng(self._seed)
-        experiment = found.failure.experiment
+        experiment = found.experiment
         shown = [
             i for i in ranking(abs(self._scores)) if self.names[i] not in experiment.space.fields
         ]
-        points = found.failing_points(rng), found.failing_runs, self._design
+        points = found.failing_points(rng), failing_runs(experiment, found.logic), self._design
         return question_plots.failures(ax, self._info, experiment, shown[:2], *points)
 
 

@@ -17,9 +17,10 @@ from pce_sa.files.export import export, run_frame
 from pce_sa.files.frames import frame_in_units
 from pce_sa.files.saved import save_record
 from pce_sa.files.writing import write
-from pce_sa.inference.limit_state import LimitState, as_limit_states
+from pce_sa.inference.limit_state import Event, LimitState, as_limit_states
 from pce_sa.inference.measurements import Measurements, Reading, as_readings
-from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes
+from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes, records_after
+from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.points import as_points, outside_support
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.record import Record
@@ -87,7 +88,7 @@ class Result:
         ]
         self._shown = worth_showing(record, self._all) or self._all
         self._by_name = {found.output: found for found in self._all}
-        self._reliabilities: dict[tuple[LimitState, ...], Reliability] = {}
+        self._reliabilities: dict[tuple[Event, ...], Reliability] = {}
         self._calibrations: dict[tuple[Reading, ...], Calibration] = {}
 
     @property
@@ -449,7 +450,8 @@ class Result:
         Parameters
         ----------
         threshold
-            One number. For a rare event, use `reliability`.
+            One number. A series or field has indices at each instant or place. For a scalar they
+            are those of `Reliability.sobol`.
         output
             Which output, if there are several.
 
@@ -464,7 +466,11 @@ class Result:
         """
         if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
             raise InputError(f"threshold must be one finite number; got {threshold!r:.60}.")
-        found = self._of(output).exceedance_sobol(float(threshold))
+        asked, record = self._of(output), self._record
+        if asked.layout.shape or (record.x is None and record.before is None):
+            found = asked.exceedance_sobol(float(threshold))
+        else:
+            found = self._reliability((LimitState(asked.output, above=threshold),)).sobol()
         if not found._info.trusted:
             warn(f"{found._info.output}: {found._info.trust}")
         return found
@@ -743,7 +749,9 @@ class Result:
         record = self._record
         changes = read_changes(record.space, changed_inputs)
         space = changed_space(record.space, changes)
-        fits = {name: changed_fit(fit, changes) for name, fit in record.fits.items()}
+        space = replace(space, records=records_after(record.space, changes, changed_inputs))
+        plausible = PlausibleInputs.of(space)
+        fits = {n: changed_fit(f, changes).with_records(plausible) for n, f in record.fits.items()}
         if outside := reaching_outside(record.space, changes):
             why, remedies = Doubt.OUTSIDE_STUDY(inputs=outside), (Step.NEW_STUDY(),)
             fits = {
@@ -752,15 +760,14 @@ class Result:
         note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
         return result_with_warning(record.under(space, fits, note))
 
-    def reliability(
-        self, limit_state: LimitState | Sequence[LimitState] | None = None
-    ) -> Reliability:
+    def reliability(self, limit_state: Event | Sequence[Event] | None = None) -> Reliability:
         """How likely a failure is, where it is likeliest, and which inputs drive it.
 
         Parameters
         ----------
         limit_state
-            What fails; in a list, any of them. By default the study's own, or else the thresholds
+            What fails: a `LimitState`, several joined by ``&`` that must all be passed, or a list
+            of those of which any is a failure. By default the study's own, or else the thresholds
             of its study file.
 
         Returns
@@ -784,7 +791,7 @@ class Result:
             warn(f"{found._info.output}: {found.advice}")
         return found
 
-    def _reliability(self, limit_states: tuple[LimitState, ...]) -> Reliability:
+    def _reliability(self, limit_states: tuple[Event, ...]) -> Reliability:
         if limit_states not in self._reliabilities:
             found = probability(experiment_of(self._record), limit_states, self._record.seed)
             self._reliabilities[limit_states] = Reliability.of(self._record, found)
@@ -1001,7 +1008,13 @@ class Result:
         """
         from pce_sa.report.page import page
 
-        text = page(self._record, self._shown, self.overview(), *self._answers())
+        thresholds = self._record.annotations.thresholds
+        crossings = {
+            name: self._reliability((LimitState(name, above=thresholds[name]),))
+            for name in (own.output for own in self._shown if own.layout.shape)
+            if name in thresholds
+        }
+        text = page(self._record, self._shown, self.overview(), *self._answers(), crossings)
         write(path, Kind.REPORT, sealed(text.encode(errors="replace")))
 
     def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:

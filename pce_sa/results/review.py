@@ -71,7 +71,8 @@ def _further_runs(setting: Setting, points: Points, values: Array, fit: Fit) -> 
     if len(points.aimed_rows):
         return [Step.DROP_THE_AIM()]
     verdict, needed, is_series = judge(fit), None, fit.layout.time is not None
-    if forecast := not (verdict.trusted or fit.caveats or points.grid):
+    if forecast := verdict.needs_runs and not (fit.caveats or points.grid):
+        fit = replace(fit, of_records=None)
         needed = runs_needed(fit, learning_rate(fit, points.x, values), len(values), MAX_HALF_WIDTH)
     more = next_design(
         setting.space, setting.design, points.grid, len(values), fit.unresolved, needed

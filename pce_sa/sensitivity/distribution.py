@@ -49,6 +49,17 @@ class OutputSample:
             error=self.error.columns(columns),
         )
 
+    def smooth(self, levels: Array) -> Array:
+        """The samples are not rounded; they pass these where the model passes `levels`."""
+        floor, cap = self.limits
+        smooth = self.error.smooth(levels).clip(floor, np.nextafter(cap, -np.inf))
+        return np.where((floor <= levels) & (levels < cap), smooth, levels)
+
+    def returned(self, values: Array) -> Array:
+        """As the model would give them."""
+        within = (self.limits[0] < values) & (values < self.limits[1])
+        return np.where(within, self.error.rounded(values), values).clip(*self.limits)[()]
+
     def measured(self, measure: Callable[[Array, int], Array], ordered: bool) -> Array:
         """`measure` of each column's values and number, stacked on a last axis."""
         rows = map(np.sort, self._rows()) if ordered else self._rows()

@@ -11,7 +11,7 @@ def prediction_bounds(fit: Fit, x: Array, level: float) -> Array:
     """(low | high, n, columns)."""
     surrogate, local = fit.surrogate, fit.local
     low, high = surrogate.extremes(x)
-    mse = local(surrogate.space, x, (low + high) / 2) if local else fit.error * surrogate.variance
+    mse = fit.posterior.mean_square_error(x, (low + high) / 2)
     reach = standard_quantile(local.standard if local else np.zeros(0), level)
     rounding = 64 * EPSILON * (abs(low) + np.sqrt(surrogate.variance))
     reach = reach * np.sqrt(mse + surrogate.random_variance(x)) + rounding

@@ -9,7 +9,7 @@ from pce_sa.surrogate.variance.decomposition import T_95, Decomposition
 
 def sobol_bounds(fit: Fit) -> Array:
     """(first | total, low | high, d, columns), for the surrogate's and the sampling error."""
-    return share_bounds(fit.surrogate.decomposition, fit.margins)
+    return share_bounds(fit.surrogate.decomposition, fit.whole_margins)
 
 
 def share_bounds(source: Decomposition, margins: Array) -> Array:
@@ -20,7 +20,7 @@ def share_bounds(source: Decomposition, margins: Array) -> Array:
 def shapley_effects(fit: Fit, seed: int) -> Array:
     """(effect | low | high | standard error, d, columns)."""
     effects, error = fit.surrogate.decomposition.shapley(seed)
-    margin = T_95 * error + fit.margins.max(axis=(0, 1))
+    margin = T_95 * error + fit.whole_margins.max(axis=(0, 1))
     return np.array([effects, *_bounds(effects[None], margin, margin)[0], error])
 
 

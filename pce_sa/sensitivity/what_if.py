@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pce_sa.arrays import Array, share, share_or_zero
+from pce_sa.inputs.changes import overlap
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
@@ -14,12 +15,43 @@ from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.noisy import PROBES
 
+ERROR_PROBES = 256
+
 
 def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
-    new, growth = fit.surrogate.under(changes)
-    error = np.minimum(share_or_zero(growth * fit.error * fit.surrogate.variance, new.variance), 1)
-    margins = index_margins(new.decomposition.shares, error)
-    return replace(fit, surrogate=new, error=error, margins=margins, unresolved=())
+    surrogate, growth = fit.surrogate.under(changes)
+    x = surrogate.sample(ERROR_PROBES)
+    mse = error_under(fit, surrogate.space, x, surrogate(x), growth)
+    error = np.minimum(share_or_zero(mse, surrogate.variance), 1)
+    near = overlap(fit.surrogate.space, changes)
+    margins = margins_under(fit, surrogate.decomposition.shares, error, near)
+    local = fit.local and replace(fit.local, runs=round(fit.local.runs * near))
+    changed = replace(fit, surrogate=surrogate, error=error, margins=margins, local=local)
+    return replace(changed, unresolved=(), of_records=None)
+
+
+def error_under(
+    fit: Fit, space: Space, x: Array, values: Array, growth: float, columns: slice = slice(None)
+) -> Array:
+    """The mean square error of these `columns`, under other inputs of which `x` is a sample.
+
+    `values` are the surrogate's there. A grid's error has no known place, and grows by `growth`.
+    """
+    if not fit.local:
+        return growth * (fit.error * fit.surrogate.variance)[columns]
+    return fit.local.columns(columns)(space, x, values).mean(axis=0)
+
+
+def margins_under(
+    fit: Fit, shares: Array, error: Array, near: float, more: Array | float = 0.0
+) -> Array:
+    """Of the `shares` under other inputs, on which the share `near` of the runs bears."""
+    if (fit.margins == 1).all():  # the runs could not show the error at all
+        return np.ones((2, *shares.shape))
+    untested = index_margins(shares, error, more=more)
+    if not fit.local:
+        return untested
+    return np.minimum(untested, index_margins(shares, error, 1 + fit.local.runs * near, more=more))
 
 
 def sd_if_halved(fit: Fit) -> Array:

@@ -26,9 +26,7 @@ from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.store.known_points import KnownPoints
 from pce_sa.runs.table import RunTable, tabulate
-from pce_sa.study.aiming import Aiming
-from pce_sa.study.spending import Runs, Spending
-from pce_sa.study.stopping import StoppingRule
+from pce_sa.study.spending import Runs, spend
 from pce_sa.study.stream import Source, Stream
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
@@ -89,7 +87,6 @@ class Plan:
         self._setting = Setting(
             space, design, seed, bool(align), Bounds.of(bounds), tolerance, questions=questions
         )
-        self._rule = StoppingRule(self._setting, tolerance) if tolerance else None
         self.fits: dict[str, Fit] = {}  # those of all its runs that it has made on the way
         if isinstance(design, FixedDesign):
             xi, self._grid = design._plan(space, seed)
@@ -122,20 +119,17 @@ class Plan:
         if isinstance(self.design, AdaptiveGrid):
             return self._adapt(self.design, stream.extend)
         if isinstance(self.design, Budget):
-            spending = (
-                Aiming(self._setting, self.design, self._tolerance)
-                if questions
-                else Spending(self.space, self.design, self.seed, self._rule)
-            )
-            runs = spending.run(stream, store)
-            self.notes, self.fits = spending.notes, spending.fits
-            return runs
+            spent = spend(self._setting, self.design, self._tolerance, stream, store)
+            self.notes, self.fits = spent.notes, spent.fits
+            return spent.runs
         return Points(self._x, self._grid), stream.extend(self._x)
 
     def check(self, first: RunTable) -> None:
         """Whether the questions fit the outputs of one run, if that has them all."""
         if first.outputs and not first.failures and not first.undefined:
-            experiment = experiment_of_runs(self._setting, np.zeros((1, len(self.space))), first)
+            experiment = experiment_of_runs(
+                self._setting, Points(np.zeros((1, len(self.space)))), first
+            )
             if not experiment.undefined:
                 self._setting.questions.outputs(experiment)
 

@@ -1,11 +1,19 @@
 """A fitted output: its surrogate, and how far that may be off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
 
 from pce_sa.arrays import LONG, Array
+from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.surrogate.error.local import LocalError
+from pce_sa.surrogate.error.records import RecordError
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.posterior.of_fit import FitPosterior
+from pce_sa.surrogate.wrappers.rounding import Rounding
 from pce_sa.trust.statements import (
     Caveat,
     Remedy,
@@ -25,6 +33,21 @@ class Fit:
     remedies: tuple[Remedy, ...] = ()  # what to try if the fit is not trusted
     held_out: Array | None = None  # each run as predicted without it; see `checked_columns`
     error_by_input: Array | None = None  # (d, columns) the part of a grid's `error` due to each
+    rounding: Rounding | None = None  # of the values that the model returns
+    of_records: RecordError | None = None  # `margins` are those that the runs alone leave
+
+    def with_records(self, inputs: PlausibleInputs | None) -> Self:
+        varies = inputs and self.surrogate.variance.any()
+        error = RecordError.of(self.surrogate, inputs) if inputs and varies else None
+        return replace(self, of_records=error)
+
+    @property
+    def whole_margins(self) -> Array:
+        return np.hypot(self.margins, self.of_records.margins) if self.of_records else self.margins
+
+    @cached_property
+    def posterior(self) -> FitPosterior:
+        return FitPosterior(self.surrogate, self.error, self.local)
 
 
 def checked_columns(count: int) -> slice:

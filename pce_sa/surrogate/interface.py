@@ -70,9 +70,23 @@ class Surrogate(ABC):
         """Of a stochastic model or an unresolved field at these points, (n, columns)."""
         return self.noise.size(x, self.space) * self.noise.variance if self.noise else 0.0
 
+    @property
+    def noise_variance_of_model(self) -> Array | float:
+        """`random_variance` over all inputs."""
+        return self.noise.variance * self.noise.random_share if self.noise else 0.0
+
     def random_variance(self, x: Array) -> Array | float:
-        """The same, less what is a random field's: that is part of the surrogate's error."""
+        """`noise_variance`, less a random field's: that is part of the surrogate's error."""
         return self.noise_variance(x) * self.noise.random_share if self.noise else 0.0
+
+    def chance_above(self, x: Array, level: float) -> Array:
+        """P(Y > level | x), (n, columns): 1 or 0, unless the model is stochastic."""
+        if self.noise is None:
+            return (self(x) > level).astype(float)
+        ordered = np.sort(self.noise.residuals, axis=0)
+        needed = (level - self(x)) / (np.sqrt(self.noise_variance(x)) + 1e-300)
+        chances = np.linspace(1, 0, len(ordered))
+        return np.column_stack([np.interp(z, own, chances) for z, own in zip(needed.T, ordered.T)])
 
     def sample(self, most: int = 2**15) -> Array:
         """Physical points for a mean over the inputs; fewer for a long output."""

@@ -1,6 +1,6 @@
 """Fit one output: by projection or regression, and then by any composition that does better."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -19,18 +19,18 @@ from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.error.noise import noise_share
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import UNLIMITED, Limits, Surrogate
+from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.layout import constant_columns
+from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.projection.fit import fit_projection, with_grid_error
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.fit import fit_polynomial, limited
-from pce_sa.surrogate.training import Function, Steps, Training, is_coarse, tried
+from pce_sa.surrogate.training import Function, Training, is_coarse, tried
 from pce_sa.surrogate.validation import CrossValidation, Validated, shuffled
 from pce_sa.surrogate.verdict import judge
 from pce_sa.surrogate.wrappers.choice import best_composition
-from pce_sa.surrogate.wrappers.clip import limits_of
 from pce_sa.surrogate.wrappers.series import Patched
 
 # Further runs add little to a basis of a few thousand terms, and would take gigabytes.
@@ -47,21 +47,15 @@ NOISY_GAIN = 0.5  # of the noise; a few dozen repeats cannot tell a smaller misf
 SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
 
 
-@dataclass(frozen=True, eq=False)
-class Output:
-    values: Array  # (runs, columns), NaN for failed runs
-    layout: Layout
-    steps: Steps | None = None
-    bounds: Limits = UNLIMITED
-
-
 def fit_output(space: Space, points: Points, output: Output, seed: int, align: bool) -> Fit:
-    good, rng = np.flatnonzero(~np.isnan(output.values[:, 0])), np.random.default_rng(seed)
+    output, rng = output.as_observed(space, points), np.random.default_rng(seed)
+    good = np.flatnonzero(~np.isnan(output.values[:, 0])) if points.grid else output.rows(points.x)
     rows = shuffled(points.x, good, rng) if len(good) < len(points.x) or not points.grid else good
     fit, found = _plain_fit(space, points, output, rows, rng)
     # These many small products are faster on one thread, whatever the number of cores.
     with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
-        return _composed_fit(fit, found, points, output, rows, align, rng) or fit
+        fit = _composed_fit(fit, found, points, output, rows, align, rng) or fit
+    return replace(fit, rounding=output.rounding)
 
 
 def _plain_fit(
@@ -90,7 +84,7 @@ def _plain_fit(
             fit = Fit(chaos, output.layout, "regression", none[0, 0, 0], none)
         else:
             found = fit_polynomial(direct, points.x[rows], Components(values, rows, constant), rng)
-            found.surrogate.limits = _limits(space, points, output, rows)
+            found.surrogate.limits = output.bounds
             fit = assess(found, points, values, rows, output.layout)
     if not points.grid:
         return fit, found
@@ -100,16 +94,6 @@ def _plain_fit(
         filled[failed] = fit.surrogate(points.x[failed])
         projected = fit_projection(space, points, filled, output.layout)
     return with_grid_error(space, fit, projected), None
-
-
-def _limits(space: Space, points: Points, output: Output, rows: Array) -> Limits:
-    """The bounds, or else a floor and a cap that the runs show."""
-    # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
-    if points.grid or all(variable.discrete for variable in space.variables):
-        return output.bounds
-    distinct = rows[np.unique(points.x[rows], axis=0, return_index=True)[1]]
-    low, high = limits_of(output.values, distinct)
-    return max(low, output.bounds[0]), min(high, output.bounds[1])
 
 
 def _composed_fit(
@@ -186,7 +170,9 @@ def _evidence(
     shaped = Shaped(chaos.space, function, words, chaos.limits)
     surrogate: Surrogate = ComposedSurrogate(shaped, chaos, target)
     method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
-    if ((chaos.function(probes) - expected) ** 2).mean(axis=0) @ runs.weights < SAME * best.mse:
+    gaps, misses = (own**2 @ runs.weights for own in (chaos.function(probes) - expected, residuals))
+    # Its held-out errors would vouch for the polynomial at every point, not only at the worst few.
+    if gaps.mean() < SAME * best.mse and np.quantile(gaps, 0.75) <= np.quantile(misses, 0.75):
         surrogate, method = chaos, plain.method
     shifts = chaos.space.by_input(tail_shifts(function, runs, probes), axis=0)
     errors = disagreement, unseen, shifts, fitted.jump_error(probes)

@@ -16,6 +16,7 @@ from pce_sa.surrogate.layout import Layout
 
 Steps = list[tuple[Array, Array]]  # each run's own times, and its values at them
 FEW_LEVELS = 12  # of an input, up to which held-out runs cannot vouch for the values between
+COMPONENTS = 6
 
 
 def is_coarse(variable: Variable, column: Array) -> bool:
@@ -34,7 +35,7 @@ class Training:
     importance: Array | None = None  # a rough share of variance for each input
     side: Array | None = None  # 1 where the function is at least `y`, and -1 where at most
 
-    def rows(self, rows: Array) -> Training:
+    def rows(self, rows: Array | slice) -> Training:
         steps = self.steps and [self.steps[k] for k in np.arange(len(self.y))[rows]]
         side = None if self.side is None else self.side[rows]
         return replace(self, xi=self.xi[rows], y=self.y[rows], steps=steps, side=side)
@@ -51,6 +52,16 @@ class Training:
     @cached_property
     def weights(self) -> Array:
         return self.layout.weights if self.layout else np.ones(self.y.shape[1])
+
+    @property
+    def components(self) -> Array:
+        """The leading principal components of the values, from which a kernel is learnt."""
+        centred = self.y - self.y.mean(axis=0)
+        if self.y.shape[1] == 1:
+            return centred
+        sizes, vectors = np.linalg.eigh(centred @ centred.T)
+        count = min(np.sum(sizes > 1e-4 * sizes[-1]), COMPONENTS)
+        return vectors[:, -count:] * np.sqrt(sizes[-count:])
 
     def mse(self, predicted: Array) -> float:
         return float(((predicted - self.y) ** 2).mean(axis=0) @ self.weights)

@@ -1,18 +1,19 @@
 """The verdict on a fit's indices."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pce_sa.arrays import Array, share
 from pce_sa.surrogate.fit import Fit
-from pce_sa.trust.statements import Doubt, Grounds
-from pce_sa.trust.verdict import Verdict
+from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.variance.decomposition import MINOR_VARIANCE
+from pce_sa.trust.statements import Caveat, Doubt, Grounds, Step
+from pce_sa.trust.verdict import Verdict, shortages
 
 MAX_HALF_WIDTH = 0.04
 MAX_ERROR = 0.07  # what is missed dilutes a leading index by up to that much of itself
-# Instants with less than this share of the largest variance do not decide the verdict.
-MINOR_VARIANCE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,32 +41,65 @@ def doubtful_columns(fit: Fit, verdict: IndexVerdict) -> Array | None:
 
 
 def judge(fit: Fit) -> IndexVerdict:
-    variance = fit.surrogate.variance
-    weights = variance * fit.layout.weights
-    error = float(share(fit.error @ weights, weights.sum()) if weights.any() else fit.error.max())
-    margins = np.where(variance > 0, fit.margins.mean(axis=1) + fit.surrogate.sampling_margins, 0)
-    widths, major = margins.max(axis=(0, 1)), variance >= MINOR_VARIANCE * variance.max()
-    half_width = float(min(widths[major].max(), 0.5))
-    aggregated = float(min((margins @ weights).max() / (weights.sum() or 1), 0.5))
-    wide, minor = (np.flatnonzero(some & ~(widths <= MAX_HALF_WIDTH)) for some in (major, ~major))
-    sides = np.where(variance > 0, fit.margins.max(axis=1) + fit.surrogate.sampling_margins, 0)
-    caveats = list(fit.caveats)
+    surrogate, records = fit.surrogate, fit.of_records
+    sampling = surrogate.sampling_margins
+    margins = fit.margins + (sampling if np.isscalar(sampling) else np.expand_dims(sampling, 1))
+    of_records = (records.margins, records.inputs.counts) if records else None
+    verdict = judge_shares(
+        surrogate.variance, fit.layout, margins, fit.caveats, fit.error, of_records
+    )
+    remedies = fit.remedies if verdict.needs_runs else ()
+    return replace(verdict, remedies=(*remedies, *verdict.remedies))
+
+
+def judge_shares(
+    variance: Array,
+    layout: Layout,
+    margins: Array,
+    caveats: Sequence[Caveat],
+    errors: Array | None = None,
+    of_records: tuple[Array, Mapping[str, int]] | None = None,
+    tolerance: float = MAX_HALF_WIDTH,
+) -> IndexVerdict:
+    """`margins` and `errors` are as in a `Fit`; `of_records` are further margins, with counts."""
+    weights, major = variance * layout.weights, variance >= MINOR_VARIANCE * variance.max()
+    error = 0.0
+    if errors is not None:
+        error = float(share(errors @ weights, weights.sum()) if weights.any() else errors.max())
+
+    def half_widths(sides: Array) -> Array:
+        return np.where(variance > 0, sides.mean(axis=1), 0)
+
+    def widest(sides: Array) -> float:
+        return float(min(half_widths(sides)[..., major].max(), 0.5))
+
+    whole = np.hypot(margins, of_records[0]) if of_records else margins
+    halves, half_width = half_widths(whole), widest(whole)
+    aggregated = float(min((halves @ weights).max() / (weights.sum() or 1), 0.5))
+    is_wide = ~(halves.max(axis=(0, 1)) <= tolerance)
+    wide, caveats, remedies = np.flatnonzero(major & is_wide), list(caveats), []
     if not error <= MAX_ERROR:
         caveats.append(Doubt.MISSED_VARIANCE(error=error))
-    aggregated_trusted = not caveats and aggregated <= MAX_HALF_WIDTH
-    if len(wide):
+    aggregated_trusted = not caveats and aggregated <= tolerance
+    by_records = widest(of_records[0]) if of_records else 0.0
+    few_runs, few_records = shortages(widest(margins), by_records)
+    if len(wide) and few_runs:
         caveats.append(Doubt.WIDE_INDEX(half_width=half_width, columns=wide.tolist()))
-    elif not (caveats or aggregated_trusted):
+    if len(wide) and few_records and of_records:
+        remedies.append(Step.MORE_RECORDS(times=(by_records / tolerance) ** 2, alone=not caveats))
+        caveats.append(Doubt.FEW_RECORDS(counts=of_records[1], half_width=by_records))
+    if not (caveats or aggregated_trusted):
         caveats.append(Doubt.WIDE_AGGREGATE(half_width=aggregated))
+    longest = float(min(np.where(variance > 0, margins, 0)[..., major].max(), 1))
     return IndexVerdict(
-        precision=float(min(sides[..., major].max(), 1)),
+        precision=longest if few_runs else 0.0,
         assurance=Grounds.FIT(error=error, half_width=half_width),
         caveats=tuple(caveats),
-        remedies=fit.remedies,
+        remedies=tuple(remedies),
         error=error,
         half_width=half_width,
         aggregated_half_width=aggregated,
         aggregated_trusted=aggregated_trusted,
         wide=wide,
-        wide_minor=minor,
+        wide_minor=np.flatnonzero(~major & is_wide),
     )

@@ -6,7 +6,8 @@ from support import any_findings, any_trust
 import pce_sa
 from pce_sa import InputError, LimitState
 from pce_sa.inference.failure import CAUTION
-from pce_sa.surrogate.focus.margin import fit_modes
+from pce_sa.inference.modes import Margins, fit_modes
+from pce_sa.surrogate.posterior.blend import Rival
 
 pytestmark = any_trust
 tail = stats.norm.sf
@@ -205,8 +206,8 @@ def test_a_surrogate_that_runs_off_beyond_the_runs_is_not_sure_of_a_failure_ther
 
     x = pce_sa.Sample(32).points(inputs := normal(*"ab"))
     space = pce_sa.fit(inputs, x, margin(x))._record.space
-    (mode,) = fit_modes(space, x, margin(x), (running_off, running_off(x)))
-    values, variance = mode.blend(np.array([[0.0, -5.0]]))
+    (mode,) = fit_modes(space, Margins(x, margin(x), np.zeros(32, int), 0, Rival(running_off, running_off(x))))
+    values, variance = mode.posterior(np.array([[0.0, -5.0]]))
     assert values[0, 0] < CAUTION * np.sqrt(variance[0])
 
 

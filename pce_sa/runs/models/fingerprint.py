@@ -47,7 +47,7 @@ class Fingerprint:
 
     A change in `firm` (code, numbers, templates) stops reuse. `loose` holds captured text and
     switches, which are mostly paths and logging; a change there is only warned of. `programs` are
-    those found on the PATH, which count where both sides found them.
+    those found on the PATH, and captured meshes. They are firm where both sides have them.
 
     `files` are read for every run, and `modules` by every new process; neither is stored.
     """
@@ -65,7 +65,10 @@ class Fingerprint:
             return sorted(name for name in own.keys() & other.keys() if own[name] != other[name])
 
         firm = sorted(self.firm.keys() ^ old.firm.keys()) + changed(self.firm, old.firm)
-        return firm + changed(self.programs, old.programs), changed(self.loose, old.loose)
+        # Format 3 has a mesh's points among the loose parts.
+        return firm + changed(self.programs, old.loose | old.programs), changed(
+            self.loose, old.loose
+        )
 
 
 class SelfDescribing(ABC):
@@ -135,11 +138,11 @@ class _Walk:
             self.found.loose |= {prefix + name: part for name, part in own.loose.items()}
         elif isinstance(value, RandomField):
             self.found.firm[label] = value._modes.label
-        elif type(value).__name__ == "Mesh" and type(value).__module__.startswith("meshio"):
-            # Not firm, since released stores lack it.
-            self.found.loose[label] = _array_digest(value.points)
         elif not isinstance(value, ModuleType):
             self._visit_instance(label, value, depth, changing)
+            if not isinstance(value, type) and not changing & {"points", "vertices"}:
+                arrays = _mesh_arrays(value).items()
+                self.found.programs |= {label + part: _array_digest(own) for part, own in arrays}
 
     def _visit_function(self, label: str, function: FunctionType, depth: int) -> None:
         code = function.__code__
@@ -206,6 +209,23 @@ class _Walk:
             for name, item in getattr(value, "__dict__", {}).items():
                 if name not in changing and not name.startswith("__"):
                     self.visit(f"{label}.{name}", item, depth + 1)
+
+
+def _mesh_arrays(value: Any) -> dict[str, Any]:
+    """Of whatever has points, as the meshes of meshio, PyVista and trimesh do; else none."""
+    name = next((name for name in ("points", "vertices") if name in dir(value)), None)
+    if name is None or not isinstance(points := getattr(value, name, None), np.ndarray):
+        return {}
+    parts = {f".{name}": getattr(value, name, None) for name in ("cells", "faces", "simplices")}
+    for name in "point_data", "cell_data", "point_sets", "cell_sets":
+        parts |= {f".{name}[{key!r}]": own for key, own in dict(getattr(value, name, {})).items()}
+    arrays = {"": points}
+    for label, blocks in parts.items():
+        for k, block in enumerate(blocks if isinstance(blocks, list) else [blocks]):
+            block = block if isinstance(block, np.ndarray) else getattr(block, "data", None)
+            if isinstance(block, np.ndarray) and block.dtype != object:
+                arrays[f"{label}[{k}]"] = block
+    return arrays
 
 
 def _source(code: CodeType) -> Any:

@@ -5,65 +5,26 @@ predicted value in standard deviations. The leverage also corrects the mean erro
 no fair sample, such as the far ones that a budget picks.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import special, stats
 
-from pce_sa.arrays import LONG, Array, blocks, share_or_zero
+from pce_sa.arrays import LONG, Array, share_or_zero
 from pce_sa.inputs.changes import original_points
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
-from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.regression.prior import Prior, features, neutral_prior
-from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.regression.leverage import LEVERAGE_POWER, Leverage
 
-MOST_RUNS, KEPT_ERRORS = 600, 400
-LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
+KEPT_ERRORS = 400
 VALUE_POWERS = (0, 0.25, 0.5, 0.75, 1)  # from an error of one size to one in proportion
 # Beyond this quantile of the held-out runs' leverage, a fit extrapolates. On a table whose runs go
 # from the centre outwards, its mean square error then grows by this further power.
 VOUCHED, EXTRAPOLATION_POWER = 0.9, 1.4
 TAIL_SLACK = 4.0  # so that a fair sample keeps nearly all its weight
 TAIL_FREEDOM, TAIL_RUNS = 4, 25  # errors follow Student's law, until so many runs show otherwise
-
-
-@dataclass(frozen=True, eq=False)
-class Leverage:
-    """The variance that runs at `xi` leave of a smooth function of unit variance."""
-
-    variables: tuple[Variable, ...]
-    xi: Array
-    importance: Array | None  # a rough share of variance for each input
-
-    @classmethod
-    def of(cls, variables: Sequence[Variable], xi: Array, importance: Array | None = None) -> Self:
-        first = np.sort(np.unique(xi, axis=0, return_index=True)[1])
-        return cls(tuple(variables), xi[first[:MOST_RUNS]], importance)
-
-    @cached_property
-    def _process(self) -> tuple[Prior, Array, Solver]:
-        prior = neutral_prior(self.variables, self.importance)
-        psi = features(self.variables, self.xi)
-        return prior, psi, Solver(prior.kernel(psi, psi) + prior.noise * np.eye(len(self.xi)))
-
-    def __call__(self, xi: Array) -> Array:
-        (prior, psi, solver), found = self._process, np.empty(len(xi))
-        for rows in blocks(len(xi), len(self.xi), 2**17):
-            own = features(self.variables, xi[rows])
-            found[rows] = solver.variance(prior.kernel(psi, own), prior.kernel_diagonal(own))
-        return np.maximum(found, 0) + prior.noise
-
-    def left_out(self, xi: Array) -> Array:
-        """The same; but at one of its runs, without that."""
-        own = dict(zip(map(bytes, self.xi), 1 / np.diag(self._process[2].precision)))
-        found = np.array([own.get(bytes(row), np.nan) for row in xi])
-        found[np.isnan(found)] = self(xi[np.isnan(found)])
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +42,10 @@ class LocalError:
 
     def __call__(self, space: Space, x: Array, values: Array) -> Array:
         """The mean square error at points of `space`, where the surrogate has these values."""
-        xi = self.space.standardise(original_points(self.space, space, x))
-        return self.at(self.leverage(xi)[:, None], values)
+        return self.at(self.leverage(self.standardised(space, x))[:, None], values)
+
+    def standardised(self, space: Space, x: Array) -> Array:
+        return self.space.standardise(original_points(self.space, space, x))
 
     def at(self, leverage: Array | None, values: Array) -> Array:
         """Without a `leverage`, at the usual points of those values."""

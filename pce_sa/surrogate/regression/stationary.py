@@ -1,6 +1,7 @@
 """A stationary Gaussian process, which suits high-order interactions and functions of a few
 directions (Rasmussen and Williams 2006, 4.2 and 5.1)."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special
 
 from pce_sa.arrays import Array, blocks
 from pce_sa.surrogate.regression.pilot import Pilot
+from pce_sa.surrogate.regression.process import Kernel, Process
 from pce_sa.surrogate.regression.solver import Solver, minimised
 from pce_sa.surrogate.training import Fitted, Function, Training
 
@@ -32,9 +34,23 @@ def _parts(squares: Array) -> tuple[Array, Array, Array]:
     return np.exp(-squares / 2), (1 + r + r * r / 3) * decay, -5 / 6 * (1 + r) * decay
 
 
-def stationary_kernel(first: Array, second: Array, roughness: float) -> Array:
-    smooth, rough, _ = _parts(_squared_distances(first, second))
-    return smooth + roughness * (rough - smooth)
+@dataclass(frozen=True, eq=False)
+class StationaryKernel(Kernel):
+    """k = (1 - roughness) exp(-r^2 / 2) + roughness Matern_5/2(r), r = |(xi - xi') metric|."""
+
+    metric: Array  # (d, coordinates)
+    roughness: float
+    centre: Array | float = 0.0  # it keeps the digits of runs that crowd one place
+
+    def coordinates(self, xi: Array) -> Array:
+        return (xi - self.centre) @ self.metric
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        smooth, rough, _ = _parts(_squared_distances(first, second))
+        return smooth + self.roughness * (rough - smooth)
+
+    def diagonal(self, at: Array) -> Array:
+        return np.ones(len(at))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +113,13 @@ class StationaryLikelihood:
 
 @dataclass(frozen=True)
 class Stationary:
-    """A regressor of one column, with so many free `directions`."""
+    """A regressor with so many free `directions`.
+
+    If it is `whitened`, its scales are along the principal axes of runs that crowd one place.
+    """
 
     directions: int = 0
+    whitened: bool = False
 
     def likelihood(self, runs: Training) -> StationaryLikelihood:
         """The directions start as a pilot fit's active subspace (Constantine 2015)."""
@@ -112,19 +132,32 @@ class Stationary:
             directions = np.linalg.eigh(slopes.T @ slopes)[1][:, -self.directions :]
         return StationaryLikelihood(xi, runs.y, directions)
 
+    def process(self, runs: Training) -> Process:
+        """It sees none of a random field's small modes."""
+        leading = [not variable.is_minor for variable in runs.variables]
+        centre, frame = runs.xi.mean(axis=0), np.eye(len(leading))[:, leading]
+        if self.whitened:
+            centred = (runs.xi - centre) @ frame
+            sizes, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+            frame = frame @ axes / np.sqrt(sizes + 1e-6 * sizes[-1])
+        variables = tuple(itertools.compress(runs.variables, leading))
+        xi = (runs.xi - centre if self.whitened else runs.xi) @ frame
+        likelihood = self.likelihood(Training(variables, xi, runs.components))
+        metric, roughness, noise = likelihood.unpack(minimised(likelihood, likelihood.start)[0])
+        kernel = StationaryKernel(frame @ metric, roughness, centre)
+        return Process(kernel, noise + LEAST_NOISE, runs.xi, runs.y)
+
     def __call__(self, runs: Training, theta: Array | None = None) -> Fitted | None:
-        """`theta` are the parameters of its `likelihood`, if they are known."""
+        """Of one column. `theta` are the parameters of its `likelihood`, if they are known."""
         if self.directions >= len(runs.variables):
             return None
         likelihood = self.likelihood(runs)
         theta = minimised(likelihood, likelihood.start)[0] if theta is None else theta
         metric, roughness, noise = likelihood.unpack(theta)
-        at = runs.xi @ metric
-        nugget = (noise + LEAST_NOISE) * np.eye(len(at))
-        solver = Solver(stationary_kernel(at, at, roughness) + nugget)
-        mean = float(solver.mean(runs.y[:, 0]))
-        function = GaussianProcess(metric, at, solver.solve(runs.y[:, 0] - mean), mean, roughness)
+        process = Process(StationaryKernel(metric, roughness), noise + LEAST_NOISE, runs.xi, runs.y)
+        mean = float(process.solver.mean(runs.y[:, 0]))
+        function = GaussianProcess(metric, runs.xi @ metric, process.weights[:, 0], mean, roughness)
         along = ("", "one direction", "two directions")[self.directions]
         how = "was fitted by a Gaussian process" + f" with {along} of its own" * bool(along)
         fact = f"varies mainly along {along} of the inputs" * bool(along)
-        return Fitted(function, solver.left_out(runs.y), how, fact)
+        return Fitted(function, process.left_out()[0], how, fact)

@@ -15,6 +15,8 @@ from pce_sa.surrogate.chaos.expansion import Expansion, partial_groups
 # Independent samples behind a standard error, and Student's t at 95% for that many.
 REPLICATES = 8
 T_95 = 2.36
+# Instants with less than this share of the largest variance do not decide the verdict.
+MINOR_VARIANCE = 0.01
 
 
 class Decomposition(ABC):

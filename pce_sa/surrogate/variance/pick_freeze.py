@@ -9,8 +9,11 @@ from scipy import ndimage
 from pce_sa.arrays import EPSILON, Array, blocks, share, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.variance.decomposition import Decomposition, refuse_interactions
-from pce_sa.surrogate.verdict import MINOR_VARIANCE
+from pce_sa.surrogate.variance.decomposition import (
+    MINOR_VARIANCE,
+    Decomposition,
+    refuse_interactions,
+)
 
 # Consecutive parts of one Sobol' sequence, whose scatter gives the error; Student's t for them.
 PARTS, T_PARTS = 16, 2.13

@@ -25,19 +25,25 @@ class Clipped(Function):
         return self.inner.cost
 
 
-def limits_of(values: Array, rows: Array) -> Limits:
-    """`values` is (runs, columns), and its `rows` lie at different points."""
+def limits_of(values: Array, rows: Array, fair: Array | None = None) -> Limits:
+    """`values` is (runs, columns), and its `rows` lie at different points.
+
+    Rounded values repeat anyway. Then only the `fair` rows count, against the values beside.
+    """
     parts = list(blocks(values.shape[1], len(rows)))
     ranges = np.hstack([[values[rows, p].min(axis=0), values[rows, p].max(axis=0)] for p in parts])
     varies = ranges[0] < ranges[1]
     if not varies.any():
         return UNLIMITED
     ends = np.array([ranges[0, varies].min(), ranges[1, varies].max()])
+    rows = rows if fair is None else fair
     shared = np.hstack([(values[rows, p] == ends[:, None, None]).sum(1) for p in parts]) * varies
     column = values[rows, np.argmax(shared[0] + shared[1])]
     # Where other values repeat as often, as counts do, the ends are nothing special.
     others = np.unique(column[~np.isin(column, ends)], return_counts=True)[1]
-    least = max(LEAST_RUNS, 2 * np.median(others) if len(others) else 0)
+    least: Array | float = max(LEAST_RUNS, 2 * np.median(others) if len(others) else 0)
+    if fair is not None and len(others):
+        least = LEAST_RUNS * (1 + np.array([others[:3].max(), others[-3:].max()]))
     low, high = np.where(shared.max(axis=1) >= least, ends, UNLIMITED).tolist()
     return low, high
 

@@ -1,1 +1,0 @@
-"""A surrogate for the small part of the inputs in which a question is decided."""

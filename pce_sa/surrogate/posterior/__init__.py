@@ -1,0 +1,1 @@
+"""What the runs allow of a model: a mean, a covariance, and joint draws."""

@@ -48,6 +48,7 @@ PARTS = {
     "failure-published": Part("failure.published", FAILURE),
     "failure": Part("failure.on_the_zoo", FAILURE),
     "curved-modes": Part("failure.curved_modes", FAILURE),
+    "mixed": Part("mixed.studies", FAILURE),
     "posteriors": Part("posteriors.on_series", AIMING),
     "plate-impacts": Part("posteriors.plate_impacts", needs_tables=True),
     "random-fields": Part("random_fields.functionals"),

@@ -118,3 +118,42 @@ def regions(seed):
 
     model = Model([stats.norm()] * d, lambda x: modes(x).max(axis=1), modes)
     return model, 1 - np.prod(1 - chances)
+
+
+def utilisations(seed):
+    """The worst of two to four ratios of load to resistance, whose scatter differs from 6% to 35%;
+    it fails above 1. Also its probability, from 1e-5 to 1e-3.
+
+    Each has a lognormal resistance of its own, and they share one or two loads. `whole` has each.
+    """
+    rng = np.random.default_rng([seed, 7])
+    count, loads = rng.integers(2, 5), rng.integers(1, 3)
+    scatter = np.geomspace(rng.uniform(0.06, 0.1), rng.uniform(0.22, 0.35), count)
+    powers = rng.uniform(0.15, 0.6, (count, 1)) * rng.dirichlet([1] * loads, count)
+    powers *= scatter[:, None] / 0.2
+    laws = [stats.lognorm(own * 0.85) for own in scatter]
+    laws += [gumbel(1, 0.2) if rng.integers(2) else lognormal(1, 0.2) for _ in range(loads)]
+    laws += [stats.norm(1, 0.03)] * rng.integers(4)  # dimensions, which all depend on a little
+    weak = rng.normal(size=(count, len(laws) - count - loads)) * scatter[:, None] * 2
+
+    def ratios(x):
+        return np.exp(np.log(x[:, count:]) @ np.hstack([powers, weak]).T) / x[:, :count]
+
+    # Given all else, each resistance fails on its own, so the chance is a smooth integral.
+    w = 1.5 * special.ndtri(stats.qmc.Sobol(len(laws), rng=0).random(2**16))
+    weights = np.exp(-(w[:, count:] ** 2).sum(axis=1) * (1 - 1.5**-2) / 2)
+    x = Model(laws, None).from_unit(special.ndtr(w).clip(1e-15, 1 - 1e-15))
+    demands, weights = np.log(ratios(x) * x[:, :count]), weights / weights.sum()
+
+    def chances(logs):
+        return special.ndtr((demands - logs) / (0.85 * scatter))
+
+    wanted, logs = 10 ** rng.uniform(-5, -3) * rng.dirichlet([3] * count), 4 * scatter
+    for _ in range(30):
+        logs += scatter * (special.ndtri(weights @ chances(logs)) - special.ndtri(wanted)) * 0.8
+
+    def modes(x):
+        return ratios(x) / np.exp(logs)
+
+    model = Model(laws, lambda x: modes(x).max(axis=1), modes)
+    return model, float(weights @ (1 - np.prod(1 - chances(logs), axis=1)))

@@ -17,9 +17,8 @@ from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
 from pce_sa.surrogate.variance.pick_freeze import pick_freeze_sums
-from pce_sa.surrogate.verdict import judge_shares
+from pce_sa.surrogate.verdict import IndexVerdict, judge_shares
 from pce_sa.trust.statements import Grounds
-from pce_sa.trust.verdict import Verdict
 
 #: By position, the parts (n, low | high) of an input's cumulative probability that are kept.
 Ranges = Mapping[int, Array]
@@ -219,7 +218,7 @@ class Narrowing:
 class Estimate:
     sample: OutputSample
     indices: Array | None  # (value | low | high, first | total, d)
-    verdict: Verdict
+    verdict: IndexVerdict
 
 
 @lru_cache(1)

@@ -47,10 +47,11 @@ class Experiment:
     fits: Mapping[str, Fit] = field(default_factory=dict)  # once the study has ended
     align: bool = True
     is_aimed: bool = False  # some runs were placed for a question
+    allows_for_records: bool = True
 
     @cached_property
     def plausible(self) -> PlausibleInputs | None:
-        return PlausibleInputs.of(self.stated)
+        return PlausibleInputs.of(self.stated) if self.allows_for_records else None
 
     @property
     def space(self) -> Space:

@@ -57,9 +57,11 @@ class _MarginOfFit(Posterior):
         return above if self.sign > 0 else 1 - above
 
 
-def focused_modes(experiment: Experiment, _: Limit, margins: Margins) -> list[Mode]:
+def focused_modes(
+    experiment: Experiment, _: Limit, margins: Margins, patience: int = 1
+) -> list[Mode]:
     """Fitted anew, to be best at the limit."""
-    return fit_modes(experiment.original, margins)
+    return fit_modes(experiment.original, margins, patience)
 
 
 def fitted_mode(experiment: Experiment, limit: Limit, margins: Margins) -> list[Mode]:
@@ -115,6 +117,10 @@ class Failure:
     @property
     def width(self) -> int:
         return len(self.experiment.space)
+
+    @property
+    def is_split(self) -> bool:
+        return any(mode.is_piece for mode in self.modes)
 
     @property
     def learnt(self) -> Self:

@@ -21,18 +21,17 @@ from pce_sa.surrogate.posterior.blend import (
     nearness,
 )
 from pce_sa.surrogate.posterior.interface import Posterior
+from pce_sa.surrogate.regression.bent import USUAL_BENDS, Bent, least_runs
 from pce_sa.surrogate.regression.process import Process
-from pce_sa.surrogate.regression.stationary import Stationary, StationaryKernel
+from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Training
-from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, least_runs
+from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
 NEAREST = 0.4  # the share of the runs whose errors stand for those at the limit
 FAR = 0.05  # the weight of any other run
 REACHED = 0.05  # of a margin's sd; a run so near to the limit has as good as reached it
-CLEAR_GAIN = 0.3  # in log density a run, since the pieces were chosen to suit the runs
-FLATNESS = 6.0  # the length scale of a mode with few runs, in the spread of all
-LOG = []
+BLUR = 0.05  # of a margin's sd: a fit that is better only by less has found no mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,52 +56,52 @@ class Mode:
     clearance: float = 0.0  # from the nearest run to the limit, in held-out errors of the margin
     rounding: float = 0.0  # the part of its noise's variance that is only that
     step: float = 0.0
+    is_piece: bool = False  # of an output that is the worst of several
 
     @property
     def is_reached(self) -> bool:
         return bool(self.at_runs.max(initial=-np.inf) >= -REACHED - self.step)
 
 
-def fit_modes(space: Space, margins: Margins) -> list[Mode]:
+def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
+    """`patience` is that of `find_pieces`."""
     kept = kept_runs(margins.x, margins.values, abs(margins.values))
     space, size, side = space.in_direct_form(), margins.values.std(), margins.side[kept]
     x, y, rival = margins.x[kept], margins.values[kept] / size, None
     if (other := margins.rival) and not side.any():
         rival = Rival(lambda at: other.function(at) / size, other.held_out[kept] / size)
     scaled = Margins(x, y, side, margins.step / size, rival)
-    whole, as_one = _mode(space, scaled)
-    exact = side == 0
-    if all(v.discrete for v in space.variables) or not as_one or whole.lacking:
+    exact, scored = side == 0, [space, *space.alternatives()][-1]
+    if side.any() and (exact.sum() < least_runs(space.width) or not np.ptp(y[exact])):
+        return [_bent_mode(scored, scaled, USUAL_BENDS)]
+    whole, as_one = _smooth_mode(space, scaled)
+    if all(v.discrete for v in space.variables) or exact.sum() < least_runs(space.width):
         return [whole]
-    scored = [space, *space.alternatives()][-1]
     xi = scored.standardise(x[exact])[:, [not v.is_minor for v in space.variables]]
-    pieces, labels = find_pieces(xi, y[exact]), np.full(len(y), STRAY - 1)
-    labels[exact] = pieces.labels
-    least = as_one.log_densities[exact].sum() + CLEAR_GAIN * exact.sum()
-    LOG.append(
-        dict(
-            n=exact.sum(),
-            whole=as_one.log_densities[exact].sum(),
-            quick=pieces.score,
-            labels=labels,
-        )
+    as_one = Pieces(as_one.gaps[:, exact], as_one.sds[:, exact]).blurred(BLUR)
+    least = as_one.score_without_strays - exact.sum() * np.log(_optimism(space, exact.sum())) / 2
+    pieces, labels = (
+        find_pieces(xi, y[exact], least - exact.sum(), patience),
+        np.full(len(y), STRAY),
     )
-    if len(np.unique(pieces.labels)) == 1 or pieces.score < least - exact.sum():
+    labels[exact] = grouped(xi, y[exact], pieces.labels)
+    if len(np.unique(pieces.labels)) == 1 or pieces.blurred(BLUR).score < least:
         return [whole]
     # A run of another mode is only a bound, as one at a floor is.
     bounds = np.where(side > 0, 1, -1)
-    fits = [
-        _mode(space, replace(scaled, side=bounds * (labels != k), rival=None), k != STRAY)
-        for k in np.unique(pieces.labels)[::-1]
+    return [
+        replace(
+            _bent_mode(scored, replace(scaled, side=bounds * (labels != k)), pieces.bends, k >= 0),
+            is_piece=True,
+        )
+        for k in np.unique(labels[labels != STRAY])[::-1]
     ]
-    if not (tested := [own for _, own in fits if own]):
-        return [whole]
-    split = Pieces(np.vstack([p.gaps for p in tested]), np.vstack([p.sds for p in tested]))
-    LOG[-1]["split"] = split.log_densities[exact].sum()
-    if max(split.log_densities[exact].sum(), pieces.score) < least:
-        return [whole]
-    LOG[-1]["taken"] = True
-    return [mode for mode, _ in fits]
+
+
+def _optimism(space: Space, runs: int) -> float:
+    """Of a mean square error, when about as many parameters as inputs were learnt from the runs
+    that are then held out."""
+    return float(runs / max(runs - space.width - 5, runs / 3)) ** 2
 
 
 def _transformation(runs: Training) -> Callable[[Array], Array]:
@@ -122,18 +121,14 @@ def _slopes(function: Callable[[Array], Array], y: Array, at: Array | float) -> 
     return (function(np.asarray(at)) - function(np.asarray(at - step))) / step
 
 
-def _mode(space: Space, margins: Margins, is_one: bool = True) -> tuple[Mode, Pieces | None]:
-    """With its held-out predictions, if it has enough runs and they are sure to be of one mode."""
+def _smooth_mode(space: Space, margins: Margins) -> tuple[Mode, Pieces]:
+    """With its held-out predictions."""
     x, y, side, exact = margins.x, margins.values, margins.side, margins.side == 0
-    scored, enough = [space, *space.alternatives()][-1], least_runs(space.width)
-    lacking = max(enough + 2 - int(exact.sum()), 0 if is_one else 2)
+    scored = [space, *space.alternatives()][-1]
 
     def on(variables: Space, values: Array) -> Training:
         return Training(variables.variables, variables.standardise(x), values, side=side[:, None])
 
-    if side.any() and (exact.sum() < enough or not is_one or not np.ptp(y[exact])):
-        posterior = _nearly_a_plane(scored, on(scored, y[:, None]))
-        return Mode(posterior, x[exact], y[side >= 0], lacking * bool(exact.any())), None
     transform = _transformation(on(space, y[:, None]).with_values(y[:, None]).rows(exact))
     zero, sd = transform(np.zeros(1)), transform(y[exact]).std()
 
@@ -143,8 +138,7 @@ def _mode(space: Space, margins: Margins, is_one: bool = True) -> tuple[Mode, Pi
     z, entrants = warped(y), []
     learners: list[tuple[Space, Callable[[Training], Process]]] = [(space, Process.polynomial)]
     learners += [(scored, Stationary(count).process) for count in range(1 + (space.width > 2))]
-    # About as many parameters as inputs were learnt from the runs that are then held out.
-    optimism = (exact.sum() / max(exact.sum() - enough - 2, exact.sum() / 3)) ** 2
+    optimism = _optimism(space, exact.sum())
     for variables, learn in learners:
         process = learn((runs := on(variables, z)).rows(exact))
         entrant = Entrant.of(variables, process.given(runs, process.scale), x, slice(None))
@@ -166,12 +160,25 @@ def _mode(space: Space, margins: Margins, is_one: bool = True) -> tuple[Mode, Pi
     return mode, Pieces(((z - blend.held_out[0])[:, 0] / sds)[None], (sds / slopes)[None])
 
 
-def _nearly_a_plane(space: Space, runs: Training) -> Member:
-    """For values of an sd near 1 that are mostly bounds."""
-    frame = np.eye(len(space))[:, [not variable.is_minor for variable in space.variables]]
-    length = FLATNESS * np.sqrt((runs.xi @ frame).var(axis=0).sum())
-    kernel, scale = (
-        StationaryKernel(frame / length, 0.5, runs.xi.mean(axis=0)),
-        (1.5 * FLATNESS) ** 2,
+def _bent_mode(space: Space, margins: Margins, bends: Array, is_one: bool = True) -> Mode:
+    """Unless its runs are sure to be of one mode, it lacks some."""
+    y, side, exact, xi = (
+        margins.values,
+        margins.side,
+        margins.side == 0,
+        space.standardise(margins.x),
     )
-    return Member(space, Process(kernel, 1e-7, runs.xi, runs.y).given(runs, scale), scale)
+    leading = np.array([not variable.is_minor for variable in space.variables])
+    rows = exact if exact.any() else side > 0
+    plane = Bent.of(xi[rows], y[rows], leading, bends)
+    runs = Training(space.variables, xi, y[:, None], side=side[:, None])
+    # Near the limit it matters as much how far below a bound it may lie.
+    safe = (side < 0) & (y < np.median(y))
+    posterior = Member(
+        space, plane.process.given(runs, plane.scale).within(runs, safe, plane.scale), plane.scale
+    )
+    lacking = (
+        max(least_runs(space.width) - int(exact.sum()), 0 if is_one else 3) if exact.any() else 0
+    )
+    step = margins.step
+    return Mode(posterior, margins.x[exact], y[side >= 0], lacking, 0.0, step**2 / 12, step / 2)

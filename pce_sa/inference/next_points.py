@@ -11,8 +11,8 @@ from pce_sa.arrays import Array
 from pce_sa.designs.informative import least_variance
 from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.failure import Failure, Sample
+from pce_sa.inference.hidden_modes import exposure_of_runs, exposures, reliability_index
 from pce_sa.inference.limits import limits_in, logic_of
-from pce_sa.inference.modes import Mode
 from pce_sa.inference.observation import observations_of
 from pce_sa.inference.posterior import Posterior
 from pce_sa.inference.questions import Questions
@@ -25,15 +25,14 @@ from pce_sa.surrogate.training import Training
 PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 # The share of a batch that looks for other regions of failure, by the share of the probability that
 # may be misplaced in the known ones.
-EXPLORING = ((0.03, 0.25), (0.7, 0.0))
-REACH = 2.0  # those runs are spread by the reliability index over this
-DIRECTIONS = 1000
+EXPLORING = ((0.05, 0.15, 0.7), (0.75, 0.25, 0))
+REACH = 1.8  # those runs are spread by the reliability index over this
 # An input's sds, by which its tail reaches beyond the runs. A normal one seldom does so far, and
 # trying both ends of every input would take too many runs.
 LONG_TAIL = 2.5
 TAILS = 0.25  # the largest share of a batch that tries such tails
 LIKELY = 0.8  # to give an output
-BESIDE = 0.6  # normal scores; most runs so near to one of a mode are of it too
+BESIDE = 0.8  # normal scores; most runs so near to one of a mode are of it too
 WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
 SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
 
@@ -42,7 +41,8 @@ def next_points(
     experiment: Experiment, questions: Questions, count: int, rng: np.random.Generator
 ) -> Array:
     """Up to `count` points, the best first."""
-    found = []
+    # Runs belong where the inputs are thought to lie, not at the far ends that few records allow.
+    experiment, found = replace(experiment, allows_for_records=False), []
     if questions.limit_states:
         found.append(_at_the_limit(experiment, questions, count, rng))
     if questions.readings:
@@ -62,11 +62,12 @@ def _at_the_limit(
     failure = Failure.of(experiment, logic)
     if not failure.modes:
         return list(WIDE * sobol_scores(count, failure.width, rng))
-    new = _in_turn([_beside(experiment, mode, rng) for mode in failure.modes])
+    chooser = _Chooser(experiment, [own.output for own in limits_in(logic)], rng)
+    unlearnt = [k for k, mode in enumerate(failure.modes) if mode.lacking]
+    new = [w for k in unlearnt[:2] for w in _beside(failure, k, chooser, rng)]
     failure = failure.learnt
     if not failure.modes or (count := count - len(new)) <= 0:
         return new
-    chooser = _Chooser(experiment, [own.output for own in limits_in(logic)], rng)
     sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
     which, at_stake = (
         sample.deciding_modes,
@@ -76,10 +77,13 @@ def _at_the_limit(
         at_stake *= unreached  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty)
     misplaced = sample.weights @ sample.misclassification(1) / (chance + 1e-300)
-    index = np.clip(-special.ndtri(min(chance, 0.5)), 2, 5)
+    index = reliability_index(min(chance, 0.5))
     tails = _long_tails(experiment, chooser, index)[: round(TAILS * count)]
     count -= len(tails)
-    exploring = round(count * np.interp(misplaced, *EXPLORING))
+    share = np.interp(misplaced, *EXPLORING)
+    if failure.is_split:  # then there may well be more
+        share = max(share, 0.5 * (exposure_of_runs(failure, index).min() < 0.5))
+    exploring = round(count * share)
     margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
     picks = [
         chooser(failure.modes[k].posterior, sample.w, at_stake * (which == k), own)
@@ -89,14 +93,16 @@ def _at_the_limit(
     return new + _in_turn([_in_turn(picks), far, tails])
 
 
-def _beside(experiment: Experiment, mode: Mode, rng: np.random.Generator) -> list[Array]:
-    """Near the few runs of a new mode, where further ones are likely to be of it too."""
-    if not (count := mode.lacking):
-        return []
-    x = mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])]
-    best = experiment.space.scores(x[: (len(x) + 1) // 2])
-    centres = best[rng.permutation(count) % len(best)]
-    return list(centres + BESIDE * rng.normal(size=centres.shape))
+def _beside(failure: Failure, k: int, chooser: "_Chooser", rng: np.random.Generator) -> list[Array]:
+    """Near the few runs of the new mode `k`, where further ones are likely to be of it too."""
+    mode = failure.modes[k]
+    centres = failure.experiment.space.scores(mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])])
+    centres = centres[rng.integers((len(centres) + 1) // 2, size=SAMPLES)]
+    w = centres * rng.uniform(0.5, 1, (SAMPLES, 1)) + BESIDE * rng.normal(size=centres.shape)
+    means, variances = np.moveaxis(failure.state(w), 1, 0)
+    others = np.delete(means, k, axis=1).max(axis=1, initial=means[:, k].min())
+    leads = special.log_ndtr((means[:, k] - others) / np.sqrt(variances[:, k]))
+    return chooser(mode.posterior, w, special.softmax(8 * leads), mode.lacking)
 
 
 def _long_tails(experiment: Experiment, chooser: "_Chooser", index: float) -> list[Array]:
@@ -121,18 +127,11 @@ def _far_out(
     w = w.clip(-index - 1, index + 1)
     success = chooser.success(failure.experiment.points(w))
     w = w[success >= LIKELY * success.max()]
-    margin = failure.margin(failure.state(w)[:, 0])
-    w = w[margin <= np.median(margin)]
-    # Each is the furthest beyond all runs, over directions in which a region might lie.
-    directions = rng.normal(size=(failure.width, DIRECTIONS))
-    directions /= np.linalg.norm(directions, axis=0)
-    experiment, along, found = failure.experiment, w @ directions, []
-    reached = (experiment.space.scores(experiment.x) @ directions).max(axis=0)
+    shown, reached, picks = exposures(failure, index, w), exposure_of_runs(failure, index), []
     for _ in range(count):
-        best = (along.clip(max=index + 1) - reached).clip(0).sum(axis=1).argmax()
-        reached = np.maximum(reached, along[best])
-        found.append(w[best])
-    return found
+        picks.append((shown - reached).clip(0).sum(axis=1).argmax())
+        reached = np.maximum(reached, shown[picks[-1]])
+    return list(w[picks])
 
 
 def _in_the_posterior(

@@ -1,6 +1,7 @@
 """The probability of failure, how far it may be off, and the verdict on it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.failure import Failure, Sample, fitted_mode
+from pce_sa.inference.failure import Failure, Sample, fitted_mode, focused_modes
+from pce_sa.inference.hidden_modes import exposure_of_runs, reliability_index
 from pce_sa.inference.limits import Logic, failing_runs, limits_in
 from pce_sa.inference.modes import Margins, Mode, fit_modes
 from pce_sa.inference.sampler import resampled
@@ -57,7 +59,7 @@ class Probability:
                 answer = cls._sampled(logic, failure, sample, rng)
                 if not answer.verdict.needs_runs or experiment.is_changed:
                     return answer
-        failure = Failure.of(experiment, logic)
+        failure = Failure.of(experiment, logic, partial(focused_modes, patience=4))
         if not failure.modes:
             return cls._decided(logic, failure)
         known = failure.learnt if failure.learnt.modes else failure
@@ -85,12 +87,18 @@ class Probability:
         draws = _under_each_model(sample, rng)
         low, value, high = np.quantile(draws, LEVELS).tolist()
         high = min(high * _for_poor_fit(low, high), 1)
-        if len(sample.failure.modes) < len(failure.modes):  # an unknown shape only raises the bound
+        if len(sample.failure.modes) < len(failure.modes):
             rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
-            high = max(high, float(np.quantile(_under_each_model(rough, rng), LEVELS[2])))
+            _, usual, most = np.quantile(_under_each_model(rough, rng), LEVELS).tolist()
+            # A mode of unknown shape may be as likely as the known ones, or by its plane far more.
+            value, high = min(max(usual, value), 2 * value, 1), min(max(most, 2 * high), 1)
         if experiment.space.seeds and value > NOISE_FACTOR * sample.probability:
             caveats.append(Doubt.NOISE_TAIL())
         unseen = _unseen(failure, sample, high)
+        if failure.is_split:
+            # Its output has several modes, so there may well be as many more where no run has been.
+            unsearched = np.mean(exposure_of_runs(sample.failure, reliability_index(value)) < 0.5)
+            high = min(high * (1 + len(failure.modes) * float(unsearched)), 1)
         if high < RAREST:
             low, high = 0.0, _rule_of_three(experiment) if unseen else RAREST
         crashed = ~experiment.succeeded(names)
@@ -209,7 +217,9 @@ def _drawn_scores(
     noise = (noise - mode.rounding).clip(0)
     # What looks like noise in a model that has none is detail, which may be systematic too.
     errors = error_draws(covariance, 0 * noise if is_noisy else noise, DRAWS, rng)
-    margins = mean + errors + (growth - 1) * errors.mean(axis=1, keepdims=True)
+    sds = errors.std(axis=0) + 1e-300
+    common = np.minimum(sds, np.median(sds)) * (errors / sds).mean(axis=1, keepdims=True)
+    margins = mean + errors + (growth - 1) * common
     if not is_noisy:
         return np.where(margins > 0, np.inf, -np.inf)
     # ln sd from n residuals has the standard error (2 n)^-1/2.

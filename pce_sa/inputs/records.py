@@ -19,7 +19,8 @@ DRAWS = 256
 SCORES = np.linspace(-8, 8, 321)  # at which a draw's quantiles are kept
 MOST_IN_A_TAIL = 60  # records; with more, a tail's shape would be that of the bulk
 # The prior sd of a tail's bend c. Against a normal law's, Gumbel's two have 0.3 and -0.3.
-BEND_SD = 0.25
+BEND_SD = 0.3
+FLAT_LAWS = ("uniform", False), ("loguniform", True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +158,13 @@ def _of_numbers(values: Array, law: Law, rng: np.random.Generator) -> Marginals:
     tables = np.array([np.interp(SCORES, special.ndtri(own), t[ranks - 1]) for own in below])
     tables += _tail(t[ranks[-1] - 1 :], count, 1 - below[:, -1], rng)
     tables -= _tail(-t[: ranks[0]][::-1], count, below[:, 0], rng)[:, ::-1]
-    if isinstance(law, ScipyLaw) and law.name in ("uniform", "loguniform"):
-        flat = rng.random(DRAWS) < _chance_of_flat(special.ndtr(law.to_score(values)))
-        tables[flat] = _between_ends(values, law, reference, rng)[flat]
+    for name, is_log in FLAT_LAWS[: 1 + (values[0] > 0)]:
+        # A table that was taken for a uniform design mostly is one. Measurements seldom are.
+        prior = 1 if isinstance(law, ScipyLaw) and law.name == name else 1 / 8
+        ends = np.log(values) if is_log else values
+        is_flat = rng.random(DRAWS) < special.expit(np.log(prior) + _log_odds_of_flat(ends))
+        x = _between_ends(ends, rng)[is_flat]
+        tables[is_flat] = reference.to_score((np.exp(x) if is_log else x).ravel()).reshape(x.shape)
     return Marginals(reference, tables.clip(-30, 30) + 1e-9 * SCORES)
 
 
@@ -196,17 +201,15 @@ def _tail(t: Array, count: int, chances: Array, rng: np.random.Generator) -> Arr
     return s[picks] * np.expm1(c[picks] * (z - z0)) / c[picks]
 
 
-def _chance_of_flat(u: Array) -> float:
+def _log_odds_of_flat(values: Array) -> float:
     """Against a slope or a hump, by Neyman's smooth test with Schwarz's rule (Ledwina 1994)."""
-    legendre = np.polynomial.legendre.legvander(2 * u - 1, 2)[:, 1:] * np.sqrt([3, 5])
-    log_odds = len(u) * legendre.mean(axis=0) ** 2 / 2 - np.log(len(u)) / 2
-    return float(special.expit(-special.logsumexp(log_odds)))
+    count = len(values)
+    u = (2 * values - values[0] - values[-1]) / np.ptp(values) * (count - 1) / (count + 1)
+    means = np.polynomial.legendre.legvander(u, 2)[:, 1:].mean(axis=0) * np.sqrt([3, 5])
+    return -float(special.logsumexp(count * means**2 / 2 - np.log(count) / 2))
 
 
-def _between_ends(values: Array, law: ScipyLaw, reference: Law, rng: np.random.Generator) -> Array:
-    """Tables of a uniform law whose ends lie beyond the records, by about a gap between two."""
-    is_log = law.name == "loguniform"
-    low, high = np.log(values[[0, -1]]) if is_log else values[[0, -1]]
+def _between_ends(values: Array, rng: np.random.Generator) -> Array:
+    """Quantiles of uniform laws whose ends lie beyond the records, by about a gap between two."""
     before, within, _ = rng.dirichlet([1, len(values) - 1, 1], DRAWS).T[..., None]
-    x = low + (high - low) * (special.ndtr(SCORES) - before) / within
-    return reference.to_score((np.exp(x) if is_log else x).ravel()).reshape(x.shape)
+    return values[0] + np.ptp(values) * (special.ndtr(SCORES) - before) / within

@@ -16,9 +16,11 @@ from pce_sa.results.review import reviewed
 from pce_sa.runs.batch import Batch, without_modes
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.outputs import COLUMN, shown
+from pce_sa.runs.progress import working
 from pce_sa.runs.table import RunTable
 
 
+@working("Fitting")
 def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     space, names = setting.space, output_names(list(table.outputs))
     failed = _failed_runs(setting, points, table, names)

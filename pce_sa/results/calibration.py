@@ -23,6 +23,7 @@ from pce_sa.report.text import Table, in_words, number, percent, ranking
 from pce_sa.report.verdict import advice
 from pce_sa.results.answers import sampling
 from pce_sa.results.base import MethodResult
+from pce_sa.runs.progress import working
 from pce_sa.surrogate.layout import Layout
 from pce_sa.trust.statements import (
     Doubt,
@@ -195,7 +196,7 @@ class Calibration(MethodResult):
         if not np.ptp(self._found.x, axis=0).any():
             raise InputError("The measurements leave no input uncertain; use predict() on a draw.")
         known = {name: own for name in record.fits if (own := self._prediction(name))}
-        with sampling():
+        with working("Fitting under the posterior"), sampling():
             space, fits = under_posterior(self._found, known, record.seed)
         caveats = () if self.trusted else (Doubt.UNTRUSTED_POSTERIOR(),)
         remedies = (Step.AIM_AT_POSTERIOR() if self.trusted else Step.SEE_CALIBRATION(),)

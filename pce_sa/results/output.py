@@ -26,6 +26,7 @@ from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.quality import Quality
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import SobolIndices
+from pce_sa.runs.progress import working
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
@@ -150,6 +151,7 @@ class OutputResult:
         """From as many samples as a plot or a sentence needs."""
         return self.distribution(SHOWN_SAMPLES[bool(self.layout.shape)])
 
+    @working("Finding the indices")
     def exceedance_sobol(self, threshold: float) -> SobolIndices:
         """At each instant or place."""
         fit = self.fit
@@ -171,7 +173,8 @@ class OutputResult:
 
     def shapley(self, seed: int = 0) -> ShapleyEffects:
         if seed not in self._shapley:
-            self._shapley[seed] = shapley_effects(self.fit, seed)
+            with working("Sampling the Shapley effects"):
+                self._shapley[seed] = shapley_effects(self.fit, seed)
         aggregation = Aggregation(self.layout, self.surrogate.variance)
         return ShapleyEffects.of(self.info, self._shapley[seed], aggregation)
 

@@ -49,6 +49,7 @@ from pce_sa.results.reliability import Reliability
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.outcome import FailedRun
+from pce_sa.runs.progress import working
 from pce_sa.sensitivity.derivatives import derivative_measures
 from pce_sa.sensitivity.linear import linear_fit
 from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
@@ -401,6 +402,7 @@ class Result:
         """
         return Overview.of(self._shown, self._record.unconnected)
 
+    @working("Finding the indices")
     def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
         """The text that printing the result shows.
 
@@ -727,6 +729,7 @@ class Result:
             raise InputError(f"Choose a column with output=, from {listing(found.info.columns)}.")
         return found.field_sensitivity(name)
 
+    @working("Changing the inputs")
     def what_if(self, changed_inputs: Any) -> Result:
         """The result if some inputs followed other distributions, or were fixed. No run is made.
 
@@ -791,6 +794,7 @@ class Result:
             warn(f"{found._info.output}: {found.advice}")
         return found
 
+    @working("Finding the probability")
     def _reliability(self, limit_states: tuple[Event, ...]) -> Reliability:
         if limit_states not in self._reliabilities:
             found = probability(experiment_of(self._record), limit_states, self._record.seed)
@@ -826,6 +830,7 @@ class Result:
             warn(f"The posterior: {found.advice}")
         return found
 
+    @working("Sampling the posterior")
     def _calibration(self, readings: tuple[Reading, ...]) -> Calibration:
         if readings not in self._calibrations:
             found = draws(experiment_of(self._record), readings, self._record.seed)
@@ -994,6 +999,7 @@ class Result:
         record, results = parts_of(self)
         export(record, results if output is None else [self._of(output)], path, self._answer_data)
 
+    @working("Writing the report")
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one HTML file that works offline.
 

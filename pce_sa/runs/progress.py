@@ -1,14 +1,56 @@
-"""A progress bar on stderr: done, failed and time left."""
+"""Signs of life on stderr: a bar for the runs, and a clock for our own arithmetic."""
 
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+PATIENCE = 2.0  # seconds
+_SHOWING = threading.Lock()
+
+
+def _is_watched() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def working(what: str, show: bool | None = None) -> Iterator[None]:
+    """Say `what` goes on, once that takes long; by default on a terminal or in a notebook.
+
+    Only the outermost speaks.
+    """
+    show = _is_watched() or "ipykernel" in sys.modules if show is None else show
+    if not _SHOWING.acquire(blocking=False):
+        yield
+        return
+    done = threading.Event()
+
+    def speak() -> None:
+        if show and not done.wait(PATIENCE):
+            from rich import console, progress
+
+            columns = progress.SpinnerColumn(), what, progress.TimeElapsedColumn()
+            quiet = {"redirect_stdout": False, "redirect_stderr": False, "transient": True}
+            with progress.Progress(*columns, console=console.Console(stderr=True), **quiet) as line:  # type: ignore[arg-type]
+                line.add_task("", total=None)
+                done.wait()
+
+    speaker = threading.Thread(target=speak, daemon=True)
+    speaker.start()
+    try:
+        yield
+    finally:
+        done.set()
+        speaker.join()
+        _SHOWING.release()
 
 
 class Progress:
     """`show=None` means: on a terminal only. It appears with the first run that is needed."""
 
     def __init__(self, show: bool | None):
-        self._show = bool(sys.stderr and sys.stderr.isatty()) if show is None else show
+        self._show = _is_watched() if show is None else show
         self._bar: Any = None
         self._expected = self._planned = self._done = self._failed = 0
 

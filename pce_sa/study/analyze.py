@@ -34,6 +34,7 @@ from pce_sa.runs.models.command import Command
 from pce_sa.runs.models.fmu import FMU
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outputs import DEFAULT_OUTPUT
+from pce_sa.runs.progress import working
 from pce_sa.runs.runner import Runner
 from pce_sa.runs.step_trial import StepFindings
 from pce_sa.study.existing_runs import estimated_inputs, inputs_among, with_a_row_a_run
@@ -156,7 +157,10 @@ def analyze(
     plan = Plan(space_of(inputs), design, budget, *how)
     notes += unfed_notes(model, inputs)
     (made,), step = _run_plans(model, [plan], instants, options)
-    result = result_of(inputs, made, setting_of(plan, model, notes, step), instants, units=units)
+    with working("Fitting", None if progress else progress):
+        result = result_of(
+            inputs, made, setting_of(plan, model, notes, step), instants, units=units
+        )
     return _with_hint(result) if isinstance(model, FMU) else result
 
 

@@ -50,7 +50,12 @@ def test_a_range_where_only_the_surrogates_error_is_left_is_not_trusted():
     result = pce_sa.analyze(
         lambda a, b: 9 * a + np.sin(30 * b), uniform("a", "b"), pce_sa.Sample(18)
     )
-    assert result.quality().error < 0.05 < 0.5 < narrowed(result, {0: [0.5, 0.51]}).estimate().error
+    assert (
+        result.quality().error
+        < 0.05
+        < 0.5
+        < narrowed(result, {0: [0.5, 0.51]}).estimate().verdict.error
+    )
 
 
 def test_labels_are_kept_with_their_own_weights():

@@ -206,7 +206,9 @@ def test_a_surrogate_that_runs_off_beyond_the_runs_is_not_sure_of_a_failure_ther
 
     x = pce_sa.Sample(32).points(inputs := normal(*"ab"))
     space = pce_sa.fit(inputs, x, margin(x))._record.space
-    (mode,) = fit_modes(space, Margins(x, margin(x), np.zeros(32, int), 0, Rival(running_off, running_off(x))))
+    (mode,) = fit_modes(
+        space, Margins(x, margin(x), np.zeros(32, int), 0, Rival(running_off, running_off(x)))
+    )
     values, variance = mode.posterior(np.array([[0.0, -5.0]]))
     assert values[0, 0] < CAUTION * np.sqrt(variance[0])
 

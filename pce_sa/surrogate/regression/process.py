@@ -140,3 +140,17 @@ class Process:
             values[rows, 0] = (old * values[rows, 0] + new * moved) / (old + new)
             slack[rows] = 2 / (old + new)
         return replace(process, y=values, slack=slack)
+
+    def within(self, runs: Training, rows: Array, scale: float) -> Self:
+        """With the same mean, and the bounds at these `rows` at least three sd from that.
+
+        A normal law reaches beyond a bound that the true posterior keeps to. That matters for a
+        small chance, though not for a mean.
+        """
+        mean = self(self.xi)[0]
+        gaps = (runs.y - mean)[:, 0]
+        more = np.where(rows, scale / (gaps**2 / 9 + scale * self.noise), 0)
+        slack = self.slack / (1 + self.slack * more)
+        return replace(
+            self, y=mean + (self.y - mean) / (1 + self.slack * more)[:, None], slack=slack
+        )

@@ -92,6 +92,12 @@ class Conditioning:
         self.bias += SLOPE_BIAS / np.sqrt(count)
         return slopes
 
+    @property
+    def affordable_subsets(self) -> int:
+        """In each replicate. A call takes as long as some hundred points would, however few it has."""
+        points = 64 * self._cost + 2 * self.involves.size * self._rank**2
+        return int(4 * WORK / REPLICATES / (points + 3e4 * len(self.dependent)))
+
     def per_column(self, covariance: Array) -> Array:
         return np.einsum("...rc,rc->...c", covariance @ self._loadings, self._loadings)
 

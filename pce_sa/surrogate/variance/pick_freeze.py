@@ -133,6 +133,8 @@ class PickFreeze(Decomposition):
         width, count = len(self.space.names), self._count
         first, second, order = self._scores(count, 3, seed)
         ranks = order[:, :width].argsort(axis=1).argsort(axis=1)
+        if self.space.blocks:  # each order needs conditional laws of its own
+            ranks = np.repeat(ranks[: PARTS**2], count // PARTS**2, axis=0)
         sums = np.zeros((PARTS, width, len(self._offset)))
         for part, rows in enumerate(np.split(np.arange(count), PARTS)):
             for own in (rows[some] for some in blocks(len(rows), len(self._offset), 2**18)):

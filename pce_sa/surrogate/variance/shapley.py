@@ -9,9 +9,6 @@ from pce_sa.arrays import Array
 from pce_sa.surrogate.variance.conditioning import Conditioning, Explained
 from pce_sa.surrogate.variance.decomposition import T_95
 
-MAX_ENUMERATED = 12  # dependent inputs; beyond, their orders are sampled
-SAMPLED_SUBSETS = 6000  # per replicate
-
 
 def dependent_shapley(conditioning: Conditioning, seed: int) -> tuple[Array, Array]:
     """Let the inputs arrive in random order, and credit each with the variance it adds.
@@ -41,7 +38,8 @@ def dependent_shapley(conditioning: Conditioning, seed: int) -> tuple[Array, Arr
             total = total + credit(given, joined, leaving, chance, explained(given))
         return total
 
-    orders = max(8, SAMPLED_SUBSETS // (2 * m))  # each is taken in reverse too
+    affordable = conditioning.affordable_subsets
+    orders = max(2, affordable // (2 * m))  # each is taken in reverse too
 
     def some_orders(explained: Explained, rng: np.random.Generator) -> Array:
         total, chance = np.zeros(()), 1 / (2 * orders)
@@ -51,6 +49,6 @@ def dependent_shapley(conditioning: Conditioning, seed: int) -> tuple[Array, Arr
                 total = total + credit(rank < size, joined, leaving, chance, explained(rank < size))
         return total
 
-    method, subsets = (every_subset, 2**m) if m <= MAX_ENUMERATED else (some_orders, 2 * orders * m)
+    method, subsets = (every_subset, 2**m) if 2**m <= affordable else (some_orders, 2 * orders * m)
     effects, error = conditioning.estimate(method, subsets, seed)
     return effects, error + conditioning.bias / T_95

@@ -6,18 +6,18 @@ Govaert 1992). A run that lies above all pieces is a stray, of one that has too 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.regression.bent import USUAL_BENDS, Bent, learnt_bends, least_runs
 
 STRAY = -1
 MOST_PIECES, STARTS, SWEEPS = 6, 6, 8
 STRAY_HAZARD = 0.02  # the density of a stray just above the pieces, for values of unit sd
-BEND = 0.05  # the prior median of a piece's curvature over its slope, in the inputs' sd
+PARALLEL = 0.85  # the cosine of two slopes, from which they are of one piece that is curved
 LOGISTIC = 3**0.5 / np.pi  # the scale of a logistic law of unit variance
 
 
@@ -30,6 +30,7 @@ class Pieces:
 
     gaps: Array  # y less the prediction, in sd
     sds: Array
+    bends: Array = field(default_factory=lambda: USUAL_BENDS)  # of the prior that they share
 
     @property
     def _hazards(self) -> Array:
@@ -46,29 +47,70 @@ class Pieces:
         below = special.log_expit(self.gaps / LOGISTIC).sum(axis=0)
         return below + np.log(self._hazards.sum(axis=0))
 
+    def blurred(self, sd: float) -> "Pieces":
+        """With errors of that `sd` on top, below which it does not matter who is right."""
+        sds = np.hypot(self.sds, sd)
+        return replace(self, gaps=self.gaps * self.sds / sds, sds=sds)
+
+    @property
+    def score_without_strays(self) -> float:
+        below = special.log_expit(self.gaps / LOGISTIC).sum(axis=0)
+        return float(np.sum(below + np.log(self._hazards[1:].sum(axis=0) + 1e-300)))
+
     @property
     def score(self) -> float:
         return float(self.log_densities.sum())
 
 
-def least_runs(width: int) -> int:
-    """Of a piece: a plane, and two to test it."""
-    return width + 3
+def find_pieces(xi: Array, y: Array, hopeless: float = -np.inf, patience: int = 1) -> Pieces:
+    """`y` has unit sd. Pieces are added while they raise the held-out density of the runs.
 
-
-def find_pieces(xi: Array, y: Array) -> Pieces:
-    """`y` has unit sd. Pieces are added while they raise the held-out density of the runs."""
+    The search ends after so many rounds in vain, its `patience`, or if it stays `hopeless`.
+    """
     rng, width = np.random.default_rng(0), xi.shape[1]
     design = np.column_stack([np.ones(len(y)), xi])
-    best = _settled(design, y, np.zeros(len(y), int))
+    best = _settled(xi, y, np.zeros(len(y), int), USUAL_BENDS)
     assert best
-    for count in range(2, min(MOST_PIECES, len(y) // least_runs(width)) + 1):
+    for _ in range(2 * MOST_PIECES):
+        before, count = best, len(best.gaps) + 1
         starts = [*_of_planes(design, y, count, rng), *_with_one_more(xi, best, rng)]
-        tried = [pieces for labels in starts if (pieces := _settled(design, y, labels))]
-        before, best = best, max([best, *tried], key=lambda pieces: pieces.score)
-        if best is before and len(best.gaps) < count - 1:
+        starts += _split_again(design, y, best, rng)
+        tried = [pieces for labels in starts if (pieces := _settled(xi, y, labels, best.bends))]
+        best = max([best, *tried], key=lambda pieces: pieces.score)
+        if (
+            trimmed := _settled(xi, y, best.labels, best.bends, trims=4)
+        ) and trimmed.score > best.score:
+            best = trimmed
+        patience -= best.score < before.score + 1
+        if not patience or best.score < hopeless or len(best.gaps) >= MOST_PIECES:
             break
     return best
+
+
+def grouped(xi: Array, y: Array, labels: Array) -> Array:
+    """The strays that lie the same way as the highest get the label -2, of the rest -3, and so on."""
+    labels, directions = labels.copy(), xi / (np.linalg.norm(xi, axis=1, keepdims=True) + 1e-300)
+    for label in range(STRAY - 1, STRAY - 1 - MOST_PIECES // 2, -1):
+        if (strays := labels == STRAY).any():
+            highest = np.flatnonzero(strays)[y[strays].argmax()]
+            near = strays & (directions @ directions[highest] > 0.5)
+            middle = directions[near].sum(axis=0) + 1e-300
+            labels[near | strays & (directions @ middle > 0.5 * np.linalg.norm(middle))] = label
+    return labels
+
+
+def _split_again(
+    design: Array, y: Array, pieces: Pieces, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Labels with the strays and the piece that is fitted worst split anew, in two or three."""
+    labels, each = pieces.labels, range(len(pieces.gaps))
+    worst = np.argmax([np.median(pieces.sds[k, labels == k]) if k in labels else 0 for k in each])
+    rows = np.isin(labels, [STRAY, worst])
+    for count in 2, 3:
+        if rows.sum() > least_runs(design.shape[1] - 1):
+            labels = pieces.labels
+            labels[rows] = len(each) + _of_planes(design[rows], y[rows], count, rng)[0]
+            yield labels
 
 
 def _of_planes(design: Array, y: Array, count: int, rng: np.random.Generator) -> Array:
@@ -94,43 +136,37 @@ def _with_one_more(xi: Array, pieces: Pieces, rng: np.random.Generator) -> Itera
         yield labels
 
 
-def _settled(design: Array, y: Array, labels: Array) -> Pieces | None:
-    best, least = None, least_runs(design.shape[1] - 1)
-    for _ in range(SWEEPS):
-        masks = [labels == k for k in range(labels.max() + 1)]
-        if not (fits := [_piece(design, y, mask) for mask in masks if mask.sum() >= least]):
+def _settled(xi: Array, y: Array, labels: Array, bends: Array, trims: int = 0) -> Pieces | None:
+    """Several strays hide each other. So in the first `trims` sweeps, the highest runs are left out."""
+    best, least = None, least_runs(xi.shape[1])
+    for sweep in range(SWEEPS + trims):
+        masks = [mask for k in range(labels.max() + 1) if (mask := labels == k).sum() >= least]
+        if not (
+            planes := [
+                Bent.of(xi[mask], y[mask], np.ones(xi.shape[1], bool), bends) for mask in masks
+            ]
+        ):
             break
-        pieces = Pieces(*np.swapaxes(fits, 0, 1))
-        if best is None or pieces.score > best.score:
-            best = pieces
+        directions = np.array([plane.direction for plane in planes])
+        if len(alike := np.argwhere(np.triu(directions @ directions.T, 1) > PARALLEL)):
+            first, second = (masks[k] for k in alike[0])
+            labels = np.where(second, labels[first][0], labels)
+            continue
+        gaps, sds = np.swapaxes([_held_out(*pair, xi, y) for pair in zip(planes, masks)], 0, 1)
+        pieces, bends = Pieces(gaps, sds, bends), learnt_bends(planes)
+        gain = pieces.score - best.score if best else np.inf
+        best = pieces if gain > 0 else best
         labels, before = pieces.labels, labels
-        if (labels == before).all():
+        if sweep < trims:
+            labels[(gaps * sds).min(axis=0) > np.quantile((gaps * sds).min(axis=0), 0.75)] = STRAY
+        elif gain < 1 and np.sum(labels != before) <= 1:
             break
     return best
 
 
-def _piece(design: Array, y: Array, mask: Array) -> tuple[Array, Array]:
-    """The gaps and sds of one piece, by universal kriging on the runs in `mask`.
-
-    With u from the runs' centre, t along the slope and q = u.u' / d, the kernel of the bend is
-    (t t')^2 + t t' q + q^2, and a tenth of that times t t' + q.
-    """
-    own, width = design[mask], design.shape[1] - 1
-    slope = np.linalg.solve(own.T @ own + 1e-3 * np.eye(width + 1), own.T @ y[mask])[1:]
-    size = np.linalg.norm(slope) + 1e-9
-    u = design[:, 1:] - own[:, 1:].mean(axis=0)
-    t = u @ slope / size
-
-    def kernel(tt: Array, q: Array) -> Array:
-        return q / BEND**4 + (tt * (tt + q) + q * q) * (1 + (tt + q) / 10)
-
-    cross, nugget = kernel(np.outer(t[mask], t), u[mask] @ u.T / width), 0.01
-    solver = Solver(cross[:, mask] + nugget * np.eye(len(own)))
-    weights = solver.precision @ y[mask]
-    gaps = y - solver.mean(y[mask]) - weights @ cross
-    variances = solver.variance(cross, kernel(t**2, (u**2).mean(axis=1))).clip(0) + nugget
-    gaps[mask], variances[mask] = np.array([weights, mask[mask]]) / solver.precision.diagonal()
-    # The prior on the bend counts as one run beyond those of the plane.
-    scale = (y[mask] @ weights + (BEND * size) ** 2) / (len(own) - width)
-    sds = np.sqrt(scale * variances)
-    return gaps / sds, sds
+def _held_out(plane: Bent, mask: Array, xi: Array, y: Array) -> tuple[Array, Array]:
+    """Its gaps and sds. It is of the runs in `mask`."""
+    mean, variance = plane.process(xi)
+    mean[mask], variance[mask] = plane.process.left_out()
+    sds = np.sqrt(plane.scale * variance)
+    return (y - mean[:, 0]) / sds, sds

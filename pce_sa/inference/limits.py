@@ -63,7 +63,9 @@ class Limit:
             held_out = self.worst(fitted.held_out[rows]) - level
             rival = Rival(lambda at: self.worst(fitted.function(at)) - level, held_out)
         step = float(output.rounding.step(level)) if output.rounding else 0.0
-        return Margins(x, worst - level, (worst >= high).astype(int) - (worst <= low), step, rival)
+        side = (worst >= high).astype(int) - (worst <= low)
+        seeks_modes = experiment.is_aimed and not experiment.stated.seeds
+        return Margins(x, worst - level, side, step, rival, seeks_modes)
 
 
 #: Any of several events. Each needs all of its parts, and a part any of its limits.

@@ -31,6 +31,7 @@ from pce_sa.surrogate.wrappers.transform import transformation
 NEAREST = 0.4  # the share of the runs whose errors stand for those at the limit
 FAR = 0.05  # the weight of any other run
 REACHED = 0.05  # of a margin's sd; a run so near to the limit has as good as reached it
+CLEAR_GAIN = 0.5  # in log density a run, that pieces must have where none were sought
 BLUR = 0.05  # of a margin's sd: a fit that is better only by less has found no mode
 
 
@@ -43,6 +44,7 @@ class Margins:
     side: Array  # 1 where the smooth margin is at least that, and -1 where at most
     step: float = 0.0  # to which they are rounded at the limit
     rival: Rival | None = None
+    seeks_modes: bool = False  # runs were sent far out to show them, and no noise can fake one
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,7 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
     xi = scored.standardise(x[exact])[:, [not v.is_minor for v in space.variables]]
     as_one = Pieces(as_one.gaps[:, exact], as_one.sds[:, exact]).blurred(BLUR)
     least = as_one.score_without_strays - exact.sum() * np.log(_optimism(space, exact.sum())) / 2
+    least += 0 if margins.seeks_modes else CLEAR_GAIN * exact.sum()
     pieces, labels = (
         find_pieces(xi, y[exact], least - exact.sum(), patience),
         np.full(len(y), STRAY),

@@ -29,7 +29,7 @@ UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs a
 POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: from, and at most
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
-COMMON = 0.05  # a probability that fair runs, and so the output's own fit, can show
+COMMON = 0.005  # a probability that fair runs, and so the output's own fit, can show
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
 # The same for `Mode.clearance` of an unreached limit: so large an error has the chance RAREST.
 CLEARANCE = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)
@@ -54,7 +54,7 @@ class Probability:
         rng = np.random.default_rng(seed)
         if _has_plain_fits(experiment, logic):
             failure = Failure.of(experiment, logic, fitted_mode)
-            if failure.modes and Sample.plain(failure, SAMPLES // 32, rng).probability >= COMMON:
+            if failure.modes and Sample.plain(failure, SAMPLES // 16, rng).probability >= COMMON:
                 sample = Sample.plain(failure, SAMPLES // 2, rng)
                 answer = cls._sampled(logic, failure, sample, rng)
                 if not answer.verdict.needs_runs or experiment.is_changed:

@@ -63,7 +63,12 @@ def assess(found: Evidence, points: Points, values: Array, rows: Array, layout: 
     held_out = np.full(values[:, some].shape, np.nan)
     held_out[rows] = found.held_out[:, some].clip(*surrogate.limits)
     seen = share_or_zero(mse - found.unseen, mse) + EPSILON  # `shifts` allow for the rest
-    effective = runs / (SHARED_PRIOR * seen if surrogate.is_polynomial and len(error) > 1 else 1)
+    # Aimed runs pin down the fit too, though half of them lie close together.
+    effective = (
+        (runs + len(rows))
+        / 2
+        / (SHARED_PRIOR * seen if surrogate.is_polynomial and len(error) > 1 else 1)
+    )
     margins = index_margins(shares, error, effective, shifts, more)
     if space.fields:
         margins = (margins + field_margins(surrogate, error, runs)).clip(0, 1)

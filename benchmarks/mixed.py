@@ -30,7 +30,7 @@ def _truth(study):
 
 
 def scored(seed):
-    """For each answer: the share of its intervals that hold, and whether it is trusted and close."""
+    """For each answer: the share of its intervals that hold; whether it is trusted, and close."""
     study = Mixed(seed)
     shares, se, level, chance = cached(f"truth/mixed-{seed}", lambda: _truth(study))
     result = study.run(limit := LimitState(above=level))

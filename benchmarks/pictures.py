@@ -21,7 +21,7 @@ def alignment(path):
     x, runs = aligned._record.x, aligned._record.values["y"]
     figure = Figure((10, 5.6), dpi=100, layout="constrained")
     (before, after), below = figure.subplots(2, 2, sharex=True, sharey="row")
-    shaped = aligned._all[0].surrogate.function
+    shaped = aligned._analysis.fitted[0].surrogate.function
     fitted = getattr(shaped.function, "inner", shaped.function)  # some instants may be plain
     common = fitted.registration.common
     knots = common.knots(fitted.registration.clock(shaped.space.standardise(x[:12])))

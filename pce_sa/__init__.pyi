@@ -11,6 +11,8 @@ from .errors import StoreError as StoreError
 from .errors import StudyWarning as StudyWarning
 from .explore.server import Explorer as Explorer
 from .files.salib import read_salib as read_salib
+from .front.comparison import Comparison as Comparison
+from .front.result import Result as Result
 from .inference.limit_state import LimitState as LimitState
 from .inference.measurements import Measurements as Measurements
 from .inputs.choice import Choice as Choice
@@ -19,7 +21,6 @@ from .inputs.random_field import RandomField as RandomField
 from .inputs.random_seed import RandomSeed as RandomSeed
 from .results.calibration import Calibration as Calibration
 from .results.coefficients import Coefficients as Coefficients
-from .results.comparison import Comparison as Comparison
 from .results.derivatives import DerivativeMeasures as DerivativeMeasures
 from .results.distribution import OutputDistribution as OutputDistribution
 from .results.effects import Effect as Effect
@@ -29,7 +30,6 @@ from .results.morris import MorrisEffects as MorrisEffects
 from .results.overview import Overview as Overview
 from .results.quality import Quality as Quality
 from .results.reliability import Reliability as Reliability
-from .results.result import Result as Result
 from .results.shapley import ShapleyEffects as ShapleyEffects
 from .results.sobol import MonteCarloIndices as MonteCarloIndices
 from .results.sobol import SobolIndices as SobolIndices

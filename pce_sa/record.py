@@ -10,9 +10,7 @@ from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
-from pce_sa.trust.statements import (
-    Caveat,
-)
+from pce_sa.trust.statements import Caveat
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import numpy as np
 from pce_sa.designs.fixed import SparseGrid
 from pce_sa.files.authorship import Kind
 from pce_sa.files.writing import PathLike, check_target, writing
+from pce_sa.front.result import Result
 from pce_sa.models import oscillator, oscillator_inputs
-from pce_sa.results.result import Result
 from pce_sa.study.analyze import analyze
 
 

@@ -17,13 +17,13 @@ from pce_sa.files.export import headers
 from pce_sa.files.run_tables import in_declared_units, input_column
 from pce_sa.files.spreadsheets import csv_bytes, xlsx_bytes
 from pce_sa.files.writing import PathLike, check_target, write
+from pce_sa.front.result import Result
 from pce_sa.inputs.changes import EDGE_SCORE
 from pce_sa.inputs.points import as_points, breaks_dependence, field_headers, is_outside
 from pce_sa.inputs.space import Space
 from pce_sa.record import Record
 from pce_sa.report.plain import plain
 from pce_sa.report.statements import sentence
-from pce_sa.results.result import Result, parts_of
 from pce_sa.tables.as_written import WrittenTable, read_as_written
 from pce_sa.tables.column_units import stated_unit
 from pce_sa.tables.columns import Declared
@@ -90,8 +90,8 @@ def write_table(target: PathLike, predictions: Predictions) -> None:
 def predicted_table(
     result: Result, path: Path, outputs: Sequence[str], level: float, reading: Mapping[str, Any]
 ) -> Predictions:
-    record = parts_of(result)[0]
-    space, chosen = record.space, [result._of(name) for name in outputs] or result._shown
+    record = result._record
+    space, chosen = record.space, [*map(result._of, outputs)] or result._analysis.shown
     scalars = [name for name in space.names if name not in space.fields]
     given = read_as_written(path, [*scalars, *map(without_unit, scalars)], **reading)
     table = _in_study_units(given.table, record)

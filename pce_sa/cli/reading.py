@@ -119,7 +119,7 @@ def _result_of(source: Path) -> tuple[Any, Path]:
 
 def _marked_if_outdated(result: Any, study: Any) -> Any:
     """The note travels with the report, as a warning would not."""
-    from pce_sa.results.result import Result
+    from pce_sa.front.result import Result
     from pce_sa.study.edits import edits_since
 
     record, name = result._record, study.path.name

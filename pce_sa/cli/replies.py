@@ -9,9 +9,10 @@ from pce_sa.errors import InputError
 
 def result_data(result: Any, answers: bool = True) -> dict[str, Any]:
     from pce_sa.files.export import as_data
-    from pce_sa.results.result import parts_of
 
-    return as_data(*parts_of(result)) | (result._answer_data() if answers else {})
+    analysis = result._analysis
+    data = as_data(analysis.record, analysis.with_tables)
+    return data | (analysis.answer_data() if answers else {})
 
 
 class Delivery:

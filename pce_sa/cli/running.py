@@ -117,7 +117,9 @@ def status(study: StudyPath, as_json: Json = False) -> console.Reply:
     if result:
         lines += [
             "",
-            progress_text(result._shown, result.overview(), provisional=bool(found["left"])),
+            progress_text(
+                result._analysis.shown, result.overview(), provisional=bool(found["left"])
+            ),
         ]
     return console.Reply(
         "\n".join(lines), found | {"outputs": result and result_data(result, False)["outputs"]}

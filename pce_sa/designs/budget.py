@@ -8,7 +8,8 @@ from pce_sa.errors import whole_number
 POOL = 2048
 FIRST_BATCH = 32
 FAIR_START, AIMED_BATCH = 24, 8
-MAX_REUSED = 10_000  # as many as a regression uses
+# Further runs add little to a basis of a few thousand terms, and would take gigabytes.
+MAX_FITTED_RUNS = 10_000
 # By then the surrogate gains little from choice, and choosing gets slow.
 MAX_CHOSEN = 420
 MIN_RUNS = 5  # that a regression needs

@@ -11,10 +11,7 @@ from pce_sa.designs.fixed import FullGrid, Sample, SparseGrid, run_limit
 from pce_sa.designs.grid import Grid
 from pce_sa.errors import InputError
 from pce_sa.inputs.space import Space
-from pce_sa.trust.statements import (
-    Remedy,
-    Step,
-)
+from pce_sa.trust.statements import Remedy, Step
 
 MAX_GROWTH = 30  # of a finer grid's runs over the present ones
 MAX_STEP = 4  # from the present runs to those advised

@@ -9,10 +9,7 @@ from scipy import stats
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import principal_directions
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-)
+from pce_sa.trust.statements import Caveat, Doubt
 
 CHANCE = 1e-3  # of calling failures systematic that are not
 MANY = 0.1  # of the runs; at this share, a pattern that no test here sees could move an index

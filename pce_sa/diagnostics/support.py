@@ -18,10 +18,7 @@ from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.training import is_coarse
 from pce_sa.surrogate.validation import shuffled
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-)
+from pce_sa.trust.statements import Caveat, Doubt
 
 MOST_RUNS = 2000
 CHANCE = 1e-4  # of an alarm on runs that are a fair sample

@@ -14,24 +14,20 @@ from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.levels import LevelError
 from pce_sa.sensitivity.what_if import error_under, margins_under
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.kinds.composed import MOST_GROWTH
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.tuning import LARGE_SAMPLE, NEGLIGIBLE, ROUGH_SAMPLE, SAMPLE
 from pce_sa.surrogate.variance.decomposition import REPLICATES, T_95
 from pce_sa.surrogate.variance.pick_freeze import pick_freeze_sums
-from pce_sa.surrogate.verdict import IndexVerdict, judge_shares
+from pce_sa.surrogate.verdict import MAX_HALF_WIDTH, IndexVerdict, judge_shares
 from pce_sa.trust.statements import Grounds
 
 #: By position, the parts (n, low | high) of an input's cumulative probability that are kept.
 Ranges = Mapping[int, Array]
 
 MOST_ROWS = 1024  # of each replicate
-SETTLED = 0.004  # a sampling margin that is a tenth of the widest trusted interval
-LEAST_SAMPLES, MOST_SAMPLES = 2**13, 2**15  # for the spread and the risk
-BAND_SAMPLES, PROBES = 2048, 64
-FEW = 8 * REPLICATES  # samples, below which nothing is said
 # A step's work, in multiplications. It takes about 20 ms, so that a move is taken up at once.
 STEP_WORK = 2.5e7
-NEGLIGIBLE = 1e-8  # of the variance
-MOST_GROWTH = 3.0  # of a grid's mean square error for each narrowed input, as in `what_if`
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +54,8 @@ class Narrowing:
     def __init__(self, source: Sampled, ranges: Ranges, column: int, band: Array):
         self._source, self._surrogate, self._column = source, source.fit.surrogate, column
         self._space = space = self._surrogate.space
-        self._free = {i: own for i, own in ranges.items() if i not in space.dependent}
-        self._tied = {i: own for i, own in ranges.items() if i in space.dependent}
+        self._free = {i: parts for i, parts in ranges.items() if i not in space.dependent}
+        self._tied = {i: parts for i, parts in ranges.items() if i in space.dependent}
         self._function, loadings, offset, _ = source.low_rank
         picked = loadings[:, [column, *band]]
         self._loadings = picked.toarray() if sparse.issparse(picked) else picked
@@ -80,7 +76,9 @@ class Narrowing:
             cost *= 2
         cost += 100 * len(space)  # for drawing a point
         cost += sum(3 * block.cost for _, block in space.blocks)
-        rows = 2 ** int(np.log2(max(STEP_WORK / (cost * evaluations), FEW / evaluations, 2)))
+        rows = 2 ** int(
+            np.log2(max(STEP_WORK / (cost * evaluations), ROUGH_SAMPLE / evaluations, 2))
+        )
         to_power_of_two = (1 << self.rows.bit_length()) - self.rows
         self.extend(min(rows, to_power_of_two) if self.rows else rows)
 
@@ -97,15 +95,15 @@ class Narrowing:
         if kept.any():
             components = self._function(w[kept])
             values[kept] = components @ self._loadings[:, 0] + self._offset[0]
-            own = min(kept[:pair].sum(), BAND_SAMPLES - len(self._band))
-            band = components[:own] @ self._loadings[:, 1:] + self._offset[1:]
+            room = min(kept[:pair].sum(), SAMPLE // 2 - len(self._band))
+            band = components[:room] @ self._loadings[:, 1:] + self._offset[1:]
             self._band = np.vstack([self._band, band.clip(*self._surrogate.limits)])
-            self._probes = np.vstack([self._probes, w[kept][: PROBES - len(self._probes)]])
+            self._probes = np.vstack([self._probes, w[kept][: ROUGH_SAMPLE - len(self._probes)]])
         sets = values.clip(*self._surrogate.limits).reshape(-1, rows, REPLICATES)
         if self.has_indices:
             self._add_sums(sets)
         # Every point follows the narrowed inputs, so all serve the spread while they are few.
-        serving = len(sets) if self._values.size < MOST_SAMPLES else 2
+        serving = len(sets) if self._values.size < LARGE_SAMPLE else 2
         self._values = np.vstack([self._values, *sets[:serving]])
         self.rows += rows
 
@@ -122,7 +120,7 @@ class Narrowing:
         by_replicate = (values - self._centre).transpose(2, 1, 0)
         width = len(self._space.names)
         a, b, p, q = np.split(by_replicate, [1, 2, 2 + width], axis=-1)
-        a, b = (np.broadcast_to(own, p.shape) for own in (a, b))
+        a, b = (np.broadcast_to(base, p.shape) for base in (a, b))
         self._sums += np.stack(pick_freeze_sums(not self._space.blocks, a, b, p, q), axis=1)
 
     @property
@@ -130,13 +128,13 @@ class Narrowing:
         """Sobol' points are even only at powers of two, so it stops at one."""
         if self.rows >= MOST_ROWS:
             return True
-        if self.rows & (self.rows - 1) or np.isfinite(self._values).sum() < LEAST_SAMPLES:
+        if self.rows & (self.rows - 1) or np.isfinite(self._values).sum() < 2 * SAMPLE:
             return False
-        return self.has_indices and self._shares()[1].max() <= SETTLED
+        return self.has_indices and self._shares()[1].max() <= MAX_HALF_WIDTH / 10
 
     @property
     def is_too_rare(self) -> bool:
-        return bool(np.isfinite(self._values).sum() < FEW)
+        return bool(np.isfinite(self._values).sum() < ROUGH_SAMPLE)
 
     @property
     def probability(self) -> float:

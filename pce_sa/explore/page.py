@@ -23,8 +23,8 @@ from pce_sa.record import Record
 from pce_sa.report import summary
 from pce_sa.report.plain import plain
 from pce_sa.report.text import number
+from pce_sa.results.analysis import Analysis
 from pce_sa.results.output import OutputResult
-from pce_sa.results.result import Result
 
 PAUSE = 5  # milliseconds, in which moves that have queued up become one
 QUIET = 300  # milliseconds without a move, after which a first answer is refined
@@ -42,8 +42,8 @@ class Content:
     observations: Sequence[Observation]
 
     @classmethod
-    def of(cls, result: Result) -> Self:
-        record, (reliability, calibration) = result._record, result._answers()
+    def of(cls, analysis: Analysis) -> Self:
+        record, (reliability, calibration) = analysis.record, analysis.answers()
         space, answers, seen = record.space, [], list[Observation]()
         starts = {"Medians": space.at_scores(np.zeros((1, len(space))))[0]}
         if reliability:
@@ -62,15 +62,18 @@ class Content:
             for i, name in enumerate(space.names)
             if name not in space.fields
         }
-        return cls(record, result._shown, scales, starts, [(plain(a), t) for a, t in answers], seen)
+        answers = [(plain(text), trusted) for text, trusted in answers]
+        return cls(record, analysis.shown, scales, starts, answers, seen)
 
-    def limit_of(self, found: OutputResult, column: int) -> tuple[str, float]:
+    def limit_of(self, shown: OutputResult, column: int) -> tuple[str, float]:
         """The study's own, or else one that a tenth of the cases pass."""
-        for own in self.record.questions.single_limit_states:
-            if own.output in (found.output, None):
-                return ("below", own.below or 0.0) if own.above is None else ("above", own.above)
-        if (threshold := self.record.annotations.thresholds.get(found.output)) is None:
-            runs = found.values[:, column]
+        for limit in self.record.questions.single_limit_states:
+            if limit.output in (shown.output, None):
+                return (
+                    ("below", limit.below or 0.0) if limit.above is None else ("above", limit.above)
+                )
+        if (threshold := self.record.annotations.thresholds.get(shown.output)) is None:
+            runs = shown.values[:, column]
             threshold = float(number(np.nanquantile(runs, 0.9), float(np.nanstd(runs)), 2))
         return "above", threshold
 
@@ -157,17 +160,17 @@ class Page:
 
     def _choose(self) -> None:
         k = int(self._output.value)
-        self._found = found = self._content.outputs[k]
+        self._chosen = shown = self._content.outputs[k]
         if k not in self._pictures:
-            self._pictures[k] = picture_of(found, self._on(self._follow))
+            self._pictures[k] = picture_of(shown, self._on(self._follow))
             for own in self._content.observations:
-                if own.output == found.output:
+                if own.output == shown.output:
                     self._pictures[k].show_measured(own)
         self._picture = picture = self._pictures[k]
         self._shown.children = picture.parts
-        self._ranges.choose(found, picture, self._content.limit_of(found, picture.column))
+        self._ranges.choose(shown, picture, self._content.limit_of(shown, picture.column))
         if self._runs:
-            self._runs.choose(found, picture.column)
+            self._runs.choose(shown, picture.column)
         self._predict()
         self._ranges.restart()
 
@@ -179,4 +182,4 @@ class Page:
         self._ranges.restart()
 
     def _predict(self) -> None:
-        self._point.show(self._found, self._picture)
+        self._point.show(self._chosen, self._picture)

@@ -12,14 +12,14 @@ from bokeh.palettes import Oranges256, Viridis256
 from pce_sa.arrays import Array
 from pce_sa.explore import widgets
 from pce_sa.explore.raster import Raster
+from pce_sa.explore.scales import STEPS
 from pce_sa.inference.observation import Observation
 from pce_sa.instants import DATE, as_text
 from pce_sa.meshes.view import view_of
 from pce_sa.report.text import most_variable
 from pce_sa.results.output import OutputResult
 
-DRAWN, BAND = 1000, 200  # points of a curve, and of the spread around it
-SLIDER_STEPS = 2000
+DRAWN = 1000  # points of a curve, and steps of a slider along it
 _MEASURED = {"marker": "x", "size": 8, "color": "black", "legend_label": "measured"}
 
 
@@ -31,12 +31,12 @@ class Picture(ABC):
 
     drawn: tuple[int, ...] = ()  # the output's axes that the picture shows
 
-    def __init__(self, found: OutputResult, on_pick: Callable[[], None]):
-        self._found, self._layout, self._on_pick = found, found.layout, on_pick
-        layout, start = found.layout, most_variable(found.layout, found.surrogate.variance)[0]
-        self._columns = np.arange(len(found.fit.error)).reshape(layout.shape)
+    def __init__(self, output: OutputResult, on_pick: Callable[[], None]):
+        self._output, self._layout, self._on_pick = output, output.layout, on_pick
+        layout, start = output.layout, most_variable(output.layout, output.surrogate.variance)[0]
+        self._columns = np.arange(len(output.fit.error)).reshape(layout.shape)
         self._index = [int(k) for k in np.unravel_index(start, layout.shape)]
-        self._label = widgets.with_unit(found.info, found.output)
+        self._label = widgets.with_unit(output.info, output.output)
         self._sliders = {
             axis: self._slider(axis)
             for axis in range(len(layout.shape))
@@ -73,25 +73,25 @@ class Picture(ABC):
 
     def _slider(self, axis: int) -> tuple[Any, Array]:
         layout, size = self._layout, self._layout.shape[axis]
-        steps = np.union1d(_evenly(size, SLIDER_STEPS), self._index[axis])
+        steps = np.union1d(_evenly(size, DRAWN), self._index[axis])
         title, texts = "component" if layout.places else "index", [str(k) for k in steps]
         if layout.time is not None and axis == layout.time_axis:
-            title = widgets.with_unit(self._found.info, "time")
+            title = widgets.with_unit(self._output.info, "time")
             texts = [as_text(t, layout.time_kind) for t in layout.time[steps]]
         elif layout.coordinates and not layout.places:
             title = layout.coordinates.dims[axis]
             if title in layout.coordinates.values:
                 texts = [str(label) for label in layout.coordinates.values[title][1][steps]]
-        own = widgets.slider(title, texts, int(np.searchsorted(steps, self._index[axis])))
-        own.on_change("value", lambda attr, old, new: self._pick({axis: int(steps[round(new)])}))
-        return own, steps
+        slider = widgets.slider(title, texts, int(np.searchsorted(steps, self._index[axis])))
+        slider.on_change("value", lambda attr, old, new: self._pick({axis: int(steps[round(new)])}))
+        return slider, steps
 
     def _pick(self, index: dict[int, int]) -> None:
         for axis, k in index.items():
             self._index[axis] = k
             if axis in self._sliders:
-                own, steps = self._sliders[axis]
-                own.value = int(abs(steps - k).argmin())
+                slider, steps = self._sliders[axis]
+                slider.value = int(abs(steps - k).argmin())
         self._on_pick()
 
 
@@ -101,7 +101,7 @@ class Strip(Picture):
     def _plots(self) -> list[Any]:
         self._figure = figure = widgets.plot(self._label, "", 150, y_range=(-1, 1))
         figure.yaxis.visible = figure.ygrid.visible = False
-        runs = self._found.values[:DRAWN, 0]
+        runs = self._output.values[:DRAWN, 0]
         jitter = np.random.default_rng(0).uniform(-0.6, 0.6, len(runs))
         figure.scatter(runs, jitter, color=widgets.GREY, alpha=0.5, legend_label="runs")
         self._point = ColumnDataSource({key: [] for key in ("x", "low", "high")})
@@ -122,7 +122,7 @@ class Curve(Picture):
     """A series, or a field along a straight line."""
 
     def _plots(self) -> list[Any]:
-        layout, info, options = self._layout, self._found.info, {}
+        layout, info, options = self._layout, self._output.info, {}
         if layout.places:
             view, self.drawn = view_of(layout.places.mesh), (layout.place_axis,)
             (self._order, self._along), name = view.along_line(layout.places), "xyz"[view.axes[0]]
@@ -155,7 +155,7 @@ class Curve(Picture):
 
     @property
     def band(self) -> Array:
-        return self._shown()[self._order[_evenly(len(self._order), BAND)]]
+        return self._shown()[self._order[_evenly(len(self._order), STEPS)]]
 
     def show(self, values: Array, bounds: Array) -> None:
         picks = _evenly(len(self._order), DRAWN)
@@ -172,7 +172,7 @@ class Curve(Picture):
             self._figure.scatter(along, seen.values, **_MEASURED)
 
     def show_spread(self, quantiles: Array) -> None:
-        along = self._along[_evenly(len(self._order), BAND)]
+        along = self._along[_evenly(len(self._order), STEPS)]
         self._spread.data = {"x": along, "low": quantiles[0], "high": quantiles[1]}
 
 
@@ -186,8 +186,8 @@ class Map(Picture):
         else:
             self.drawn, self._raster = (0, 1), Raster.of_grid(*layout.shape[:2])
         # One scale for all points of the inputs, so that a move shows as a change of colour.
-        mean, sd = self._found.surrogate.mean, np.sqrt(self._found.surrogate.variance)
-        self._ends = np.array([mean - 2 * sd, mean + 2 * sd]).clip(*self._found.surrogate.limits)
+        mean, sd = self._output.surrogate.mean, np.sqrt(self._output.surrogate.variance)
+        self._ends = np.array([mean - 2 * sd, mean + 2 * sd]).clip(*self._output.surrogate.limits)
         self._images = ColumnDataSource({"value": [], "reach": []}, name="map")
         self._mark = ColumnDataSource({"x": [], "y": []})
         self._scales = [
@@ -249,15 +249,15 @@ class Map(Picture):
             self._mark.data = {key: [value] * bool(at) for key, value in zip("xy", at or (0, 0))}
 
 
-def picture_of(found: OutputResult, on_pick: Callable[[], None]) -> Picture:
-    layout = found.layout
+def picture_of(output: OutputResult, on_pick: Callable[[], None]) -> Picture:
+    layout = output.layout
     if not layout.shape:
-        return Strip(found, on_pick)
+        return Strip(output, on_pick)
     if layout.places:
         is_line = len(view_of(layout.places.mesh).axes) == 1
     else:
         is_line = len(layout.shape) == 1 or layout.time is not None
-    return (Curve if is_line else Map)(found, on_pick)
+    return (Curve if is_line else Map)(output, on_pick)
 
 
 def _round_ends(low: float, high: float) -> tuple[float, float]:

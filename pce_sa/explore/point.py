@@ -11,6 +11,7 @@ from pce_sa.arrays import Array
 from pce_sa.explore import widgets
 from pce_sa.explore.pictures import Picture
 from pce_sa.explore.scales import Scale
+from pce_sa.explore.widgets import LISTED
 from pce_sa.inputs.points import breaks_dependence
 from pce_sa.report.plain import plain
 from pce_sa.report.statements import sentence
@@ -19,7 +20,6 @@ from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.prediction import prediction_bounds
 
 LEVEL = 0.95
-LISTED = 8  # outputs, the chosen one among them
 
 
 class PointPanel:
@@ -48,13 +48,13 @@ class PointPanel:
         self.readout, self.others = widgets.text("readout"), widgets.text("others")
 
     def _go_to(self, point: Array) -> None:
-        for i, own in self._sliders.items():
-            own.value = self._scales[i].nearest(point[i])
+        for i, slider in self._sliders.items():
+            slider.value = self._scales[i].nearest(point[i])
 
     def show(self, chosen: OutputResult, picture: Picture) -> None:
         x = self._start[None].copy()
-        for i, own in self._sliders.items():
-            x[0, i] = self._scales[i].values[round(own.value)]
+        for i, slider in self._sliders.items():
+            x[0, i] = self._scales[i].values[round(slider.value)]
         values, bounds = _predicted(chosen, x)
         picture.show(values, bounds)
         name, value, interval = _cells(chosen, picture.column, values, bounds)
@@ -73,11 +73,11 @@ class PointPanel:
         self.others.text = self._others(chosen, x)
 
     def _others(self, chosen: OutputResult, x: Array) -> str:
-        others, rows = [found for found in self._outputs if found is not chosen], ""
-        for found in others[: LISTED - 1]:
-            column = most_variable(found.layout, found.surrogate.variance)[0]
-            name, value, interval = _cells(found, column, *_predicted(found, x))
-            interval = "not trusted" if found.fit.caveats else interval
+        others, rows = [output for output in self._outputs if output is not chosen], ""
+        for output in others[: LISTED - 1]:
+            column = most_variable(output.layout, output.surrogate.variance)[0]
+            name, value, interval = _cells(output, column, *_predicted(output, x))
+            interval = "not trusted" if output.fit.caveats else interval
             rows += f"<tr><td>{name}</td><td>{value}</td><td>{interval}</td></tr>"
         notes = [f"{len(others) - LISTED + 1} more can be chosen above."] * (len(others) >= LISTED)
         if fields := list(self._space.fields):
@@ -87,24 +87,24 @@ class PointPanel:
         return table + "".join(f"<p class='note'>{escape(note)}</p>" for note in notes)
 
 
-def _predicted(found: OutputResult, x: Array) -> tuple[Array, Array]:
+def _predicted(output: OutputResult, x: Array) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):  # as at a combination that dependent inputs cannot have
-        return found.surrogate(x)[0], prediction_bounds(found.fit, x, LEVEL)[:, 0]
+        return output.surrogate(x)[0], prediction_bounds(output.fit, x, LEVEL)[:, 0]
 
 
-def subject(found: OutputResult, column: int) -> str:
+def subject(output: OutputResult, column: int) -> str:
     """One value of an output, in words."""
-    return found.output + (
-        f" at {instant_label(found.layout, column)}" if found.layout.shape else ""
+    return output.output + (
+        f" at {instant_label(output.layout, column)}" if output.layout.shape else ""
     )
 
 
-def _cells(found: OutputResult, column: int, values: Array, bounds: Array) -> list[str]:
+def _cells(output: OutputResult, column: int, values: Array, bounds: Array) -> list[str]:
     """As HTML: what it is, its value and its interval."""
-    sd, unit = np.sqrt(found.surrogate.variance[column]), found.info.units.get(found.output, "")
+    sd, unit = np.sqrt(output.surrogate.variance[column]), output.info.units.get(output.output, "")
     value, low, high = (number(v, sd) for v in (values[column], *bounds[:, column]))
     texts = (
-        subject(found, column),
+        subject(output, column),
         f"{value} {unit}".strip(),
         low if low == high else f"{low} to {high}",
     )

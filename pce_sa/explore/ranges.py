@@ -23,7 +23,7 @@ from pce_sa.results.output import OutputResult
 from pce_sa.sensitivity.sobol import sobol_bounds
 
 REDRAW_SECONDS = 1.0  # between refinements; a browser that draws each falls behind the moves
-BINS, LISTED = 40, 12
+BINS = 40
 SIDES = ("above", "below")
 
 
@@ -39,21 +39,21 @@ class RangePanel:
             title = widgets.with_unit(first.info, first.space.names[i])
             if scale.is_choice:
                 labels, every = list(map(widgets.inert, scale.texts)), [*range(len(scale.texts))]
-                own: Any = CheckboxGroup(labels=labels, active=every, inline=True)
-                own.stylesheets = [".bk-input-group { flex-wrap: wrap; white-space: normal; }"]
+                control: Any = CheckboxGroup(labels=labels, active=every, inline=True)
+                control.stylesheets = [".bk-input-group { flex-wrap: wrap; white-space: normal; }"]
                 self.controls.append(heading := widgets.text("choice"))
                 heading.text = escape(title)
             else:
-                own = widgets.slider(title, scale.texts)
-            own.on_change(
+                control = widgets.slider(title, scale.texts)
+            control.on_change(
                 "active" if scale.is_choice else "value", lambda attr, old, new: on_move()
             )
-            self._controls[i] = own
-            self.controls.append(own)
+            self._controls[i] = control
+            self.controls.append(control)
         self._side = Select(title="Risk of a value", options=[*SIDES], value=SIDES[0], width=110)
         self._limit = NumericInput(title="this limit", mode="float", width=130)
-        for own in self._side, self._limit:
-            own.on_change("value", lambda attr, old, new: self._show_risk())
+        for control in self._side, self._limit:
+            control.on_change("value", lambda attr, old, new: self._show_risk())
         self._bars = ColumnDataSource({"left": [], "right": [], "top": []}, name="histogram")
         self._whole = ColumnDataSource({"x": [], "y": []})
         self.figure = figure = widgets.plot("", "", 200)
@@ -71,22 +71,22 @@ class RangePanel:
         self._distribution: OutputDistribution | None = None
         self._sources: dict[str, Sampled] = {}
 
-    def choose(self, found: OutputResult, picture: Picture, limit: tuple[str, float]) -> None:
-        self._found, self._picture, self._distribution = found, picture, None
-        self._source = self._sources.setdefault(found.output, Sampled(found.fit))
-        self._bounds, self._compared = sobol_bounds(found.fit), -1
-        self.figure.xaxis.axis_label = widgets.inert(widgets.with_unit(found.info, found.output))
+    def choose(self, output: OutputResult, picture: Picture, limit: tuple[str, float]) -> None:
+        self._output, self._picture, self._distribution = output, picture, None
+        self._source = self._sources.setdefault(output.output, Sampled(output.fit))
+        self._bounds, self._compared = sobol_bounds(output.fit), -1
+        self.figure.xaxis.axis_label = widgets.inert(widgets.with_unit(output.info, output.output))
         self._side.value, self._limit.value = limit
 
     def restart(self) -> None:
         """Give a first answer, after a change to the ranges or to the value that is followed."""
         self._ranges: dict[int, Array] = {}
-        for i, own in self._controls.items():
+        for i, control in self._controls.items():
             scale = self._scales[i]
             parts = (
-                scale.among(own.active)
+                scale.among(control.active)
                 if scale.is_choice
-                else scale.between(*map(round, own.value))
+                else scale.between(*map(round, control.value))
             )
             self._ranges |= {} if parts is None else {i: parts}
         column = self._picture.column
@@ -115,7 +115,7 @@ class RangePanel:
                 self._show()
 
     def _show(self) -> None:
-        narrowing, found, column = self._narrowing, self._found, self._picture.column
+        narrowing, output, column = self._narrowing, self._output, self._picture.column
         self._shown_at = time.perf_counter()
         working = "<span class='note working'> Refining…</span>" * (not narrowing.is_settled)
         if narrowing.is_too_rare:
@@ -125,7 +125,7 @@ class RangePanel:
             self._indices.text = self._risk.text = ""
             return
         estimate = narrowing.estimate()
-        self._distribution = found.distribution_of(estimate.sample, column)
+        self._distribution = output.distribution_of(estimate.sample, column)
         values = estimate.sample.components[0]
         edges, heights = _histogram(values)
         self._bars.data = {"left": edges[:-1], "right": edges[1:], "top": heights}
@@ -133,12 +133,12 @@ class RangePanel:
             self._show_whole(values, narrowing.is_settled)
         if len(self._picture.band):
             self._picture.show_spread(narrowing.band(np.array([0.05, 0.95])))
-        before = found.surrogate.mean[column], np.sqrt(found.surrogate.variance[column])
+        before = output.surrogate.mean[column], np.sqrt(output.surrogate.variance[column])
         mean, sd = (values.mean(), values.std()) if self._ranges else before
-        unit = escape(f" {found.info.units.get(found.output, '')}".rstrip())
+        unit = escape(f" {output.info.units.get(output.output, '')}".rstrip())
         change = f", {sd / before[1]:.0%} of before" if self._ranges and before[1] else ""
         self.spread.text = (
-            f"<p>{escape(subject(found, column))} has mean "
+            f"<p>{escape(subject(output, column))} has mean "
             f"<b class='mean'>{number(mean, sd, 3)}</b>{unit} and sd "
             f"<b class='sd'>{number(sd, digits=3)}</b>{unit}{change}.{working}</p>"
         )
@@ -172,34 +172,34 @@ class RangePanel:
         self._risk.text = f"<p>The chance of that is {said}.</p>{beyond * is_beyond}"
 
     def _index_table(self, estimate: Estimate) -> str:
-        found, column = self._found, self._picture.column
-        whole = found.surrogate.decomposition.shares[..., column]
+        output, column = self._output, self._picture.column
+        whole = output.surrogate.decomposition.shares[..., column]
         if self._ranges:
             indices, trust = estimate.indices, self._trust(estimate)
         else:
             indices = np.array([whole, *self._bounds[..., column].swapaxes(0, 1)])
-            look = "note" if found.info.at(column).trusted else "doubtful"
-            trust = f"<p class='{look}'>{escape(plain(found.info.trust))}</p>"
+            look = "note" if output.info.at(column).trusted else "doubtful"
+            trust = f"<p class='{look}'>{escape(plain(output.info.trust))}</p>"
         if indices is None or np.isnan(indices).any():
             why = "It is constant here, so it has no indices."
             if self._ranges and not self._narrowing.has_indices:
                 why = "There are no indices while a dependent input is narrowed."
             return f"<p class='note'>{why}</p>{trust}"
         rows = ""
-        leading = ranking(indices[0, 1])[:LISTED]
+        leading = ranking(indices[0, 1])[: widgets.LISTED]
         for i in (i for i in ranking(whole[1]) if i in leading):  # rows keep their order
             value, low, high = own = indices[:, 1, i]
             shown, interval = with_interval(value, own[1:])
             bar = (
-                f"<i style='width:{value:.1%};background:{style.colour(found.info, i)}'></i>"
+                f"<i style='width:{value:.1%};background:{style.colour(output.info, i)}'></i>"
                 f"<i class='before' style='left:{np.nan_to_num(whole[1, i]):.1%}'></i>"
                 f"<i class='reach' style='left:{low:.1%};width:{high - low:.1%}'></i>"
             )
             rows += (
-                f"<tr><td>{escape(found.space.names[i])}</td><td style='width:35%'><div class="
+                f"<tr><td>{escape(output.space.names[i])}</td><td style='width:35%'><div class="
                 f"'track'>{bar}</div></td><td class='total'>{shown}</td><td>{interval}</td></tr>"
             )
-        kind = "total Kucherenko index" if found.space.blocks else "total index"
+        kind = "total Kucherenko index" if output.space.blocks else "total index"
         head = f"<tr><th>input</th><th>grey: before</th><th>{kind}</th><th>95%</th></tr>"
         return f"<table>{head}{rows}</table>{trust}"
 

@@ -12,7 +12,7 @@ from pce_sa.meshes.view import view_of
 from pce_sa.report.maps import LONGEST, SHADE
 
 PIXELS = 50_000
-LINE, DOT = 4, 3  # pixels
+STROKE = 4  # pixels: a line's width, and a dot's radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +84,9 @@ def _owners(at: Array, shape: Array) -> Array:
         if len(own) == 6:
             draw.polygon(own, k)
         elif len(own) == 4:
-            draw.line(own, k, LINE)
+            draw.line(own, k, STROKE)
         else:
-            draw.circle(own, DOT, k)
+            draw.circle(own, STROKE, k)
     return np.asarray(image)
 
 

@@ -9,12 +9,13 @@ from scipy import stats
 
 from pce_sa.arrays import Array
 from pce_sa.explore import widgets
-from pce_sa.explore.point import subject
+from pce_sa.explore.point import LEVEL, subject
+from pce_sa.explore.widgets import LISTED
 from pce_sa.report.text import in_words, number, ranking
 from pce_sa.results.output import OutputResult
+from pce_sa.surrogate.tuning import SHORTLIST
 
-MOST_RUNS, LISTED, NAMED = 2000, 12, 4
-CHANCE = 0.05  # of naming any input when the brushed runs are a random few
+MOST_RUNS = 2000
 
 
 class RunPanel:
@@ -47,9 +48,9 @@ class RunPanel:
         self._finding = widgets.text("brushed")
         self.controls, self.parts = [self._across, self._scatter], [self._finding, self._strips]
 
-    def choose(self, found: OutputResult, column: int) -> None:
-        self._found, self._column = found, column
-        self._listed = [i for i in ranking(found.importance_shares) if i in self._scalars][:LISTED]
+    def choose(self, output: OutputResult, column: int) -> None:
+        self._output, self._column = output, column
+        self._listed = [i for i in ranking(output.importance_shares) if i in self._scalars][:LISTED]
         names = (widgets.inert(self._space.names[i][:18]) for i in self._listed)
         self._strips.yaxis.major_label_overrides = dict(enumerate(names))
         self._all.data = self._strip_data(np.arange(len(self._x)))
@@ -69,44 +70,48 @@ class RunPanel:
         }
 
     def _show_runs(self) -> None:
-        found, i = self._found, int(self._across.value)
-        self._runs.data = {"x": self._x[:, i], "y": found.values[self._rows, self._column]}
+        output, i = self._output, int(self._across.value)
+        self._runs.data = {"x": self._x[:, i], "y": output.values[self._rows, self._column]}
         axis, labels = self._scatter.xaxis, self._space.labels(i)
-        axis.axis_label = widgets.inert(widgets.with_unit(found.info, self._space.names[i]))
+        axis.axis_label = widgets.inert(widgets.with_unit(output.info, self._space.names[i]))
         axis.ticker = FixedTicker(ticks=[*range(len(labels))]) if labels else widgets.few_ticks()
         axis.major_label_overrides = dict(enumerate(map(widgets.inert, labels or ())))
-        unit = found.info.units.get(found.output)
-        label = subject(found, self._column) + (f" ({unit})" if unit else "")
+        unit = output.info.units.get(output.output)
+        label = subject(output, self._column) + (f" ({unit})" if unit else "")
         self._scatter.yaxis.axis_label = widgets.inert(label)
 
     def _show_brushed(self) -> None:
         rows = np.array(self._runs.selected.indices, int)
         self._brushed.data = self._strip_data(rows)
-        total = len(self._found.values)
+        total = len(self._output.values)
         of = f"{len(self._x):,} runs" + f" drawn from {total:,}" * (total > len(self._x))
         if not len(rows):
             self._finding.text = f"<p>Drag a box over some of the {of} to see their inputs.</p>"
             return
         apart = self._set_apart(rows)
-        found = f"They stand out by {in_words(apart)}." if apart else "No input sets them apart."
-        self._finding.text = f"<p><b>{len(rows):,}</b> of the {of} are chosen. {escape(found)}</p>"
+        finding = f"They stand out by {in_words(apart)}." if apart else "No input sets them apart."
+        self._finding.text = (
+            f"<p><b>{len(rows):,}</b> of the {of} are chosen. {escape(finding)}</p>"
+        )
 
     def _set_apart(self, rows: Array) -> Sequence[str]:
         """By Kolmogorov and Smirnov's test, as in regional sensitivity analysis."""
         others = np.setdiff1d(range(len(self._x)), rows)
         if not len(others):
             return []
-        x, found = self._x[:, self._scalars], []
+        x, findings = self._x[:, self._scalars], []
         chances = stats.ks_2samp(x[rows], x[others], method="asymp").pvalue
-        for k in np.argsort(chances)[:NAMED]:
-            if not chances[k] < CHANCE / len(chances):
+        for k in np.argsort(chances)[:SHORTLIST]:
+            if not chances[k] < (1 - LEVEL) / len(chances):
                 break
-            i, own = self._scalars[k], x[rows, k]
+            i, brushed = self._scalars[k], x[rows, k]
             if labels := self._space.labels(i):
-                values = in_words([str(labels[int(code)]) for code in np.unique(own)], 3)
+                values = in_words([str(labels[int(code)]) for code in np.unique(brushed)], 3)
             else:
-                values = " to ".join(number(v, np.ptp(x[:, k]), 3) for v in (own.min(), own.max()))
+                values = " to ".join(
+                    number(v, np.ptp(x[:, k]), 3) for v in (brushed.min(), brushed.max())
+                )
                 middle = self._ranks[rows, i].mean()
                 values = f"{'high, ' * bool(middle > 0.6)}{'low, ' * bool(middle < 0.4)}{values}"
-            found.append(f"{self._space.names[i]} ({values})")
-        return found
+            findings.append(f"{self._space.names[i]} ({values})")
+        return findings

@@ -1,7 +1,5 @@
 """Serve the live page from a thread, to this machine only."""
 
-from __future__ import annotations
-
 import asyncio
 import gc
 import secrets
@@ -11,12 +9,10 @@ import weakref
 import webbrowser
 from concurrent.futures import Future
 from html import escape
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from pce_sa.errors import InputError, from_extra, whole_number
-
-if TYPE_CHECKING:
-    from pce_sa.results.result import Result
+from pce_sa.results.analysis import Analysis
 
 LOOPBACK = "127.0.0.1"
 PATIENCE = 2  # seconds, for answers that are under way when it is closed
@@ -96,7 +92,7 @@ class Explorer:
         )
 
 
-def serve(result: Result, port: int, browser: bool | None) -> Explorer:
+def serve(analysis: Analysis, port: int, browser: bool | None) -> Explorer:
     from_extra("bokeh", "explore", "The live page")
     from bokeh.application import Application
     from bokeh.application.handlers import FunctionHandler
@@ -104,7 +100,7 @@ def serve(result: Result, port: int, browser: bool | None) -> Explorer:
 
     from pce_sa.explore.page import Content, Page
 
-    port, content = whole_number("port", port, 0, 2**16 - 1), Content.of(result)
+    port, content = whole_number("port", port, 0, 2**16 - 1), Content.of(analysis)
     try:
         sockets = bind_sockets(port, LOOPBACK)
     except OSError as error:

@@ -10,6 +10,7 @@ from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.style import COLOURS
 from pce_sa.report.text import printable
 
+LISTED = 12  # rows of inputs or outputs
 BLUE, RED, GREY = COLOURS[0], COLOURS[3], "#999999"
 _TEXT = """
 :host { font: 15px/1.4 system-ui, sans-serif; overflow-wrap: anywhere; }
@@ -73,14 +74,14 @@ def slider(title: str, texts: Sequence[str], value: int | None = None) -> Any:
 def plot(x: str, y: str, height: int = 260, **options: Any) -> Any:
     """With no tool that would keep a finger from scrolling."""
     usual = {"tools": "", "toolbar_location": None, "sizing_mode": "stretch_width"}
-    found = figure(x_axis_label=inert(x), y_axis_label=inert(y), height=height, **usual | options)
-    found.axis.axis_label_text_font_style = "normal"
-    found.axis.minor_tick_line_color = found.outline_line_color = None
-    found.xaxis.ticker.desired_num_ticks = 4
-    for axis in *found.xaxis, *found.yaxis:
+    plotted = figure(x_axis_label=inert(x), y_axis_label=inert(y), height=height, **usual | options)
+    plotted.axis.axis_label_text_font_style = "normal"
+    plotted.axis.minor_tick_line_color = plotted.outline_line_color = None
+    plotted.xaxis.ticker.desired_num_ticks = 4
+    for axis in *plotted.xaxis, *plotted.yaxis:
         if not isinstance(axis, DatetimeAxis):
             axis.formatter = short_numbers()
-    return found
+    return plotted
 
 
 def short_numbers() -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pce_sa.surrogate.interface import UNLIMITED
+from pce_sa.surrogate.function import UNLIMITED
 
 Manifest = dict[str, Any]
 

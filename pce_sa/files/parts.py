@@ -24,7 +24,7 @@ from pce_sa.surrogate.alignment.registration import Registration
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.kinds.composed import Shaped
-from pce_sa.surrogate.kinds.noisy import Noise
+from pce_sa.surrogate.noise import Noise
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.regression.stationary import GaussianProcess

@@ -5,8 +5,8 @@ from scipy import optimize
 
 from pce_sa.arrays import Array
 from pce_sa.inference.failure import Failure, Sample
+from pce_sa.surrogate.tuning import STARTS
 
-STARTS = 5
 STEP = 0.01  # of a finite difference, in normal scores
 ON_THE_LIMIT = 1e-3  # of a margin's sd
 

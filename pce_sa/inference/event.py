@@ -15,6 +15,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
+from pce_sa.surrogate.tuning import PRUNED, SAMPLE, WORK
 from pce_sa.surrogate.variance.decomposition import (
     REPLICATES,
     T_95,
@@ -25,8 +26,6 @@ from pce_sa.surrogate.verdict import IndexVerdict, judge_shares
 from pce_sa.trust.statements import Caveat, Doubt, Grounds, Remedy
 
 MAX_HALF_WIDTH = 0.1  # of an index; an event's total indices are large and far apart
-FAILING_POINTS = 2**11
-WORK = 2**31  # multiplications: a second or two
 
 
 class EventShares(Decomposition):
@@ -58,7 +57,7 @@ class EventShares(Decomposition):
     def plain(cls, space: Space, chance: Callable[[Array], Array], cost: float) -> Self:
         """On Sobol' points. One `chance` takes about `cost` multiplications."""
         cost = (cost + 300 * len(space)) * len(space.names)
-        count = 2 ** int(np.log2(np.clip(WORK / cost, FAILING_POINTS, 2**16)))
+        count = 2 ** int(np.log2(np.clip(WORK / cost, SAMPLE, 2**16)))
         parts = [sobol_scores(count // REPLICATES, 2 * len(space), k) for k in range(REPLICATES)]
         scores = np.array(np.hsplit(np.vstack(parts), 2))
         return cls(space, chance, scores, np.full(count, 1 / count))
@@ -79,7 +78,7 @@ class EventShares(Decomposition):
             shares = cls.plain(space, chance, sample.failure.cost)
         else:
             rarer = sample.weights * (sample.fails != is_common)
-            w = sample.w[np.sort(resampled(rarer, FAILING_POINTS, rng))]
+            w = sample.w[np.sort(resampled(rarer, SAMPLE, rng))]
             weights = np.full(len(w), rarer.sum() / len(w))
             shares = cls(space, chance, np.array([w, rng.normal(size=w.shape)]), weights)
         beyond = sum(int(np.sum(mode.at_runs > 0)) for mode in sample.failure.modes)
@@ -90,7 +89,7 @@ class EventShares(Decomposition):
     @classmethod
     def of_columns(cls, fit: Fit, level: float) -> Self:
         """Of each column's exceeding a level, which is that of the values before any rounding."""
-        surrogate, columns = fit.surrogate.simplified(0.01 * fit.error.min()), len(fit.error)
+        surrogate, columns = fit.surrogate.simplified(PRUNED * fit.error.min()), len(fit.error)
         cost = surrogate.low_rank(1e-6)[3] + 50 * columns
         shares = cls.plain(surrogate.space, lambda x: surrogate.chance_above(x, level), cost)
         x = surrogate.space.at_scores(probe_scores(len(surrogate.space), columns))

@@ -14,24 +14,17 @@ from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.alignment.fit import aligned
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import UNLIMITED
+from pce_sa.surrogate.function import UNLIMITED
 from pce_sa.surrogate.kinds.composed import Shaped
 from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.posterior.blend import Rival
 from pce_sa.surrogate.regression.bayesian import Bayesian
 from pce_sa.surrogate.regression.fit import limited
-from pce_sa.surrogate.selection import LEAST_RUNS, MOST_RUNS
+from pce_sa.surrogate.selection import LEAST_RUNS
 from pce_sa.surrogate.training import Training, tried
+from pce_sa.surrogate.tuning import LARGEST_SOLVE, PRUNED, SAMPLED_COLUMNS
 from pce_sa.surrogate.verdict import judge
-from pce_sa.trust.statements import (
-    OF_MISSING_RUNS,
-    Caveat,
-    Doubt,
-    without_repeats,
-)
-
-SAMPLED_COLUMNS = 2000  # of a fit, beyond which a sampler cannot afford to evaluate it
-NEGLIGIBLE = 0.01  # of a fit's error; smaller terms only slow down its sampling
+from pce_sa.trust.statements import OF_MISSING_RUNS, Caveat, Doubt, without_repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +67,7 @@ class Experiment:
 
     def names(self, output: str | None) -> list[str]:
         """Of the output; or of its columns, if it is a table."""
-        within = {name for own in self.tables.values() for name in own.values()}
+        within = {name for columns in self.tables.values() for name in columns.values()}
         whole = [*self.tables, *(name for name in self.outputs if name not in within)]
         if output is None and len(whole) != 1:
             raise InputError(
@@ -83,7 +76,9 @@ class Experiment:
         output = whole[0] if output is None else output
         if output in self.undefined:
             raise InputError(f"Output {output!r} was not fitted: {self.undefined[output]}.")
-        full = {f"{t}.{label}": n for t, own in self.tables.items() for label, n in own.items()}
+        full = {
+            f"{t}.{label}": n for t, columns in self.tables.items() for label, n in columns.items()
+        }
         if output in self.tables:
             return list(self.tables[output].values())
         if (name := full.get(output, output)) not in self.outputs:
@@ -99,33 +94,34 @@ class Experiment:
         fit = self.fits.get(name)
         if not fit or fit.held_out is None or len(fit.error) > SAMPLED_COLUMNS:
             return None
-        surrogate = fit.surrogate.mean_response.simplified(NEGLIGIBLE * judge(fit).error)
+        surrogate = fit.surrogate.mean_response.simplified(PRUNED * judge(fit).error)
         return Rival(lambda x: surrogate(self.as_changed(x)), fit.held_out)
 
     def rivals(self, names: list[str]) -> dict[str, Rival]:
         """For all these outputs or for none: the result's, or else quick ones beside a series."""
         timed = any(self.outputs[name].layout.time is not None for name in names)
-        found = {}
+        rivals = {}
         for name in dict.fromkeys(names):
-            if not (own := self.fitted(name) or (timed and self._quickly_fitted(name))):
+            if not (rival := self.fitted(name) or (timed and self._quickly_fitted(name))):
                 return {}
-            found[name] = own
-        return found
+            rivals[name] = rival
+        return rivals
 
     def _quickly_fitted(self, name: str) -> Rival | None:
         """One regression, on aligned time where that does better."""
-        own, rows = self.outputs[name], np.flatnonzero(self.succeeded([name]))[-MOST_RUNS[1] :]
-        if own.values.shape[1] > SAMPLED_COLUMNS or len(rows) < LEAST_RUNS[1]:
+        output, rows = self.outputs[name], np.flatnonzero(self.succeeded([name]))[-LARGEST_SOLVE:]
+        if output.values.shape[1] > SAMPLED_COLUMNS or len(rows) < LEAST_RUNS[1]:
             return None
         space = limited(self.original.in_direct_form(), self.x[rows])
-        xi, steps = space.standardise(self.x[rows]), own.steps and [own.steps[k] for k in rows]
-        runs = Training(space.variables, xi, own.values[rows], own.layout, steps)
-        found = (self.align and tried(aligned(Bayesian()), runs)) or tried(Bayesian(), runs)
-        if not found:
+        xi = space.standardise(self.x[rows])
+        steps = output.steps and [output.steps[k] for k in rows]
+        runs = Training(space.variables, xi, output.values[rows], output.layout, steps)
+        fitted = (self.align and tried(aligned(Bayesian()), runs)) or tried(Bayesian(), runs)
+        if not fitted:
             return None
-        held_out = np.full(own.values.shape, np.nan)
-        held_out[rows] = found.left_out
-        return Rival(Shaped(space, found.function, "", UNLIMITED), held_out)
+        held_out = np.full(output.values.shape, np.nan)
+        held_out[rows] = fitted.left_out
+        return Rival(Shaped(space, fitted.function, "", UNLIMITED), held_out)
 
     def caveats(
         self, names: list[str], harmless: Callable[[Array], Any] | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inference.experiment import NEGLIGIBLE, Experiment
+from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.limits import Limit, Logic, limits_in
 from pce_sa.inference.modes import Margins, Mode, fit_modes
 from pce_sa.inference.proposal import Proposal
@@ -18,14 +18,14 @@ from pce_sa.inference.sampler import sampled
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.surrogate.posterior.interface import Posterior
 from pce_sa.surrogate.posterior.of_fit import FitPosterior
+from pce_sa.surrogate.selection import MOST_INPUTS
+from pce_sa.surrogate.tuning import PRUNED
 
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought
 SOFT = 0.02  # of a margin's sd: the sampler's limit is never sharper
 LEAST_SD = 0.8  # of the importance density along any axis, which keeps the weights bounded
 MATTERS = 0.2  # of the probability
 WIDEST = 2.5  # times the inputs' spread; a region of probability 1e-7 then has 2%
-MOST_WIDENED = 30  # inputs
-PILOT = 256  # points, that show roughly how likely a cut is
 
 Cut = tuple[int, ...]  # modes, which all must be above 0 for it to fail
 
@@ -67,7 +67,7 @@ def focused_modes(
 def fitted_mode(experiment: Experiment, limit: Limit, margins: Margins) -> list[Mode]:
     """From the output's own fit."""
     inner, size = experiment.fits[limit.output].posterior, float(margins.values.std())
-    inner = replace(inner, surrogate=inner.surrogate.simplified(NEGLIGIBLE * inner.error[0]))
+    inner = replace(inner, surrogate=inner.surrogate.simplified(PRUNED * inner.error[0]))
     level = limit.smooth_level(experiment)
     posterior = _MarginOfFit(inner, experiment.as_changed, limit.sign, size, level)
     return [Mode(posterior, margins.x, margins.values / size, step=margins.step / size)]
@@ -151,7 +151,7 @@ class Failure:
     def cost(self) -> float:
         """Roughly the multiplications of `chance` at one point, for fits of their own."""
         fits = (mode.posterior for mode in self.modes if isinstance(mode.posterior, _MarginOfFit))
-        return sum(own.inner.surrogate.low_rank(1e-6)[3] for own in fits)
+        return sum(margin.inner.surrogate.low_rank(1e-6)[3] for margin in fits)
 
     def surely_fails(self, x: Array) -> bool:
         means, variances = np.moveaxis(self.at(x), 1, 0)
@@ -208,12 +208,12 @@ class Sample:
         for cut in failure.cuts:
             alone = failure.through([cut])
             clouds = [sampled(alone, particles, rng).w]
-            if failure.width <= MOST_WIDENED:
+            if failure.width <= MOST_INPUTS:
                 clouds.append(sampled(_Widened(alone), particles // 2, rng, spread=WIDEST).w)
             for cloud in clouds:
                 proposal = Proposal.of(cloud, rng)
                 proposals.append(proposal := replace(proposal, sds=proposal.sds.clip(LEAST_SD)))
-                w = proposal.at(rng.normal(size=(PILOT, failure.width + 1)))
+                w = proposal.at(rng.normal(size=(particles // 2, failure.width + 1)))
                 logs = alone.log_likelihood(alone.state(w), 1) + proposal.log_ratio(w)
                 masses.append(special.logsumexp(logs))
         proposal = Proposal.mixed(proposals, special.softmax(np.array(masses) / 2))

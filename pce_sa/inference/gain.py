@@ -27,7 +27,7 @@ def spreads_and_shifts(space: Space, prior: Array, posterior: Array) -> tuple[Ar
     )
     shares = np.array([variable.share for variable in space.variables])
     squares = before.var(axis=0), after.var(axis=0), (after.mean(axis=0) - before.mean(axis=0)) ** 2
-    whole, left, moved = (space.by_input(own * shares) for own in squares)
+    whole, left, moved = (space.by_input(square * shares) for square in squares)
     return np.sqrt(share_or_zero(left, whole)), np.sqrt(share_or_zero(moved, whole))
 
 
@@ -42,7 +42,7 @@ def trade_offs(space: Space, prior: Array, posterior: Array) -> dict[tuple[str, 
     # A ridge is straighter in the values than in scores, which stretch the ends of a range.
     variables = {i: variable_for(space.laws[i]) for i in kept}
     old, new = (
-        np.transpose([own.standardise(x[:, i]) for i, own in variables.items()])
+        np.transpose([v.standardise(x[:, i]) for i, v in variables.items()])
         for x in (prior, posterior)
     )
     # Separate solutions each have a ridge of their own, which their distance would hide.

@@ -10,8 +10,8 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.inference.failure import Failure
+from pce_sa.surrogate.tuning import PARTICLES
 
-DIRECTIONS = 1000
 STEEPER = 3.0
 
 
@@ -22,7 +22,7 @@ def reliability_index(probability: float) -> float:
 
 def exposures(failure: Failure, index: float, w: Array) -> Array:
     """(n, directions): by how many normal scores a mode in each direction would show, up to 1."""
-    directions = np.random.default_rng(0).normal(size=(failure.width, DIRECTIONS))
+    directions = np.random.default_rng(0).normal(size=(failure.width, PARTICLES))
     directions /= np.linalg.norm(directions, axis=0)
     middle, *margins = failure.margin(failure.state(np.vstack([0 * w[:1], w]))[:, 0])
     depths = np.clip(np.array(margins) / (abs(middle) or 1), -1.5, 1) * index

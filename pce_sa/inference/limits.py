@@ -93,7 +93,7 @@ def limits_in(logic: Logic) -> list[Limit]:
 
 def failing_runs(experiment: Experiment, logic: Logic) -> Array:
     passed = {limit: limit.is_passed(experiment) for limit in limits_in(logic)}
-    events = [[np.any([passed[own] for own in part], 0) for part in event] for event in logic]
+    events = [[np.any([passed[one] for one in part], 0) for part in event] for event in logic]
     return np.any([np.all(parts, axis=0) for parts in events], axis=0)
 
 

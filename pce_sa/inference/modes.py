@@ -11,28 +11,19 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.posterior.blend import (
-    ROUNDING,
-    Blend,
-    Entrant,
-    Member,
-    Rival,
-    kept_runs,
-    nearness,
-)
+from pce_sa.surrogate.posterior.blend import Blend, Entrant, Member, Rival, kept_runs, nearness
 from pce_sa.surrogate.posterior.interface import Posterior
 from pce_sa.surrogate.regression.bent import USUAL_BENDS, Bent, least_runs
 from pce_sa.surrogate.regression.process import Process
 from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import ROUNDING
 from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
-NEAREST = 0.4  # the share of the runs whose errors stand for those at the limit
-FAR = 0.05  # the weight of any other run
-REACHED = 0.05  # of a margin's sd; a run so near to the limit has as good as reached it
+FAR = 0.05  # the weight of the errors of runs that are far from the limit
 CLEAR_GAIN = 0.5  # in log density a run, that pieces must have where none were sought
-BLUR = 0.05  # of a margin's sd: a fit that is better only by less has found no mode
+BLUR = 0.05  # of a margin's sd: so near is as good as at the limit, or as good as exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +53,7 @@ class Mode:
 
     @property
     def is_reached(self) -> bool:
-        return bool(self.at_runs.max(initial=-np.inf) >= -REACHED - self.step)
+        return bool(self.at_runs.max(initial=-np.inf) >= -BLUR - self.step)
 
 
 def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
@@ -83,22 +74,17 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
     as_one = Pieces(as_one.gaps[:, exact], as_one.sds[:, exact]).blurred(BLUR)
     least = as_one.score_without_strays - exact.sum() * np.log(_optimism(space, exact.sum())) / 2
     least += 0 if margins.seeks_modes else CLEAR_GAIN * exact.sum()
-    pieces, labels = (
-        find_pieces(xi, y[exact], least - exact.sum(), patience),
-        np.full(len(y), STRAY),
-    )
+    pieces = find_pieces(xi, y[exact], least - exact.sum(), patience)
+    labels = np.full(len(y), STRAY)
     labels[exact] = grouped(xi, y[exact], pieces.labels)
     if len(np.unique(pieces.labels)) == 1 or pieces.blurred(BLUR).score < least:
         return [whole]
     # A run of another mode is only a bound, as one at a floor is.
-    bounds = np.where(side > 0, 1, -1)
-    return [
-        replace(
-            _bent_mode(scored, replace(scaled, side=bounds * (labels != k)), pieces.bends, k >= 0),
-            is_piece=True,
-        )
-        for k in np.unique(labels[labels != STRAY])[::-1]
-    ]
+    bounds, modes = np.where(side > 0, 1, -1), []
+    for k in np.unique(labels[labels != STRAY])[::-1]:
+        piece = replace(scaled, side=bounds * (labels != k))
+        modes.append(replace(_bent_mode(scored, piece, pieces.bends, k >= 0), is_piece=True))
+    return modes
 
 
 def _optimism(space: Space, runs: int) -> float:
@@ -113,9 +99,7 @@ def _transformation(runs: Training) -> Callable[[Array], Array]:
     if top >= 0:
         return learnt
     slope = _slopes(learnt, runs.y.ravel(), top)
-    return lambda y: np.minimum(
-        learnt(y), np.where(y > top, learnt(top) + slope * (y - top), np.inf)
-    )
+    return lambda y: learnt(y).clip(max=learnt(top) + slope * (y - top).clip(0))
 
 
 def _slopes(function: Callable[[Array], Array], y: Array, at: Array | float) -> Array:
@@ -150,12 +134,12 @@ def _smooth_mode(space: Space, margins: Margins) -> tuple[Mode, Pieces]:
         other = Rival(lambda at: warped(rival.function(at)), warped(rival.held_out))
         entrants.append(entrants[1].with_rival(other))
     relevance = np.zeros(len(y))
-    relevance[exact] = nearness(abs(z[exact, 0]), NEAREST) + FAR
+    relevance[exact] = nearness(abs(z[exact, 0])) + FAR
     blend = Blend.of(entrants, z, relevance, checks_rival=True)
     slopes = (_slopes(transform, y, y) / sd).clip(1e-9)
     order = np.argsort(y)
     misses = [(np.interp(e.held_out[:, 0], z[order, 0], y[order]) - y)[exact] for e in entrants]
-    mse = np.mean(min(misses, key=lambda own: abs(own).sum()) ** 2)
+    mse = np.mean(min(misses, key=lambda miss: abs(miss).sum()) ** 2)
     clearance = -y[exact].max() / np.sqrt(optimism * mse + ROUNDING)
     step = margins.step * float(_slopes(transform, y, 0.0)) / sd
     mode = Mode(blend, x[exact], z[side >= 0, 0], 0, clearance, step**2 / 12, step / 2)
@@ -165,23 +149,15 @@ def _smooth_mode(space: Space, margins: Margins) -> tuple[Mode, Pieces]:
 
 def _bent_mode(space: Space, margins: Margins, bends: Array, is_one: bool = True) -> Mode:
     """Unless its runs are sure to be of one mode, it lacks some."""
-    y, side, exact, xi = (
-        margins.values,
-        margins.side,
-        margins.side == 0,
-        space.standardise(margins.x),
-    )
+    y, side, xi = margins.values, margins.side, space.standardise(margins.x)
+    exact, step = side == 0, margins.step
     leading = np.array([not variable.is_minor for variable in space.variables])
     rows = exact if exact.any() else side > 0
     plane = Bent.of(xi[rows], y[rows], leading, bends)
     runs = Training(space.variables, xi, y[:, None], side=side[:, None])
     # Near the limit it matters as much how far below a bound it may lie.
     safe = (side < 0) & (y < np.median(y))
-    posterior = Member(
-        space, plane.process.given(runs, plane.scale).within(runs, safe, plane.scale), plane.scale
-    )
-    lacking = (
-        max(least_runs(space.width) - int(exact.sum()), 0 if is_one else 3) if exact.any() else 0
-    )
-    step = margins.step
+    process = plane.process.given(runs, plane.scale).within(runs, safe, plane.scale)
+    lacking = max(least_runs(space.width) - int(exact.sum()), 0 if is_one else 3) * int(exact.any())
+    posterior = Member(space, process, plane.scale)
     return Mode(posterior, margins.x[exact], y[side >= 0], lacking, 0.0, step**2 / 12, step / 2)

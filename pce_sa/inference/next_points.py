@@ -10,19 +10,19 @@ from scipy import special
 from pce_sa.arrays import Array
 from pce_sa.designs.informative import least_variance
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.failure import Failure, Sample
+from pce_sa.inference.failure import WIDEST, Failure, Sample
 from pce_sa.inference.hidden_modes import exposure_of_runs, exposures, reliability_index
 from pce_sa.inference.limits import limits_in, logic_of
 from pce_sa.inference.observation import observations_of
-from pce_sa.inference.posterior import Posterior
+from pce_sa.inference.posterior import EXPLORING_WEIGHT, Posterior
 from pce_sa.inference.questions import Questions
 from pce_sa.inference.sampler import resampled, sampled
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.surrogate.posterior import interface
 from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import KERNEL_POINTS, SAMPLE
 
-PARTICLES, SAMPLES, POOL = 400, 2**11, 300
 # The share of a batch that looks for other regions of failure, by the share of the probability that
 # may be misplaced in the known ones.
 EXPLORING = ((0.05, 0.15, 0.7), (0.75, 0.25, 0))
@@ -33,8 +33,6 @@ LONG_TAIL = 2.5
 TAILS = 0.25  # the largest share of a batch that tries such tails
 LIKELY = 0.8  # to give an output
 BESIDE = 0.8  # normal scores; most runs so near to one of a mode are of it too
-WIDE = 2.0  # times the inputs' own spread, where the runs show no direction at all
-SHARPNESS = 0.5  # runs cover a posterior as if the measurements had half their weight
 
 
 def next_points(
@@ -42,12 +40,12 @@ def next_points(
 ) -> Array:
     """Up to `count` points, the best first."""
     # Runs belong where the inputs are thought to lie, not at the far ends that few records allow.
-    experiment, found = replace(experiment, allows_for_records=False), []
+    experiment, picks = replace(experiment, allows_for_records=False), []
     if questions.limit_states:
-        found.append(_at_the_limit(experiment, questions, count, rng))
+        picks.append(_at_the_limit(experiment, questions, count, rng))
     if questions.readings:
-        found.append(_in_the_posterior(experiment, questions, count, rng))
-    w = np.array(_in_turn(found)[:count]).reshape(-1, len(experiment.space))
+        picks.append(_in_the_posterior(experiment, questions, count, rng))
+    w = np.array(_in_turn(picks)[:count]).reshape(-1, len(experiment.space))
     return experiment.space.at_scores(w)
 
 
@@ -61,18 +59,15 @@ def _at_the_limit(
     logic = logic_of(experiment, questions.limit_states)
     failure = Failure.of(experiment, logic)
     if not failure.modes:
-        return list(WIDE * sobol_scores(count, failure.width, rng))
-    chooser = _Chooser(experiment, [own.output for own in limits_in(logic)], rng)
+        return list(WIDEST * sobol_scores(count, failure.width, rng))
+    chooser = _Chooser(experiment, [each.output for each in limits_in(logic)], rng)
     unlearnt = [k for k, mode in enumerate(failure.modes) if mode.lacking]
     new = [w for k in unlearnt[:2] for w in _beside(failure, k, chooser, rng)]
     failure = failure.learnt
     if not failure.modes or (count := count - len(new)) <= 0:
         return new
-    sample = Sample.of(failure, PARTICLES, SAMPLES, rng)
-    which, at_stake = (
-        sample.deciding_modes,
-        sample.weights * sample.misclassification() + 1e-300,
-    )
+    sample = Sample.of(failure, KERNEL_POINTS, SAMPLE, rng)
+    which, at_stake = sample.deciding_modes, sample.weights * sample.misclassification() + 1e-300
     if (unreached := sample.unreached).any():
         at_stake *= unreached  # some run must show that it does fail
     chance = sample.weights @ special.ndtr(sample.certainty)
@@ -86,8 +81,8 @@ def _at_the_limit(
     exploring = round(count * share)
     margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
     picks = [
-        chooser(failure.modes[k].posterior, sample.w, at_stake * (which == k), own)
-        for k, own in zip(*np.unique(margins, return_counts=True))
+        chooser(failure.modes[k].posterior, sample.w, at_stake * (which == k), runs)
+        for k, runs in zip(*np.unique(margins, return_counts=True))
     ]
     far = _far_out(failure, chooser, index, exploring, rng)
     return new + _in_turn([_in_turn(picks), far, tails])
@@ -97,8 +92,8 @@ def _beside(failure: Failure, k: int, chooser: "_Chooser", rng: np.random.Genera
     """Near the few runs of the new mode `k`, where further ones are likely to be of it too."""
     mode = failure.modes[k]
     centres = failure.experiment.space.scores(mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])])
-    centres = centres[rng.integers((len(centres) + 1) // 2, size=SAMPLES)]
-    w = centres * rng.uniform(0.5, 1, (SAMPLES, 1)) + BESIDE * rng.normal(size=centres.shape)
+    centres = centres[rng.integers((len(centres) + 1) // 2, size=SAMPLE)]
+    w = centres * rng.uniform(0.5, 1, (SAMPLE, 1)) + BESIDE * rng.normal(size=centres.shape)
     means, variances = np.moveaxis(failure.state(w), 1, 0)
     others = np.delete(means, k, axis=1).max(axis=1, initial=means[:, k].min())
     leads = special.log_ndtr((means[:, k] - others) / np.sqrt(variances[:, k]))
@@ -111,9 +106,8 @@ def _long_tails(experiment: Experiment, chooser: "_Chooser", index: float) -> li
     axes, runs = np.eye(len(experiment.space)), experiment.x
     low, below, above, high = (experiment.points(z * axes) for z in (-index, -1, 1, index))
     sds = np.where(above > below, (above - below) / 2, np.inf).diagonal()
-    beyond = np.hstack(
-        [(high - runs.max(axis=0)).diagonal() / sds, (runs.min(axis=0) - low).diagonal() / sds]
-    )
+    gaps = (high - runs.max(axis=0)).diagonal(), (runs.min(axis=0) - low).diagonal()
+    beyond = np.ravel(gaps / sds)
     wanted = (beyond > LONG_TAIL) & (chooser.success(np.vstack([high, low])) >= LIKELY)
     order = np.argsort(-beyond)
     return list(index * np.vstack([axes, -axes])[order[wanted[order]]])
@@ -123,7 +117,7 @@ def _far_out(
     failure: Failure, chooser: "_Chooser", index: float, count: int, rng: np.random.Generator
 ) -> list[Array]:
     """Points that seem safe, at which another region of failure, about as likely, would show."""
-    w = sobol_scores(POOL, failure.width, rng) * index / REACH
+    w = sobol_scores(KERNEL_POINTS, failure.width, rng) * index / REACH
     w = w.clip(-index - 1, index + 1)
     success = chooser.success(failure.experiment.points(w))
     w = w[success >= LIKELY * success.max()]
@@ -139,8 +133,8 @@ def _in_the_posterior(
 ) -> list[Array]:
     observations = observations_of(experiment, questions.readings)
     posterior = replace(Posterior.of(experiment, observations), exploring=True)
-    w = sampled(posterior, PARTICLES, rng, SHARPNESS).w[:, : len(experiment.space)]
-    chooser = _Chooser(experiment, [own.output for own in observations], rng)
+    w = sampled(posterior, KERNEL_POINTS, rng, EXPLORING_WEIGHT).w[:, : len(experiment.space)]
+    chooser = _Chooser(experiment, [seen.output for seen in observations], rng)
     return chooser(posterior.blend, w, np.ones(len(w)), count)
 
 
@@ -151,7 +145,7 @@ class _Chooser:
         self._experiment, self._rng = experiment, rng
         self._space = experiment.original.in_direct_form()
         self._failed = ~experiment.succeeded(names)[:, None]
-        self._taken, self._failures = experiment.x[self._failed[:, 0]][-POOL:], None
+        self._taken, self._failures = experiment.x[self._failed[:, 0]][-KERNEL_POINTS:], None
         if self._failed.sum() > 1:
             xi = self._space.standardise(experiment.x)
             runs = Training(self._space.variables, xi, self._failed.astype(float))
@@ -168,7 +162,7 @@ class _Chooser:
     ) -> list[Array]:
         """Those of `w` that remove the largest share of the error where the `weights` lie."""
         x, taken = self._experiment.points(w), len(self._taken)
-        drawn = resampled(weights * self.success(x) ** 4, POOL, self._rng)
+        drawn = resampled(weights * self.success(x) ** 4, KERNEL_POINTS, self._rng)
         _, first, repeats = np.unique(x[drawn], axis=0, return_index=True, return_counts=True)
         rows = drawn[first]
         covariance, noise = posterior.covariance(np.vstack([self._taken, x[rows]]))

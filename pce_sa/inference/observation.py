@@ -37,15 +37,15 @@ class Observation:
 
     def of_runs(self, output: Output) -> Array:
         """A solver's own steps are nearer to a measurement than the study's instants."""
-        found = self.of(output.values)
+        measured = self.of(output.values)
         for row, (steps, values) in enumerate(output.steps or ()):
             if self.time is not None and len(steps):
-                found[row] = np.interp(self.time, steps, values)
-        return found
+                measured[row] = np.interp(self.time, steps, values)
+        return measured
 
 
 def observations_of(experiment: Experiment, readings: Sequence[Reading]) -> list[Observation]:
-    found = []
+    observations = []
     for reading in readings:
         names = _names(experiment, reading, alone=len(readings) == 1)
         parts = [reading]
@@ -56,10 +56,10 @@ def observations_of(experiment: Experiment, readings: Sequence[Reading]) -> list
                     f"shape {reading.values.shape}. Or name one with output=."
                 )
             parts = [_column(reading, k) for k in range(len(names))]
-        for name, own in zip(names, parts):
-            if np.isfinite(own.values).any():
-                found.append(_observation(name, experiment.outputs[name].layout, own))
-    return found
+        for name, part in zip(names, parts):
+            if np.isfinite(part.values).any():
+                observations.append(_observation(name, experiment.outputs[name].layout, part))
+    return observations
 
 
 def _column(reading: Reading, k: int) -> Reading:
@@ -71,9 +71,9 @@ def _names(experiment: Experiment, reading: Reading, alone: bool) -> list[str]:
     outputs, name = experiment.outputs, reading.output
     if name is None and reading.label and not (alone and len(outputs) == 1):
         label = reading.label
-        alike = [own for own in outputs if name_key(own) in (name_key(label), bare_key(label))]
+        alike = [each for each in outputs if name_key(each) in (name_key(label), bare_key(label))]
         name = alike[0] if len(alike) == 1 and label not in outputs else label
-    scalars = not any(own.layout.shape for own in outputs.values())
+    scalars = not any(each.layout.shape for each in outputs.values())
     if name is None and scalars and reading.values.shape[-1:] == (len(outputs),):
         return list(outputs)
     return experiment.names(name)
@@ -109,7 +109,7 @@ def _observation(name: str, layout: Layout, reading: Reading) -> Observation:
     if reading.points is not None:
         fixed[layout.place_axis if layout.places else 0] = _on_mesh(name, layout, reading.points)
     rest = tuple(size for axis, size in enumerate(layout.shape) if axis not in fixed)
-    matrices, counts = list(fixed.values()), [own.shape[0] for own in fixed.values()]
+    matrices, counts = list(fixed.values()), [matrix.shape[0] for matrix in fixed.values()]
     operator = matrices[0] if matrices else sparse.eye_array(1, format="csr")
     time = reading.time
     if len(matrices) == 2:  # each instant at each point; or else they come in pairs

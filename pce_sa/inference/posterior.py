@@ -14,13 +14,14 @@ from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.errors import InputError, listing
 from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.observation import Observation
+from pce_sa.surrogate.chaos.components import MAX_COMPONENTS
 from pce_sa.surrogate.posterior.blend import Blend, Rival
 from pce_sa.surrogate.posterior.nearby import fit_nearby
 
 SHRINKAGE = 0.2  # of the errors' covariance towards its diagonal, since few runs show it
-# On the surrogate's error. At 0 this would be history matching (Vernon, Goldstein and Bower 2010).
-EXPLORING_PENALTY = 0.5
-SHRUNK_COLUMNS = 60
+# Runs are placed as if the measurements had this weight, and so had the penalty on the surrogate's
+# error. With none, this would be history matching (Vernon, Goldstein and Bower 2010).
+EXPLORING_WEIGHT = 0.5
 LOG_SD_SPREAD = 2.0  # of the prior of an unknown sd
 USUAL_SD = 0.1  # its median, as a share of the output's sd
 
@@ -35,13 +36,13 @@ class Axes:
     group: Array
 
     def residuals(self, values: Array) -> Array:
-        found = []
+        parts = []
         for columns, directions in self.groups:
-            own = values[:, columns]
-            along = own @ directions
-            rest = (own**2).sum(axis=1) - (along**2).sum(axis=1)
-            found += [along, np.sqrt(rest.clip(0)) * (len(columns) > along.shape[1])]
-        return np.column_stack(found)
+            misses = values[:, columns]
+            along = misses @ directions
+            rest = (misses**2).sum(axis=1) - (along**2).sum(axis=1)
+            parts += [along, np.sqrt(rest.clip(0)) * (len(columns) > along.shape[1])]
+        return np.column_stack(parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,31 +63,31 @@ class Posterior:
 
     @classmethod
     def of(cls, experiment: Experiment, observations: Sequence[Observation]) -> Self:
-        names = [own.output for own in observations]
+        names = [seen.output for seen in observations]
         rows = np.flatnonzero(experiment.succeeded(names))
         if len(rows) < MIN_RUNS:
             raise InputError(
                 f"Only {len(rows)} runs gave all of {listing(names)}; calibrate on fewer."
             )
-        runs = [own.of_runs(experiment.outputs[own.output]) for own in observations]
-        units = np.concatenate([_unit(own, y[rows]) for own, y in zip(observations, runs)])
-        values = np.concatenate([own.values for own in observations])
+        runs = [seen.of_runs(experiment.outputs[seen.output]) for seen in observations]
+        units = np.concatenate([_unit(seen, y[rows]) for seen, y in zip(observations, runs)])
+        values = np.concatenate([seen.values for seen in observations])
 
         def scaled(parts: Iterable[Array]) -> Array:
             return (np.hstack(list(parts)) - values) / units
 
         def function(x: Array) -> Array:
-            whole = {name: own.function(x) for name, own in fits.items()}
-            return scaled(own.of(whole[own.output]) for own in observations)
+            whole = {name: rival.function(x) for name, rival in fits.items()}
+            return scaled(seen.of(whole[seen.output]) for seen in observations)
 
         fits, y, rival = experiment.rivals(names), scaled(runs), None
         if fits:
-            held_out = scaled(own.of(fits[own.output].held_out[rows]) for own in observations)
+            held_out = scaled(seen.of(fits[seen.output].held_out[rows]) for seen in observations)
             rival = Rival(function, held_out)
         misfit = (y**2).sum(axis=1)
         blend = fit_nearby(experiment.original, experiment.x[rows], y[rows], misfit[rows], rival)
-        unknown = np.array([own.sd is None for own in observations])
-        groups = np.repeat(np.cumsum(unknown) * unknown, [len(own.values) for own in observations])
+        unknown = np.array([seen.sd is None for seen in observations])
+        groups = np.repeat(np.cumsum(unknown) * unknown, [y.shape[1] for y in runs])
         return cls(experiment, tuple(observations), blend, units, misfit, groups)
 
     @property
@@ -95,7 +96,8 @@ class Posterior:
 
     def parts(self, values: Array) -> list[Array]:
         """Of something along the measurements, those of each observation."""
-        return np.split(values, np.cumsum([len(own.values) for own in self.observations])[:-1], -1)
+        ends = np.cumsum([len(seen.values) for seen in self.observations])
+        return np.split(values, ends[:-1], axis=-1)
 
     def factors(self, w: Array) -> Array:
         """On the sd of each group."""
@@ -107,14 +109,13 @@ class Posterior:
         for label in np.unique(self.groups):
             columns = np.flatnonzero(self.groups == label)
             errors = self.blend.loadings[:, columns]
-            own = SHRINKAGE * (errors**2).sum(axis=0)
-            largest, others = np.split(np.argsort(-own), [SHRUNK_COLUMNS])
-            diagonal = (largest[:, None] == np.arange(len(own))) * np.sqrt(own)
-            _, sds, directions = linalg.svd(
-                np.vstack([np.sqrt(1 - SHRINKAGE) * errors, diagonal]), full_matrices=False
-            )
+            shrunk = SHRINKAGE * (errors**2).sum(axis=0)
+            largest, others = np.split(np.argsort(-shrunk), [MAX_COMPONENTS])
+            diagonal = (largest[:, None] == np.arange(len(shrunk))) * np.sqrt(shrunk)
+            root = np.vstack([np.sqrt(1 - SHRINKAGE) * errors, diagonal])
+            _, sds, directions = linalg.svd(root, full_matrices=False)
             groups.append((columns, directions.T))
-            sizes += [np.append(sds**2, 0) + (own[others].mean() if len(others) else 0)]
+            sizes += [np.append(sds**2, 0) + (shrunk[others].mean() if len(others) else 0)]
             counts += [1] * len(sds) + [len(columns) - len(sds)]
             labels += [label] * (len(sds) + 1)
         return Axes(tuple(groups), np.concatenate(sizes), np.array(counts), np.array(labels))
@@ -133,14 +134,15 @@ class Posterior:
     def state(self, w: Array) -> Array:
         """(n, residual | surrogate's variance | measurement's variance, axes)."""
         values, variance = self.predicted(w)
-        own = self.factors(w)[:, self.axes.group] ** 2
-        return np.stack([self.axes.residuals(values), np.outer(variance, self.axes.sizes), own], 1)
+        error, noise = np.outer(variance, self.axes.sizes), self.factors(w)[:, self.axes.group] ** 2
+        return np.stack([self.axes.residuals(values), error, noise], axis=1)
 
     def log_likelihood(self, state: Array, sharpness: float) -> Array:
-        residuals, error, own = np.moveaxis(state, -2, 0)
-        penalty = EXPLORING_PENALTY if self.exploring else 1
-        logs = penalty * np.log1p(sharpness * error / own) + sharpness * np.log(own)
-        return -((residuals**2 / (own / sharpness + error)).sum(-1) + logs @ self.axes.counts) / 2
+        """-sum(r^2 / (s^2 + e) + ln(s^2 + e)) / 2 at full sharpness, over the axes."""
+        residuals, error, noise = np.moveaxis(state, -2, 0)
+        penalty = EXPLORING_WEIGHT if self.exploring else 1
+        logs = penalty * np.log1p(sharpness * error / noise) + sharpness * np.log(noise)
+        return -((residuals**2 / (noise / sharpness + error)).sum(-1) + logs @ self.axes.counts) / 2
 
 
 def _unit(observation: Observation, runs: Array) -> Array:

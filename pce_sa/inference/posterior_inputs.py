@@ -29,10 +29,10 @@ def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Spa
     """
     varies = np.ptp(x, axis=0) > 0
     values = prior.scalars(x[:1]).items()
-    fixed = {name: own.tolist()[0] for (name, own), kept in zip(values, varies) if not kept}
+    fixed = {name: each.tolist()[0] for (name, each), kept in zip(values, varies) if not kept}
     names, x = tuple(np.array(prior.names)[varies].tolist()), x[:, varies]
     kept = np.flatnonzero(varies)
-    laws = [_marginal(prior.laws[i], own, i in prior.conditional) for i, own in zip(kept, x.T)]
+    laws = [_marginal(prior.laws[i], each, i in prior.conditional) for i, each in zip(kept, x.T)]
     ranks = np.argsort(np.lexsort((rng.random(x.shape), x), axis=0), axis=0)
     z = special.ndtri((ranks + 0.5) / len(x))
     matrix = abs(np.corrcoef(np.hstack([z, z**2]).T)).reshape(2, len(laws), 2, -1).max(axis=(0, 2))
@@ -43,12 +43,12 @@ def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Spa
     groups = [members for members in groups if len(members) > 1]
 
     def space(blocks: list[tuple[list[int], Block]]) -> Space:
-        own = dict(enumerate(laws))
+        hidden = dict(enumerate(laws))
         for members, block in blocks:
-            own.update(zip(members, block.hidden_laws()))
-        variables = tuple(map(variable_for, own.values()))
-        found = replace(prior, names=names, variables=variables, blocks=tuple(blocks))
-        return replace(found, fixed={**prior.fixed, **fixed})
+            hidden.update(zip(members, block.hidden_laws()))
+        variables = tuple(map(variable_for, hidden.values()))
+        fitted = replace(prior, names=names, variables=variables, blocks=tuple(blocks))
+        return replace(fitted, fixed={**prior.fixed, **fixed})
 
     def copula(members: list[int]) -> Block:
         return GaussianCopula([laws[i] for i in members], np.corrcoef(z[:, members].T))
@@ -57,9 +57,9 @@ def candidates(prior: Space, x: Array, rng: np.random.Generator) -> Iterator[Spa
         if any(isinstance(laws[i], DiscreteLaw) for i in members):
             return copula(members)
         mean, scale = x[:, members].mean(axis=0), x[:, members].std(axis=0) / NARROWED
-        found = Proposal.of((x[:, members] - mean) / scale, rng, count, ROUNDS)
-        roots = scale[:, None] * found.axes * found.sds[:, None]
-        return GaussianMixture(mean + scale * found.means, roots @ roots.mT, found.weights)
+        fitted = Proposal.of((x[:, members] - mean) / scale, rng, count, ROUNDS)
+        roots = scale[:, None] * fitted.axes * fitted.sds[:, None]
+        return GaussianMixture(mean + scale * fitted.means, roots @ roots.mT, fitted.weights)
 
     yield space([(members, copula(members)) for members in groups])
     for count in COMPONENTS if groups else ():

@@ -15,21 +15,18 @@ from pce_sa.inputs.changes import original_points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import Limits
+from pce_sa.surrogate.function import Limits
 from pce_sa.surrogate.kinds.noisy import noisy_like
 from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.posterior.blend import Blend, Rival
 from pce_sa.surrogate.posterior.nearby import fit_nearby
 from pce_sa.surrogate.selection import fit_output
+from pce_sa.surrogate.tuning import FEW_RUNS, ROUGH_SAMPLE, SAMPLE
+from pce_sa.surrogate.validation import DECIDING_RUNS
 from pce_sa.surrogate.variance.decomposition import MINOR_VARIANCE
-from pce_sa.trust.statements import (
-    Doubt,
-    Step,
-)
+from pce_sa.trust.statements import Doubt, Step
 
 VALUES = 2**24  # points times columns, that are held at once
-PROBES, REFITTED = 2048, 200
-NEAR_RUNS = 20  # about so many show the error near the posterior
 # A quantile that is off by e sd moves an index S by about this times e S (1 - S).
 SHARE_SHIFT = 0.8
 MATCHED = 0.12  # of an output's sd over the draws, by which its mean and sd may differ from theirs
@@ -48,17 +45,17 @@ class Prediction:
     def of(cls, draws: Draws, name: str) -> Self | None:
         """None if too few runs gave both it and what was measured."""
         experiment, misfit = draws.posterior.experiment, draws.posterior.misfit
-        rows, own = experiment.succeeded([name]) & ~np.isnan(misfit), experiment.outputs[name]
+        rows, output = experiment.succeeded([name]) & ~np.isnan(misfit), experiment.outputs[name]
         if rows.sum() < MIN_RUNS:
             return None
-        centre = own.values[np.flatnonzero(rows)[misfit[rows].argmin()]]
-        y, rival = own.values[rows] - centre, experiment.fitted(name)
+        centre = output.values[np.flatnonzero(rows)[misfit[rows].argmin()]]
+        y, rival = output.values[rows] - centre, experiment.fitted(name)
         size = float(y.std()) or 1.0
         if fit := rival:
             held_out = (fit.held_out[rows] - centre) / size
             rival = Rival(lambda x: (fit.function(x) - centre) / size, held_out)
         blend = fit_nearby(experiment.original, experiment.x[rows], y / size, misfit[rows], rival)
-        return cls(blend, centre, size, own.bounds)
+        return cls(blend, centre, size, output.bounds)
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """Its values, and its mean square error by column over all these points."""
@@ -72,7 +69,7 @@ class Prediction:
 
     def few(self, x: Array) -> Array:
         """As many of the points as its length allows."""
-        return x[: max(min(PROBES, VALUES // len(self.centre)), 64)]
+        return x[: max(min(SAMPLE, VALUES // len(self.centre)), ROUGH_SAMPLE)]
 
 
 def under_posterior(
@@ -81,21 +78,21 @@ def under_posterior(
     """The inputs, and each output as fitted anew to its prediction at points of those."""
     experiment, rng = draws.posterior.experiment, np.random.default_rng(seed)
     x = experiment.as_original(draws.x)
-    right = {name: _moments(own, x) for name, own in predictions.items()}
+    right = {name: _moments(near, x) for name, near in predictions.items()}
     tried = []
     for space in candidates(experiment.space, draws.x, rng):
-        at = space.at_scores(space.design_scores(PROBES, rng))
+        at = space.at_scores(space.design_scores(SAMPLE, rng))
         x = original_points(experiment.original, space, at)
-        gaps = {name: _gap(_moments(own, x), right[name]) for name, own in predictions.items()}
+        gaps = {name: _gap(_moments(near, x), right[name]) for name, near in predictions.items()}
         tried.append((max(gaps.values()), space, at, gaps))
         if tried[-1][0] <= MATCHED:
             break
     _, space, at, gaps = min(tried, key=lambda each: each[0])
-    at = distinct(at)[:REFITTED]
+    at = distinct(at)[:FEW_RUNS]
     x, fits = original_points(experiment.original, space, at), {}
-    for name, own in predictions.items():
-        (values, mse), old = own(x), experiment.fits[name]
-        output = Output(values, old.layout, None, own.limits)
+    for name, near in predictions.items():
+        (values, mse), old = near(x), experiment.fits[name]
+        output = Output(values, old.layout, None, near.limits)
         fit = fit_output(replace(space, seeds=()), Points(at), output, seed, align=False)
         fit = _with_error(fit, old, mse)
         shares = fit.surrogate.decomposition.shares.clip(0, 1)[:, None]
@@ -113,25 +110,24 @@ def _moments(prediction: Prediction, x: Array) -> Array:
     return np.array([values.mean(axis=0), values.std(axis=0)])
 
 
-def _gap(found: Array, right: Array) -> float:
+def _gap(moments: Array, right: Array) -> float:
     major = right[1] ** 2 >= MINOR_VARIANCE * right[1].max() ** 2
-    squares = share_or_zero(found - right, right[1])[:, major] ** 2
+    squares = share_or_zero(moments - right, right[1])[:, major] ** 2
     return float(np.sqrt(squares.mean(axis=1).max()))
 
 
 def _with_error(fit: Fit, old: Fit, mse: Array) -> Fit:
     """`fit` is to a prediction of that mean square error, and `old` has the model's noise."""
     surrogate, local = fit.surrogate, fit.local
-    own = fit.error * surrogate.variance
+    of_refit = fit.error * surrogate.variance
     if noise := old.surrogate.noise:
         surrogate = noisy_like(surrogate, noise, old.surrogate.variance)
         mse = np.maximum(mse - surrogate.noise.variance, mse / 10)
-    error = share_or_zero(own + mse, surrogate.variance).clip(max=1)
+    error = share_or_zero(of_refit + mse, surrogate.variance).clip(max=1)
     if local:
-        local = replace(local, scale=local.scale * (1 + share_or_zero(mse, own)), runs=NEAR_RUNS)
-        local = replace(local, standard=np.zeros(0)) if (own > 1e-6 * mse).any() else None
-    margins = index_margins(surrogate.decomposition.shares, error, NEAR_RUNS)
-    margins = np.maximum(margins, fit.margins)
-    return replace(
-        fit, surrogate=surrogate, error=error, margins=margins, local=local, held_out=None
-    )
+        scale = local.scale * (1 + share_or_zero(mse, of_refit))
+        local = replace(local, scale=scale, runs=DECIDING_RUNS)
+        local = replace(local, standard=np.zeros(0)) if (of_refit > 1e-6 * mse).any() else None
+    margins = index_margins(surrogate.decomposition.shares, error, DECIDING_RUNS)
+    fit = replace(fit, surrogate=surrogate, error=error, local=local, held_out=None)
+    return replace(fit, margins=np.maximum(margins, fit.margins))

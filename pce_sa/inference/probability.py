@@ -16,24 +16,19 @@ from pce_sa.inference.modes import Margins, Mode, fit_modes
 from pce_sa.inference.sampler import resampled
 from pce_sa.surrogate.posterior.interface import FREEDOM, error_draws
 from pce_sa.surrogate.training import is_coarse
+from pce_sa.surrogate.tuning import KERNEL_POINTS, LARGE_SAMPLE, PARTICLES, SAMPLE, SMOOTH
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 from pce_sa.surrogate.verdict import judge
 from pce_sa.trust.statements import Caveat, Doubt, Grounds, Step
 from pce_sa.trust.verdict import Verdict, shortages
 
-PARTICLES, SAMPLES = 1000, 2**15
-DRAWS, DOUBTFUL_POINTS = 1024, 350
-# The next three are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
+# The next two are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
 UNSAMPLED = 4.0  # by which the error's common part grows where no run has crossed the limit
 UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
-POOR, POOR_POWER = (1.8, 100.0), 0.8  # an interval's upper end over its lower: from, and at most
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
 COMMON = 0.005  # a probability that fair runs, and so the output's own fit, can show
 FAR_OUT = 4.0  # a normal score that some run must have, for a limit to count as out of reach
-# The same for `Mode.clearance` of an unreached limit: so large an error has the chance RAREST.
-CLEARANCE = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)
-COARSE_ERROR = 1e-3  # of a grid's fit, below which it shows what lies between its nodes too
 NOISE_FACTOR = 3.0  # by which noise may raise the probability, before its tail's shape decides it
 LEVELS = (0.025, 0.5, 0.975)
 
@@ -54,8 +49,8 @@ class Probability:
         rng = np.random.default_rng(seed)
         if _has_plain_fits(experiment, logic):
             failure = Failure.of(experiment, logic, fitted_mode)
-            if failure.modes and Sample.plain(failure, SAMPLES // 16, rng).probability >= COMMON:
-                sample = Sample.plain(failure, SAMPLES // 2, rng)
+            if failure.modes and Sample.plain(failure, SAMPLE, rng).probability >= COMMON:
+                sample = Sample.plain(failure, LARGE_SAMPLE // 2, rng)
                 answer = cls._sampled(logic, failure, sample, rng)
                 if not answer.verdict.needs_runs or experiment.is_changed:
                     return answer
@@ -63,7 +58,7 @@ class Probability:
         if not failure.modes:
             return cls._decided(logic, failure)
         known = failure.learnt if failure.learnt.modes else failure
-        return cls._sampled(logic, failure, Sample.of(known, PARTICLES, SAMPLES, rng), rng)
+        return cls._sampled(logic, failure, Sample.of(known, PARTICLES, LARGE_SAMPLE, rng), rng)
 
     @classmethod
     def _decided(cls, logic: Logic, failure: Failure) -> Self:
@@ -86,9 +81,8 @@ class Probability:
         caveats = experiment.caveats(names, failure.surely_fails)
         draws = _under_each_model(sample, rng)
         low, value, high = np.quantile(draws, LEVELS).tolist()
-        high = min(high * _for_poor_fit(low, high), 1)
         if len(sample.failure.modes) < len(failure.modes):
-            rough = Sample.of(failure, PARTICLES // 2, SAMPLES // 8, rng)
+            rough = Sample.of(failure, PARTICLES // 2, SAMPLE, rng)
             _, usual, most = np.quantile(_under_each_model(rough, rng), LEVELS).tolist()
             # A mode of unknown shape may be as likely as the known ones, or by its plane far more.
             value, high = min(max(usual, value), 2 * value, 1), min(max(most, 2 * high), 1)
@@ -177,12 +171,6 @@ def _verdict(
     )
 
 
-def _for_poor_fit(low: float, high: float) -> float:
-    """A factor on the upper end. A poor surrogate has missed more regions of failure."""
-    ratio = high / max(low, high / POOR[1], 1e-300)
-    return float(max(ratio / POOR[0], 1) ** POOR_POWER)
-
-
 def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     """The probability under each of many draws of the posterior.
 
@@ -193,7 +181,7 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(experiment.x) - beyond))
     rows, weights = _doubtful(sample, 2 * growth.max(), rng)
     if not len(rows):
-        return np.zeros(DRAWS)
+        return np.zeros(PARTICLES)
     x, is_noisy = experiment.points(sample.w[rows]), bool(experiment.space.seeds)
     modes = zip(failure.modes, sample.state[rows, 0].T, growth)
     scores = np.stack([_drawn_scores(*each, x, is_noisy, rng) for each in modes], axis=-1)
@@ -205,7 +193,7 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     parts = (sample.weights * rarer).reshape(REPLICATES, -1).sum(axis=1)
     sampling = parts.std(ddof=1) / REPLICATES**0.5 / (parts.mean() or 1)
     unfound = UNFOUND * np.sqrt(min(10 * experiment.space.width / len(experiment.x), 1))
-    shifts = sampling * rng.standard_t(REPLICATES - 1, DRAWS) + unfound * rng.standard_t(3, DRAWS)
+    shifts = rng.standard_t([REPLICATES - 1, 3], (PARTICLES, 2)) @ [sampling, unfound]
     return special.expit(special.logit(failing.clip(0, 1)) + shifts)
 
 
@@ -216,7 +204,7 @@ def _drawn_scores(
     covariance, noise = mode.posterior.covariance(x)
     noise = (noise - mode.rounding).clip(0)
     # What looks like noise in a model that has none is detail, which may be systematic too.
-    errors = error_draws(covariance, 0 * noise if is_noisy else noise, DRAWS, rng)
+    errors = error_draws(covariance, 0 * noise if is_noisy else noise, PARTICLES, rng)
     sds = errors.std(axis=0) + 1e-300
     common = np.minimum(sds, np.median(sds)) * (errors / sds).mean(axis=1, keepdims=True)
     margins = mean + errors + (growth - 1) * common
@@ -224,7 +212,7 @@ def _drawn_scores(
         return np.where(margins > 0, np.inf, -np.inf)
     # ln sd from n residuals has the standard error (2 n)^-1/2.
     spread = (2 * mode.posterior.effective_runs) ** -0.5
-    return margins / np.sqrt(noise + 1e-300) / np.exp(spread * rng.normal(size=(DRAWS, 1)))
+    return margins / np.sqrt(noise + 1e-300) / np.exp(spread * rng.normal(size=(PARTICLES, 1)))
 
 
 def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -234,10 +222,10 @@ def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple
     """
     chances = sample.weights * (np.sqrt(sample.misclassification(caution)) + 0.1 * sample.fails)
     weights = np.zeros(len(chances))
-    for own in chances * sample.fails, chances * ~sample.fails:
-        if own.any():
-            rows = resampled(own, DOUBTFUL_POINTS, rng)
-            np.add.at(weights, rows, sample.weights[rows] / own[rows] * own.sum() / len(rows))
+    for side in chances * sample.fails, chances * ~sample.fails:
+        if side.any():
+            rows = resampled(side, KERNEL_POINTS, rng)
+            np.add.at(weights, rows, sample.weights[rows] / side[rows] * side.sum() / len(rows))
     weights[sample.fails] *= sample.probability / (weights[sample.fails].sum() or 1)
     return np.flatnonzero(weights), weights[weights > 0]
 
@@ -249,11 +237,11 @@ def _under_each_law(sample: Sample, rng: np.random.Generator) -> Array | None:
     if plausible is None or not chances.sum() > 0:
         return None
     if (chance := min(chances.sum(), sample.probability)) < 0.5:
-        ratios = plausible.mean_ratios(sample.w[resampled(chances, SAMPLES // 8, rng)])
+        ratios = plausible.mean_ratios(sample.w[resampled(chances, SAMPLE, rng)])
         return np.quantile(ratios, LEVELS)
     if not (safe := sample.weights * special.ndtr(-sample.certainty)).sum() > 0:
         return None
-    ratios = plausible.mean_ratios(sample.w[resampled(safe, SAMPLES // 8, rng)])
+    ratios = plausible.mean_ratios(sample.w[resampled(safe, SAMPLE, rng)])
     return np.quantile((1 - (1 - chance) * ratios).clip(0) / chance, LEVELS)
 
 
@@ -272,7 +260,7 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
     margins = Margins(experiment.x, crashed - 0.5, np.where(crashed, 1, -1))
     modes = (*failure.modes, *fit_modes(experiment.original, margins))
     both = replace(failure, modes=modes, cuts=(*failure.cuts, (len(modes) - 1,)))
-    return Sample.of(both, PARTICLES // 2, SAMPLES // 8, rng).probability
+    return Sample.of(both, PARTICLES // 2, SAMPLE, rng).probability
 
 
 def _unseen(failure: Failure, sample: Sample, high: float) -> list[Caveat]:
@@ -284,7 +272,8 @@ def _unseen(failure: Failure, sample: Sample, high: float) -> list[Caveat]:
     else:
         space = failure.experiment.original
         scores = space.scores(failure.experiment.x)[:, [not v.discrete for v in space.variables]]
-        is_clear = all(mode.is_reached or mode.clearance >= CLEARANCE for mode in failure.modes)
+        least = -special.stdtrit(FREEDOM, RAREST) * np.sqrt(1 - 2 / FREEDOM)  # an error so rare
+        is_clear = all(mode.is_reached or mode.clearance >= least for mode in failure.modes)
         seen = is_clear and (not scores.size or abs(scores).max() >= FAR_OUT)
     return [] if seen else [Doubt.UNREACHED()]
 
@@ -292,8 +281,8 @@ def _unseen(failure: Failure, sample: Sample, high: float) -> list[Caveat]:
 def _coarseness(experiment: Experiment, names: list[str]) -> list[Caveat]:
     """The nodes of a grid vouch only for each other; its own verdict is on what lies between."""
     pairs = zip(experiment.original.variables, experiment.x.T)
-    coarse = any(is_coarse(own, column) and not own.discrete for own, column in pairs)
+    coarse = any(is_coarse(v, column) and not v.discrete for v, column in pairs)
     fits = [experiment.fits[name] for name in names if name in experiment.fits]
-    if coarse and any(judge(fit).error > COARSE_ERROR for fit in fits):
+    if coarse and any(judge(fit).error > SMOOTH for fit in fits):
         return [Doubt.BETWEEN_LEVELS()]
     return []

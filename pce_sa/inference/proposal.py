@@ -9,13 +9,13 @@ from scipy import special
 from scipy.spatial import distance
 
 from pce_sa.arrays import Array
+from pce_sa.surrogate.tuning import ROUGH_SWEEPS
 
 MOST_COMPONENTS = 8
 POINTS_A_DIMENSION = 8  # that a component needs
-ROUNDS = 4
 NARROWED = 0.25  # a sd of the points at which none of their features is taken for chance
 LEAST_SHARE = 0.01  # of the largest part of a mixture, below which one is left out
-EFFECTIVE = 0.4  # of the points; resampled ones are alike
+EFFECTIVE = 0.35  # the share of resampled points that differ
 BORROWED = 0.05  # of all components' covariance, which keeps a small one's from being singular
 
 
@@ -28,7 +28,11 @@ class Proposal:
 
     @classmethod
     def of(
-        cls, w: Array, rng: np.random.Generator, most: int = MOST_COMPONENTS, rounds: int = ROUNDS
+        cls,
+        w: Array,
+        rng: np.random.Generator,
+        most: int = MOST_COMPONENTS,
+        rounds: int = ROUGH_SWEEPS,
     ) -> Self:
         """By expectation maximisation, from k-means++ centres (Arthur and Vassilvitskii 2007)."""
         count = np.clip(len(w) // (POINTS_A_DIMENSION * (w.shape[1] + 2)), 1, most)
@@ -36,16 +40,16 @@ class Proposal:
         while len(squares) < count and (nearest := squares.min(axis=0)).any():
             centre = w[[rng.choice(len(w), p=nearest / nearest.sum())]]
             squares = np.vstack([squares, distance.cdist(centre, w, "sqeuclidean")])
-        found = cls._weighted(w, np.eye(len(squares))[squares.argmin(axis=0)].T)
+        mixture = cls._weighted(w, np.eye(len(squares))[squares.argmin(axis=0)].T)
         for _ in range(rounds * (len(squares) > 1)):
-            found = cls._weighted(w, special.softmax(found._log_parts(w), axis=0))
-        return found
+            mixture = cls._weighted(w, special.softmax(mixture._log_parts(w), axis=0))
+        return mixture
 
     @classmethod
     def mixed(cls, parts: Sequence[Self], shares: Array) -> Self:
         each = [
-            (own.weights * share, own.means, own.axes, own.sds)
-            for own, share in zip(parts, shares)
+            (part.weights * share, part.means, part.axes, part.sds)
+            for part, share in zip(parts, shares)
             if share >= LEAST_SHARE * shares.max()
         ]
         weights, *others = map(np.concatenate, zip(*each))
@@ -58,7 +62,7 @@ class Proposal:
         shares, width = shares[shares.sum(axis=1) > 1], w.shape[1]
         counts = shares.sum(axis=1)[:, None]
         means = shares @ w / counts
-        scatter = np.array([(w - m).T * own @ (w - m) for m, own in zip(means, shares)])
+        scatter = np.array([(w - m).T * r @ (w - m) for m, r in zip(means, shares)])
         prior = BORROWED * scatter.sum(axis=0) / len(w) * width
         variances, axes = np.linalg.eigh((scatter + prior) / (counts + BORROWED * width)[..., None])
         sds, effective = np.sqrt(variances.clip(1e-16)), EFFECTIVE * counts
@@ -88,7 +92,7 @@ class Proposal:
         return centres + np.sqrt(1 - size**2) * (w - centres) + size * fresh
 
     def _spread(self, chosen: Array, scores: Array) -> Array:
-        found = np.empty(scores.shape)
+        offsets = np.empty(scores.shape)
         for k, (axes, sds) in enumerate(zip(self.axes, self.sds)):
-            found[chosen == k] = scores[chosen == k] * sds @ axes.T
-        return found
+            offsets[chosen == k] = scores[chosen == k] * sds @ axes.T
+        return offsets

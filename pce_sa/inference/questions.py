@@ -26,8 +26,8 @@ class Questions:
     @classmethod
     def of(cls, limit_state: Any, measurements: Any) -> Self:
         """A study file passes all of its own as the `limit_state`."""
-        found = limit_state if isinstance(limit_state, cls) else cls(as_limit_states(limit_state))
-        return found.overridden(cls(readings=as_readings(measurements)))
+        given = limit_state if isinstance(limit_state, cls) else cls(as_limit_states(limit_state))
+        return given.overridden(cls(readings=as_readings(measurements)))
 
     def overridden(self, other: Self) -> Self:
         limit_states = other.limit_states or self.limit_states
@@ -42,32 +42,37 @@ class Questions:
 
     @property
     def subject(self) -> str:
-        parts = ["the failure is decided"] * bool(self.limit_states)
-        return " and where ".join(parts + ["the posterior lies"] * bool(self.readings))
+        parts = {"the failure is decided": self.limit_states, "the posterior lies": self.readings}
+        return " and where ".join(words for words, asked in parts.items() if asked)
 
     @property
     def named(self) -> set[str]:
         """The outputs that they ask for by name."""
-        found = [own.output for own in self.single_limit_states]
-        return {*filter(None, found + [own.output or own.label for own in self.readings])}
+        names = [each.output for each in self.single_limit_states]
+        return {*filter(None, names + [each.output or each.label for each in self.readings])}
 
     def outputs(self, experiment: Experiment) -> list[str]:
         """Those that they are about. Raises InputError if they do not fit them."""
-        limits = [own.output for own in limits_in(logic_of(experiment, self.limit_states))]
-        return limits + [own.output for own in observations_of(experiment, self.readings)]
+        limits = [each.output for each in limits_in(logic_of(experiment, self.limit_states))]
+        return limits + [each.output for each in observations_of(experiment, self.readings)]
 
     def check(self, outputs: Sequence[str], time: Time | None) -> None:
         """What can be told before a run, from those of a study's `outputs` that are known."""
         known = [*outputs, *self.features]
         each: list[LimitState | Reading] = [*self.single_limit_states, *self.readings]
-        for own in each if outputs else ():
-            if own.output and not {own.output, own.output.partition(".")[0]} & {*known, *PARTS}:
-                raise InputError(f"There is no output {own.output!r}. {suggest(own.output, known)}")
+        for asked in each if outputs else ():
+            if asked.output and not {asked.output, asked.output.partition(".")[0]} & {
+                *known,
+                *PARTS,
+            }:
+                raise InputError(
+                    f"There is no output {asked.output!r}. {suggest(asked.output, known)}"
+                )
         if time:
             for reading in self.readings:
                 check_instants(reading, time)
 
     def identity(self) -> Any:
         """Plain data that differs between any two questions."""
-        readings = [[np.asarray(part).tolist() for part in astuple(own)] for own in self.readings]
+        readings = [[np.asarray(part).tolist() for part in astuple(one)] for one in self.readings]
         return [*(list(astuple(event)) for event in self.limit_states), *readings]

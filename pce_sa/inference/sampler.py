@@ -8,11 +8,10 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
-from pce_sa.inference.proposal import Proposal
+from pce_sa.inference.proposal import EFFECTIVE, Proposal
 from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.surrogate.tuning import MOST_STEPS
 
-KEPT = 0.35  # the effective share of the particles after each step
-MOST_STEPS = 40
 MOVES = 3
 ACCEPTED = 0.35  # the share of moves to aim for
 SHARPNESS = np.geomspace(1e-16, 1, 2**9)
@@ -56,24 +55,28 @@ def sampled(
     """It starts from scores of sd `spread`. Its `sharpness` stays below `until` only if the target
     is beyond any likely point."""
     w = spread * sobol_scores(4 * count, target.width, rng)
-    found, before = Particles(w, target.state(w)), (1 - spread**-2) * (w**2).sum(axis=1) / 2
+    cloud, before = Particles(w, target.state(w)), (1 - spread**-2) * (w**2).sum(axis=1) / 2
     for _ in range(MOST_STEPS):
-        options = until * SHARPNESS[until * SHARPNESS > found.sharpness]
+        options = until * SHARPNESS[until * SHARPNESS > cloud.sharpness]
         while len(options) > 1:  # the sharpest that keeps enough particles
             half = len(options) // 2
-            weights = special.softmax(target.log_likelihood(found.state, options[half]) - before)
-            options = options[half:] if KEPT * count * weights @ weights < 1 else options[:half]
-        weights = special.softmax(target.log_likelihood(found.state, options[0]) - before)
-        found = replace(found.rows(resampled(weights, count, rng)), sharpness=float(options[0]))
-        found = moved(target, found, MOVES, rng)
-        if found.sharpness >= until:
+            weights = special.softmax(target.log_likelihood(cloud.state, options[half]) - before)
+            keeps_enough = EFFECTIVE * count * weights @ weights < 1
+            options = options[half:] if keeps_enough else options[:half]
+        weights = special.softmax(target.log_likelihood(cloud.state, options[0]) - before)
+        cloud = replace(cloud.rows(resampled(weights, count, rng)), sharpness=float(options[0]))
+        cloud = moved(target, cloud, MOVES, rng)
+        if cloud.sharpness >= until:
             break
-        before = target.log_likelihood(found.state, found.sharpness)
-    return found
+        before = target.log_likelihood(cloud.state, cloud.sharpness)
+    return cloud
 
 
 def moved(target: Target, start: Particles, moves: int, rng: np.random.Generator) -> Particles:
-    """By Metropolis and Hastings. One move in three is a fresh draw, which may change the mode."""
+    """By Metropolis and Hastings, with the odds L(w') phi(w') q(w) / (L(w) phi(w) q(w')).
+
+    One move in three is a fresh draw from the proposal q, which may change the mode.
+    """
     w, state, step = start.w.copy(), start.state.copy(), start.step
     proposal = Proposal.of(w, rng)
     value = target.log_likelihood(state, start.sharpness) + proposal.log_ratio(w)

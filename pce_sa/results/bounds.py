@@ -11,7 +11,7 @@ from pce_sa.arrays import Array
 from pce_sa.errors import InputError, suggest
 from pce_sa.runs.outputs import COLUMN, shown
 from pce_sa.runs.table import RunTable
-from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.function import UNLIMITED, Limits
 
 SLACK = 1e-6  # of an output's range, by which a solver's rounding may pass a bound
 

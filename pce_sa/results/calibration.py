@@ -25,16 +25,13 @@ from pce_sa.results.answers import sampling
 from pce_sa.results.base import MethodResult
 from pce_sa.runs.progress import working
 from pce_sa.surrogate.layout import Layout
-from pce_sa.trust.statements import (
-    Doubt,
-    Step,
-)
+from pce_sa.trust.statements import Doubt, Step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-    from pce_sa.results.result import Result
+    from pce_sa.front.result import Result
 
 KINDS = ("inputs", "pairs", "fit")
 PINNED, UNCHANGED = 0.5, 0.85  # of an input's prior sd, that is left at most, and at least

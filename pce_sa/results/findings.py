@@ -19,9 +19,7 @@ from pce_sa.runs.outputs import shown
 from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit
-from pce_sa.trust.statements import (
-    Step,
-)
+from pce_sa.trust.statements import Step
 
 AFTER = sentence(Step.SAY_WHAT_FOLLOWS())
 SEEN = 0.01  # of the variance, from which a fit shows that an input matters elsewhere

@@ -16,9 +16,7 @@ from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.selection import fit_output
-from pce_sa.trust.statements import (
-    Caveat,
-)
+from pce_sa.trust.statements import Caveat
 
 SENT_VALUES = 2**20  # of an output, up to which another process may fit it
 

@@ -13,15 +13,7 @@ from pce_sa.errors import InputError, suggest
 from pce_sa.inputs.points import columns_of
 from pce_sa.report import share_plots, style
 from pce_sa.report.output_info import OutputInfo
-from pce_sa.report.text import (
-    Table,
-    fraction,
-    input_frame,
-    most_variable,
-    number,
-    percent,
-    ranking,
-)
+from pce_sa.report.text import Table, fraction, input_frame, most_variable, number, percent, ranking
 from pce_sa.results.base import MethodResult
 from pce_sa.sensitivity.aggregation import Aggregation
 from pce_sa.sensitivity.linear import LinearFit

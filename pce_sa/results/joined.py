@@ -11,12 +11,11 @@ from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Composition
-from pce_sa.surrogate.kinds.noisy import Noise, NoisySurrogate
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
+from pce_sa.surrogate.noise import Noise
 from pce_sa.surrogate.verdict import judge
-from pce_sa.trust.statements import (
-    without_repeats,
-)
+from pce_sa.trust.statements import without_repeats
 
 
 @dataclass(frozen=True, eq=False)

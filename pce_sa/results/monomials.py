@@ -12,14 +12,14 @@ from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable, variable_for
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.interface import Polynomial
 from pce_sa.surrogate.layout import Layout
 
 TOLERANCE = 1e-6
 MAX_DEPENDENT_TERMS = 3000
 
 
-def to_numpoly(chaos: PolynomialChaos, layout: Layout) -> Any:
+def to_numpoly(chaos: Polynomial, layout: Layout) -> Any:
     """The indeterminates q0, q1, ... are the inputs in order."""
     space, function = chaos.space, chaos.function
     if any(variable.categorical for variable in space.variables):

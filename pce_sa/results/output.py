@@ -9,13 +9,14 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.diagnostics.forecast import learning_rate, runs_needed
-from pce_sa.errors import InputError, suggest, warn
+from pce_sa.errors import InputError, listing, suggest, warn
 from pce_sa.inference.event import EventShares
 from pce_sa.record import Record
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.text import decimals
 from pce_sa.report.verdict import advice
 from pce_sa.results.coefficients import Coefficients
+from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
 from pce_sa.results.field_sensitivity import FieldSensitivity
@@ -25,25 +26,24 @@ from pce_sa.results.mesh_plots import moment_map
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.quality import Quality
 from pce_sa.results.shapley import ShapleyEffects
-from pce_sa.results.sobol import SobolIndices
+from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.runs.progress import working
 from pce_sa.sensitivity.aggregation import Aggregation
+from pce_sa.sensitivity.derivatives import derivative_measures
 from pce_sa.sensitivity.distribution import OutputSample
 from pce_sa.sensitivity.effects import effect
 from pce_sa.sensitivity.linear import linear_fit
+from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Groups, Sampler, group_members, trajectories_for
 from pce_sa.sensitivity.on_mesh import MeshPooling, OnMesh
 from pce_sa.sensitivity.sobol import shapley_effects, share_bounds, sobol_bounds
 from pce_sa.sensitivity.what_if import sd_if_halved
 from pce_sa.surrogate.fit import Fit, checked_columns
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.interface import Polynomial
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, doubtful_columns, judge
-from pce_sa.trust.statements import (
-    Doubt,
-    Step,
-)
+from pce_sa.trust.statements import Doubt, Step
 
 VALIDATION_POINTS = 3000
 SHOWN_SAMPLES = (2**15, 2**12)  # of a scalar, and of a series
@@ -88,7 +88,7 @@ class OutputResult:
         fit = joined_fit([record.fits[name] for name in names])
         return cls(record, output, fit, values, tuple(names))
 
-    def polynomial(self) -> PolynomialChaos:
+    def polynomial(self) -> Polynomial:
         self.space.refuse_fields("The list of terms", "field_sensitivity() has its modes")
         if not self.surrogate.is_polynomial:
             warn(
@@ -112,7 +112,26 @@ class OutputResult:
     def sobol(self) -> SobolIndices:
         return SobolIndices.of(self.info, self.surrogate.decomposition, sobol_bounds(self.fit))
 
+    def dgsm(self) -> DerivativeMeasures:
+        measures = derivative_measures(self.surrogate)
+        return DerivativeMeasures.of(self.info, measures, self.surrogate.variance)
+
+    def monte_carlo_sobol(self, samples: int | None, method: str, seed: int) -> MonteCarloIndices:
+        self.space.require_independent("Pick-freeze sampling")
+        function, loadings, offset, _ = self.surrogate.low_rank(1e-20)
+        default = 2**14 if len(offset) <= 512 else 2**10
+        count = check_options(method, default if samples is None else samples, len(offset))
+
+        def values(scores: Array) -> Array:
+            return (function(scores) @ loadings + offset).clip(*self.surrogate.limits)
+
+        source = MonteCarlo(self.space, values, lambda: self.layout, method, count, seed)
+        mean = " (the mean response, as shares of its own variance)" if self.space.seeds else ""
+        return MonteCarloIndices.sampled(replace(self.info, output=self.output + mean), source)
+
     def field_sensitivity(self, name: str) -> FieldSensitivity:
+        if self.info.columns:
+            raise InputError(f"Choose a column with output=, from {listing(self.info.columns)}.")
         if name not in self.space.fields:
             hint = suggest(name, self.space.fields) if self.space.fields else "No input is one."
             raise InputError(f"{name!r} is not a RandomField. {hint}")

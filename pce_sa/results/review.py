@@ -18,11 +18,7 @@ from pce_sa.runs.series import ENDS_EARLY
 from pce_sa.runs.table import RunTable
 from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH, judge
-from pce_sa.trust.statements import (
-    Doubt,
-    Remedy,
-    Step,
-)
+from pce_sa.trust.statements import Doubt, Remedy, Step
 
 
 def reviewed(

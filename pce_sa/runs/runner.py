@@ -28,9 +28,7 @@ from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.runs.stored import StoredRuns
 from pce_sa.runs.table import RunTable, tabulate
-from pce_sa.trust.statements import (
-    Caveat,
-)
+from pce_sa.trust.statements import Caveat
 
 
 def fingerprint_of(model: Any, version: object) -> Fingerprint:

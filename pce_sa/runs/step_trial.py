@@ -14,10 +14,7 @@ from pce_sa.runs.outcome import Outcome
 from pce_sa.runs.series import Trace
 from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-)
+from pce_sa.trust.statements import Caveat, Doubt
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.noisy import PROBES
+from pce_sa.surrogate.tuning import LARGE_SAMPLE, SAMPLE
 
 ERROR_PROBES = 256
 
@@ -66,7 +66,7 @@ def sd_if_halved(fit: Fit) -> Array:
         pooled = np.array([response(x).var(axis=0) @ weights for x in _halved(response, free)])
     ratios[free] = share(pooled[1:], pooled[0])
     if noise := surrogate.noise:
-        sizes = np.array([noise.size(x, space).mean() for x in _halved(surrogate, free, PROBES)])
+        sizes = np.array([noise.size(x, space).mean() for x in _halved(surrogate, free, SAMPLE)])
         left = np.full(len(free), noise.variance @ weights)
         if noise.of_fields is not None:  # as if that were linear in the field
             left[-len(fields) :] -= 0.75 * noise.of_fields @ (noise.variance * weights)
@@ -76,7 +76,9 @@ def sd_if_halved(fit: Fit) -> Array:
     return np.sqrt(ratios)
 
 
-def _halved(surrogate: Surrogate, positions: list[int], most: int = 2**15) -> Iterator[Array]:
+def _halved(
+    surrogate: Surrogate, positions: list[int], most: int = LARGE_SAMPLE
+) -> Iterator[Array]:
     """A sample of the inputs, and then the same with each one's spread halved in turn."""
     yield (x := surrogate.sample(most))
     for i in positions:

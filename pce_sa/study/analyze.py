@@ -14,6 +14,8 @@ from pce_sa.designs.budget import default_budget
 from pce_sa.designs.fixed import FixedDesign
 from pce_sa.errors import InputError, listing
 from pce_sa.files.saved import load_record
+from pce_sa.front.comparison import Comparison
+from pce_sa.front.result import Result, result_with_warning
 from pce_sa.inference.measurements import as_readings
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import Inputs, as_inputs, groups_of, space_of
@@ -24,10 +26,8 @@ from pce_sa.record import Annotations
 from pce_sa.report.statements import warn_of
 from pce_sa.results.assembly import record_of
 from pce_sa.results.bounds import Bounds
-from pce_sa.results.comparison import Comparison
 from pce_sa.results.findings import inferred_time_notes
 from pce_sa.results.fitting import Setting, origin_of
-from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.command import Command
@@ -42,8 +42,7 @@ from pce_sa.study.kept_runs import say_if_none_is_kept
 from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
-
-NO_EFFECT = 1e-4  # a total index that a regression's own error may give
+from pce_sa.surrogate.tuning import RESOLVED
 
 
 def analyze(
@@ -346,7 +345,7 @@ def _with_hint(result: Result) -> Result:
         return result
     overview = result.overview()
     largest = dict(zip(overview.names, np.nan_to_num(overview.shares).max(axis=0)))
-    if not (idle := [name for name in overview.fixable if largest[name] < NO_EFFECT]):
+    if not (idle := [name for name in overview.fixable if largest[name] < RESOLVED]):
         return result
     note = (
         f"No effect of {listing(idle)} is seen. It may be unconnected, as a parameter that was "

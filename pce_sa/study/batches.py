@@ -14,7 +14,7 @@ from pce_sa.arrays import Array
 from pce_sa.designs.budget import (
     FIRST_BATCH,
     MAX_CHOSEN,
-    MAX_REUSED,
+    MAX_FITTED_RUNS,
     POOL,
     Budget,
     aimed_batch,
@@ -156,7 +156,7 @@ class ForIndices(Batches):
             rows = [row for row in rows if not store.was_aimed(finished.ids[row])]
             if set(rows) <= set(own.tolist()):
                 return []
-            return [finished.ids[row] for row in rows[:MAX_REUSED]]
+            return [finished.ids[row] for row in rows[:MAX_FITTED_RUNS]]
 
         rows = {key: row for row, key in enumerate(finished.ids)}
         kept = store.remembered(f"{name} {seed}", decide)

@@ -22,11 +22,11 @@ from pce_sa.files.long_tables import by_run
 from pce_sa.files.run_tables import input_column, output_columns
 from pce_sa.files.spreadsheets import csv_bytes, csv_text
 from pce_sa.files.writing import CommandTarget, PathLike, refuse_unless_ours, write
+from pce_sa.front.result import Result
 from pce_sa.inputs.declaration import as_inputs, space_of
 from pce_sa.inputs.points import field_headers
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.instants import as_time
-from pce_sa.results.result import Result
 from pce_sa.runs.batch import with_field_values
 from pce_sa.runs.given import outputs_by_run
 from pce_sa.runs.outcome import Outcome, time_fault
@@ -42,10 +42,7 @@ from pce_sa.study.spending import Runs
 from pce_sa.tables.names import RUN_ID
 from pce_sa.tables.table import Table
 from pce_sa.text import decode
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-)
+from pce_sa.trust.statements import Caveat, Doubt
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -123,9 +120,9 @@ class Campaign:
         import pandas as pd
 
         with Store(self._folder) as store:
-            found = replay(self._plan, store, self._model, self._time)
-            again = [key for key, outcome in found.outcomes.items() if failed and outcome.reason]
-            points = {key: found.points[key] for key in (*found.waiting, *again)}
+            replayed = replay(self._plan, store, self._model, self._time)
+            again = [key for key, outcome in replayed.outcomes.items() if failed and outcome.reason]
+            points = {key: replayed.points[key] for key in (*replayed.waiting, *again)}
             store.plan(points.values())
         rows, fields = [], self._space.fields
         for key, point in points.items():
@@ -135,7 +132,7 @@ class Campaign:
             )
         header = [RUN_ID, *self._input_headers()]
         if path is not None:
-            _write_points(path, header, rows, found.points)
+            _write_points(path, header, rows, replayed.points)
         return pd.DataFrame(rows, columns=header)
 
     def _input_headers(self) -> list[str]:
@@ -197,17 +194,17 @@ class Campaign:
                 )
             table = Table.of_frame(table)
         with Store(self._folder) as store:
-            found = replay(self._plan, store, self._model, self._time)
+            replayed = replay(self._plan, store, self._model, self._time)
         if y is None:
             runs = by_run(table, table.found(self._space.names), table.found(outputs))
             table, y = runs.table, output_columns(runs, self._input_headers(), outputs)
-        keys = self._identify(table, found.points)
+        keys = self._identify(table, replayed.points)
         rows = outputs_by_run(y, len(keys), self._time)
         values = {name for given in rows for name in given}
         known = next(
             (
                 outcome.outputs
-                for outcome in found.outcomes.values()
+                for outcome in replayed.outcomes.values()
                 if outcome.outputs and not outcome.failed
             ),
             None,
@@ -229,7 +226,7 @@ class Campaign:
                 )
             outcome, earlier = (
                 Outcome(given).judge(self._time),
-                accepted.get(key) or found.outcomes.get(key),
+                accepted.get(key) or replayed.outcomes.get(key),
             )
             if earlier and not earlier.reason:
                 if outcome.reason or _agree(earlier.outputs, given):
@@ -242,7 +239,7 @@ class Campaign:
             accepted[key] = outcome
         with Store(self._folder) as store, store.together():
             for key, outcome in accepted.items():
-                store.put(found.points[key], outcome)
+                store.put(replayed.points[key], outcome)
         return len(accepted)
 
     def result(self) -> Result:
@@ -258,29 +255,31 @@ class Campaign:
         >>> Campaign(inputs, FullGrid(3), store="shared.runs").result().runs
         16
         """
-        found = self._look()
-        if found.complete is None:
+        replayed = self._look()
+        if replayed.complete is None:
             raise InputError(
-                f"{len(found.waiting)} runs are not back yet. Get them with points(), "
+                f"{len(replayed.waiting)} runs are not back yet. Get them with points(), "
                 "and add() them, empty if they failed."
             )
-        return self._result(found, found.complete)
+        return self._result(replayed, replayed.complete)
 
-    def _result(self, found: Replay, runs: Runs, caveat: Caveat | None = None) -> Result:
-        setting = setting_of(self._plan, self._model, (), found.step)
+    def _result(self, replayed: Replay, runs: Runs, caveat: Caveat | None = None) -> Result:
+        setting = setting_of(self._plan, self._model, (), replayed.step)
         if caveat:
             setting = dataclasses.replace(setting, caveat=caveat, tolerance=None, fits={})
         return result_of(self._inputs, runs, setting, self._time)
 
-    def _provisional(self, found: Replay) -> Result | None:
+    def _provisional(self, replayed: Replay) -> Result | None:
         """From the runs so far, if they are enough for a fit."""
-        if found.complete:
-            return self._result(found, found.complete)
-        if found.counts()["done"] < MIN_RUNS:
+        if replayed.complete:
+            return self._result(replayed, replayed.complete)
+        if replayed.counts()["done"] < MIN_RUNS:
             return None
-        x = KnownPoints(self._space, ((key, found.points[key]) for key in found.outcomes)).x
-        runs = Points(x), self._plan.tabulate(list(found.outcomes.values()), self._time)
-        return self._result(found, runs, Doubt.PROVISIONAL(made=len(x), planned=found.planned))
+        x = KnownPoints(self._space, ((key, replayed.points[key]) for key in replayed.outcomes)).x
+        runs = Points(x), self._plan.tabulate(list(replayed.outcomes.values()), self._time)
+        return self._result(
+            replayed, runs, Doubt.PROVISIONAL(made=len(x), planned=replayed.planned)
+        )
 
     def _look(self) -> Replay:
         with Store(self._folder, look=True) as store:
@@ -317,14 +316,14 @@ class Campaign:
                 )
             return [keys[row] for row in rows]
         positions = {key: row for row, key in enumerate(keys)}
-        found = [text.lower() for text in table.texts(id_column)]
+        ids = [text.lower() for text in table.texts(id_column)]
         if len(x) == len(space):  # other digits, as from another scipy, give a point another id
             rows = nearest_rows(np.column_stack(list(x.values())) / spread, planned / spread)
-            found = [
+            ids = [
                 keys[row] if key not in positions and row >= 0 and len(key) == len(keys[0]) else key
-                for key, row in zip(found, rows)
+                for key, row in zip(ids, rows)
             ]
-        for row, key in enumerate(found):
+        for row, key in enumerate(ids):
             if key not in positions:
                 raise table.fault(
                     id_column,
@@ -332,7 +331,7 @@ class Campaign:
                     "is no run of this study; have its inputs, design or seed changed since?",
                 )
         for i, column in x.items():
-            expected = planned[[positions[key] for key in found], i]
+            expected = planned[[positions[key] for key in ids], i]
             # A sheet may show fewer digits than the run was given; a slipped row is far worse.
             wrong = abs(column - expected) > np.maximum(
                 10 * TOLERANCE * spread[i], 1e-5 * abs(expected)
@@ -342,10 +341,10 @@ class Campaign:
                 raise table.fault(
                     table.find(space.names[i]),
                     row,
-                    f"is not the value of run {found[row]}, "
+                    f"is not the value of run {ids[row]}, "
                     f"{expected[row]:.8g}; was one column sorted alone?",
                 )
-        return found
+        return ids
 
 
 def _write_points(

@@ -7,6 +7,7 @@ import numpy as np
 
 from pce_sa.arrays import Array, dense_ranks
 from pce_sa.coordinates import is_xarray
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.diagnostics.determination import Columns
 from pce_sa.diagnostics.roles import find_roles, tie
 from pce_sa.errors import InputError, StudyWarning, listing, warn
@@ -21,8 +22,6 @@ from pce_sa.study.column_roles import is_label
 from pce_sa.tables.binary import columns_of_dataset
 from pce_sa.tables.names import is_replicate, may_be_time, may_name_runs
 from pce_sa.tables.table import Table
-
-LEAST_REPEATS = 5
 
 
 def with_a_row_a_run(x: Any, y: Any, inputs: Sequence[str]) -> tuple[Any, Any]:
@@ -154,7 +153,7 @@ def is_stochastic(x: Mapping[str, Array], y: Mapping[Any, Any], numbered: bool) 
     codes = dense_ranks(x.values())
     order = np.lexsort(codes)
     pairs = np.flatnonzero((codes[:, order[1:]] == codes[:, order[:-1]]).all(axis=0))[:200]
-    if len(pairs) < LEAST_REPEATS:
+    if len(pairs) < MIN_RUNS:
         return numbered
     differ = np.zeros(len(pairs), bool)
     for given, _ in map(split_causes, y.values()):
@@ -163,4 +162,4 @@ def is_stochastic(x: Mapping[str, Array], y: Mapping[Any, Any], numbered: bool) 
         for k, rows in enumerate(zip(order[pairs], order[pairs + 1])):
             a, b = (np.asarray(getattr(runs[row], "values", runs[row]), float) for row in rows)
             differ[k] |= a.shape != b.shape or bool((abs(a - b) > 1e-6 * abs(a)).any())
-    return bool(differ.sum() >= LEAST_REPEATS)
+    return bool(differ.sum() >= MIN_RUNS)

@@ -22,6 +22,8 @@ from pce_sa.files.run_tables import in_declared_units, input_column, output_colu
 from pce_sa.files.study_file import ModelSection, read_study_file
 from pce_sa.files.study_questions import questions_of
 from pce_sa.files.writing import PathLike
+from pce_sa.front.comparison import Comparison
+from pce_sa.front.result import Result, result_with_warning
 from pce_sa.inference.measurements import as_readings
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.declaration import space_of
@@ -30,9 +32,7 @@ from pce_sa.instants import as_time
 from pce_sa.read_files import note_read
 from pce_sa.report.statements import sentence, warn_of
 from pce_sa.results.bounds import Bounds, as_limits
-from pce_sa.results.comparison import Comparison
 from pce_sa.results.derive import derived, merged
-from pce_sa.results.result import Result, result_with_warning
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.features import taken
 from pce_sa.runs.field import Field, as_field
@@ -169,14 +169,14 @@ class Study:
         space = space_of(self.inputs)
         questions = asked(self._questions, None, self.model, as_time(self.time))
         plan = Plan(space, self.design, self.budget, self._content.design.seed, questions=questions)
-        found: dict[str, Any] = {
+        findings: dict[str, Any] = {
             "inputs": self.inputs.names,
             "design": str(plan.design),
             "runs": plan.runs,
         }
         if self.model is None:
-            return found
-        found["notes"] = unfed_notes(self.model, self.inputs)
+            return findings
+        findings["notes"] = unfed_notes(self.model, self.inputs)
         nominal = Batch.at(space, space.physical(space.from_scores(np.zeros((1, len(space))))))
         with (
             self._options(options) as given,
@@ -197,11 +197,11 @@ class Study:
             if trial:
                 (outcome,) = runner.run(nominal)
                 step, workers = runner.step_findings(), runner.workers
-                found["notes"] += [*map(sentence, step.caveats.values()), *step.notes]
+                findings["notes"] += [*map(sentence, step.caveats.values()), *step.notes]
             if connections and not (trial and outcome.failed):
-                found |= check_connections(runner, space, self._content.design.seed)
+                findings |= check_connections(runner, space, self._content.design.seed)
         if not trial:
-            return found
+            return findings
         if outcome.reason:
             raise InputError(
                 f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()
@@ -214,7 +214,7 @@ class Study:
         replayed = self.campaign()._look()
         done = replayed.counts()
         left = max(done["planned"] - done["done"] - done["failed"], 0)
-        return found | {
+        return findings | {
             "nominal": {
                 shown(name): output.values[0]
                 for name, output in tabulate([outcome], as_time(self.time)).outputs.items()
@@ -321,21 +321,21 @@ class Study:
         0
         """
         campaign, run = self.campaign(), self._content.run
-        found = campaign._look()
-        counts = found.counts()
+        replayed = campaign._look()
+        counts = replayed.counts()
         left = counts["planned"] - counts["done"] - counts["failed"]
-        durations = [one.duration for one in found.outcomes.values() if one.duration]
-        at_once = found.running or (run.slurm.jobs if run.slurm else run.workers)
+        durations = [one.duration for one in replayed.outcomes.values() if one.duration]
+        at_once = replayed.running or (run.slurm.jobs if run.slurm else run.workers)
         with warnings.catch_warnings():  # the result says the same
             warnings.simplefilter("ignore", UserWarning)
-            result = campaign._provisional(found)
+            result = campaign._provisional(replayed)
             result = result and self._completed(result)
         return counts | {
-            "running": found.running,
+            "running": replayed.running,
             "left": left,
             "seconds_left": float(np.mean(durations)) * -(-left // at_once) if durations else None,
             "failures": dict(
-                Counter(o.reason for o in found.outcomes.values() if o.reason).most_common()
+                Counter(o.reason for o in replayed.outcomes.values() if o.reason).most_common()
             ),
             "result": result,
         }

@@ -10,8 +10,8 @@ from pce_sa.errors import InputError, listing
 from pce_sa.files.long_tables import by_run, numbers_replicates
 from pce_sa.files.run_tables import members, output_columns, output_groups, with_names
 from pce_sa.files.salib import salib_problem
+from pce_sa.front.result import Result
 from pce_sa.inputs.declaration import Inputs
-from pce_sa.results.result import Result
 from pce_sa.study.analyze import fit
 from pce_sa.study.column_roles import (
     TableOptions,

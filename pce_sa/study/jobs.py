@@ -12,12 +12,12 @@ from pce_sa.runs.store.database import DATABASE
 
 def under_way(store: Path) -> list[Job]:
     """Those that are queued or running, as far as their files tell."""
-    found = []
+    jobs = []
     for job in Site(store).jobs().values():
         silent = time.time() - beat if (beat := job.heartbeat) else 0
         if job.description and not (job.end or job.is_stopped or job.is_lost(silent)):
-            found.append(job)
-    return found
+            jobs.append(job)
+    return jobs
 
 
 def cancel_jobs(store: Path) -> int:

@@ -16,9 +16,8 @@ from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.regression.stacking import best_prior
 from pce_sa.surrogate.selection import LEAST_RUNS, MOST_INPUTS
 from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import LARGEST_SOLVE
 from pce_sa.surrogate.wrappers.regimes import find_regimes
-
-TERMS = 800
 
 
 def next_runs(
@@ -53,38 +52,36 @@ def _for_the_indices(
     if targets is None:
         return sorted(set(range(len(pool))) - set(taken))[:count]
     with threadpool_limits(1, user_api="blas"):
-        prior = best_prior(
-            Training(tuple(variables), pool[taken[: len(succeeded)]][succeeded], targets)
-        )
-        terms = prior.likeliest_terms(2 * TERMS)
-        variances = prior.variances(terms)
-        noise = (prior.noise + variances[TERMS:].sum()) / variances.sum() + 1e-9
-        variances = np.insert(variances[:TERMS] / variances.sum(), 0, 1)
-        scaled = Basis(variables, np.insert(terms[:TERMS], 0, 0, axis=0))(pool).T * np.sqrt(
-            variances
-        )
+        xi = pool[taken[: len(succeeded)]][succeeded]
+        prior = best_prior(Training(tuple(variables), xi, targets))
+        terms = prior.likeliest_terms(2 * LARGEST_SOLVE)
+        variances, kept = prior.variances(terms), np.insert(terms[:LARGEST_SOLVE], 0, 0, axis=0)
+        noise = (prior.noise + variances[LARGEST_SOLVE:].sum()) / variances.sum() + 1e-9
+        variances = np.insert(variances[:LARGEST_SOLVE] / variances.sum(), 0, 1)
+        scaled = Basis(variables, kept)(pool).T * np.sqrt(variances)
         # Runs under way count as made, and failed ones too, or we would keep returning to them.
         made = scaled[taken]
-        cross = scaled - scaled @ made.T @ Solver(made @ made.T + noise * np.eye(len(made))).solve(
-            made
-        )
+        solver = Solver(made @ made.T + noise * np.eye(len(made)))
+        cross = scaled - scaled @ made.T @ solver.solve(made)
         variances[0] = 0  # the mean is in no index
         return most_informative(scaled, cross, variances, noise, taken, count)
 
 
 def _targets(outputs: Sequence[Array], rows: Array) -> Array | None:
     """The leading components of every output that varies among these `rows`."""
-    found = []
+    targets = []
     for values in outputs:
         parts = list(blocks(values.shape[1], len(values)))
         spread, size = np.max([_extents(values[rows, part]) for part in parts], axis=0)
         if spread > 1e-14 * size:
-            centred = (own - own.mean(axis=0) for own in (values[rows, part] for part in parts))
+            centred = (
+                block - block.mean(axis=0) for block in (values[rows, part] for part in parts)
+            )
             table = next(centred) / spread
-            for own in centred:  # a long output becomes a square table of the same row products
-                table = np.transpose(np.linalg.qr(np.hstack([table, own / spread]).T, mode="r"))
-            found.append(table @ principal_directions(table, 0.01)[:3].T)
-    return np.hstack(found) if found else None
+            for block in centred:  # a long output becomes a square table of the same row products
+                table = np.transpose(np.linalg.qr(np.hstack([table, block / spread]).T, mode="r"))
+            targets.append(table @ principal_directions(table, 0.01)[:3].T)
+    return np.hstack(targets) if targets else None
 
 
 def _extents(values: Array) -> tuple[float, float]:

@@ -74,11 +74,11 @@ class _LookUp:
 
 def replay(plan: Plan, store: Store, model: Any, time: Time | None) -> Replay:
     """With a `model`, outputs are as its present readers give them."""
-    found, stored = Replay(), StoredRuns(store, model, time)
+    replayed, stored = Replay(), StoredRuns(store, model, time)
     with contextlib.suppress(_Waiting):
-        found.complete = plan.run(_LookUp(stored, found), time, store)
-    found.planned = len(found.points) if found.complete else plan.runs
-    found.running = max(store.running(), len(under_way(store.folder)))
-    found.outdated = len(stored.outdated)
-    found.step = stored_findings(model, list(found.points.values()), store)
-    return found
+        replayed.complete = plan.run(_LookUp(stored, replayed), time, store)
+    replayed.planned = len(replayed.points) if replayed.complete else plan.runs
+    replayed.running = max(store.running(), len(under_way(store.folder)))
+    replayed.outdated = len(stored.outdated)
+    replayed.step = stored_findings(model, list(replayed.points.values()), store)
+    return replayed

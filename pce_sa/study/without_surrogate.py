@@ -15,9 +15,9 @@ from pce_sa.inputs.space import Space
 from pce_sa.instants import as_time
 from pce_sa.report.output_info import OutputInfo
 from pce_sa.report.statements import warn_of
+from pce_sa.results.analysis import choose_output
 from pce_sa.results.importance import RegressionImportance
 from pce_sa.results.morris import MorrisEffects
-from pce_sa.results.result import choose_output
 from pce_sa.results.sobol import MonteCarloIndices
 from pce_sa.runs.batch import Batch
 from pce_sa.runs.given import table_of

@@ -14,10 +14,7 @@ from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.posterior.of_fit import FitPosterior
 from pce_sa.surrogate.wrappers.rounding import Rounding
-from pce_sa.trust.statements import (
-    Caveat,
-    Remedy,
-)
+from pce_sa.trust.statements import Caveat, Remedy
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
+from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.function import UNLIMITED, Limits
+from pce_sa.surrogate.noise import Noise
+from pce_sa.surrogate.tuning import LARGE_SAMPLE
+from pce_sa.surrogate.variance.decomposition import Decomposition
 
-if TYPE_CHECKING:
-    from pce_sa.surrogate.kinds.noisy import Noise
-    from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-    from pce_sa.surrogate.variance.decomposition import Decomposition
-
-Limits = tuple[float, float]
-UNLIMITED = (-np.inf, np.inf)
 SAMPLED_VALUES = 2**21  # points times columns, for a moment
 
 
@@ -44,7 +42,7 @@ class Surrogate(ABC):
 
     @property
     @abstractmethod
-    def polynomial(self) -> PolynomialChaos:
+    def polynomial(self) -> Polynomial:
         """Itself, or the nearest polynomial."""
 
     @property
@@ -86,9 +84,9 @@ class Surrogate(ABC):
         ordered = np.sort(self.noise.residuals, axis=0)
         needed = (level - self(x)) / (np.sqrt(self.noise_variance(x)) + 1e-300)
         chances = np.linspace(1, 0, len(ordered))
-        return np.column_stack([np.interp(z, own, chances) for z, own in zip(needed.T, ordered.T)])
+        return np.column_stack([np.interp(z, e, chances) for z, e in zip(needed.T, ordered.T)])
 
-    def sample(self, most: int = 2**15) -> Array:
+    def sample(self, most: int = LARGE_SAMPLE) -> Array:
         """Physical points for a mean over the inputs; fewer for a long output."""
         width, columns = len(self.space), len(self.polynomial.mean)
         columns = max(columns, width if self.space.fields else 0)
@@ -126,3 +124,11 @@ class Surrogate(ABC):
     @abstractmethod
     def under(self, changes: Mapping[int, Any]) -> tuple[Surrogate, float]:
         """With new laws or fixed values, by position. Also the growth of its mean square error."""
+
+
+class Polynomial(Surrogate):
+    """`expansion` is orthonormal. Under a copula it cannot be evaluated: `function` is then the
+    same polynomial in the marginals' own bases."""
+
+    expansion: Expansion
+    function: Expansion

@@ -62,13 +62,13 @@ class Layout:
     def weights(self) -> Array:
         """Of each column in a sum over the output: the trapezoid rule in time, times the length,
         area or volume on a mesh; else equal."""
-        found = np.ones(self.shape)
+        weights = np.ones(self.shape)
         if self.time is not None:
-            np.moveaxis(found, self.time_axis, -1)[:] *= self.time_weights
+            np.moveaxis(weights, self.time_axis, -1)[:] *= self.time_weights
         if self.places:  # of mean 1, as a volume in cubic metres may be 1e-27
             sizes = self.places.weights
-            np.moveaxis(found, self.place_axis, -1)[:] *= sizes / sizes.mean()
-        return found.ravel()
+            np.moveaxis(weights, self.place_axis, -1)[:] *= sizes / sizes.mean()
+        return weights.ravel()
 
     @property
     def time_weights(self) -> Array:
@@ -94,8 +94,8 @@ class Layout:
         return np.moveaxis(np.concatenate([values[..., :1], areas], axis=-1), -1, axis)
 
 
-def constant_columns(values: Array, layout: Layout, roundings: float = 16) -> Array:
-    """Columns whose spread over the runs is only so many `roundings`."""
+def constant_columns(values: Array, layout: Layout, spread: float = 16 * EPSILON) -> Array:
+    """Columns whose range over the runs is at most that `spread` of their size."""
     # A few runs show most columns to vary; only the others need a look at every run.
     picks = np.random.default_rng(0).integers(len(values), size=64)
     few = values[picks] if len(values) > 256 else values
@@ -111,4 +111,4 @@ def constant_columns(values: Array, layout: Layout, roundings: float = 16) -> Ar
         padded = np.concatenate([along[:1], along, along[-1:]])
         nearby = np.maximum.reduce([padded[:-2], along, padded[2:]])
         size = np.moveaxis(nearby, 0, layout.time_axis).ravel()
-    return high - low <= roundings * EPSILON * size
+    return high - low <= spread * size

@@ -8,7 +8,7 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.function import UNLIMITED, Limits
 from pce_sa.surrogate.layout import Layout
 from pce_sa.surrogate.training import Steps, is_coarse
 from pce_sa.surrogate.wrappers.clip import limits_of

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
-from pce_sa.arrays import EPSILON, Array
-from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.arrays import Array
+from pce_sa.designs.budget import MAX_FITTED_RUNS, MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.inputs.sampling import probe_scores
@@ -19,6 +19,7 @@ from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.error.noise import noise_share
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
@@ -27,21 +28,15 @@ from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.projection.fit import fit_projection, with_grid_error
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.fit import fit_polynomial, limited
-from pce_sa.surrogate.training import Function, Training, is_coarse, tried
-from pce_sa.surrogate.validation import CrossValidation, Validated, shuffled
+from pce_sa.surrogate.training import Training, is_coarse, tried
+from pce_sa.surrogate.tuning import ADVANTAGE, EXACT, LARGEST_SOLVE, ROUNDING, SMOOTH
+from pce_sa.surrogate.validation import FOLDS, CrossValidation, Validated, shuffled
 from pce_sa.surrogate.verdict import judge
 from pce_sa.surrogate.wrappers.choice import best_composition
 from pce_sa.surrogate.wrappers.series import Patched
 
-# Further runs add little to a basis of a few thousand terms, and would take gigabytes.
-MAX_FITTED_RUNS = 10_000
-COPULA_NODES = 1000  # of a grid under a copula, beyond which regression gains little
 # The sizes between which a composition has enough to learn from, and takes seconds.
-LEAST_RUNS, MOST_RUNS, MOST_INPUTS, MOST_COLUMNS = (20, 15), (800, 600), 40, 50_000
-FOLDS = 5
-EXACT = 1e-10  # the error of a polynomial that is the output itself
-SMOOTH = 1e-3  # the error of a fit that is not worth improving on
-ADVANTAGE = 0.85  # a composition must leave less than this of the error, to pay for its sampling
+LEAST_RUNS, MOST_INPUTS, MOST_COLUMNS = (20, 15), 40, 50_000
 SAME = 0.05  # of its error; so near the polynomial, a composition only vouches for it
 NOISY_GAIN = 0.5  # of the noise; a few dozen repeats cannot tell a smaller misfit from it
 SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
@@ -51,17 +46,17 @@ def fit_output(space: Space, points: Points, output: Output, seed: int, align: b
     output, rng = output.as_observed(space, points), np.random.default_rng(seed)
     good = np.flatnonzero(~np.isnan(output.values[:, 0])) if points.grid else output.rows(points.x)
     rows = shuffled(points.x, good, rng) if len(good) < len(points.x) or not points.grid else good
-    fit, found = _plain_fit(space, points, output, rows, rng)
+    fit, evidence = _plain_fit(space, points, output, rows, rng)
     # These many small products are faster on one thread, whatever the number of cores.
     with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
-        fit = _composed_fit(fit, found, points, output, rows, align, rng) or fit
+        fit = _composed_fit(fit, evidence, points, output, rows, align, rng) or fit
     return replace(fit, rounding=output.rounding)
 
 
 def _plain_fit(
     space: Space, points: Points, output: Output, rows: Array, rng: np.random.Generator
 ) -> tuple[Fit, Evidence | None]:
-    values, direct, projected, found = output.values, space.in_direct_form(), None, None
+    values, direct, projected, evidence = output.values, space.in_direct_form(), None, None
     if points.grid and len(rows) == len(values):
         projected = fit_projection(space, points, values, output.layout, output.bounds)
         if space.hidden_blocks:  # users will see Kucherenko's indices, not the hidden variables'
@@ -74,7 +69,7 @@ def _plain_fit(
         raise InputError(
             f"A regression needs at least {MIN_RUNS} successful runs; got {len(rows)}."
         )
-    rows = rows[: COPULA_NODES if points.grid and direct is not space else MAX_FITTED_RUNS]
+    rows = rows[: LARGEST_SOLVE if points.grid and direct is not space else MAX_FITTED_RUNS]
     constant = constant_columns(values if len(rows) == len(values) else values[rows], output.layout)
     with threadpool_limits(1, user_api="blas"):
         if constant.all():
@@ -83,11 +78,12 @@ def _plain_fit(
             chaos = PolynomialChaos(space, mean)
             fit = Fit(chaos, output.layout, "regression", none[0, 0, 0], none)
         else:
-            found = fit_polynomial(direct, points.x[rows], Components(values, rows, constant), rng)
-            found.surrogate.limits = output.bounds
-            fit = assess(found, points, values, rows, output.layout)
+            pca = Components(values, rows, constant)
+            evidence = fit_polynomial(direct, points.x[rows], pca, rng)
+            evidence.surrogate.limits = output.bounds
+            fit = assess(evidence, points, values, rows, output.layout)
     if not points.grid:
-        return fit, found
+        return fit, evidence
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
     if projected is None:
         filled, failed = values.copy(), np.isnan(values[:, 0])
@@ -98,44 +94,44 @@ def _plain_fit(
 
 def _composed_fit(
     plain: Fit,
-    found: Evidence | None,
+    of_plain: Evidence | None,
     points: Points,
     output: Output,
     rows: Array,
     align: bool,
     rng: np.random.Generator,
 ) -> Fit | None:
-    """`found` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
+    """`of_plain` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
     chaos, verdict, series = plain.surrogate.polynomial, judge(plain), output.values.shape[1] > 1
-    space, settled = chaos.space, verdict.error < SMOOTH or found is None
+    space, settled = chaos.space, verdict.error < SMOOTH or of_plain is None
     settled = (settled and (verdict.trusted or not series)) or (series and not align)
     if settled or plain.error.max() < EXACT or len(plain.error) > MOST_COLUMNS:
         return None
-    rows = (shuffled(points.x, rows, rng) if points.grid else rows)[: MOST_RUNS[series]]
+    rows = (shuffled(points.x, rows, rng) if points.grid else rows)[:LARGEST_SOLVE]
     x, y = points.x[rows], output.values[rows]
     coarse = [is_coarse(*pair) for pair in zip(space.variables, x.T)]
-    blind = any(own and not v.discrete for own, v in zip(coarse, space.variables))
+    blind = any(few and not v.discrete for few, v in zip(coarse, space.variables))
     if len(rows) < LEAST_RUNS[series] or (not series and (blind or space.width > MOST_INPUTS)):
         return None
     variables, steps = limited(space, x).variables, output.steps and [output.steps[k] for k in rows]
     runs = Training(variables, space.standardise(x), y, output.layout, steps, chaos.limits)
     runs = replace(runs, importance=chaos.expansion.importance(runs.weights))
     held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
-    if found:
-        own = found.held_out[: len(y), :]
-        held_out = np.where(np.isnan(own), held_out, own)
-        mse = np.nanmean((own.clip(*chaos.limits) - y) ** 2, axis=0)
-        rival = (mse + found.unseen) @ runs.weights
+    if of_plain:
+        known = of_plain.held_out[: len(y), :]
+        held_out = np.where(np.isnan(known), held_out, known)
+        mse = np.nanmean((known.clip(*chaos.limits) - y) ** 2, axis=0)
+        rival = (mse + of_plain.unseen) @ runs.weights
     noise = min(noise_share(x, y - held_out) * ((y - held_out) ** 2).mean(0) @ runs.weights, rival)
     if rival - noise <= NOISY_GAIN * noise:
         return None
     probes = space.from_scores(probe_scores(len(space), y.shape[1]))
     validate = CrossValidation(runs.xi, probes, FOLDS, rng)
     bar = noise + ADVANTAGE * (rival - noise)
-    if (best := best_composition(runs, validate, held_out, bar, found is not None)) is None:
+    if (best := best_composition(runs, validate, held_out, bar, of_plain is not None)) is None:
         return None
     evidence = _evidence(plain, best, runs, validate, coarse)
-    evidence = replace(evidence, in_fields=found.in_fields) if found else evidence
+    evidence = replace(evidence, in_fields=of_plain.in_fields) if of_plain else evidence
     fit = assess(evidence, points, output.values, rows, output.layout)
     return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
 
@@ -150,7 +146,7 @@ def _evidence(
     unseen = fitted.unseen_error(probes) + np.zeros(runs.y.shape[1])
     if any(coarse) and fitted.again:  # the last degree that the levels decide stands for the next
         pairs = zip(runs.variables, coarse)
-        lower = [v.limited(max(v.max_degree - 1, 1)) if own else v for v, own in pairs]
+        lower = [v.limited(max(v.max_degree - 1, 1)) if few else v for v, few in pairs]
         other = tried(fitted.again, replace(runs, variables=tuple(lower))) or fitted
         unseen += ((other.function(probes) - expected) ** 2).mean(axis=0)
     held_out, residuals, mse = best.held_out, best.residuals, (best.residuals**2).mean(axis=0)
@@ -170,7 +166,7 @@ def _evidence(
     shaped = Shaped(chaos.space, function, words, chaos.limits)
     surrogate: Surrogate = ComposedSurrogate(shaped, chaos, target)
     method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
-    gaps, misses = (own**2 @ runs.weights for own in (chaos.function(probes) - expected, residuals))
+    gaps, misses = (e**2 @ runs.weights for e in (chaos.function(probes) - expected, residuals))
     # Its held-out errors would vouch for the polynomial at every point, not only at the worst few.
     if gaps.mean() < SAME * best.mse and np.quantile(gaps, 0.75) <= np.quantile(misses, 0.75):
         surrogate, method = chaos, plain.method
@@ -185,11 +181,12 @@ def _with_plain_columns(
     """Keep the plain fit where it is far better, unless it overlooks a rare early event."""
     chaos = plain.surrogate.polynomial
     gap = ((chaos.function(probes) - expected) ** 2).mean(axis=0)
-    rounding = (1e3 * EPSILON * abs(expected).max()) ** 2
+    rounding = ROUNDING * abs(expected).max() ** 2
     better = (plain.error * chaos.variance <= 0.1 * mse) & (plain.error < SMOOTH)
     columns = np.flatnonzero(better & (gap <= 10 * mse + rounding))
     if not len(columns):
         return function, columns
-    own = chaos.function.with_coefficients(chaos.function.coefficients[:, columns])
+    plain_part = chaos.function.with_coefficients(chaos.function.coefficients[:, columns])
     unlimited = np.outer([-np.inf, np.inf], np.ones(len(chaos.space)))
-    return Patched(function, columns, LowRank(*own.compressed(1e-6), own.mean, unlimited)), columns
+    patch = LowRank(*plain_part.compressed(1e-6), plain_part.mean, unlimited)
+    return Patched(function, columns, patch), columns

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
-from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.function import UNLIMITED, Function, Limits
 from pce_sa.surrogate.layout import Layout
 
 Steps = list[tuple[Array, Array]]  # each run's own times, and its values at them
@@ -69,27 +68,6 @@ class Training:
     @cached_property
     def variance(self) -> float:
         return self.mse(self.y.mean(axis=0))
-
-
-class Function(ABC):
-    """To be saved, a function is a dataclass that is listed in `files/parts.py`."""
-
-    @abstractmethod
-    def __call__(self, xi: Array) -> Array:
-        """Values (n, columns) at standardised points."""
-
-    @property
-    @abstractmethod
-    def cost(self) -> float:
-        """Roughly the multiplications for one point."""
-
-    def extremes(self, xi: Array) -> tuple[Array, Array]:
-        """Its values; but near a jump, those on its lower and its upper side."""
-        return (values := self(xi)), values
-
-    def aspects(self, xi: Array) -> dict[str, Array]:
-        """Parts of the output, each (n, ...), whose drivers are worth naming."""
-        return {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ import numpy as np
 from pce_sa.arrays import Array
 from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.surrogate.training import Fitted, Training, tried
+from pce_sa.surrogate.tuning import LARGEST_SOLVE
 
-ONE_FOLD = 800  # runs, beyond which one fold is enough
-DECIDING_RUNS = 20  # held out, before an entrant may be dropped
+FOLDS = 5
+DECIDING_RUNS = 20  # held out; so many show an error's size
 CLEAR_LOSS = 8.0  # times the least error, at which its weight in a stack would be 0.1 or less
-EARLY_RUNS, EARLY_LOSS = 8, 500.0  # so large a loss shows in fewer
 # A misplaced jump costs much squared error, but moves the variance little.
 JUMP_WEIGHT = 0.2
 
@@ -38,7 +38,8 @@ class CrossValidation:
         distinct = point.max() + 1
         label = rng.permutation(distinct)[point] if distinct >= MIN_RUNS else np.arange(len(xi))
         self.probes, self.count = probes, min(count, label.max() + 1)
-        self._folds = [label % count == k for k in range(self.count if len(xi) <= ONE_FOLD else 1)]
+        used = self.count if len(xi) <= LARGEST_SOLVE else 1
+        self._folds = [label % count == k for k in range(used)]
 
     def __call__(
         self,
@@ -70,10 +71,10 @@ class CrossValidation:
                     each.held_out[test], each.residuals[test] = otherwise[test], y - otherwise[test]
                 squares = np.nan_to_num(each.residuals[tested], nan=1e100).clip(-1e100, 1e100) ** 2
                 each.mse = float(squares.mean(axis=0) @ runs.weights)
-            loss = CLEAR_LOSS if tested.sum() >= DECIDING_RUNS else EARLY_LOSS
-            if tested.sum() >= EARLY_RUNS or tested.all():
-                active = self._raced(runs, active, loss)
-                active = [each for each in active if each.mse * tested.mean() < bar]
+            # The evidence, n log(loss), must be that of the deciding runs.
+            loss = CLEAR_LOSS ** max(DECIDING_RUNS / tested.sum(), 1)
+            active = self._raced(runs, active, loss)
+            active = [each for each in active if each.mse * tested.mean() < bar]
             least = min((each.mse for each in active), default=0)
             enough = tested.sum() >= DECIDING_RUNS * (1.5 if least > negligible / 20 else 1)
             if not active or (enough and least < negligible and tested[list(needed)].all()):

@@ -41,13 +41,11 @@ def doubtful_columns(fit: Fit, verdict: IndexVerdict) -> Array | None:
 
 
 def judge(fit: Fit) -> IndexVerdict:
-    surrogate, records = fit.surrogate, fit.of_records
-    sampling = surrogate.sampling_margins
+    variance, records = fit.surrogate.variance, fit.of_records
+    sampling = fit.surrogate.sampling_margins
     margins = fit.margins + (sampling if np.isscalar(sampling) else np.expand_dims(sampling, 1))
     of_records = (records.margins, records.inputs.counts) if records else None
-    verdict = judge_shares(
-        surrogate.variance, fit.layout, margins, fit.caveats, fit.error, of_records
-    )
+    verdict = judge_shares(variance, fit.layout, margins, fit.caveats, fit.error, of_records)
     remedies = fit.remedies if verdict.needs_runs else ()
     return replace(verdict, remedies=(*remedies, *verdict.remedies))
 

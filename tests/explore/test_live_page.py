@@ -182,7 +182,7 @@ def test_every_kind_of_study_follows_every_control():
     from pce_sa.explore.page import Content, Page
 
     for found in _studies():
-        page = Page(content := Content.of(found), document := Document())
+        page = Page(content := Content.of(found._analysis), document := Document())
         for k, output in enumerate(content.outputs):
             page._output.value = str(k)
             page._work()
@@ -206,7 +206,7 @@ def test_the_numbers_do_not_depend_on_the_clock(result, monkeypatch):
 
     def texts(tick):
         monkeypatch.setattr(time, "perf_counter", itertools.count(step=tick).__next__)
-        page = Page(Content.of(result), document := Document())
+        page = Page(Content.of(result._analysis), document := Document())
         for slider in document.select({"type": RangeSlider}):
             slider.value = (0, slider.end - 30)
         page._work()

@@ -14,7 +14,7 @@ import pce_sa
 from pce_sa.surrogate.regression.bayesian import Bayesian
 from pce_sa.surrogate.regression.fit import fit_polynomial
 from pce_sa.surrogate.regression.stationary import StationaryLikelihood
-from pce_sa.surrogate.wrappers.transform import ABOVE, BELOW, BOTH, Family
+from pce_sa.surrogate.wrappers.transform import Family
 
 INPUTS = uniform(*"abc")
 # Each with what the summary should say of it.
@@ -100,7 +100,7 @@ def test_a_smooth_output_stays_a_polynomial():
     assert_allclose((result.coefficients().values[1:] ** 2).sum(), result.variance())
 
 
-@given(st.integers(0, 999), st.sampled_from([BELOW, ABOVE, BOTH]))
+@given(st.integers(0, 999), st.sampled_from([(0,), (1,), (0, 1)]))
 def test_a_transformation_is_undone_by_its_knots(seed, sides):
     rng = np.random.default_rng(seed)
     y, p = rng.normal(size=20), np.r_[rng.uniform(-10, 5), rng.uniform(-8, 2, len(sides))]

@@ -213,8 +213,8 @@ class _Walk:
 
 def _mesh_arrays(value: Any) -> dict[str, Any]:
     """Of whatever has points, as the meshes of meshio, PyVista and trimesh do; else none."""
-    name = next((name for name in ("points", "vertices") if name in dir(value)), None)
-    if name is None or not isinstance(points := getattr(value, name, None), np.ndarray):
+    holder = next((name for name in ("points", "vertices") if name in dir(value)), None)
+    if holder is None or not isinstance(points := getattr(value, holder, None), np.ndarray):
         return {}
     parts = {f".{name}": getattr(value, name, None) for name in ("cells", "faces", "simplices")}
     for name in "point_data", "cell_data", "point_sets", "cell_sets":

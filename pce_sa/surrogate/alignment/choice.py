@@ -8,8 +8,7 @@ from pce_sa.arrays import Array
 from pce_sa.surrogate.alignment.clock import Warping
 from pce_sa.surrogate.alignment.landmarks import RULES, Rule, landmark_table
 from pce_sa.surrogate.alignment.registration import Registrar
-
-VARIED_RULES = 4  # the best so many are tried with other warpings
+from pce_sa.surrogate.tuning import SHORTLIST
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,10 @@ def ranked_schemes(registrar: Registrar) -> list[Scheme]:
 
     schemes: list[Scheme] = []
     for rule in RULES:
-        found = landmark_table(rule, registrar.curves, registrar.typical)
-        if found is not None and not any(np.array_equal(found, s.landmarks, True) for s in schemes):
-            schemes.append(scored(rule, Warping(stretch_after=rule.repeats), found))
-    best = sorted(schemes, key=lambda scheme: scheme.squares)[:VARIED_RULES]
+        table = landmark_table(rule, registrar.curves, registrar.typical)
+        if table is not None and not any(np.array_equal(table, s.landmarks, True) for s in schemes):
+            schemes.append(scored(rule, Warping(stretch_after=rule.repeats), table))
+    best = sorted(schemes, key=lambda scheme: scheme.squares)[:SHORTLIST]
     for k, scheme in enumerate(best):
         for option in reversed(fields(Warping)):
             flipped = {option.name: not getattr(scheme.warping, option.name)}

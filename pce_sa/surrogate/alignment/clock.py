@@ -54,8 +54,8 @@ class CommonTime:
 
     def own_times(self, knots: Array, common: Array) -> Array:
         """Each run's times at some common ones."""
-        own = self.warping.knots(self.reference[None], self.reference)[0]
-        return knots @ np.array([np.interp(common, own, unit) for unit in np.eye(len(own))])
+        marks = self.warping.knots(self.reference[None], self.reference)[0]
+        return knots @ np.array([np.interp(common, marks, unit) for unit in np.eye(len(marks))])
 
     def on_own_time(self, knots: Array, curves: Callable[[slice], Array], at: Array) -> Array:
         """`curves(rows)` are (rows, nodes, channels). Gives them at each run's own times `at`.
@@ -63,21 +63,21 @@ class CommonTime:
         Each is held at its ends. Laid end to end, a block of curves takes one interpolation.
         """
         edges, count = self.own_times(knots, self.edges), (len(self.edges) - 1) * self.each + 1
-        found = []
+        parts = []
         for rows in blocks(len(knots), count, 2**15):
-            own, values = edges[rows], curves(rows)
-            run = np.arange(len(own))[:, None]
-            offsets = (max(own.max(), 1) - min(own.min(), 0) + 1) * run
+            times, values = edges[rows], curves(rows)
+            run = np.arange(len(times))[:, None]
+            offsets = (max(times.max(), 1) - min(times.min(), 0) + 1) * run
             # The last node is approached from below, so that it has a next one.
-            numbers = np.minimum(self.each * np.arange(own.shape[1]), count - 1 - 1e-9)
+            numbers = np.minimum(self.each * np.arange(times.shape[1]), count - 1 - 1e-9)
             numbers = numbers + count * run
-            before, after = np.minimum(own[:, :1], 0) - 0.1, np.maximum(own[:, -1:], 1) + 0.1
-            padded = np.hstack([before, own, after])
+            before, after = np.minimum(times[:, :1], 0) - 0.1, np.maximum(times[:, -1:], 1) + 0.1
+            padded = np.hstack([before, times, after])
             numbers = np.hstack([numbers[:, :1], numbers, numbers[:, -1:]])
             place = np.interp((at + offsets).ravel(), (padded + offsets).ravel(), numbers.ravel())
             node, values = place.astype(np.intp), values.reshape(-1, values.shape[2])
             low, rise = values.take(node, axis=0), values[1:].take(node, axis=0)
             rise -= low
             rise *= (place - node)[:, None]
-            found.append((low + rise).reshape(len(own), len(at), -1))
-        return np.concatenate(found)
+            parts.append((low + rise).reshape(len(times), len(at), -1))
+        return np.concatenate(parts)

@@ -9,7 +9,7 @@ from scipy import interpolate, ndimage
 
 from pce_sa.arrays import Array
 
-MAX_STEPS = 2000
+LEAST_INSTANTS, MAX_STEPS = 12, 2000
 MAX_REFINEMENT = 4
 INSTANTANEOUS = 1e-5  # of the span
 NOISY = 2e-3  # noise over the curve's range, above which it would make extrema of its own
@@ -46,10 +46,12 @@ class Curve:
         return (moved / (moved[-1] or 1) + (self.time - self.time[0]) / np.ptp(self.time)) / 2
 
 
-def as_curves(time: Array, table: Array, own: Sequence[tuple[Array, Array]] | None) -> list[Curve]:
-    """`table` is (runs, instants, channels). `own` has the solver's steps, if they are known."""
+def as_curves(
+    time: Array, table: Array, steps: Sequence[tuple[Array, Array]] | None
+) -> list[Curve]:
+    """`table` is (runs, instants, channels). `steps` has the solver's steps, if they are known."""
     channel = int(table.var(axis=0).sum(axis=0).argmax())
-    runs = [(t, v.reshape(len(t), -1)) for t, v in own or ()] or [(time, row) for row in table]
+    runs = [(t, v.reshape(len(t), -1)) for t, v in steps or ()] or [(time, row) for row in table]
     if all(np.array_equal(t, runs[0][0]) for t, _ in runs):
         time, table = _rising(runs[0][0]), np.array([values for _, values in runs])
         if not any(_noise(row[:, channel]) for row in table[:9]):
@@ -66,7 +68,7 @@ def _rising(time: Array) -> Array:
 
 def _noise(signal: Array) -> float:
     """The sd of white noise if it is notable, from fourth differences (Gasser et al. 1986)."""
-    if len(signal) < 12:
+    if len(signal) < LEAST_INSTANTS:
         return 0.0
     sd = float(np.median(abs(np.diff(signal, 4)))) / (0.6745 * np.sqrt(70))
     rougher = float(np.median(abs(np.diff(signal, 6)))) / (0.6745 * np.sqrt(924))
@@ -104,19 +106,19 @@ def _resonant(time: Array, table: Array, at: Array) -> Array:
     size, plain = abs(table).max(), _akima(time, table, at)
     first = np.clip(np.searchsorted(time, at) - 2, 0, len(time) - 4)
     nodes, inverse = time[first[:, None] + np.arange(4)], (size / table) ** 2
-    found = np.zeros(plain.shape)
+    cubic = np.zeros(plain.shape)
     for k in range(4):  # Lagrange's cubic is local, so a deep trough spoils only its neighbours
         others = np.delete(nodes, k, axis=1)
         weight = ((at[:, None] - others) / (nodes[:, [k]] - others)).prod(axis=1)
-        found += weight[:, None] * inverse[:, first + k]
-    peak = size / np.sqrt(np.maximum(found, 1e-6))
-    return np.where((found > 0) & (peak < 4 * plain), peak, plain)
+        cubic += weight[:, None] * inverse[:, first + k]
+    peak = size / np.sqrt(np.maximum(cubic, 1e-6))
+    return np.where((cubic > 0) & (peak < 4 * plain), peak, plain)
 
 
 def _refined(time: Array, table: Array) -> tuple[Array, Array]:
     """More steps, by the interpolation that best predicts every other step from the rest."""
     factor = min(MAX_REFINEMENT, MAX_STEPS // len(time))
-    if factor < 2 or len(time) < 12:
+    if factor < 2 or len(time) < LEAST_INSTANTS:
         return time, table
     methods: list[Callable[[Array, Array, Array], Array]] = [_linear, _akima, _cubic]
     if table.min() > 1e-12 * table.max() > 0:

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.surrogate.alignment.curves import Curve
 
 MAX_LANDMARKS = 200
-LEAST_RUNS = 5  # that have a landmark, for it to be used
 FAINT, STRONG = 0.01, 0.25  # prominences, as shares of the curve's range
 IRREGULAR = 0.4  # in the log of one gap over the last; a skipped landmark gives 0.69 or more
 NOISE_PROMINENCE = 7  # sds, which white noise all but never reaches between two of its extrema
@@ -43,30 +43,30 @@ class Rule:
 
 def landmark_table(rule: Rule, curves: Sequence[Curve], typical: Typical) -> Array | None:
     """(runs, landmarks), NaN after a run's last. None if the rule does not suit these curves."""
-    found = [rule.find(curve, typical)[:MAX_LANDMARKS] for curve in curves]
-    return _table(rule, _regular(found) if rule.repeats else found)
+    landmarks = [rule.find(curve, typical)[:MAX_LANDMARKS] for curve in curves]
+    return _table(rule, _regular(landmarks) if rule.repeats else landmarks)
 
 
-def _regular(found: list[Array]) -> list[Array]:
+def _regular(landmarks: list[Array]) -> list[Array]:
     """Cut each run where it skips or adds a landmark, as noise makes it do."""
-    steps = np.full((len(found), max(map(len, found), default=0)), np.nan)
-    for row, times in zip(steps, found):
+    steps = np.full((len(landmarks), max(map(len, landmarks), default=0)), np.nan)
+    for row, times in zip(steps, landmarks):
         row[2 : len(times)] = np.diff(np.log(np.diff(times) + 1e-300))
     shared = ~np.isnan(steps).all(axis=0)
     odd = np.zeros(steps.shape, bool)
     if shared.any():
         away = abs(steps[:, shared] - np.nanmedian(steps[:, shared], axis=0))
         odd[:, shared] = away > np.maximum(IRREGULAR, 5 * np.nanmedian(away, axis=0))
-    return [times[: row.argmax()] if row.any() else times for row, times in zip(odd, found)]
+    return [times[: row.argmax()] if row.any() else times for row, times in zip(odd, landmarks)]
 
 
-def _table(rule: Rule, found: list[Array]) -> Array | None:
-    counts = np.sort([len(times) for times in found])
-    width = counts[-min(max(LEAST_RUNS, len(found) // 20), len(found))]
+def _table(rule: Rule, landmarks: list[Array]) -> Array | None:
+    counts = np.sort([len(times) for times in landmarks])
+    width = counts[-min(max(MIN_RUNS, len(landmarks) // 20), len(landmarks))]
     if not counts[len(counts) // 2] or (rule.repeats and width < 2):
         return None
-    table = np.full((len(found), width), np.nan)
-    for row, times in zip(table, found):
+    table = np.full((len(landmarks), width), np.nan)
+    for row, times in zip(table, landmarks):
         row[: len(times)] = times[:width]
     return table
 
@@ -91,8 +91,8 @@ def _peaks(curve: Curve, y: Array, share: float, noisy: bool = True) -> tuple[Ar
     least = max(share * np.ptp(y), NOISE_PROMINENCE * curve.noise * noisy, 1e-300)
     from scipy.signal import find_peaks  # slow to import, and only series need it
 
-    steps, found = find_peaks(y, prominence=least)
-    return steps, found["prominences"]
+    steps, properties = find_peaks(y, prominence=least)
+    return steps, properties["prominences"]
 
 
 def _crossing(time: Array, y: Array, steps: Array, level: Array | float) -> Array:
@@ -164,15 +164,15 @@ def _rise_and_peak(sign: int, curve: Curve, typical: Typical) -> Array:
 def _moving(first: bool, last: bool, curve: Curve, _: Typical) -> Array:
     """When the curve leaves its first value, or comes to rest at its last."""
     y, least = curve.guide, max(1e-3 * np.ptp(curve.guide), 5 * curve.noise)
-    found = []
+    times = []
     for wanted, end in (first, 0), (last, -1):
         distance = abs(y - y[end])
         steps = np.flatnonzero(np.diff(distance > least))
         if wanted and (not len(steps) or steps[end] in (0, len(y) - 2)):
             break
         if wanted:
-            found.append(_crossing(curve.time, distance, steps[end], least))
-    return np.array(found)
+            times.append(_crossing(curve.time, distance, steps[end], least))
+    return np.array(times)
 
 
 def _rules(sign: int, peak: str) -> list[Rule]:

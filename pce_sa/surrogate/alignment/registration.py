@@ -9,6 +9,7 @@ import numpy as np
 from scipy import interpolate
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.surrogate.alignment.clock import CommonTime, Warping
 from pce_sa.surrogate.alignment.curves import INSTANTANEOUS, as_curves
 from pce_sa.surrogate.alignment.landmarks import Typical
@@ -17,7 +18,6 @@ from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.training import Learner, Training
 
 LEAST_RUNS = 2  # that reach a part of the aligned curve, for it to be fitted
-LEAST_RUNS_OF_A_CYCLE = 8  # with fewer, the cycles before say more
 SEGMENTS = 48
 NODES_PER_LANDMARK = 20
 NODES = (300, 1500)
@@ -53,7 +53,7 @@ class Registrar:
         start = min(max(time[0] for time, _ in steps), layout.time[0]) if steps else layout.time[0]
         span = layout.time[-1] - start
         self.at = (layout.time - start) / span
-        scaled = steps and [((time - start) / span, own) for time, own in steps]
+        scaled = steps and [((time - start) / span, values) for time, values in steps]
         self.curves = as_curves(self.at, runs.y[:, places.reshape(len(places), -1)], scaled)
         self.typical = Typical.of(self.curves)
         self.solver = LinearModel.learnt(runs).solver
@@ -83,9 +83,9 @@ class Registrar:
         return Registration(common, clock, shape), self._composed(common, left_out_gaps, left_out)
 
     def _low_rank(self, inner: Learner, table: Array) -> tuple[LowRank, Array]:
-        found = inner(self.runs.with_values(table))
-        assert found and isinstance(found.function, LowRank)
-        return found.function, found.left_out
+        fitted = inner(self.runs.with_values(table))
+        assert fitted and isinstance(fitted.function, LowRank)
+        return fitted.function, fitted.left_out
 
     def _gaps(self, landmarks: Array, repeats: bool, warping: Warping, solver: Solver) -> Array:
         """Coded, with those that a run lacks predicted from the other runs."""
@@ -107,11 +107,11 @@ class Registrar:
         reference = np.median(warping.gaps(coded), axis=0)
         knots = warping.knots(warping.gaps(coded), reference)
         marks = warping.knots(reference[None], reference)[0]
-        spans = np.array([np.interp([0, 1], own, marks) for own in knots])
-        reached = np.sort([np.interp(c.time[-1], own, marks) for c, own in zip(self.curves, knots)])
+        spans = np.array([np.interp([0, 1], clock, marks) for clock in knots])
+        reached = np.sort([np.interp(c.time[-1], k, marks) for c, k in zip(self.curves, knots)])
         period = reference[-2:].sum()
         periodic = repeats and warping.stretch_after and len(reference) >= 6
-        known = reached[-min(LEAST_RUNS_OF_A_CYCLE if periodic else LEAST_RUNS, len(knots))]
+        known = reached[-min(MIN_RUNS if periodic else LEAST_RUNS, len(knots))]
         last = min(1.1 * spans.max(), known + 2 * period * periodic)
         edges = self._edges(knots, marks, spans.min(), last)
         count = np.clip(NODES_PER_LANDMARK * len(marks) + len(self.at) // 2, NODES[0], most)
@@ -119,10 +119,10 @@ class Registrar:
         nodes = common.nodes
         times = common.own_times(knots, nodes[nodes <= known + 1e-9])
         table = np.empty((*times.shape, self.curves[0].values.shape[1]))
-        for row, own, curve in zip(table, times, self.curves):
+        for row, clock, curve in zip(table, times, self.curves):
             for k, channel in enumerate(curve.values.T):
-                row[:, k] = np.interp(own, curve.time, channel)
-            row[own > curve.time[-1] + 1e-6] = np.nan
+                row[:, k] = np.interp(clock, curve.time, channel)
+            row[clock > curve.time[-1] + 1e-6] = np.nan
         # Outside a cycle, what a run lacks is best predicted as a change from what it has.
         given = table if periodic else np.diff(table, axis=1, prepend=0)
         table = self.solver.completed(given.reshape(len(table), -1)).reshape(table.shape)
@@ -137,9 +137,9 @@ class Registrar:
     def _edges(self, knots: Array, marks: Array, first: float, last: float) -> Array:
         """They crowd where the aligned curves change, as at a jump."""
         samples = [np.linspace(first, last, 4 * NODES[0])]
-        for curve, own in list(zip(self.curves, knots))[:: max(1, len(knots) // 12)]:
+        for curve, clock in list(zip(self.curves, knots))[:: max(1, len(knots) // 12)]:
             steps = np.interp(np.linspace(0, 1, NODES[0]), curve.progress, curve.time)
-            samples.append(np.interp(steps, own, marks))
+            samples.append(np.interp(steps, clock, marks))
         pooled = np.concatenate(samples)
         inside = pooled[(pooled >= first) & (pooled <= last)]
         edges = np.quantile(inside, np.linspace(0, 1, SEGMENTS))
@@ -149,5 +149,5 @@ class Registrar:
 
     def _composed(self, common: CommonTime, coded: Array, shapes: Array) -> Array:
         shapes = shapes.reshape(len(shapes), len(common.nodes), -1)
-        found = common.on_own_time(common.knots(coded), shapes.__getitem__, self.at)
-        return found.reshape(len(found), -1)[:, self.order]
+        series = common.on_own_time(common.knots(coded), shapes.__getitem__, self.at)
+        return series.reshape(len(series), -1)[:, self.order]

@@ -5,7 +5,6 @@ import numpy as np
 from pce_sa.arrays import LONG, Array, blocks
 
 MAX_COMPONENTS = 60
-PART_VALUES = 2**19
 
 
 def is_long(columns: int, runs: int) -> bool:
@@ -24,7 +23,7 @@ class Components:
         self.values, self.rows, self.constant = values, rows, constant
         width = values.shape[1]
         self.is_long = is_long(width, len(rows))
-        self.parts = list(blocks(width, len(rows), PART_VALUES)) if self.is_long else [slice(None)]
+        self.parts = list(blocks(width, len(rows))) if self.is_long else [slice(None)]
         self.mean, self.sd = np.empty((2, width))
         for part in self.parts:
             first, offsets = values[rows[0], part], self._offsets(part)
@@ -52,7 +51,7 @@ class Components:
 
     def _by_gram_matrix(self) -> Array:
         """The method of snapshots (Sirovich 1987). It resolves variances down to about 1e-13."""
-        gram = sum(own @ own.T for own in map(self.standard, self.parts))
+        gram = sum(block @ block.T for block in map(self.standard, self.parts))
         squares, vectors = np.linalg.eigh(gram)
         count = min(int((squares > 1e-13 * squares.sum()).sum()), MAX_COMPONENTS)
         sizes, vectors = np.sqrt(squares[::-1][:count]), vectors[:, ::-1][:, :count]

@@ -13,7 +13,7 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
-from pce_sa.surrogate.training import Function
+from pce_sa.surrogate.function import Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,12 @@ class Expansion(Function):
     def variance_in(self, groups: Array | sparse.csr_array) -> Array:
         """The variance of the terms that each row of `groups` (groups, terms) picks out."""
         picks = sparse.csc_array(groups, dtype=float)
-        found = np.zeros((picks.shape[0], self.coefficients.shape[1]))
+        variances = np.zeros((picks.shape[0], self.coefficients.shape[1]))
         if picks.shape[0] <= 48:  # few enough for a dense product to be the faster
             picks = picks.toarray()
         for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
-            found += picks[:, rows] @ np.square(self.coefficients[rows])
-        return found
+            variances += picks[:, rows] @ np.square(self.coefficients[rows])
+        return variances
 
     @cached_property
     def partial_variances(self) -> Array:
@@ -78,13 +78,11 @@ class Expansion(Function):
 
     def variance_in_with_totals(self, groups: sparse.csr_array) -> Array:
         """`variance_in`, which fills `variance` and `partial_variances` in the same pass."""
-        usual = sparse.csr_array(
-            np.vstack([self.order > 0, partial_groups(self.involves)]), dtype=float
-        )
-        found = self.variance_in(sparse.vstack([usual, groups]))
-        partial = found[1 : usual.shape[0]].reshape(2, len(self.variables), -1)
-        vars(self).update(variance=found[0], partial_variances=partial)
-        return found[usual.shape[0] :]
+        usual = sparse.csr_array(np.vstack([self.order > 0, partial_groups(self.involves)]))
+        variances = self.variance_in(sparse.vstack([usual, groups]))
+        partial = variances[1 : usual.shape[0]].reshape(2, len(self.variables), -1)
+        vars(self).update(variance=variances[0], partial_variances=partial)
+        return variances[usual.shape[0] :]
 
     def of_terms(self, terms: Array) -> Array:
         """The coefficients of the terms in a mask."""
@@ -157,11 +155,11 @@ class Expansion(Function):
     def in_variables(self, variables: Sequence[Variable]) -> Expansion:
         """The same function of the same inputs, where some are warped differently."""
         expansion = self
-        for i, (own, other) in enumerate(zip(self.variables, variables)):
-            if own.warp != other.warp:
-                top, (values, mass) = self.degree(i), own.law.atoms
+        for i, (old, other) in enumerate(zip(self.variables, variables)):
+            if old.warp != other.warp:
+                top, (values, mass) = self.degree(i), old.law.atoms
                 psi = other.polynomials(other.standardise(values), min(top + 8, other.max_degree))
-                matrix = own.polynomials(own.standardise(values), top) * mass @ psi.T
+                matrix = old.polynomials(old.standardise(values), top) * mass @ psi.T
                 expansion = expansion.mapped(i, matrix, other).pruned(1e-14)
         return expansion
 
@@ -169,13 +167,13 @@ class Expansion(Function):
 def on_common_terms(expansions: Sequence[Expansion]) -> list[Expansion]:
     """The same functions, all written on the union of their terms."""
     indices, position = unique_rows(np.vstack([part.indices for part in expansions]))
-    found, start = [], 0
+    padded, start = [], 0
     for part in expansions:
         coefficients = np.zeros((len(indices), part.coefficients.shape[1]))
         coefficients[position[start : start + len(part.indices)]] = part.coefficients
-        found.append(Expansion(part.variables, indices, coefficients))
+        padded.append(Expansion(part.variables, indices, coefficients))
         start += len(part.indices)
-    return found
+    return padded
 
 
 def side_by_side(expansions: Sequence[Expansion]) -> Expansion:

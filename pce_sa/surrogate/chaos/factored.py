@@ -31,9 +31,9 @@ class FactoredExpansion(Expansion):
         return self.of_terms(np.ones(len(self.indices), bool))
 
     def of_terms(self, terms: Array) -> Array:
-        found = self.components.coefficients[terms] @ self.loadings
-        found[:1] += self.offset * terms[0]
-        return found
+        coefficients = self.components.coefficients[terms] @ self.loadings
+        coefficients[:1] += self.offset * terms[0]
+        return coefficients
 
     @cached_property
     def mean(self) -> Array:
@@ -45,13 +45,13 @@ class FactoredExpansion(Expansion):
 
     def variance_in(self, groups: Array | sparse.csr_array) -> Array:
         picks, factors = sparse.csr_array(groups, dtype=float), self.components.coefficients
-        found = np.zeros((picks.shape[0], len(self.offset)))
+        variances = np.zeros((picks.shape[0], len(self.offset)))
         for k, (start, stop) in enumerate(zip(picks.indptr, picks.indptr[1:].tolist())):
             weighted = factors[picks.indices[start:stop]] * np.sqrt(picks.data[start:stop, None])
             root = np.linalg.qr(weighted, "r") if stop > start else weighted
             for part in blocks(len(self.offset), len(self.loadings)):
-                found[k, part] = np.square(root @ self.loadings[:, part]).sum(axis=0)
-        return found
+                variances[k, part] = np.square(root @ self.loadings[:, part]).sum(axis=0)
+        return variances
 
     def term_variances(self, weights: Array) -> Array:
         parts = blocks(len(weights), len(self.loadings))

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.regression.tails import STEP
-from pce_sa.surrogate.training import Function, Training
-
-TAIL_POINTS = 32
+from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import ROUGH_SAMPLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,8 @@ class Evidence:
 def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
     """How far each input's variance would move, if `function` went on beyond the outermost runs as
     the parabola through its last values: (d, columns)."""
-    found, mean = np.zeros((len(runs.variables), runs.y.shape[1])), function(probes).mean(axis=0)
-    depths = (np.arange(TAIL_POINTS) + 0.5) / TAIL_POINTS
+    shifts, mean = np.zeros((len(runs.variables), runs.y.shape[1])), function(probes).mean(axis=0)
+    depths = (np.arange(ROUGH_SAMPLE) + 0.5) / ROUGH_SAMPLE
     for (i, variable), side in itertools.product(enumerate(runs.variables), (-1, 1)):
         edge = side * (side * runs.xi[:, i]).max()
         if variable.discrete or variable.is_minor or abs(variable.bounds[side > 0] - edge) < STEP:
@@ -56,11 +56,11 @@ def tail_shifts(function: Function, runs: Training, probes: Array) -> Array:
         # The cube crowds the points far out, where little probability may hold much variance.
         mass = special.ndtr(-side * variable.law.to_score(variable.physical(np.array([edge]))))
         beyond = variable.from_score(-side * special.ndtri(mass * depths**3 + 1e-300))
-        at = np.repeat(probes[None, :TAIL_POINTS], 4, axis=0)
+        at = np.repeat(probes[None, :ROUGH_SAMPLE], 4, axis=0)
         at[..., i] = [beyond, *(edge - side * STEP * np.arange(3)[:, None] + 0 * beyond)]
-        own, last, second, third = np.split(function(at.reshape(4 * TAIL_POINTS, -1)), 4)
+        fitted, last, second, third = np.split(function(at.reshape(4 * ROUGH_SAMPLE, -1)), 4)
         t = side * (beyond - edge)[:, None] / STEP
         parabola = last + t * (last - second) + t * (t + 1) / 2 * (last - 2 * second + third)
-        change = abs((parabola - mean) ** 2 - (own - mean) ** 2)
-        found[i] += mass * 3 * depths**2 @ change / TAIL_POINTS
-    return found
+        change = abs((parabola - mean) ** 2 - (fitted - mean) ** 2)
+        shifts[i] += mass * 3 * depths**2 @ change / ROUGH_SAMPLE
+    return shifts

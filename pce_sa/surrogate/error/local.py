@@ -18,7 +18,6 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.regression.leverage import LEVERAGE_POWER, Leverage
 
-KEPT_ERRORS = 400
 VALUE_POWERS = (0, 0.25, 0.5, 0.75, 1)  # from an error of one size to one in proportion
 # Beyond this quantile of the held-out runs' leverage, a fit extrapolates. On a table whose runs go
 # from the centre outwards, its mean square error then grows by this further power.
@@ -69,8 +68,8 @@ def local_error(
     space, xi = chaos.space, chaos.space.standardise(x)
     scores = probe_scores(len(space), count, 512)
     leverage = Leverage.of(space.variables, xi, chaos.expansion.importance(weights))
-    fair, own = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
-    fairness = np.mean(fair**LEVERAGE_POWER) / own**LEVERAGE_POWER
+    fair, left_out = leverage(space.from_scores(scores)), leverage.left_out(xi[tested])
+    fairness = np.mean(fair**LEVERAGE_POWER) / left_out**LEVERAGE_POWER
     for variable, column in zip(space.variables, xi.T):
         if not (variable.compact or variable.discrete or variable.is_minor):
             # The k-th run from the end of a tail stands for about 1 / k of what lies beyond it.
@@ -94,15 +93,15 @@ def local_error(
     typical = np.array([max(fair.mean() - slope * pooled.mean(), fair.min()), slope])
     factors = fair[:, None] ** LEVERAGE_POWER * (1 + at_probes) ** power
     scale = np.ones(count) / factors.mean(axis=0)
-    ranges = typical, float(np.quantile(own, VOUCHED)), len(x)
-    return LocalError(space, leverage, centre, sd, power, scale, *ranges), own, fairness
+    ranges = typical, float(np.quantile(left_out, VOUCHED)), len(x)
+    return LocalError(space, leverage, centre, sd, power, scale, *ranges), left_out, fairness
 
 
 def standard_sizes(errors: Array) -> Array:
     """What `standard_quantile` needs of errors (runs, columns) that are divided by their sd."""
     if not errors.size:
         return np.zeros(0)
-    count = min(len(errors), KEPT_ERRORS)
+    count = len(errors)
     return np.quantile(abs(errors), np.arange(1, count + 1) / (count + 1), method="weibull")
 
 

@@ -6,27 +6,26 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from pce_sa.arrays import Z_95, Array, share_or_zero
+from pce_sa.arrays import Z_95, Array, blocks, share_or_zero
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis
 from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.noisy import Noise, NoisySurrogate, probes, rescaled
+from pce_sa.surrogate.kinds.noisy import NoisySurrogate
+from pce_sa.surrogate.noise import Noise, probes, rescaled
 from pce_sa.surrogate.regression.solver import Solver
 
-KEPT_VALUES = 2**18  # of the residuals
-LEAST_PAIRS = 5
 LACK_OF_FIT = 2.5  # standard errors, from which it counts
 JACKKNIFE_SD = 0.5  # of the jackknife's estimate of an error, over that estimate
 SIZE_PENALTIES = (3.0, 30.0)  # on linear and quadratic terms of the logarithm of the noise's size
-MAX_INFLATION = 4.0
 
 
 def _repeats(x: Array, values: Array) -> tuple[Array, Array]:
     """The values of each pair of runs at one point; none if they are too few to go by."""
     order = np.lexsort(x.T)
     again = np.flatnonzero((x[order[1:]] == x[order[:-1]]).all(axis=1))
-    again = again[: len(again) * (len(again) >= LEAST_PAIRS)]
+    again = again[: len(again) * (len(again) >= MIN_RUNS)]
     return values[order[again]], values[order[again + 1]]
 
 
@@ -59,10 +58,10 @@ def split_noise(
         weight = 0.0 if lacks_fit else float(share_or_zero(sizes[0], sizes.sum()))
     fair = 1 / noise.size(x).mean()  # runs need not sample the inputs fairly, as on a grid
     variance = fair * (weight * (mse - estimation) + (1 - weight) * pure)
-    own = weight * estimation + (1 - weight) * np.maximum(mse - pure, 0)
+    misfit = weight * estimation + (1 - weight) * np.maximum(mse - pure, 0)
     # By the delta method, from the standard errors of the two variances.
     whole, inflation = response.variance + variance, _inflation(noise)
-    share, error = share_or_zero(variance, whole), share_or_zero(own, whole)
+    share, error = share_or_zero(variance, whole), share_or_zero(misfit, whole)
     of_noise = share_or_zero(fair * (weight * of_rest + (1 - weight) * of_pure), whole)
     of_response = 2 * np.sqrt(inflation * (1 - share + error) * (share + error) / runs)
     spread = Z_95 * np.hypot((1 - share) * of_noise, share * of_response) + share * error
@@ -73,7 +72,7 @@ def split_noise(
         return Z_95 * np.sqrt(of_fit + (shares * of_noise) ** 2)
 
     noise = replace(noise, variance=variance, margins=np.array([spread, spread * skew]))
-    return NoisySurrogate(response, noise), own, margins
+    return NoisySurrogate(response, noise), misfit, margins
 
 
 def _lacks_fit(first: Array, second: Array, estimation: Array, weights: Array) -> bool:
@@ -95,15 +94,15 @@ def noise_like(space: Space, x: Array, residuals: Array, weights: Array) -> Nois
     penalties = np.where(curved, *SIZE_PENALTIES[::-1]) * indices.any(axis=1)
     design, slopes = Basis(space.variables, indices)(space.standardise(x)).T, np.zeros(len(indices))
     solver = Solver(design.T @ design / 2 + np.diag(penalties))
-    slopes[0], steps = np.log(squares.mean() or 1), 30 * bool(squares.any())
-    for _ in range(steps):  # Fisher scoring, in steps that cannot overshoot far
+    slopes[0] = np.log(squares.mean() or 1)
+    for _ in range(30 if squares.any() else 0):  # Fisher scoring, in steps that cannot overshoot
         gradient = design.T @ (squares * np.exp(-design @ slopes) - 1) / 2 - penalties * slopes
         step = solver.solve(gradient)
         slopes += step / max(abs(design @ step).max(), 1)
     # Terms that chance could give would only add to the error.
     slopes[1:] *= np.maximum(1 - 2 * np.diag(solver.inverse) / (slopes**2 + 1e-300), 0)[1:] ** 0.5
     logs = design @ slopes
-    kept = slice(max(KEPT_VALUES // residuals.shape[1], 30))
+    kept = slice(max(next(blocks(*residuals.shape)).stop, 30))  # a long output has room for few
     standard = residuals[kept] / np.exp(logs / 2)[kept, None]
     standard = share_or_zero(standard - standard.mean(axis=0), standard.std(axis=0))
     none, ends = np.zeros(residuals.shape[1]), (float(logs.min()), float(logs.max()))
@@ -116,4 +115,4 @@ def _inflation(noise: Noise) -> float:
     """Noise that is largest at the ends of a range weighs more in the coefficients."""
     x = probes(noise.space)
     weighted = (noise.size(x) * noise.space.standardise(x) ** 2).mean(axis=0)
-    return float(np.clip(weighted.max(), 1, MAX_INFLATION))
+    return float(max(weighted.max(), 1))

@@ -13,11 +13,10 @@ from pce_sa.surrogate.interface import Surrogate
 from pce_sa.surrogate.kinds.noisy import NoisySurrogate
 from pce_sa.surrogate.regression.bayesian import LinearModel
 from pce_sa.surrogate.regression.prior import Prior
+from pce_sa.surrogate.tuning import RESOLVED
 
-NEGLIGIBLE = 1e-6  # of the variance
-ONE_SD = 0.683  # of a normal law lies within
 # These three were fitted on the tuning seeds of benchmarks/random_fields.py.
-HEAVY_TAILS = 1.2  # a field's own mean square residual, over that of a normal law of its width
+TYPICAL = 0.73  # the quantile of a field's squared residuals that is their mean; 0.68 if normal
 DIRECTION_COST = 25  # runs, for choosing one direction among thousands
 MISPLACED = 0.3  # of the unresolved variance
 
@@ -37,12 +36,8 @@ def missed_in_fields(space: Space, prior: Prior, model: LinearModel) -> Array:
         factors[pool] = np.log1p(prior.lam[pool].sum()) / len(pool)
     everything = np.expm1(factors.sum()) + prior.extra.sum()
     columns = [space.columns_of(name) for name in space.fields]
-    whole = np.array(
-        [
-            -np.exp(factors.sum()) * np.expm1(-factors[k].sum()) + prior.extra[k].sum()
-            for k in columns
-        ]
-    )
+    logs, extra = np.transpose([(factors[k].sum(), prior.extra[k].sum()) for k in columns])
+    whole = extra - np.exp(factors.sum()) * np.expm1(-logs)
     missed, of_all = (whole - known @ involves).clip(0), max(everything - known.sum(), 0)
     missed *= min(1, of_all / (missed.sum() or 1))  # a term in two fields counts once
     return (missed + prior.noise * whole / whole.sum()) / (of_all + prior.noise)
@@ -55,7 +50,7 @@ def optimism(space: Space, runs: int) -> float:
 
 
 def with_unresolved(
-    surrogate: Surrogate, found: Evidence, x: Array, residuals: Array, mse: Array, weights: Array
+    surrogate: Surrogate, evidence: Evidence, x: Array, residuals: Array, mse: Array, weights: Array
 ) -> Surrogate:
     """With the fields' part of its mean square error on top, like a model's own noise.
 
@@ -63,16 +58,15 @@ def with_unresolved(
     input, do not count; nor does the scatter of the fit, which is in its variance already.
     """
     parts = blocks(residuals.shape[1], len(residuals))
-    typical = np.concatenate([np.quantile(residuals[:, k] ** 2, ONE_SD, axis=0) for k in parts])
-    missed = (np.minimum(mse, HEAVY_TAILS * typical) - found.disagreement).clip(0)
-    response, variance = surrogate.mean_response, np.outer(found.in_fields, missed)
-    if (variance.sum(axis=0) <= NEGLIGIBLE * surrogate.variance).all():
+    typical = np.concatenate([np.quantile(residuals[:, k] ** 2, TYPICAL, axis=0) for k in parts])
+    missed = (np.minimum(mse, typical) - evidence.disagreement).clip(0)
+    response, variance = surrogate.mean_response, np.outer(evidence.in_fields, missed)
+    if (variance.sum(axis=0) <= RESOLVED * surrogate.variance).all():
         return surrogate
     noise = surrogate.noise or noise_like(response.space, x, residuals, weights)
     whole = noise.variance + variance.sum(axis=0)
-    return NoisySurrogate(
-        response, replace(noise, variance=whole, of_fields=share_or_zero(variance, whole))
-    )
+    noise = replace(noise, variance=whole, of_fields=share_or_zero(variance, whole))
+    return NoisySurrogate(response, noise)
 
 
 def field_margins(surrogate: Surrogate, error: Array, runs: int) -> Array:
@@ -84,10 +78,10 @@ def field_margins(surrogate: Surrogate, error: Array, runs: int) -> Array:
     space, noise = surrogate.space, surrogate.noise
     shares = np.nan_to_num(surrogate.decomposition.shares).clip(0, 1)
     independent = (2 * Z_95 - CROSS) * np.sqrt(error * shares * (1 - shares) / runs)
-    found = np.stack([independent, independent], axis=1)
+    margins = np.stack([independent, independent], axis=1)
     if noise and noise.of_fields is not None:
         each = np.zeros(shares.shape[1:])
         each[space.positions(space.fields)] = noise.of_fields * noise.variance
         each = MISPLACED * share_or_zero(each, surrogate.variance)
-        found += np.array([each, each.sum(axis=0) - each])
-    return found
+        margins += np.array([each, each.sum(axis=0) - each])
+    return margins

@@ -14,12 +14,12 @@ from scipy import sparse
 from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.changes import original_points
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.interface import SAMPLED_VALUES, Limits, Surrogate
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.training import Function
+from pce_sa.surrogate.function import Function, Limits
+from pce_sa.surrogate.interface import SAMPLED_VALUES, Polynomial, Surrogate
 from pce_sa.surrogate.variance.pick_freeze import PickFreeze
 
 STEP = 1e-4  # of a finite difference, in standard deviations
+MOST_GROWTH = 3.0  # of a mean square error, for each input that is narrowed
 
 
 class Composition(ABC):
@@ -60,14 +60,14 @@ class ComposedSurrogate(Surrogate):
     `target` is the sampling error to aim for in its indices.
     """
 
-    def __init__(self, function: Composition, plain: PolynomialChaos, target: float):
+    def __init__(self, function: Composition, plain: Polynomial, target: float):
         self.function, self._plain, self.target = function, plain, target
         self.space, self._shaped = plain.space, function if isinstance(function, Shaped) else None
         if self._shaped:
             self.description, self.limits = self._shaped.found, plain.limits
 
     @property
-    def polynomial(self) -> PolynomialChaos:
+    def polynomial(self) -> Polynomial:
         return self._plain
 
     @cached_property
@@ -113,13 +113,13 @@ class ComposedSurrogate(Surrogate):
 
     def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
         sample = self.sample(max(2**17 // len(x) // int(np.sqrt(len(self.mean) / 4) + 1), 32))
-        found = []
+        means = []
         for rows in blocks(len(x), len(sample) * len(self.mean), SAMPLED_VALUES):
             points = np.repeat(sample[None], len(x[rows]), axis=0)
             points[..., members] = x[rows, None]
             values = self(points.reshape(-1, len(self.space)))
-            found.append(values.reshape(*points.shape[:2], -1).mean(axis=1))
-        return np.vstack(found).clip(*self.limits)
+            means.append(values.reshape(*points.shape[:2], -1).mean(axis=1))
+        return np.vstack(means).clip(*self.limits)
 
     def _derivative(self, x: Array, position: int) -> Array:
         variable, step = self.space.variables[position], np.zeros(x.shape)
@@ -141,5 +141,5 @@ class ComposedSurrogate(Surrogate):
     def under(self, changes: Mapping[int, Any]) -> tuple[ComposedSurrogate, float]:
         """The error is taken to grow as the plain fit's does, but no faster than a density can."""
         plain, growth = self._plain.under(changes)
-        growth = min(growth, 3.0 ** len(changes))
-        return ComposedSurrogate(self.function, plain, self.target), growth
+        growth = min(growth, MOST_GROWTH ** len(changes))
+        return ComposedSurrogate(self.function, plain.polynomial, self.target), growth

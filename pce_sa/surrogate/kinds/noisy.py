@@ -4,44 +4,16 @@ random fields have more modes than the runs resolve."""
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pce_sa.arrays import Array, share, share_or_zero
-from pce_sa.inputs.changes import original_points
-from pce_sa.inputs.sampling import probe_scores
-from pce_sa.inputs.space import Space
-from pce_sa.surrogate.chaos.expansion import Expansion
-from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.interface import Polynomial, Surrogate
+from pce_sa.surrogate.noise import Noise, probes, rescaled
 from pce_sa.surrogate.variance.decomposition import Decomposition, Unresolved
-
-PROBES = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """At a point it is one of the `residuals`, times the root of `variance` and of its `size`."""
-
-    space: Space
-    variance: Array  # (columns,) over all inputs
-    margins: Array  # (below | above, columns) of its share of the whole variance
-    residuals: Array  # (runs, columns) of unit variance
-    log_size: Expansion  # of one column, whose exponential has mean 1
-    size_range: tuple[float, float]  # of that among the runs
-    of_fields: Array | None = None  # (fields, columns) the share that is each random field's
-
-    @property
-    def random_share(self) -> Array | float:
-        return 1.0 if self.of_fields is None else (1 - self.of_fields.sum(axis=0)).clip(0)
-
-    def size(self, x: Array, changed: Space | None = None) -> Array:
-        """At points of its own space, or of one in which some inputs were `changed` or fixed."""
-        x = x if changed is None else original_points(self.space, changed, x)
-        return np.exp(self.log_size(self.space.standardise(x)).clip(*self.size_range))
 
 
 class _Diluted(Decomposition):
@@ -57,13 +29,12 @@ class _Diluted(Decomposition):
         self.variance = inner.variance + noise.variance
         self._random = share(noise.variance * noise.random_share, self.variance)
         self.shares = self._of_whole(part.shares for part in self._parts)
-        self.sampling_margins = inner.sampling_margins * share_or_zero(
-            inner.variance, self.variance
-        )
+        explained = share_or_zero(inner.variance, self.variance)
+        self.sampling_margins = inner.sampling_margins * explained
 
     def _of_whole(self, shares: Iterable[Array]) -> Array:
         each = zip(shares, self._parts)
-        return sum(np.nan_to_num(own) * share(p.variance, self.variance) for own, p in each)  # type: ignore[return-value]
+        return sum(np.nan_to_num(s) * share(p.variance, self.variance) for s, p in each)  # type: ignore[return-value]
 
     @property
     def noise(self) -> Array:
@@ -113,7 +84,7 @@ class NoisySurrogate(Surrogate):
         return _Diluted(self._response, self.noise)
 
     @property
-    def polynomial(self) -> PolynomialChaos:
+    def polynomial(self) -> Polynomial:
         return self._response.polynomial
 
     @property
@@ -154,15 +125,3 @@ def noisy_like(response: Surrogate, noise: Noise, before: Array) -> NoisySurroga
     margins = noise.margins * factor * share_or_zero(before, response.variance + variance)
     noise = rescaled(replace(noise, variance=variance, margins=margins), factor)
     return NoisySurrogate(response, noise)
-
-
-def probes(space: Space) -> Array:
-    return space.at_scores(probe_scores(len(space), most=PROBES))
-
-
-def rescaled(noise: Noise, mean_size: float) -> Noise:
-    """With its size divided by `mean_size`."""
-    coefficients, shift = noise.log_size.coefficients.copy(), float(np.log(mean_size))
-    coefficients[0] -= shift
-    (low, high), log_size = noise.size_range, noise.log_size.with_coefficients(coefficients)
-    return replace(noise, log_size=log_size, size_range=(low - shift, high - shift))

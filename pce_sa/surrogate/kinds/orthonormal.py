@@ -10,9 +10,9 @@ from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
+from pce_sa.surrogate.tuning import WORK
 
 RADIUS = 7.0  # of the ball of normal scores over which we integrate
-WORK = 3e9  # multiplications: about a second
 
 
 def with_orthonormal_basis(space: Space, function: Expansion) -> tuple[PolynomialChaos, float]:
@@ -52,8 +52,8 @@ def _orthonormalised(
     coefficients = np.vstack([flat[0] + means @ flat[1:], varying])
     indices = np.tile(others, (len(coefficients), 1))
     indices[:, members] = np.repeat(terms[: len(coefficients)], len(others), axis=0)
-    found = Expansion(expansion.variables, indices, coefficients.reshape(len(indices), -1))
-    return found.pruned(1e-20), uncertainty
+    orthonormal = Expansion(expansion.variables, indices, coefficients.reshape(len(indices), -1))
+    return orthonormal.pruned(1e-20), uncertainty
 
 
 def _rule(block: Block, width: int, terms: int) -> tuple[Array, Array, float]:

@@ -15,16 +15,13 @@ from pce_sa.inputs.changes import changed_space, new_values
 from pce_sa.inputs.laws import Law
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
-from pce_sa.surrogate.interface import UNLIMITED, Limits, Surrogate
+from pce_sa.surrogate.function import UNLIMITED, Limits
+from pce_sa.surrogate.interface import Polynomial
 from pce_sa.surrogate.variance.decomposition import Coefficients, Decomposition
 from pce_sa.surrogate.variance.kucherenko import Kucherenko
 
 
-class PolynomialChaos(Surrogate):
-    """`expansion` is orthonormal. Under a copula it cannot be evaluated: `function` is then the
-    same polynomial in the marginals' own bases.
-    """
-
+class PolynomialChaos(Polynomial):
     def __init__(
         self,
         space: Space,
@@ -68,28 +65,28 @@ class PolynomialChaos(Surrogate):
 
     def conditional_mean(self, members: Sequence[int], x: Array) -> Array:
         whole, variables = self.expansion, tuple(self.space.variables[i] for i in members)
-        own = whole.involves[:, members].sum(axis=1) == whole.order
-        part = Expansion(variables, whole.indices[own][:, members], whole.of_terms(own))
+        within = whole.involves[:, members].sum(axis=1) == whole.order
+        part = Expansion(variables, whole.indices[within][:, members], whole.of_terms(within))
         xi = np.column_stack([v.standardise(column) for v, column in zip(variables, x.T)])
         return part(xi).clip(*self.limits)
 
     def gradient(self, x: Array) -> Array:
         xi, expansion = self.space.standardise(x), self.expansion
-        found = np.full((len(x), len(self.space.names), len(self.mean)), np.nan)
+        slopes = np.full((len(x), len(self.space.names), len(self.mean)), np.nan)
         for i in self.space.continuous:
             variable = expansion.variables[i]
             matrix = variable.recurrence.derivative_matrix(expansion.degree(i))
             derivative = expansion.mapped(i, matrix, variable)
-            found[:, i] = derivative(xi) * variable.slope(xi[:, i])[:, None]
-        return found * ~np.isin(self(x), self.limits)[:, None]
+            slopes[:, i] = derivative(xi) * variable.slope(xi[:, i])[:, None]
+        return slopes * ~np.isin(self(x), self.limits)[:, None]
 
     def gradient_moments(self, position: int) -> tuple[Array, Array]:
         expansion, variable = self.expansion, self.space.variables[position]
         slopes, factor = variable.derivative_moments(expansion.degree(position))
-        own = expansion.involves[:, position] & (expansion.order == 1)
+        main = expansion.involves[:, position] & (expansion.order == 1)
         # In a basis where the slopes are orthonormal, the mean square is a sum of squares.
         moved = expansion.mapped(position, np.insert(factor, 0, 0, axis=0), variable)
-        mean = slopes[expansion.indices[own, position]] @ expansion.of_terms(own)
+        mean = slopes[expansion.indices[main, position]] @ expansion.of_terms(main)
         return mean, moved.mean**2 + moved.variance
 
     def under(self, changes: Mapping[int, Any]) -> tuple[PolynomialChaos, float]:

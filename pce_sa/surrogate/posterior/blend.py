@@ -12,14 +12,14 @@ import numpy as np
 from scipy import special, stats
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.posterior.interface import FREEDOM, Posterior
 from pce_sa.surrogate.regression.leverage import LEVERAGE_POWER
 from pce_sa.surrogate.regression.process import Process
+from pce_sa.surrogate.tuning import KERNEL_POINTS, ROUNDING
 
-ROUNDING = 1e-24  # the least mean square error, for values of a size near 1
-NEAREST_RUNS, OTHER_RUNS = 220, 80
-LEAST_NEAR = 5
+NEAREST = 1 / 3  # the share of the runs whose errors stand for those where a question is decided
 
 
 class Rival(NamedTuple):
@@ -140,10 +140,11 @@ def _shares(variances: Array) -> tuple[Array, Array]:
 def kept_runs(x: Array, y: Array, distance: Array) -> Array:
     """No run twice; and of very many, the nearest to what is asked and a fair part of the rest."""
     rows = np.sort(np.unique(np.column_stack([x, y]), axis=0, return_index=True)[1])
-    nearest, others = np.split(rows[np.argsort(distance[rows], kind="stable")], [NEAREST_RUNS])
-    return np.sort(np.append(nearest, np.random.default_rng(0).permutation(others)[:OTHER_RUNS]))
+    near = 3 * KERNEL_POINTS // 4
+    nearest, others = np.split(rows[np.argsort(distance[rows], kind="stable")], [near])
+    return np.sort(np.append(nearest, np.random.default_rng(0).permutation(others))[:KERNEL_POINTS])
 
 
-def nearness(distance: Array, share: float) -> Array:
-    """A weight for each run, which is notable for about that `share` of them."""
-    return np.exp(-((stats.rankdata(distance) / (share * len(distance) + LEAST_NEAR)) ** 2))
+def nearness(distance: Array) -> Array:
+    """A weight for each run, which is notable for the `NEAREST`."""
+    return np.exp(-((stats.rankdata(distance) / (NEAREST * len(distance) + MIN_RUNS)) ** 2))

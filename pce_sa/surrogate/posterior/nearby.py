@@ -9,7 +9,6 @@ from pce_sa.surrogate.regression.process import Process
 from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Training
 
-NEAREST = 0.25  # the share of the runs whose errors stand for those in the posterior
 SUBSETS = (1, 0.65, 0.4)  # shares of the runs, the best first, that each have a process
 
 
@@ -27,4 +26,4 @@ def fit_nearby(space: Space, x: Array, y: Array, misfit: Array, rival: Rival | N
     if rival:
         neutral = Entrant.of(space, Process.polynomial(runs, learn=False), x, every)
         entrants.append(neutral.with_rival(Rival(rival.function, rival.held_out[kept])))
-    return Blend.of(entrants, runs.y, nearness(misfit, NEAREST), checks_rival=False)
+    return Blend.of(entrants, runs.y, nearness(misfit), checks_rival=False)

@@ -12,20 +12,19 @@ from scipy import sparse
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import unique_rows
+from pce_sa.surrogate.tuning import ROUNDING
 
 SHELLS = 4  # degrees inside the edge of the basis from which decay is judged
-ROUNDING = 1e-26
 # Empirical; docs/benchmarks.md has the coverage of the intervals without each.
 MAX_RATIO = 0.8  # between successive terms of a tail, so that it has a sum
 SLOWING = 0.7  # the power of the last ratio that holds further out, as decay often slows
-TAIL_FACTOR = 1.5  # on the extrapolated tail
 UNBOUNDED_FACTOR = 4.0  # few nodes of an unbounded input lie where its probability is
 LINEAR_TAIL = 0.75  # of the linear part, where two nodes show no decay at all
 QUADRATIC_TAIL = (3.0, 0.15, 1.5)  # with three nodes: the factor, and the limits of the result
 RESIDUAL_FACTOR = 30.0  # the most by which the true error is taken to exceed that at the nodes
-EDGE_ALIASING = 0.5  # Gauss rules fold the tail onto the last two degrees,
-INNER_ALIASING = 0.4  # and at most this much of it further in, where decay is slow
-NESTED_ALIASING = 0.6  # interpolation folds it onto every degree
+# Gauss rules fold the tail onto the last two degrees, and further in where decay is slow;
+# interpolation folds it onto every degree.
+ALIASING = 0.6
 NESTED_TAIL = (0.05, 0.7, 1.5)  # of the last refinement: least; least if it is the first; most
 
 
@@ -34,7 +33,7 @@ def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, A
     shells = _shares(_shell_variances(expansion), expansion)
     shells[shells < ROUNDING] = 0
     tops = expansion.indices.max(axis=0)
-    tails = [_tail_along(own, top, expansion.variance) for own, top in zip(shells, tops)]
+    tails = [_tail_along(along, top, expansion.variance) for along, top in zip(shells, tops)]
     missing, rate = np.moveaxis(np.array(tails), 1, 0)
     bounded = np.array([np.isfinite(v.bounds).all() for v in expansion.variables])
     missing = missing * np.where(bounded, 1, UNBOUNDED_FACTOR)[:, None]
@@ -46,9 +45,9 @@ def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, A
         unseen = widest * _series(_ratio(widest, before, expansion.variance)) * (most < len(tops))
         missing *= np.fmin(1, share(RESIDUAL_FACTOR * residual + 2 * unseen, missing.sum(axis=0)))
     # Aliasing shifts a coefficient, and so changes its square in proportion to its size.
-    inner = np.clip(rate ** np.maximum(tops[:, None] / 5, 0.75), 0, INNER_ALIASING)
+    inner = np.clip(rate ** np.maximum(tops[:, None] / 5, 0.75), 0, ALIASING)
     edge, totals = shells[:, 0] + shells[:, 1], _shares(expansion.partial_variances[1], expansion)
-    aliasing = EDGE_ALIASING * np.sqrt(missing * edge) + inner * np.sqrt(missing * totals)
+    aliasing = ALIASING * np.sqrt(missing * edge) + inner * np.sqrt(missing * totals)
     return missing, missing + aliasing
 
 
@@ -62,7 +61,7 @@ def nested_shifts(
     least = NESTED_TAIL[0 if coarsest.coefficients[1:].any() else 1]
     missing = last * _series(_ratio(last, before, expansion.variance)).clip(least, NESTED_TAIL[2])
     totals = _shares(expansion.partial_variances[1], expansion)
-    return missing, missing + NESTED_ALIASING * np.sqrt(missing * totals)
+    return missing, missing + ALIASING * np.sqrt(missing * totals)
 
 
 def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]:
@@ -74,20 +73,20 @@ def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]
         rate = _ratio(last, second, variance)
         return last * np.clip(QUADRATIC_TAIL[0] * np.sqrt(rate), *QUADRATIC_TAIL[1:]), rate
     # Odd and even degrees are extrapolated apart, since symmetry often empties one of them.
-    own = _ratio(last, third, variance)
+    same = _ratio(last, third, variance)
     other = _ratio(second, fourth if top > 3 else third, variance)
-    other = other if top > 3 else np.maximum(own, other)
+    other = other if top > 3 else np.maximum(same, other)
     rate = _ratio(last + second, third + fourth, variance)
     algebraic = 1 + top * rate * (top > 4)  # slow decay has a longer tail than a geometric one
-    return TAIL_FACTOR * (last * _series(own) + second * _series(other)) * algebraic, rate
+    return (last * _series(same) + second * _series(other)) * algebraic, rate
 
 
 def _ratio(later: Array, earlier: Array, variance: Array) -> Array:
     """A coefficient that passes through zero in time does not mean slow decay: temper by all."""
-    own = np.minimum(later / np.maximum(earlier, 1e-200), MAX_RATIO)
+    local = np.minimum(later / np.maximum(earlier, 1e-200), MAX_RATIO)
     weights = variance / max(variance.max(), 1e-300)
     overall = np.minimum(later @ weights / np.maximum(earlier @ weights, 1e-200), MAX_RATIO)
-    return np.minimum(own, np.sqrt(own * overall[..., None]))
+    return np.minimum(local, np.sqrt(local * overall[..., None]))
 
 
 def _series(ratio: Array) -> Array:

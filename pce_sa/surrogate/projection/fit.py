@@ -11,17 +11,14 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import UNLIMITED, Limits
+from pce_sa.surrogate.function import UNLIMITED, Limits
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout, constant_columns
 from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
 from pce_sa.surrogate.projection.transform import project
-from pce_sa.trust.statements import (
-    Caveat,
-    Doubt,
-)
+from pce_sa.surrogate.tuning import LARGEST_SOLVE
+from pce_sa.trust.statements import Caveat, Doubt
 
-CHECKED_NODES = 600
 ENOUGH_PROBES = 4
 ODD_CURVE_SHIFT = 0.15  # of its total index, for an input that three points show as a line
 PROBE_ALLOWANCE = 12  # n probes miss an error in the corners, so theirs counts 1 + this / n times
@@ -69,7 +66,7 @@ def _truncation(
     """The two estimates of `decay`, and the residual at the nodes if they outnumber the terms."""
     residual = None
     if len(grid.xi) > len(grid.indices):
-        rows = np.random.default_rng(0).permutation(len(values))[:CHECKED_NODES]
+        rows = np.random.default_rng(0).permutation(len(values))[:LARGEST_SOLVE]
         residual = _residual_share(expansion, grid.xi[rows], values[rows])
     if not grid.coarser or _holds_every_function(expansion):
         return *gauss_shifts(expansion, residual), residual
@@ -93,8 +90,8 @@ def with_grid_error(space: Space, fit: Fit, projected: Fit) -> Fit:
         margins = index_margins(np.full(fit.margins[0].shape, 0.5), error)
     else:
         expansions = (each.surrogate.polynomial.expansion for each in (fit, projected))
-        own, other = (share_or_zero(e.partial_variances, e.variance) for e in expansions)
-        error, margins = projected.error, projected.margins + abs(own - other)[:, None]
+        shares, other = (share_or_zero(e.partial_variances, e.variance) for e in expansions)
+        error, margins = projected.error, projected.margins + abs(shares - other)[:, None]
     fit = replace(fit, error=np.maximum(fit.error, error), margins=fit.margins.clip(margins, 1))
     return replace(fit, caveats=projected.caveats, unresolved=projected.unresolved)
 

@@ -13,9 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.inputs.variable import Variable
+from pce_sa.surrogate.chaos.components import MAX_COMPONENTS
 from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.prior import (
     Likelihood,
     Prior,
@@ -25,12 +28,10 @@ from pce_sa.surrogate.regression.prior import (
     prior_runs,
 )
 from pce_sa.surrogate.regression.solver import Solver
-from pce_sa.surrogate.training import Fitted, Function, Training
+from pce_sa.surrogate.training import Fitted, Training
+from pce_sa.surrogate.tuning import NEGLIGIBLE, PRUNED, SMOOTH, TERMS
 
-TERMS, COMPONENT_TERMS = 1000, 400
-LEAST_RUNS = 6  # from which a prior is learnt
-MAX_RANK = 30
-NEGLIGIBLE = 1e-7  # of the variance; no composed surrogate is this accurate
+COMPONENT_TERMS = 400
 GROUP_EDGES = (1, 4)  # the leading component has a prior of its own, and the others share two
 
 
@@ -59,7 +60,7 @@ class LinearModel:
     ) -> LinearModel:
         """With the prior that suits `y`, the values at some `rows`; without `y`, a neutral one."""
         prior, few = neutral_prior(runs.variables), prior_runs(runs.variables)
-        if y is not None and len(y) >= LEAST_RUNS and np.ptp(y[:few], axis=0).all():
+        if y is not None and len(y) > MIN_RUNS and np.ptp(y[:few], axis=0).all():
             xi = runs.xi if rows is None else runs.xi[rows]
             prior = learn_prior(runs.variables, xi[:few], y[:few])
         return cls.of(prior, runs.variables, runs.xi, terms or COMPONENT_TERMS)
@@ -73,7 +74,7 @@ class LinearModel:
         return Solver(gram + np.diag(self.noise + 1e-10 * np.diag(gram).mean()))
 
     def fit(self, y: Array) -> Expansion:
-        """The posterior mean, solved in the smaller of runs and terms."""
+        """E[c] = (X^T N^-1 X + V^-1)^-1 X^T N^-1 y (eq. 2.8), solved in its smaller size."""
         weights, root = 1 / np.sqrt(self.noise)[:, None], np.sqrt(self.variances)
         centre, mean = (np.average(a, 0, 1 / self.noise) for a in (self.design, y))
         scaled, target = (self.design - centre) * weights * root, (y - mean) * weights
@@ -81,9 +82,9 @@ class LinearModel:
         gram = scaled @ scaled.T if wide else scaled.T @ scaled
         gram[np.diag_indices_from(gram)] += 1 + 1e-14 * np.diag(gram)
         solve = Solver(gram).solve
-        found = root[:, None] * (scaled.T @ solve(target) if wide else solve(scaled.T @ target))
+        c = root[:, None] * (scaled.T @ solve(target) if wide else solve(scaled.T @ target))
         indices = np.insert(self.indices, 0, 0, axis=0)
-        return Expansion(self.variables, indices, np.vstack([mean - centre @ found, found]))
+        return Expansion(self.variables, indices, np.vstack([mean - centre @ c, c]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,17 +140,18 @@ class Bayesian:
         side = np.zeros(runs.y.shape, int) if runs.side is None else runs.side
         if theta is None:
             exact = side[:, 0] == 0
-            model = LinearModel.learnt(runs, runs.y[exact], exact, TERMS)
+            model = LinearModel.learnt(runs, runs.y[exact], exact, TERMS // 2)
         else:
             prior = self.likelihood(runs).prior(theta, 0)
-            model = LinearModel.of(prior, runs.variables, runs.xi, TERMS)
+            model = LinearModel.of(prior, runs.variables, runs.xi, TERMS // 2)
         y = model.solver.uncensored(runs.y, side)
         # A bound that holds by itself tells nothing, so such a run is predicted without it already.
         left_out, active = y.copy(), (y == runs.y)[:, 0]
         left_out[active] = model.on(active).solver.left_out(y[active])
         # Terms far below the fit's own error only slow down its sampling.
         error = np.mean((left_out - y) ** 2) / (y.var() or 1)
-        return Fitted(LowRank.of(model.fit(y).pruned(0.01 * min(error, 1e-3)), runs.xi), left_out)
+        expansion = model.fit(y).pruned(PRUNED * min(error, SMOOTH))
+        return Fitted(LowRank.of(expansion, runs.xi), left_out)
 
 
 class Screening:
@@ -173,7 +175,7 @@ def fit_components(runs: Training) -> tuple[LowRank, Array]:
     mean = table.mean(axis=0)
     centred = table - mean
     squares, vectors = np.linalg.eigh(centred @ centred.T)
-    rank = int(np.clip((np.cumsum(squares) > NEGLIGIBLE * squares.sum()).sum(), 1, MAX_RANK))
+    rank = int(np.clip(np.sum(np.cumsum(squares) > NEGLIGIBLE * squares.sum()), 1, MAX_COMPONENTS))
     scores = vectors[:, ::-1][:, :rank]
     loadings, sizes = scores.T @ centred, np.sqrt(np.maximum(squares[::-1][:rank], 1e-300))
     groups = [group for group in np.hsplit(scores, GROUP_EDGES) if group.size]
@@ -181,11 +183,11 @@ def fit_components(runs: Training) -> tuple[LowRank, Array]:
     joined = side_by_side([model.fit(group) for model, group in zip(models, groups)])
     left_out = np.hstack([model.solver.left_out(group) for model, group in zip(models, groups)])
     # Components and terms far below the fit's own error only slow down its sampling.
-    floor = min(((left_out - scores) ** 2).sum(axis=0) @ sizes**2, 1e-3 * sizes @ sizes)
+    floor = min(((left_out - scores) ** 2).sum(axis=0) @ sizes**2, SMOOTH * sizes @ sizes)
     rank = max(int((np.cumsum(sizes[::-1] ** 2) > 0.1 * floor).sum()), 1)
     weight = ((joined.coefficients * sizes)[:, :rank] ** 2).sum(axis=1)
     order, kept = np.argsort(weight[1:]) + 1, np.ones(len(weight), bool)
-    kept[order] = np.cumsum(weight[order]) > 0.02 * floor
+    kept[order] = np.cumsum(weight[order]) > PRUNED * floor
     expansion = Expansion(joined.variables, joined.indices[kept], joined.coefficients[kept, :rank])
     fitted = LowRank(expansion, loadings[:rank], mean, sampled_limits(runs.variables, runs.xi))
     return fitted, left_out @ loadings + mean

@@ -21,10 +21,10 @@ def least_runs(width: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class BentKernel(Kernel):
-    """k = plane q + bends . (s^2, s q, a, q^2) exp(-((t - t') / LENGTH)^2 / 2), for u = (xi - centre) frame.
+    """k = plane q + bends . (s^2, s q, a, q^2) exp(-((t - t') / LENGTH)^2 / 2).
 
-    q = u.u' / d is alike in all directions, s = t t' is along the slope alone, and
-    a = u^2.u'^2 / d is along each input.
+    With (u, t) = (xi - centre) frame, q = u.u' / d is alike in all directions, s = t t' is along
+    the slope alone, and a = u^2.u'^2 / d is along each input.
     """
 
     centre: Array

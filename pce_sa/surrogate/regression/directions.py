@@ -17,11 +17,10 @@ from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import mode_variables
 from pce_sa.surrogate.regression.prior import Prior, features, learn_prior, prior_runs
 from pce_sa.surrogate.regression.solver import Solver
+from pce_sa.surrogate.tuning import RESOLVED
 
-MOST_DIRECTIONS = 8
 RUNS_A_DIRECTION = 12
 MOST_PARTNERS = 8  # other inputs, whose products with an average are tested too
-RESOLVED = 1e-4  # of the variance; where the modes leave less, there is nothing to gain
 WIDTH_RATIO = 2**0.5
 
 
@@ -29,26 +28,26 @@ def with_directions(space: Space, x: Array, y: Array) -> Space:
     """`y` (runs, columns) are the output's leading components."""
     few = prior_runs(space.variables)
     x, y = x[:few], (y - y.mean(axis=0))[:few]
-    averages = {n: _averages(own) for n, own in space.fields.items() if len(own) > 1}
+    averages = {n: _averages(field) for n, field in space.fields.items() if len(field) > 1}
     scalars = [i for i, name in enumerate(space.names) if name not in space.fields]
     partners = space.standardise(x).T[scalars[:MOST_PARTNERS]]
     # Choosing one of so many is paid for, as in a description length.
     penalty = np.log(sum(map(len, averages.values())) * (2 + len(partners)) or 1)
-    found: dict[str, list[Array]] = {name: [] for name in averages}
+    chosen: dict[str, list[Array]] = {name: [] for name in averages}
     best, prior = space, learn_prior(space.variables, space.standardise(x), y)
-    for _ in range(min(MOST_DIRECTIONS, len(x) // RUNS_A_DIRECTION)):
+    for _ in range(len(x) // RUNS_A_DIRECTION):
         solver = _solver(best, prior, x)
         if np.mean((solver.left_out(y) - y)[:, 0] ** 2) < RESOLVED * y[:, 0].var():
             break
         gains = {
-            name: _gains(solver.precision, y, x[:, space.columns_of(name)] @ own.T, partners)
-            for name, own in averages.items()
-            if len(found[name]) < own.shape[1] - 1
+            name: _gains(solver.precision, y, x[:, space.columns_of(name)] @ unit.T, partners)
+            for name, unit in averages.items()
+            if len(chosen[name]) < unit.shape[1] - 1
         }
         if not gains or gains[name := max(gains, key=lambda n: gains[n].max())].max() < penalty / 2:
             break
-        found[name].append(averages[name][gains[name].argmax()])
-        tried = _rotated(space, found)
+        chosen[name].append(averages[name][gains[name].argmax()])
+        tried = _rotated(space, chosen)
         other = learn_prior(tried.variables, tried.standardise(x), y)
         if other.deviance > prior.deviance - penalty:
             break
@@ -66,15 +65,15 @@ def _averages(field: KarhunenLoeve) -> Array:
     points, shapes = field.scaled_points[field.landmarks], field.landmark_shapes
     apart = distance.squareform(distance.pdist(points))
     nearest = np.where(apart > 0, apart, np.inf).min(axis=1)
-    found, width = [np.eye(len(field)), shapes], np.quantile(nearest, 0.1)
+    averages, width = [np.eye(len(field)), shapes], np.quantile(nearest, 0.1)
     while width < 2 * apart.max():
         centres, free = [], np.ones(len(points), bool)
         while free.any():  # a third of a width apart
             centres.append(int(free.argmax()))
             free &= apart[centres[-1]] > width / 3
-        found.append(np.exp(-((apart[centres] / width) ** 2) / 2) * field.measure @ shapes)
+        averages.append(np.exp(-((apart[centres] / width) ** 2) / 2) * field.measure @ shapes)
         width *= WIDTH_RATIO
-    table = np.vstack(found)
+    table = np.vstack(averages)
     return share_or_zero(table, np.linalg.norm(table, axis=1, keepdims=True))
 
 
@@ -91,12 +90,12 @@ def _gains(precision: Array, y: Array, values: Array, partners: Array) -> Array:
 def _rotated(space: Space, directions: dict[str, list[Array]]) -> Space:
     """The directions come first, then the modes of the field that is left once they are known."""
     variables, rotations = list(space.variables), {}
-    for name, own in ((name, own) for name, own in directions.items() if own):
-        first, others = np.hsplit(linalg.qr(np.transpose(own))[0], [len(own)])
+    for name, chosen in filter(lambda item: item[1], directions.items()):
+        first, others = np.hsplit(linalg.qr(np.transpose(chosen))[0], [len(chosen)])
         sizes, vectors = np.linalg.eigh(others.T * space.fields[name].variances @ others)
         rotations[name] = np.hstack([first, others @ vectors[:, ::-1]])
         modes = mode_variables(name, sizes[::-1].clip(1e-300))
-        modes = [replace(modes[0], field="")] * len(own) + modes
+        modes = [replace(modes[0], field="")] * len(chosen) + modes
         for column, variable in zip(space.columns_of(name), modes):
             variables[column] = variable
     return replace(space, variables=tuple(variables), rotations=rotations)

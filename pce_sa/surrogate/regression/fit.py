@@ -18,14 +18,12 @@ from pce_sa.surrogate.regression.prior import learn_prior, prior_runs
 from pce_sa.surrogate.regression.stacking import stack
 from pce_sa.surrogate.regression.tails import extrapolate_tails
 from pce_sa.surrogate.training import Training
-from pce_sa.surrogate.validation import CrossValidation
+from pce_sa.surrogate.tuning import FEW_RUNS, PRUNED, SHORTLIST
+from pce_sa.surrogate.validation import FOLDS, CrossValidation
 
-COMPARED_RUNS = 150  # enough to choose between two sets of variables
 LEADING = 0.3  # of the first component's sd, from which another has a say in a field's directions
 # A random field gives dozens of components, and the last are noise; one prior would blur them all.
 FIELD_EDGES = (9, 20)
-PRUNED = 0.02  # of the least error of a component
-TEN_FOLDS = 120  # runs, beyond which five do
 
 
 def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Generator) -> Evidence:
@@ -37,39 +35,39 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     edges = (*GROUP_EDGES, *FIELD_EDGES) if space.fields else GROUP_EDGES
     groups = [g for g in np.split(np.arange(len(pca.spread)), edges) if len(g)]
     if space.fields:
-        space = with_directions(
-            space, x, pca.scores[:, pca.spread > LEADING * pca.spread[0]][:, :3]
-        )
+        leading = pca.scores[:, pca.spread > LEADING * pca.spread[0]]
+        space = with_directions(space, x, leading[:, :SHORTLIST])
     spaces, values = [space, *space.alternatives()], pca.values[pca.rows, :2]
     chosen, logarithmic = _likeliest(spaces, x, pca.scores[:, :1]), None
     if values.shape[1] == 1 and _spans_a_ratio(values):
         logarithmic = limited(_likeliest(spaces, x, np.log(abs(values))), x), values
-    own, xi = limited(chosen, x), chosen.standardise(x)
+    decided, xi = limited(chosen, x), chosen.standardise(x)
     probes = chosen.from_scores(probe_scores(len(space), most=512))
-    validate = CrossValidation(xi, probes, 10 if len(x) <= TEN_FOLDS else 5, rng)
+    validate = CrossValidation(xi, probes, 2 * FOLDS if len(x) < FEW_RUNS else FOLDS, rng)
     stacks, shares = [], pca.spread**2
     for group in groups:
-        runs = Training(own.variables, xi, pca.scores[:, group])
-        stacks.append(stack(own, runs, validate, shares[group].sum() / shares.sum(), logarithmic))
+        runs = Training(decided.variables, xi, pca.scores[:, group])
+        importance = shares[group].sum() / shares.sum()
+        stacks.append(stack(decided, runs, validate, importance, logarithmic))
     joined = side_by_side([part.expansion for part in stacks])
     components = Expansion(chosen.variables, joined.indices, joined.coefficients * pca.spread)
     # Components whose error is negligible were left out in fewer folds than the others.
     scores = np.hstack([part.held_out for part in stacks])
     errors_by_score = np.nanmean((scores - pca.scores) ** 2, axis=0)
     mse, by_group = errors_by_score @ shares, [errors_by_score[g] @ shares[g] for g in groups]
-    in_fields = np.average([own.in_fields for own in stacks], 0, np.add(by_group, 1e-300))
+    in_fields = np.average([each.in_fields for each in stacks], 0, np.add(by_group, 1e-300))
     scores = np.where(np.isnan(scores) & ~np.isnan(scores).all(axis=1)[:, None], pca.scores, scores)
     tails = extrapolate_tails(components.pruned(1e-24), xi, mse)
 
     width = len(pca.sd)
     disagreement, (missed, within) = np.empty(width), np.zeros((2, len(space.names), width))
-    covariances = [space.by_input(own, axis=0) for own in (tails.error, tails.variance)]
+    covariances = [space.by_input(each, axis=0) for each in (tails.error, tails.variance)]
     for part in pca.parts:
         loadings, directions = pca.loadings(part), pca.directions[:, part]
-        disagreement[part] = np.concatenate([own.disagreement for own in stacks]) @ loadings**2
-        for found, covariance in zip((missed, within), covariances):
+        disagreement[part] = np.concatenate([each.disagreement for each in stacks]) @ loadings**2
+        for table, covariance in zip((missed, within), covariances):
             if covariance.any():
-                found[:, part] = ((covariance @ directions) * directions).sum(axis=1).clip(0)
+                table[:, part] = ((covariance @ directions) * directions).sum(axis=1).clip(0)
     pca.directions *= pca.sd
     held_out = FactoredTable(scores * pca.spread, pca.directions, pca.mean)
     components = tails.expansion
@@ -87,15 +85,13 @@ def fit_polynomial(space: Space, x: Array, pca: Components, rng: np.random.Gener
     # If a tail of norm a is off by e, its variance moves by (a + e)^2 - a^2.
     shifts, unit = missed + 2 * np.sqrt(missed * within), pca.sd**2
     errors = disagreement * unit, unseen * unit, shifts * unit
-    method = f"{stacks[0].method} regression"
-    return Evidence(
-        chaos, method, held_out, validate.count, *errors, inexact=inexact, in_fields=in_fields
-    )
+    about = chaos, f"{stacks[0].method} regression", held_out, validate.count
+    return Evidence(*about, *errors, inexact=inexact, in_fields=in_fields)
 
 
 def _likeliest(spaces: list[Space], x: Array, y: Array) -> Space:
     """The choice of variables that explains the runs best."""
-    few = min(prior_runs(spaces[0].variables), COMPARED_RUNS)
+    few = min(prior_runs(spaces[0].variables), FEW_RUNS)
 
     def deviance(space: Space) -> float:
         variables = limited(space, x).variables

@@ -11,8 +11,8 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.regression.process import Process
 from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import LARGEST_SOLVE
 
-MOST_RUNS = 600
 LEVERAGE_POWER = 0.6  # 1 if the neutral prior were true; held-out errors follow 0.5 to 0.8
 
 
@@ -27,7 +27,7 @@ class Leverage:
     @classmethod
     def of(cls, variables: Sequence[Variable], xi: Array, importance: Array | None = None) -> Self:
         first = np.sort(np.unique(xi, axis=0, return_index=True)[1])
-        return cls(tuple(variables), xi[first[:MOST_RUNS]], importance)
+        return cls(tuple(variables), xi[first[:LARGEST_SOLVE]], importance)
 
     @cached_property
     def process(self) -> Process:

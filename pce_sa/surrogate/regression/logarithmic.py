@@ -11,14 +11,10 @@ from pce_sa.inputs.space import Space
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.expansion import Expansion, weighted_sum
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
-from pce_sa.surrogate.regression.bayesian import LinearModel
-from pce_sa.surrogate.regression.prior import largest_products
-from pce_sa.surrogate.training import Function
-
-PRODUCT_TERMS = 4000
-CORRECTION_TERMS = 700
-POINTS = 8192
-DEGREE = 16
+from pce_sa.surrogate.function import Function
+from pce_sa.surrogate.regression.bayesian import COMPONENT_TERMS, LinearModel
+from pce_sa.surrogate.regression.prior import DEGREE, largest_products
+from pce_sa.surrogate.tuning import SAMPLE, TERMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +41,14 @@ class Exponential(Function):
         return self.shift + self.scale * np.exp(np.clip(exponent, -300, 300))[:, None]
 
     def _main_effect(self, axis: int, xi: Array) -> Array:
-        own = self.logarithm.involves[:, axis] & (self.logarithm.order == 1)
-        degrees, variable = self.logarithm.indices[own, axis], self.logarithm.variables[axis]
-        if not own.any():
+        main = self.logarithm.involves[:, axis] & (self.logarithm.order == 1)
+        degrees, variable = self.logarithm.indices[main, axis], self.logarithm.variables[axis]
+        if not main.any():
             return np.zeros(len(xi))
 
         def effect(at: Array) -> Array:
             psi = variable.polynomials(at, degrees.max())
-            return self.logarithm.coefficients[own, 0] @ psi[degrees]
+            return self.logarithm.coefficients[main, 0] @ psi[degrees]
 
         inside = np.clip(xi, *self.limits[:, axis])
         inward = np.sign(inside - xi) / 2
@@ -65,14 +61,14 @@ class Exponential(Function):
         the interactions add is fitted on many cheap points, from those terms and `likely` ones.
         """
         space, factors = self.space, np.zeros((len(self.space), DEGREE + 1))
-        for i, (own, target) in enumerate(zip(self.logarithm.variables, space.variables)):
+        for i, (source, target) in enumerate(zip(self.logarithm.variables, space.variables)):
             values, mass = target.law.atoms
             top = min(DEGREE, target.max_degree)
-            factor = np.exp(np.clip(self._main_effect(i, own.standardise(values)), -300, 300))
+            factor = np.exp(np.clip(self._main_effect(i, source.standardise(values)), -300, 300))
             psi = target.polynomials(target.standardise(values), top)
             factors[i, : top + 1] = psi @ (mass * factor)
         relative = factors / factors[:, :1]
-        indices = largest_products(relative[:, 1:] ** 2, PRODUCT_TERMS)
+        indices = largest_products(relative[:, 1:] ** 2, TERMS)
         mean = self.scale * np.exp(self.logarithm.mean[0]) * factors[:, 0].prod()
         coefficients = mean * relative[np.arange(len(space)), indices].prod(axis=1)
         order = np.argsort(indices.any(axis=1), kind="stable")
@@ -81,30 +77,31 @@ class Exponential(Function):
         product = Expansion(space.variables, indices[order], coefficients[order, None])
         product = product.pruned(1e-14)
 
-        xi = space.from_scores(sobol_scores(POINTS + POINTS // 4, len(space)))
+        count = 2 * SAMPLE
+        xi = space.from_scores(sobol_scores(count + count // 4, len(space)))
         rest = self(xi) - self.shift - product(xi)
-        half = CORRECTION_TERMS // 2
-        terms = unique_rows(np.vstack([product.indices[:half], likely[:half]]))[0][1:]
-        design = Basis(space.variables, terms)(xi[:POINTS]).T
+        both = np.vstack([product.indices[:COMPONENT_TERMS], likely[:COMPONENT_TERMS]])
+        terms = unique_rows(both)[0][1:]
+        design = Basis(space.variables, terms)(xi[:count]).T
         # Shrinking each term by its fourth moment damps the ones that few points decide.
         squares = design * design
-        fourth = np.einsum("nt,nt->t", squares, squares) / POINTS
+        fourth = np.einsum("nt,nt->t", squares, squares) / count
         variances = 1 / np.maximum(fourth, 1) ** 2 / np.maximum(1, 1 / squares.mean(axis=0)) ** 4
-        model = LinearModel(space.variables, terms, design, variances, np.full(POINTS, 1e-4))
-        correction = model.fit(rest[:POINTS])
-        checks = rest[POINTS:], rest[POINTS:] - correction(xi[POINTS:])
+        model = LinearModel(space.variables, terms, design, variances, np.full(count, 1e-4))
+        correction = model.fit(rest[:count])
+        checks = rest[count:], rest[count:] - correction(xi[count:])
         errors = [float(np.mean(error**2)) for error in checks]
         whole = mean**2 * np.prod((relative**2).sum(axis=1))
         truncated = max(whole - mean**2 - product.variance[0], 0)
-        found = weighted_sum([product, correction], [1, int(np.argmin(errors))])
-        found.coefficients[0] += self.shift
-        return found, max(min(errors), truncated / 4)
+        expansion = weighted_sum([product, correction], [1, int(np.argmin(errors))])
+        expansion.coefficients[0] += self.shift
+        return expansion, max(min(errors), truncated / 4)
 
 
 def in_variables(xi: Array, space: Space, variables: Sequence[Variable]) -> Array:
     """Standardised points of `space`, where some inputs are warped differently."""
-    found = xi.copy()
-    for i, (own, other) in enumerate(zip(space.variables, variables)):
-        if own.warp != other.warp:
-            found[:, i] = other.standardise(own.physical(xi[:, i]))
-    return found
+    rewarped = xi.copy()
+    for i, (old, other) in enumerate(zip(space.variables, variables)):
+        if old.warp != other.warp:
+            rewarped[:, i] = other.standardise(old.physical(xi[:, i]))
+    return rewarped

@@ -8,11 +8,10 @@ from pce_sa.surrogate.chaos.terms import Basis
 from pce_sa.surrogate.regression.prior import largest_products
 from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.training import Training
+from pce_sa.surrogate.tuning import NEGLIGIBLE, ROUGH_SWEEPS
 
 TERMS = 48
 DECAY = 0.1  # of a term's prior variance, with each further degree or input
-ROUNDS = 5
-LEAST_NOISE = 1e-7
 
 
 class Pilot:
@@ -45,26 +44,26 @@ class Pilot:
         return root * (inverse @ (targets @ scaled)), root[:, None] * inverse * root
 
     def relevances(self, variances: Array, mean: Array, covariance: Array) -> Array:
-        """MacKay's (1992) update, held towards a prior in which each input has one weight."""
+        """MacKay's (1992) v = m^2 / (1 - S / v), held towards one weight for each input."""
         determined = np.clip(1 - np.diag(covariance) / variances, 1e-9, 1)
         involves = self.indices > 0
         size = np.sum(mean[1:] ** 2) + 1e-12
         totals = mean**2 @ involves + 0.1 * np.diag(covariance) @ involves
         weights = np.minimum(totals / size * involves.shape[1], 1.5) + 1e-4
         usual = size * self.neutral * np.where(involves, weights, 1).prod(axis=1)
-        found = (mean**2 + 0.1 * usual) / (determined + 0.1)
-        found[0] = 10 * max(size, 1)
-        return found
+        updated = (mean**2 + 0.1 * usual) / (determined + 0.1)
+        updated[0] = 10 * max(size, 1)
+        return updated
 
     def fit(self, y: Array, rows: Array) -> tuple[Array, Array, Array]:
         """On the `rows` (a mask) of `y`, of unit variance. Gives the coefficients, and at every
         run the mean and variance as predicted without it."""
         variances, noise = self.neutral, 0.01
-        for _ in range(ROUNDS):
+        for _ in range(ROUGH_SWEEPS):
             mean, covariance = self.posterior(variances, rows / noise, rows * y / noise)
             spread = np.einsum("nt,nt->n", self.design @ covariance, self.design).clip(0)
             kept, residual = np.maximum(1 - rows * spread / noise, 1e-9), y - self.design @ mean
-            found = mean, y - residual / kept, np.where(rows, noise / kept, noise + spread)
+            fitted = mean, y - residual / kept, np.where(rows, noise / kept, noise + spread)
             variances = self.relevances(variances, mean, covariance)
-            noise = max(residual[rows] @ residual[rows] / kept[rows].sum(), LEAST_NOISE)
-        return found
+            noise = max(residual[rows] @ residual[rows] / kept[rows].sum(), NEGLIGIBLE)
+        return fitted

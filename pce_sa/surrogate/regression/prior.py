@@ -21,9 +21,9 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.regression.solver import Solver, minimised
+from pce_sa.surrogate.tuning import EXACT
 
 DEGREE = 12
-LEAST_NOISE = 1e-11
 UNEXPECTED = 0.1  # of the variance, that may belong to any input whatever its importance
 
 # A mode's effect on the variance is its own variance to some power: 1 for the value at a point, and
@@ -61,10 +61,10 @@ class Prior:
             return largest_products(self.lam, count)
         rows, singles = self.factors(self.lam), _singles(len(self.lam), self.pools)
         width = max(map(len, rows))
-        found = largest_products(np.array([np.pad(r, (0, width - len(r))) for r in rows]), count)
-        terms = np.zeros((len(found), len(self.lam)), np.int16)
-        terms[:, singles] = found[:, : len(singles)]
-        for pool, mode in zip(self.pools, found.T[len(singles) :]):
+        degrees = largest_products(np.array([np.pad(r, (0, width - len(r))) for r in rows]), count)
+        terms = np.zeros((len(degrees), len(self.lam)), np.int16)
+        terms[:, singles] = degrees[:, : len(singles)]
+        for pool, mode in zip(self.pools, degrees.T[len(singles) :]):
             terms[mode > 0, pool[mode[mode > 0] - 1]] = 1
         return terms
 
@@ -94,10 +94,10 @@ class Prior:
 
     def kernel_diagonal(self, psi: Array) -> Array:
         """Prior variance of the whole sum at points with features `psi` (d, n, degrees)."""
-        own = np.einsum("ink,ik->in", psi**2, self.lam)
+        k_i = np.einsum("ink,ik->in", psi**2, self.lam)
         for pool in self.pools:
-            own[pool[0]], own[pool[1:]] = own[pool].sum(axis=0), 0
-        return np.expm1(np.log1p(own).sum(axis=0)) + np.einsum("ink,ik->n", psi**2, self.extra)
+            k_i[pool[0]], k_i[pool[1:]] = k_i[pool].sum(axis=0), 0
+        return np.expm1(np.log1p(k_i).sum(axis=0)) + np.einsum("ink,ik->n", psi**2, self.extra)
 
 
 def features(variables: Sequence[Variable], xi: Array) -> Array:
@@ -178,10 +178,10 @@ def _neutral_terms(degrees: tuple[int, ...], categorical: tuple[bool, ...], coun
 class Likelihood:
     """Minus the log posterior and its gradient, in parameters of standard normal prior."""
 
-    # Prior standard deviations, in log variance, of what is common and what is each input's own.
-    LEVEL, DECAY, BOOST, NOISE = (3.0, 2.5), (1.5, 0.8), (3.0, 2.0), 8.0
-    OFFSET = (1.2, 1.2)
-    SPREADS = np.array([LEVEL, DECAY, BOOST, (1.0, 1.5)])  # the last is of odd degrees against even
+    # Prior sds in log variance, of what is common and what is each input's own: of the level, the
+    # decay, the boost of main effects, and odd degrees against even.
+    SPREADS = np.array([(3.0, 2.5), (1.5, 0.8), (3.0, 2.0), (1.0, 1.5)])
+    OFFSET, NOISE = 1.2, 8.0
 
     def __init__(self, variables: Sequence[Variable], xi: Array, y: Array):
         psi, self.y = features(variables, xi), (y - y.mean(axis=0)) / y.std(axis=0)
@@ -208,16 +208,16 @@ class Likelihood:
         of_inputs = sd[:, :1] * rows[:, :1] + sd[:, 1:] * rows[:, 1:]
         level, decay, boost, parity = of_inputs[:, self._inputs]
         offsets = offsets.reshape(len(self._singles) + 1, -1)
-        own = np.zeros(self.exists.shape)
-        own[self._singles] = self.OFFSET[1] * offsets[1:]
+        of_each = np.zeros(self.exists.shape)
+        of_each[self._singles] = self.OFFSET * offsets[1:]
         power = np.zeros(self._count)
         power[self._fields] = MODE_POWER[0] + MODE_POWER[1] * powers
         log_lam = level - np.log(2 * self._count) - (1.5 + decay) * self.steps
         log_lam += parity * self.parity
-        log_lam += self.OFFSET[0] * offsets[0] * self.ordered + own
+        log_lam += self.OFFSET * offsets[0] * self.ordered + of_each
         log_lam += power[self._inputs, None] * self._log_shares
         lam = np.exp(log_lam.clip(-80, 12)) * self.exists
-        noise = LEAST_NOISE + np.exp(min(self.NOISE * theta[0] - 9, 12))
+        noise = EXACT + np.exp(min(self.NOISE * theta[0] - 9, 12))
         return lam, lam * np.exp((boost - 1).clip(-40, 40)), float(noise)
 
     def prior(self, theta: Array, value: float) -> Prior:
@@ -230,26 +230,26 @@ class Likelihood:
         by_degree = np.array([np.bincount(k, shares, p + 1)[1 : p + 1] for k in hint.indices.T])
         theta = np.zeros(len(self.start))
         theta[0], totals = 0.3, np.bincount(self._inputs, by_degree.sum(axis=1))
-        theta[2 : d + 2] = np.log(2 * d * (totals + 1e-3)) / self.LEVEL[1]
+        theta[2 : d + 2] = np.log(2 * d * (totals + 1e-3)) / self.SPREADS[0, 1]
         lacking = np.log(np.maximum(by_degree / np.maximum(self.unpack(theta)[0], 1e-300), 1))
-        offsets = np.minimum(lacking[self._singles], 4) / self.OFFSET[1]
+        offsets = np.minimum(lacking[self._singles], 4) / self.OFFSET
         theta[self._ends[1] + p : self._ends[2]] = offsets.ravel()
         return theta
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
-        psi, flat, own, before = self._psi, self._flat, self._own, self._before
+        psi, flat, k_i, before = self._psi, self._flat, self._own, self._before
         singles, pooled = self._singles, list(zip(self._pools, self._modes))
         lam, extra, noise = self.unpack(theta)
-        np.matmul(psi * lam[singles, None], psi.transpose(0, 2, 1), out=own[: len(psi)])
+        np.matmul(psi * lam[singles, None], psi.transpose(0, 2, 1), out=k_i[: len(psi)])
         additive = (flat * extra[singles].ravel()) @ flat.T
-        for found, (pool, modes) in zip(own[len(psi) :], pooled):
-            np.matmul(modes * lam[pool, 0], modes.T, out=found)
-            additive += extra[pool[0], 0] / lam[pool[0], 0] * found
-        product = own[0].copy()  # kept less 1, or small terms would be lost
+        for k_pool, (pool, modes) in zip(k_i[len(psi) :], pooled):
+            np.matmul(modes * lam[pool, 0], modes.T, out=k_pool)
+            additive += extra[pool[0], 0] / lam[pool[0], 0] * k_pool
+        product = k_i[0].copy()  # kept less 1, or small terms would be lost
         with np.errstate(over="ignore", invalid="ignore"):
-            for i in range(1, len(own)):
+            for i in range(1, len(k_i)):
                 np.add(product, 1, out=before[i])
-                product += before[i] * own[i]
+                product += before[i] * k_i[i]
         size, kernel = lam.sum() + extra.sum(), product + additive
         kernel.flat[:: len(kernel) + 1] += noise * size
         value, by_kernel, self.by_y = Solver(kernel / size, strict=True).deviance(self.y)
@@ -264,16 +264,16 @@ class Likelihood:
         for i, (cells, table) in reversed(list(enumerate(factors))):
             before[i] *= by_kernel
             by_lam[cells] = np.einsum("nk,nk->k", table, before[i] @ table)
-            own[i] += 1
-            by_kernel *= own[i]
+            k_i[i] += 1
+            by_kernel *= k_i[i]
         by_boost = (by_extra + noise * by_noise) * extra
         by_log = (by_lam + noise * by_noise) * lam + by_boost
         per_input = [by_log, -by_log * self.steps, by_boost, by_log * self.parity]
-        parts = [[self.NOISE * by_noise * size * (noise - LEAST_NOISE)]]
+        parts = [[self.NOISE * by_noise * size * (noise - EXACT)]]
         for by_part, (common, each) in zip(per_input, self.SPREADS):
             parts += [[common * by_part.sum()], each * self._by_input(by_part)]
-        parts += [self.OFFSET[0] * (by_log * self.ordered).sum(axis=0)]
-        parts += [*self.OFFSET[1] * by_log[singles]]
+        parts += [self.OFFSET * (by_log * self.ordered).sum(axis=0)]
+        parts += [*self.OFFSET * by_log[singles]]
         parts += [MODE_POWER[1] * self._by_input(by_log * self._log_shares)[self._fields]]
         return float(value + theta @ theta / 2), np.concatenate(parts) + theta
 

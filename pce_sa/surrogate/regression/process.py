@@ -19,8 +19,7 @@ from pce_sa.surrogate.regression.prior import (
 )
 from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.training import Training
-
-SWEEPS = 12  # of expectation propagation
+from pce_sa.surrogate.tuning import ROUNDING, SWEEPS
 
 
 class Kernel(ABC):
@@ -113,7 +112,7 @@ class Process:
     def scale(self) -> float:
         """The likeliest variance of the values, in that of the kernel."""
         centred = self.y - self.y.mean(axis=0)
-        return float(np.vdot(centred, self.solver.precision @ centred) / self.y.size) + 1e-24
+        return float(np.vdot(centred, self.solver.precision @ centred) / self.y.size) + ROUNDING
 
     def given(self, runs: Training, scale: float) -> Self:
         """Of these runs instead, some of which may only bound their one column.
@@ -150,7 +149,5 @@ class Process:
         mean = self(self.xi)[0]
         gaps = (runs.y - mean)[:, 0]
         more = np.where(rows, scale / (gaps**2 / 9 + scale * self.noise), 0)
-        slack = self.slack / (1 + self.slack * more)
-        return replace(
-            self, y=mean + (self.y - mean) / (1 + self.slack * more)[:, None], slack=slack
-        )
+        kept = 1 / (1 + self.slack * more)
+        return replace(self, y=mean + (self.y - mean) * kept[:, None], slack=self.slack * kept)

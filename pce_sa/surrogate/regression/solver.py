@@ -8,8 +8,8 @@ from scipy import linalg, optimize
 from scipy.linalg import lapack
 
 from pce_sa.arrays import Array
+from pce_sa.surrogate.tuning import MOST_STEPS
 
-STEPS = 80
 IMPOSSIBLE = 1e8
 
 
@@ -44,32 +44,33 @@ class Solver:
 
     @cached_property
     def precision(self) -> Array:
-        """The inverse, with the mean integrated out."""
+        """P = K^-1 - K^-1 1 1^T K^-1 / 1^T K^-1 1: the inverse, with the mean integrated out."""
         return self.inverse - np.outer(self._to_mean, self._to_mean / self._to_mean.sum())
 
     def mean(self, y: Array) -> Array:
         return self._to_mean @ y / self._to_mean.sum()
 
     def left_out(self, y: Array) -> Array:
-        """Each row as predicted from the others."""
+        """y_i - (P y)_i / P_ii: each row as predicted from the others (eq. 5.12)."""
         return y - self.precision @ (y - y.mean(axis=0)) / np.diag(self.precision)[:, None]
 
-    def variance(self, cross: Array, own: Array) -> Array:
-        """At other points, given their covariance with the runs (runs, n) and their `own`."""
+    def variance(self, cross: Array, prior: Array) -> Array:
+        """k** - k*^T K^-1 k* + (1 - 1^T K^-1 k*)^2 / 1^T K^-1 1 (eq. 2.42), for k* the `cross`
+        covariance (runs, n) and k** the `prior` one."""
         whitened = linalg.solve_triangular(self._factor, cross, lower=True, check_finite=False)
         of_mean = (1 - self._to_mean @ cross) ** 2 / self._to_mean.sum()
-        return own - np.einsum("ij,ij->j", whitened, whitened) + of_mean
+        return prior - np.einsum("ij,ij->j", whitened, whitened) + of_mean
 
-    def covariance(self, cross: Array, own: Array) -> Array:
+    def covariance(self, cross: Array, prior: Array) -> Array:
         """The same between every two of those points."""
         whitened = linalg.solve_triangular(self._factor, cross, lower=True, check_finite=False)
         of_mean = (1 - self._to_mean @ cross) / np.sqrt(self._to_mean.sum())
-        return own - whitened.T @ whitened + np.outer(of_mean, of_mean)
+        return prior - whitened.T @ whitened + np.outer(of_mean, of_mean)
 
     def deviance(self, y: Array) -> tuple[float, Array, Array]:
-        """Minus the log marginal likelihood, and its gradients by `gram` and by `y`.
+        """Minus the log marginal likelihood, and its gradients by K and by y (eq. 2.45, 5.9).
 
-        Each column's scale is at its best value.
+        At each column's best scale, it is (ln |K| + ln 1^T K^-1 1 + (n - 1) ln y^T P y) / 2.
         """
         solved, free = self.precision @ y, len(y) - 1
         squares = np.einsum("nc,nc->c", y, solved)
@@ -97,16 +98,16 @@ class Solver:
         return (factor @ (innovations * ~missing[order]))[np.argsort(order)] + mean
 
     def uncensored(self, y: Array, side: Array) -> Array:
-        """The likeliest values that are at least `y` where `side` is 1, and at most where -1."""
-        found = y.copy()
+        """argmin f^T P f, for f >= y where `side` is 1, f <= y where -1, and else f = y."""
+        likeliest = y.copy()
         for k in np.flatnonzero(side.any(axis=0) & ~side.all(axis=0)):
             rows = np.flatnonzero(side[:, k])
             pulls = self.precision[rows] * side[rows, k, None]
             factor = Solver(pulls[:, rows] * side[rows, k])._factor
             target = linalg.solve_triangular(factor, pulls @ (y[:, k].mean() - y[:, k]), lower=True)
             excess = optimize.nnls(factor.T, target, maxiter=30 * len(y))[0]
-            found[rows, k] += side[rows, k] * excess
-        return found
+            likeliest[rows, k] += side[rows, k] * excess
+        return likeliest
 
 
 def minimised(
@@ -120,6 +121,6 @@ def minimised(
         except np.linalg.LinAlgError:
             return IMPOSSIBLE + float(theta @ theta), 2 * theta
 
-    options = {"maxiter": STEPS, "maxfun": 3 * STEPS // 2, "ftol": 1e-5, "maxcor": 20}
-    found = optimize.minimize(guarded, start, jac=True, method="L-BFGS-B", options=options)
-    return found.x, float(found.fun)
+    options = {"maxiter": MOST_STEPS, "maxfun": 3 * MOST_STEPS // 2, "ftol": 1e-5, "maxcor": 20}
+    optimum = optimize.minimize(guarded, start, jac=True, method="L-BFGS-B", options=options)
+    return optimum.x, float(optimum.fun)

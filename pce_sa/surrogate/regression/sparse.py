@@ -9,12 +9,10 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
+from pce_sa.surrogate.tuning import LARGEST_SOLVE, ROUNDING, TERMS
 
 MAX_DEGREE = 30
-EXACT = 1e-26
-MANY_RUNS = 500
 AHEAD = 40
-SELECTING_RUNS = 2500  # enough to choose terms by; their coefficients use all runs
 
 
 def fit_sparse(
@@ -28,18 +26,19 @@ def fit_sparse(
     """
     width = len(variables)
     tops = np.array([v.degree_up_to(MAX_DEGREE) for v in variables])
-    centred = y[:SELECTING_RUNS] - y[:SELECTING_RUNS].mean(axis=0)
+    # So many runs are enough to choose terms by; their coefficients use all.
+    centred = y[:TERMS] - y[:TERMS].mean(axis=0)
     centred = centred / (np.linalg.norm(centred) or 1)
     chosen = np.zeros((0, width), np.int16)
     best, best_length = chosen, np.inf
-    for _ in range(5 if len(xi) <= MANY_RUNS else 3):
+    for _ in range(5 if len(xi) <= LARGEST_SOLVE else 3):
         near = _neighbours(np.insert(chosen, 0, 0, axis=0), tops, 2 * len(likely))
         stacked = np.vstack([likely, near, chosen])
         among = np.append(np.arange(len(likely)), np.full(len(near) + len(chosen), len(near)))
         pool, position = unique_rows(stacked)
         penalty = np.full(len(pool), np.inf)
         np.minimum.at(penalty, position, np.log(among + 3.0))
-        design = Basis(variables, pool)(xi[:SELECTING_RUNS])
+        design = Basis(variables, pool)(xi[:TERMS])
         design -= design.mean(axis=1, keepdims=True)
         picked = _forward(design, centred, penalty, position[len(stacked) - len(chosen) :], most)
         picked, length = _backward(design, centred, penalty, picked)
@@ -54,12 +53,13 @@ def fit_sparse(
 
 
 def _length(runs: int, terms: int, squares: float, leverage: float = 0.0) -> float:
-    """Description length of the residual. Each term takes away a degree of freedom.
+    """(n - 1) / 2 ln(RSS (1 + leverage) / (n - 1 - p)): the residual's description length.
 
     `leverage`, the trace of the inverse Gram matrix, is how much the fit magnifies the residual
     over the whole distribution. It is huge for high degrees in tails that no run has visited.
     """
-    return float((runs - 1) / 2 * np.log(max(squares, EXACT) * (1 + leverage) / (runs - 1 - terms)))
+    variance = max(squares, ROUNDING) * (1 + leverage) / (runs - 1 - terms)
+    return float((runs - 1) / 2 * np.log(variance))
 
 
 def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -> list[int]:
@@ -69,7 +69,7 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
     least = 1e-7 * remaining + 1e-12
     residual, overlap = y.copy(), design @ y
     span = np.empty((min(most, len(design)), runs))
-    projections = np.empty((len(span) * (runs > MANY_RUNS), len(design)))
+    projections = np.empty((len(span) * (runs > LARGEST_SOLVE), len(design)))
     products: dict[int, Array] = {}
     picked: list[int] = []
     inverse = np.zeros((len(span), len(span)))  # of the triangular factor of the picked terms
@@ -77,7 +77,7 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
     for step in range(len(span)):
         squares = float(np.vdot(residual, residual))
         usable, best = remaining > least, lengths.index(min(lengths))
-        if squares < EXACT or not usable.any() or step - best > 25 + len(start):
+        if squares < ROUNDING or not usable.any() or step - best > 25 + len(start):
             break
         if step < len(start) and usable[start[step]]:
             term = int(start[step])
@@ -96,7 +96,7 @@ def _forward(design: Array, y: Array, penalty: Array, start: Array, most: int) -
         inverse[step, step] = 1 / length
         leverage += float(inverse[:, step] @ inverse[:, step])
         along = direction @ residual
-        if runs <= MANY_RUNS:
+        if runs <= LARGEST_SOLVE:
             projection = design @ direction
         else:
             # One pass over a large design serves the next several steps.
@@ -124,13 +124,13 @@ def _backward(
     q, r = np.linalg.qr(design[picked].T)
     root = linalg.solve_triangular(r, np.eye(len(r)))
     covariance, coefficients = root @ root.T, root @ (q.T @ y)
-    squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), EXACT)
+    squares = max(float(np.sum((y - q @ (q.T @ y)) ** 2)), ROUNDING)
     while picked:
-        own = np.diag(covariance)
-        if own.min() <= 0:  # the updates have lost their precision
+        diagonal = np.diag(covariance)
+        if diagonal.min() <= 0:  # the updates have lost their precision
             return _backward(design, y, penalty, picked)
-        loss = (coefficients**2).sum(axis=1) / own
-        shrinkage = np.maximum(1 - (covariance**2).sum(axis=0) / own / (1 + own.sum()), 1e-300)
+        loss = (coefficients**2).sum(axis=1) / diagonal
+        shrinkage = (1 - (covariance**2).sum(axis=0) / diagonal / (1 + diagonal.sum())).clip(1e-300)
         gain = (runs - len(picked)) / 2 * np.log((1 + loss / squares) * shrinkage)
         benefit = gain - penalty[picked] - 0.5
         k = int(benefit.argmin())

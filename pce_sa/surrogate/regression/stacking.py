@@ -12,18 +12,15 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion, weighted_sum
 from pce_sa.surrogate.error.unresolved import missed_in_fields
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.bayesian import LinearModel, sampled_limits
 from pce_sa.surrogate.regression.logarithmic import Exponential, in_variables
 from pce_sa.surrogate.regression.prior import Prior, learn_prior, neutral_terms, prior_runs
 from pce_sa.surrogate.regression.sparse import fit_sparse
-from pce_sa.surrogate.training import Fitted, Function, Training
+from pce_sa.surrogate.training import Fitted, Training
+from pce_sa.surrogate.tuning import EVIDENCE, FEW_RUNS, RESOLVED, TERMS
 from pce_sa.surrogate.validation import CrossValidation
-
-TERMS = 2000
-TWO_STARTS = 150  # runs, up to which the likelihood has several peaks
-NEGLIGIBLE_ERROR = 2e-4  # of the variance; its intervals are a tenth of what is trusted
-MINOR_COMPONENT = 0.05  # of the variance; too little for its tails to matter
-LOGARITHM_HANDICAP = 3.0  # in log likelihood: beyond, the logarithm is not worth its folds
+from pce_sa.surrogate.variance.decomposition import MINOR_VARIANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +80,8 @@ class _Regressions:
         return learn_prior(runs.variables, runs.xi[:few], runs.y[:few], hint)
 
     def best_prior(self) -> Prior:
-        starts = [True, False][: 1 + (len(self._runs.y) <= TWO_STARTS)]
+        """The likelihood of few runs has several peaks."""
+        starts = [True, False][: 1 + (len(self._runs.y) <= FEW_RUNS)]
         return min(map(self.prior, starts), key=lambda prior: prior.deviance)
 
     def model(self, prior: Prior, terms: int) -> LinearModel:
@@ -111,7 +109,7 @@ def stack(
     model = whole.model(prior, TERMS)
     guided, length = whole.sparse(model.indices)
     # The folds repeat the better start. The neutral one is quicker, so it wins a near tie.
-    from_sparse = len(y) > TWO_STARTS or prior.deviance < whole.prior(False).deviance - 1
+    from_sparse = len(y) > FEW_RUNS or prior.deviance < whole.prior(False).deviance - 1
     is_guided, on = length < whole.unguided[1], cache(_Regressions)
     model_on = cache(lambda fold: on(fold).model(on(fold).prior(from_sparse), TERMS // 2))
 
@@ -126,8 +124,8 @@ def stack(
     # Along an unbounded input, most of the error shows in the outermost runs.
     unbounded = runs.xi[:, [not np.isfinite(variable.bounds).all() for variable in runs.variables]]
     outermost = [*unbounded.argmin(axis=0), *unbounded.argmax(axis=0)]
-    needed = outermost * bool(importance >= MINOR_COMPONENT)
-    negligible = NEGLIGIBLE_ERROR / importance * y.shape[1]
+    needed = outermost if importance >= MINOR_VARIANCE else []
+    negligible = RESOLVED / importance * y.shape[1]
     kept = validate(runs, members, otherwise=0 * y, negligible=negligible, needed=needed)
     parts, truncation = zip(*(cast(_Member, each.fitted).expanded for each in kept))
     residuals = np.array([each.residuals for each in kept])[:, ~np.isnan(kept[0].held_out[:, 0])]
@@ -157,9 +155,9 @@ def _through_logarithm(
     variables = log_space.variables
     log_of = dict(zip(y[:, 0], logs))  # undoing the scale would round the smallest values away
 
-    def fit(own: Training) -> tuple[Exponential, Prior]:
-        xi = in_variables(own.xi, space, variables)
-        values = np.array([log_of[value] for value in own.y[:, 0]])
+    def fit(fold_runs: Training) -> tuple[Exponential, Prior]:
+        xi = in_variables(fold_runs.xi, space, variables)
+        values = np.array([log_of[value] for value in fold_runs.y[:, 0]])
         prior = learn_prior(variables, xi[:few], values[:few])
         logarithm = LinearModel.of(prior, variables, xi, TERMS // 2).fit(values).pruned(1e-16)
         limits = sampled_limits(variables, xi)
@@ -168,7 +166,7 @@ def _through_logarithm(
     whole, prior = fit(runs)
     # The change of variable makes the two likelihoods comparable.
     log_jacobian = (logs[:few] - np.log(raw[:few].std() / logs[:few].std())).sum()
-    if prior.deviance + log_jacobian > plain.deviance + LOGARITHM_HANDICAP:
+    if prior.deviance + log_jacobian > plain.deviance + EVIDENCE:
         return []
     return [replace(_Member.of("logarithmic", whole, lambda fold: fit(fold)[0]), likely=likely)]
 

@@ -8,23 +8,23 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array, blocks
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.pilot import Pilot
 from pce_sa.surrogate.regression.process import Kernel, Process
 from pce_sa.surrogate.regression.solver import Solver, minimised
-from pce_sa.surrogate.training import Fitted, Function, Training
+from pce_sa.surrogate.training import Fitted, Training
+from pce_sa.surrogate.tuning import EXACT, KERNEL_POINTS
 
-LEARNT_RUNS = 300
 # Logarithms of the inverse length scales, in standard deviations: their prior mean alone and beside
 # free directions, and their spread.
 LEVEL, LEVEL_BESIDE, SPREAD = -1.0, -3.5, 1.5
-LEAST_NOISE = 1e-10
 
 
 def _squared_distances(first: Array, second: Array) -> Array:
-    found = first @ (-2 * second.T)
-    found += (first**2).sum(axis=1)[:, None]
-    found += (second**2).sum(axis=1)
-    return np.maximum(found, 0, out=found)
+    squares = first @ (-2 * second.T)
+    squares += (first**2).sum(axis=1)[:, None]
+    squares += (second**2).sum(axis=1)
+    return np.maximum(squares, 0, out=squares)
 
 
 def _parts(squares: Array) -> tuple[Array, Array, Array]:
@@ -62,15 +62,15 @@ class GaussianProcess(Function):
     roughness: float  # the share of Matern's kernel
 
     def __call__(self, xi: Array) -> Array:
-        found, at = np.full(len(xi), self.mean), xi @ self.metric
+        values, at = np.full(len(xi), self.mean), xi @ self.metric
         for rows in blocks(len(xi), len(self.centres), 2**15):
             squares = _squared_distances(at[rows], self.centres)
             if self.roughness:
                 r = np.sqrt(5 * squares)
                 matern = (1 + r + 5 / 3 * squares) * np.exp(-r)
-                found[rows] += self.roughness * matern @ self.weights
-            found[rows] += (1 - self.roughness) * (np.exp(-0.5 * squares) @ self.weights)
-        return found[:, None]
+                values[rows] += self.roughness * matern @ self.weights
+            values[rows] += (1 - self.roughness) * (np.exp(-0.5 * squares) @ self.weights)
+        return values[:, None]
 
     @property
     def cost(self) -> float:
@@ -81,8 +81,8 @@ class StationaryLikelihood:
     """Distance has a scale along each input, and may count the `directions` (d, count) too."""
 
     def __init__(self, xi: Array, y: Array, directions: Array):
-        self._xi, self._directions = xi[:LEARNT_RUNS], directions
-        self.y = ((y - y.mean()) / y.std())[:LEARNT_RUNS]
+        self._xi, self._directions = xi[:KERNEL_POINTS], directions
+        self.y = ((y - y.mean()) / y.std())[:KERNEL_POINTS]
         self.by_y = np.zeros(self.y.shape)
         self.start = np.append(np.zeros(2 + xi.shape[1]), 0.5 * np.sqrt(xi.shape[1]) * directions)
 
@@ -98,7 +98,7 @@ class StationaryLikelihood:
         metric, roughness, noise = self.unpack(theta)
         at, width = self._xi @ metric, len(metric)
         smooth, rough, slope = _parts(_squared_distances(at, at))
-        kernel = smooth + roughness * (rough - smooth) + (noise + LEAST_NOISE) * np.eye(len(at))
+        kernel = smooth + roughness * (rough - smooth) + (noise + EXACT) * np.eye(len(at))
         value, by_kernel, self.by_y = Solver(kernel, strict=True).deviance(self.y)
         by_square = by_kernel * (roughness * slope - (1 - roughness) / 2 * smooth)
         by_metric = 4 * self._xi.T @ (by_square.sum(axis=1)[:, None] * at - by_square @ at)
@@ -145,7 +145,7 @@ class Stationary:
         likelihood = self.likelihood(Training(variables, xi, runs.components))
         metric, roughness, noise = likelihood.unpack(minimised(likelihood, likelihood.start)[0])
         kernel = StationaryKernel(frame @ metric, roughness, centre)
-        return Process(kernel, noise + LEAST_NOISE, runs.xi, runs.y)
+        return Process(kernel, noise + EXACT, runs.xi, runs.y)
 
     def __call__(self, runs: Training, theta: Array | None = None) -> Fitted | None:
         """Of one column. `theta` are the parameters of its `likelihood`, if they are known."""
@@ -154,10 +154,11 @@ class Stationary:
         likelihood = self.likelihood(runs)
         theta = minimised(likelihood, likelihood.start)[0] if theta is None else theta
         metric, roughness, noise = likelihood.unpack(theta)
-        process = Process(StationaryKernel(metric, roughness), noise + LEAST_NOISE, runs.xi, runs.y)
+        process = Process(StationaryKernel(metric, roughness), noise + EXACT, runs.xi, runs.y)
         mean = float(process.solver.mean(runs.y[:, 0]))
         function = GaussianProcess(metric, runs.xi @ metric, process.weights[:, 0], mean, roughness)
-        along = ("", "one direction", "two directions")[self.directions]
-        how = "was fitted by a Gaussian process" + f" with {along} of its own" * bool(along)
-        fact = f"varies mainly along {along} of the inputs" * bool(along)
+        how, fact = "was fitted by a Gaussian process", ""
+        if along := ("", "one direction", "two directions")[self.directions]:
+            how += f" with {along} of its own"
+            fact = f"varies mainly along {along} of the inputs"
         return Fitted(function, process.left_out()[0], how, fact)

@@ -15,9 +15,9 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.variable import Variable, alternative_variable
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import unique_rows
+from pce_sa.surrogate.regression.prior import DEGREE
+from pce_sa.surrogate.regression.sparse import MAX_DEGREE
 
-MAX_ORDER = 10
-DEGREE = 40  # of the polynomial that holds a continued fit
 STEP = 0.5  # standard deviations between the points that a continuation passes through
 
 
@@ -42,7 +42,7 @@ def extrapolate_tails(expansion: Expansion, xi: Array, mse: float) -> Extrapolat
         tail = _Tail(variable, sides, edges[1] - edges[0])
         fibres = _fibres(expansion, i)
         raw = tail.polynomials(top)
-        continued = [tail.continued(top, order) for order in range(min(top, MAX_ORDER) + 1)]
+        continued = [tail.continued(top, order) for order in range(min(top, DEGREE) + 1)]
         steps = [tail.covariance(fibres, b - a) for a, b in zip(continued, [*continued[1:], raw])]
         sizes = [np.trace(step) for step in steps]
         # One step can be small by chance; two in a row rarely are.
@@ -102,7 +102,7 @@ class _Tail:
 
     def projection(self, functions: Array, target: Variable) -> tuple[Array, Array]:
         """Their coefficients in the polynomials of `target`, and what those leave out."""
-        degree = min(max(DEGREE, len(functions) - 1), target.max_degree)
+        degree = min(max(MAX_DEGREE, len(functions) - 1), target.max_degree)
         basis = target.polynomials(target.standardise(self._values), degree)
         matrix = (functions * self._mass) @ basis.T
         matrix[0] = np.eye(1, degree + 1)

@@ -10,19 +10,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from pce_sa.arrays import Array, blocks
+from pce_sa.arrays import Array, blocks, share_or_zero
 from pce_sa.inputs.copulas import GaussianCopula
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
+from pce_sa.surrogate.tuning import NEGLIGIBLE, WORK
 from pce_sa.surrogate.variance.decomposition import REPLICATES
 
 TARGET_ERROR = 4e-4
-# Roughly the multiplications that one estimate may spend: some seconds.
-WORK = 2.5e9
-NEGLIGIBLE = 1e-8
 SLOPE_BIAS = 0.05  # over the root of the samples: allows for slopes that all replicates share
 
 #: Takes which dependent inputs are given, and gives a covariance of components for each Psi_b.
@@ -79,7 +77,7 @@ class Conditioning:
         slopes = np.zeros((len(self._mixed), self._rank, len(self.dependent)))
         if not (gaussian := self._gaussian) or not len(self._mixed):
             return slopes
-        members = [k for own, _ in gaussian for k in own]
+        members = [k for places, _ in gaussian for k in places]
         if not self.space.direct and not any(block.nonlinear for _, block in gaussian):
             unit = (terms.sum(axis=1) == 1)[:, None] * terms[:, members]  # Hermite's psi_1 is w
             slopes[..., members] = (self._to_parts @ unit).reshape(*slopes.shape[:2], -1)
@@ -94,7 +92,7 @@ class Conditioning:
 
     @property
     def affordable_subsets(self) -> int:
-        """In each replicate. A call takes as long as some hundred points would, however few it has."""
+        """In each replicate. A call costs some hundred points' time, however few it has."""
         points = 64 * self._cost + 2 * self.involves.size * self._rank**2
         return int(4 * WORK / REPLICATES / (points + 3e4 * len(self.dependent)))
 
@@ -114,8 +112,8 @@ class Conditioning:
         most = 2 ** int(np.log2(np.clip(affordable, 64, 2**16)))
         count = most // 16 if most >= 2**12 else most  # a trial, which often suffices
         while True:
-            found = np.array([combine(self._replicate(count, rng), rng) for _ in range(REPLICATES)])
-            shares = self.per_column(found) / np.where(self._total > 0, self._total, np.inf)
+            replicates = [combine(self._replicate(count, rng), rng) for _ in range(REPLICATES)]
+            shares = share_or_zero(self.per_column(np.array(replicates)), self._total)
             error = shares.std(axis=0, ddof=1) / np.sqrt(REPLICATES)
             if count == most or error.max() < TARGET_ERROR:
                 return shares.mean(axis=0), error
@@ -123,7 +121,7 @@ class Conditioning:
 
     def _replicate(self, count: int, rng: np.random.Generator) -> Explained:
         w, fresh = np.hsplit(sobol_scores(count, 2 * len(self.dependent), rng), 2)
-        own, other = (self._parts(scores) - self._slopes @ scores.T for scores in (w, fresh))
+        first, other = (self._parts(scores) - self._slopes @ scores.T for scores in (w, fresh))
         all_linear = abs(self._rest).max(initial=0) < 1e-14
 
         def explained(given: Array) -> Array:
@@ -138,12 +136,12 @@ class Conditioning:
                 drawn = self._redraw(w, given, fresh)
                 again = self._parts(drawn) - self._slopes @ drawn.T
                 # The mean of Saltelli's estimate (good for small shares) and Jansen's (for large).
-                gap = own - again
-                products = own @ (again - other).mT - gap @ gap.mT / 2
+                gap = first - again
+                products = first @ (again - other).mT - gap @ gap.mT / 2
                 part += (products / count + self._rest) / 2
-            found = self._independent_part.copy()
-            found[self._mixed] += part
-            return found
+            covariance = self._independent_part.copy()
+            covariance[self._mixed] += part
+            return covariance
 
         return explained
 
@@ -157,7 +155,7 @@ class Conditioning:
     def _parts(self, w: Array) -> Array:
         """Each g_b less its mean, (parts, rank, n)."""
         xi = np.empty(w.shape)
-        for own, members, block in self._blocks:
-            xi[:, own] = self.space.block_variables(members, block, w[:, own])
+        for places, members, block in self._blocks:
+            xi[:, places] = self.space.block_variables(members, block, w[:, places])
         values = (self._to_parts @ self._basis(xi)).reshape(len(self._mixed), self._rank, len(w))
         return values - self._means[..., None]

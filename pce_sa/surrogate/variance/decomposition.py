@@ -46,11 +46,11 @@ class Decomposition(ABC):
         return 1 - self.closed(others) if others else np.ones(len(self.variance))
 
     def interaction(self, members: Sequence[int]) -> Array:
-        found = np.zeros(len(self.variance))
+        shares = np.zeros(len(self.variance))
         for size in range(1, len(members) + 1):
             for subset in itertools.combinations(members, size):
-                found += (-1) ** (len(members) - size) * self.closed(subset)
-        return found
+                shares += (-1) ** (len(members) - size) * self.closed(subset)
+        return shares
 
     def pairs(self) -> Array:
         """Second-order shares, (d (d - 1) / 2, columns), in the order of `np.triu_indices`."""
@@ -77,9 +77,7 @@ class Coefficients(Decomposition):
         return self._expansion.variance_in(groups)
 
     def _partial_variances(self) -> Array:
-        return self._variance_in(partial_groups(self._involves)).reshape(
-            2, len(self.space.names), -1
-        )
+        return np.array(np.split(self._variance_in(partial_groups(self._involves)), 2))
 
     def shapley(self, seed: int) -> tuple[Array, Array]:
         """A term's variance is split evenly among its inputs (Owen 2014)."""
@@ -127,11 +125,11 @@ class Unresolved(Coefficients):
 
     def _variance_in(self, groups: Array | sparse.csr_array) -> Array:
         picks, count = sparse.csr_array(groups, dtype=float), len(self._having)
-        found = picks[:, count:] @ (self._scales * self._each)
+        variances = picks[:, count:] @ (self._scales * self._each)
         for having, scale in zip(self._having.T, self._scales):
-            own = sparse.csr_array(picks[:, :count] * having)
-            found += scale * self._expansion.variance_in(own)
-        return found
+            with_field = sparse.csr_array(picks[:, :count] * having)
+            variances += scale * self._expansion.variance_in(with_field)
+        return variances
 
 
 def refuse_interactions(space: Space, members: Sequence[int]) -> None:

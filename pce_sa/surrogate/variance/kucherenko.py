@@ -46,11 +46,11 @@ class Kucherenko(Decomposition):
         conditioning = self._conditioning
 
         def combine(explained: Explained, _: np.random.Generator) -> Array:
-            found = []
+            closed = []
             for group in groups:
                 given = np.isin(np.arange(len(self.space.names)), group)
                 within = ~conditioning.involves[:, ~given].any(axis=1)
-                found.append(explained(given[conditioning.dependent])[within].sum(axis=0))
-            return np.array(found)
+                closed.append(explained(given[conditioning.dependent])[within].sum(axis=0))
+            return np.array(closed)
 
         return conditioning.estimate(combine, len(groups), seed=0)

@@ -9,6 +9,7 @@ from scipy import ndimage
 from pce_sa.arrays import EPSILON, Array, blocks, share, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.inputs.space import Space
+from pce_sa.surrogate.tuning import LARGE_SAMPLE, SAMPLE
 from pce_sa.surrogate.variance.decomposition import (
     MINOR_VARIANCE,
     Decomposition,
@@ -18,7 +19,6 @@ from pce_sa.surrogate.variance.decomposition import (
 # Consecutive parts of one Sobol' sequence, whose scatter gives the error; Student's t for them.
 PARTS, T_PARTS = 16, 2.13
 LEAST_RATIO = 0.1
-LEAST_SAMPLES, MOST_SAMPLES = 2**12, 2**16
 WORK = 3 * 2**31  # multiplications: some seconds
 
 
@@ -34,17 +34,15 @@ class PickFreeze(Decomposition):
         self.space, self._function = space, function
         cost += 200 * space.width + 20 * (len(space) - space.width)
         cost += sum(3 * block.cost for _, block in space.blocks)
-        self._affordable = WORK / cost
+        most = min(WORK / cost / 4 / (len(space.names) + 1), 2 * LARGE_SAMPLE)
         self._offset = function(space.at_scores(np.zeros((1, len(space)))))[0]
-        singles, self._count = [[i] for i in range(len(space.names))], LEAST_SAMPLES
+        singles, self._count = [[i] for i in range(len(space.names))], SAMPLE
         sums, moments = self._sums(singles, 0, self._count, PARTS)
         while True:
             self._conclude(sums, moments)
             major = self.variance >= MINOR_VARIANCE * self.variance.max()
             within = np.max(self.sampling_margins, initial=0, where=major) <= target
-            if within or self._count >= min(
-                self._affordable / 4 / (len(singles) + 1), MOST_SAMPLES
-            ):
+            if within or self._count >= most:
                 return
             more, added = self._sums(singles, self._count, 2 * self._count, PARTS // 2)
             sums, moments = np.vstack([sums[::2] + sums[1::2], more]), moments + added
@@ -91,12 +89,12 @@ class PickFreeze(Decomposition):
             a, b = (
                 self._function(mixed(np.full(len(space.names), k))) - self._offset for k in (1, 0)
             )
-            own = sums[begin // size :][: max(step // size, 1)]
+            into = sums[begin // size :][: max(step // size, 1)]
             for g, members in enumerate(groups):
                 inside = np.isin(np.arange(len(space.names)), members)
                 p, q = (self._function(mixed(keep)) - self._offset for keep in (inside, ~inside))
-                shaped = (v.reshape(len(own), -1, columns) for v in (a, b, p, q))
-                own[:, :, g] += np.stack(pick_freeze_sums(not space.blocks, *shaped), axis=1)
+                shaped = (v.reshape(len(into), -1, columns) for v in (a, b, p, q))
+                into[:, :, g] += np.stack(pick_freeze_sums(not space.blocks, *shaped), axis=1)
                 for v in (p, q, a, b)[: 2 if g else 4]:
                     moments += [np.full(columns, len(v)), v.sum(0), np.einsum("nc,nc->c", v, v)]
         return sums, moments
@@ -137,12 +135,12 @@ class PickFreeze(Decomposition):
             ranks = np.repeat(ranks[: PARTS**2], count // PARTS**2, axis=0)
         sums = np.zeros((PARTS, width, len(self._offset)))
         for part, rows in enumerate(np.split(np.arange(count), PARTS)):
-            for own in (rows[some] for some in blocks(len(rows), len(self._offset), 2**18)):
-                mixed = self.space.mixer(first[own], second[own])
-                whole, before = self._function(mixed(ranks[own] >= 0)), 0.0
+            for block in (rows[some] for some in blocks(len(rows), len(self._offset), 2**18)):
+                mixed = self.space.mixer(first[block], second[block])
+                whole, before = self._function(mixed(ranks[block] >= 0)), 0.0
                 for k in range(width):
-                    after = (whole - self._function(mixed(ranks[own] > k))) ** 2
-                    sums[part] += (ranks[own] == k).T @ (after - before)
+                    after = (whole - self._function(mixed(ranks[block] > k))) ** 2
+                    sums[part] += (ranks[block] == k).T @ (after - before)
                     before = after
         total = sums.sum(axis=(0, 1)) * (self.variance > 0)
         effects = share(sums.sum(axis=0), total)
@@ -153,17 +151,18 @@ class PickFreeze(Decomposition):
 def pick_freeze_sums(independent: bool, a: Array, b: Array, p: Array, q: Array) -> list[Array]:
     """Sums in proportion to the closed, total and whole variance.
 
-    `p` shares the group's inputs with `a`, and `q` the others; the rest are drawn as for `b`.
+    `p` shares the group's inputs with `a`, and `q` the others; the rest are drawn as for `b`. For
+    independent inputs they are of 2 (a - q)(p - b), (a - q)^2 + (p - b)^2, (a - b)^2 + (p - q)^2.
     """
 
     def dot(left: Array, right: Array) -> Array:
         return np.einsum("pnc,pnc->pc", left, right)
 
-    own, other, whole = a - q, p - b, a - b
+    first, other, whole = a - q, p - b, a - b
     if independent:  # Azzini, Mara and Rosati (2021): exact where the group has no interactions
         cross = p - q
-        total = dot(own, own) + dot(other, other)
-        return [2 * dot(own, other), total, dot(whole, whole) + dot(cross, cross)]
+        total = dot(first, first) + dot(other, other)
+        return [2 * dot(first, other), total, dot(whole, whole) + dot(cross, cross)]
     # The mean of Saltelli's and Jansen's estimates, as in Kucherenko et al. (2012).
     rest, spread = a - p, dot(whole, whole)
-    return [2 * dot(a, other) + spread - dot(rest, rest), 2 * dot(own, own), 2 * spread]
+    return [2 * dot(a, other) + spread - dot(rest, rest), 2 * dot(first, first), 2 * spread]

@@ -10,6 +10,7 @@ from pce_sa.surrogate.alignment.fit import aligned
 from pce_sa.surrogate.regression.bayesian import Bayesian, Screening
 from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Fitted, Learner, Training, tried
+from pce_sa.surrogate.tuning import ADVANTAGE, RESOLVED, SAMPLED_COLUMNS, SHORTLIST
 from pce_sa.surrogate.validation import JUMP_WEIGHT, CrossValidation, Validated
 from pce_sa.surrogate.wrappers.clip import clipped
 from pce_sa.surrogate.wrappers.envelope import envelope
@@ -17,11 +18,6 @@ from pce_sa.surrogate.wrappers.leading import on_leading_modes
 from pce_sa.surrogate.wrappers.regimes import regimes
 from pce_sa.surrogate.wrappers.series import ROOTS, rooted, scaled
 from pce_sa.surrogate.wrappers.transform import transformed
-
-EXACT = 1e-5  # the error that ends the search
-VALIDATED = 3
-SCREENED_GAIN = 0.85  # of the error, that a wrapper must leave under a fixed prior to be learnt
-RESCALED_COLUMNS = 2000  # beyond, sampling the indices would take minutes
 
 # Those that are quick to rule out come first. Leave-one-out errors flatter a fit with free
 # directions, so they count this many times; those of a rescaled series count twice.
@@ -46,11 +42,11 @@ def _learners(runs: Training, rescale: bool, bar: float) -> Iterator[tuple[Learn
         yield from SHAPES.items()
         return
     yield aligned(Bayesian(), bar), 1
-    if rescale and runs.y.shape[1] <= RESCALED_COLUMNS:
+    if rescale and runs.y.shape[1] <= SAMPLED_COLUMNS:
         quick: Learner = Screening(runs)
         fits = (tried(learner, runs) for learner in [quick, *_rescalings(quick)])
         plain, *errors = (runs.mse(fit.left_out) if fit else np.inf for fit in fits)
-        if min(errors) < SCREENED_GAIN * plain:
+        if min(errors) < ADVANTAGE * plain:
             yield _rescalings(Bayesian())[int(np.argmin(errors))], 2
 
 
@@ -67,10 +63,10 @@ def best_composition(
             mse = handicap * runs.mse(fitted.left_out)
             mse += JUMP_WEIGHT * fitted.jump_error(validate.probes)
             screened.append((mse, replace(fitted, again=fitted.again or learner)))
-            if mse < EXACT * runs.variance:
+            if mse < RESOLVED * runs.variance:
                 break
     best = None
-    for hoped, fitted in sorted(screened, key=lambda each: each[0])[:VALIDATED]:
+    for hoped, fitted in sorted(screened, key=lambda each: each[0])[:SHORTLIST]:
         if hoped < bar / (2 if best else 1):
             for best in validate(runs, [fitted], otherwise=plain, bar=bar):
                 bar = best.mse

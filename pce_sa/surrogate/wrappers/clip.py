@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pce_sa.arrays import Array, blocks
-from pce_sa.surrogate.interface import UNLIMITED, Limits
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.function import UNLIMITED, Function, Limits
+from pce_sa.surrogate.training import Fitted, Learner, Training
 
 LEAST_RUNS = 3
 
@@ -55,10 +55,10 @@ def clipped(inner: Learner) -> Learner:
         side = (runs.y >= runs.limits[1]).astype(int) - (runs.y <= runs.limits[0])
         if not side[:, ~side.all(axis=0)].any() or np.sum(side == 0) < LEAST_RUNS:
             return None
-        if (found := inner(replace(runs, side=side))) is None:
+        if (fitted := inner(replace(runs, side=side))) is None:
             return None
-        function, words = Clipped(found.function, *runs.limits), "a smooth function, clipped"
-        left_out = found.left_out.clip(*runs.limits)
+        function, words = Clipped(fitted.function, *runs.limits), "a smooth function, clipped"
+        left_out = fitted.left_out.clip(*runs.limits)
         return Fitted(function, left_out, f"was fitted as {words}", f"is {words}")
 
     return learn

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.pilot import Pilot
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.training import Fitted, Learner, Training
+from pce_sa.surrogate.tuning import SWEEPS
+from pce_sa.surrogate.wrappers.pieces import best_planes
+from pce_sa.surrogate.wrappers.regimes import CLEARLY
 
 COUNTS = (2, 3)
-LEAST_RUNS = 6  # of each piece
-STARTS, ROUNDS = 12, 10
-CLEARLY = 0.2  # of one polynomial's error, that the pieces must stay below
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,37 +53,24 @@ def _pieces(pilot: Pilot, y: Array) -> tuple[Array, int]:
     best, rng = np.zeros(0, int), np.random.default_rng(0)
     least = CLEARLY * np.mean((y - pilot.fit(y, np.ones(len(y), bool))[1]) ** 2)
     planes = {
-        (sign, count): largest_of_planes(pilot.linear, sign * y, count, rng)
+        (sign, count): best_planes(pilot.linear, sign * y, count, rng)[0]
         for sign, count in itertools.product((1, -1), COUNTS)
-        if len(y) >= 2 * count * LEAST_RUNS
+        if len(y) > 2 * count * MIN_RUNS
     }
-    side = min(planes, key=lambda key: np.mean(planes[key][0] ** 2))[0] if planes else 0
-    for (sign, count), (_, labels) in planes.items():
-        found = _refined(pilot, sign * y, labels, count) if sign == side else None
-        if found and found[0] < least:
-            best, least = found[1], 0.5 * found[0]  # a further piece must earn its place
+    misfits = {key: np.mean((key[0] * y - z.max(axis=1)) ** 2) for key, z in planes.items()}
+    side = min(misfits, key=misfits.__getitem__)[0] if planes else 0
+    for (sign, count), values in planes.items():
+        refined = _refined(pilot, sign * y, values.argmax(axis=1), count) if sign == side else None
+        if refined and refined[0] < least:
+            best, least = refined[1], 0.5 * refined[0]  # a further piece must earn its place
     return best, side
-
-
-def largest_of_planes(
-    design: Array, y: Array, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """The residuals, and each run's plane, by alternating least squares (Magnani and Boyd 2009)."""
-    values = design @ rng.normal(size=(STARTS, design.shape[1], count))
-    for _ in range(ROUNDS):
-        own = (values.argmax(axis=2)[:, None] == np.arange(count)[:, None])[:, :, None] * design.T
-        gram = own @ design + 0.01 * np.eye(design.shape[1])
-        slopes = np.linalg.solve(gram, (own @ y)[..., None])
-        values = design @ slopes[..., 0].transpose(0, 2, 1)
-    best = values[((values.max(axis=2) - y) ** 2).mean(axis=1).argmin()]
-    return y - best.max(axis=1), best.argmax(axis=1)
 
 
 def _refined(pilot: Pilot, y: Array, labels: Array, count: int) -> tuple[float, Array] | None:
     """A run belongs to the piece that is likeliest to meet it while the others stay below."""
     best = None
-    for _ in range(ROUNDS):
-        if np.bincount(labels, minlength=count).min() < LEAST_RUNS:
+    for _ in range(SWEEPS):
+        if np.bincount(labels, minlength=count).min() <= MIN_RUNS:
             break
         mean, variance = np.swapaxes([pilot.fit(y, labels == k)[1:] for k in range(count)], 0, 1)
         error, z = float(np.mean((y - mean.max(axis=0)) ** 2)), (y - mean) / np.sqrt(variance)

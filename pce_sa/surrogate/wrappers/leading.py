@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.function import Function
+from pce_sa.surrogate.training import Fitted, Learner, Training
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,12 @@ def on_leading_modes(inner: Learner) -> Learner:
             return inner(runs)
         variables = tuple(runs.variables[i] for i in kept)
         importance = None if runs.importance is None else runs.importance[kept]
-        own = replace(runs, variables=variables, xi=runs.xi[:, kept], importance=importance)
-        if (found := inner(own)) is None:
+        leading = replace(runs, variables=variables, xi=runs.xi[:, kept], importance=importance)
+        if (fitted := inner(leading)) is None:
             return None
-        again = found.again and on_leading_modes(found.again)
-        described = found.left_out, found.how, found.fact, again
-        return _FittedOnColumns(
-            OfColumns(found.function, kept), *described, inner=found, columns=kept
-        )
+        again = fitted.again and on_leading_modes(fitted.again)
+        described = fitted.left_out, fitted.how, fitted.fact, again
+        function = OfColumns(fitted.function, kept)
+        return _FittedOnColumns(function, *described, inner=fitted, columns=kept)
 
     return learn

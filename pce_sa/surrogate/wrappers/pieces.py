@@ -13,9 +13,10 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.surrogate.regression.bent import USUAL_BENDS, Bent, learnt_bends, least_runs
+from pce_sa.surrogate.tuning import SHORTLIST, STARTS, SWEEPS
 
 STRAY = -1
-MOST_PIECES, STARTS, SWEEPS = 6, 6, 8
+MOST_PIECES = 6
 STRAY_HAZARD = 0.02  # the density of a stray just above the pieces, for values of unit sd
 PARALLEL = 0.85  # the cosine of two slopes, from which they are of one piece that is curved
 LOGISTIC = 3**0.5 / np.pi  # the scale of a logistic law of unit variance
@@ -67,20 +68,17 @@ def find_pieces(xi: Array, y: Array, hopeless: float = -np.inf, patience: int = 
 
     The search ends after so many rounds in vain, its `patience`, or if it stays `hopeless`.
     """
-    rng, width = np.random.default_rng(0), xi.shape[1]
-    design = np.column_stack([np.ones(len(y)), xi])
+    rng, design = np.random.default_rng(0), np.column_stack([np.ones(len(y)), xi])
     best = _settled(xi, y, np.zeros(len(y), int), USUAL_BENDS)
     assert best
     for _ in range(2 * MOST_PIECES):
         before, count = best, len(best.gaps) + 1
-        starts = [*_of_planes(design, y, count, rng), *_with_one_more(xi, best, rng)]
-        starts += _split_again(design, y, best, rng)
+        starts = list(best_planes(design, y, count, rng).argmax(axis=2))
+        starts += [*_with_one_more(xi, best, rng), *_split_again(design, y, best, rng)]
         tried = [pieces for labels in starts if (pieces := _settled(xi, y, labels, best.bends))]
         best = max([best, *tried], key=lambda pieces: pieces.score)
-        if (
-            trimmed := _settled(xi, y, best.labels, best.bends, trims=4)
-        ) and trimmed.score > best.score:
-            best = trimmed
+        trimmed = _settled(xi, y, best.labels, best.bends, trims=SWEEPS // 2) or best
+        best = max(best, trimmed, key=lambda pieces: pieces.score)
         patience -= best.score < before.score + 1
         if not patience or best.score < hopeless or len(best.gaps) >= MOST_PIECES:
             break
@@ -88,7 +86,7 @@ def find_pieces(xi: Array, y: Array, hopeless: float = -np.inf, patience: int = 
 
 
 def grouped(xi: Array, y: Array, labels: Array) -> Array:
-    """The strays that lie the same way as the highest get the label -2, of the rest -3, and so on."""
+    """The strays that lie the same way as the highest get the label -2, the next -3, and so on."""
     labels, directions = labels.copy(), xi / (np.linalg.norm(xi, axis=1, keepdims=True) + 1e-300)
     for label in range(STRAY - 1, STRAY - 1 - MOST_PIECES // 2, -1):
         if (strays := labels == STRAY).any():
@@ -105,23 +103,24 @@ def _split_again(
     """Labels with the strays and the piece that is fitted worst split anew, in two or three."""
     labels, each = pieces.labels, range(len(pieces.gaps))
     worst = np.argmax([np.median(pieces.sds[k, labels == k]) if k in labels else 0 for k in each])
-    rows = np.isin(labels, [STRAY, worst])
+    rows = np.isin(labels, [STRAY, int(worst)])
     for count in 2, 3:
         if rows.sum() > least_runs(design.shape[1] - 1):
             labels = pieces.labels
-            labels[rows] = len(each) + _of_planes(design[rows], y[rows], count, rng)[0]
+            labels[rows] = len(each) + best_planes(design[rows], y[rows], count, rng)[0].argmax(1)
             yield labels
 
 
-def _of_planes(design: Array, y: Array, count: int, rng: np.random.Generator) -> Array:
-    """Labels of the best of many fits by alternating least squares (Magnani and Boyd 2009)."""
+def best_planes(design: Array, y: Array, count: int, rng: np.random.Generator) -> Array:
+    """(fits, runs, planes): the few whose largest plane is nearest to `y`, of many fits by
+    alternating least squares (Magnani and Boyd 2009)."""
     values = design @ rng.normal(size=(4 * STARTS, design.shape[1], count))
     for _ in range(SWEEPS):
-        own = (values.argmax(axis=2)[:, None] == np.arange(count)[:, None])[:, :, None] * design.T
-        gram = own @ design + 0.01 * np.eye(design.shape[1])
-        values = design @ np.linalg.solve(gram, (own @ y)[..., None])[..., 0].mT
+        masked = np.eye(count)[values.argmax(axis=2)].mT[:, :, None] * design.T
+        gram = masked @ design + 0.01 * np.eye(design.shape[1])
+        values = design @ np.linalg.solve(gram, (masked @ y)[..., None])[..., 0].mT
     misfits = abs(values.max(axis=2) - y).mean(axis=1)
-    return values[np.argsort(misfits)[: STARTS // 2]].argmax(axis=2)
+    return values[np.argsort(misfits)[:SHORTLIST]]
 
 
 def _with_one_more(xi: Array, pieces: Pieces, rng: np.random.Generator) -> Iterator[Array]:
@@ -129,7 +128,7 @@ def _with_one_more(xi: Array, pieces: Pieces, rng: np.random.Generator) -> Itera
     excess = (pieces.gaps * pieces.sds).min(axis=0)
     directions = xi / (np.linalg.norm(xi, axis=1, keepdims=True) + 1e-300)
     weights = excess.clip(0) ** 2 + 1e-300
-    for seed in rng.choice(len(xi), STARTS // 2, p=weights / weights.sum()):
+    for seed in rng.choice(len(xi), SHORTLIST, p=weights / weights.sum()):
         labels, is_stray = pieces.labels, pieces.labels == STRAY
         nearest = np.argsort(-(directions @ directions[seed] + is_stray / 2))
         labels[nearest[: least_runs(xi.shape[1])]] = len(pieces.gaps)
@@ -137,15 +136,12 @@ def _with_one_more(xi: Array, pieces: Pieces, rng: np.random.Generator) -> Itera
 
 
 def _settled(xi: Array, y: Array, labels: Array, bends: Array, trims: int = 0) -> Pieces | None:
-    """Several strays hide each other. So in the first `trims` sweeps, the highest runs are left out."""
+    """Strays hide each other. So in the first `trims` sweeps, the highest runs are left out."""
     best, least = None, least_runs(xi.shape[1])
     for sweep in range(SWEEPS + trims):
         masks = [mask for k in range(labels.max() + 1) if (mask := labels == k).sum() >= least]
-        if not (
-            planes := [
-                Bent.of(xi[mask], y[mask], np.ones(xi.shape[1], bool), bends) for mask in masks
-            ]
-        ):
+        planes = [Bent.of(xi[mask], y[mask], np.ones(xi.shape[1], bool), bends) for mask in masks]
+        if not planes:
             break
         directions = np.array([plane.direction for plane in planes])
         if len(alike := np.argwhere(np.triu(directions @ directions.T, 1) > PARALLEL)):

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 
 from pce_sa.arrays import Array
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.bayesian import LowRank
 from pce_sa.surrogate.regression.pilot import Pilot
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.training import Fitted, Learner, Training
+from pce_sa.surrogate.tuning import SMOOTH, SWEEPS
 
 LEAST_RUNS = 4  # in each regime
-ROUNDS = 6
-SMOOTH = 5e-3  # the error of one polynomial that leaves no room for a jump that matters
-CLEARLY = 0.1  # of one polynomial's error, that two must stay below
+CLEARLY = 0.15  # of one polynomial's error, that several must stay below
 JUMP = 3.0  # times the error within the regimes
 MISPLACED = 0.6  # of the runs of the smaller regime, that the classifier may get wrong
 OVERCONFIDENCE = 1.5  # of a posterior whose prior was learnt from the same runs
@@ -28,10 +28,10 @@ class Regimes(Function):
     unsure: float = 0.0  # the values of `boundary` within which either regime may hold
 
     def __call__(self, xi: Array) -> Array:
-        found, second = np.empty((len(xi), 1)), self.boundary(xi)[:, 0] > 0
+        values, second = np.empty((len(xi), 1)), self.boundary(xi)[:, 0] > 0
         for part, rows in (self.first, ~second), (self.second, second):
-            found[rows] = part(xi[rows]) if rows.any() else 0
-        return found
+            values[rows] = part(xi[rows]) if rows.any() else 0
+        return values
 
     def extremes(self, xi: Array) -> tuple[Array, Array]:
         both = np.sort([self.first(xi), self.second(xi)], axis=0)
@@ -86,10 +86,10 @@ def find_regimes(pilot: Pilot, y: Array) -> Split | None:
     for k, labels in enumerate(starts):
         if k:  # at first the regimes share their trend
             labels = _with_shared_trend(pilot, y, labels)
-        for _ in range(ROUNDS):
+        for _ in range(SWEEPS):
             if min(labels.sum(), (~labels).sum()) < LEAST_RUNS:
                 break
-            mean, variance = np.swapaxes([pilot.fit(y, own)[1:] for own in (~labels, labels)], 0, 1)
+            mean, variance = np.stack([pilot.fit(y, rows)[1:] for rows in (~labels, labels)], 1)
             error = float(np.mean((y - np.where(labels, mean[1], mean[0])) ** 2))
             if error < least:
                 best, least, gaps = labels, error, mean[1] - mean[0]
@@ -114,7 +114,7 @@ def _above_widest_gap(values: Array) -> Array:
 
 def _with_shared_trend(pilot: Pilot, y: Array, labels: Array) -> Array:
     design = pilot.design[:, : max(len(y) // 4, pilot.linear.shape[1])]
-    for _ in range(ROUNDS):
+    for _ in range(SWEEPS):
         *slopes, jump = np.linalg.lstsq(np.column_stack([design, labels]), y)[0]
         labels = (y - design @ slopes - jump / 2) * jump > 0
     return labels
@@ -146,10 +146,10 @@ def regimes(inner: Learner) -> Learner:
         pilot, parts, left_out = Pilot(runs), [], np.empty(runs.y.shape)
         if (split := find_regimes(pilot, runs.y[:, 0])) is None:
             return None
-        for own in ~split.labels, split.labels:
-            if (part := inner(runs.rows(own))) is None:
+        for rows in ~split.labels, split.labels:
+            if (part := inner(runs.rows(rows))) is None:
                 return None
-            left_out[own] = part.left_out
+            left_out[rows] = part.left_out
             parts.append(part.function)
         boundary = LowRank.of(pilot.expansion(split.mean).pruned(1e-6), runs.xi)
         unsure = 2 * OVERCONFIDENCE * float(np.median(split.sd(pilot.design)))

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import MIN_RUNS
+from pce_sa.surrogate.tuning import LARGE_SAMPLE
 
-LEAST_VALUES = 5  # so many fall on a common step by a chance of about 1e-5
 OFF_STEP = 1e-3  # of a step, by which single precision or a change of unit may move a value
-MOST_VALUES = 2**14  # that are looked at
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +23,16 @@ class Rounding:
     @classmethod
     def of(cls, values: Array, rows: Array) -> Self | None:
         """None if no two of these `rows` are within a few steps, as then it hardly matters."""
-        distinct = np.unique(values[rows, :: values.size // MOST_VALUES + 1])
+        distinct = np.unique(values[rows, :: values.size // LARGE_SAMPLE + 1])
         inner = distinct[1:-1]  # a floor or cap may be any number
-        if len(inner) < LEAST_VALUES:
+        if len(inner) < MIN_RUNS:
             step = _common_step(distinct) if 1 < len(distinct) <= len(rows) / 3 else None
             return cls(float(distinct[0]), np.zeros(1), np.array([step])) if step else None
         decades, finest = _decade(inner), _common_step(inner)
         steps = {
             decade: _common_step(inner[decades == decade]) or finest
             for decade in np.unique(decades).tolist()
-            if np.sum(decades == decade) >= LEAST_VALUES
+            if np.sum(decades == decade) >= MIN_RUNS
         }
         coarsest = max((step for step in steps.values() if step), default=0)
         if finest and coarsest < 9.5 * finest:
@@ -43,9 +43,8 @@ class Rounding:
         ratio = min(step / 10.0**decade for decade, step in known.items())
         every = np.arange(decades.min() - 3, decades.max() + 4)
         digits = cls(0.0, every, np.maximum(ratio * 10.0**every, finest or 0))
-        return (
-            digits if (abs(digits(inner) - inner) <= OFF_STEP * digits.step(inner)).all() else None
-        )
+        on_steps = abs(digits(inner) - inner) <= OFF_STEP * digits.step(inner)
+        return digits if on_steps.all() else None
 
     def step(self, y: Array | float) -> Array:
         return self.steps[np.searchsorted(self.decades, _decade(y)).clip(max=len(self.steps) - 1)]
@@ -71,8 +70,7 @@ def _common_step(distinct: Array) -> float | None:
         gaps = gaps[gaps >= 1e-9 * abs(distinct).max()]
     for parts in range(1, 11) if len(gaps) else ():
         counts = gaps / (gaps.min() / parts)
-        if (
-            abs(counts - np.rint(counts)) < OFF_STEP * np.sqrt(counts)
-        ).all() and counts.max() < 1e5:
+        are_whole = abs(counts - np.rint(counts)) < OFF_STEP * np.sqrt(counts)
+        if are_whole.all() and counts.max() < 1e5:
             return float(gaps.sum() / np.rint(counts).sum())
     return None

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pce_sa.arrays import Array
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.function import Function
+from pce_sa.surrogate.training import Fitted, Learner, Training
 
 ROOTS = {2: "square root", 3: "cube root", 0: "logarithm"}
 GROWTH = 2.0  # beyond the runs' largest logarithm, up to which an exponential is followed
@@ -26,8 +27,8 @@ class Power(Function):
 
     def undo(self, z: Array) -> Array:
         z = z.clip(0 if self.degree else None, self.most)
-        found = z * z * z if self.degree == 3 else z * z if self.degree else np.exp(z)
-        return self.origin + self.sign * found
+        power = z * z * z if self.degree == 3 else z * z if self.degree else np.exp(z)
+        return self.origin + self.sign * power
 
     @property
     def cost(self) -> float:
@@ -48,12 +49,12 @@ def rooted(inner: Learner, degree: int) -> Learner:
             distance = np.maximum(sign * (y - origin), 0 if degree else distances.min())
             return distance ** (1 / degree) if degree else np.log(distance)
 
-        if (found := inner(runs.mapped(root))) is None:
+        if (fitted := inner(runs.mapped(root))) is None:
             return None
         most = np.inf if degree else np.log(distances.max()) + GROWTH
-        function = Power(found.function, degree, origin, sign, most)
+        function = Power(fitted.function, degree, origin, sign, most)
         how = f"was fitted through its {ROOTS[degree]}"
-        return Fitted(function, function.undo(found.left_out), how)
+        return Fitted(function, function.undo(fitted.left_out), how)
 
     return learn
 
@@ -104,9 +105,9 @@ class Patched(Function):
     plain: Function
 
     def __call__(self, xi: Array) -> Array:
-        found = self.inner(xi)
-        found[:, self.columns] = self.plain(xi)
-        return found
+        values = self.inner(xi)
+        values[:, self.columns] = self.plain(xi)
+        return values
 
     @property
     def cost(self) -> float:

@@ -15,28 +15,25 @@ import numpy as np
 from scipy import optimize, special
 
 from pce_sa.arrays import Array
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.bayesian import Bayesian, LinearModel
 from pce_sa.surrogate.regression.solver import minimised
 from pce_sa.surrogate.regression.stationary import Stationary
-from pce_sa.surrogate.training import Fitted, Function, Learner, Training
+from pce_sa.surrogate.training import Fitted, Learner, Training
+from pce_sa.surrogate.tuning import EVIDENCE, FEW_RUNS, SAMPLE
 
-BELOW, ABOVE, BOTH = (0,), (1,), (0, 1)
-KNOTS = 4000
 REACH = 10.0  # of predictions beyond the runs, in their range
 # The optimiser's units: of the power, and of the logarithm of an asymptote's distance.
 POWER_UNIT, DISTANCE_UNIT = 0.2, 0.5
 POLE_MARGIN = 10.0  # in errors of the fit
 POWER_SD = 2.0
-STEP = 1e-6
-SCREENED_RUNS = 200
-LEAST_GAIN = 3.0  # in log likelihood, for a transformation to be worth learning
 REACHED = 0.02  # of the runs' range: an asymptote further from them is only a way of fitting
 
 
 @dataclass(frozen=True, eq=False)
 class Transformed(Function):
     inner: Function
-    knots: Array  # (2, KNOTS) values of `inner`, and the outputs that they stand for
+    knots: Array  # (2, knots) values of `inner`, and the outputs that they stand for
 
     def __call__(self, xi: Array) -> Array:
         return np.interp(self.inner(xi), *self.knots)
@@ -55,7 +52,10 @@ class TransformedFit(Fitted):
 
 
 class Family:
-    """Its parameters are the power, and the distance of each side's asymptote from the runs."""
+    """Its parameters are the power, and the distance of each side's asymptote from the runs.
+
+    Side 0 is below them, and 1 above.
+    """
 
     def __init__(self, y: Array, sides: tuple[int, ...]):
         self.sides, self._ends, self._range = sides, (y.min(), y.max()), np.ptp(y)
@@ -82,13 +82,13 @@ class Family:
         power, distances = self._unpack(p)
         raw = self._signs @ special.boxcox(self._inward + distances[:, None], power)
         if len(self.sides) == 2:
-            t = np.linspace(np.log(distances[0]) - 12, 12 - np.log(distances[1]), KNOTS)
+            t = np.linspace(np.log(distances[0]) - 12, 12 - np.log(distances[1]), SAMPLE)
             v = special.expit([t, -t]) * (1 + distances.sum())
             z = self._signs @ special.boxcox(v, power)
             y = self._ends[0] + (v[0] - distances[0]) * self._range
         else:
             (distance,), (sign,) = distances, self._signs
-            v = np.geomspace(max(1e-6 * distance, distance - REACH), distance + 1 + REACH, KNOTS)
+            v = np.geomspace(max(1e-6 * distance, distance - REACH), distance + 1 + REACH, SAMPLE)
             # A negative power has a pole. Where the fit's error could reach it, and no run has
             # been, grow no faster than an exponential.
             safe = v**power > POLE_MARGIN * abs(power) * rmse * raw.std()
@@ -116,13 +116,13 @@ class Family:
 @lru_cache(1)
 def _likeliest_family(training: Training, *levels: float) -> tuple[Family, Array, float]:
     """Under a neutral prior, of those that reach the `levels`. Also its gain over none."""
-    y, runs, found = np.append(training.y, levels), min(len(training.y), SCREENED_RUNS), []
+    y, runs, optima = np.append(training.y, levels), min(len(training.y), FEW_RUNS), []
     inverse = LinearModel.learnt(training.rows(np.arange(runs))).solver.precision
 
     def score(z: Array) -> float:
         return (runs - 1) / 2 * float(np.log(z[:runs] @ inverse @ z[:runs]))
 
-    for sides in BELOW, ABOVE, BOTH:
+    for sides in (0,), (1,), (0, 1):
         family = Family(y, sides)
 
         def deviance(p: Array, family: Family = family) -> float:
@@ -135,8 +135,8 @@ def _likeliest_family(training: Training, *levels: float) -> tuple[Family, Array
         start = min(starts, key=deviance)
         options["initial_simplex"] = start + np.vstack([0 * start, np.eye(len(start))])
         best = optimize.minimize(deviance, start, method="Nelder-Mead", options=options)
-        found.append((best.fun, family, best.x))
-    value, family, p = min(found, key=lambda each: each[0])
+        optima.append((best.fun, family, best.x))
+    value, family, p = min(optima, key=lambda each: each[0])
     untransformed = score((y - y.mean()) / y.std()) + (runs - 1) * np.log(y.std() / np.ptp(y))
     return family, p, untransformed - value
 
@@ -146,19 +146,19 @@ def transformed(inner: Learner) -> Learner:
 
     def learn(runs: Training) -> Fitted | None:
         family, p, gain = _likeliest_family(runs)
-        if np.isin(runs.y, runs.limits).any() or not gain > LEAST_GAIN:
+        if np.isin(runs.y, runs.limits).any() or not gain > EVIDENCE:
             return None
         learner = inner
         if isinstance(inner, Bayesian | Stationary):
             p, theta = np.split(_learnt_jointly(inner.likelihood(runs), family, p), [len(p)])
             learner = partial(inner, theta=theta)
         z = family(p, len(runs.y))[0][:, None]
-        if (found := learner(runs.with_values(z))) is None:
+        if (fitted := learner(runs.with_values(z))) is None:
             return None
-        function, knots = found.function, family.knots(p, float(np.std(found.left_out - z)))
+        function, knots = fitted.function, family.knots(p, float(np.std(fitted.left_out - z)))
         return TransformedFit(
             Transformed(function, knots),
-            np.interp(found.left_out, *knots),
+            np.interp(fitted.left_out, *knots),
             "was fitted through a transformation",
             family.fact(p),
             without_pole=Transformed(function, family.knots(p, np.inf)),
@@ -170,7 +170,7 @@ def transformed(inner: Learner) -> Learner:
 def transformation(runs: Training, level: float) -> Callable[[Array], Array]:
     """A rising function under which the values are simplest, with no asymptote short of `level`."""
     family, p, gain = _likeliest_family(runs, level)
-    if not gain > LEAST_GAIN:
+    if not gain > EVIDENCE:
         return lambda y: y
     p = _learnt_jointly(Bayesian().likelihood(runs), family, p)[: len(p)]
     z, values = family.knots(p, 0.0)
@@ -188,9 +188,12 @@ def _learnt_jointly(likelihood: Any, family: Family, start: Array) -> Array:
             raise np.linalg.LinAlgError("The transformation is singular.")
         likelihood.y = z[:runs, None]
         value, by_theta = likelihood(theta)
-        moved = [family(p + step, runs) for step in STEP * np.eye(size)]
-        by_z = likelihood.by_y[:, 0]
-        by_p = [((own - z)[:runs] @ by_z + more - added) / STEP for own, more in moved]
+
+        def linearised(other: Array) -> float:
+            moved, more = family(other, runs)
+            return float((moved - z)[:runs] @ likelihood.by_y[:, 0] + more)
+
+        by_p = optimize.approx_fprime(p, linearised)
         return value + added, np.append(by_p, by_theta)
 
     return minimised(joint, minimised(joint, np.append(start, likelihood.start))[0])[0]

@@ -14,14 +14,7 @@ from pce_sa.tables.binary import arrow_sizes, cf
 from pce_sa.tables.binary.pandas_hdf import with_index
 from pce_sa.tables.nesting import RAGGED, with_a_row_each
 from pce_sa.tables.sheets import MAX_CELLS
-from pce_sa.tables.variables import (
-    Size,
-    Unreadable,
-    Variable,
-    decoded,
-    unreadable,
-    within_limits,
-)
+from pce_sa.tables.variables import Size, Unreadable, Variable, decoded, unreadable, within_limits
 
 _PASSED_OVER = unreadable("would pass the limit for a table; save it in a file of its own")
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.front.result import Result
 from pce_sa.report import comparison as views
 from pce_sa.report.text import Table
-from pce_sa.results.result import Result
 from pce_sa.results.sobol import SobolIndices
 
 if TYPE_CHECKING:

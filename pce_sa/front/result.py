@@ -2,33 +2,26 @@
 
 from __future__ import annotations
 
-import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pce_sa.arrays import Array, Seed
-from pce_sa.errors import InputError, listing, suggest, warn
+from pce_sa.errors import listing, warn
 from pce_sa.files.authorship import Kind, sealed
 from pce_sa.files.export import export, run_frame
-from pce_sa.files.frames import frame_in_units
 from pce_sa.files.saved import save_record
 from pce_sa.files.writing import write
-from pce_sa.inference.limit_state import Event, LimitState, as_limit_states
-from pce_sa.inference.measurements import Measurements, Reading, as_readings
-from pce_sa.inputs.changes import changed_space, reaching_outside, read_changes, records_after
-from pce_sa.inputs.plausible import PlausibleInputs
-from pce_sa.inputs.points import as_points, outside_support
+from pce_sa.inference.limit_state import Event
+from pce_sa.inference.measurements import Measurements
 from pce_sa.inputs.sampling import seed_of
 from pce_sa.record import Record
-from pce_sa.report.statements import words
-from pce_sa.report.summary import summary_html, summary_text, worth_showing
-from pce_sa.report.text import Table
+from pce_sa.report.summary import summary_html, summary_text
+from pce_sa.results.analysis import Analysis, least_trusted
 from pce_sa.results.annotations import amended
-from pce_sa.results.answers import draws, probability
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.calibration import Calibration
 from pce_sa.results.coefficients import Coefficients
@@ -36,10 +29,8 @@ from pce_sa.results.derivatives import DerivativeMeasures
 from pce_sa.results.derive import derived
 from pce_sa.results.distribution import OutputDistribution
 from pce_sa.results.effects import Effect
-from pce_sa.results.experiment import experiment_of
 from pce_sa.results.field_sensitivity import FieldSensitivity
 from pce_sa.results.importance import RegressionImportance
-from pce_sa.results.joined import interleaved, joined
 from pce_sa.results.monomials import to_numpoly
 from pce_sa.results.morris import MorrisEffects
 from pce_sa.results.output import OutputResult
@@ -48,19 +39,10 @@ from pce_sa.results.quality import Quality
 from pce_sa.results.reliability import Reliability
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
+from pce_sa.results.what_if import changed_record
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.progress import working
-from pce_sa.sensitivity.derivatives import derivative_measures
-from pce_sa.sensitivity.linear import linear_fit
-from pce_sa.sensitivity.monte_carlo import MonteCarlo, check_options
 from pce_sa.sensitivity.morris import Sampler, group_members
-from pce_sa.sensitivity.prediction import prediction_bounds
-from pce_sa.sensitivity.what_if import changed_fit
-from pce_sa.surrogate.layout import Layout
-from pce_sa.trust.statements import (
-    Doubt,
-    Step,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,14 +65,7 @@ class Result:
     """
 
     def __init__(self, record: Record):
-        self._record = record
-        self._all = [
-            OutputResult(record, n, fit, record.values[n]) for n, fit in record.fits.items()
-        ]
-        self._shown = worth_showing(record, self._all) or self._all
-        self._by_name = {found.output: found for found in self._all}
-        self._reliabilities: dict[tuple[Event, ...], Reliability] = {}
-        self._calibrations: dict[tuple[Reading, ...], Calibration] = {}
+        self._record, self._analysis = record, Analysis(record, result_with_warning)
 
     @property
     def names(self) -> list[str]:
@@ -114,9 +89,7 @@ class Result:
         >>> result.outputs
         ['y']
         """
-        tables = self._record.tables
-        whole = {name: table for table, columns in tables.items() for name in columns.values()}
-        return list(dict.fromkeys(whole.get(name, name) for name in self._record.fits))
+        return self._analysis.outputs
 
     @property
     def columns(self) -> dict[str, list[str]]:
@@ -152,15 +125,7 @@ class Result:
         return list(self._record.failed)
 
     def _of(self, output: str | None) -> OutputResult:
-        record = self._record
-        if output and output in record.undefined:
-            raise InputError(f"Output {output!r} was not fitted: {record.undefined[output]}.")
-        full = {f"{t}.{label}": n for t, own in record.tables.items() for label, n in own.items()}
-        known = self.outputs if output is None else list({*self.outputs, *record.fits})
-        name = choose_output(sorted(known) if output else known, full.get(output or "", output))
-        if name not in self._by_name:
-            self._by_name[name] = OutputResult.of_table(record, name)
-        return self._by_name[name]
+        return self._analysis.of(output)
 
     def mean(self, output: str | None = None) -> Array:
         """The output's mean.
@@ -180,8 +145,8 @@ class Result:
         >>> series.mean().round(3)
         array([2., 5., 8.])
         """
-        found = self._of(output)
-        return found.layout.unfold(found.surrogate.mean.copy())
+        asked = self._of(output)
+        return asked.layout.unfold(asked.surrogate.mean.copy())
 
     def variance(self, output: str | None = None) -> Array:
         """The output's variance, with any noise.
@@ -201,8 +166,8 @@ class Result:
         >>> result.variance().round(3)
         4.444
         """
-        found = self._of(output)
-        return found.layout.unfold(found.surrogate.variance.copy())
+        asked = self._of(output)
+        return asked.layout.unfold(asked.surrogate.variance.copy())
 
     def std(self, output: str | None = None) -> Array:
         """The output's standard deviation, with any noise.
@@ -246,8 +211,8 @@ class Result:
         >>> result.predict({"load": [1.5, 2.5], "span": 3}).round(3)
         array([4.5, 7.5])
         """
-        found = self._of(output)
-        return found.layout.unfold(found.surrogate(self._points(x)))
+        asked = self._of(output)
+        return asked.layout.unfold(asked.surrogate(self._analysis.points(x)))
 
     def prediction_interval(
         self, x: Any, output: str | None = None, *, level: float = 0.95
@@ -277,19 +242,7 @@ class Result:
         >>> low.round(3), high.round(3)
         (array([4.5]), array([4.5]))
         """
-        if (
-            isinstance(level, bool)
-            or not isinstance(level, numbers.Real)
-            or not 0 < float(level) < 1
-        ):
-            raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r:.60}.")
-        found, points = self._of(output), self._points(x)
-        if found.fit.caveats:
-            warn(f"The intervals do not allow for this: {words(found.fit.caveats)}")
-        fits = [self._record.fits[name] for name in found.info.columns] or [found.fit]
-        return found.layout.unfold(
-            interleaved([prediction_bounds(fit, points, level) for fit in fits])
-        )
+        return self._analysis.prediction_interval(x, output, level)
 
     def gradient(self, x: Any, output: str | None = None) -> Array:
         """The surrogate's derivatives along each input. The inputs must be independent.
@@ -311,18 +264,9 @@ class Result:
         >>> result.gradient([[1.5, 3]]).round(3)
         array([[3. , 1.5]])
         """
-        found = self._of(output)
-        found.space.require_independent("A gradient of the surrogate")
-        return found.layout.unfold(found.surrogate.gradient(self._points(x)))
-
-    def _points(self, x: Any) -> Array:
-        points = as_points(self._record.space, frame_in_units(x, self._record.annotations.units))
-        if outside := outside_support(self._record.space, points):
-            warn(
-                f"Some points lie outside the range of {listing(outside)}; "
-                "the surrogate is extrapolated there."
-            )
-        return points
+        asked = self._of(output)
+        asked.space.require_independent("A gradient of the surrogate")
+        return asked.layout.unfold(asked.surrogate.gradient(self._analysis.points(x)))
 
     def to_numpoly(self, output: str | None = None) -> Any:
         """The surrogate as a polynomial, in which q0, q1, ... are the physical inputs in order.
@@ -345,8 +289,8 @@ class Result:
         >>> round(float(result.to_numpoly()(1.5, 3)), 3)
         4.5
         """
-        found = self._of(output)
-        return to_numpoly(found.polynomial(), found.layout)
+        asked = self._of(output)
+        return to_numpoly(asked.polynomial(), asked.layout)
 
     def coefficients(self, output: str | None = None) -> Coefficients:
         """The degrees and coefficients of the expansion, in orthonormal polynomials.
@@ -384,9 +328,9 @@ class Result:
         >>> result.quality().trusted
         True
         """
-        if output is not None:
-            return self._of(output).quality
-        return _worst(self._all).quality
+        return (
+            least_trusted(self._analysis.fitted) if output is None else self._of(output)
+        ).quality
 
     def overview(self) -> Overview:
         """Every input against every output, with a verdict on each and what can be fixed.
@@ -400,7 +344,7 @@ class Result:
         >>> result.overview().shares.round(3)
         array([[0.7  , 0.325]])
         """
-        return Overview.of(self._shown, self._record.unconnected)
+        return self._analysis.overview()
 
     @working("Finding the indices")
     def summary(self, output: str | None = None, *, detail: bool | None = None) -> str:
@@ -423,8 +367,8 @@ class Result:
         >>> print(result.summary().splitlines()[0])
         16 runs from FullGrid(3)
         """
-        shown = self._shown if output is None else [self._of(output)]
-        answers = self._answer_tables() if output is None else []
+        shown = self._analysis.shown if output is None else [self._of(output)]
+        answers = self._analysis.answer_tables() if output is None else []
         return summary_text(self._record, shown, self.overview(), detail, answers)
 
     def sobol(self, output: str | None = None) -> SobolIndices:
@@ -466,16 +410,7 @@ class Result:
         >>> result.exceedance_sobol(7).total_order.argmax()
         0
         """
-        if not isinstance(threshold, numbers.Real) or not np.isfinite(threshold):
-            raise InputError(f"threshold must be one finite number; got {threshold!r:.60}.")
-        asked, record = self._of(output), self._record
-        if asked.layout.shape or (record.x is None and record.before is None):
-            found = asked.exceedance_sobol(float(threshold))
-        else:
-            found = self._reliability((LimitState(asked.output, above=threshold),)).sobol()
-        if not found._info.trusted:
-            warn(f"{found._info.output}: {found._info.trust}")
-        return found
+        return self._analysis.exceedance_sobol(threshold, output)
 
     def shapley(self, output: str | None = None, *, rng: Seed = None) -> ShapleyEffects:
         """Shapley effects, which sum to 1 also for dependent inputs.
@@ -519,15 +454,7 @@ class Result:
         """
         if output is None or isinstance(output, str):
             return self._of(output).importance()
-        parts = [self._of(name) for name in output]
-        if not parts or any(part.layout.shape for part in parts):
-            raise InputError(f"Only scalar outputs are fitted side by side; got {listing(output)}.")
-        parts[0].space.require_independent("Regression importance")
-        info = replace(
-            _worst(parts).info.as_whole(), output=", ".join(output), layout=Layout((len(parts),))
-        )
-        linear = linear_fit(joined([part.surrogate for part in parts]))
-        return RegressionImportance.of(info, linear, tuple(output))
+        return self._analysis.importance_side_by_side(output)
 
     def morris(
         self,
@@ -585,9 +512,7 @@ class Result:
         >>> result.dgsm().mean_gradient.round(3)
         array([3., 2.])
         """
-        found = self._of(output)
-        measures = derivative_measures(found.surrogate)
-        return DerivativeMeasures.of(found.info, measures, found.surrogate.variance)
+        return self._of(output).dgsm()
 
     def monte_carlo_sobol(
         self,
@@ -619,18 +544,7 @@ class Result:
         >>> result.monte_carlo_sobol().total_order.round(1)
         array([0.7, 0.3])
         """
-        found = self._of(output)
-        found.space.require_independent("Pick-freeze sampling")
-        function, loadings, offset, _ = found.surrogate.low_rank(1e-20)
-        default = 2**14 if len(offset) <= 512 else 2**10
-        count = check_options(method, default if samples is None else samples, len(offset))
-
-        def values(scores: Array) -> Array:
-            return (function(scores) @ loadings + offset).clip(*found.surrogate.limits)
-
-        source = MonteCarlo(found.space, values, lambda: found.layout, method, count, seed_of(rng))
-        mean = " (the mean response, as shares of its own variance)" * bool(found.space.seeds)
-        return MonteCarloIndices.sampled(replace(found.info, output=found.output + mean), source)
+        return self._of(output).monte_carlo_sobol(samples, method, seed_of(rng))
 
     def distribution(
         self, output: str | None = None, *, samples: int | None = None, rng: Seed = None
@@ -724,12 +638,8 @@ class Result:
         >>> result_of_rain.field_sensitivity("rain").by_point.round(2)
         array([0.02, 0.37, 1.  ])
         """
-        found = self._of(output)
-        if found.info.columns:
-            raise InputError(f"Choose a column with output=, from {listing(found.info.columns)}.")
-        return found.field_sensitivity(name)
+        return self._of(output).field_sensitivity(name)
 
-    @working("Changing the inputs")
     def what_if(self, changed_inputs: Any) -> Result:
         """The result if some inputs followed other distributions, or were fixed. No run is made.
 
@@ -749,19 +659,7 @@ class Result:
         >>> result.what_if({"load": cp.Uniform(1.5, 2.5)}).sobol().first_order.round(2)
         array([0.36, 0.63])
         """
-        record = self._record
-        changes = read_changes(record.space, changed_inputs)
-        space = changed_space(record.space, changes)
-        space = replace(space, records=records_after(record.space, changes, changed_inputs))
-        plausible = PlausibleInputs.of(space)
-        fits = {n: changed_fit(f, changes).with_records(plausible) for n, f in record.fits.items()}
-        if outside := reaching_outside(record.space, changes):
-            why, remedies = Doubt.OUTSIDE_STUDY(inputs=outside), (Step.NEW_STUDY(),)
-            fits = {
-                n: replace(f, caveats=(*f.caveats, why), remedies=remedies) for n, f in fits.items()
-            }
-        note = f"What if: {listing(self.names[i] for i in changes)} changed, with no new run."
-        return result_with_warning(record.under(space, fits, note))
+        return result_with_warning(changed_record(self._record, changed_inputs))
 
     def reliability(self, limit_state: Event | Sequence[Event] | None = None) -> Reliability:
         """How likely a failure is, where it is likeliest, and which inputs drive it.
@@ -781,25 +679,11 @@ class Result:
 
         Examples
         --------
-        >>> found = result.reliability(LimitState(above=10))
-        >>> round(found.probability, 2), found.trusted
+        >>> asked = result.reliability(LimitState(above=10))
+        >>> round(asked.probability, 2), asked.trusted
         (0.04, True)
         """
-        record = self._record
-        usual = [LimitState(name, above=at) for name, at in record.annotations.thresholds.items()]
-        limit_states = as_limit_states(limit_state) or record.questions.limit_states or tuple(usual)
-        if not limit_states:
-            raise InputError("Say what fails, as in reliability(LimitState(above=0.1)).")
-        if not (found := self._reliability(limit_states)).trusted:
-            warn(f"{found._info.output}: {found.advice}")
-        return found
-
-    @working("Finding the probability")
-    def _reliability(self, limit_states: tuple[Event, ...]) -> Reliability:
-        if limit_states not in self._reliabilities:
-            found = probability(experiment_of(self._record), limit_states, self._record.seed)
-            self._reliabilities[limit_states] = Reliability.of(self._record, found)
-        return self._reliabilities[limit_states]
+        return self._analysis.reliability(limit_state)
 
     def calibrate(
         self, measurements: Measurements | Sequence[Measurements] | None = None
@@ -819,36 +703,11 @@ class Result:
 
         Examples
         --------
-        >>> found = series.calibrate(Measurements([5.0, 8.0], 0.05, time=[1, 2]))
-        >>> found.draws.mean().round(1).to_dict()
+        >>> asked = series.calibrate(Measurements([5.0, 8.0], 0.05, time=[1, 2]))
+        >>> asked.draws.mean().round(1).to_dict()
         {'load': 2.0, 'span': 3.0}
         """
-        readings = as_readings(measurements, self._record.annotations.units, self.outputs)
-        if not (readings := readings or self._record.questions.readings):
-            raise InputError("Say what was observed, as in calibrate(Measurements(values, sd)).")
-        if not (found := self._calibration(readings)).trusted:
-            warn(f"The posterior: {found.advice}")
-        return found
-
-    @working("Sampling the posterior")
-    def _calibration(self, readings: tuple[Reading, ...]) -> Calibration:
-        if readings not in self._calibrations:
-            found = draws(experiment_of(self._record), readings, self._record.seed)
-            self._calibrations[readings] = Calibration.of(self._record, found, result_with_warning)
-        return self._calibrations[readings]
-
-    def _answers(self) -> tuple[Reliability | None, Calibration | None]:
-        """To the study's own questions."""
-        own = self._record.questions
-        reliability = self._reliability(own.limit_states) if own.limit_states else None
-        return reliability, self._calibration(own.readings) if own.readings else None
-
-    def _answer_data(self) -> dict[str, Any]:
-        pairs = zip(("reliability", "calibration"), self._answers())
-        return {key: found._data() for key, found in pairs if found}
-
-    def _answer_tables(self) -> list[Table]:
-        return [found._table() for found in self._answers() if found]
+        return self._analysis.calibration(measurements)
 
     def derive(
         self, function: Callable[..., Any], *, own_steps: bool = False, bounds: Any = None
@@ -928,7 +787,7 @@ class Result:
         >>> list(series.table().columns)
         ['load', 'span', 'y@0.0', 'y@1.0', 'y@2.0', 'failure']
         """
-        return run_frame(*parts_of(self))
+        return run_frame(self._record, self._analysis.with_tables)
 
     def plot(
         self,
@@ -996,8 +855,8 @@ class Result:
         --------
         >>> result.export("indices.csv")
         """
-        record, results = parts_of(self)
-        export(record, results if output is None else [self._of(output)], path, self._answer_data)
+        outputs = self._analysis.with_tables if output is None else [self._of(output)]
+        export(self._record, outputs, path, self._analysis.answer_data)
 
     @working("Writing the report")
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -1014,13 +873,9 @@ class Result:
         """
         from pce_sa.report.page import page
 
-        thresholds = self._record.annotations.thresholds
-        crossings = {
-            name: self._reliability((LimitState(name, above=thresholds[name]),))
-            for name in (own.output for own in self._shown if own.layout.shape)
-            if name in thresholds
-        }
-        text = page(self._record, self._shown, self.overview(), *self._answers(), crossings)
+        analysis = self._analysis
+        answers = *analysis.answers(), analysis.crossings()
+        text = page(self._record, analysis.shown, analysis.overview(), *answers)
         write(path, Kind.REPORT, sealed(text.encode(errors="replace")))
 
     def explore(self, *, port: int = 0, browser: bool | None = None) -> Explorer:
@@ -1049,38 +904,22 @@ class Result:
         """
         from pce_sa.explore.server import serve
 
-        return serve(self, port, browser)
+        return serve(self._analysis, port, browser)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return summary_html(self._record, self._shown, self.overview(), self._answer_tables())
-
-
-def choose_output(outputs: Sequence[str], output: str | None) -> str:
-    if output is None and len(outputs) > 1:
-        raise InputError(f"There are several outputs; choose with output= from {listing(outputs)}.")
-    if output is not None and output not in outputs:
-        raise InputError(f"There is no output {output!r}. {suggest(output, outputs)}")
-    return outputs[0] if output is None else output
+        tables = self._analysis.answer_tables()
+        return summary_html(self._record, self._analysis.shown, self.overview(), tables)
 
 
 def result_with_warning(record: Record, prefix: str = "") -> Result:
     """The result, with a warning if it is not trusted."""
     result = Result(record)
-    untrusted = [found.output for found in result._all if not found.quality.trusted]
+    untrusted = [asked.output for asked in result._analysis.fitted if not asked.quality.trusted]
     if untrusted:
         which = f"Output {listing(untrusted)}: " if len(record.fits) > 1 else ""
         which = "The indices: " * bool(record.questions) + which
         warn(prefix + which + result.quality().advice)
     return result
-
-
-def parts_of(result: Result) -> tuple[Record, list[OutputResult]]:
-    """The record and every output: each column of a table, then the tables as arrays."""
-    return result._record, [*result._all, *map(result._of, result._record.tables)]
-
-
-def _worst(outputs: Iterable[OutputResult]) -> OutputResult:
-    return max(outputs, key=lambda found: (not found.quality.trusted, found.quality.error))

@@ -1,0 +1,1 @@
+"""What `analyze` and `compare` give to users: a documented front on `results/`."""

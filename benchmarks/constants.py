@@ -24,12 +24,10 @@ GRIDS += [SparseGrid(k, "leja") for k in (1, 2, 4)]
 #: Where each is, the value at which it has no effect, and what it allows for.
 OF_GRIDS = {
     "LINEAR_TAIL": (decay, 0, "two nodes show no decay"),
-    "NESTED_ALIASING": (decay, 0, "interpolation folds the tail onto every degree"),
+    "ALIASING": (decay, 0, "a rule folds the tail onto the degrees that it has"),
     "SLOWING": (decay, 1, "decay slows at higher degrees"),
     "RESIDUAL_FACTOR": (decay, 1, "the error between nodes exceeds that at them"),
     "ODD_CURVE_SHIFT": (projection, 0, "three nodes show an odd curve as a line"),
-    "EDGE_ALIASING": (decay, 0, "Gauss rules fold the tail onto the last degree"),
-    "INNER_ALIASING": (decay, 0, "and onto the others"),
     "UNBOUNDED_FACTOR": (decay, 1, "few nodes lie where the probability is"),
     "TAIL_FACTOR": (decay, 1, "the tail is extrapolated"),
     "QUADRATIC_TAIL": (decay, (1, 0, 1), "and from only three nodes"),

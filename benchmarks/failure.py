@@ -14,7 +14,7 @@ SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
 FRESH, IN_VIEW = range(1107, 1111), range(1100, 1107)  # seeds of the zoo
 PLAIN, HIDDEN = range(1103, 1105), range(1103, 1127)  # with no limit state; of hidden modes
-CURVED = range(301, 421, 2)  # further seeds of hidden modes
+CURVED, UTILISATIONS = range(601, 721, 2), range(600, 630)  # fresh seeds
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 
@@ -126,16 +126,28 @@ def on_the_zoo():
     _table(rows)
 
 
+def of_utilisations(seed):
+    model, right = failure.utilisations(seed)
+    own = answer(model, 1.0, 100)
+    return *np.array([own.probability, *own.interval, np.nan]) / right, own.trusted
+
+
 def curved_modes():
+    kinds = {
+        "as one output": (of_hidden_modes, CURVED),
+        "each returned": (of_returned_modes, CURVED),
+        "the worst utilisation": (of_utilisations, UTILISATIONS),
+    }
     rows, counts = [], []
-    for label, function in ("as one output", of_hidden_modes), ("each returned", of_returned_modes):
-        found = each(function, CURVED, rooms=FAILURE)
-        rows.append(_row(label, found, checked=True))
-        _, low, high, _, trusted = np.transpose(found)
-        counts.append(f"{np.sum(~_holds(low, high)[trusted > 0])} of {trusted.sum():.0f}")
+    for label, (function, seeds) in kinds.items():
+        cases = each(function, seeds, rooms=FAILURE)
+        ours, low, high, _, trusted = np.transpose(cases)
+        holds, factor = _holds(low, high)[trusted > 0], np.exp(abs(np.log(ours.clip(1e-3))).mean())
+        check(f"{label}: the share of the trusted that hold", holds.mean(), at_least=0.9)
+        check(f"{label}: the share that is trusted", trusted.mean(), at_least=0.25)
+        check(f"{label}: the mean factor", factor, at_most=1.4)
+        rows.append(_row(label, cases, checked=True))
+        counts.append(f"{np.sum(~holds)} of {len(holds)}")
     _table(rows)
-    say(
-        f"As one output, {counts[0]} trusted intervals miss the truth. With each mode returned, "
-        f"{counts[1]} do."
-    )
-    figures.update(modes_hidden=counts[0], modes_returned=counts[1])
+    say(f"Of the trusted intervals in these rows, {', '.join(counts)} miss the truth.")
+    figures.update(modes_hidden=counts[0], modes_returned=counts[1], modes_factor=rows[0][2])

@@ -35,6 +35,8 @@ FAILURE = (
     "results/reliability.py",
     "inference/modes.py",
     "inference/design_point.py",
+    "inference/hidden_modes.py",
+    "inference/limits.py",
 )
 
 paragraphs, missed, figures = [], [], {}  # of the part that is running

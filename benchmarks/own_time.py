@@ -139,6 +139,18 @@ def dependence(_):
     yield _row("Shapley and Kucherenko indices of 10 correlated inputs", seconds, 30)
 
 
+def wide_table(folder):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(300, 45))
+    z[:, :22] = 0.7 * rng.normal(size=(300, 1)) + 0.7 * z[:, :22]
+    x = {f"x{i}": np.exp(0.2 * column) for i, column in enumerate(z.T)}
+    y = np.sqrt(np.exp(0.2 * z) @ rng.lognormal(0, 1, 45)) * x["x0"] / (x["x3"] + x["x30"])
+    seconds, result = timed(lambda: pce_sa.fit(None, x, y))
+    report = timed(lambda: result.report(folder / "page.html"))[0]
+    task = "the report on a table of 45 inputs, 22 of them dependent"
+    yield _row(task, report, 60, f"the fit takes {in_seconds(seconds)}")
+
+
 def _five_modes(t, *x):
     sizes, speeds = np.array(x[:5])[..., None], np.array(x[5:])[..., None]
     return (sizes * np.exp(-0.3 * t) * np.cos(speeds * t)).sum(axis=0)
@@ -228,7 +240,7 @@ def running(folder):
 
 def tasks():
     rows = []
-    for part in commands, fitting, sampling, dependence, questions, fields, running:
+    for part in commands, fitting, sampling, dependence, wide_table, questions, fields, running:
         with tempfile.TemporaryDirectory() as folder:
             rows += part(Path(folder))
     table(["task", "time", "besides"], rows)

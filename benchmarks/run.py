@@ -80,7 +80,8 @@ our points and the peers get Sobol' points; in brackets, we get theirs.
 - On the fresh models, {held} of the 95% intervals hold. {trusted} results are trusted, and none of those is off by more than {worst_trusted}.
 - On five published tables of runs, that Gaussian process has {tables} times our squared error.
 - On fresh models, a probability of 1e-3 is off by a factor of {failure_3} on average, and one of 1e-5 by {failure_5} (AK-MCS: {ak_mcs_3} and {ak_mcs_5}).
-- Where one output is the worst of several curved ways of failing, {modes_hidden} trusted intervals miss the true probability. [Return each way](docs/failure.md#what-can-fail), and {modes_returned} do.
+- Where one output is the worst of several curved ways of failing, the probability is off by a factor of {modes_factor}, and {modes_hidden} trusted intervals miss it. [Return each way](docs/failure.md#what-can-fail), and {modes_returned} do.
+- On 200 fresh studies that mix caps, rounding, noise, failed runs, repeated rows, dependence and few records, the intervals hold for {mixed_indices} of the indices, {mixed_predictions} of the predictions and {mixed_probability} of the probabilities.
 - On six fresh series, a posterior from 100 runs is within {posterior} of its sd (PyVBMC: {vbmc}).
 """  # noqa: E501
 

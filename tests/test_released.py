@@ -103,6 +103,7 @@ def test_version_3_keeps_random_fields_and_meshes(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@any_trust
 def test_version_3_keeps_its_questions_and_the_runs_aimed_at_them(tmp_path, monkeypatch):
     shutil.copytree(FORMATS / "v3/questions", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")

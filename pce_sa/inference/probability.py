@@ -188,7 +188,7 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     chances = special.ndtr(failure.margin(scores))
     failing = chances @ weights
     if sample.probability >= 0.5:  # the safe points that were left out must not count as failing
-        failing += (sample.probability - weights[sample.fails[rows]].sum()) * (weights.sum() > 0)
+        failing = sample.probability + (chances - sample.fails[rows]) @ weights
     rarer = sample.fails if sample.probability < 0.5 else ~sample.fails
     parts = (sample.weights * rarer).reshape(REPLICATES, -1).sum(axis=1)
     sampling = parts.std(ddof=1) / REPLICATES**0.5 / (parts.mean() or 1)

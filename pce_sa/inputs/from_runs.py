@@ -22,6 +22,7 @@ from pce_sa.tables.units import usual_unit
 LEAST_RUNS = 10
 MAX_LEVELS = 25  # of a column that is taken as discrete
 CHANCE = 0.01  # of finding any correlation among independent inputs
+EVEN = 0.011  # Cramér and von Mises' W^2, that about one random sample in 1000 stays below
 COLLINEAR = 1e-6  # of a column's variance, that the others leave unexplained
 
 
@@ -61,9 +62,8 @@ def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tup
         columns = {name: column[rows] for name, column in columns.items()}
     declared = {name: _distribution(name, column) for name, column in columns.items()}
     numeric = {n: columns[n].astype(float) for n, d in declared.items() if isinstance(d, Law)}
-    inputs = Inputs(
-        declared | ({seed: RandomSeed()} if seed else {}), correlation=_correlations(numeric)
-    )
+    correlations = _correlations(numeric)
+    inputs = Inputs(declared | ({seed: RandomSeed()} if seed else {}), correlation=correlations)
     described, dependence = describe_inputs(space_of(inputs))
     note = (
         "The inputs' distributions were estimated from the runs, and the intervals allow for that: "
@@ -71,7 +71,20 @@ def inputs_of_runs(columns: Mapping[str, Array], seed: str | None = None) -> tup
         + ". "
         + (" ".join(dependence) or "No correlation was found.")
     )
-    return with_records(inputs, [records_of(columns, declared)]), note
+    even = {name for name, column in columns.items() if _is_even(column, declared[name])}
+    # Levels may be equally frequent by chance, but not beside columns that are all even.
+    known = {n for n in even if isinstance(declared[n], ScipyLaw) or len(even) == len(columns)}
+    records = records_of(columns, declared).without(known.difference(*correlations))
+    return with_records(inputs, [records]), note
+
+
+def _is_even(column: Array, law: Any) -> bool:
+    """Whether it follows its law more closely than random draws do, as a design's column does."""
+    if isinstance(law, ScipyLaw):
+        u, middles = special.ndtr(law.to_score(np.sort(column))), np.arange(len(column)) + 0.5
+        return bool(np.sum((u - middles / len(u)) ** 2) + 1 / (12 * len(u)) < EVEN)
+    counts = np.unique(column, return_counts=True)[1]
+    return not isinstance(law, TabulatedLaw) and bool(np.ptp(counts) <= 1)
 
 
 def _distribution(name: str, column: Array) -> Any:

@@ -165,7 +165,7 @@ def _of_numbers(values: Array, law: Law, rng: np.random.Generator) -> Marginals:
         is_flat = rng.random(DRAWS) < special.expit(np.log(prior) + _log_odds_of_flat(ends))
         x = _between_ends(ends, rng)[is_flat]
         tables[is_flat] = reference.to_score((np.exp(x) if is_log else x).ravel()).reshape(x.shape)
-    return Marginals(reference, tables.clip(-30, 30) + 1e-9 * SCORES)
+    return Marginals(reference, np.sort(tables.clip(-30, 30)) + 1e-9 * SCORES)
 
 
 def _untied(values: Array) -> Array:

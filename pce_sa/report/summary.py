@@ -186,7 +186,7 @@ def measuring_sentence(found: OutputResult) -> str:
 def details(lead: str, found: OutputResult, alone: Overview | None) -> list[str]:
     """After the `lead`: what to measure better and, if the output is `alone`, what to fix."""
     if not shows_drivers(found):
-        return [lead]
+        return list(filter(None, [lead, unresolved_sentence(found)]))
     sentences = [
         lead + _rest_sentence(found),
         settled_sentence(found),

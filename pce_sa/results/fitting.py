@@ -34,9 +34,7 @@ class Setting:
     groups: Mapping[str, list[str]] = field(default_factory=dict)
     model: str = ""
     notes: Sequence[str] = ()
-    caveat: Caveat | None = (
-        None  # against every output, which more runs of the same study will lift
-    )
+    caveat: Caveat | None = None  # against every output, until the study's other runs are made
     #: Faults that more runs will not lift, by output; under "", of every output.
     run_faults: Mapping[str, Sequence[Caveat]] = field(default_factory=dict)
     is_external: bool = False  # the model is a program or an FMU, whose inside the user cannot see
@@ -57,7 +55,8 @@ def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
 def output_of(setting: Setting, table: RunTable, key: str) -> Output:
     own = table.outputs[key]
     layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
-    return Output(own.flat, layout, own.steps, setting.bounds.of_output(key, own.flat))
+    bounds = setting.bounds.of_output(key, own.flat)
+    return Output(own.flat, layout, own.steps, bounds, is_listed=setting.design is None)
 
 
 def fitting(setting: Setting, points: Points, table: RunTable, key: str) -> partial[Fit]:

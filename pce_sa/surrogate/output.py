@@ -24,14 +24,21 @@ class Output:
     steps: Steps | None = None
     bounds: Limits = UNLIMITED
     rounding: Rounding | None = None
+    is_listed: bool = False  # in a user's table, which may hold a run twice
 
     def rows(self, x: Array) -> Array:
-        """Of the runs that gave it. One that is listed again would vouch for itself."""
+        """Of the runs that gave it. One that is listed again would vouch for itself.
+
+        Runs at one point may tie by chance, though, where others differ and values are rounded.
+        """
         good = np.flatnonzero(~np.isnan(self.values[:, 0]))
         _, first, point = np.unique(x[good], axis=0, return_index=True, return_inverse=True)
         earlier = good[first[point.ravel()]]
         pairs = zip(good.tolist(), earlier.tolist())
-        return good[[a == b or (self.values[a] != self.values[b]).any() for a, b in pairs]]
+        differs = np.array([a != b and (self.values[a] != self.values[b]).any() for a, b in pairs])
+        if not self.is_listed or (self.rounding and differs.any()):
+            return good
+        return good[differs | (good == earlier)]
 
     def as_observed(self, space: Space, points: Points) -> Self:
         """With any floor, cap and rounding that the runs show."""

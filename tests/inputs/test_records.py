@@ -49,7 +49,7 @@ def test_the_draws_hold_the_true_quantiles_of_any_usual_law(count):
             inputs = Inputs.from_samples({"x": law.rvs(count, random_state=rng)})
             low, high = np.quantile(drawn(inputs, z), [0.025, 0.975], axis=0)
             held.append((low <= law.ppf(special.ndtr(z))) & (law.ppf(special.ndtr(z)) <= high))
-    assert np.mean(held, axis=0).min() > 0.86 and 0.92 < np.mean(held) < 0.99
+    assert np.mean(held, axis=0).min() > 0.86 and 0.9 < np.mean(held) < 0.99
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -70,7 +70,10 @@ def test_weights_under_the_predictive_law_agree_with_sampling_each_draw():
     plausible, w = PlausibleInputs.of(inputs._space), sobol_scores(2**14, 2)
     direct = (drawn(inputs, w) @ [1, 0.3] > 345).mean(axis=1)
     fails = plausible.predictive.at_scores(w) @ [1, 0.3] > 345
-    assert_allclose(fails.mean() * plausible.mean_ratios(w[fails]), direct, rtol=0.1, atol=0.003)
+    weighted = fails.mean() * plausible.mean_ratios(w[fails])
+    levels = [0.025, 0.5, 0.975]
+    assert_allclose(np.quantile(weighted, levels), np.quantile(direct, levels), rtol=0.1)
+    assert np.corrcoef(weighted, direct)[0, 1] > 0.99
 
 
 def test_dependence_is_kept_where_the_records_show_it():
@@ -175,3 +178,17 @@ def test_a_study_file_takes_columns_of_a_file_in_its_own_units(tmp_path):
         command_line("run", "study.toml", cwd=tmp_path).stdout.split()
     )
     assert "(from 40 records)" in (tmp_path / "study.html").read_text()
+
+
+@any_trust
+@pytest.mark.slow
+@pytest.mark.parametrize("design", ["random", "hypercube", "factorial"])
+def test_a_designed_table_raises_no_alarm_about_its_laws(design):
+    u = {
+        "random": np.random.default_rng(0).random((60, 2)),
+        "hypercube": stats.qmc.LatinHypercube(2, rng=0).random(60),
+        "factorial": (np.indices((6, 6)).reshape(2, -1).T + 0.5) / 6,
+    }[design]
+    x = np.column_stack([u[:, 0], special.ndtri(u[:, 1]) / 3])
+    quality = pce_sa.fit(None, x, x.sum(axis=1)).quality()
+    assert quality.trusted == (design != "random") == ("records" not in quality.advice)

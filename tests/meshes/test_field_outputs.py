@@ -178,7 +178,7 @@ def test_a_store_is_tied_to_the_models_mesh_and_not_to_our_own_code(tmp_path):
     run(square(2))
     with Store(tmp_path, look=True) as store:
         assert not any("Field" in part for part in store.setting("model")["firm"])
-    with pytest.warns(StudyWarning, match="although 'mesh' changed"):
+    with pytest.raises(pce_sa.StoreError, match="another model: 'mesh'"):
         run(square(3))
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import uniform
+from support import any_trust, uniform
 
 import pce_sa
 from pce_sa import FullGrid
@@ -67,6 +67,7 @@ def runs():
 
 
 @pytest.mark.slow
+@any_trust
 def test_fit_takes_a_dataset_in_any_order(runs):
     shuffled = runs.h.isel(run=np.random.default_rng(0).permutation(24)).transpose("time", ...)
     holds_the_indices(pce_sa.fit(INPUTS, runs[["a", "b"]], shuffled))

@@ -75,6 +75,7 @@ def test_distributions_are_estimated_from_runs(true):
     assert_allclose(true.cdf(found), stats.norm.cdf([-1.5, 0, 1.5]), atol=0.04)
 
 
+@any_trust
 def test_a_table_alone_gives_indices_and_says_what_it_assumed():
     table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "g": 9.81, "y": Y})
     table["alloy"] = RNG.choice(["steel", "brass"], 100)
@@ -84,6 +85,7 @@ def test_a_table_alone_gives_indices_and_says_what_it_assumed():
     assert "estimated from the runs" in " ".join(str(result).split())
 
 
+@any_trust
 def test_correlation_is_found_and_a_derived_column_refused():
     x = RNG.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 200)
     result = pce_sa.fit(None, x, x[:, 0])

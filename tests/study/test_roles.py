@@ -69,6 +69,7 @@ def test_the_explained_share_is_that_of_a_linear_model(seed, noise):
 
 
 @pytest.mark.slow
+@any_trust
 def test_a_derived_column_is_no_input(save):
     result = fit_tables(save(BEAM), TableOptions(outputs=["stress"]))
     assert result.names == ["load", "depth", "span"]
@@ -211,6 +212,7 @@ def test_a_question_in_python_shows_a_call_for_each_reading(kind, whole):
 
 
 @pytest.mark.slow
+@any_trust
 def test_a_noisy_output_in_a_whole_table_is_no_input():
     table = BEAM.assign(mass=BEAM.mass + 0.15 * normal("e").e)
     with pytest.warns(StudyWarning, match="determine 'mass'"):
@@ -232,6 +234,7 @@ def test_outputs_that_mark_the_same_failures_are_both_outputs(save):
 
 
 @pytest.mark.slow
+@any_trust
 def test_tied_columns_are_one_input(save):
     table = scatter("abc").assign(a2=lambda t: t.a, b2=lambda t: t.b)
     table["y"] = table.a + table.a2 + table.b + table.c
@@ -267,6 +270,7 @@ def test_replicates_are_noise_and_their_numbers_no_input(save):
 
 
 @pytest.mark.slow
+@any_trust
 def test_a_unit_in_every_cell_is_a_unit(save):
     table = BEAM[["depth", "span"]].assign(y=BEAM.depth + 2 * BEAM.span)
     written = table.round(6).astype(str) + [" mm", " m", "N"]  # noqa: RUF005
@@ -297,6 +301,7 @@ def test_a_transposed_table_is_turned(save, header, separator):
     assert_allclose(pce_sa.read_table(paths[0], columns=["span", "mass"]), BEAM[["span", "mass"]])
 
 
+@any_trust
 def test_columns_as_loadmat_gives_them():
     file = {"__header__": b"MATLAB", **{n: BEAM[[n]].to_numpy() for n in ("depth", "span")}}
     file["y"] = file["depth"] + 2 * file["span"]
@@ -332,6 +337,7 @@ def test_a_row_for_each_run_and_step_is_a_set_of_series(save, form):
 
 
 @pytest.mark.slow
+@any_trust
 def test_a_long_table_at_every_door(save, tmp_path):
     inputs = dict.fromkeys("ab", stats.uniform(1, 1))
     (tmp_path / "study.toml").write_text(
@@ -398,6 +404,7 @@ OUTPUTS = NAMED.assign(y=NAMED.a + 2 * NAMED.b)[["y"]]
 
 @any_findings
 @pytest.mark.parametrize("separator", [",", " "])
+@any_trust
 def test_two_files_are_joined_by_their_run_names(save, separator):
     kept = OUTPUTS.drop(["3", "17"]).sample(frac=1, random_state=0)
     paths = save(NAMED, kept, index=True, sep=separator)

@@ -66,9 +66,8 @@ class Fingerprint:
 
         firm = sorted(self.firm.keys() ^ old.firm.keys()) + changed(self.firm, old.firm)
         # Format 3 has a mesh's points among the loose parts.
-        return firm + changed(self.programs, old.loose | old.programs), changed(
-            self.loose, old.loose
-        )
+        firm += changed(self.programs, old.loose | old.programs)
+        return firm, changed(self.loose, old.loose)
 
 
 class SelfDescribing(ABC):

@@ -14,6 +14,8 @@ SHARED = 0.38  # times error sqrt(S): an input that matters takes part in what i
 ANY_FIRST, ANY_TOTAL = 0.16, 0.27  # times the error, even for an input that seems idle
 DILUTION = 0.35  # times error S: first-order indices are too high,
 CREDIT = 0.15  # and times error (1 - S)^2: small total ones are too low
+# 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
+SHIFT_CANCELLATION = 0.8
 
 
 def index_margins(
@@ -41,6 +43,6 @@ def index_margins(
         # An index near 1 may lose all that is missed.
         below[:] = (1 - DILUTION) * error * known**4 - above
     if shifts is not None:  # dS_i = (1 - S_i) dV_i / V - S_i sum_j!=i dV_j / V
-        margins += (1 - known) * shifts + known * (shifts.sum(axis=0) - shifts)
+        margins += (1 - SHIFT_CANCELLATION * known) * shifts + known * (shifts.sum(axis=0) - shifts)
     both += np.hypot(margins, more)[:, None]
     return both.clip(0, 1, out=both)

@@ -18,6 +18,7 @@ SHELLS = 4  # degrees inside the edge of the basis from which decay is judged
 # Empirical; docs/benchmarks.md has the coverage of the intervals without each.
 MAX_RATIO = 0.8  # between successive terms of a tail, so that it has a sum
 SLOWING = 0.7  # the power of the last ratio that holds further out, as decay often slows
+TAIL_FACTOR = 1.5  # on the extrapolated tail
 UNBOUNDED_FACTOR = 4.0  # few nodes of an unbounded input lie where its probability is
 LINEAR_TAIL = 0.75  # of the linear part, where two nodes show no decay at all
 QUADRATIC_TAIL = (3.0, 0.15, 1.5)  # with three nodes: the factor, and the limits of the result
@@ -78,7 +79,7 @@ def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]
     other = other if top > 3 else np.maximum(same, other)
     rate = _ratio(last + second, third + fourth, variance)
     algebraic = 1 + top * rate * (top > 4)  # slow decay has a longer tail than a geometric one
-    return (last * _series(same) + second * _series(other)) * algebraic, rate
+    return TAIL_FACTOR * (last * _series(same) + second * _series(other)) * algebraic, rate
 
 
 def _ratio(later: Array, earlier: Array, variance: Array) -> Array:

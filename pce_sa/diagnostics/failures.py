@@ -19,8 +19,10 @@ def failure_caveat(
     space: Space, x: Array, failed: Array, outputs: Mapping[str, Array]
 ) -> Caveat | None:
     """`outputs` are (runs, columns), with the surrogate's values where a run has none."""
-    count = int(failed.sum())
-    if count < 2:
+    # A point that fails does so again, which is no sign of a pattern.
+    rows = np.sort(np.unique(np.column_stack([x, failed]), axis=0, return_index=True)[1])
+    x, failed, outputs = x[rows], failed[rows], {name: y[rows] for name, y in outputs.items()}
+    if (count := int(failed.sum())) < 2:
         return None
     if cluster := _cluster(space, x, failed):
         return cluster

@@ -116,7 +116,11 @@ def _smooth_mode(space: Space, margins: Margins) -> tuple[Mode, Pieces]:
     def on(variables: Space, values: Array) -> Training:
         return Training(variables.variables, variables.standardise(x), values, side=side[:, None])
 
-    transform = _transformation(on(space, y[:, None]).with_values(y[:, None]).rows(exact))
+    # Ties would draw an asymptote to themselves, so rounded values are spread over their step.
+    levels, level = np.unique(y, return_inverse=True)
+    steps = np.minimum(np.gradient(levels), margins.step)[level]
+    spread = (y + steps * np.random.default_rng(0).uniform(-0.5, 0.5, len(y)))[:, None]
+    transform = _transformation(on(space, spread).with_values(spread).rows(exact))
     zero, sd = transform(np.zeros(1)), transform(y[exact]).std()
 
     def warped(values: Array) -> Array:

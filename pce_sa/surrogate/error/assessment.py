@@ -26,7 +26,9 @@ def assess(evidence: Evidence, points: Points, values: Array, rows: Array, layou
     surrogate, some, x = evidence.surrogate, checked_columns(values.shape[1]), points.x
     tested, vouching = ~np.isnan(evidence.held_out[:, 0]), points.fair[rows]
     vouching |= np.sum(tested & vouching) < MIN_RUNS
-    tested, runs = tested & vouching, int(vouching.sum())
+    runs = (vouching.sum() + len(rows)) // 2  # aimed ones pin a fit down too, but crowd
+    # The noise is the same in any run, and its size has a model of its own.
+    tested = tested if surrogate.space.seeds else tested & vouching
     at, predicted, weights = x[rows[tested]], evidence.held_out[:, some][tested], layout.weights
 
     def residuals_in(columns: slice) -> Array:
@@ -63,9 +65,8 @@ def assess(evidence: Evidence, points: Points, values: Array, rows: Array, layou
     held_out = np.full(values[:, some].shape, np.nan)
     held_out[rows] = evidence.held_out[:, some].clip(*surrogate.limits)
     seen = share_or_zero(mse - evidence.unseen, mse) + EPSILON  # `shifts` allow for the rest
-    # Aimed runs pin down the fit too, though half of them lie close together.
     is_shared = surrogate.is_polynomial and len(error) > 1
-    effective = (runs + len(rows)) / 2 / (SHARED_PRIOR * seen if is_shared else 1)
+    effective = runs / (SHARED_PRIOR * seen if is_shared else 1)
     margins = index_margins(shares, error, effective, shifts, more)
     if space.fields:
         margins = (margins + field_margins(surrogate, error, runs)).clip(0, 1)

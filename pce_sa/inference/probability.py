@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from pce_sa.arrays import Array
+from pce_sa.arrays import Array, share_or_zero
 from pce_sa.inference.experiment import Experiment
-from pce_sa.inference.failure import Failure, Sample, fitted_mode, focused_modes
+from pce_sa.inference.failure import CAUTION, Failure, Sample, fitted_mode, focused_modes
 from pce_sa.inference.hidden_modes import exposure_of_runs, reliability_index
 from pce_sa.inference.limits import Logic, failing_runs, limits_in
 from pce_sa.inference.modes import Margins, Mode, fit_modes
@@ -22,8 +22,9 @@ from pce_sa.surrogate.verdict import judge
 from pce_sa.trust.statements import Caveat, Doubt, Grounds, Step
 from pce_sa.trust.verdict import Verdict, shortages
 
-# The next two are set for 95% of the intervals to hold on benchmarks/problems/zoo.py.
-UNSAMPLED = 4.0  # by which the error's common part grows where no run has crossed the limit
+# These three are set for 95% of the intervals to hold, on the zoo and on benchmarks/mixed.py.
+UNCANCELLED = 0.6  # of the error, once runs lie on both sides of the limit; the rest averages out
+UNSAMPLED = 3.0  # by which the error's common part grows where no run has crossed the limit
 UNFOUND = 0.03  # a relative error for regions that were missed, up to 10 runs an input
 MAX_FACTOR = 1.4  # from the probability to either end of its interval
 RAREST = 1e-9  # below, the tails of few distributions are known; so it is only a bound
@@ -178,12 +179,12 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     """
     failure, experiment = sample.failure, sample.failure.experiment
     beyond = np.array([np.sum(mode.at_runs > 0) for mode in failure.modes])
-    growth = 1 + UNSAMPLED / (1 + np.minimum(beyond, len(experiment.x) - beyond))
-    rows, weights = _doubtful(sample, 2 * growth.max(), rng)
+    unsampled = 1 / (1 + np.minimum(beyond, len(experiment.x) - beyond))
+    rows, weights = _doubtful(sample, CAUTION * (1 + UNSAMPLED * unsampled.max()), rng)
     if not len(rows):
         return np.zeros(PARTICLES)
     x, is_noisy = experiment.points(sample.w[rows]), bool(experiment.space.seeds)
-    modes = zip(failure.modes, sample.state[rows, 0].T, growth)
+    modes = zip(failure.modes, sample.state[rows, 0].T, unsampled)
     scores = np.stack([_drawn_scores(*each, x, is_noisy, rng) for each in modes], axis=-1)
     chances = special.ndtr(failure.margin(scores))
     failing = chances @ weights
@@ -198,16 +199,20 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
 
 
 def _drawn_scores(
-    mode: Mode, mean: Array, growth: float, x: Array, is_noisy: bool, rng: np.random.Generator
+    mode: Mode, mean: Array, unsampled: float, x: Array, is_noisy: bool, rng: np.random.Generator
 ) -> Array:
-    """(draws, n): the margin in each draw, over the sd of the model's own noise."""
+    """(draws, n): the margin in each draw, over the sd of the model's own noise.
+
+    `unsampled` is 1 / (1 + m), for m runs on the rarer side of the limit.
+    """
     covariance, noise = mode.posterior.covariance(x)
     noise = (noise - mode.rounding).clip(0)
     # What looks like noise in a model that has none is detail, which may be systematic too.
     errors = error_draws(covariance, 0 * noise if is_noisy else noise, PARTICLES, rng)
+    errors *= UNCANCELLED + (1 - UNCANCELLED) * unsampled
     sds = errors.std(axis=0) + 1e-300
     common = np.minimum(sds, np.median(sds)) * (errors / sds).mean(axis=1, keepdims=True)
-    margins = mean + errors + (growth - 1) * common
+    margins = mean + errors + UNSAMPLED * unsampled * common
     if not is_noisy:
         return np.where(margins > 0, np.inf, -np.inf)
     # ln sd from n residuals has the standard error (2 n)^-1/2.
@@ -220,10 +225,11 @@ def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple
 
     Failing points are drawn apart from safe ones, so that no more can be lost than there is.
     """
-    chances = sample.weights * (np.sqrt(sample.misclassification(caution)) + 0.1 * sample.fails)
-    weights = np.zeros(len(chances))
-    for side in chances * sample.fails, chances * ~sample.fails:
-        if side.any():
+    doubts = np.sqrt([sample.misclassification(), sample.misclassification(caution)])
+    chances, weights = sample.weights * (doubts + 0.1 * sample.fails), np.zeros(len(sample.w))
+    for both in chances * sample.fails, chances * ~sample.fails:
+        # Half go near the limit, which the many likely points far from it would crowd out.
+        if (side := share_or_zero(both, both.sum(axis=1, keepdims=True)).sum(axis=0)).any():
             rows = resampled(side, KERNEL_POINTS, rng)
             np.add.at(weights, rows, sample.weights[rows] / side[rows] * side.sum() / len(rows))
     weights[sample.fails] *= sample.probability / (weights[sample.fails].sum() or 1)

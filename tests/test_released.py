@@ -150,3 +150,17 @@ def test_a_version_2_store_is_read_again_with_no_new_run(tmp_path, monkeypatch):
     loaded = pce_sa.load_study(study)
     assert loaded.status()["done"] == 16
     assert_allclose(loaded.provisional().sobol().first_order, [0.2, 0.8])
+
+
+@pytest.mark.slow
+@any_trust
+def test_version_4_keeps_records_rounding_and_a_joint_failure(tmp_path, monkeypatch):
+    shutil.copytree(FORMATS / "v4/records", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("FORMAT_FIXTURE_MUST_NOT_RUN", "1")
+    resumed = pce_sa.load_study(tmp_path / "study.toml").run()
+    saved = pce_sa.load(tmp_path / "study.pcesa")
+    assert not resumed.failed and resumed.table().equals(saved.table())
+    assert "the 20 records of load and strength" in saved.quality("margin").advice
+    assert_allclose(saved.sobol("margin").total_order_interval.T[1], [0.26, 0.98], atol=0.01)
+    assert not (saved.prediction_interval([[100.3, 130.1]], "margin") % 1).any()
+    assert "margin < 20 and load > 105" in repr(saved.reliability())

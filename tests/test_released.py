@@ -162,5 +162,5 @@ def test_version_4_keeps_records_rounding_and_a_joint_failure(tmp_path, monkeypa
     assert not resumed.failed and resumed.table().equals(saved.table())
     assert "the 20 records of load and strength" in saved.quality("margin").advice
     assert_allclose(saved.sobol("margin").total_order_interval.T[1], [0.26, 0.98], atol=0.01)
-    assert not (saved.prediction_interval([[100.3, 130.1]], "margin") % 1).any()
+    assert saved._of("margin").fit.rounding.threshold(20, -1) == 19.5
     assert "margin < 20 and load > 105" in repr(saved.reliability())

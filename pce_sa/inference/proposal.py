@@ -9,12 +9,11 @@ from scipy import special
 from scipy.spatial import distance
 
 from pce_sa.arrays import Array
-from pce_sa.surrogate.tuning import ROUGH_SWEEPS
+from pce_sa.surrogate.tuning import PRUNED, ROUGH_SWEEPS
 
 MOST_COMPONENTS = 8
 POINTS_A_DIMENSION = 8  # that a component needs
 NARROWED = 0.25  # a sd of the points at which none of their features is taken for chance
-LEAST_SHARE = 0.01  # of the largest part of a mixture, below which one is left out
 EFFECTIVE = 0.35  # the share of resampled points that differ
 BORROWED = 0.05  # of all components' covariance, which keeps a small one's from being singular
 
@@ -50,7 +49,7 @@ class Proposal:
         each = [
             (part.weights * share, part.means, part.axes, part.sds)
             for part, share in zip(parts, shares)
-            if share >= LEAST_SHARE * shares.max()
+            if share >= PRUNED * shares.max()
         ]
         weights, *others = map(np.concatenate, zip(*each))
         return cls(weights / weights.sum(), *others)

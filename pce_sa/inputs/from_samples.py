@@ -101,10 +101,14 @@ def _law(name: str, column: Array) -> Any:
         labels, counts = np.unique(column, return_counts=True)
         return Choice(labels.tolist(), counts.tolist()) if len(labels) > 1 else labels.tolist()[0]
     values = np.sort(column[~np.isnan(column)])
-    if len(values) < LEAST_RECORDS or not np.isfinite(values).all():
+    if not np.isfinite(values).all():
         raise InputError(
-            f"Input {name!r} needs {LEAST_RECORDS} or more finite records; got "
-            f"{np.isfinite(values).sum()} of {len(column)}. With fewer, state its law."
+            f"A record of {name!r} is not finite; correct it, or leave its cell empty."
+        )
+    if len(values) < LEAST_RECORDS:
+        raise InputError(
+            f"Input {name!r} needs {LEAST_RECORDS} or more finite records; got {len(values)} of "
+            f"{len(column)}. With fewer, state its law."
         )
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) == 1:

@@ -21,6 +21,6 @@ NEGLIGIBLE = 1e-8  # may be dropped from an expansion
 RESOLVED = 1e-4  # its intervals are under a tenth of what is trusted
 SMOOTH = 1e-3  # a polynomial that misses no more leaves no room for a kink or a jump
 
-PRUNED = 0.02  # of a fit's own error; terms that hold less only slow down its sampling
+PRUNED = 0.02  # of a fit's error or a mixture's largest part; what is smaller only costs time
 ADVANTAGE = 0.85  # of a fit's error, that a more elaborate one must stay below
 EVIDENCE = 3.0  # a difference of log likelihoods that counts: odds of 20 to 1 (Kass, Raftery 1995)

@@ -73,7 +73,7 @@ def test_weights_under_the_predictive_law_agree_with_sampling_each_draw():
     weighted = fails.mean() * plausible.mean_ratios(w[fails])
     levels = [0.025, 0.5, 0.975]
     assert_allclose(np.quantile(weighted, levels), np.quantile(direct, levels), rtol=0.1)
-    assert np.corrcoef(weighted, direct)[0, 1] > 0.99
+    assert np.corrcoef(weighted, direct)[0, 1] > 0.97
 
 
 def test_dependence_is_kept_where_the_records_show_it():

@@ -13,9 +13,9 @@ from pce_sa.surrogate.regression.pilot import Pilot
 from pce_sa.surrogate.training import Fitted, Learner, Training
 from pce_sa.surrogate.tuning import SWEEPS
 from pce_sa.surrogate.wrappers.pieces import best_planes
-from pce_sa.surrogate.wrappers.regimes import CLEARLY
 
 COUNTS = (2, 3)
+CLEARLY = 0.2  # of one polynomial's error, that the pieces must stay below
 
 
 @dataclass(frozen=True, eq=False)

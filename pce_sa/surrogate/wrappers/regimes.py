@@ -13,7 +13,7 @@ from pce_sa.surrogate.training import Fitted, Learner, Training
 from pce_sa.surrogate.tuning import SMOOTH, SWEEPS
 
 LEAST_RUNS = 4  # in each regime
-CLEARLY = 0.2  # of one polynomial's error, that several must stay below
+CLEARLY = 0.1  # of one polynomial's error, that two must stay below
 JUMP = 3.0  # times the error within the regimes
 MISPLACED = 0.6  # of the runs of the smaller regime, that the classifier may get wrong
 OVERCONFIDENCE = 1.5  # of a posterior whose prior was learnt from the same runs

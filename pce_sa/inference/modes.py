@@ -17,7 +17,7 @@ from pce_sa.surrogate.regression.bent import USUAL_BENDS, Bent, least_runs
 from pce_sa.surrogate.regression.process import Process
 from pce_sa.surrogate.regression.stationary import Stationary
 from pce_sa.surrogate.training import Training
-from pce_sa.surrogate.tuning import ROUNDING
+from pce_sa.surrogate.tuning import EVIDENCE, ROUNDING
 from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
@@ -71,9 +71,9 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
     if all(v.discrete for v in space.variables) or exact.sum() < least_runs(space.width):
         return [whole]
     xi = scored.standardise(x[exact])[:, [not v.is_minor for v in space.variables]]
-    as_one = Pieces(as_one.gaps[:, exact], as_one.sds[:, exact]).blurred(BLUR)
-    least = as_one.score_without_strays - exact.sum() * np.log(_optimism(space, exact.sum())) / 2
-    least += 0 if margins.seeks_modes else CLEAR_GAIN * exact.sum()
+    sds = as_one.sds[:, exact] * np.sqrt(_optimism(space, exact.sum()))  # as at new runs
+    least = Pieces(as_one.gaps[:, exact], sds).blurred(BLUR).score_without_strays
+    least += EVIDENCE if margins.seeks_modes else CLEAR_GAIN * exact.sum()
     pieces = find_pieces(xi, y[exact], least - exact.sum(), patience)
     labels = np.full(len(y), STRAY)
     labels[exact] = grouped(xi, y[exact], pieces.labels)

@@ -192,3 +192,13 @@ def test_a_designed_table_raises_no_alarm_about_its_laws(design):
     x = np.column_stack([u[:, 0], special.ndtri(u[:, 1]) / 3])
     quality = pce_sa.fit(None, x, x.sum(axis=1)).quality()
     assert quality.trusted == (design != "random") == ("records" not in quality.advice)
+
+
+@any_trust
+@pytest.mark.slow
+def test_a_smooth_model_is_not_taken_for_several_modes():
+    floods = stats.gumbel_r(300, 60).rvs(25, random_state=np.random.default_rng(1))
+    inputs = Inputs.from_samples({"flow": floods}, {"n": stats.lognorm(0.1, scale=0.03)})
+    limit = pce_sa.LimitState(above=5.5)
+    result = pce_sa.analyze(lambda flow, n: (flow * n) ** 0.6, inputs, budget=40, limit_state=limit)
+    assert "More runs will not help" in result.reliability().advice

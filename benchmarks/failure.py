@@ -71,8 +71,8 @@ def of_returned_modes(seed):
 
     limits = [LimitState(name, above=0) for name in outputs(**dict.fromkeys(model.inputs, 0.0))]
     options = {"limit_state": limits, "vectorized": True, "rng": 0}
-    own = pce_sa.analyze(outputs, model.inputs, budget=100, **options).reliability()
-    return *np.array([own.probability, *own.interval, np.nan]) / right, own.trusted
+    ours = pce_sa.analyze(outputs, model.inputs, budget=100, **options).reliability()
+    return *np.array([ours.probability, *ours.interval, np.nan]) / right, ours.trusted
 
 
 def _holds(low, high):
@@ -128,8 +128,8 @@ def on_the_zoo():
 
 def of_utilisations(seed):
     model, right = failure.utilisations(seed)
-    own = answer(model, 1.0, 100)
-    return *np.array([own.probability, *own.interval, np.nan]) / right, own.trusted
+    ours = answer(model, 1.0, 100)
+    return *np.array([ours.probability, *ours.interval, np.nan]) / right, ours.trusted
 
 
 def curved_modes():

@@ -58,18 +58,18 @@ def scored(seed):
     return [about | {"answer": a} | dict(zip(keys, row)) for a, row in zip(ANSWERS, rows)]
 
 
-def _shares(own):
-    trusted, close = own[own.trusted], own[own.close]
-    return own.held.mean(), trusted.held.mean(), close.trusted.mean()
+def _shares(some):
+    trusted, close = some[some.trusted], some[some.close]
+    return some.held.mean(), trusted.held.mean(), close.trusted.mean()
 
 
 def studies():
     rows = each(scored, FRESH, rooms=FAILURE)
     answers = pd.DataFrame([row for study in rows for row in study]).astype({"held": float})
     lines = []
-    for answer, own in answers.groupby("answer", sort=False):
-        held, of_trusted, earned = _shares(own)
-        counts = own.trusted.sum(), own.close.sum()
+    for answer, some in answers.groupby("answer", sort=False):
+        held, of_trusted, earned = _shares(some)
+        counts = some.trusted.sum(), some.close.sum()
         lines.append(
             [answer, f"{held:.0%}", counts[0], f"{of_trusted:.0%}", counts[1], f"{earned:.0%}"]
         )
@@ -90,8 +90,8 @@ def studies():
     )
     lines = []
     for trait in TRAITS:
-        own = answers[answers[trait]]
-        cells = [f"{own[own.answer == answer].held.mean():.0%}" for answer in ANSWERS]
-        lines.append([trait, len(own) // len(ANSWERS), *cells])
+        some = answers[answers[trait]]
+        cells = [f"{some[some.answer == answer].held.mean():.0%}" for answer in ANSWERS]
+        lines.append([trait, len(some) // len(ANSWERS), *cells])
     say("The shares that hold, among the studies with each trait:")
     table(["trait", "studies", *ANSWERS], lines)

@@ -131,7 +131,7 @@ def utilisations(seed):
     scatter = np.geomspace(rng.uniform(0.06, 0.1), rng.uniform(0.22, 0.35), count)
     powers = rng.uniform(0.15, 0.6, (count, 1)) * rng.dirichlet([1] * loads, count)
     powers *= scatter[:, None] / 0.2
-    laws = [stats.lognorm(own * 0.85) for own in scatter]
+    laws = [stats.lognorm(cov * 0.85) for cov in scatter]
     laws += [gumbel(1, 0.2) if rng.integers(2) else lognormal(1, 0.2) for _ in range(loads)]
     laws += [stats.norm(1, 0.03)] * rng.integers(4)  # dimensions, which all depend on a little
     weak = rng.normal(size=(count, len(laws) - count - loads)) * scatter[:, None] * 2

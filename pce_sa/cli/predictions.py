@@ -139,7 +139,7 @@ def _input_numbers(given: WrittenTable, inputs: Sequence[str]) -> dict[int, list
     table, headers = given.table, [str(cell).strip() for cell in given.header]
     return {
         headers.index(name): table.numbers(name).tolist()
-        for name in filter(table.is_numeric, table.found(inputs))
+        for name in filter(table.is_numeric, table.find_all(inputs))
         if name in headers and not any(split_unit(text)[1] for text in table.texts(name))
     }
 

@@ -55,8 +55,8 @@ class Content:
             answers.append(
                 (" ".join([*words, "The ranges below are the prior."]), calibration.trusted)
             )
-            starts["Fit to the measurements"] = _central(calibration._found.x)
-            seen += calibration._found.posterior.observations
+            starts["Fit to the measurements"] = _central(calibration._draws.x)
+            seen += calibration._draws.posterior.observations
         scales = {
             i: Scale.of(space.laws[i], [point[i] for point in starts.values()])
             for i, name in enumerate(space.names)
@@ -96,7 +96,7 @@ class Page:
         )
         self._ranges = RangePanel(first, scales, self._on(lambda: self._ranges.restart()))
         self._runs = RunPanel(first) if first.x is not None and scales else None
-        names = [(str(k), widgets.inert(own.output)) for k, own in enumerate(content.outputs)]
+        names = [(str(k), widgets.inert(output.output)) for k, output in enumerate(content.outputs)]
         self._output = Select(title="Output", options=names, value="0", visible=len(names) > 1)
         self._output.on_change("value", lambda attr, old, new: self._on(self._choose)())
         self._shown = Column(sizing_mode="stretch_width")
@@ -163,9 +163,9 @@ class Page:
         self._chosen = shown = self._content.outputs[k]
         if k not in self._pictures:
             self._pictures[k] = picture_of(shown, self._on(self._follow))
-            for own in self._content.observations:
-                if own.output == shown.output:
-                    self._pictures[k].show_measured(own)
+            for seen in self._content.observations:
+                if seen.output == shown.output:
+                    self._pictures[k].show_measured(seen)
         self._picture = picture = self._pictures[k]
         self._shown.children = picture.parts
         self._ranges.choose(shown, picture, self._content.limit_of(shown, picture.column))

@@ -42,7 +42,7 @@ class Picture(ABC):
             for axis in range(len(layout.shape))
             if not (layout.places and axis == layout.place_axis)
         }
-        self.parts: list[Any] = [*self._plots(), *(own for own, _ in self._sliders.values())]
+        self.parts: list[Any] = [*self._plots(), *(slider for slider, _ in self._sliders.values())]
 
     @property
     def column(self) -> int:
@@ -159,9 +159,9 @@ class Curve(Picture):
 
     def show(self, values: Array, bounds: Array) -> None:
         picks = _evenly(len(self._order), DRAWN)
-        own = self._shown()[self._order[picks]]
-        low, high = bounds[:, own]
-        self._point.data = {"x": self._along[picks], "y": values[own], "low": low, "high": high}
+        columns = self._shown()[self._order[picks]]
+        low, high = bounds[:, columns]
+        self._point.data = {"x": self._along[picks], "y": values[columns], "low": low, "high": high}
         self._mark.location = float(
             self._along[(self._order == self._index[self.drawn[0]]).argmax()]
         )
@@ -191,8 +191,8 @@ class Map(Picture):
         self._images = ColumnDataSource({"value": [], "reach": []}, name="map")
         self._mark = ColumnDataSource({"x": [], "y": []})
         self._scales = [
-            LinearColorMapper(palette=own, nan_color=(0, 0, 0, 0))
-            for own in (Viridis256, Oranges256[::-1][30:])
+            LinearColorMapper(palette=palette, nan_color=(0, 0, 0, 0))
+            for palette in (Viridis256, Oranges256[::-1][30:])
         ]
         titles = self._label, "± its 95% interval"
         self._marked: int | None = None
@@ -231,9 +231,9 @@ class Map(Picture):
             self._pick(dict(zip(self.drawn, map(int, index))))
 
     def show(self, values: Array, bounds: Array) -> None:
-        own = self._shown()
-        both = {"value": values[own], "reach": (bounds[1, own] - bounds[0, own]) / 2}
-        usual = self._ends[0, own].min(), self._ends[1, own].max()
+        columns = self._shown()
+        both = {"value": values[columns], "reach": (bounds[1, columns] - bounds[0, columns]) / 2}
+        usual = self._ends[0, columns].min(), self._ends[1, columns].max()
         images = {}
         for scale, ends, (key, shown) in zip(self._scales, (usual, (0, 0)), both.items()):
             low, high = _round_ends(np.fmin(ends[0], shown.min()), np.fmax(ends[1], shown.max()))
@@ -244,7 +244,7 @@ class Map(Picture):
         if self._marked != self.column:
             self._marked, at = (
                 self.column,
-                self._raster.position(int((own == self.column).argmax())),
+                self._raster.position(int((columns == self.column).argmax())),
             )
             self._mark.data = {key: [value] * bool(at) for key, value in zip("xy", at or (0, 0))}
 

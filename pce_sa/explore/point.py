@@ -108,4 +108,4 @@ def _cells(output: OutputResult, column: int, values: Array, bounds: Array) -> l
         f"{value} {unit}".strip(),
         low if low == high else f"{low} to {high}",
     )
-    return [escape(own) for own in texts]
+    return [escape(text) for text in texts]

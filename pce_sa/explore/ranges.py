@@ -188,8 +188,8 @@ class RangePanel:
         rows = ""
         leading = ranking(indices[0, 1])[: widgets.LISTED]
         for i in (i for i in ranking(whole[1]) if i in leading):  # rows keep their order
-            value, low, high = own = indices[:, 1, i]
-            shown, interval = with_interval(value, own[1:])
+            value, low, high = bounded = indices[:, 1, i]
+            shown, interval = with_interval(value, bounded[1:])
             bar = (
                 f"<i style='width:{value:.1%};background:{style.colour(output.info, i)}'></i>"
                 f"<i class='before' style='left:{np.nan_to_num(whole[1, i]):.1%}'></i>"

@@ -63,8 +63,8 @@ class Raster:
         row, column = int((y - bottom) / height * rows // 1), int((x - left) / width * columns // 1)
         if not (0 <= row < rows and 0 <= column < columns):
             return None
-        own = self.weights[row, column]
-        return None if np.isnan(own[0]) else int(self.corners[row, column, own.argmax()])
+        weights = self.weights[row, column]
+        return None if np.isnan(weights[0]) else int(self.corners[row, column, weights.argmax()])
 
     def position(self, place: int) -> tuple[float, float] | None:
         """Where it is drawn; None if it is hidden."""
@@ -80,13 +80,13 @@ def _owners(at: Array, shape: Array) -> Array:
     """The last simplex that is drawn on each pixel, or -1."""
     image = Image.new("I", (int(shape[0]), int(shape[1])), -1)
     draw = ImageDraw.Draw(image)
-    for k, own in enumerate(at.round().reshape(len(at), -1).tolist()):
-        if len(own) == 6:
-            draw.polygon(own, k)
-        elif len(own) == 4:
-            draw.line(own, k, STROKE)
+    for k, corners in enumerate(at.round().reshape(len(at), -1).tolist()):
+        if len(corners) == 6:
+            draw.polygon(corners, k)
+        elif len(corners) == 4:
+            draw.line(corners, k, STROKE)
         else:
-            draw.circle(own, STROKE, k)
+            draw.circle(corners, STROKE, k)
     return np.asarray(image)
 
 

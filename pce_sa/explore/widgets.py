@@ -52,7 +52,7 @@ def text(name: str) -> Any:
 def slider(title: str, texts: Sequence[str], value: int | None = None) -> Any:
     """Over the positions of the `texts`; of a range, if it has no one `value`."""
     labels = CustomJSTickFormatter(
-        args={"texts": [inert(own) for own in texts]}, code="return texts[Math.round(tick)]"
+        args={"texts": [inert(label) for label in texts]}, code="return texts[Math.round(tick)]"
     )
     top, kind = len(texts) - 1, RangeSlider if value is None else Slider
     return kind(

@@ -56,7 +56,7 @@ def in_declared_units(
         return table
     groups, declared = output_groups(table, ()), dict[Any, Declared]()
     if time := units.get("time"):
-        clocks = table.found([step]) if step else filter(may_be_time, table.names)
+        clocks = table.find_all([step]) if step else filter(may_be_time, table.names)
         declared |= {clock: Declared(time, step or "time") for clock in clocks}
     for name, unit in units.items():
         if (column := table.find(name)) is not None:

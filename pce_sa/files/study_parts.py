@@ -104,7 +104,7 @@ def inputs_of(content: StudyFile, folder: Path) -> Inputs:
         raise InputError(
             "inputs is missing. Add a table such as [inputs.length], with its distribution."
         )
-    together = {name for own in records if len(own.names) > 1 for name in own.names}
+    together = {name for table in records if len(table.names) > 1 for name in table.names}
     for one in content.correlation:
         if (one.value is None) == (one.matrix is None) or not (one.matrix or len(one.inputs) == 2):
             raise InputError("correlation needs two inputs and a value, or inputs and a matrix.")

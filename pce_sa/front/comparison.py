@@ -83,8 +83,8 @@ class Comparison:
         indices = self._indices(output)
         stacked = {label: np.array([s.first_order, s.total_order]) for label, s in indices.items()}
         return {
-            label: abs(own - stacked[self.reference]).max(axis=(0, 1))
-            for label, own in stacked.items()
+            label: abs(shares - stacked[self.reference]).max(axis=(0, 1))
+            for label, shares in stacked.items()
         }
 
     def largest_difference(self, output: str | None = None) -> float:

@@ -100,7 +100,7 @@ class Result:
         >>> result.columns
         {}
         """
-        return {table: list(own.values()) for table, own in self._record.tables.items()}
+        return {table: list(columns.values()) for table, columns in self._record.tables.items()}
 
     @property
     def runs(self) -> int:

@@ -25,12 +25,12 @@ def columns_of_table(
     is of the `only` output, whatever its name.
     """
     table.refuse_namesakes()
-    clock = next(iter(table.found([*TIME_NAMES, "date"])), None)
-    common_sd = next(iter(table.found(SD_NAMES)), None)
+    clock = next(iter(table.find_all([*TIME_NAMES, "date"])), None)
+    common_sd = next(iter(table.find_all(SD_NAMES)), None)
     numeric = [n for n in table.names if n not in (clock, common_sd) and table.is_numeric(n)]
     sds = {name: _sd_column(table, name) for name in numeric}
     numeric = [name for name in numeric if name not in sds.values()]
-    axes = table.found("xyz") if table.find("x") is not None else []
+    axes = table.find_all("xyz") if table.find("x") is not None else []
     axes = axes[: len(numeric) - 1]  # an output may be called y too
     values = [name for name in numeric if name not in axes]
     about: dict[str, Any] = {}
@@ -45,13 +45,14 @@ def columns_of_table(
         of = next((known for known in units if name_key(known) in keys), "")
         of = output or of or (only if len(values) == 1 and only else "")
         sd, declared = sds.get(name) or common_sd, Declared(units.get(of, ""), of)
-        own = {key: column[rows] for key, column in about.items()}
-        own |= _values_and_sds(table, name, sd, np.arange(len(table.lines))[rows], declared)
+        arguments = {key: column[rows] for key, column in about.items()}
+        arguments |= _values_and_sds(table, name, sd, np.arange(len(table.lines))[rows], declared)
         # Where rows of several outputs share a table, a scalar's have no instant.
-        own["time"] = None if "time" not in own or np.isnan(own["time"]).all() else own["time"]
-        return own | {"label": label}
+        if np.isnan(arguments.get("time", np.nan)).all():
+            arguments["time"] = None
+        return arguments | {"label": label}
 
-    if len(long := table.found(["output", "value"])) == 2 and not table.is_numeric(long[0]):
+    if len(long := table.find_all(["output", "value"])) == 2 and not table.is_numeric(long[0]):
         names = np.array(table.texts(long[0]))
         if output is not None and output not in names:
             raise InputError(f"No row of the measurements is of {output!r}.")
@@ -74,7 +75,7 @@ def _values_and_sds(
 ) -> dict[str, Array]:
     """A column `unit` gives each row's. An sd that states none is in that of its value."""
     columns = {"values": name} if sd is None else {"values": name, "sd": sd}
-    unit_column = table.find("unit") if len(table.found(["output", "value"])) == 2 else None
+    unit_column = table.find("unit") if len(table.find_all(["output", "value"])) == 2 else None
     in_rows = np.array(table.texts(unit_column) if unit_column else [""] * len(table.lines))[rows]
     numbers = {key: np.empty(len(rows)) for key in columns}
     for in_row in dict.fromkeys(in_rows.tolist()):
@@ -92,4 +93,4 @@ def _values_and_sds(
 def _sd_column(table: Table, name: Any) -> Any:
     bare = without_unit(name)
     options = (form for sd in SD_NAMES for form in (f"{bare}_{sd}", f"{sd}_{bare}"))
-    return next(iter(table.found(options)), None)
+    return next(iter(table.find_all(options)), None)

@@ -90,18 +90,18 @@ class Measurements:
     def _read(
         self, table: Table | None, units: Mapping[str, str] | None = None, only: str | None = None
     ) -> tuple[Reading, ...]:
-        found = []
+        readings = []
         parts = columns_of_table(table, self.output, units or {}, only) if table else self._parts()
-        for own in parts:
-            name, sd = own.pop("label", ""), self.sd
+        for arguments in parts:
+            name, sd = arguments.pop("label", ""), self.sd
             if _is_by_name(sd):
                 if (name or self.output) not in sd:
                     raise InputError(f"sd has no entry for {name or self.output!r}; add one.")
                 sd = sd[name or self.output]
             given = {"sd": sd, "time": self.time, "points": self.points}
-            own |= {key: value for key, value in given.items() if value is not None}
-            found.append(_reading(self.output, name, **own))
-        return as_readings(found)
+            arguments |= {key: value for key, value in given.items() if value is not None}
+            readings.append(_reading(self.output, name, **arguments))
+        return as_readings(readings)
 
     def _as_table(self) -> Table | None:
         values = self.values
@@ -122,11 +122,11 @@ class Measurements:
             raise InputError("Measurements by name need some values, and no output= beside them.")
         if not (self.sd is None or _is_by_name(self.sd) or np.ndim(self.sd) == 0):
             raise InputError("For values by name, sd must be one number or a dict by name too.")
-        return [_described(own) | {"label": str(name)} for name, own in values.items()]
+        return [_described(part) | {"label": str(name)} for name, part in values.items()]
 
     def __repr__(self) -> str:
         return (
-            f"Measurements({sum(np.isfinite(own.values).sum() for own in self._readings)} measured)"
+            f"Measurements({sum(np.isfinite(one.values).sum() for one in self._readings)} measured)"
         )
 
 
@@ -135,19 +135,19 @@ def as_readings(
 ) -> tuple[Reading, ...]:
     """Tables come in the study's `units`. `outputs` are its own, as far as they are known."""
     each = () if given is None else given if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(own, Measurements | Reading) for own in each):
+    if not all(isinstance(one, Measurements | Reading) for one in each):
         raise InputError(
             f"measurements must be Measurements(values, sd), or a list of them; got {given!r:.60}."
         )
-    found: list[Reading] = []
+    readings: list[Reading] = []
     for one in each:
-        found += [one] if isinstance(one, Reading) else one._in_units(units or {}, outputs)
-    if (count := sum(np.isfinite(own.values).sum() for own in found)) > MOST_VALUES:
+        readings += [one] if isinstance(one, Reading) else one._in_units(units or {}, outputs)
+    if (count := sum(np.isfinite(one.values).sum() for one in readings)) > MOST_VALUES:
         raise InputError(
             f"There may be {MOST_VALUES:,} measured values; got {count:,}. Average neighbours, "
             "whose errors are seldom independent anyway."
         )
-    return tuple(found)
+    return tuple(readings)
 
 
 def _refuse_words(values: Any) -> None:
@@ -216,12 +216,12 @@ def _reading(
             )
     if time is not None:
         try:
-            found = read_time(time if np.ndim(time) else [time])
+            instants = read_time(time if np.ndim(time) else [time])
         except (TypeError, ValueError):
             raise InputError(
                 f"time must be numbers, dates or durations; got {time!r:.60}."
             ) from None
-        time, kind = found.values, found.kind
+        time, kind = instants.values, instants.kind
         if time.ndim != 1 or not np.isfinite(time).all():
             raise InputError(f"The instants of the measurements{of} must be finite, one a value.")
         if len(time) > 1 and values.shape[:1] != time.shape:

@@ -62,12 +62,12 @@ def read_changes(space: Space, changed: Any) -> dict[int, Any]:
 def records_after(space: Space, changes: Mapping[int, Any], changed: Any) -> tuple[Records, ...]:
     """Those of the inputs that stay as they were, and any behind the `changed` ones."""
     names = [space.names[i] for i in changes]
-    records = [own.without(names) for own in space.records]
+    records = [table.without(names) for table in space.records]
     if isinstance(changed, Inputs):
         records += space_of(changed).records
     elif isinstance(changed, Mapping):
-        records += [own for pair in changed.items() for own in records_behind(*pair)]
-    return tuple(own for own in records if own.names)
+        records += [table for pair in changed.items() for table in records_behind(*pair)]
+    return tuple(table for table in records if table.names)
 
 
 def reaching_outside(space: Space, changes: Mapping[int, Any]) -> list[str]:

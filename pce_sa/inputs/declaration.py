@@ -160,7 +160,7 @@ class Inputs:
 
 def with_records(inputs: Inputs, records: Iterable[Records]) -> Inputs:
     """Note that the laws of some of these new inputs were estimated."""
-    more = [own for own in records if own.names]
+    more = [table for table in records if table.names]
     inputs._space = replace(inputs._space, records=(*inputs._space.records, *more))
     return inputs
 

@@ -39,13 +39,13 @@ class _Group:
     @cached_property
     def quantiles(self) -> list[Array]:
         """Physical ones of each column, (draws, scores)."""
-        fine, found = np.linspace(-12, 12, 2401), []
-        for own in self.marginals:
-            if isinstance(own.reference, DiscreteLaw) or own.reference is STANDARD_NORMAL:
-                found.append(own.tables)  # they are looked up afterwards, if at all
+        fine, tables = np.linspace(-12, 12, 2401), []
+        for marginal in self.marginals:
+            if isinstance(marginal.reference, DiscreteLaw) or marginal.reference is STANDARD_NORMAL:
+                tables.append(marginal.tables)  # they are looked up afterwards, if at all
             else:
-                found.append(np.interp(own.tables, fine, own.reference.from_score(fine)))
-        return found
+                tables.append(np.interp(marginal.tables, fine, marginal.reference.from_score(fine)))
+        return tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,9 @@ class PlausibleInputs:
     @classmethod
     def of(cls, space: Space) -> PlausibleInputs | None:
         """None if no input is known by records."""
-        counts = {name: own.count(name) for own in space.records for name in own.names}
+        counts = {name: table.count(name) for table in space.records for name in table.names}
         fields = space.fields.items()
-        counts |= {name: len(own.records) for name, own in fields if own.records is not None}
+        counts |= {name: len(field.records) for name, field in fields if field.records is not None}
         return cls(space, counts) if counts else None
 
     @cached_property
@@ -76,13 +76,15 @@ class PlausibleInputs:
         for members, block in space.blocks:  # whose correlation was stated
             if marginals.keys() & members and isinstance(block, GaussianCopula):
                 stated = np.broadcast_to(SCORES, (DRAWS, len(SCORES)))
-                own = [marginals.pop(i, Marginals(space.laws[i], stated)) for i in members]
-                groups.append(_Group(members, own, np.tile(block.correlation, (DRAWS, 1, 1))))
+                of_members = [marginals.pop(i, Marginals(space.laws[i], stated)) for i in members]
+                groups.append(
+                    _Group(members, of_members, np.tile(block.correlation, (DRAWS, 1, 1)))
+                )
         for name, field in space.fields.items():
             if field.records is not None:
                 modes = _of_modes(len(field), len(field.records))
                 marginals |= zip(space.columns_of(name).tolist(), modes)
-        return groups + [_Group([i], [own], None) for i, own in marginals.items()]
+        return groups + [_Group([i], [marginal], None) for i, marginal in marginals.items()]
 
     @property
     def has_correlations(self) -> bool:
@@ -94,10 +96,11 @@ class PlausibleInputs:
         for group in self.groups:
             z = w[:, group.columns]
             z = z if group.roots is None else z @ group.roots[draw]
-            for i, own, table, column in zip(group.columns, group.marginals, group.quantiles, z.T):
+            each = zip(group.columns, group.marginals, group.quantiles, z.T)
+            for i, marginal, table, column in each:
                 x[:, i] = np.interp(column, SCORES, table[draw])
-                if isinstance(own.reference, DiscreteLaw):
-                    x[:, i] = own.reference.from_score(x[:, i])
+                if isinstance(marginal.reference, DiscreteLaw):
+                    x[:, i] = marginal.reference.from_score(x[:, i])
         return x
 
     def remixed(self, draw: int, mixed: Array, w: Array, fresh: Array, keeps: Array) -> Array:
@@ -123,9 +126,9 @@ class PlausibleInputs:
     def _edges(self) -> dict[int, Array]:
         """For each column, the t at which the predictive law has each of the `SCORES`."""
         edges = {}
-        for i, own in self._each:
-            t = np.unique(np.quantile(own.tables, np.linspace(0, 1, 9), axis=0))
-            z = _scores_at(own, t)
+        for i, marginal in self._each:
+            t = np.unique(np.quantile(marginal.tables, np.linspace(0, 1, 9), axis=0))
+            z = _scores_at(marginal, t)
             below, above = special.ndtr(z).mean(axis=0), special.ndtr(-z).mean(axis=0)
             scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
             edges[i] = np.interp(SCORES, scores.clip(-40, 40), t) + 1e-9 * SCORES
@@ -139,11 +142,11 @@ class PlausibleInputs:
     def predictive(self) -> Space:
         """With the mixture of each column's draws, and the stated dependence."""
         space, laws = self.space, dict[int, Law]()
-        for i, own in self._each:
-            laws[i] = own.reference
-            if not isinstance(own.reference, DiscreteLaw):
-                values = own.reference.from_score(self._edges[i].clip(-12, 12))
-                laws[i] = TabulatedLaw(SCORES, values, own.reference.support)
+        for i, marginal in self._each:
+            laws[i] = marginal.reference
+            if not isinstance(marginal.reference, DiscreteLaw):
+                values = marginal.reference.from_score(self._edges[i].clip(-12, 12))
+                laws[i] = TabulatedLaw(SCORES, values, marginal.reference.support)
         variables, blocks = list(space.variables), []
         for members, block in space.blocks:
             if laws.keys() & members and isinstance(block, GaussianCopula):
@@ -170,9 +173,9 @@ class PlausibleInputs:
         step = SCORES[1] - SCORES[0]
         for group in self.groups:
             scores = []
-            for i, own in zip(group.columns, group.marginals):
-                is_stated = isinstance(own.reference, DiscreteLaw)
-                at_edges = _scores_at(own, SCORES if is_stated else self._edges[i])
+            for i, marginal in zip(group.columns, group.marginals):
+                is_stated = isinstance(marginal.reference, DiscreteLaw)
+                at_edges = _scores_at(marginal, SCORES if is_stated else self._edges[i])
                 place = ((z[:, i] - SCORES[0]) / step).clip(0, len(SCORES) - 1.001)
                 cell = place.astype(int)
                 logs += (_log_masses(at_edges) - _log_masses(SCORES))[:, cell]

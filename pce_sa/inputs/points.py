@@ -206,19 +206,19 @@ def breaks_dependence(space: Space, x: Array) -> Array:
 def mismatches(space: Space, x: Array) -> list[dict[str, Any]]:
     """Ways in which runs plainly do not follow the declared inputs: `what`, and which `inputs`."""
     count = len(x)
-    found: list[dict[str, Any]] = [
+    mismatches: list[dict[str, Any]] = [
         {"what": "outside", "inputs": [name], "outside": int(number), "runs": count}
         for name, number in outside_support(space, x).items()
     ]
     for members, block in space.blocks:
         if block.determined and abs(x[:, members].sum(axis=1) - 1).max() > 0.01:
-            found.append({"what": "sum", "inputs": [space.names[i] for i in members]})
+            mismatches.append({"what": "sum", "inputs": [space.names[i] for i in members]})
     for name in space.fields:  # the last modes show a field that is smoother or rougher
         sizes = np.sqrt((x[:, space.columns_of(name)] ** 2).mean(axis=0))
         if count >= 10 and not all(0.5 < np.median(own) < 2 for own in (sizes[:5], sizes[-5:])):
-            found.append({"what": "field", "inputs": [name]})
-    if found:
-        return found
+            mismatches.append({"what": "field", "inputs": [name]})
+    if mismatches:
+        return mismatches
     scores = space.scores(x)[:, : len(space.names)]
     # A discrete value hides its score, and with it those of the inputs that depend on it.
     unclear = [i for members, block in space.blocks if block.has_discrete for i in members]
@@ -235,18 +235,20 @@ def mismatches(space: Space, x: Array) -> list[dict[str, Any]]:
             seen = np.bincount(variable.law.position(x[:, i]), minlength=len(variable.law.values))
             gap = abs(np.cumsum(seen / count - variable.law.weights)).max()
             if variable.categorical and not seen.all():
-                found.append({"what": "labels", "inputs": [name]})
+                mismatches.append({"what": "labels", "inputs": [name]})
                 continue
         # Runs at the very limits of a range, as in a factorial, have scores without bound.
         most = 2 if np.isfinite(variable.law.support).all() else np.inf
         spread = 1.0 if variable.discrete else scores[:, i].clip(-most, most).std()
         if np.ptp(x[:, i]) == 0:
-            found.append({"what": "constant", "inputs": [name]})
+            mismatches.append({"what": "constant", "inputs": [name]})
         elif gap > allowed + few or (count >= 20 and spread < 0.45) or (count >= 20 and spread > 3):
-            found.append({"what": "joint law" if i in space.dependent else "law", "inputs": [name]})
-    if not found and not unclear and len(space.names) > 1 and count > 10:
+            mismatches.append(
+                {"what": "joint law" if i in space.dependent else "law", "inputs": [name]}
+            )
+    if not mismatches and not unclear and len(space.names) > 1 and count > 10:
         linked = abs(np.triu(np.corrcoef(scores.T), 1))
         i, j = np.unravel_index(linked.argmax(), linked.shape)
         if linked[i, j] > max(0.3, np.tanh(5.2 / np.sqrt(count - 3))):
-            found.append({"what": "correlation", "inputs": [space.names[i], space.names[j]]})
-    return found
+            mismatches.append({"what": "correlation", "inputs": [space.names[i], space.names[j]]})
+    return mismatches

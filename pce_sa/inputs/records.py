@@ -63,7 +63,9 @@ class Records:
     def correlations(self, names: list[str]) -> Array:
         """Draws (draws, d, d) of the correlations of their normal scores."""
         columns, rng = [self.names.index(name) for name in names], np.random.default_rng(0)
-        estimate, errors, chances = (own[columns][:, columns] for own in dependence(self.values))
+        estimate, errors, chances = (
+            matrix[columns][:, columns] for matrix in dependence(self.values)
+        )
         size = DRAWS, len(columns), len(columns)
         # Pairs err together, as in a Wishart draw: R' = L (I + A) (I + A)^T L^T, rescaled.
         drawn = nearest_correlation(np.where(np.triu(chances, 1) > 0, estimate, 0), mirrored=True)
@@ -138,7 +140,8 @@ def _of_levels(values: Array, law: Law, rng: np.random.Generator) -> Marginals:
     stated = np.pad(special.ndtri(law.weights.cumsum()[:-1]), 1, constant_values=SCORES[[0, -1]])
     ends = SCORES[:1], SCORES[-1:]
     tables = [
-        np.interp(SCORES, np.hstack([ends[0], own.clip(-7, 7), ends[1]]), stated) for own in edges
+        np.interp(SCORES, np.hstack([ends[0], scores.clip(-7, 7), ends[1]]), stated)
+        for scores in edges
     ]
     return Marginals(law, np.array(tables))
 
@@ -155,7 +158,9 @@ def _of_numbers(values: Array, law: Law, rng: np.random.Generator) -> Marginals:
     levels = special.ndtr(np.linspace(inner, -inner, int(np.ceil(-2 * inner / 0.6)) + 1))
     ranks = np.unique(np.rint(levels * (count + 1)).astype(int))
     below = rng.dirichlet(np.diff([0, *ranks, count + 1]), DRAWS).cumsum(axis=1)[:, :-1]
-    tables = np.array([np.interp(SCORES, special.ndtri(own), t[ranks - 1]) for own in below])
+    tables = np.array(
+        [np.interp(SCORES, special.ndtri(chances), t[ranks - 1]) for chances in below]
+    )
     tables += _tail(t[ranks[-1] - 1 :], count, 1 - below[:, -1], rng)
     tables -= _tail(-t[: ranks[0]][::-1], count, below[:, 0], rng)[:, ::-1]
     for name, is_log in FLAT_LAWS[: 1 + (values[0] > 0)]:
@@ -189,7 +194,7 @@ def _tail(t: Array, count: int, chances: Array, rng: np.random.Generator) -> Arr
         np.linspace(-2.01, 1.2, 48),
         np.linspace(-1, 1, 41) * (4 / len(excess) ** 0.5 + 0.5),
     )
-    c, s = (own.reshape(-1, 1) for own in np.meshgrid(bends, typical * np.exp(logs)))
+    c, s = (axis.reshape(-1, 1) for axis in np.meshgrid(bends, typical * np.exp(logs)))
     growth = 1 + c * excess / s
     rise = np.log(growth.clip(1e-300)) / c
     log_density = (-((z0 + rise) ** 2) / 2 - c * rise - np.log(s)).sum(axis=1)

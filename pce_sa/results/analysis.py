@@ -59,7 +59,11 @@ class Analysis:
         record = self.record
         if output and output in record.undefined:
             raise InputError(f"Output {output!r} was not fitted: {record.undefined[output]}.")
-        full = {f"{t}.{label}": n for t, own in record.tables.items() for label, n in own.items()}
+        full = {
+            f"{t}.{label}": n
+            for t, columns in record.tables.items()
+            for label, n in columns.items()
+        }
         known = self.outputs if output is None else list({*self.outputs, *record.fits})
         name = choose_output(sorted(known) if output else known, full.get(output or "", output))
         if name not in self._by_name:
@@ -133,7 +137,9 @@ class Analysis:
     def crossings(self) -> dict[str, Reliability]:
         """Of each series or field that has a threshold: that it passes it anywhere."""
         thresholds = self.record.annotations.thresholds
-        names = [own.output for own in self.shown if own.layout.shape and own.output in thresholds]
+        names = [
+            each.output for each in self.shown if each.layout.shape and each.output in thresholds
+        ]
         return {n: self._reliability((LimitState(n, above=thresholds[n]),)) for n in names}
 
     def calibration(self, measurements: Any) -> Calibration:

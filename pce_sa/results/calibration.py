@@ -68,24 +68,26 @@ class Calibration(MethodResult):
     matches: bool
     error: float
     sd: dict[str, float]
-    _found: Draws
+    _draws: Draws
     _record: Record
     _result_of: Callable[[Record], Result]
 
     @classmethod
-    def of(cls, record: Record, found: Draws, result_of: Callable[[Record], Result]) -> Self:
-        measured = in_words([*dict.fromkeys(own.output for own in found.posterior.observations)], 3)
-        verdict = found.verdict
+    def of(cls, record: Record, draws: Draws, result_of: Callable[[Record], Result]) -> Self:
+        measured = in_words(
+            [*dict.fromkeys(seen.output for seen in draws.posterior.observations)], 3
+        )
+        verdict = draws.verdict
         trust = advice(verdict), record.palette, verdict.trusted, verdict.trusted
         info = OutputInfo(record.space.names, measured, Layout(()), *trust)
         return cls(
             _info=replace(info, units=record.annotations.units),
             trusted=verdict.trusted,
             advice=info.trust,
-            matches=found.match.holds,
-            error=found.error,
-            sd=found.sds(),
-            _found=found,
+            matches=draws.match.holds,
+            error=draws.error,
+            sd=draws.sds(),
+            _draws=draws,
             _record=record,
             _result_of=result_of,
         )
@@ -104,7 +106,7 @@ class Calibration(MethodResult):
         import pandas as pd
 
         space, found = self._record.space, dict[str, Array]()
-        for name, own in space.columns(self._found.x).items():
+        for name, own in space.columns(self._draws.x).items():
             headers = field_headers(name, space.fields[name]) if name in space.fields else [name]
             found |= zip(headers, own.reshape(len(own), -1).T)
         return pd.DataFrame(found)
@@ -113,7 +115,7 @@ class Calibration(MethodResult):
     def _points(self) -> tuple[Array, Array]:
         """Of the prior and of the posterior."""
         space = self._record.space
-        return space.at_scores(probe_scores(len(space), most=4096)), self._found.x
+        return space.at_scores(probe_scores(len(space), most=4096)), self._draws.x
 
     @cached_property
     def _change(self) -> tuple[Array, Array]:
@@ -174,7 +176,7 @@ class Calibration(MethodResult):
     def _prediction(self, name: str) -> Prediction | None:
         if name not in self._predictions:
             with sampling():
-                self._predictions[name] = Prediction.of(self._found, name)
+                self._predictions[name] = Prediction.of(self._draws, name)
         return self._predictions[name]
 
     @cached_property
@@ -190,11 +192,11 @@ class Calibration(MethodResult):
         """
         record = self._record
         record.space.refuse_fields("A result under the posterior", "use predict() on the draws")
-        if not np.ptp(self._found.x, axis=0).any():
+        if not np.ptp(self._draws.x, axis=0).any():
             raise InputError("The measurements leave no input uncertain; use predict() on a draw.")
         known = {name: own for name in record.fits if (own := self._prediction(name))}
         with working("Fitting under the posterior"), sampling():
-            space, fits = under_posterior(self._found, known, record.seed)
+            space, fits = under_posterior(self._draws, known, record.seed)
         caveats = () if self.trusted else (Doubt.UNTRUSTED_POSTERIOR(),)
         remedies = (Step.AIM_AT_POSTERIOR() if self.trusted else Step.SEE_CALIBRATION(),)
         fits = {
@@ -241,7 +243,7 @@ class Calibration(MethodResult):
             if name in space.fields:
                 cells = ["a field", "-", "-"]
             elif labels := space.labels(i):
-                counts = np.bincount(self._found.x[:, i].astype(int))
+                counts = np.bincount(self._draws.x[:, i].astype(int))
                 cells = ["-", f"{labels[counts.argmax()]} ({counts.max() / counts.sum():.0%})", "-"]
             else:
                 old, new = (
@@ -250,7 +252,7 @@ class Calibration(MethodResult):
                 cells = [f"{old[0]} to {old[2]}", new[1], f"{new[0]} to {new[2]}"]
             rows.append([name + f" ({unit})" * bool(unit), *cells, percent(self.spread[i])])
         header = ["input", "prior, 5% to 95%", "median", "5% to 95%", "spread left"]
-        count = self._found.match.count
+        count = self._draws.match.count
         title = f"Posterior, given {count:,} measurement{'s' * (count > 1)} of {self._info.output}"
         return Table(title, header, rows, [" ".join(self._sentences()), self.advice])
 
@@ -269,7 +271,7 @@ class Calibration(MethodResult):
         """
         import pandas as pd
 
-        space, x = self._record.space, self._found.x[:, : len(self.names)]
+        space, x = self._record.space, self._draws.x[:, : len(self.names)]
         is_number = [
             not space.labels(i) and n not in space.fields for i, n in enumerate(self.names)
         ]
@@ -311,13 +313,13 @@ class Calibration(MethodResult):
         order = dict.fromkeys([*paired * (kind == "pairs"), *ranking(-self.spread)])
         shown = [i for i in order if self.names[i] not in space.fields] or [0]
         if kind == "pairs" and len(shown) > 1:
-            return question_plots.pairs(ax, self._info, space, shown, self._found.x)
+            return question_plots.pairs(ax, self._info, space, shown, self._draws.x)
         return question_plots.marginals(ax, self._info, space, shown, *self._points)
 
     def _bands(self) -> list[question_plots.Band]:
-        posterior, found = self._found.posterior, []
-        x = posterior.experiment.as_original(self._found.x[:1000])
-        at_each = posterior.parts(self._found.predicted(x))
+        posterior, found = self._draws.posterior, []
+        x = posterior.experiment.as_original(self._draws.x[:1000])
+        at_each = posterior.parts(self._draws.predicted(x))
         for own, values in zip(posterior.observations, at_each):
             layout, sd = self._record.fits[own.output].layout, self.sd.get(own.output, own.sd)
             if own.time is not None and (whole := self._prediction(own.output)):

@@ -60,22 +60,22 @@ class Reliability(MethodResult):
     index: float
     trusted: bool
     advice: str
-    _found: Probability
+    _answer: Probability
     _seed: int
 
     @classmethod
-    def of(cls, record: Record, found: Probability) -> Self:
-        event, verdict = label_of(found.logic), found.verdict
+    def of(cls, record: Record, answer: Probability) -> Self:
+        event, verdict = label_of(answer.logic), answer.verdict
         trust = advice(verdict), record.palette, verdict.trusted, verdict.trusted
         info = OutputInfo(record.space.names, event, Layout(()), *trust)
         return cls(
             _info=replace(info, units=record.annotations.units),
-            probability=found.value,
-            interval=np.array(found.interval),
-            index=float(-special.ndtri(found.value)),
+            probability=answer.value,
+            interval=np.array(answer.interval),
+            index=float(-special.ndtri(answer.value)),
             trusted=verdict.trusted,
             advice=info.trust,
-            _found=found,
+            _answer=answer,
             _seed=record.seed,
         )
 
@@ -83,13 +83,13 @@ class Reliability(MethodResult):
     def _design(self) -> Array | None:
         """As a physical point (1, columns)."""
         with sampling():
-            w = design_scores(sample) if (sample := self._found.sample) else None
-        return None if w is None else self._found.experiment.space.at_scores(w[None])
+            w = design_scores(sample) if (sample := self._answer.sample) else None
+        return None if w is None else self._answer.experiment.space.at_scores(w[None])
 
     @cached_property
     def _scores(self) -> Array:
         """Of each input at the design point, under its own distribution."""
-        space = self._found.experiment.space
+        space = self._answer.experiment.space
         if self._design is None:
             return np.full(len(space.names), np.nan)
         z = np.concatenate([law.to_score(x) for law, x in zip(space.laws, self._design.T)])
@@ -109,7 +109,7 @@ class Reliability(MethodResult):
         """
         import pandas as pd
 
-        space = self._found.experiment.space
+        space = self._answer.experiment.space
         return pd.Series(
             np.nan if self._design is None else space.table(self._design)[0], self.names
         )
@@ -134,10 +134,10 @@ class Reliability(MethodResult):
     @cached_property
     def _sobol(self) -> SobolIndices:
         with sampling():
-            event = EventShares.of_failure(self._found, self._seed)
-        failure = self._found.verdict
+            event = EventShares.of_failure(self._answer, self._seed)
+        failure = self._answer.verdict
         verdict = event.verdict(Layout(()), failure.caveats, failure.remedies)
-        info = replace(self._info, trust=advice(verdict), sound=self._found.is_sound)
+        info = replace(self._info, trust=advice(verdict), sound=self._answer.is_sound)
         info = replace(info, trusted=verdict.trusted, aggregated_trusted=verdict.trusted)
         return SobolIndices.of(info, event, share_bounds(event, event.margins))
 
@@ -152,7 +152,7 @@ class Reliability(MethodResult):
         return f"The probability of {event} is {chances}{index}."
 
     def _point_table(self) -> Table:
-        space, point, rows = self._found.experiment.space, self.design_point, []
+        space, point, rows = self._answer.experiment.space, self.design_point, []
         for i in ranking(abs(self._scores))[: SHOWN_INPUTS * (self._design is not None)]:
             name, unit = self.names[i], self._info.units.get(self.names[i], "")
             if name in space.fields:
@@ -173,8 +173,8 @@ class Reliability(MethodResult):
 
     def _data(self) -> dict[str, Any]:
         names = "probability", "interval", "index", "trusted", "advice"
-        found = {name: getattr(self, name) for name in names}
-        return {"event": self._info.output, **found, "design_point": self.design_point.to_dict()}
+        fields = {name: getattr(self, name) for name in names}
+        return {"event": self._info.output, **fields, "design_point": self.design_point.to_dict()}
 
     def to_frame(self) -> DataFrame:
         """The probability and its verdict as a table.
@@ -211,12 +211,12 @@ class Reliability(MethodResult):
         --------
         >>> ax = failure.plot()
         """
-        found, rng = self._found, np.random.default_rng(self._seed)
-        experiment = found.experiment
+        answer, rng = self._answer, np.random.default_rng(self._seed)
+        experiment = answer.experiment
         shown = [
             i for i in ranking(abs(self._scores)) if self.names[i] not in experiment.space.fields
         ]
-        points = found.failing_points(rng), failing_runs(experiment, found.logic), self._design
+        points = answer.failing_points(rng), failing_runs(experiment, answer.logic), self._design
         return question_plots.failures(ax, self._info, experiment, shown[:2], *points)
 
 

@@ -37,7 +37,7 @@ class Aggregation:
             k - len(layout.shape) for k in range(len(layout.shape)) if k != layout.time_axis
         )
         parts, whole, sizes = (
-            layout.unfold(own * layout.weights).sum(axis=others)
-            for own in (np.nan_to_num(shares) * self.variance, self.variance, 1)
+            layout.unfold(part * layout.weights).sum(axis=others)
+            for part in (np.nan_to_num(shares) * self.variance, self.variance, 1)
         )
         return share(parts, whole), whole / sizes

@@ -93,8 +93,8 @@ def _outcomes(
         sizes = noise.size(space.at_scores(w), space)
         return np.hstack([function(w), scores[picks] * np.sqrt(sizes)])
 
-    own = loadings.toarray() if sparse.issparse(loadings) else loadings
-    both = np.vstack([own, directions * np.sqrt(noise.variance)])
+    dense = loadings.toarray() if sparse.issparse(loadings) else loadings
+    both = np.vstack([dense, directions * np.sqrt(noise.variance)])
     return drawn, both, offset, cost + 300 * len(space)
 
 
@@ -120,5 +120,5 @@ def density(ordered: Array, at: Array, limits: tuple[float, float]) -> Array:
     heights = np.diff(np.searchsorted(ordered, edges)) / (count * width / 4)
     smooth = ndimage.gaussian_filter1d(heights, 4, mode="constant")
     places = [at, *(2 * end - at for end in limits if np.isfinite(end))]
-    found = np.interp(places, edges[:-1] + width / 8, smooth, left=0, right=0).sum(axis=0)
-    return found * (at == at.clip(*limits))
+    density = np.interp(places, edges[:-1] + width / 8, smooth, left=0, right=0).sum(axis=0)
+    return density * (at == at.clip(*limits))

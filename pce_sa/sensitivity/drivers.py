@@ -11,7 +11,7 @@ SAMPLES = 512
 
 def drivers(surrogate: Surrogate) -> dict[str, Array]:
     """Jansen's (1999) total indices of each aspect, with each input moved on its own."""
-    space, found = surrogate.space, {}
+    space, totals = surrogate.space, {}
     first, second = map(space.at_scores, np.hsplit(sobol_scores(SAMPLES, 2 * len(space)), 2))
     if not (whole := surrogate.aspects(first)):
         return {}
@@ -19,5 +19,5 @@ def drivers(surrogate: Surrogate) -> dict[str, Array]:
     moved = [surrogate.aspects(np.where(one, second, first)) for one in each]
     for name, values in whole.items():
         squares = np.array([np.sum((each[name] - values) ** 2) for each in moved])
-        found[name] = share(squares, 2 * SAMPLES * values.var(axis=0).sum())
-    return found
+        totals[name] = share(squares, 2 * SAMPLES * values.var(axis=0).sum())
+    return totals

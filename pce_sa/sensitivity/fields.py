@@ -48,13 +48,15 @@ def mode_indices(fit: Fit, name: str) -> Array:
     groups = [*columns[:LEADING_MODES, None], columns[LEADING_MODES:]]
     count = SAMPLES // (1 if surrogate.is_polynomial or len(weights) == 1 else 4)
     a, b = map(space.at_scores, np.hsplit(sobol_scores(count, 2 * len(space)), 2))
-    at_a, at_b, found = values(a), values(b), []
+    at_a, at_b, shares = values(a), values(b), []
     for inside in (np.isin(np.arange(len(space)), group) for group in groups):
         p, q = values(np.where(inside, a, b)), values(np.where(inside, b, a))
-        own, other = at_a - q, p - at_b
+        first, other = at_a - q, p - at_b
         whole = np.sum((at_a - at_b) ** 2 + (p - q) ** 2)
-        found.append(share(np.array([2 * np.sum(own * other), np.sum(own**2 + other**2)]), whole))
-    variances = np.nan_to_num(found).T.clip(0) * (surrogate.mean_response.variance @ weights)
+        shares.append(
+            share(np.array([2 * np.sum(first * other), np.sum(first**2 + other**2)]), whole)
+        )
+    variances = np.nan_to_num(shares).T.clip(0) * (surrogate.mean_response.variance @ weights)
     if (noise := surrogate.noise) and noise.of_fields is not None:
         unresolved = noise.of_fields[list(space.fields).index(name)] * noise.variance
         variances[:, -1] += unresolved @ weights

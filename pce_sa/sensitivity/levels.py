@@ -60,10 +60,10 @@ class LevelError:
 
     def reach(self, levels: Array, below: Array, column: int) -> Array:
         """At 95%, for `levels` that the output stays below with these probabilities."""
-        own = self.columns(slice(column, column + 1))
-        mse = own.local.at(None, levels) if own.local else own.mse
-        beyond = (own.local.runs if own.local else 0) * np.minimum(below, 1 - below)
-        return np.sqrt(SYSTEMATIC**2 * mse + UNSAMPLED**2 * (mse + own.noise) / (1 + beyond))
+        error = self.columns(slice(column, column + 1))
+        mse = error.local.at(None, levels) if error.local else error.mse
+        beyond = (error.local.runs if error.local else 0) * np.minimum(below, 1 - below)
+        return np.sqrt(SYSTEMATIC**2 * mse + UNSAMPLED**2 * (mse + error.noise) / (1 + beyond))
 
     def misplaced(self, levels: Array) -> Array:
         """The probability that may lie on the wrong side of each level, through a jump."""

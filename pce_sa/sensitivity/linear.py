@@ -89,10 +89,10 @@ def _of_sample(space: Space, x: Array, y: Array) -> LinearFit:
     centred = np.where(np.ptp(y, axis=0) > 0, y - y.mean(axis=0), 0)
     solved = np.linalg.lstsq(np.hstack(parts), centred)[0]
     effects = np.split(solved, np.cumsum([part.shape[1] for part in parts[:-1]]))
-    slope = np.array([own[0] / (sd or 1) for own, sd in zip(effects, x.std(axis=0))])
+    slope = np.array([effect[0] / (sd or 1) for effect, sd in zip(effects, x.std(axis=0))])
     slope[[variable.categorical for variable in space.variables]] = np.nan
     residuals, shown = centred - np.hstack(parts) @ solved, slice(SHOWN_POINTS)
-    explained = np.array([(own**2).sum(axis=0) for own in effects])
+    explained = np.array([(effect**2).sum(axis=0) for effect in effects])
     factor, fitted = residuals / np.sqrt(len(x)), (y - residuals)[shown]
     return LinearFit(x.mean(0), y.mean(0), slope, explained, factor, fitted, residuals[shown])
 
@@ -114,13 +114,13 @@ def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
     line = np.tile(expansion.mean, (SHOWN_POINTS, 1))
     outside_basis = []
     for i, variable in enumerate(expansion.variables):
-        own = expansion.involves[:, i] & (expansion.order == 1)
-        degrees, law = expansion.indices[own, i], variable.law
+        main = expansion.involves[:, i] & (expansion.order == 1)
+        degrees, law = expansion.indices[main, i], variable.law
         top = int(degrees.max(initial=0))
         if variable.categorical:
-            explained[i] = (rest[own] ** 2).sum(axis=0)
-            line += variable.polynomials(xi[:, i], top)[degrees].T @ rest[own]
-            rest[own] = 0
+            explained[i] = (rest[main] ** 2).sum(axis=0)
+            line += variable.polynomials(xi[:, i], top)[degrees].T @ rest[main]
+            rest[main] = 0
             continue
         _require_variance(space, i)
         # The standardised input in its own polynomials: just psi_1, unless it is warped.
@@ -130,9 +130,9 @@ def _of_expansion(space: Space, expansion: Expansion) -> LinearFit:
             unit = variable.polynomials(variable.standardise(values), top)[degrees] @ (
                 mass * (values - mean) / sd
             )
-        effect = unit @ rest[own]
+        effect = unit @ rest[main]
         slope[i], explained[i] = effect / sd, effect**2
-        rest[own] -= np.outer(unit, effect)
+        rest[main] -= np.outer(unit, effect)
         outside_basis.append(np.sqrt(max(1 - unit @ unit, 0)) * effect)
         line += np.outer(variable.physical(xi[:, i]) - mean, slope[i])
     centre = np.array(

@@ -52,10 +52,10 @@ class MonteCarlo(Decomposition):
         self._at_b = self._at_a if method == "double_loop" else self._values(self._b)
         self.sizes = np.array([samples >> k for k in range(8) if samples >> k >= 64][::-1])
         self._known: dict[tuple[int, ...], Array] = {}
-        found = np.stack([self._group([i]) for i in range(len(space.names))], axis=-2)
-        self.shares, self.bounds = found[-1, :, 0], found[-1, :, 1:]
+        estimates = np.stack([self._group([i]) for i in range(len(space.names))], axis=-2)
+        self.shares, self.bounds = estimates[-1, :, 0], estimates[-1, :, 1:]
         weights = self.variance * self.layout.weights
-        self.history = share(np.nan_to_num(found) @ weights, weights.sum())
+        self.history = share(np.nan_to_num(estimates) @ weights, weights.sum())
 
     def closed(self, members: Sequence[int]) -> Array:
         return self._group(members)[-1, 0, 0]
@@ -93,13 +93,13 @@ class MonteCarlo(Decomposition):
             outer = np.repeat(self._a[: samples // inner], inner, axis=0)
             values = self._values(np.where(held, outer, self._b[order[: len(outer)]]))
             left.append(values.reshape(-1, inner, values.shape[1]).var(axis=1, ddof=1))
-        found = []
+        estimates = []
         for n in self.sizes // inner:
             unexplained, total = (
                 _mean_with_interval(part[:n], self._at_a[: n * inner] ** 2) for part in left
             )
-            found.append([(1 - unexplained)[[0, 2, 1]], total])
-        return np.array(found)
+            estimates.append([(1 - unexplained)[[0, 2, 1]], total])
+        return np.array(estimates)
 
 
 def _martinez(a: Array, b: Array, mixed: Array) -> Array:

@@ -44,7 +44,7 @@ def group_members(space: Space, wanted: Any, declared: Mapping[str, list[str]]) 
         for label, names in given.items()
     }
     grouped = [i for members in groups.values() for i in members]
-    alone = {name: own for name, own in each.items() if own[0] not in grouped}
+    alone = {name: positions for name, positions in each.items() if positions[0] not in grouped}
     if len(set(grouped)) < len(grouped) or alone.keys() & groups.keys():
         raise InputError("For Morris, groups must not overlap, nor bear the name of another input.")
     return groups | alone
@@ -62,7 +62,7 @@ def trajectories_for(
     space.require_independent("Morris screening")
     width = len(space)
     members = list(groups.values()) if groups else [[i] for i in range(width)]
-    belongs = np.array([np.isin(np.arange(width), own) for own in members])  # (groups, inputs)
+    belongs = np.array([np.isin(np.arange(width), group) for group in members])  # (groups, inputs)
     if np.ndim(given):
         x = as_points(
             space, np.reshape(given, (-1, np.shape(given)[-1])) if np.ndim(given) == 3 else given

@@ -35,8 +35,8 @@ class MeshPooling:
 
     def summed(self, columns: Array) -> Array:
         """The same, summed over components."""
-        found = self.moment(columns)
-        return found.reshape(*found.shape[: columns.ndim], -1).sum(axis=-1)
+        moments = self.moment(columns)
+        return moments.reshape(*moments.shape[: columns.ndim], -1).sum(axis=-1)
 
     def share_of(self, parts: Array) -> Array:
         """(..., places) of parts of the variance by column."""

@@ -82,8 +82,8 @@ def _halved(
     """A sample of the inputs, and then the same with each one's spread halved in turn."""
     yield (x := surrogate.sample(most))
     for i in positions:
-        narrower, own = x.copy(), surrogate.space.owners == i
-        narrower[:, own] = surrogate.space.variables[i].halved(x[:, own])
+        narrower, columns = x.copy(), surrogate.space.owners == i
+        narrower[:, columns] = surrogate.space.variables[i].halved(x[:, columns])
         yield narrower
 
 

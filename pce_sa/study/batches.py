@@ -145,16 +145,16 @@ class ForIndices(Batches):
         name = "inputs " + digest(self._marks(self._sequence(4, 0)))
 
         def decide() -> list[str]:
-            own = finished.rows(sequence)
+            stored_rows = finished.rows(sequence)
             # Another seed asks for other runs, and a study's own runs are found by replaying it.
             other_seed = store.remembered(name, lambda: seed) != seed
-            if other_seed or not finished.ids or (own[:FIRST_BATCH] >= 0).all():
+            if other_seed or not finished.ids or (stored_rows[:FIRST_BATCH] >= 0).all():
                 return []
             nominal = finished.rows(space.at_scores(np.zeros((1, len(space)))))
             rows = np.setdiff1d(np.flatnonzero(lies_within(space, finished.x)), nominal).tolist()
             rows = [row for row in rows if (run := store.get(finished.ids[row])) and not run.outage]
             rows = [row for row in rows if not store.was_aimed(finished.ids[row])]
-            if set(rows) <= set(own.tolist()):
+            if set(rows) <= set(stored_rows.tolist()):
                 return []
             return [finished.ids[row] for row in rows[:MAX_FITTED_RUNS]]
 

@@ -128,7 +128,14 @@ class Campaign:
         for key, point in points.items():
             values = with_field_values(point, fields).values()
             rows.append(
-                [key, *(v for own in values for v in (own.tolist() if np.ndim(own) else [own]))]
+                [
+                    key,
+                    *(
+                        v
+                        for value in values
+                        for v in (value.tolist() if np.ndim(value) else [value])
+                    ),
+                ]
             )
         header = [RUN_ID, *self._input_headers()]
         if path is not None:
@@ -138,7 +145,7 @@ class Campaign:
     def _input_headers(self) -> list[str]:
         fields = self._space.fields
         each = (field_headers(n, fields[n]) if n in fields else [n] for n in self._space.all_names)
-        return [header for own in each for header in own]
+        return [header for headers in each for header in headers]
 
     def status(self) -> dict[str, int]:
         """Count the runs.
@@ -196,7 +203,7 @@ class Campaign:
         with Store(self._folder) as store:
             replayed = replay(self._plan, store, self._model, self._time)
         if y is None:
-            runs = by_run(table, table.found(self._space.names), table.found(outputs))
+            runs = by_run(table, table.find_all(self._space.names), table.find_all(outputs))
             table, y = runs.table, output_columns(runs, self._input_headers(), outputs)
         keys = self._identify(table, replayed.points)
         rows = outputs_by_run(y, len(keys), self._time)

@@ -33,8 +33,10 @@ def check_connections(runner: Runner, space: Space, seed: int) -> dict[str, list
                 batch.names, [row[:-count] + batch.rows[0][-count:] for row in batch.rows]
             )
         first, *others = runner.run(batch)
-        sound = [i for i, own in zip(suspects, others) if not (first.failed or own.failed)]
-        changed = [i for i, own in zip(suspects, others) if i in sound and not _same(first, own)]
+        sound = [i for i, other in zip(suspects, others) if not (first.failed or other.failed)]
+        changed = [
+            i for i, other in zip(suspects, others) if i in sound and not _same(first, other)
+        ]
         suspects, tested = [i for i in suspects if i not in changed], tested | set(sound)
     return {
         "unconnected": [space.names[i] for i in suspects if i in tested],
@@ -45,7 +47,7 @@ def check_connections(runner: Runner, space: Space, seed: int) -> dict[str, list
 def _moved(space: Space, base: Array, i: int, score: float) -> Array:
     law, x = space.laws[i], base.copy()
     values = law.from_score(-np.sign(score) * np.array(FAR))
-    x[0, i] = next((own for own in values if own != base[0, i]), values[0])
+    x[0, i] = next((value for value in values if value != base[0, i]), values[0])
     return np.where(space.owners == i, -base, x) if space.names[i] in space.fields else x
 
 

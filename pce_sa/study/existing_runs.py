@@ -52,24 +52,28 @@ def _from_xarray(x: Any, y: Any, inputs: Sequence[str]) -> tuple[Any, Any]:
         if x.ndim != 2 or not named:
             return np.asarray(x), y
         x = x.to_dataset(dim=named[-1])
-    outputs = {n: own for n, own in _by_name(y).items() if n not in inputs}
-    shared = all(is_xarray(own) and set(own.dims) & set(x.dims) for own in outputs.values())
-    found = columns_of_dataset(x.assign(outputs) if shared else x, list(inputs))
-    columns = {n: np.asarray(own) for n, own in found.items() if own.ndim == 1}
-    if not shared or not outputs.keys() <= found.keys():
+    outputs = {n: values for n, values in _by_name(y).items() if n not in inputs}
+    shared = all(
+        is_xarray(values) and set(values.dims) & set(x.dims) for values in outputs.values()
+    )
+    variables = columns_of_dataset(x.assign(outputs) if shared else x, list(inputs))
+    columns = {n: np.asarray(values) for n, values in variables.items() if values.ndim == 1}
+    if not shared or not outputs.keys() <= variables.keys():
         return columns, y
-    return {n: c for n, c in columns.items() if n not in outputs}, {n: found[n] for n in outputs}
+    return {n: c for n, c in columns.items() if n not in outputs}, {
+        n: variables[n] for n in outputs
+    }
 
 
 def _from_long_table(x: Any, y: Any, inputs: Sequence[str]) -> tuple[Any, Any]:
     """As they are, unless a row is plainly one step of a run."""
-    outputs = {str(name): own for name, own in _by_name(y).items()}
+    outputs = {str(name): values for name, values in _by_name(y).items()}
     columns = {**{str(name): x[name] for name in x.keys()}, **outputs}  # noqa: SIM118
     shapes = {getattr(column, "shape", None) for column in columns.values()}
     if len(shapes) > 1 or len(shapes.pop() or ()) != 1:
         return x, y
     table = Table.of_frame(columns)
-    rows = by_run(table, table.found(inputs), list(outputs))
+    rows = by_run(table, table.find_all(inputs), list(outputs))
     if not rows.series:
         return x, y
     frame = rows.table.frame()

@@ -114,9 +114,9 @@ class Study:
             self._slurm = parts.slurm_of(content.run)
             self._features = parts.features_of(content)
             self._bounds = {
-                name: as_limits(own.bounds, f"outputs.{name}.bounds")
-                for name, own in content.outputs.items()
-                if own.bounds is not None
+                name: as_limits(output.bounds, f"outputs.{name}.bounds")
+                for name, output in content.outputs.items()
+                if output.bounds is not None
             }
             self.model, _ = bound(parts.model_of(content, folder), self.inputs)
             notes = parts.annotations_of(content, text)
@@ -207,9 +207,9 @@ class Study:
                 f"The run at the nominal point failed: {outcome.reason}\n{outcome.log}".rstrip()
             )
         for name, (source, take) in self._features.items():  # such as a probe beside the mesh
-            if isinstance(own := as_field((outcome.outputs or {}).get(source)), Field):
+            if isinstance(field := as_field((outcome.outputs or {}).get(source)), Field):
                 with parts.under(f"outputs.{name}"):
-                    take(own)
+                    take(field)
         plan.check(tabulate([outcome], as_time(self.time)))
         replayed = self.campaign()._look()
         done = replayed.counts()
@@ -452,7 +452,7 @@ class Study:
         )
         table = with_names(table, parts.declared_names(self._content, self.path.parent), wanted)
         table = in_declared_units(table, self._annotations.units, wanted, time)
-        rows = by_run(table, table.found(space.names), table.found(wanted), time)
+        rows = by_run(table, table.find_all(space.names), table.find_all(wanted), time)
         if (step := rows.possible_step) is not None and not space.seeds:
             warn(
                 f"{path} has a row for each run and {step!r}, and each counts as a run. If "
@@ -528,8 +528,8 @@ class Study:
         features = partial(taken, self._features)
         for source in dict.fromkeys(source for source, _ in self._features.values()):
             only = replace(record, fits={source: record.fits[source]}, tables={})
-            own = [name for name, (of, _) in self._features.items() if of == source]
-            bounds = Bounds.of({name: self._bounds.get(name) for name in own})
+            names = [name for name, (of, _) in self._features.items() if of == source]
+            bounds = Bounds.of({name: self._bounds.get(name) for name in names})
             record = merged(
                 record, result_with_warning(derived(only, features, True, bounds))._record
             )

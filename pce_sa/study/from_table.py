@@ -51,11 +51,11 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     """`paths` are one table, those of inputs and of outputs, or a parameter file and those two."""
     problem = salib_problem(paths[0]) if len(paths) == 3 else None
     table = _table(paths[-2:], problem["names"] if problem else None, options)
-    otherwise = table.found([*options.outputs, *options.ignore])
+    otherwise = table.find_all([*options.outputs, *options.ignore])
     of_file = [c.name for c in table.columns if c.is_input and c.name not in otherwise]
     stated = problem["names"] if problem else options.inputs or of_file
     inputs, asked, ignored = (
-        [own for name in names for own in members(table, name)]
+        [header for name in names for header in members(table, name)]
         for names in (stated, options.outputs, options.ignore)
     )
     if twice := [name for name in inputs if name in [*asked, *ignored]]:
@@ -69,20 +69,20 @@ def read_runs(paths: Sequence[Path], options: TableOptions) -> GivenRuns:
     if not stated:
         inputs, tied, counters = column_roles(paths, options, rows, asked, ignored)
         ignored += counters
-    single = [own[None] for own in output_groups(table, inputs).values() if None in own]
+    single = [group[None] for group in output_groups(table, inputs).values() if None in group]
     single = [n for n in single if table.column(n).path == table.columns[0].path]
     unused = [name for name in single if name not in rows.series and is_constant(table, name)]
     y = output_columns(rows, [*inputs, *tied, *ignored, *unused], options.outputs)
     names = dict(zip(inputs, stated if problem else inputs))
-    x = {name: values_of(table, own, required=True) for own, name in names.items()}
-    units = {name: table.unit(own) for own, name in names.items()}
-    units |= {name: table.unit(own) for name in y if (own := table.find(name)) is not None}
+    x = {name: values_of(table, header, required=True) for header, name in names.items()}
+    units = {name: table.unit(header) for header, name in names.items()}
+    units |= {name: table.unit(header) for name in y if (header := table.find(name)) is not None}
     replicates = [
         n for n in table.names if numbers_replicates(table, n) and not is_constant(table, n)
     ]
     stochastic = not problem and is_stochastic(x, y, numbered=bool(replicates))
-    varying = [name for own, name in names.items() if not is_constant(table, own)]
-    taken = {rows.step, *inputs, *tied, *(own for name in y for own in members(table, name))}
+    varying = [name for header, name in names.items() if not is_constant(table, header)]
+    taken = {rows.step, *inputs, *tied, *(header for name in y for header in members(table, name))}
     notes = [
         f"The rows are {len(table.lines):,} runs, at steps of {rows.step!r}." * bool(rows.series),
         f"The inputs are {listing(varying, 30)}, and the outputs {listing(y, 30)}.",
@@ -115,6 +115,8 @@ def _table(paths: Sequence[Path], listed: list[str] | None, options: TableOption
             "in a second file."
         )
     # Ansys heads its columns P1, P2, and gives their real names in a comment.
-    table = table.renamed({n: own[0] for n in table.names if (own := table.column(n).described)})
+    table = table.renamed(
+        {n: described[0] for n in table.names if (described := table.column(n).described)}
+    )
     table.refuse_namesakes()
     return table

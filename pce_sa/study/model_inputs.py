@@ -46,9 +46,9 @@ def units_of(model: Any, inputs: Inputs) -> dict[str, str]:
 
 def signal_notes(model: Any) -> list[str]:
     return [
-        f"The FMU's input {name!r} follows a fixed signal, from {own.values.min():g} to "
-        f"{own.values.max():g}."
-        for name, own in (model._signals.items() if isinstance(model, FMU) else ())
+        f"The FMU's input {name!r} follows a fixed signal, from {signal.values.min():g} to "
+        f"{signal.values.max():g}."
+        for name, signal in (model._signals.items() if isinstance(model, FMU) else ())
     ]
 
 

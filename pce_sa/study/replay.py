@@ -52,19 +52,19 @@ class _LookUp:
     """A source of outcomes that makes no run."""
 
     stored: StoredRuns
-    found: Replay
+    replay: Replay
     workers: int = 1
 
     def start(self, batch: Batch) -> None:
         keys = [codec.run_id(point) for point in batch]
-        self.found.points.update(zip(keys, batch))
+        self.replay.points.update(zip(keys, batch))
         for row, outcome in self.stored.look_up(batch).items():
             if self.stored.stands(batch.point(row), outcome):
-                self.found.outcomes[keys[row]] = outcome
+                self.replay.outcomes[keys[row]] = outcome
 
     def outcomes(self, batch: Batch) -> list[Outcome]:
         try:
-            return [self.found.outcomes[codec.run_id(point)] for point in batch]
+            return [self.replay.outcomes[codec.run_id(point)] for point in batch]
         except KeyError:
             raise _Waiting from None
 

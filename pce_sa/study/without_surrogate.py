@@ -147,16 +147,17 @@ def morris(
     about = f"From {table.runs} runs of the model."
     if idle := unconnected(paths.x, [output.flat for output in table.outputs.values()]):
         about += " " + in_words(space.names[space.owners[i]] for i in idle)
-    found: dict[str, MorrisEffects] = {}
-    for name, own in _by_any_name(table).items():
-        layout = Layout.of(own.values.shape[1:], own.time, own.coordinates)
+    effects: dict[str, MorrisEffects] = {}
+    for name, runs in _by_any_name(table).items():
+        layout = Layout.of(runs.values.shape[1:], runs.time, runs.coordinates)
         info = OutputInfo(space.names, name, layout, about)
-        found[name] = MorrisEffects.of(info, paths, own.flat, outputs=found)
-    if output is not None and output not in found:
+        effects[name] = MorrisEffects.of(info, paths, runs.flat, outputs=effects)
+    if output is not None and output not in effects:
         warn(
-            f"The model has no output {output!r}; see .outputs for {listing(found)}.", StudyWarning
+            f"The model has no output {output!r}; see .outputs for {listing(effects)}.",
+            StudyWarning,
         )
-    return found.get(output or "", next(iter(found.values())))
+    return effects.get(output or "", next(iter(effects.values())))
 
 
 def monte_carlo_sobol(
@@ -204,15 +205,15 @@ def monte_carlo_sobol(
             batch = _batch(runner, space, space.at_scores(scores))
             table = runner.tabulate(runner.run(batch))
         outputs = _by_any_name(table)
-        own = outputs[name := choose_output(list(outputs if output else _whole(table)), output)]
-        if own.reasons:
+        runs = outputs[name := choose_output(list(outputs if output else _whole(table)), output)]
+        if runs.reasons:
             raise ModelError(
-                f"{len(own.reasons)} runs failed ({next(iter(own.reasons.values()))}), and "
+                f"{len(runs.reasons)} runs failed ({next(iter(runs.reasons.values()))}), and "
                 "sampling needs them all. Use analyze(), which fits around failed runs."
             )
-        instants, layout = own.time, Layout.of(own.values.shape[1:], own.time, own.coordinates)
+        instants, layout = runs.time, Layout.of(runs.values.shape[1:], runs.time, runs.coordinates)
         described.append(OutputInfo(space.names, name, layout, "From the model itself."))
-        return own.flat
+        return runs.flat
 
     source = MonteCarlo(space, function, lambda: described[0].layout, method, samples, seed_of(rng))
     return MonteCarloIndices.sampled(described[0], source)

@@ -222,9 +222,9 @@ class Table:
                 return found[0].name
         return None
 
-    def found(self, names: Iterable[str]) -> list[Any]:
-        """The own names of those that it has."""
-        return [own for own in map(self.find, names) if own is not None]
+    def find_all(self, names: Iterable[str]) -> list[Any]:
+        """The headers of those that it has."""
+        return [header for header in map(self.find, names) if header is not None]
 
     def require(self, name: str | int) -> Any:
         found = self.find(name)

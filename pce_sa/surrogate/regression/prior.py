@@ -198,7 +198,7 @@ class Likelihood:
         # The noise; level, decay, boost and parity; the offsets; and each field's power.
         self._ends = np.cumsum([1, 4 * (self._count + 1), (len(self._singles) + 1) * p])
         self.start = np.zeros(self._ends[-1] + len(self._fields))
-        self._own, self._before = np.empty((2, len(self._singles) + len(self._pools), n, n))
+        self._kernels, self._before = np.empty((2, len(self._singles) + len(self._pools), n, n))
         self._psi, self._modes = psi[self._singles], [psi[pool, :, 0].T for pool in self._pools]
         self._flat = self._psi.transpose(1, 0, 2).reshape(n, -1)
 
@@ -237,7 +237,7 @@ class Likelihood:
         return theta
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
-        psi, flat, k_i, before = self._psi, self._flat, self._own, self._before
+        psi, flat, k_i, before = self._psi, self._flat, self._kernels, self._before
         singles, pooled = self._singles, list(zip(self._pools, self._modes))
         lam, extra, noise = self.unpack(theta)
         np.matmul(psi * lam[singles, None], psi.transpose(0, 2, 1), out=k_i[: len(psi)])

@@ -32,8 +32,8 @@ class Conditioning:
         self.space, self.dependent = space, space.dependent
         self.bias = space.redraw_bias
         self._blocks = [([self.dependent.index(i) for i in m], m, b) for m, b in space.blocks]
-        copulas = [(own, b) for own, _, b in self._blocks if isinstance(b, GaussianCopula)]
-        self._gaussian = [(own, block) for own, block in copulas if not block.has_discrete]
+        copulas = [(places, b) for places, _, b in self._blocks if isinstance(b, GaussianCopula)]
+        self._gaussian = [(places, block) for places, block in copulas if not block.has_discrete]
         whole, function = expansion.pruned(NEGLIGIBLE), function.pruned(NEGLIGIBLE)
         sd = np.sqrt(whole.variance)
         scale = np.where(sd > 0, sd, np.inf)

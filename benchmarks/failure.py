@@ -14,7 +14,7 @@ SEEDS = 10  # of each published problem
 EXPONENTS = (3, 5)
 FRESH, IN_VIEW = range(1107, 1111), range(1100, 1107)  # seeds of the zoo
 PLAIN, HIDDEN = range(1103, 1105), range(1103, 1127)  # with no limit state; of hidden modes
-CURVED, UTILISATIONS = range(601, 721, 2), range(600, 630)  # fresh seeds
+CURVED, UTILISATIONS = range(721, 841, 2), range(630, 660)  # fresh seeds
 SLACK = 1.04  # twice the error of a zoo model's true probability
 
 

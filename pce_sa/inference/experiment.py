@@ -59,6 +59,10 @@ class Experiment:
         """At normal scores of the inputs, as the runs count them."""
         return self.as_original(self.space.at_scores_quickly(w[:, : len(self.space)]))
 
+    def scores(self, x: Array) -> Array:
+        """The inverse of `points`."""
+        return self.space.scores(self.as_changed(x))
+
     def as_original(self, x: Array) -> Array:
         return original_points(self.original, self.stated, x) if self.is_changed else x
 

@@ -243,13 +243,35 @@ class Sample:
     def deciding_modes(self) -> Array:
         return (self.certainties == self.certainty[:, None]).argmax(axis=1)
 
+    @cached_property
+    def reached_cuts(self) -> Array:
+        modes = range(len(self.failure.modes))
+        return self.failure.by_cut(np.array([self._is_reached(k) for k in modes]))
+
+    def _is_reached(self, k: int) -> bool:
+        """Two modes that are taken for one piece seem to fail between them, where no run has been.
+
+        So one of a piece's higher runs must be as near to its failing points' centre as those are:
+        |w - centre|^2 is chi-squared, with a mean of d and a variance of 2 d.
+        """
+        mode, weights = self.failure.modes[k], self.weights * (self.state[:, 0, k] > 0)
+        if not (mode.is_piece and weights.any()):
+            return mode.is_reached
+        margins, width = mode.posterior(mode.x)[0][:, 0], self.failure.width
+        runs = self.failure.experiment.scores(mode.x[margins >= np.median(margins)])
+        squares = ((runs - weights @ self.w / weights.sum()) ** 2).sum(axis=1)
+        return mode.is_reached and bool(squares.min() <= width + np.sqrt(2 * width))
+
+    @property
+    def unreached_cuts(self) -> Array:
+        """Those that matter, and have a mode that no run has shown to fail."""
+        chances = self.weights @ (self.failure.by_cut(self.state[:, 0]) > 0)
+        return (chances > MATTERS * self.probability) & ~self.reached_cuts
+
     @property
     def unreached(self) -> Array:
-        """Which points fail by a cut that matters, and has a mode in which no run has failed."""
-        failure = self.failure
-        by_cut = failure.by_cut(self.state[:, 0]) > 0
-        reached = failure.by_cut(np.array([mode.is_reached for mode in failure.modes]))
-        return by_cut @ ((self.weights @ by_cut > MATTERS * self.probability) & ~reached)
+        """Which points fail by those."""
+        return (self.failure.by_cut(self.state[:, 0]) > 0) @ self.unreached_cuts
 
     def misclassification(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""

@@ -30,6 +30,4 @@ def exposures(failure: Failure, index: float, w: Array) -> Array:
 
 
 def exposure_of_runs(failure: Failure, index: float) -> Array:
-    experiment = failure.experiment
-    w = experiment.space.scores(experiment.as_changed(experiment.x))
-    return exposures(failure, index, w).max(axis=0)
+    return exposures(failure, index, failure.experiment.scores(failure.experiment.x)).max(axis=0)

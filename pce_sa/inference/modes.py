@@ -22,7 +22,7 @@ from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
 FAR = 0.05  # the weight of the errors of runs that are far from the limit
-CLEAR_GAIN = 0.5  # in log density a run, that pieces must have where none were sought
+CLEAR_GAIN = 0.5  # in log density a run, that overturns a presumption for or against pieces
 BLUR = 0.05  # of a margin's sd: so near is as good as at the limit, or as good as exact
 
 
@@ -77,6 +77,8 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
     pieces = find_pieces(xi, y[exact], least - exact.sum(), patience)
     labels = np.full(len(y), STRAY)
     labels[exact] = grouped(xi, y[exact], pieces.labels)
+    if margins.seeks_modes and _fails_otherwise(pieces, y[exact]):
+        least -= CLEAR_GAIN / 2 * exact.sum()  # a bowl may explain such runs, and miss their region
     if len(np.unique(pieces.labels)) == 1 or pieces.blurred(BLUR).score < least:
         return [whole]
     # A run of another mode is only a bound, as one at a floor is.
@@ -85,6 +87,13 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
         piece = replace(scaled, side=bounds * (labels != k))
         modes.append(replace(_bent_mode(scored, piece, pieces.bends, k >= 0), is_piece=True))
     return modes
+
+
+def _fails_otherwise(pieces: Pieces, y: Array) -> bool:
+    """Whether some run is at the limit where the piece with most runs is among the safest."""
+    main = np.bincount(pieces.labels.clip(0)).argmax()
+    predicted = y - (pieces.gaps * pieces.sds)[main]
+    return bool(np.any((y > -BLUR) & (predicted < min(np.quantile(y, 0.1), -BLUR))))
 
 
 def _optimism(space: Space, runs: int) -> float:
@@ -163,5 +172,7 @@ def _bent_mode(space: Space, margins: Margins, bends: Array, is_one: bool = True
     safe = (side < 0) & (y < np.median(y))
     process = plane.process.given(runs, plane.scale).within(runs, safe, plane.scale)
     lacking = max(least_runs(space.width) - int(exact.sum()), 0 if is_one else 3) * int(exact.any())
-    posterior = Member(space, process, plane.scale)
+    # Its runs were picked because they fit it, so they understate its error.
+    optimism = np.sqrt(_optimism(space, exact.sum())) if exact.any() and not lacking else 1.0
+    posterior = Member(space, process, plane.scale * optimism)
     return Mode(posterior, margins.x[exact], y[side >= 0], lacking, 0.0, step**2 / 12, step / 2)

@@ -79,7 +79,9 @@ def _at_the_limit(
     if failure.is_split:  # then there may well be more
         share = max(share, 0.5 * (exposure_of_runs(failure, index).min() < 0.5))
     exploring = round(count * share)
-    margins = which[resampled(at_stake, count - exploring, rng)]  # in proportion
+    stakes = np.bincount(which, at_stake)
+    # In proportion to those, a mode that is underrated would get no run to show it.
+    margins = resampled(np.sqrt(stakes), count - exploring, rng)
     picks = [
         chooser(failure.modes[k].posterior, sample.w, at_stake * (which == k), runs)
         for k, runs in zip(*np.unique(margins, return_counts=True))
@@ -91,7 +93,7 @@ def _at_the_limit(
 def _beside(failure: Failure, k: int, chooser: "_Chooser", rng: np.random.Generator) -> list[Array]:
     """Near the few runs of the new mode `k`, where further ones are likely to be of it too."""
     mode = failure.modes[k]
-    centres = failure.experiment.space.scores(mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])])
+    centres = failure.experiment.scores(mode.x[np.argsort(-mode.posterior(mode.x)[0][:, 0])])
     centres = centres[rng.integers((len(centres) + 1) // 2, size=SAMPLE)]
     w = centres * rng.uniform(0.5, 1, (SAMPLE, 1)) + BESIDE * rng.normal(size=centres.shape)
     means, variances = np.moveaxis(failure.state(w), 1, 0)

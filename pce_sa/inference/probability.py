@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -59,7 +60,11 @@ class Probability:
         if not failure.modes:
             return cls._decided(logic, failure)
         known = failure.learnt if failure.learnt.modes else failure
-        return cls._sampled(logic, failure, Sample.of(known, PARTICLES, LARGE_SAMPLE, rng), rng)
+        sample = Sample.of(known, PARTICLES, LARGE_SAMPLE, rng)
+        if known.is_split and sample.unreached_cuts.any() and sample.reached_cuts.any():
+            known = known.through(list(compress(known.cuts, ~sample.unreached_cuts)))
+            sample = Sample.of(known, PARTICLES, LARGE_SAMPLE, rng)
+        return cls._sampled(logic, failure, sample, rng)
 
     @classmethod
     def _decided(cls, logic: Logic, failure: Failure) -> Self:
@@ -82,6 +87,10 @@ class Probability:
         caveats = experiment.caveats(names, failure.surely_fails)
         draws = _under_each_model(sample, rng)
         low, value, high = np.quantile(draws, LEVELS).tolist()
+        if high > RAREST:
+            # A poor surrogate has missed regions that fail; they only raise the probability.
+            raised = high**2 / (low * MAX_FACTOR**2 + 1e-300)
+            high = max(high, min(raised, _rule_of_three(experiment)))
         if len(sample.failure.modes) < len(failure.modes):
             rough = Sample.of(failure, PARTICLES // 2, SAMPLE, rng)
             _, usual, most = np.quantile(_under_each_model(rough, rng), LEVELS).tolist()
@@ -183,9 +192,9 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
     rows, weights = _doubtful(sample, CAUTION * (1 + UNSAMPLED * unsampled.max()), rng)
     if not len(rows):
         return np.zeros(PARTICLES)
-    x, is_noisy = experiment.points(sample.w[rows]), bool(experiment.space.seeds)
+    x = experiment.points(sample.w[rows])
     modes = zip(failure.modes, sample.state[rows, 0].T, unsampled)
-    scores = np.stack([_drawn_scores(*each, x, is_noisy, rng) for each in modes], axis=-1)
+    scores = np.stack([_drawn_scores(*each, x, experiment, rng) for each in modes], axis=-1)
     chances = special.ndtr(failure.margin(scores))
     failing = chances @ weights
     if sample.probability >= 0.5:  # the safe points that were left out must not count as failing
@@ -199,17 +208,24 @@ def _under_each_model(sample: Sample, rng: np.random.Generator) -> Array:
 
 
 def _drawn_scores(
-    mode: Mode, mean: Array, unsampled: float, x: Array, is_noisy: bool, rng: np.random.Generator
+    mode: Mode,
+    mean: Array,
+    unsampled: float,
+    x: Array,
+    experiment: Experiment,
+    rng: np.random.Generator,
 ) -> Array:
     """(draws, n): the margin in each draw, over the sd of the model's own noise.
 
     `unsampled` is 1 / (1 + m), for m runs on the rarer side of the limit.
     """
     covariance, noise = mode.posterior.covariance(x)
-    noise = (noise - mode.rounding).clip(0)
+    noise, is_noisy = (noise - mode.rounding).clip(0), bool(experiment.space.seeds)
     # What looks like noise in a model that has none is detail, which may be systematic too.
     errors = error_draws(covariance, 0 * noise if is_noisy else noise, PARTICLES, rng)
-    errors *= UNCANCELLED + (1 - UNCANCELLED) * unsampled
+    # With few runs an input, the slopes are too flat all along the limit, and nothing averages out.
+    sparse = min(5 * experiment.space.width / len(experiment.x), 1) ** 2
+    errors *= UNCANCELLED + (1 - UNCANCELLED) * max(unsampled, sparse)
     sds = errors.std(axis=0) + 1e-300
     common = np.minimum(sds, np.median(sds)) * (errors / sds).mean(axis=1, keepdims=True)
     margins = mean + errors + UNSAMPLED * unsampled * common
@@ -271,7 +287,7 @@ def _with(failure: Failure, crashed: Array, rng: np.random.Generator) -> float:
 
 def _unseen(failure: Failure, sample: Sample, high: float) -> list[Caveat]:
     """However well a surrogate fits, the model may do anything where no run has been."""
-    if any(mode.lacking for mode in failure.modes):
+    if len(sample.failure.modes) < len(failure.modes) or any(m.lacking for m in failure.modes):
         return [Doubt.FURTHER_MODE()]
     if high > RAREST:
         seen = sample.fails.any() and not sample.unreached.any()

@@ -75,8 +75,9 @@ def find_pieces(xi: Array, y: Array, hopeless: float = -np.inf, patience: int = 
         before, count = best, len(best.gaps) + 1
         starts = list(best_planes(design, y, count, rng).argmax(axis=2))
         starts += [*_with_one_more(xi, best, rng), *_split_again(design, y, best, rng)]
-        tried = [pieces for labels in starts if (pieces := _settled(xi, y, labels, best.bends))]
-        best = max([best, *tried], key=lambda pieces: pieces.score)
+        for labels in starts:
+            pieces = _settled(xi, y, labels, before.bends, bar=max(best.score, hopeless))
+            best = pieces if pieces and pieces.score > best.score else best
         trimmed = _settled(xi, y, best.labels, best.bends, trims=SWEEPS // 2) or best
         best = max(best, trimmed, key=lambda pieces: pieces.score)
         patience -= best.score < before.score + 1
@@ -135,8 +136,13 @@ def _with_one_more(xi: Array, pieces: Pieces, rng: np.random.Generator) -> Itera
         yield labels
 
 
-def _settled(xi: Array, y: Array, labels: Array, bends: Array, trims: int = 0) -> Pieces | None:
-    """Strays hide each other. So in the first `trims` sweeps, the highest runs are left out."""
+def _settled(
+    xi: Array, y: Array, labels: Array, bends: Array, trims: int = 0, bar: float = -np.inf
+) -> Pieces | None:
+    """Strays hide each other. So in the first `trims` sweeps, the highest runs are left out.
+
+    It gives up once its last gain, in every sweep that is left, would not lift it over the `bar`.
+    """
     best, least = None, least_runs(xi.shape[1])
     for sweep in range(SWEEPS + trims):
         masks = [mask for k in range(labels.max() + 1) if (mask := labels == k).sum() >= least]
@@ -157,12 +163,16 @@ def _settled(xi: Array, y: Array, labels: Array, bends: Array, trims: int = 0) -
             labels[(gaps * sds).min(axis=0) > np.quantile((gaps * sds).min(axis=0), 0.75)] = STRAY
         elif gain < 1 and np.sum(labels != before) <= 1:
             break
+        elif pieces.score + abs(gain) * (SWEEPS - sweep) < bar:
+            break
     return best
 
 
 def _held_out(plane: Bent, mask: Array, xi: Array, y: Array) -> tuple[Array, Array]:
     """Its gaps and sds. It is of the runs in `mask`."""
-    mean, variance = plane.process(xi)
+    mean, variance = np.zeros((len(y), 1)), np.zeros(len(y))
+    if not mask.all():
+        mean[~mask], variance[~mask] = plane.process(xi[~mask])
     mean[mask], variance[mask] = plane.process.left_out()
     sds = np.sqrt(plane.scale * variance)
     return (y - mean[:, 0]) / sds, sds

@@ -1,0 +1,46 @@
+"""One output that is the worst of several ways of failing."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import any_trust
+
+import pce_sa
+from pce_sa import LimitState
+from pce_sa.inference import modes
+from pce_sa.surrogate.wrappers.pieces import Pieces
+
+pytestmark = any_trust
+tail = stats.norm.sf
+
+
+def test_two_modes_that_are_taken_for_one_do_not_multiply_the_probability(monkeypatch):
+    """A plane through the runs of `a` and of `b` fails between them, a hundred times too often."""
+    rng = np.random.default_rng(0)
+    x = np.repeat(4.5 * np.eye(8)[:3], [6, 6, 30], axis=0)
+    x += np.where(x > 0, 1, 0.6) * rng.normal(size=x.shape)
+    y, is_c = x[:, :3].max(axis=1) - 4.5, x.argmax(axis=1) == 2
+    merged = Pieces(np.where([is_c, ~is_c], 0.0, 99.0), np.full((2, len(y)), 1e-3))
+    monkeypatch.setattr(modes, "find_pieces", lambda *_: merged)
+    monkeypatch.setattr(modes, "CLEAR_GAIN", -9)
+    inputs = dict.fromkeys("abcdefgh", stats.norm())
+    risk = pce_sa.fit(inputs, x, y).reliability(LimitState(above=0))
+    assert risk.interval[0] < 3 * tail(4.5) < risk.interval[1]
+    assert risk.probability == pytest.approx(3 * tail(4.5), rel=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_smooth_fit_of_a_steep_mode_among_ten_inputs_is_no_comfort(seed):
+    rng = np.random.default_rng(seed)
+    directions, tilts = stats.ortho_group.rvs(10, random_state=rng)[:2], rng.normal(size=(10, 2))
+
+    def worst(**columns):
+        x = np.column_stack(list(columns.values()))
+        beyond = np.expm1(0.2 * (x @ directions.T - [4.9, 4.7])) * np.exp(0.03 * x @ tilts)
+        return (beyond * [1, 3]).max(axis=1)
+
+    inputs, exact = dict.fromkeys("abcdefghij", stats.norm()), tail(4.9) + tail(4.7)
+    options = {"budget": 100, "limit_state": LimitState(above=0), "vectorized": True}
+    risk = pce_sa.analyze(worst, inputs, **options).reliability()
+    assert not risk.trusted or risk.interval[0] < exact < risk.interval[1]

@@ -162,9 +162,9 @@ def _settled(
         if sweep < trims:
             labels[(gaps * sds).min(axis=0) > np.quantile((gaps * sds).min(axis=0), 0.75)] = STRAY
         elif gain < 1 and np.sum(labels != before) <= 1:
-            break
+            break  # it has settled
         elif pieces.score + abs(gain) * (SWEEPS - sweep) < bar:
-            break
+            break  # it cannot catch up
     return best
 
 

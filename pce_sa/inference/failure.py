@@ -123,6 +123,10 @@ class Failure:
         return any(mode.is_piece for mode in self.modes)
 
     @property
+    def split_cuts(self) -> Array:
+        return np.array([any(self.modes[k].is_piece for k in cut) for cut in self.cuts], bool)
+
+    @property
     def learnt(self) -> Self:
         """Without the modes that have too few runs."""
         return self.through([c for c in self.cuts if not any(self.modes[k].lacking for k in c)])
@@ -221,8 +225,12 @@ class Sample:
         return cls(failure, w, failure.state(w), np.exp(proposal.log_ratio(w)) / count)
 
     @cached_property
+    def fails_by_cut(self) -> Array:
+        return self.failure.by_cut(self.state[:, 0]) > 0
+
+    @cached_property
     def fails(self) -> Array:
-        return self.failure.margin(self.state[:, 0]) > 0
+        return self.fails_by_cut.any(axis=1)
 
     @property
     def probability(self) -> float:
@@ -262,16 +270,16 @@ class Sample:
         squares = ((runs - weights @ self.w / weights.sum()) ** 2).sum(axis=1)
         return mode.is_reached and bool(squares.min() <= width + np.sqrt(2 * width))
 
-    @property
+    @cached_property
     def unreached_cuts(self) -> Array:
         """Those that matter, and have a mode that no run has shown to fail."""
-        chances = self.weights @ (self.failure.by_cut(self.state[:, 0]) > 0)
-        return (chances > MATTERS * self.probability) & ~self.reached_cuts
+        matters = self.weights @ self.fails_by_cut > MATTERS * self.probability
+        return matters & ~self.reached_cuts
 
     @property
     def unreached(self) -> Array:
         """Which points fail by those."""
-        return (self.failure.by_cut(self.state[:, 0]) > 0) @ self.unreached_cuts
+        return self.fails_by_cut @ self.unreached_cuts
 
     def misclassification(self, caution: float = CAUTION) -> Array:
         """The chance that each point is on the other side of the limit."""

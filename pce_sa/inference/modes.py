@@ -22,7 +22,7 @@ from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
 FAR = 0.05  # the weight of the errors of runs that are far from the limit
-CLEAR_GAIN = 0.5  # in log density a run, that overturns a presumption for or against pieces
+CLEAR_GAIN = 0.5  # in log density a run, that settles it for pieces; half of it is a near tie
 BLUR = 0.05  # of a margin's sd: so near is as good as at the limit, or as good as exact
 
 
@@ -91,7 +91,7 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
 
 def _fails_otherwise(pieces: Pieces, y: Array) -> bool:
     """Whether some run is at the limit where the piece with most runs is among the safest."""
-    main = np.bincount(pieces.labels.clip(0)).argmax()
+    main = np.bincount(pieces.labels[pieces.labels != STRAY], minlength=1).argmax()
     predicted = y - (pieces.gaps * pieces.sds)[main]
     return bool(np.any((y > -BLUR) & (predicted < min(np.quantile(y, 0.1), -BLUR))))
 

@@ -61,8 +61,9 @@ class Probability:
             return cls._decided(logic, failure)
         known = failure.learnt if failure.learnt.modes else failure
         sample = Sample.of(known, PARTICLES, LARGE_SAMPLE, rng)
-        if known.is_split and sample.unreached_cuts.any() and sample.reached_cuts.any():
-            known = known.through(list(compress(known.cuts, ~sample.unreached_cuts)))
+        unconfirmed = known.split_cuts & sample.unreached_cuts
+        if unconfirmed.any() and sample.reached_cuts.any():
+            known = known.through(list(compress(known.cuts, ~unconfirmed)))
             sample = Sample.of(known, PARTICLES, LARGE_SAMPLE, rng)
         return cls._sampled(logic, failure, sample, rng)
 
@@ -87,10 +88,7 @@ class Probability:
         caveats = experiment.caveats(names, failure.surely_fails)
         draws = _under_each_model(sample, rng)
         low, value, high = np.quantile(draws, LEVELS).tolist()
-        if high > RAREST:
-            # A poor surrogate has missed regions that fail; they only raise the probability.
-            raised = high**2 / (low * MAX_FACTOR**2 + 1e-300)
-            high = max(high, min(raised, _rule_of_three(experiment)))
+        high = _upper_end(low, high, experiment)
         if len(sample.failure.modes) < len(failure.modes):
             rough = Sample.of(failure, PARTICLES // 2, SAMPLE, rng)
             _, usual, most = np.quantile(_under_each_model(rough, rng), LEVELS).tolist()
@@ -143,6 +141,15 @@ def _has_plain_fits(experiment: Experiment, logic: Logic) -> bool:
 def _rule_of_three(experiment: Experiment) -> float:
     """The 95% bound on the chance of what no run shows."""
     return min(3 / len(experiment.x), 1)
+
+
+def _upper_end(low: float, high: float, experiment: Experiment) -> float:
+    """A poor surrogate has missed regions that fail, and they only raise the probability.
+
+    So the end rises as many times as the interval is wider than a trusted one.
+    """
+    raised = high**2 / (low * MAX_FACTOR**2 + 1e-300)
+    return max(high, min(raised, _rule_of_three(experiment))) if high > RAREST else high
 
 
 def _factor(ends: Array) -> float:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from pce_sa.arrays import Array, share_or_zero
+from pce_sa.arrays import Array
 from pce_sa.inference.experiment import Experiment
 from pce_sa.inference.failure import CAUTION, Failure, Sample, fitted_mode, focused_modes
 from pce_sa.inference.hidden_modes import exposure_of_runs, reliability_index
@@ -88,7 +88,6 @@ class Probability:
         caveats = experiment.caveats(names, failure.surely_fails)
         draws = _under_each_model(sample, rng)
         low, value, high = np.quantile(draws, LEVELS).tolist()
-        high = _upper_end(low, high, experiment)
         if len(sample.failure.modes) < len(failure.modes):
             rough = Sample.of(failure, PARTICLES // 2, SAMPLE, rng)
             _, usual, most = np.quantile(_under_each_model(rough, rng), LEVELS).tolist()
@@ -141,15 +140,6 @@ def _has_plain_fits(experiment: Experiment, logic: Logic) -> bool:
 def _rule_of_three(experiment: Experiment) -> float:
     """The 95% bound on the chance of what no run shows."""
     return min(3 / len(experiment.x), 1)
-
-
-def _upper_end(low: float, high: float, experiment: Experiment) -> float:
-    """A poor surrogate has missed regions that fail, and they only raise the probability.
-
-    So the end rises as many times as the interval is wider than a trusted one.
-    """
-    raised = high**2 / (low * MAX_FACTOR**2 + 1e-300)
-    return max(high, min(raised, _rule_of_three(experiment))) if high > RAREST else high
 
 
 def _factor(ends: Array) -> float:
@@ -230,9 +220,7 @@ def _drawn_scores(
     noise, is_noisy = (noise - mode.rounding).clip(0), bool(experiment.space.seeds)
     # What looks like noise in a model that has none is detail, which may be systematic too.
     errors = error_draws(covariance, 0 * noise if is_noisy else noise, PARTICLES, rng)
-    # With few runs an input, the slopes are too flat all along the limit, and nothing averages out.
-    sparse = min(5 * experiment.space.width / len(experiment.x), 1) ** 2
-    errors *= UNCANCELLED + (1 - UNCANCELLED) * max(unsampled, sparse)
+    errors *= UNCANCELLED + (1 - UNCANCELLED) * unsampled
     sds = errors.std(axis=0) + 1e-300
     common = np.minimum(sds, np.median(sds)) * (errors / sds).mean(axis=1, keepdims=True)
     margins = mean + errors + UNSAMPLED * unsampled * common
@@ -246,15 +234,20 @@ def _drawn_scores(
 def _doubtful(sample: Sample, caution: float, rng: np.random.Generator) -> tuple[Array, Array]:
     """Some rows of the sample, and weights by which they stand for all.
 
+    As the limit moves, the probability is a running sum of weights. Rows are spread evenly over its
+    logarithm, or the many likely points far from the limit would crowd out those near it.
     Failing points are drawn apart from safe ones, so that no more can be lost than there is.
     """
-    doubts = np.sqrt([sample.misclassification(), sample.misclassification(caution)])
-    chances, weights = sample.weights * (doubts + 0.1 * sample.fails), np.zeros(len(sample.w))
-    for both in chances * sample.fails, chances * ~sample.fails:
-        # Half go near the limit, which the many likely points far from it would crowd out.
-        if (side := share_or_zero(both, both.sum(axis=1, keepdims=True)).sum(axis=0)).any():
-            rows = resampled(side, KERNEL_POINTS, rng)
-            np.add.at(weights, rows, sample.weights[rows] / side[rows] * side.sum() / len(rows))
+    is_rare = sample.probability < 0.5
+    order = np.argsort(-sample.certainty if is_rare else sample.certainty)
+    masses, fails = sample.weights[order], sample.fails[order]
+    running = np.cumsum(masses).clip(masses @ (fails == is_rare) + 1e-300)
+    chances = masses / running * (np.sqrt(sample.misclassification(caution)[order]) + 0.1 * fails)
+    weights = np.zeros(len(masses))
+    for side in chances * fails, chances * ~fails:
+        if step := (sums := np.cumsum(side))[-1] / KERNEL_POINTS:
+            rows = np.searchsorted(sums, (rng.random() + np.arange(KERNEL_POINTS)) * step)
+            np.add.at(weights, order[rows], masses[rows] / side[rows] * step)
     weights[sample.fails] *= sample.probability / (weights[sample.fails].sum() or 1)
     return np.flatnonzero(weights), weights[weights > 0]
 

@@ -5,8 +5,9 @@ from support import any_findings, any_trust
 
 import pce_sa
 from pce_sa import InputError, LimitState
-from pce_sa.inference.failure import CAUTION
+from pce_sa.inference.failure import CAUTION, Failure, Sample
 from pce_sa.inference.modes import Margins, fit_modes
+from pce_sa.inference.probability import _doubtful
 from pce_sa.surrogate.posterior.blend import Rival
 
 pytestmark = any_trust
@@ -259,3 +260,16 @@ def test_a_table_of_runs_answers_as_far_as_it_reaches():
 def test_a_wrong_limit_state_names_its_remedy(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("index", [4.3, -4.3])
+@pytest.mark.parametrize("sd", [0.3, 1.0])
+def test_a_few_doubtful_points_give_the_probability_wherever_the_limit_may_lie(index, sd):
+    """The limit is at w = `index`, and the surrogate's error `sd` moves it."""
+    w = np.sign(index) * np.linspace(-7, 8, 30000)
+    state = np.stack([w - index, np.full_like(w, sd**2)], axis=1)[..., None]
+    masses = stats.norm.pdf(w) * abs(w[1] - w[0])
+    sample = Sample(Failure(None, (), ((0,),)), w[:, None], state, masses)
+    rows, weights = _doubtful(sample, 2 * CAUTION, np.random.default_rng(0))
+    for limit in abs(index) - sd * np.array([-0.5, 0.25, 0.5, 1, 2]):
+        assert weights @ (np.sign(index) * w[rows] > limit) == pytest.approx(tail(limit), rel=0.05)

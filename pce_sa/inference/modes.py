@@ -22,7 +22,7 @@ from pce_sa.surrogate.wrappers.pieces import STRAY, Pieces, find_pieces, grouped
 from pce_sa.surrogate.wrappers.transform import transformation
 
 FAR = 0.05  # the weight of the errors of runs that are far from the limit
-CLEAR_GAIN = 0.5  # in log density a run, that settles it for pieces; half of it is a near tie
+CLEAR_GAIN = 0.5  # in log density a run, that settles it between pieces and one smooth fit
 BLUR = 0.05  # of a margin's sd: so near is as good as at the limit, or as good as exact
 
 
@@ -78,7 +78,9 @@ def fit_modes(space: Space, margins: Margins, patience: int = 1) -> list[Mode]:
     labels = np.full(len(y), STRAY)
     labels[exact] = grouped(xi, y[exact], pieces.labels)
     if margins.seeks_modes and _fails_otherwise(pieces, y[exact]):
-        least -= CLEAR_GAIN / 2 * exact.sum()  # a bowl may explain such runs, and miss their region
+        least -= CLEAR_GAIN * exact.sum()  # a bowl may explain such runs, and miss their region
+    if margins.seeks_modes and _has_young_mode(pieces, y[exact], xi.shape[1]):
+        least = -np.inf
     if len(np.unique(pieces.labels)) == 1 or pieces.blurred(BLUR).score < least:
         return [whole]
     # A run of another mode is only a bound, as one at a floor is.
@@ -94,6 +96,16 @@ def _fails_otherwise(pieces: Pieces, y: Array) -> bool:
     main = np.bincount(pieces.labels[pieces.labels != STRAY], minlength=1).argmax()
     predicted = y - (pieces.gaps * pieces.sds)[main]
     return bool(np.any((y > -BLUR) & (predicted < min(np.quantile(y, 0.1), -BLUR))))
+
+
+def _has_young_mode(pieces: Pieces, y: Array, width: int) -> bool:
+    """Whether some run at the limit lies ten sds above all pieces that have runs to spare.
+
+    A smooth fit can turn a direction to suit so few runs, so its held-out errors then mislead.
+    """
+    runs = np.sum(pieces.labels == np.arange(len(pieces.gaps))[:, None], axis=1)
+    gaps = pieces.blurred(BLUR).gaps[runs >= 2 * least_runs(width)]
+    return bool(len(gaps) and np.any((y > -BLUR) & (gaps.min(axis=0) > 10)))
 
 
 def _optimism(space: Space, runs: int) -> float:

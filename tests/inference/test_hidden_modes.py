@@ -1,5 +1,8 @@
 """One output that is the worst of several ways of failing."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,6 +11,8 @@ from support import any_trust
 import pce_sa
 from pce_sa import LimitState
 from pce_sa.inference import modes
+from pce_sa.results.answers import probability
+from pce_sa.results.experiment import experiment_of
 from pce_sa.surrogate.wrappers.pieces import Pieces
 
 pytestmark = any_trust
@@ -52,18 +57,17 @@ def test_strays_do_not_count_towards_the_main_piece():
     assert modes._fails_otherwise(Pieces(gaps * 100, np.full((2, 12), 0.01)), y)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 4])
+@pytest.mark.parametrize("seed", [1, 16, 25, 44])
 def test_a_smooth_fit_of_a_steep_mode_among_ten_inputs_is_no_comfort(seed):
+    """The points are those of aimed studies, of which 5 to 14 met the steep mode.
+
+    They are kept in a file, since another processor's rounding would choose others.
+    """
     rng = np.random.default_rng(seed)
     directions, tilts = stats.ortho_group.rvs(10, random_state=rng)[:2], rng.normal(size=(10, 2))
-
-    def worst(**columns):
-        x = np.column_stack(list(columns.values()))
-        beyond = np.expm1(0.2 * (x @ directions.T - [4.9, 4.7])) * np.exp(0.03 * x @ tilts)
-        return (beyond * [1, 3]).max(axis=1)
-
-    inputs, exact = dict.fromkeys("abcdefghij", stats.norm()), tail(4.9) + tail(4.7)
-    options = {"budget": 100, "limit_state": LimitState(above=0), "vectorized": True}
-    risk = pce_sa.analyze(worst, inputs, **options).reliability()
-    assert not risk.trusted or risk.interval[0] < exact < risk.interval[1]
+    x = np.load(Path(__file__).with_name("aimed_points.npz"))[str(seed)].astype(float)
+    beyond = np.expm1(0.2 * (x @ directions.T - [4.9, 4.7])) * np.exp(0.03 * x @ tilts)
+    result = pce_sa.fit(dict.fromkeys("abcdefghij", stats.norm()), x, (beyond * [1, 3]).max(axis=1))
+    experiment = replace(experiment_of(result._record), is_aimed=True)
+    low, high = probability(experiment, [LimitState(above=0)], seed=0).interval
+    assert low < tail(4.9) + tail(4.7) < high

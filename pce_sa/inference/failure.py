@@ -230,7 +230,7 @@ class Sample:
 
     @cached_property
     def fails(self) -> Array:
-        return self.fails_by_cut.any(axis=1)
+        return np.asarray(self.fails_by_cut.any(axis=1))
 
     @property
     def probability(self) -> float:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from pce_sa.arrays import Array, share, share_or_zero
 from pce_sa.errors import InputError
@@ -14,7 +14,7 @@ from pce_sa.surrogate.chaos.expansion import Expansion, partial_groups
 
 # Independent samples behind a standard error, and Student's t at 95% for that many.
 REPLICATES = 8
-T_95 = 2.36
+T_95 = float(special.stdtrit(REPLICATES - 1, 0.975))
 # Instants with less than this share of the largest variance do not decide the verdict.
 MINOR_VARIANCE = 0.01
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from pce_sa.arrays import EPSILON, Array, blocks, share, share_or_zero
 from pce_sa.inputs.sampling import sobol_scores
@@ -17,7 +17,8 @@ from pce_sa.surrogate.variance.decomposition import (
 )
 
 # Consecutive parts of one Sobol' sequence, whose scatter gives the error; Student's t for them.
-PARTS, T_PARTS = 16, 2.13
+PARTS = 16
+T_PARTS = float(special.stdtrit(PARTS - 1, 0.975))
 LEAST_RATIO = 0.1
 WORK = 3 * 2**31  # multiplications: some seconds
 

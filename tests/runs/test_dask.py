@@ -2,12 +2,14 @@ import os
 import signal
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import command_line, indices, uniform, wait_for
 
 import pce_sa
+from pce_sa.runs.executors.dask import DaskBackend
 
 distributed = pytest.importorskip("distributed")
 
@@ -113,3 +115,28 @@ def test_a_cluster_with_no_workers_is_not_waited_for_in_silence(monkeypatch):
         pytest.raises(pce_sa.StudyWarning, match="no workers"),  # warnings are errors here
     ):
         pce_sa.analyze(lambda a: a, uniform("a"), pce_sa.FullGrid(3), executor=empty)
+
+
+def withdraw(client, future):
+    return DaskBackend.withdraw(SimpleNamespace(_executor=client), future)
+
+
+def test_a_run_that_has_finished_unknown_to_the_client_is_not_withdrawn(client, monkeypatch):
+    future = client.submit(abs, -3, pure=False)
+    distributed.wait(future)
+    with monkeypatch.context() as patch:
+        patch.setattr(distributed.Future, "done", lambda _: False)
+        assert not withdraw(client, future)
+    assert future.result() == 3
+
+
+def test_a_run_is_withdrawn_if_and_only_if_it_never_begins(client, tmp_path):
+    for k in range(10):
+        mark = tmp_path / str(k)
+        begun = client.submit(mark.touch, pure=False)
+        held = client.submit(mark.touch, pure=False, resources={"licence": 1})
+        assert not withdraw(client, begun)
+        assert withdraw(client, held)
+        begun.result()
+        assert mark.exists()
+        assert held.cancelled()

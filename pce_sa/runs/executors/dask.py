@@ -43,12 +43,22 @@ class DaskBackend(ExecutorBackend):
         return [replace(failure(error), outage=Outage.RETRY)] if len(batch) == 1 else []
 
     def withdraw(self, future: Any) -> bool:
-        """Dask cancels a running task too, and would drop its result."""
-        running = any(future.key in keys for keys in self._executor.processing().values())
-        if running or future.done():
-            return False
-        future.cancel()
-        return True
+        """Dask would cancel a running or finished task too, and drop its result."""
+
+        # One step of the scheduler's, so that no worker can begin between the look and the release.
+        def release(key: str, client: str, dask_scheduler: Any) -> bool | None:
+            if (task := dask_scheduler.tasks.get(key)) is None:
+                return None  # still on its way there
+            if has_not_begun := task.state in ("waiting", "queued", "no-worker"):
+                dask_scheduler.client_releases_keys([key], client)
+            return has_not_begun
+
+        released = None
+        while released is None and not future.done():
+            released = self._executor.run_on_scheduler(release, future.key, self._executor.id)
+        if released:
+            future.cancel()
+        return bool(released)
 
     def watch(self) -> None:
         if (now := time.monotonic()) - self._looked < 1:

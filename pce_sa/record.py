@@ -10,6 +10,7 @@ from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.projection.fit import COMPLETED, PROJECTION
 from pce_sa.trust.statements import Caveat
 
 
@@ -58,6 +59,12 @@ class Record:
         return replace(
             self, fits={}, values={}, steps={}, origin=None, failed=(), questions=Questions()
         )
+
+    def by_projection(self) -> "Record | None":
+        """With each output's projection, if any has one."""
+        fits = {name: fit.projection or fit for name, fit in self.fits.items()}
+        has_one = any(fit.method in (PROJECTION, COMPLETED) for fit in fits.values())
+        return replace(self, fits=fits) if has_one else None
 
     def under(self, space: Space, fits: Mapping[str, Fit], note: str) -> "Record":
         """With other inputs, and the fits under those."""

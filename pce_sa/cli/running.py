@@ -144,7 +144,9 @@ def compare(
     study: StudyPath,
     designs: Annotated[
         list[str],
-        typer.Argument(help="Such as full:4 sparse:3 sparse:3:leja adaptive:100 sample:100."),
+        typer.Argument(
+            help="Such as full:4 sparse:3 sparse:3:leja sparse:2+40 adaptive:100 sample:100."
+        ),
     ],
     workers: Workers = None,
     keep_runs: KeepRuns = False,
@@ -160,7 +162,12 @@ def compare(
     }
     return console.Reply(
         str(found),
-        {"reference": found.reference, "total_runs": found.total_runs, "outputs": outputs},
+        {
+            "reference": found.reference,
+            "recommended": found.recommended,
+            "total_runs": found.total_runs,
+            "outputs": outputs,
+        },
     )
 
 
@@ -171,13 +178,13 @@ def _workers(workers: int | None) -> dict[str, int]:
 def _design(text: str) -> Any:
     from pce_sa import AdaptiveGrid, FullGrid, Sample, SparseGrid
 
-    match = re.fullmatch(r"(full|adaptive|sample):(\d+)|(sparse):(\d+)(?::([\w-]+))?", text.lower())
-    if not match:
+    grid, plus, extra = text.lower().partition("+")
+    match = re.fullmatch(r"(full|adaptive|sample):(\d+)|(sparse):(\d+)(?::([\w-]+))?", grid)
+    if not match or (plus and (match[1] == "sample" or not extra.isdecimal())):
         raise InputError(
-            "Write a design as full:4, sparse:3, sparse:3:leja, "
-            f"adaptive:100 or sample:100; got {text!r}."
+            "Write a design as full:4, sparse:3, sparse:3:leja, sparse:2+40 (with 40 runs off "
+            f"the grid), adaptive:100 or sample:100; got {text!r}."
         )
     kind, size, *rule = filter(None, match.groups())
-    return {"full": FullGrid, "sparse": SparseGrid, "adaptive": AdaptiveGrid, "sample": Sample}[
-        kind
-    ](int(size), *rule)
+    kinds = {"full": FullGrid, "sparse": SparseGrid, "adaptive": AdaptiveGrid, "sample": Sample}
+    return kinds[kind](int(size), *rule, **({"extra": int(extra)} if plus else {}))

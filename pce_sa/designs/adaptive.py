@@ -11,6 +11,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.designs import rules
+from pce_sa.designs.fixed import check_extra, extra_option
 from pce_sa.designs.grid import Axis, Grid, Sparse, dense, moved, nodes_at, product, smolyak_grid
 from pce_sa.errors import positive_number, whole_number
 from pce_sa.inputs.sampling import sobol_scores
@@ -31,11 +32,13 @@ class AdaptiveGrid:
     Parameters
     ----------
     budget
-        The most runs.
+        The most runs of the grid.
     tolerance
         Stop once the result is trusted, with no interval wider than this on either side.
     batch
         The least runs that start together; raise it to keep more workers busy.
+    extra
+        Further runs off the grid once it has spent its budget, as for `SparseGrid`.
 
     Examples
     --------
@@ -47,8 +50,10 @@ class AdaptiveGrid:
     _: KW_ONLY
     tolerance: float | None = None
     batch: int = 8
+    extra: int = 0
 
     def __post_init__(self) -> None:
+        check_extra(self)
         object.__setattr__(self, "budget", whole_number("budget", self.budget, 1, MAX_BUDGET))
         object.__setattr__(self, "batch", whole_number("batch", self.batch, 1))
         if self.tolerance is not None:
@@ -57,7 +62,7 @@ class AdaptiveGrid:
     def __repr__(self) -> str:
         tolerance = "" if self.tolerance is None else f", tolerance={self.tolerance}"
         batch = "" if self.batch == 8 else f", batch={self.batch}"
-        return f"AdaptiveGrid({self.budget}{tolerance}{batch})"
+        return f"AdaptiveGrid({self.budget}{tolerance}{batch}{extra_option(self.extra)})"
 
 
 class GridSearch:
@@ -83,7 +88,8 @@ class GridSearch:
                 near = abs(variable.law.to_score(variable.physical(sequence))) < FARTHEST_SCORE
                 count = max(int(np.logical_and.accumulate(near).sum()), 6)
             self._axes.append(Axis(variable, [sequence[: k + 1] for k in range(count)]))
-        self._probes = space.from_scores(sobol_scores(MAX_PROBES, len(space), rng=seed))
+        scores = sobol_scores(MAX_PROBES + design.extra, len(space), rng=seed)
+        self._probes = space.from_scores(scores)
         self._stream: list[Sparse | None] = []  # None marks a probe
         self._row: dict[Sparse, int] = {}
         self._frontier: dict[Sparse, None] = {(): None}
@@ -122,6 +128,12 @@ class GridSearch:
             indicators.update({child: self._indicator(child) for child in self._accept(index)})
             points.append(nodes_at(self._axes, [index])[0])
         return np.array(points).reshape(-1, len(self._axes))
+
+    def propose_extra(self) -> Array:
+        """The probes that follow those so far."""
+        points = self._probes[len(self.probe_rows) :][: self._design.extra]
+        self._stream += [None] * len(points)
+        return points
 
     def observe(self, outputs: Sequence[Array]) -> None:
         """Take each output's values (runs, size) for every point so far; NaN where a run failed."""

@@ -36,7 +36,7 @@ def refuse_fields(space: Space) -> None:
 class FixedDesign(ABC):
     @abstractmethod
     def _plan(self, space: Space, seed: int) -> tuple[Array, Grid | None]:
-        """The standardised points, and their structure if they form a grid."""
+        """The standardised points, and the grid that the first of them form, if any."""
 
     def points(self, inputs: Any, *, rng: Seed = None) -> Array:
         """Where the model would be run.
@@ -46,7 +46,7 @@ class FixedDesign(ABC):
         inputs
             As for `analyze`.
         rng
-            A seed or numpy Generator; only a `Sample` uses it.
+            A seed or numpy Generator; only a `Sample` and `extra` runs use it.
 
         Returns
         -------
@@ -82,6 +82,8 @@ class FullGrid(FixedDesign):
     ----------
     order
         One number, one for each input, or a dict by name. A `Choice` gets all its labels.
+    extra
+        Further runs off the grid, as for `SparseGrid`.
 
     Examples
     --------
@@ -90,12 +92,15 @@ class FullGrid(FixedDesign):
     """
 
     order: int | Sequence[int] | Mapping[str, int]
+    _: KW_ONLY
+    extra: int = 0
 
     def __post_init__(self) -> None:
+        check_extra(self)
         _check_each(self, "order", lambda order: whole_number("order", order, 0, MAX_DEGREE))
 
     def __repr__(self) -> str:
-        return f"FullGrid({self.order})"
+        return f"FullGrid({self.order}{extra_option(self.extra)})"
 
     def _plan(self, space: Space, seed: int) -> tuple[Array, Grid]:
         refuse_fields(space)
@@ -105,9 +110,9 @@ class FullGrid(FixedDesign):
                 space.names, space.variables, _per_input("order", self.order, space)
             )
         ]
-        self._check_size(space, math.prod(counts))
+        self._check_size(space, math.prod(counts) + self.extra)
         grid = tensor_grid(space.variables, list(map(rules.gauss, space.variables, counts)))
-        return grid.xi, grid
+        return _with_extra(grid.xi, space, self.extra, seed), grid
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,6 +129,9 @@ class SparseGrid(FixedDesign):
     weights
         How much each input matters, in order or by name (1 where left out). An input of half the
         largest weight reaches half the level.
+    extra
+        Further runs off the grid, at the points of ``Sample(extra)``. They show what lies between
+        the nodes, and on a model that is not smooth they help far more than the next level.
 
     Examples
     --------
@@ -135,8 +143,10 @@ class SparseGrid(FixedDesign):
     rule: str = "gauss"
     _: KW_ONLY
     weights: Sequence[float] | Mapping[str, float] | None = None
+    extra: int = 0
 
     def __post_init__(self) -> None:
+        check_extra(self)
         object.__setattr__(self, "level", whole_number("level", self.level, 0, MAX_DEGREE))
         rule = str(self.rule).strip().lower().replace("-", "_").replace(" ", "_")
         rule = {"cc": "clenshaw_curtis", "gaussian": "gauss"}.get(rule, rule)
@@ -149,7 +159,7 @@ class SparseGrid(FixedDesign):
     def __repr__(self) -> str:
         rule = "" if self.rule == "gauss" else f", rule={self.rule!r}"
         weights = "" if self.weights is None else f", weights={self.weights}"
-        return f"SparseGrid({self.level}{rule}{weights})"
+        return f"SparseGrid({self.level}{rule}{weights}{extra_option(self.extra)})"
 
     def _levels(self, space: Space) -> tuple[list[list[int]], list[float]]:
         """Each input's nodes by level, and what a level of it costs."""
@@ -163,7 +173,7 @@ class SparseGrid(FixedDesign):
 
     def _size(self, space: Space) -> int:
         """About how many runs it takes; an error if the inputs do not allow it."""
-        count = self._count_runs(space, *self._levels(space))
+        count = self._count_runs(space, *self._levels(space)) + self.extra
         self._check_size(space, count, "some ")
         return count
 
@@ -174,7 +184,7 @@ class SparseGrid(FixedDesign):
         axes = list(map(self._axis, space.names, space.variables, counts))
         levels = list(_levels_within(self.level + 1e-9, costs, [len(c) - 1 for c in counts]))
         grid = smolyak_grid(axes, levels, nested=self.rule != "gauss")
-        return grid.xi, grid
+        return _with_extra(grid.xi, space, self.extra, seed), grid
 
     def _counts(self, name: str, variable: Variable, top: int) -> list[int]:
         """Nodes at each level, until a discrete input has shown all its values."""
@@ -250,6 +260,18 @@ class Sample(FixedDesign):
     def _plan(self, space: Space, seed: int) -> tuple[Array, None]:
         self._check_size(space, self.runs)
         return space.from_scores(space.design_scores(self.runs, seed)), None
+
+
+def check_extra(design: Any) -> None:
+    object.__setattr__(design, "extra", whole_number("extra", design.extra, 0, MAX_RUNS))
+
+
+def extra_option(extra: int) -> str:
+    return f", extra={extra}" if extra else ""
+
+
+def _with_extra(nodes: Array, space: Space, extra: int, seed: int) -> Array:
+    return np.vstack([nodes, Sample(extra)._plan(space, seed)[0]]) if extra else nodes
 
 
 def _node_count(name: str, variable: Variable, wanted: int) -> int:

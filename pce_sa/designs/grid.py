@@ -34,6 +34,11 @@ class Grid:
     #: For nested rules, the tensors of the next two coarser grids, on the same rows and terms.
     coarser: Sequence[Sequence[Tensor]] = ()
 
+    @property
+    def most_lacking(self) -> int:
+        """The nodes that runs may lack, and still be fitted as this grid."""
+        return len(self.xi) // 10
+
 
 class Axis:
     """The rules of one input by level. Equal nodes share a number, and level 0's is 0."""

@@ -14,7 +14,8 @@ from pce_sa.designs.grid import Grid
 class Points:
     x: Array  # (runs, d) physical
     grid: Grid | None = None
-    node_rows: Array | slice = field(default_factory=lambda: slice(None))  # of the grid's nodes
+    #: Of the grid's nodes; -1 for one that a table lacks.
+    node_rows: Array | slice = field(default_factory=lambda: slice(None))
     probe_rows: Sequence[int] = ()  # of runs off the grid that test it
     aimed_rows: Sequence[int] = ()  # of runs that were placed for a question
 
@@ -22,6 +23,12 @@ class Points:
     def fair(self) -> Array:
         """Which runs vouch for a fit over all of the inputs; those aimed at one part do not."""
         return ~np.isin(np.arange(len(self.x)), self.aimed_rows)
+
+    def at_nodes(self, values: Array) -> Array:
+        """Their rows of `values`, with NaN where there is no run."""
+        if isinstance(self.node_rows, slice):
+            return values[self.node_rows]
+        return np.where(self.node_rows[:, None] < 0, np.nan, values[self.node_rows])
 
     def without_repeats(self) -> tuple[Self, Array]:
         """With discrete inputs a probe can fall on a node. Also gives the rows that are kept."""

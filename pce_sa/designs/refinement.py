@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pce_sa.designs.adaptive import MAX_BUDGET, AdaptiveGrid
-from pce_sa.designs.budget import Budget
+from pce_sa.designs.budget import Budget, default_budget
 from pce_sa.designs.fixed import FullGrid, Sample, SparseGrid, run_limit
 from pce_sa.designs.grid import Grid
 from pce_sa.errors import InputError
@@ -25,8 +25,14 @@ def next_design(
     runs: int,
     unresolved: Sequence[int],
     needed: int | None = None,
+    *,
+    is_smooth: bool = True,
+    is_table: bool = False,
 ) -> list[Remedy]:
-    """`needed` is a forecast of the runs. One that is far off is approached in steps."""
+    """`needed` is a forecast of the runs. One that is far off is approached in steps.
+
+    A finer grid helps only an output that `is_smooth`, and seldom as cheaply as runs off it.
+    """
     wanted = 2 * runs if needed is None else min(max(needed, 1.5 * runs), MAX_STEP * runs)
     more = min(max(10 * math.ceil(wanted / 10), LEAST_ADVISED), run_limit(space))
     further = [Step.FIRST_STEP()] if (needed or 0) > more else []
@@ -36,17 +42,33 @@ def next_design(
         return [Step.LARGER_DESIGN(design=str(type(design)(more))), *further] if more > runs else []
     if not grid or design is None:
         return [Step.MORE_RUNS(runs=max(more, 10 * space.width)), *further]
+    assert isinstance(design, FullGrid | SparseGrid | AdaptiveGrid)
+    added = runs_off_the_grid(space, runs, design.extra)
+    if is_table:
+        return [Step.ADD_SCATTERED(runs=added, sample=design.extra + added)]
     finer: dict[str, Any] = {}
-    if isinstance(design, AdaptiveGrid) and runs < MAX_BUDGET:
-        finer = {"grid": str(AdaptiveGrid(min(more, MAX_BUDGET))), "reuses": True}
+    if isinstance(design, AdaptiveGrid) and is_smooth and more <= MAX_BUDGET:
+        finer = {"grid": str(AdaptiveGrid(more)), "runs": more, "reuses": True}
     elif isinstance(design, SparseGrid):
         finer = _finer_sparse_grid(space, design, design.level + 1, runs)
     elif isinstance(design, FullGrid):
         finer = _finer_full_grid(space, grid, unresolved)
-    remedies = [Step.FINER_GRID(budget=min(max(2 * runs, 50), max(400, 3 * len(space))), **finer)]
-    if unresolved:
-        remedies.append(Step.MOST_MISSED(inputs=[space.names[i] for i in unresolved]))
-    return remedies
+    cost = finer["runs"] - runs * finer.get("reuses", False) if finer else math.inf
+    if is_smooth and cost <= added:
+        return [Step.FINER_GRID(**finer), *_most_missed(space, unresolved)]
+    extended = replace(design, extra=design.extra + added)
+    other = {"finer": finer["grid"], "size": finer["runs"]} if finer and not design.extra else {}
+    return [Step.OFF_THE_GRID(runs=added, design=str(extended), extra=extended.extra, **other)]
+
+
+def runs_off_the_grid(space: Space, runs: int, extra: int) -> int:
+    """Half as many again, up to a usual budget; and at least as many as are off it already."""
+    wanted = max(min(runs // 2, default_budget(space.width)), extra, LEAST_ADVISED)
+    return wanted // 10 * 10
+
+
+def _most_missed(space: Space, unresolved: Sequence[int]) -> list[Remedy]:
+    return [Step.MOST_MISSED(inputs=[space.names[i] for i in unresolved])] if unresolved else []
 
 
 def _finer_sparse_grid(space: Space, design: SparseGrid, level: int, runs: int) -> dict[str, Any]:
@@ -57,7 +79,7 @@ def _finer_sparse_grid(space: Space, design: SparseGrid, level: int, runs: int) 
         return {}
     if count > max(MAX_GROWTH * runs, 1000):
         return {}
-    return {"grid": str(finer), "reuses": design.rule != "gauss"}
+    return {"grid": str(finer), "runs": count, "reuses": design.rule != "gauss"}
 
 
 def _finer_full_grid(space: Space, grid: Grid, unresolved: Sequence[int]) -> dict[str, Any]:

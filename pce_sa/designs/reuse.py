@@ -5,13 +5,12 @@ from scipy import special
 
 from pce_sa.arrays import Array
 from pce_sa.designs.budget import MIN_RUNS
-from pce_sa.designs.points import distinct
+from pce_sa.designs.lattice import shared_values
 from pce_sa.inputs.points import is_outside, mismatches
 from pce_sa.inputs.space import Space
 
 FARTHEST_SCORE = 4.0  # of an unbounded input; a run further out says little about the rest
 FREED_SHARE = 0.5  # of runs that must vary an input which the stored ones hold fixed
-LEVELS = 12  # of an input, up to which runs are on a grid
 
 
 def lies_within(space: Space, x: Array) -> Array:
@@ -27,10 +26,7 @@ def holds_an_input_fixed(space: Space, x: Array) -> bool:
 
 def are_fair(space: Space, x: Array) -> Array:
     """Which runs may vouch for all of the inputs: none on a grid's lines, or under other laws."""
-    fair, points = np.ones(len(x), bool), distinct(x)
-    for i in space.continuous:
-        values, counts = np.unique(points[:, i], return_counts=True)
-        fair &= ~np.isin(x[:, i], values[counts > max(len(points) / LEVELS, 2)])
+    fair = np.asarray(~shared_values(space, x).any(axis=1))
     return fair & (fair.sum() < MIN_RUNS or not mismatches(space, x[fair]))
 
 

@@ -5,15 +5,19 @@ at the runs as in a fair sample of the inputs, and compares the two.
 """
 
 import itertools
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from pce_sa.arrays import LONG, Array
+from pce_sa.designs.lattice import scattered_runs
 from pce_sa.designs.points import Points, distinct
+from pce_sa.designs.recognition import LEAST_SAMPLE
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
+from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.training import is_coarse
@@ -39,7 +43,10 @@ class Support:
 
     def __init__(self, space: Space, points: Points, chosen: bool):
         self._space, self._points, self._chosen = space.in_direct_form(), points, chosen
-        self._of_design = cache(self._blind_spot)
+        self._of_design, scattered = cache(self._blind_spot), scattered_runs(space, points)
+        self._on_lattice = not scattered.all()
+        # Where enough runs lie off a grid's pattern, they alone have tested the fit.
+        self._testing = scattered if scattered.sum() >= LEAST_SAMPLE else points.fair
 
     @cached_property
     def _scores(self) -> Array:
@@ -47,14 +54,33 @@ class Support:
 
     def caveats(self, values: Array, fit: Fit) -> list[Caveat]:
         """Reasons why the held-out error says nothing of the true one. A grid judges its own."""
-        good = ~np.isnan(values[:, 0]) & self._points.fair
-        if self._points.grid or good.sum() < 10:
+        good = ~np.isnan(values[:, 0]) & self._points.fair & self._testing
+        if self._points.grid or good.sum() < LEAST_SAMPLE:
             return []
         found, pairs = self._of_design(good.tobytes())
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
+        if self._on_lattice:  # nodes seldom have the variance of a fair sample
+            return found
         values = values if good.all() else values[good]
         return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
+
+    def widened(self, fit: Fit, caveats: list[Caveat]) -> Fit:
+        """With the intervals that these `caveats` leave.
+
+        On a lattice the fit has a posterior's. But that may have learnt from the runs that there is
+        nothing to miss, so it misses at least what they leave open of any smooth function. Where
+        even the effects of pairs are hidden, or the runs have no pattern, nothing bounds an index.
+        """
+        hides_pairs = any(c.kind is Doubt.ALIASED or c.data.get("in_pairs") for c in caveats)
+        if hides_pairs or not self._on_lattice:
+            return replace(fit, margins=np.ones(fit.margins.shape))
+        space, x = self._space, self._points.x
+        rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))
+        leverage = Leverage.of(space.variables, space.standardise(x[rows]))
+        unknown = min(float(leverage(space.from_scores(self._scores)).mean()), 1)
+        least = index_margins(fit.surrogate.decomposition.shares, np.full(len(fit.error), unknown))
+        return replace(fit, margins=np.maximum(fit.margins, least))
 
     def _blind_spot(self, good: bytes) -> tuple[list[Caveat], Array]:
         """With the pairs of terms that these runs confound."""
@@ -135,7 +161,7 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[Caveat], Arra
     pairs = terms[simple[_in_proportion(left[simple], rest[simple], fitted[simple])]]
     found = [Doubt.FEW_LEVELS(inputs=alone)] if alone else []
     if (together := in_pairs or in_threes) and not len(pairs):
-        found.append(Doubt.NOT_VARIED_TOGETHER(inputs=together))
+        found.append(Doubt.NOT_VARIED_TOGETHER(inputs=together, in_pairs=bool(in_pairs)))
     return found, pairs
 
 

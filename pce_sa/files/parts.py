@@ -26,6 +26,7 @@ from pce_sa.surrogate.error.local import LocalError
 from pce_sa.surrogate.kinds.composed import Shaped
 from pce_sa.surrogate.noise import Noise
 from pce_sa.surrogate.regression.bayesian import LowRank
+from pce_sa.surrogate.regression.ensemble import Ensemble
 from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.regression.stationary import GaussianProcess
 from pce_sa.surrogate.wrappers.clip import Clipped
@@ -49,6 +50,7 @@ KINDS: dict[str, type] = {
     "clipped": Clipped,
     "regimes": Regimes,
     "envelope": Envelope,
+    "ensemble": Ensemble,
     "power": Power,
     "scaled": Scaled,
     "patched": Patched,

@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -15,28 +14,18 @@ from pce_sa.coordinates import Coordinates
 from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.files.authorship import RESULT_FORMAT, Kind
-from pce_sa.files.long_outputs import packed, rounded_up, unpacked
 from pce_sa.files.migrations import FORMAT_VERSION, upgraded
 from pce_sa.files.parts import decoded, encoded, encoded_fields, with_decoded_fields
+from pce_sa.files.saved_fit import as_json, caveats_of, decoded_fit, encoded_fit
 from pce_sa.files.writing import PathLike, writing
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
-from pce_sa.inputs.variable import Variable
 from pce_sa.meshes.mesh import Mesh
 from pce_sa.read_files import note_read
 from pce_sa.record import Annotations, Record
 from pce_sa.runs.outcome import FailedRun
-from pce_sa.surrogate.chaos.components import is_long
-from pce_sa.surrogate.chaos.expansion import Expansion
-from pce_sa.surrogate.error.records import RecordError
-from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.composed import ComposedSurrogate
-from pce_sa.surrogate.kinds.noisy import NoisySurrogate
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout
-from pce_sa.trust.statements import Caveat, Doubt, Remedy, Step
 from pce_sa.version import __version__
 
 MAX_BYTES = 16 * 2**30
@@ -64,49 +53,21 @@ def save_record(record: Record, path: PathLike) -> None:
         return mesh.digest
 
     for k, (name, fit) in enumerate(record.fits.items()):
-        chaos = fit.surrogate.polynomial
-        expansion, direct = chaos.expansion, chaos.space.direct
-        long = is_long(len(fit.error), record.runs)
-        short = packed(record.values[name], expansion) if long and not direct else {}
-        arrays |= {f"{k}/{part}": array for part, array in short.items()} | {
-            f"{k}/indices": expansion.indices,
-            f"{k}/coefficients": None if short else expansion.coefficients,
-            f"{k}/direct_indices": chaos.function.indices if direct else None,
-            f"{k}/direct_coefficients": chaos.function.coefficients if direct else None,
-            f"{k}/error": fit.error,
-            f"{k}/margins": rounded_up(fit.margins) if long else fit.margins,
-            f"{k}/record_margins": fit.of_records.margins if fit.of_records else None,
-            f"{k}/held_out": fit.held_out,
-            f"{k}/time": fit.layout.time,
-            f"{k}/values": record.values[name],
-        }
+        values, layout = record.values[name], fit.layout
+        arrays |= {f"{k}/time": layout.time, f"{k}/values": values}
         steps = record.steps.get(name, [])
         if steps and sum(time.nbytes + own.nbytes for time, own in steps) <= MAX_STEP_BYTES:
             arrays[f"{k}/step_counts"] = np.array([len(time) for time, _ in steps])
             for j, part in enumerate(("step_times", "step_values")):
                 arrays[f"{k}/{part}"] = np.concatenate([own[j] for own in steps if len(own[0])])
-        composed, response = None, fit.surrogate.mean_response
-        if isinstance(response, ComposedSurrogate):
-            composed = [encoded(response.function, arrays), response.target]
-        pairs = zip(expansion.variables, record.space.variables)
         outputs.append(
             {
                 "name": name,
-                "shape": fit.layout.shape,
-                "time_axis": fit.layout.time_axis,
-                "time_kind": fit.layout.time_kind,
-                "coordinates": fit.layout.coordinates and fit.layout.coordinates.spec(keep),
-                "composed": composed,
-                **encoded_fields(replace(chaos.space, fields={}), arrays),
-                "noise": encoded(fit.surrogate.noise, arrays),
-                "local": encoded(fit.local, arrays),
-                "rounding": encoded(fit.rounding, arrays),
-                "limits": fit.surrogate.limits,
-                "variables": [None if own is usual else own.spec() for own, usual in pairs],
-                "caveats": _as_json(fit.caveats),
-                "remedies": _as_json(fit.remedies),
-                "method": fit.method,
-                "unresolved": fit.unresolved,
+                "shape": layout.shape,
+                "time_axis": layout.time_axis,
+                "time_kind": layout.time_kind,
+                "coordinates": layout.coordinates and layout.coordinates.spec(keep),
+                **encoded_fit(fit, record.space, values, arrays, str(k)),
             }
         )
     optional = {key: getattr(record.questions, key) for key in _ASKED} | {"before": record.before}
@@ -123,7 +84,7 @@ def save_record(record: Record, path: PathLike) -> None:
         **{key: encoded(own, arrays) for key, own in optional.items() if own},
         "failed": [asdict(run) for run in record.failed],
         "annotations": asdict(record.annotations),
-        "run_faults": {name: _as_json(faults) for name, faults in record.run_faults.items()},
+        "run_faults": {name: as_json(faults) for name, faults in record.run_faults.items()},
         **{key: getattr(record, key) for key in ("palette", "notes", *_PLAIN)},
     }
     with writing(path, Kind.RESULT) as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -132,14 +93,6 @@ def save_record(record: Record, path: PathLike) -> None:
             if array is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                     np.save(entry, array, allow_pickle=False)
-
-
-def _as_json(statements: Iterable[Caveat | Remedy]) -> list[Any]:
-    return [[statement.kind.name, statement.data] for statement in statements]
-
-
-def _caveats(saved: list[Any]) -> tuple[Caveat, ...]:
-    return tuple(Caveat(Doubt[kind], data) for kind, data in saved)
 
 
 def load_record(path: PathLike) -> Record:
@@ -188,58 +141,15 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
     space = replace(space, records=decoded(manifest.get("records", []), array))
     fits, values, steps, plausible = {}, {}, {}, PlausibleInputs.of(space)
     for k, output in enumerate(manifest["outputs"]):
-        pairs = zip(output["variables"], space.variables)
-        variables = tuple(Variable.from_spec(own) if own else usual for own, usual in pairs)
-        direct = [
-            array(f"{k}/direct_{part}", optional=True) for part in ("indices", "coefficients")
-        ]
-        values[output["name"]] = array(f"{k}/values")
-        indices, held_out = array(f"{k}/indices"), array(f"{k}/held_out", optional=True)
-        if (weights := array(f"{k}/term_weights", optional=True)) is None:
-            expansion = Expansion(variables, indices, array(f"{k}/coefficients"))
-        else:
-            expansion = unpacked(
-                values[output["name"]],
-                Expansion(variables, indices, np.insert(weights, 0, 0, axis=0)),
-                *(array(f"{k}/{part}") for part in ("mean", "varies")),
-            )
-        function = None if direct[0] is None else Expansion(variables, *direct)
-        surrogate: Surrogate = PolynomialChaos(
-            with_decoded_fields(space, output, array),
-            expansion,
-            function,
-            tuple(output["limits"]),
-        )
-        if composed := output["composed"]:
-            composition = decoded(composed[0], array)
-            surrogate = ComposedSurrogate(composition, surrogate.polynomial, composed[1])
-        if noise := output["noise"]:
-            surrogate = NoisySurrogate(surrogate, decoded(noise, array))
+        name = output["name"]
+        values[name] = array(f"{k}/values")
         if (counts := array(f"{k}/step_counts", optional=True)) is not None:
             parts = (array(f"{k}/step_{part}") for part in ("times", "values"))
-            steps[output["name"]] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
-        of_records = None
-        if plausible and (margins := array(f"{k}/record_margins", optional=True)) is not None:
-            of_records = RecordError(surrogate, plausible, margins)
+            steps[name] = list(zip(*(np.split(p, np.cumsum(counts[:-1])) for p in parts)))
         time = array(f"{k}/time", optional=True), output["time_axis"], output["time_kind"]
-        fits[output["name"]] = Fit(
-            surrogate,
-            Layout(
-                tuple(output["shape"]),
-                *time,
-                Coordinates.from_spec(output["coordinates"], mesh),
-            ),
-            method=output["method"],
-            error=array(f"{k}/error"),
-            margins=array(f"{k}/margins").astype(float),
-            caveats=_caveats(output["caveats"]),
-            unresolved=tuple(output["unresolved"]),
-            remedies=tuple(Remedy(Step[kind], data) for kind, data in output["remedies"]),
-            held_out=held_out,
-            of_records=of_records,
-            rounding=decoded(output["rounding"], array),
-            local=decoded(output["local"], array),
-        )
+        coordinates = Coordinates.from_spec(output["coordinates"], mesh)
+        layout = Layout(tuple(output["shape"]), *time, coordinates)
+        fits[name] = decoded_fit(output, space, plausible, layout, values[name], array, str(k))
     x, aimed = array("x", optional=True), manifest.get("aimed")
     return Record(
         space,
@@ -253,7 +163,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike) -> Record:
         notes=tuple(manifest["notes"]),
         annotations=Annotations(**manifest["annotations"]),
         **{key: manifest[key] for key in _PLAIN},
-        run_faults={name: _caveats(faults) for name, faults in manifest["run_faults"].items()},
+        run_faults={name: caveats_of(faults) for name, faults in manifest["run_faults"].items()},
         steps=steps,
         origin=(Points(x, aimed_rows=aimed), None) if aimed and x is not None else None,
         questions=Questions(*(decoded(manifest.get(key, []), array) for key in _ASKED)),

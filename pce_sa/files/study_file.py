@@ -173,6 +173,7 @@ class DesignSection(_Section):
     weights: dict[str, Number] | None = None
     tolerance: Number | None = None
     batch: int | None = None
+    extra: int | None = None
     runs: int | None = None
     seed: Annotated[int, Field(ge=0)] = 0
 

@@ -57,9 +57,9 @@ _MODELS = {
 }
 # Each kind of design: its class, the key it needs, and the keys it may have.
 _DESIGNS: dict[str, tuple[Any, str, tuple[str, ...]]] = {
-    "full": (FullGrid, "order", ()),
-    "sparse": (SparseGrid, "level", ("rule", "weights")),
-    "adaptive": (AdaptiveGrid, "budget", ("tolerance", "batch")),
+    "full": (FullGrid, "order", ("extra",)),
+    "sparse": (SparseGrid, "level", ("rule", "weights", "extra")),
+    "adaptive": (AdaptiveGrid, "budget", ("tolerance", "batch", "extra")),
     "sample": (Sample, "runs", ()),
 }
 
@@ -217,9 +217,10 @@ def design_of(section: DesignSection) -> tuple[FixedDesign | AdaptiveGrid | None
     )
     cls, needed, optional = _DESIGNS[kind] if kind else (None, "budget", ("tolerance",))
     if stray := [key for key in given if key not in (needed, "budget", *optional)]:
-        owner = next(name for name, (_, key, more) in _DESIGNS.items() if stray[0] in (key, *more))
+        owners = (name for name, (_, key, more) in _DESIGNS.items() if stray[0] in (key, *more))
+        kinds = " or ".join(f'"{name}"' for name in owners)
         raise InputError(
-            f'design.{stray[0]} belongs to kind = "{owner}"; remove it, or set that kind.'
+            f"design.{stray[0]} belongs to kind = {kinds}; remove it, or set that kind."
         )
     if cls is None:
         return None, section.budget

@@ -11,7 +11,6 @@ from pce_sa.arrays import Array
 from pce_sa.front.result import Result
 from pce_sa.report import comparison as views
 from pce_sa.report.text import Table
-from pce_sa.results.sobol import SobolIndices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +21,8 @@ if TYPE_CHECKING:
 class Comparison:
     """One study on several designs. `compare` makes one.
 
-    Differences are from the `reference` design, over all first-order and total indices.
+    Differences are from the `reference` design, over all first-order and total indices. They are
+    those of the best fit on each design's runs; a grid's projection is shown beside that.
 
     Attributes
     ----------
@@ -62,6 +62,44 @@ class Comparison:
         """
         return min(self.results, key=lambda label: self.results[label].quality().error)
 
+    @property
+    def projections(self) -> dict[str, Result]:
+        """Each grid's result by projection alone, by label.
+
+        Examples
+        --------
+        >>> list(comparison.projections)
+        ['FullGrid(3)', 'FullGrid(4)']
+        """
+        pairs = self.results.items()
+        return {label: each.projection for label, each in pairs if each._record.by_projection()}
+
+    @property
+    def recommended(self) -> str:
+        """The label of the cheapest trusted design; or else of that with the narrowest intervals.
+
+        Examples
+        --------
+        >>> comparison.recommended
+        'FullGrid(3)'
+        """
+        qualities = {label: result.quality() for label, result in self.results.items()}
+        if trusted := [label for label, quality in qualities.items() if quality.trusted]:
+            return min(trusted, key=lambda label: (self.runs[label], qualities[label].half_width))
+        return min(qualities, key=lambda label: (qualities[label].half_width, self.runs[label]))
+
+    @property
+    def advice(self) -> str:
+        """Which design to use, in words.
+
+        Examples
+        --------
+        >>> comparison.advice[:16]
+        'Use FullGrid(3):'
+        """
+        qualities = {label: result.quality() for label, result in self.results.items()}
+        return views.recommendation(self.recommended, self.runs, qualities)
+
     def difference(self, output: str | None = None) -> dict[str, Array]:
         """How far each design's indices lie from the reference's.
 
@@ -80,12 +118,7 @@ class Comparison:
         >>> comparison.difference()["FullGrid(3)"].round(6)
         array([0., 0., 0.])
         """
-        indices = self._indices(output)
-        stacked = {label: np.array([s.first_order, s.total_order]) for label, s in indices.items()}
-        return {
-            label: abs(shares - stacked[self.reference]).max(axis=(0, 1))
-            for label, shares in stacked.items()
-        }
+        return {label: self._gap(result, output) for label, result in self.results.items()}
 
     def largest_difference(self, output: str | None = None) -> float:
         """The largest difference in an index.
@@ -118,15 +151,15 @@ class Comparison:
         Returns
         -------
         pandas.DataFrame
-            A row a design: runs, trust, the largest difference, and the aggregated indices.
+            A row a design: runs, trust, the largest difference, and the aggregated indices. A
+            grid has the same of its projection, in columns that begin with "projection".
 
         Examples
         --------
         >>> comparison.to_frame()["runs"].tolist()
         [16, 25]
         """
-        qualities = {label: result.quality(output) for label, result in self.results.items()}
-        return views.frame(self._indices(output), self.runs, qualities, self._largest(output))
+        return views.frame(*self._entries(output))
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
         """Plot the total indices side by side.
@@ -146,7 +179,7 @@ class Comparison:
         --------
         >>> ax = comparison.plot()
         """
-        return views.plot_indices(ax, self._indices(output), self.runs)
+        return views.plot_indices(ax, *self._entries(output))
 
     def plot_difference(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
         """Plot the largest difference over time.
@@ -166,9 +199,8 @@ class Comparison:
         --------
         >>> ax = comparison.plot_difference()
         """
-        return views.plot_difference(
-            ax, self._indices(output)[self.reference], self.difference(output), self.reference
-        )
+        sobol = self.results[self.reference].sobol(output)
+        return views.plot_difference(ax, sobol, self.difference(output), self.reference)
 
     def plot_convergence(self, ax: Axes | None = None, *, output: str | None = None) -> Axes:
         """Plot the largest difference against the runs.
@@ -190,20 +222,33 @@ class Comparison:
         """
         return views.plot_convergence(ax, self.runs, self._largest(output), self.reference)
 
-    def _indices(self, output: str | None) -> dict[str, SobolIndices]:
-        return {label: result.sobol(output) for label, result in self.results.items()}
+    def _gap(self, result: Result, output: str | None) -> Array:
+        a, b = (each.sobol(output) for each in (result, self.results[self.reference]))
+        gaps = np.abs([a.first_order - b.first_order, a.total_order - b.total_order])
+        return np.asarray(gaps.max(axis=(0, 1)))
+
+    def _entry(self, result: Result, output: str | None) -> views.Entry:
+        largest = float(np.fmax.reduce(np.ravel(self._gap(result, output)), initial=0))
+        return views.Entry(result.runs, result.sobol(output), result.quality(output), largest)
+
+    def _entries(self, output: str | None) -> tuple[views.Entries, views.Entries]:
+        """Of the best fits, and of the projections."""
+        best, projections = (
+            {label: self._entry(result, output) for label, result in results.items()}
+            for results in (self.results, self.projections)
+        )
+        return best, projections
 
     def _largest(self, output: str | None) -> dict[str, float]:
-        return {
-            label: float(np.fmax.reduce(np.ravel(gap), initial=0))
-            for label, gap in self.difference(output).items()
-        }
+        pairs = self.results.items()
+        return {label: self._entry(result, output).largest_difference for label, result in pairs}
 
     def _tables(self) -> list[Table]:
-        return [
-            views.table(name, self.to_frame(name), self.reference, self.total_runs)
+        tables = [
+            views.table(name, *self._entries(name), self.reference, self.total_runs)
             for name in self.results[self.reference]._record.fits
         ]
+        return [*tables, Table("", [], [], [self.advice])]
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self._tables())

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pce_sa.arrays import Array, Seed
-from pce_sa.errors import listing, warn
+from pce_sa.errors import InputError, listing, warn
 from pce_sa.files.authorship import Kind, sealed
 from pce_sa.files.export import export, run_frame
 from pce_sa.files.saved import save_record
@@ -40,6 +41,7 @@ from pce_sa.results.reliability import Reliability
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.results.what_if import changed_record
+from pce_sa.runs.earlier import EarlierRuns
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.progress import working
 from pce_sa.sensitivity.morris import Sampler, group_members
@@ -66,6 +68,7 @@ class Result:
 
     def __init__(self, record: Record):
         self._record, self._analysis = record, Analysis(record, result_with_warning)
+        self._runs: EarlierRuns | None = None  # for `analyze(reuse=)`
 
     @property
     def names(self) -> list[str]:
@@ -123,6 +126,22 @@ class Result:
         []
         """
         return list(self._record.failed)
+
+    @cached_property
+    def projection(self) -> Result:
+        """A grid's result by projection alone, even where a regression has done better.
+
+        Examples
+        --------
+        >>> result.projection.quality().method
+        'projection'
+        """
+        if (record := self._record.by_projection()) is None:
+            raise InputError(
+                "This result has no projection. That takes a grid with nearly all its runs, inputs "
+                "with no correlation and no RandomSeed."
+            )
+        return Result(record)
 
     def _of(self, output: str | None) -> OutputResult:
         return self._analysis.of(output)
@@ -294,6 +313,8 @@ class Result:
 
     def coefficients(self, output: str | None = None) -> Coefficients:
         """The degrees and coefficients of the expansion, in orthonormal polynomials.
+
+        On a grid they are its projection's.
 
         Parameters
         ----------

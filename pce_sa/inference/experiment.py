@@ -13,6 +13,7 @@ from pce_sa.inputs.changes import changed_points, original_points
 from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.alignment.fit import aligned
+from pce_sa.surrogate.contest import KERNEL
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.function import UNLIMITED
 from pce_sa.surrogate.kinds.composed import Shaped
@@ -20,7 +21,7 @@ from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.posterior.blend import Rival
 from pce_sa.surrogate.regression.bayesian import Bayesian
 from pce_sa.surrogate.regression.fit import limited
-from pce_sa.surrogate.selection import LEAST_RUNS
+from pce_sa.surrogate.scattered import LEAST_RUNS
 from pce_sa.surrogate.training import Training, tried
 from pce_sa.surrogate.tuning import LARGEST_SOLVE, PRUNED, SAMPLED_COLUMNS
 from pce_sa.surrogate.verdict import judge
@@ -94,9 +95,14 @@ class Experiment:
         return ~np.any([np.isnan(self.outputs[name].values[:, 0]) for name in names], axis=0)
 
     def fitted(self, name: str) -> Rival | None:
-        """The result's own surrogate, if runs that were held out have tested it."""
+        """The result's own surrogate, if held-out runs have tested it, as a grid's nodes do not."""
         fit = self.fits.get(name)
-        if not fit or fit.held_out is None or len(fit.error) > SAMPLED_COLUMNS:
+        if (
+            not fit
+            or fit.held_out is None
+            or fit.method == KERNEL
+            or len(fit.error) > SAMPLED_COLUMNS
+        ):
             return None
         surrogate = fit.surrogate.mean_response.simplified(PRUNED * judge(fit).error)
         return Rival(lambda x: surrogate(self.as_changed(x)), fit.held_out)

@@ -18,7 +18,7 @@ from pce_sa.inference.sampler import sampled
 from pce_sa.inputs.sampling import sobol_scores
 from pce_sa.surrogate.posterior.interface import Posterior
 from pce_sa.surrogate.posterior.of_fit import FitPosterior
-from pce_sa.surrogate.selection import MOST_INPUTS
+from pce_sa.surrogate.scattered import MOST_INPUTS
 from pce_sa.surrogate.tuning import PRUNED
 
 CAUTION = 2.0  # times the surrogate's error, within which points are sampled and runs are sought

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.report import style
+from pce_sa.report.statements import good_to
 from pce_sa.report.text import Table, fraction, ranking
 
 if TYPE_CHECKING:
@@ -20,55 +22,107 @@ if TYPE_CHECKING:
 
 MARKERS = "osD^vPX*"
 FLOOR = 1e-16
+HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "linestyle": "none", "markersize": 4.5}
 
 
-def frame(
-    indices: Mapping[str, SobolIndices],
-    runs: Mapping[str, int],
-    qualities: Mapping[str, Quality],
-    largest: Mapping[str, float],
-) -> DataFrame:
+@dataclass(frozen=True)
+class Entry:
+    """One fit of one design's runs."""
+
+    runs: int
+    sobol: SobolIndices
+    quality: Quality
+    largest_difference: float
+
+
+Entries = Mapping[str, Entry]  # by label
+
+
+def frame(best: Entries, projections: Entries) -> DataFrame:
     import pandas as pd
 
-    rows = {}
-    for label, sobol in indices.items():
-        pooled, quality = sobol.aggregated(), qualities[label]
-        rows[label] = {
-            "runs": runs[label],
-            "trusted": quality.trusted,
-            "error": quality.error,
-            "largest_difference": largest[label],
-        }
+    def cells(entry: Entry) -> dict[str, Any]:
+        pooled, quality = entry.sobol.aggregated(), entry.quality
+        row = {"trusted": quality.trusted, "error": quality.error}
+        row["largest_difference"] = entry.largest_difference
         for order in ("first_order", "total_order"):
-            rows[label] |= {
-                f"{order} {name}": value for name, value in zip(sobol.names, getattr(pooled, order))
-            }
+            row |= {f"{order} {n}": value for n, value in zip(pooled.names, getattr(pooled, order))}
+        return row | {"half_width": quality.half_width}
+
+    rows = {}
+    for label, entry in best.items():
+        rows[label] = {"runs": entry.runs, **cells(entry), "method": entry.quality.method}
+        if label in projections:
+            rows[label] |= {f"projection {k}": v for k, v in cells(projections[label]).items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("design")
 
 
-def table(output: str, data: DataFrame, reference: str, total_runs: int) -> Table:
+def table(
+    output: str, best: Entries, projections: Entries, reference: str, total_runs: int
+) -> Table:
+    """A grid's projection has a column of its own where a regression has done better."""
+    header, entries = [], []
+    for label, entry in best.items():
+        beaten = [projections[label]] if _is_beaten(label, best, projections) else []
+        header += [label, *[""] * len(beaten)]
+        entries += [*beaten, entry]
+    pooled = [entry.sobol.aggregated() for entry in entries]
     rows = [
-        ["runs", *(f"{count:,}" for count in data["runs"])],
-        ["trusted", *("yes" if trusted else "NO" for trusted in data["trusted"])],
-        ["largest difference", *(f"{gap:.1e}" for gap in data["largest_difference"])],
-        *([name.replace("_order", "", 1), *map(fraction, data[name])] for name in data.columns[4:]),
+        ["fit", *(_kind(entry.quality.method) for entry in entries)],
+        ["runs", *(f"{entry.runs:,}" for entry in entries)],
+        ["trusted", *("yes" if entry.quality.trusted else "NO" for entry in entries)],
+        ["largest difference", *(f"{entry.largest_difference:.1e}" for entry in entries)],
     ]
+    for order in ("first", "total"):
+        columns = [_with_half_widths(sobol, f"{order}_order") for sobol in pooled]
+        rows += [[f"{order} {name}", *cells] for name, *cells in zip(pooled[0].names, *columns)]
     note = (
-        f"Differences are from {reference}, at any instant. All "
-        f"designs together took {total_runs:,} runs."
+        f"Each index has the half-width of its 95% interval. Differences are from {reference}, at "
+        f"any instant. All designs together took {total_runs:,} runs."
     )
-    return Table(f"Indices of {output} by design", ["", *map(str, data.index)], rows, [note])
+    return Table(f"Indices of {output} by design", ["", *header], rows, [note])
 
 
-def plot_indices(
-    ax: Axes | None, indices: Mapping[str, SobolIndices], runs: Mapping[str, int]
-) -> Axes:
+def _is_beaten(label: str, best: Entries, projections: Entries) -> bool:
+    return label in projections and projections[label].quality.method != best[label].quality.method
+
+
+def _kind(method: str) -> str:
+    return method if method == "projection" else "regression"
+
+
+def _with_half_widths(sobol: SobolIndices, order: str) -> list[str]:
+    halves = np.ptp(getattr(sobol, f"{order}_interval"), axis=0) / 2
+    pairs = zip(getattr(sobol, order), halves)
+    return ["-" if np.isnan(share) else f"{fraction(share)} ±{half:.3f}" for share, half in pairs]
+
+
+def recommendation(label: str, runs: Mapping[str, int], qualities: Mapping[str, Quality]) -> str:
+    """`qualities` are each design's worst."""
+    quality = qualities[label]
+    if not quality.trusted:
+        return f"No design is trusted. Go on from {label}, whose intervals are the narrowest. " + (
+            quality.advice.removeprefix("Not trusted. ")
+        )
+    trusted = [other for other, each in qualities.items() if each.trusted]
+    which = "the cheapest that is trusted" if trusted[1:] else "the only one that is trusted"
+    return (
+        f"Use {label}: at {runs[label]:,} runs it is {which}, and its indices are good to about "
+        f"{good_to(quality.half_width)}."
+    )
+
+
+def plot_indices(ax: Axes | None, best: Entries, projections: Entries) -> Axes:
+    """A projection that a regression has beaten is a hollow mark beside it."""
     from matplotlib.lines import Line2D
 
-    pooled = [sobol.aggregated() for sobol in indices.values()]
+    pooled = [entry.sobol.aggregated() for entry in best.values()]
+    beaten = {
+        k: v.sobol.aggregated() for k, v in projections.items() if _is_beaten(k, best, projections)
+    }
     info, order = pooled[0]._info, ranking(pooled[-1].total_order)[: pooled[0]._info.most_bars]
     ax, key = style.axes(ax, style.height_for(int(len(order) * max(1, len(pooled) / 2)) + 2)), []
-    for k, (label, sobol) in enumerate(zip(indices, pooled)):
+    for k, (label, sobol) in enumerate(zip(best, pooled)):
         marker = MARKERS[k % len(MARKERS)]
         for row, i in enumerate(order):
             reach = np.nan_to_num(
@@ -84,6 +138,9 @@ def plot_indices(
                 color=style.colour(info, i),
                 elinewidth=0.8,
             )
+            if label in beaten:
+                look = {"marker": marker, "color": style.colour(info, i), **HOLLOW}
+                ax.plot(beaten[label].total_order[i], place, **look)
         key.append(
             Line2D(
                 [],
@@ -91,9 +148,11 @@ def plot_indices(
                 marker=marker,
                 linestyle="none",
                 color=style.INK,
-                label=style.label(f"{label}: {runs[label]:,} runs", 44),
+                label=style.label(f"{label}: {best[label].runs:,} runs", 44),
             )
         )
+    if beaten:
+        key.append(Line2D([], [], marker="o", color=style.INK, label="its projection", **HOLLOW))
     ax.set_yticks(range(len(order)), [style.label(info.names[i]) for i in order])
     ax.set(ylim=(len(order) - 0.5, -0.5), xlabel="total index")
     style.legend_below(ax, 2, handles=key)

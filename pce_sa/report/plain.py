@@ -4,6 +4,7 @@ import re
 
 _CODE = re.compile(r" \(`[^`]*`\)")
 _DESIGNS = {
+    r"(\w+Grid\(.*?), extra=(\d+)\)": r"\1) and \2 runs off it",
     r"runs from budget=(\d+)": r"runs, of a budget of \1",
     r"budget=(\d+)": r"a budget of \1 runs",
     r"Sample\((\d+)\)": r"a quasi-random sample of \1 points",

@@ -141,12 +141,15 @@ def _no_match(is_too_far: bool, worst: str, miss: float) -> str:
     )
 
 
-def _finer_grid(budget: int, grid: str = "", runs: int = 0, reuses: bool = False) -> str:
-    placed = f"budget={budget} to have the runs placed for you"
-    if not grid:
-        return f"Try {placed}."
+def _finer_grid(grid: str, runs: int, reuses: bool = False) -> str:
+    return f"Try {grid} ({runs:,} runs){_REUSE if reuses else ''}."
+
+
+def _off_the_grid(runs: int, design: str, extra: int, finer: str = "", size: int = 0) -> str:
     return (
-        f"Try {grid}{f' ({runs:,} runs)' if runs else ''}{_REUSE if reuses else ''}, or {placed}."
+        f"Try {runs:,} more runs off the grid (`analyze(model, inputs, {design}, reuse=result), or "
+        f"extra = {extra} under [design] in a study file`). They add to these"
+        f"{f'; {finer} would take {size:,} in all' if finer else ''}."
     )
 
 
@@ -255,6 +258,15 @@ _WORDS: dict[Doubt | Step | Grounds, str | Callable[..., str]] = {
     Step.MORE_RUNS: "Try about {runs} runs.",
     Step.FIRST_STEP: "That is a first step, and more are likely to be needed.",
     Step.FINER_GRID: _finer_grid,
+    Step.OFF_THE_GRID: _off_the_grid,
+    Step.ADD_SCATTERED: (
+        "Try {runs:,} more runs off the grid, and add them to the table (`the last {runs} points "
+        "of Sample({sample})`)."
+    ),
+    Step.MAY_SWITCH_ON: (
+        "Most nodes show no effect of {inputs}, but all lie near the centre. Further out there may "
+        "be one, as when the output is the largest of several."
+    ),
     Step.MOST_MISSED: lambda inputs: f"Most is missed along {listing(inputs, 4)}.",
     Step.SUSPECT_ROUGHNESS: "If that does not help, the output may be noisy or have a jump.",
     Step.SUSPECT_NOISE: (

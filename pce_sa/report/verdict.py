@@ -38,6 +38,11 @@ def advice_on_fit(fit: Fit, verdict: IndexVerdict) -> str:
             f"The output is constant at {stretches(layout, constant)}, so its indices are "
             "undefined (`NaN`) there."
         )
+    if fit.beats_projection:
+        sentences.append(
+            "The indices come from a regression on the runs, which does clearly better than "
+            "the grid's projection (`result.projection`)."
+        )
     if verdict.trusted and len(verdict.wide_minor):
         sentences.append(
             f"Where the output hardly varies, at {stretches(layout, verdict.wide_minor)}, "

@@ -10,7 +10,12 @@ from pce_sa.diagnostics import unconnected
 from pce_sa.errors import StudyWarning, warn
 from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.record import Record
-from pce_sa.results.findings import failure_findings, unconnected_inputs, value_findings
+from pce_sa.results.findings import (
+    failure_findings,
+    lacking_node_notes,
+    unconnected_inputs,
+    value_findings,
+)
 from pce_sa.results.fitting import Setting, fits_of
 from pce_sa.results.review import reviewed
 from pce_sa.runs.batch import Batch, without_modes
@@ -31,6 +36,7 @@ def record_of(setting: Setting, points: Points, table: RunTable) -> Record:
     idle = unconnected_inputs(space, points, table, fits) if whole else []
     # A Python function often leaves an argument out on purpose, so there it is only noted.
     notes = [*setting.notes, *(output.note for output in table.outputs.values() if output.note)]
+    notes += lacking_node_notes(setting, points)
     (findings if setting.is_external else notes).extend([unconnected.in_words(idle)] * bool(idle))
     for finding in findings:
         warn(finding, StudyWarning)

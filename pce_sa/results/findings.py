@@ -62,7 +62,7 @@ def value_findings(
                 f"Output {names[key]!r} is exactly {marker[0]:g} in {marker[1]} runs, far from all "
                 f"others. If that marks a failure, declare it (`failed_values=[{marker[0]:g}]`)."
             )
-        elif far := far_runs(space, points, output.flat, fits[key]):
+        elif far := far_runs(space, points, output.flat, fits[key].projection or fits[key]):
             findings.append(
                 f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} "
                 "(`result.table()`), unlike the runs around it. It stays in the fit, as it should "
@@ -88,6 +88,12 @@ def unconnected_inputs(
         totals = chaos.expansion.importance(fit.layout.weights)
         found = [i for i in found if totals[i] <= SEEN * (chaos.variance @ fit.layout.weights)]
     return [space.names[i] for i in found]
+
+
+def lacking_node_notes(setting: Setting, points: Points) -> list[str]:
+    if isinstance(points.node_rows, slice) or not (count := int(np.sum(points.node_rows < 0))):
+        return []
+    return [f"The table lacks {count} of the {len(points.node_rows):,} nodes of {setting.design}."]
 
 
 def inferred_time_notes(table: RunTable) -> list[str]:

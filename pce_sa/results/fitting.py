@@ -48,8 +48,8 @@ class Setting:
 
 def origin_of(space: Space, x: Any) -> tuple[Points, Any]:
     """The structure of a table's points, and the design that has it, if any."""
-    found = None if space.seeds or space.fields else recognise(space, x)
-    return (Points(x, *found[1:]), found[0]) if found else (Points(x), None)
+    on_grid = None if space.seeds or space.fields else recognise(space, x)
+    return on_grid or (Points(x), None)
 
 
 def output_of(setting: Setting, table: RunTable, key: str) -> Output:

@@ -94,6 +94,7 @@ def joined_fit(fits: Sequence[Fit]) -> Fit:
         held_out=interleaved(held_out) if len(held_out) == len(fits) else None,
         error_by_input=None,
         local=None,
+        projection=None,
         rounding=None,
         of_records=of_records,
     )

@@ -99,7 +99,14 @@ class OutputResult:
         return self.surrogate.polynomial
 
     def coefficients(self) -> Coefficients:
-        chaos = self.polynomial()
+        if self.fit.projection and self.fit.beats_projection:
+            warn(
+                f"These are the coefficients of the grid's projection. A regression fits "
+                f"{self.output} clearly better, and gave its indices; result.projection has theirs."
+            )
+            chaos = self.fit.projection.surrogate.polynomial
+        else:
+            chaos = self.polynomial()
         if chaos.space.direct_blocks:
             raise InputError(
                 "Under this dependence no product of the inputs' polynomials is orthonormal; "

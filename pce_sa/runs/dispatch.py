@@ -59,6 +59,10 @@ class Dispatch:
             return ThreadBackend(task, workers)
         return Backend(task)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._batch.names
+
     def add(self, new: Batch, stored: dict[int, Outcome], rejected: set[int]) -> None:
         """Queue the points that have no `stored` outcome, or a `rejected` one."""
         first, self._batch = len(self._batch), Batch(new.names, self._batch.rows + new.rows)

@@ -11,6 +11,7 @@ from pce_sa.instants import Time
 from pce_sa.runs import step_trial
 from pce_sa.runs.batch import Batch, Fields
 from pce_sa.runs.dispatch import Dispatch
+from pce_sa.runs.earlier import EarlierRuns, whole_fingerprint
 from pce_sa.runs.executors.dask import is_dask
 from pce_sa.runs.executors.task import Task
 from pce_sa.runs.failed_values import without_failed_values
@@ -49,8 +50,11 @@ class Runner:
         options: RunOptions,
         fields: Fields,
         warn_of: Callable[[Caveat], None],
+        earlier: EarlierRuns | None = None,
     ):
         """`warn_of` is told at once of a fault that all runs will have."""
+        if earlier:
+            earlier.check(model, options.keep_runs)
         slurm = options.executor if isinstance(options.executor, Slurm) else None
         is_job = slurm or isinstance(model, Command)
         if options.timeout and options.executor is not None and not is_job:
@@ -65,7 +69,7 @@ class Runner:
         task = Task(model, named, options.vectorized, time, options.timeout, site, fields=fields)
         self._dispatch = Dispatch(task, self.store, self.progress, options)
         self._rows: dict[tuple[Any, ...], int] = {}
-        self._checked, self._warn_of = False, warn_of
+        self._checked, self._warn_of, self._earlier = False, warn_of, earlier
         self._trial: tuple[dict[str, Any], Outcome] | None = None  # its point, and the finer run
 
     def __enter__(self) -> Self:
@@ -93,6 +97,9 @@ class Runner:
             batch.names, [row for row in dict.fromkeys(batch.rows) if row not in self._rows]
         )
         found = self._stored.look_up(new) if self._stored and new else {}
+        for row, outcome in self._earlier.look_up(new, self.time).items() if self._earlier else ():
+            if found.setdefault(row, outcome) is outcome and self.store:
+                self.store.put(new.point(row), outcome)
         self._rows.update(zip(new.rows, itertools.count(len(self._rows))))
         self._dispatch.add(new, found, self._to_rerun(new, found))
 
@@ -140,6 +147,14 @@ class Runner:
                 self.store.bind(fingerprint, self.options.keep_runs)
         self._checked = True
 
+    def made(self) -> EarlierRuns:
+        """All runs so far, with those that it was given."""
+        names, known = self._dispatch.names, self._dispatch.outcomes
+        outcomes = {point: known[row] for point, row in self._rows.items() if row in known}
+        if self._earlier and self._earlier.names == names:
+            outcomes = {**self._earlier.outcomes, **outcomes}
+        return EarlierRuns(names, outcomes, whole_fingerprint(self._dispatch.task.model))
+
     def step_findings(self) -> step_trial.StepFindings:
         """What the trial of an FMU's step has shown so far."""
         if self._trial is None:
@@ -176,11 +191,13 @@ class Runner:
 
     def _to_rerun(self, batch: Batch, found: dict[int, Outcome]) -> set[int]:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""
+        failed: set[int] = set()
+        if found and self.options.rerun_failed:
+            rows, table = list(found), self.tabulate(list(found.values()))
+            failed = {rows[k] for k in table.failures} | {k for k in rows if found[k].reason}
         if not (self._stored and self.store and found):
-            return set()
+            return failed
         again = {k for k, one in found.items() if not self._stored.stands(batch.point(k), one)}
         self._stored.warn_of_repeats([codec.run_id(batch.point(k)) for k in sorted(again)])
-        if self.options.rerun_failed:
-            rows, table = list(found), self.tabulate(list(found.values()))
-            again |= {rows[k] for k in table.failures} | {k for k in rows if found[k].reason}
-        return again if self._dispatch.outcomes or self.store.has_succeeded() else set(found)
+        has_worked = self._dispatch.outcomes or self.store.has_succeeded()
+        return again | failed if has_worked else set(found)

@@ -27,7 +27,7 @@ def changed_fit(fit: Fit, changes: Mapping[int, Any]) -> Fit:
     margins = margins_under(fit, surrogate.decomposition.shares, error, near)
     local = fit.local and replace(fit.local, runs=round(fit.local.runs * near))
     changed = replace(fit, surrogate=surrogate, error=error, margins=margins, local=local)
-    return replace(changed, unresolved=(), of_records=None)
+    return replace(changed, unresolved=(), of_records=None, projection=None)
 
 
 def error_under(

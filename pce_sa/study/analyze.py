@@ -27,7 +27,8 @@ from pce_sa.report.statements import warn_of
 from pce_sa.results.assembly import record_of
 from pce_sa.results.bounds import Bounds
 from pce_sa.results.findings import inferred_time_notes
-from pce_sa.results.fitting import Setting, origin_of
+from pce_sa.results.fitting import SENT_VALUES, Setting, origin_of
+from pce_sa.runs.earlier import EarlierRuns
 from pce_sa.runs.failed_values import as_failed_values, without_failed_values
 from pce_sa.runs.given import output_names, table_of
 from pce_sa.runs.models.command import Command
@@ -69,6 +70,7 @@ def analyze(
     bounds: Any = None,
     limit_state: Any = None,
     measurements: Any = None,
+    reuse: Result | None = None,
 ) -> Result:
     """Run the model, fit a polynomial surrogate, and return what can be read from it.
 
@@ -117,6 +119,9 @@ def analyze(
         A `LimitState` or `Measurements`, or a list of them. A budget's later runs go where that
         failure is decided or that posterior lies; see `Result.reliability` and `Result.calibrate`.
         The runs that the store has already count towards the budget.
+    reuse
+        A result that `analyze` gave for this model. The runs that it shares with this design are
+        not made again, even with no `store`.
 
     Returns
     -------
@@ -155,12 +160,12 @@ def analyze(
     how = seed_of(rng), failed_values, tolerance, align, bounds, questions
     plan = Plan(space_of(inputs), design, budget, *how)
     notes += unfed_notes(model, inputs)
-    (made,), step = _run_plans(model, [plan], instants, options)
+    (made,), step, held = _run_plans(model, [plan], instants, options, _runs_behind(reuse))
     with working("Fitting", None if progress else progress):
         result = result_of(
             inputs, made, setting_of(plan, model, notes, step), instants, units=units
         )
-    return _with_hint(result) if isinstance(model, FMU) else result
+    return _holding(_with_hint(result) if isinstance(model, FMU) else result, held)
 
 
 def fit(
@@ -270,11 +275,12 @@ def compare(
         for d in designs.values()
     ]
     notes = unfed_notes(model, inputs)
-    made, step = _run_plans(model, plans, instants, how)
+    made, step, held = _run_plans(model, plans, instants, how)
     results = {
         label: result_of(inputs, runs, setting_of(plan, model, notes, step), instants, f"{label}: ")
         for label, plan, runs in zip(designs, plans, made)
     }
+    results = {label: _holding(result, held) for label, result in results.items()}
     return Comparison(results, len({row.tobytes() for points, _ in made for row in points.x}))
 
 
@@ -355,11 +361,41 @@ def _with_hint(result: Result) -> Result:
     return Result(replace(record, notes=(*record.notes, note)))
 
 
+def _runs_behind(result: Any) -> EarlierRuns | None:
+    if result is None:
+        return None
+    if not isinstance(result, Result):
+        raise InputError(f"reuse must be a result of analyze; got {result!r:.60}.")
+    if result._runs is None:
+        raise InputError(
+            "The result given as reuse= does not hold its runs as the model gave them: it was "
+            "loaded, fitted or derived, or its outputs are large. Give the store= of its study."
+        )
+    return result._runs
+
+
+def _holding(result: Result, held: Callable[[], EarlierRuns] | None) -> Result:
+    """A second copy of large outputs is worth its memory only if more runs are likely."""
+    is_small = all(values.size < SENT_VALUES for values in result._record.values.values())
+    if held and (is_small or not result.quality().trusted):
+        result._runs = held()
+    return result
+
+
 def _run_plans(
-    model: Any, plans: list[Plan], time: Time | None, options: RunOptions
-) -> tuple[list[Runs], StepFindings]:
+    model: Any,
+    plans: list[Plan],
+    time: Time | None,
+    options: RunOptions,
+    earlier: EarlierRuns | None = None,
+) -> tuple[list[Runs], StepFindings, Callable[[], EarlierRuns] | None]:
+    """Also gives what `reuse=` needs, unless that is large and no advice will ask for it."""
     space = plans[0].space
-    with Runner(model, space.named, time, options, space.fields, warn_of) as runner:
+    with Runner(model, space.named, time, options, space.fields, warn_of, earlier) as runner:
         say_if_none_is_kept(plans, runner)
         runner.progress.expect(sum(plan.runs for plan in plans))
-        return [plan.run(runner, time, runner.store) for plan in plans], runner.step_findings()
+        made = [plan.run(runner, time, runner.store) for plan in plans]
+        sizes = [output.values.size for _, table in made for output in table.outputs.values()]
+        only_here = not runner.store and any(points.grid for points, _ in made)
+        held = runner.made if only_here or max(sizes, default=0) < SENT_VALUES else None
+        return made, runner.step_findings(), held

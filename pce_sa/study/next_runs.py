@@ -14,7 +14,7 @@ from pce_sa.surrogate.chaos.terms import Basis
 from pce_sa.surrogate.regression.pilot import Pilot
 from pce_sa.surrogate.regression.solver import Solver
 from pce_sa.surrogate.regression.stacking import best_prior
-from pce_sa.surrogate.selection import LEAST_RUNS, MOST_INPUTS
+from pce_sa.surrogate.scattered import LEAST_RUNS, MOST_INPUTS
 from pce_sa.surrogate.training import Training
 from pce_sa.surrogate.tuning import LARGEST_SOLVE
 from pce_sa.surrogate.wrappers.regimes import find_regimes

@@ -75,7 +75,8 @@ class Plan:
                 f"Sample(runs); got {design!r}. For a number of runs, write budget=."
             )
         if budget is not None and isinstance(design, AdaptiveGrid):
-            design = replace(design, budget=min(design.budget, whole_number("budget", budget, 1)))
+            left = max(whole_number("budget", budget, 1) - design.extra, 1)
+            design = replace(design, budget=min(design.budget, left))
         if isinstance(design, Budget | Sample) and not space.seeds:
             design = _every_point(space, design.runs) or design
         self.space, self.seed, self.failed_values = space, seed, as_failed_values(failed_values)
@@ -89,14 +90,10 @@ class Plan:
         )
         self.fits: dict[str, Fit] = {}  # those of all its runs that it has made on the way
         if isinstance(design, FixedDesign):
-            xi, self._grid = design._plan(space, seed)
-            self._x = space.physical(xi) if self._grid else distinct(space.physical(xi))
-            if space.seeds:
-                repeated = with_replicated_nodes if self._grid else with_replicates
-                self._x, self._grid = repeated(space.physical(xi)), None
-            self.runs = len(self._x)
+            self._points = _fixed_points(space, design, seed)
+            self.runs = len(self._points.x)
         else:
-            self.runs = design.runs if isinstance(design, Budget) else design.budget
+            self.runs = design.runs if isinstance(design, Budget) else design.budget + design.extra
         if budget is not None and self.runs > whole_number("budget", budget, 1):
             raise InputError(
                 f"{design} takes {self.runs:,} runs, over the budget of {budget:,}. Choose a "
@@ -122,7 +119,7 @@ class Plan:
             spent = spend(self._setting, self.design, self._tolerance, stream, store)
             self.notes, self.fits = spent.notes, spent.fits
             return spent.runs
-        return Points(self._x, self._grid), stream.extend(self._x)
+        return self._points, stream.extend(self._points.x)
 
     def check(self, first: RunTable) -> None:
         """Whether the questions fit the outputs of one run, if that has them all."""
@@ -147,6 +144,10 @@ class Plan:
                 so_far = Points(x, *search.grid(), search.probe_rows)
                 if self._is_within(design.tolerance, so_far, table):
                     break
+        else:
+            if len(xi := search.propose_extra()):
+                x = np.vstack([x, self.space.physical(xi)])
+                table = extend(x[-len(xi) :])
         points, kept = Points(x, *search.grid(), search.probe_rows).without_repeats()
         return points, table.rows(kept)
 
@@ -157,6 +158,17 @@ class Plan:
             if not judge(fit_projection(self.space, points, output.flat, layout)).meets(tolerance):
                 return False
         return True
+
+
+def _fixed_points(space: Space, design: FixedDesign, seed: int) -> Points:
+    xi, grid = design._plan(space, seed)
+    x = space.physical(xi)
+    if space.seeds:
+        return Points(with_replicated_nodes(x) if grid else with_replicates(x))
+    if not grid:
+        return Points(distinct(x))
+    points = Points(x, grid, slice(len(grid.xi)), range(len(grid.xi), len(x)))
+    return points.without_repeats()[0] if points.probe_rows else points
 
 
 def _every_point(space: Space, runs: int) -> FullGrid | None:

@@ -32,11 +32,17 @@ class Fit:
     error_by_input: Array | None = None  # (d, columns) the part of a grid's `error` due to each
     rounding: Rounding | None = None  # of the values that the model returns
     of_records: RecordError | None = None  # `margins` are those that the runs alone leave
+    projection: "Fit | None" = None  # a grid's, where a contest has changed it or its intervals
 
     def with_records(self, inputs: PlausibleInputs | None) -> Self:
         varies = inputs and self.surrogate.variance.any()
         error = RecordError.of(self.surrogate, inputs) if inputs and varies else None
-        return replace(self, of_records=error)
+        projection = self.projection and self.projection.with_records(inputs)
+        return replace(self, of_records=error, projection=projection)
+
+    @property
+    def beats_projection(self) -> bool:
+        return self.projection is not None and self.projection.method != self.method
 
     @property
     def whole_margins(self) -> Array:

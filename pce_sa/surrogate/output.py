@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.designs.budget import FIRST_BATCH
 from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.function import UNLIMITED, Limits
@@ -43,9 +44,11 @@ class Output:
     def as_observed(self, space: Space, points: Points) -> Self:
         """With any floor, cap and rounding that the runs show."""
         # On a grid or at discrete inputs, runs that differ in idle inputs share their values too.
-        if points.grid or all(variable.discrete for variable in space.variables):
+        only_nodes = points.grid and len(points.probe_rows) < FIRST_BATCH
+        if only_nodes or all(variable.discrete for variable in space.variables):
             return self
         good = np.flatnonzero(~np.isnan(self.values[:, 0]))
+        good = np.intersect1d(good, points.probe_rows) if points.grid else good
         if not len(rows := good[np.unique(points.x[good], axis=0, return_index=True)[1]]):
             return self
         pairs = zip(space.variables, points.x[rows].T)

@@ -1,192 +1,118 @@
-"""Fit one output: by projection or regression, and then by any composition that does better."""
+"""Fit one output, in the ways that the pattern of its runs calls for."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
 from pce_sa.arrays import Array
-from pce_sa.designs.budget import MAX_FITTED_RUNS, MIN_RUNS
+from pce_sa.designs.budget import FIRST_BATCH, MAX_FITTED_RUNS
+from pce_sa.designs.lattice import scattered_runs
 from pce_sa.designs.points import Points
-from pce_sa.errors import InputError
-from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
-from pce_sa.surrogate.chaos.components import Components
-from pce_sa.surrogate.chaos.expansion import Expansion
-from pce_sa.surrogate.error.assessment import assess
-from pce_sa.surrogate.error.evidence import Evidence, tail_shifts
+from pce_sa.surrogate.contest import CLEARLY, contested
 from pce_sa.surrogate.error.margins import index_margins
-from pce_sa.surrogate.error.noise import noise_share
 from pce_sa.surrogate.fit import Fit
-from pce_sa.surrogate.function import Function
-from pce_sa.surrogate.interface import Surrogate
-from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped
-from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
-from pce_sa.surrogate.layout import constant_columns
 from pce_sa.surrogate.output import Output
-from pce_sa.surrogate.projection.fit import fit_projection, with_grid_error
-from pce_sa.surrogate.regression.bayesian import LowRank
-from pce_sa.surrogate.regression.fit import fit_polynomial, limited
-from pce_sa.surrogate.training import Training, is_coarse, tried
-from pce_sa.surrogate.tuning import ADVANTAGE, EXACT, LARGEST_SOLVE, ROUNDING, SMOOTH
-from pce_sa.surrogate.validation import FOLDS, CrossValidation, Validated, shuffled
+from pce_sa.surrogate.projection.completion import can_complete
+from pce_sa.surrogate.projection.fit import COMPLETED, PROJECTION, fit_projection, with_grid_error
+from pce_sa.surrogate.scattered import (
+    LEAST_RUNS,
+    composed_fit,
+    fit_regression,
+    fit_scattered,
+    one_thread,
+)
+from pce_sa.surrogate.tuning import KERNEL_POINTS, LARGEST_SOLVE, RESOLVED, SMOOTH
+from pce_sa.surrogate.validation import shuffled
 from pce_sa.surrogate.verdict import judge
-from pce_sa.surrogate.wrappers.choice import best_composition
-from pce_sa.surrogate.wrappers.series import Patched
+from pce_sa.trust.statements import Doubt
 
-# The sizes between which a composition has enough to learn from, and takes seconds.
-LEAST_RUNS, MOST_INPUTS, MOST_COLUMNS = (20, 15), 40, 50_000
-SAME = 0.05  # of its error; so near the polynomial, a composition only vouches for it
-NOISY_GAIN = 0.5  # of the noise; a few dozen repeats cannot tell a smaller misfit from it
-SAMPLING_TARGETS = (3e-3, 1e-2, 0.012)  # for a scalar a tenth of the root of its error; a series
+NODES_BESIDE = 3  # times a grid's scattered runs, the most runs that the usual fit is given
+BLIND = {Doubt.FEW_NODES, Doubt.NO_INTERACTIONS, Doubt.CONSTANT_ON_GRID, Doubt.SEEMS_LINEAR}
 
 
 def fit_output(space: Space, points: Points, output: Output, seed: int, align: bool) -> Fit:
     output, rng = output.as_observed(space, points), np.random.default_rng(seed)
     good = np.flatnonzero(~np.isnan(output.values[:, 0])) if points.grid else output.rows(points.x)
-    rows = shuffled(points.x, good, rng) if len(good) < len(points.x) or not points.grid else good
-    fit, evidence = _plain_fit(space, points, output, rows, rng)
-    # These many small products are faster on one thread, whatever the number of cores.
-    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
-        fit = _composed_fit(fit, evidence, points, output, rows, align, rng) or fit
+    if points.grid:
+        fit = _on_grid(space, points, output, good, align, rng)
+    elif (scattered := scattered_runs(space, points)).all():
+        fit = fit_scattered(space, points, output, shuffled(points.x, good, rng), align, rng)
+    else:
+        rows = _in_order(points, good, scattered, rng)
+        fit = _on_lattice(space, points, output, rows, align, rng)
     return replace(fit, rounding=output.rounding)
 
 
-def _plain_fit(
-    space: Space, points: Points, output: Output, rows: Array, rng: np.random.Generator
-) -> tuple[Fit, Evidence | None]:
-    values, direct, projected, evidence = output.values, space.in_direct_form(), None, None
-    if points.grid and len(rows) == len(values):
+def _on_grid(
+    space: Space, points: Points, output: Output, good: Array, align: bool, rng: np.random.Generator
+) -> Fit:
+    first = fit = _projected(space, points, output, good, rng)
+    verdict, kinds = judge(first), {caveat.kind for caveat in first.caveats}
+    has_converged = not kinds and (verdict.trusted or verdict.error < SMOOTH)
+    if not (has_converged or kinds & BLIND or len(good) < LEAST_RUNS[0]):
+        scattered = scattered_runs(space, points)
+        rows, count = _in_order(points, good, scattered, rng), int(scattered[good].sum())
+        with one_thread():
+            fit = contested(first, points.x, output, rows, count, is_vouched=True)
+        if count >= FIRST_BATCH and (error := judge(fit).error) > RESOLVED:
+            usual = fit_regression(space, *_tested(points, rows, scattered), output, rng)[0]
+            fit = usual if CLEARLY * judge(usual).error < error else fit
+    if output.values.shape[1] > 1:
+        with one_thread():
+            fit = composed_fit(fit, None, points, output, good, align, rng) or fit
+    is_replaced = fit is not first and first.method in (PROJECTION, COMPLETED)
+    return replace(fit, projection=first) if is_replaced else fit
+
+
+def _on_lattice(
+    space: Space, points: Points, output: Output, rows: Array, align: bool, rng: np.random.Generator
+) -> Fit:
+    """A table with the pattern of some other grid. Its scattered `rows` come first."""
+    scattered = scattered_runs(space, points)
+    is_vouched = (count := int(scattered[rows].sum())) >= FIRST_BATCH
+    tested, some = _tested(points, rows, scattered) if is_vouched else (points, rows)
+    if output.values.shape[1] > 1:
+        first = fit_scattered(space, tested, output, some, align, rng)
+    else:
+        first = fit_regression(space, tested, some[:MAX_FITTED_RUNS], output, rng)[0]
+    if judge(first).error < RESOLVED or len(rows) < LEAST_RUNS[0]:
+        return first
+    with one_thread():
+        return contested(first, points.x, output, rows, count, is_vouched)
+
+
+def _in_order(points: Points, good: Array, scattered: Array, rng: np.random.Generator) -> Array:
+    rows = shuffled(points.x, good, rng)
+    return rows[np.argsort(~scattered[rows], kind="stable")]
+
+
+def _tested(points: Points, rows: Array, scattered: Array) -> tuple[Points, Array]:
+    """For a regression that only the scattered runs vouch for, with a few nodes beside them."""
+    count = int(scattered[rows].sum())
+    most = max(min(NODES_BESIDE * count, KERNEL_POINTS), count)
+    return Points(points.x, aimed_rows=np.flatnonzero(~scattered).tolist()), rows[:most]
+
+
+def _projected(
+    space: Space, points: Points, output: Output, good: Array, rng: np.random.Generator
+) -> Fit:
+    """The projection; but a regression under a copula, or where many nodes have failed."""
+    assert points.grid
+    values, is_direct, projected = output.values, space.in_direct_form() is space, None
+    if can_complete(points.grid, int(np.isnan(points.at_nodes(values[:, :1])).sum())):
         projected = fit_projection(space, points, values, output.layout, output.bounds)
         if space.hidden_blocks:  # users will see Kucherenko's indices, not the hidden variables'
             bound = index_margins(np.full(projected.margins[0].shape, 0.5), projected.error)
             projected.margins[:, :, space.dependent] = bound[:, :, space.dependent]
-        if direct is space or len(values) < 10 or judge(projected).error < 1e-12:
-            return projected, None
-        rows = shuffled(points.x, rows, rng)
-    if len(rows) < MIN_RUNS:
-        raise InputError(
-            f"A regression needs at least {MIN_RUNS} successful runs; got {len(rows)}."
-        )
-    rows = rows[: LARGEST_SOLVE if points.grid and direct is not space else MAX_FITTED_RUNS]
-    constant = constant_columns(values if len(rows) == len(values) else values[rows], output.layout)
-    with threadpool_limits(1, user_api="blas"):
-        if constant.all():
-            mean = Expansion(space.variables, np.zeros((1, len(space)), np.int16), values[rows[:1]])
-            none = np.zeros((2, 2, len(space.names), values.shape[1]))
-            chaos = PolynomialChaos(space, mean)
-            fit = Fit(chaos, output.layout, "regression", none[0, 0, 0], none)
-        else:
-            pca = Components(values, rows, constant)
-            evidence = fit_polynomial(direct, points.x[rows], pca, rng)
-            evidence.surrogate.limits = output.bounds
-            fit = assess(evidence, points, values, rows, output.layout)
-    if not points.grid:
-        return fit, evidence
+        if is_direct or len(values) < 10 or judge(projected).error < 1e-12:
+            return projected
+    rows = shuffled(points.x, good, rng)[: MAX_FITTED_RUNS if is_direct else LARGEST_SOLVE]
+    fit = fit_regression(space, points, rows, output, rng)[0]
     # Nodes vouch only for other nodes. What lies between them is judged as on the whole grid.
     if projected is None:
-        filled, failed = values.copy(), np.isnan(values[:, 0])
-        filled[failed] = fit.surrogate(points.x[failed])
-        projected = fit_projection(space, points, filled, output.layout)
-    return with_grid_error(space, fit, projected), None
-
-
-def _composed_fit(
-    plain: Fit,
-    of_plain: Evidence | None,
-    points: Points,
-    output: Output,
-    rows: Array,
-    align: bool,
-    rng: np.random.Generator,
-) -> Fit | None:
-    """`of_plain` is what held-out runs have shown of the plain fit, unless they lie on a grid."""
-    chaos, verdict, series = plain.surrogate.polynomial, judge(plain), output.values.shape[1] > 1
-    space, settled = chaos.space, verdict.error < SMOOTH or of_plain is None
-    settled = (settled and (verdict.trusted or not series)) or (series and not align)
-    if settled or plain.error.max() < EXACT or len(plain.error) > MOST_COLUMNS:
-        return None
-    rows = (shuffled(points.x, rows, rng) if points.grid else rows)[:LARGEST_SOLVE]
-    x, y = points.x[rows], output.values[rows]
-    coarse = [is_coarse(*pair) for pair in zip(space.variables, x.T)]
-    blind = any(few and not v.discrete for few, v in zip(coarse, space.variables))
-    if len(rows) < LEAST_RUNS[series] or (not series and (blind or space.width > MOST_INPUTS)):
-        return None
-    variables, steps = limited(space, x).variables, output.steps and [output.steps[k] for k in rows]
-    runs = Training(variables, space.standardise(x), y, output.layout, steps, chaos.limits)
-    runs = replace(runs, importance=chaos.expansion.importance(runs.weights))
-    held_out, rival = chaos(x), (plain.error * plain.surrogate.variance) @ runs.weights
-    if of_plain:
-        known = of_plain.held_out[: len(y), :]
-        held_out = np.where(np.isnan(known), held_out, known)
-        mse = np.nanmean((known.clip(*chaos.limits) - y) ** 2, axis=0)
-        rival = (mse + of_plain.unseen) @ runs.weights
-    noise = min(noise_share(x, y - held_out) * ((y - held_out) ** 2).mean(0) @ runs.weights, rival)
-    if rival - noise <= NOISY_GAIN * noise:
-        return None
-    probes = space.from_scores(probe_scores(len(space), y.shape[1]))
-    validate = CrossValidation(runs.xi, probes, FOLDS, rng)
-    bar = noise + ADVANTAGE * (rival - noise)
-    if (best := best_composition(runs, validate, held_out, bar, of_plain is not None)) is None:
-        return None
-    evidence = _evidence(plain, best, runs, validate, coarse)
-    evidence = replace(evidence, in_fields=of_plain.in_fields) if of_plain else evidence
-    fit = assess(evidence, points, output.values, rows, output.layout)
-    return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
-
-
-def _evidence(
-    plain: Fit, best: Validated, runs: Training, validate: CrossValidation, coarse: list[bool]
-) -> Evidence:
-    fitted, probes, chaos = best.fitted, validate.probes, plain.surrogate.polynomial
-    function, expected = fitted.function, fitted.function(probes)
-    squares = [(deviation**2).mean(axis=0) for deviation in best.deviations]
-    disagreement = np.median(squares or [runs.y.var(axis=0)], axis=0)
-    unseen = fitted.unseen_error(probes) + np.zeros(runs.y.shape[1])
-    if any(coarse) and fitted.again:  # the last degree that the levels decide stands for the next
-        pairs = zip(runs.variables, coarse)
-        lower = [v.limited(max(v.max_degree - 1, 1)) if few else v for v, few in pairs]
-        other = tried(fitted.again, replace(runs, variables=tuple(lower))) or fitted
-        unseen += ((other.function(probes) - expected) ** 2).mean(axis=0)
-    held_out, residuals, mse = best.held_out, best.residuals, (best.residuals**2).mean(axis=0)
-    error, layout = best.mse / runs.variance, plain.layout
-    target = float(np.clip(0.1 * np.sqrt(error), *SAMPLING_TARGETS[:2]))
-    if len(mse) > 1:
-        target = SAMPLING_TARGETS[2]
-        if layout.time is not None:
-            # Few runs have their event at any one instant, so its neighbours know more.
-            nearby = ndimage.uniform_filter1d(layout.unfold(mse), 5, axis=layout.time_axis)
-            unseen += np.maximum(nearby.ravel() - mse, 0)
-        whole = np.maximum(mse + unseen, disagreement)
-        function, kept = _with_plain_columns(plain, function, whole, probes, expected)
-        residuals[:, kept], disagreement[kept] = 0, 0
-        unseen[kept] = (plain.error[kept] + 1e-6) * chaos.variance[kept]
-    words = fitted.fact if fitted.fact and np.mean(mse) < SMOOTH * runs.variance else fitted.how
-    shaped = Shaped(chaos.space, function, words, chaos.limits)
-    surrogate: Surrogate = ComposedSurrogate(shaped, chaos, target)
-    method = "aligned regression" if function.aspects(probes[:1]) else "composed regression"
-    gaps, misses = (e**2 @ runs.weights for e in (chaos.function(probes) - expected, residuals))
-    # Its held-out errors would vouch for the polynomial at every point, not only at the worst few.
-    if gaps.mean() < SAME * best.mse and np.quantile(gaps, 0.75) <= np.quantile(misses, 0.75):
-        surrogate, method = chaos, plain.method
-    shifts = chaos.space.by_input(tail_shifts(function, runs, probes), axis=0)
-    errors = disagreement, unseen, shifts, fitted.jump_error(probes)
-    return Evidence(surrogate, method, held_out, validate.count, *errors, residuals)
-
-
-def _with_plain_columns(
-    plain: Fit, function: Function, mse: Array, probes: Array, expected: Array
-) -> tuple[Function, Array]:
-    """Keep the plain fit where it is far better, unless it overlooks a rare early event."""
-    chaos = plain.surrogate.polynomial
-    gap = ((chaos.function(probes) - expected) ** 2).mean(axis=0)
-    rounding = ROUNDING * abs(expected).max() ** 2
-    better = (plain.error * chaos.variance <= 0.1 * mse) & (plain.error < SMOOTH)
-    columns = np.flatnonzero(better & (gap <= 10 * mse + rounding))
-    if not len(columns):
-        return function, columns
-    plain_part = chaos.function.with_coefficients(chaos.function.coefficients[:, columns])
-    unlimited = np.outer([-np.inf, np.inf], np.ones(len(chaos.space)))
-    patch = LowRank(*plain_part.compressed(1e-6), plain_part.mean, unlimited)
-    return Patched(function, columns, patch), columns
+        filled = points.at_nodes(values).copy()
+        nodes, lacking = space.physical(points.grid.xi), np.isnan(filled[:, 0])
+        filled[lacking] = fit.surrogate(nodes[lacking])
+        projected = fit_projection(space, Points(nodes, points.grid), filled, output.layout)
+    return with_grid_error(space, fit, projected)

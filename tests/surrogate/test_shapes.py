@@ -83,7 +83,7 @@ def test_a_shape_that_only_repeats_the_polynomial_does_not_displace_it(monkeypat
         found = fit_polynomial(*arguments)
         return replace(found, held_out=found.held_out[:, :] + 0.1)
 
-    monkeypatch.setattr("pce_sa.surrogate.selection.fit_polynomial", folds_that_fail)
+    monkeypatch.setattr("pce_sa.surrogate.scattered.fit_polynomial", folds_that_fail)
     monkeypatch.setattr("pce_sa.surrogate.wrappers.choice.SHAPES", {exact_but_for_folds: 1})
     result = pce_sa.analyze(lambda a, b, c: a + b * c, INPUTS, pce_sa.Sample(40))
     assert "composed" not in result.quality().method and result.quality().error < 1e-3

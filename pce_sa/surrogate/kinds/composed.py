@@ -20,6 +20,12 @@ from pce_sa.surrogate.variance.pick_freeze import PickFreeze
 
 STEP = 1e-4  # of a finite difference, in standard deviations
 MOST_GROWTH = 3.0  # of a mean square error, for each input that is narrowed
+SCALAR_TARGETS, SERIES_TARGET = (3e-3, 1e-2), 0.012  # for the sampling error of an index
+
+
+def sampling_target(error: float) -> float:
+    """For a scalar that misses this share of the variance."""
+    return float(np.clip(0.1 * np.sqrt(error), *SCALAR_TARGETS))
 
 
 class Composition(ABC):

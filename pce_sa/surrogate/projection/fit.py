@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from pce_sa.arrays import EPSILON, Array, share, share_or_zero
 from pce_sa.designs.grid import Grid
+from pce_sa.designs.lattice import beyond_reach, nearness
 from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.expansion import Expansion
@@ -14,11 +16,14 @@ from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.function import UNLIMITED, Limits
 from pce_sa.surrogate.kinds.polynomial import PolynomialChaos
 from pce_sa.surrogate.layout import Layout, constant_columns
+from pce_sa.surrogate.projection.completion import completed
 from pce_sa.surrogate.projection.decay import gauss_shifts, nested_shifts
+from pce_sa.surrogate.projection.switches import switchable
 from pce_sa.surrogate.projection.transform import project
 from pce_sa.surrogate.tuning import LARGEST_SOLVE
-from pce_sa.trust.statements import Caveat, Doubt
+from pce_sa.trust.statements import Caveat, Doubt, Step
 
+PROJECTION, COMPLETED = "projection", "regression on the grid's terms"
 ENOUGH_PROBES = 4
 ODD_CURVE_SHIFT = 0.15  # of its total index, for an input that three points show as a line
 PROBE_ALLOWANCE = 12  # n probes miss an error in the corners, so theirs counts 1 + this / n times
@@ -27,17 +32,19 @@ PROBE_ALLOWANCE = 12  # n probes miss an error in the corners, so theirs counts 
 def fit_projection(
     space: Space, points: Points, values: Array, layout: Layout, limits: Limits = UNLIMITED
 ) -> Fit:
-    """`values` is (runs, columns). Runs off the grid, if there are any, probe its error."""
+    """`values` is (runs, columns), and a few rows may be NaN. Runs off the grid probe its error."""
     assert points.grid
-    grid, rows = points.grid, list(points.probe_rows)
+    grid, rows = points.grid, [row for row in points.probe_rows if not np.isnan(values[row, 0])]
     probes = (space.standardise(points.x[rows]), values[rows]) if rows else None
-    values = values[points.node_rows]
+    values, draws, method = points.at_nodes(values), None, PROJECTION
+    if np.isnan(values[:, 0]).any():
+        (values, draws), method = completed(grid, space.variables, values), COMPLETED
     constant = constant_columns(values, layout)
     expansion = project(grid, space.variables, values, constant)
     missing, shift, residual = _truncation(grid, expansion, values, constant)
     indices = share_or_zero(expansion.partial_variances, expansion.variance)
-    caveats = [] if probes and len(probes[0]) >= ENOUGH_PROBES else _blind_spots(space, expansion)
-    unchecked = not caveats and not grid.coarser and residual is None
+    caveats = [] if len(rows) >= ENOUGH_PROBES else _blind_spots(space, expansion)
+    unchecked = not (caveats or grid.coarser or len(rows) >= ENOUGH_PROBES) and residual is None
     if unchecked and (lines := _seemingly_straight(expansion)):
         shift[lines] += ODD_CURVE_SHIFT * indices[1, lines]
         caveats.append(Doubt.SEEMS_LINEAR(inputs=[space.names[i] for i in lines]))
@@ -50,14 +57,33 @@ def fit_projection(
         caveats.append(Doubt.DIVERGES())
     rounding = share_or_zero((EPSILON * expansion.mean) ** 2, expansion.variance)
     unexplained = np.maximum(observed - missing.sum(axis=0), 0) + rounding
+    idle: list[int] = []
+    if len(grid.tensors) > 1 and len(rows) < ENOUGH_PROBES:
+        part, idle = switchable(space.physical(grid.xi), values)
+        unexplained += part and part * beyond_reach(grid.xi) * (expansion.variance > 0)
     margins = index_margins(indices, unexplained, shifts=shift)
+    if draws is not None:
+        margins = np.hypot(margins, _of_completion(expansion, draws)[:, None]).clip(0, 1)
+        unexplained += (draws**2).sum(axis=0).mean() * (expansion.variance > 0)
     if not expansion.involves.any(axis=0).all():  # an input was never varied
         margins[:] = 1
     need = missing @ (expansion.variance * layout.weights)
     neediest = [int(i) for i in np.argsort(-need, kind="stable") if need[i] > 0.2 * need.max()]
     error = np.minimum(missing.sum(axis=0) + unexplained, 1)
-    fit = Fit(PolynomialChaos(space, expansion, None, limits), layout, "projection", error, margins)
+    fit = Fit(PolynomialChaos(space, expansion, None, limits), layout, method, error, margins)
+    if idle:
+        fit = replace(fit, remedies=(Step.MAY_SWITCH_ON(inputs=[space.names[i] for i in idle]),))
     return replace(fit, caveats=tuple(caveats), unresolved=tuple(neediest), error_by_input=missing)
+
+
+def _of_completion(expansion: Expansion, draws: Array) -> Array:
+    """The 95% margins (first | total, d, columns) that these errors of its coefficients leave."""
+    shares, squares = share_or_zero(expansion.partial_variances, expansion.variance), []
+    for draw in draws.T:
+        errors = np.outer(draw, np.sqrt(expansion.variance))
+        other = expansion.with_coefficients(expansion.coefficients + errors)
+        squares.append((share_or_zero(other.partial_variances, other.variance) - shares) ** 2)
+    return special.stdtrit(len(squares), 0.975) * np.sqrt(np.mean(squares, axis=0))
 
 
 def _truncation(
@@ -115,8 +141,7 @@ def _seemingly_straight(expansion: Expansion) -> list[int]:
 
 
 def _residual_share(expansion: Expansion, xi: Array, values: Array) -> Array:
-    # Far-out nodes stand for little probability, and any polynomial misses them widely.
-    weights = np.exp(-(np.maximum(xi**2 - 3, 0)).sum(axis=1) / 2) + 1e-300
+    weights = nearness(xi)
     squares = weights @ (expansion(xi) - values) ** 2 / weights.sum()
     return share_or_zero(squares, expansion.variance)
 

@@ -2,7 +2,8 @@
 directions (Rasmussen and Williams 2006, 4.2 and 5.1)."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.regression.pilot import Pilot
 from pce_sa.surrogate.regression.process import Kernel, Process
 from pce_sa.surrogate.regression.solver import Solver, minimised
-from pce_sa.surrogate.training import Fitted, Training
+from pce_sa.surrogate.training import COMPONENTS, Fitted, Training
 from pce_sa.surrogate.tuning import EXACT, KERNEL_POINTS
 
 # Logarithms of the inverse length scales, in standard deviations: their prior mean alone and beside
@@ -57,24 +58,42 @@ class StationaryKernel(Kernel):
 class GaussianProcess(Function):
     metric: Array  # (d, coordinates)
     centres: Array  # (runs, coordinates)
-    weights: Array
-    mean: float
+    weights: Array  # (runs,) or (runs, columns)
+    mean: float | Array
     roughness: float  # the share of Matern's kernel
 
     def __call__(self, xi: Array) -> Array:
-        values, at = np.full(len(xi), self.mean), xi @ self.metric
-        for rows in blocks(len(xi), len(self.centres), 2**15):
-            squares = _squared_distances(at[rows], self.centres)
+        at, weights = xi @ self.metric, self.weights.reshape(len(self.centres), -1)
+        values = np.zeros((len(xi), weights.shape[1])) + self.mean
+        # One product gives -r^2 / 2 = a.c - |a|^2 / 2 - |c|^2 / 2. The rest is done in place.
+        at = np.column_stack([at, np.ones(len(at)), -(at**2).sum(axis=1) / 2])
+        halves = -(self.centres**2).sum(axis=1) / 2
+        centres = np.vstack([self.centres.T, halves, np.ones(len(halves))])
+        for rows in blocks(len(xi), len(halves), 2**14):
+            table = np.minimum(at[rows] @ centres, 0)
+            values[rows] += (1 - self.roughness) * (np.exp(table) @ weights)
             if self.roughness:
-                r = np.sqrt(5 * squares)
-                matern = (1 + r + 5 / 3 * squares) * np.exp(-r)
-                values[rows] += self.roughness * matern @ self.weights
-            values[rows] += (1 - self.roughness) * (np.exp(-0.5 * squares) @ self.weights)
-        return values[:, None]
+                table *= -10
+                r = np.sqrt(table)
+                table *= 1 / 3
+                table += r
+                table += 1
+                table *= np.exp(np.negative(r, out=r), out=r)
+                values[rows] += self.roughness * (table @ weights)
+        return values
 
     @property
     def cost(self) -> float:
         return 60.0 * len(self.centres)
+
+    def thinned(self, xi: Array) -> Self:
+        """On fewer centres, by least squares at a fair sample `xi` that has several for each."""
+        if len(self.centres) <= KERNEL_POINTS:
+            return self
+        centres = xi[:KERNEL_POINTS] @ self.metric
+        design = replace(self, centres=centres, weights=np.eye(len(centres)), mean=0.0)(xi)
+        weights = np.linalg.lstsq(design, self(xi) - self.mean, rcond=1e-12)[0]
+        return replace(self, centres=centres, weights=weights)
 
 
 class StationaryLikelihood:
@@ -148,17 +167,17 @@ class Stationary:
         return Process(kernel, noise + EXACT, runs.xi, runs.y)
 
     def __call__(self, runs: Training, theta: Array | None = None) -> Fitted | None:
-        """Of one column. `theta` are the parameters of its `likelihood`, if they are known."""
+        """`theta` are the parameters of its `likelihood`, if they are known."""
         if self.directions >= len(runs.variables):
             return None
-        likelihood = self.likelihood(runs)
+        likelihood = self.likelihood(runs.with_values(runs.y[:, :COMPONENTS]))
         theta = minimised(likelihood, likelihood.start)[0] if theta is None else theta
         metric, roughness, noise = likelihood.unpack(theta)
         process = Process(StationaryKernel(metric, roughness), noise + EXACT, runs.xi, runs.y)
-        mean = float(process.solver.mean(runs.y[:, 0]))
-        function = GaussianProcess(metric, runs.xi @ metric, process.weights[:, 0], mean, roughness)
+        mean = process.solver.mean(runs.y)
+        function = GaussianProcess(metric, runs.xi @ metric, process.weights, mean, roughness)
         how, fact = "was fitted by a Gaussian process", ""
         if along := ("", "one direction", "two directions")[self.directions]:
             how += f" with {along} of its own"
             fact = f"varies mainly along {along} of the inputs"
-        return Fitted(function, process.left_out()[0], how, fact)
+        return Fitted(function, process.solver.left_out(runs.y), how, fact)

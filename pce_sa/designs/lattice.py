@@ -1,0 +1,47 @@
+"""Runs that lie on a grid's axes and planes, and how little of the inputs they reach."""
+
+import numpy as np
+from scipy import special
+
+from pce_sa.arrays import Array
+from pce_sa.designs.points import Points, distinct
+from pce_sa.inputs.space import Space
+
+LEVELS = 12  # of an input, up to which runs are on a grid
+DIRECTIONS = 64
+
+
+def shared_values(space: Space, x: Array) -> Array:
+    """(runs, continuous inputs): whether a run has that input's value in common with many."""
+    points, shared = distinct(x), np.zeros((len(x), len(space.continuous)), bool)
+    for k, i in enumerate(space.continuous):
+        values, counts = np.unique(points[:, i], return_counts=True)
+        shared[:, k] = np.isin(x[:, i], values[counts > max(len(points) / LEVELS, 2)])
+    return shared
+
+
+def scattered_runs(space: Space, points: Points) -> Array:
+    """A mask of those off any grid. All are, unless a quarter of a table has a grid's pattern."""
+    if points.grid:
+        return np.isin(np.arange(len(points.x)), points.probe_rows)
+    if not (space.seeds or space.fields or len(points.aimed_rows)):
+        shared = shared_values(space, points.x)
+        if np.mean(2 * shared.sum(axis=1) > shared.shape[1]) >= 1 / 4:
+            return np.asarray(~shared.any(axis=1))
+    return np.ones(len(points.x), bool)
+
+
+def nearness(xi: Array) -> Array:
+    """Weights for nodes: far ones stand for little probability, and any fit misses them widely."""
+    return np.exp(-(np.maximum(xi**2 - 3, 0)).sum(axis=1) / 2) + 1e-300
+
+
+def beyond_reach(xi: Array) -> float:
+    """The variance of a kink of unit slope that begins just beyond the runs.
+
+    It is Var[max(z - r, 0)] for a normal z, where r is how far the runs go in a random direction.
+    """
+    directions = np.random.default_rng(0).normal(size=(xi.shape[1], DIRECTIONS))
+    r = (xi @ (directions / np.linalg.norm(directions, axis=0))).max(axis=0)
+    density, tail = np.exp(-(r**2) / 2) / np.sqrt(2 * np.pi), special.ndtr(-r)
+    return float(np.mean((1 + r**2) * tail - r * density - (density - r * tail) ** 2))

@@ -1,0 +1,45 @@
+"""The runs behind a result, held in memory so that a larger study repeats none of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pce_sa.errors import InputError, listing
+from pce_sa.instants import Time
+from pce_sa.runs.batch import Batch
+from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, function_fingerprint
+from pce_sa.runs.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierRuns:
+    names: tuple[str, ...]
+    outcomes: Mapping[tuple[Any, ...], Outcome]  # by the inputs' values, in the order of `names`
+    model: Fingerprint
+
+    def check(self, model: Any, keep_runs: bool) -> None:
+        firm, loose = whole_fingerprint(model).differences(self.model)
+        if (firm or loose) and not keep_runs:
+            raise InputError(
+                f"The runs of reuse= were made by another model: {listing(firm + loose, 4)} "
+                "changed. Leave reuse= out; or, if the outputs are as they were, pass "
+                "keep_runs=True."
+            )
+
+    def look_up(self, batch: Batch, time: Time | None) -> dict[int, Outcome]:
+        """By row. A run that was cut off by an outage is to be made again."""
+        if set(batch.names) != set(self.names):
+            return {}
+        outcomes = (self.outcomes.get(tuple(map(point.get, self.names))) for point in batch)
+        return {
+            row: replace(outcome, place=-1).judge(time)
+            for row, outcome in enumerate(outcomes)
+            if outcome and not outcome.outage
+        }
+
+
+def whole_fingerprint(model: Any) -> Fingerprint:
+    """With a program's readers, since its files are gone."""
+    if isinstance(model, SelfDescribing):
+        return model.whole_fingerprint()
+    return function_fingerprint(model)

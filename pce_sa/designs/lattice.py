@@ -8,7 +8,7 @@ from pce_sa.designs.points import Points, distinct
 from pce_sa.inputs.space import Space
 
 LEVELS = 12  # of an input, up to which runs are on a grid
-DIRECTIONS = 64
+DIRECTIONS, LARGE = 64, 2**16
 
 
 def shared_values(space: Space, x: Array) -> Array:
@@ -24,11 +24,16 @@ def scattered_runs(space: Space, points: Points) -> Array:
     """A mask of those off any grid. All are, unless a quarter of a table has a grid's pattern."""
     if points.grid:
         return np.isin(np.arange(len(points.x)), points.probe_rows)
-    if not (space.seeds or space.fields or len(points.aimed_rows)):
-        shared = shared_values(space, points.x)
-        if np.mean(2 * shared.sum(axis=1) > shared.shape[1]) >= 1 / 4:
-            return np.asarray(~shared.any(axis=1))
-    return np.ones(len(points.x), bool)
+    scattered = np.ones(len(points.x), bool)
+    if space.seeds or space.fields or len(points.aimed_rows):
+        return scattered
+    shared = shared_values(space, points.x)
+    if np.mean(2 * shared.sum(axis=1) > shared.shape[1]) < 1 / 4:
+        return scattered
+    while shared.any():  # the rest may have a pattern of its own, as a composite design's axes do
+        scattered[scattered] = ~shared.any(axis=1)
+        shared = shared_values(space, points.x[scattered])
+    return scattered
 
 
 def nearness(xi: Array) -> Array:
@@ -42,6 +47,7 @@ def beyond_reach(xi: Array) -> float:
     It is Var[max(z - r, 0)] for a normal z, where r is how far the runs go in a random direction.
     """
     directions = np.random.default_rng(0).normal(size=(xi.shape[1], DIRECTIONS))
+    xi = xi[:: len(xi) // LARGE + 1]
     r = (xi @ (directions / np.linalg.norm(directions, axis=0))).max(axis=0)
     density, tail = np.exp(-(r**2) / 2) / np.sqrt(2 * np.pi), special.ndtr(-r)
     return float(np.mean((1 + r**2) * tail - r * density - (density - r * tail) ** 2))

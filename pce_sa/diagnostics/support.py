@@ -21,7 +21,9 @@ from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.regression.leverage import Leverage
 from pce_sa.surrogate.training import is_coarse
+from pce_sa.surrogate.tuning import NEGLIGIBLE
 from pce_sa.surrogate.validation import shuffled
+from pce_sa.surrogate.verdict import judge
 from pce_sa.trust.statements import Caveat, Doubt
 
 MOST_RUNS = 2000
@@ -30,6 +32,7 @@ CHANCE = 1e-4  # of an alarm on runs that are a fair sample
 # over 100 along curves or in clusters. Below the second figure, it is too small to count.
 FAR, LEAST_VARIANCE = 30.0, 2e-3
 ALIASED = 0.2  # a polynomial's mean square at the runs, over that elsewhere
+VANISHED = 1e-4  # the same on a lattice, where most terms are zero at all but a few runs
 ALIKE = 0.6  # the squared correlation of two terms at the runs, from which they are tested
 HIDDEN = 0.05  # of the probability, in combinations that no run has
 KEPT_PAIRS = 8  # of aliased terms, to be named
@@ -60,8 +63,10 @@ class Support:
         found, pairs = self._of_design(good.tobytes())
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
-        if self._on_lattice:  # nodes seldom have the variance of a fair sample
-            return found
+        if self._on_lattice:
+            # The posterior allows for three inputs together, unless an exact fit has left it idle.
+            is_exact = judge(fit).error < NEGLIGIBLE
+            return [each for each in found if is_exact or each.data.get("in_pairs", True)]
         values = values if good.all() else values[good]
         return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
 
@@ -78,7 +83,7 @@ class Support:
         space, x = self._space, self._points.x
         rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))
         leverage = Leverage.of(space.variables, space.standardise(x[rows]))
-        unknown = min(float(leverage(space.from_scores(self._scores)).mean()), 1)
+        unknown = min(float(np.median(leverage(space.from_scores(self._scores)))), 1)
         least = index_margins(fit.surrogate.decomposition.shares, np.full(len(fit.error), unknown))
         return replace(fit, margins=np.maximum(fit.margins, least))
 
@@ -87,8 +92,8 @@ class Support:
         space, x = self._space, distinct(self._points.x[np.frombuffer(good, bool)])
         rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))[:MOST_RUNS]
         xi, probes = space.standardise(x[rows]), space.from_scores(self._scores)
-        found, pairs = _aliased(space, xi, probes)
-        if found or len(pairs):
+        found, pairs = _aliased(space, xi, probes, VANISHED if self._on_lattice else ALIASED)
+        if found or len(pairs) or self._on_lattice:
             return found, pairs
         leverage = Leverage.of(space.variables, xi)
         elsewhere = np.median(leverage(probes[:256]))
@@ -134,7 +139,7 @@ def _extrapolated(values: Array, fit: Fit) -> list[Caveat]:
     return [Doubt.EXTRAPOLATED_VARIANCE()]
 
 
-def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[Caveat], Array]:
+def _aliased(space: Space, xi: Array, probes: Array, most: float) -> tuple[list[Caveat], Array]:
     """A simple polynomial that vanishes at the runs, but not elsewhere, could be added to the fit.
 
     Each low term is stripped of the lower ones in its own inputs. What is left may vanish alone,
@@ -147,7 +152,7 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[Caveat], Arra
         lower = np.flatnonzero((terms[:k] <= term).all(axis=1))
         slopes, fitted[k] = np.linalg.lstsq(at_runs[lower].T, at_runs[k])[0], len(lower)
         left[k], rest[k] = (own[k] - slopes @ own[lower] for own in (at_runs, elsewhere))
-    lost, inputs = _vanishes(left, rest, fitted, len(terms)), (terms > 0).sum(axis=1)
+    lost, inputs = _vanishes(left, rest, fitted, len(terms), most), (terms > 0).sum(axis=1)
     # Of discrete inputs, chance too may leave out combinations. That hides them no less.
     nothing = abs(left).max(axis=1) < 1e-9
     unmet = nothing & (inputs == 2) & (abs(rest).max(axis=1) > 1e-6)
@@ -158,7 +163,7 @@ def _aliased(space: Space, xi: Array, probes: Array) -> tuple[list[Caveat], Arra
     )
     simple = np.flatnonzero((terms.sum(axis=1) <= 2) & ~nothing & ~lost)
     simple = simple[:0] if in_pairs else simple
-    pairs = terms[simple[_in_proportion(left[simple], rest[simple], fitted[simple])]]
+    pairs = terms[simple[_in_proportion(left[simple], rest[simple], fitted[simple], most)]]
     found = [Doubt.FEW_LEVELS(inputs=alone)] if alone else []
     if (together := in_pairs or in_threes) and not len(pairs):
         found.append(Doubt.NOT_VARIED_TOGETHER(inputs=together, in_pairs=bool(in_pairs)))
@@ -174,7 +179,7 @@ def _told_apart(space: Space, pairs: Array, fit: Fit) -> Caveat:
     return Doubt.ALIASED(pairs=named, count=len(pairs))
 
 
-def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array) -> Array:
+def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array, most: float) -> Array:
     """The pairs of rows that are so at the runs alone."""
     sizes = np.linalg.norm(at_runs, axis=1)
     overlap = np.triu(at_runs @ at_runs.T / np.outer(sizes, sizes), 1)
@@ -183,17 +188,17 @@ def _in_proportion(at_runs: Array, elsewhere: Array, fitted: Array) -> Array:
     i, j = pairs.T
     slopes = (overlap[i, j] * sizes[i] / sizes[j])[:, None]
     gaps = [own[i] - slopes * own[j] for own in (at_runs, elsewhere)]
-    return pairs[_vanishes(gaps[0], gaps[1], fitted[i] + fitted[j], len(sizes) ** 2)]
+    return pairs[_vanishes(gaps[0], gaps[1], fitted[i] + fitted[j], len(sizes) ** 2, most)]
 
 
-def _vanishes(at_runs: Array, elsewhere: Array, fitted: Array, tests: int) -> Array:
+def _vanishes(at_runs: Array, elsewhere: Array, fitted: Array, tests: int, most: float) -> Array:
     """For each row, whether it is smaller at the runs than chance allows, after `fitted` terms."""
     # The upper quartile stands for the sd, which a few far points would decide.
     typical = (np.quantile(abs(elsewhere), 0.75, axis=1) / 1.15) ** 2
     ratio = np.mean(at_runs**2, axis=1) / np.maximum(typical, 1e-6) + 1e-300
     # Chernoff's bound for a normal sample; a product's heavier tails halve the degrees of freedom.
     chance = (at_runs.shape[1] - fitted) / 4 * np.log(np.e * ratio)
-    return (typical > 1e-6) & (ratio < ALIASED) & (chance < np.log(CHANCE / max(tests, 1)))
+    return (typical > 1e-6) & (ratio < most) & (chance < np.log(CHANCE / max(tests, 1)))
 
 
 def _low_terms(space: Space) -> Array:

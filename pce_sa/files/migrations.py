@@ -51,7 +51,7 @@ def _from_3(manifest: Manifest) -> Manifest:
     manifest = {"run_faults": {}, "unconnected": []} | manifest
     for output in manifest["outputs"]:
         output.setdefault("coordinates", None)
-        output["rounding"] = output["projection"] = None
+        output["rounding"] = None
         kinds = {
             output.pop("missing", ""): "MANY_FAILURES",
             "Most of the variance comes from values far beyond those of any run.": (

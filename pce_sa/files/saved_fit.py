@@ -94,7 +94,7 @@ def decoded_fit(
     of_records = None
     if plausible and (margins := part("record_margins", True)) is not None:
         of_records = RecordError(surrogate, plausible, margins)
-    if projection := entry["projection"]:
+    if projection := entry.get("projection"):
         about = space, plausible, layout, values, array
         projection = decoded_fit(projection, *about, f"{folder}/projection")
     return Fit(

@@ -16,13 +16,12 @@ from pce_sa.surrogate.output import Output
 from pce_sa.surrogate.projection.completion import can_complete
 from pce_sa.surrogate.projection.fit import COMPLETED, PROJECTION, fit_projection, with_grid_error
 from pce_sa.surrogate.scattered import (
-    LEAST_RUNS,
     composed_fit,
     fit_regression,
     fit_scattered,
     one_thread,
 )
-from pce_sa.surrogate.tuning import KERNEL_POINTS, LARGEST_SOLVE, RESOLVED, SMOOTH
+from pce_sa.surrogate.tuning import KERNEL_POINTS, LARGEST_SOLVE, NEGLIGIBLE, RESOLVED, SMOOTH
 from pce_sa.surrogate.validation import shuffled
 from pce_sa.surrogate.verdict import judge
 from pce_sa.trust.statements import Doubt
@@ -48,21 +47,31 @@ def _on_grid(
     space: Space, points: Points, output: Output, good: Array, align: bool, rng: np.random.Generator
 ) -> Fit:
     first = fit = _projected(space, points, output, good, rng)
-    verdict, kinds = judge(first), {caveat.kind for caveat in first.caveats}
-    has_converged = not kinds and (verdict.trusted or verdict.error < SMOOTH)
-    if not (has_converged or kinds & BLIND or len(good) < LEAST_RUNS[0]):
-        scattered = scattered_runs(space, points)
-        rows, count = _in_order(points, good, scattered, rng), int(scattered[good].sum())
-        with one_thread():
-            fit = contested(first, points.x, output, rows, count, is_vouched=True)
-        if count >= FIRST_BATCH and (error := judge(fit).error) > RESOLVED:
-            usual = fit_regression(space, *_tested(points, rows, scattered), output, rng)[0]
-            fit = usual if CLEARLY * judge(usual).error < error else fit
     if output.values.shape[1] > 1:
         with one_thread():
-            fit = composed_fit(fit, None, points, output, good, align, rng) or fit
+            fit = composed_fit(first, None, points, output, good, align, rng) or first
+    verdict, kinds = judge(fit), {caveat.kind for caveat in fit.caveats}
+    has_converged = not kinds and (verdict.trusted or verdict.error < SMOOTH)
+    if not (has_converged or kinds & BLIND or len(good) < FIRST_BATCH):
+        best = _best_on_grid(first, space, points, output, good, rng)
+        # Nodes flatter an aligned fit's held-out error, which the contest's allows for.
+        fit = best if fit is first or judge(best).error < CLEARLY * verdict.error else fit
     is_replaced = fit is not first and first.method in (PROJECTION, COMPLETED)
     return replace(fit, projection=first) if is_replaced else fit
+
+
+def _best_on_grid(
+    first: Fit, space: Space, points: Points, output: Output, good: Array, rng: np.random.Generator
+) -> Fit:
+    """Of the `first` fit, an ensemble, and the usual regression if scattered runs can test it."""
+    scattered = scattered_runs(space, points)
+    rows, count = _in_order(points, good, scattered, rng), int(scattered[good].sum())
+    with one_thread():
+        fit = contested(first, points.x, output, rows, count, is_vouched=True)
+    if count < FIRST_BATCH or (error := judge(fit).error) < RESOLVED:
+        return fit
+    usual = fit_regression(space, *_tested(points, rows, scattered), output, rng)[0]
+    return usual if CLEARLY * judge(usual).error < error else fit
 
 
 def _on_lattice(
@@ -76,15 +85,21 @@ def _on_lattice(
         first = fit_scattered(space, tested, output, some, align, rng)
     else:
         first = fit_regression(space, tested, some[:MAX_FITTED_RUNS], output, rng)[0]
-    if judge(first).error < RESOLVED or len(rows) < LEAST_RUNS[0]:
+    if judge(first).error < (RESOLVED if is_vouched else NEGLIGIBLE) or len(rows) < FIRST_BATCH:
         return first
     with one_thread():
         return contested(first, points.x, output, rows, count, is_vouched)
 
 
 def _in_order(points: Points, good: Array, scattered: Array, rng: np.random.Generator) -> Array:
+    """The scattered runs first. A grid's nodes have one order, whichever of them are lacking."""
+    places = np.zeros(len(points.x))
+    if points.grid:
+        nodes = points.at_nodes(np.arange(len(points.x))[:, None])[:, 0]
+        made = ~np.isnan(nodes)
+        places[nodes[made].astype(int)] = rng.permutation(len(nodes))[made]
     rows = shuffled(points.x, good, rng)
-    return rows[np.argsort(~scattered[rows], kind="stable")]
+    return rows[np.lexsort([places[rows], ~scattered[rows]])]
 
 
 def _tested(points: Points, rows: Array, scattered: Array) -> tuple[Points, Array]:

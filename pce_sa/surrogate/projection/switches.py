@@ -20,21 +20,23 @@ def switchable(x: Array, values: Array) -> tuple[float, list[int]]:
     """
     some = values[:, checked_columns(values.shape[1])]
     y = some @ np.random.default_rng(0).uniform(1, 2, some.shape[1])
-    idle, bends = _flat_steps(x, y)
-    if idle.sum() <= UNUSED or not np.ptp(y) or not (bends or _is_linear(x, y)):
+    tolerance = 64 * EPSILON * abs(y).max()
+    if not np.ptp(y) or (np.diff(np.sort(y)) > tolerance).all():
+        return 0.0, []
+    idle, bends = _flat_steps(x, y, tolerance)
+    if idle.sum() <= UNUSED or not (bends or _is_linear(x, y)):
         return 0.0, []
     return float(idle.sum() - UNUSED) / len(idle), np.flatnonzero(idle > 1 / 2).tolist()
 
 
-def _flat_steps(x: Array, y: Array) -> tuple[Array, bool]:
+def _flat_steps(x: Array, y: Array, tolerance: float) -> tuple[Array, bool]:
     """Each input's share of the steps along it that change nothing.
 
     Also whether some line of nodes is flat in one part and not in the next, as no smooth one is.
     """
     codes = dense_ranks(x.T)
     keys = np.random.default_rng(0).integers(2**62, size=(len(codes), 1)) * codes
-    whole, tolerance = keys.sum(axis=0), 64 * EPSILON * abs(y).max()
-    idle, bends = np.zeros(len(codes)), False
+    whole, idle, bends = keys.sum(axis=0), np.zeros(len(codes)), False
     for i, key in enumerate(keys):
         order = np.lexsort([codes[i], whole - key])
         in_line = np.diff((whole - key)[order]) == 0

@@ -1,0 +1,145 @@
+"""An ensemble's fit of runs on a grid's axes and planes, with all that such runs cannot show."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pce_sa.arrays import EPSILON, Array, share_or_zero
+from pce_sa.designs.lattice import beyond_reach
+from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.space import Space
+from pce_sa.surrogate.chaos.components import Components
+from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
+from pce_sa.surrogate.chaos.factored import FactoredExpansion
+from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.fit import checked_columns
+from pce_sa.surrogate.interface import Polynomial, Surrogate
+from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped, sampling_target
+from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
+from pce_sa.surrogate.layout import constant_columns
+from pce_sa.surrogate.output import Output
+from pce_sa.surrogate.projection.switches import switchable
+from pce_sa.surrogate.regression.bayesian import GROUP_EDGES, LinearModel
+from pce_sa.surrogate.regression.ensemble import MOST_RUNS, fit_ensemble
+from pce_sa.surrogate.regression.fit import limited
+from pce_sa.surrogate.training import COMPONENTS, Training
+from pce_sa.surrogate.tuning import PRUNED, RESOLVED, SAMPLE, TERMS
+
+PROBES = 1024
+MOST_INPUTS = 100  # for which a few hundred runs decide a kernel's scales
+# Empirical; docs/benchmarks.md has what they give on fresh models.
+# Nodes keep the error from following the fit as well as so many scattered runs; up to twice as
+# many where they reach as far. n scattered runs leave about FAIR_REACH / n beyond their reach.
+NODES_WORTH, MOST_WORTH_AN_INPUT, FAIR_REACH = 25, 5, 0.3
+BETWEEN_LEVELS = 1 / 60, 1.5  # a factor, and the power of the levels less two
+
+
+@dataclass(frozen=True, eq=False)
+class Challenger:
+    surrogate: Surrogate
+    mse: Array  # (columns,)
+    held_out: Array
+    runs: float  # scattered ones that would pin it down as well
+    systematic: Array  # (columns,) the share of variance missed that may follow the fit
+
+    def margins(self, error: Array) -> Array:
+        """With those of sampling, and Cauchy and Schwarz's 2 sqrt(e S (1 - S)) for the systematic
+        part."""
+        shares = self.surrogate.decomposition.shares
+        bound = 2 * np.sqrt(self.systematic * np.nan_to_num(shares * (1 - shares)).clip(0))
+        more = np.hypot(bound, self.surrogate.sampling_margins)
+        return index_margins(shares, error, self.runs, more=more)
+
+
+def challenger(
+    chaos: Polynomial, x: Array, output: Output, every: Array, scattered: int
+) -> Challenger | None:
+    """Of `chaos`, on the rows `every` of the runs at `x`. The first of those are `scattered`."""
+    space, rows, values = chaos.space, every[:MOST_RUNS], output.values
+    if len(space) > MOST_INPUTS or not np.ptp(values[rows], axis=0).any():
+        return None
+    xi, some = space.standardise(x[every]), checked_columns(values.shape[1])
+    runs = Training(limited(space, x[rows]).variables, xi[: len(rows)], values[rows, :1])
+    runs = replace(runs, importance=chaos.expansion.importance(output.layout.weights))
+    fit_of = _of_scalar if values.shape[1] == 1 else _of_columns
+    if (parts := fit_of(chaos, runs, output, rows)) is None:
+        return None
+    surrogate, mse, left_out = parts
+    held_out, variance = np.full(values[:, some].shape, np.nan), surrogate.variance
+    held_out[rows] = left_out.clip(*output.bounds)
+    # What interacts or is idle among the runs may well bend beyond them, where all members agree.
+    interacting = (1 - np.nan_to_num(surrogate.decomposition.shares[0]).sum(axis=0)).clip(0, 1)
+    idle, reach = switchable(x[every], values[:, some][every])[0], beyond_reach(xi)
+    mse = mse + reach * np.maximum(interacting, idle) * variance
+    overlooked = (_between_levels(chaos.function, xi) - mse).clip(0)
+    systematic = reach * idle + share_or_zero(overlooked, variance)
+    worth = NODES_WORTH + max(scattered, min(FAIR_REACH / (reach + EPSILON), NODES_WORTH))
+    worth = min(worth, scattered + MOST_WORTH_AN_INPUT * len(space))
+    worth /= 1 if len(mse) == 1 else 2  # components are fitted to suit no one column
+    return Challenger(surrogate, mse + overlooked, held_out, worth, systematic)
+
+
+def _between_levels(expansion: Expansion, xi: Array) -> Array:
+    """The least mean square that any fit misses between the few values of each input.
+
+    No node can show it, so the last two degrees that the levels decide stand for the next ones.
+    """
+    factor, power = BETWEEN_LEVELS
+    levels = np.array([len(np.unique(column)) for column in xi.T])
+    has_more = [
+        not (v.categorical or v.exhausted_at(k - 1)) for v, k in zip(expansion.variables, levels)
+    ]
+    last = expansion.variance_in(np.maximum(levels - 2, 2)[:, None] <= expansion.indices.T)
+    return factor * (has_more * (levels - 2.0).clip(0) ** power) @ last
+
+
+def _of_scalar(
+    chaos: Polynomial, runs: Training, output: Output, rows: Array
+) -> tuple[Surrogate, Array, Array] | None:
+    """The surrogate, its mean square error, and its held-out values."""
+    probes, cheap = _fair_points(chaos.space)
+    if (fitted := fit_ensemble(replace(runs, limits=output.bounds), probes)) is None:
+        return None
+    values, thinned = fitted.function(probes), fitted.function.thinned(cheap[:PROBES])
+    lost = np.mean((thinned(probes) - values) ** 2)
+    # A loss that no interval would show is worth the speed.
+    is_thinned = lost < max(fitted.mse[0] / 2, RESOLVED * values.var())
+    function, mse = (thinned, fitted.mse + lost) if is_thinned else (fitted.function, fitted.mse)
+    shaped = Shaped(chaos.space, function, fitted.how, output.bounds)
+    target = sampling_target(mse[0] / (values.var() or 1))
+    return ComposedSurrogate(shaped, chaos, target), mse, fitted.left_out
+
+
+def _fair_points(space: Space) -> list[Array]:
+    """Some to judge a function by, and more to copy it from."""
+    return np.split(space.from_scores(sobol_scores(SAMPLE, len(space))), [PROBES])
+
+
+def _of_columns(
+    chaos: Polynomial, runs: Training, output: Output, rows: Array
+) -> tuple[Surrogate, Array, Array] | None:
+    """The same by principal components. Sampling a field would take too long, so the ensemble of
+    each is expanded in polynomials, from its values at many cheap points."""
+    space, values = chaos.space, output.values
+    pca = Components(values, rows, constant_columns(values[rows], output.layout))
+    probes, cheap = _fair_points(space)
+    parts: list[Expansion] = []
+    errors, left_out = [], []
+    for scores in filter(np.size, np.hsplit(pca.scores, GROUP_EDGES)):
+        if (fitted := fit_ensemble(runs.with_values(scores), probes)) is None:
+            return None
+        dense = Training(space.variables, cheap, fitted.function(cheap))
+        parts.append(
+            LinearModel.learnt(dense, dense.y[:, :COMPONENTS], terms=TERMS // 2).fit(dense.y)
+        )
+        errors.append(fitted.mse + ((parts[-1](probes) - fitted.function(probes)) ** 2).mean(0))
+        left_out.append(fitted.left_out)
+    error, joined = np.concatenate(errors), side_by_side(parts)
+    joined = joined.pruned(PRUNED * min(error.min(), 1))
+    loadings, some = pca.directions * pca.spread[:, None] * pca.sd, checked_columns(len(pca.sd))
+    expansion: Expansion = FactoredExpansion(joined, loadings, pca.mean)
+    if not pca.is_long:
+        expansion = expansion.with_coefficients(expansion.coefficients)
+    surrogate = with_orthonormal_basis(space, expansion)[0]
+    surrogate.limits = output.bounds
+    return surrogate, error @ loadings**2, np.hstack(left_out) @ loadings[:, some] + pca.mean[some]

@@ -40,6 +40,8 @@ PARTS = {
     "test-functions": Part("accuracy.test_functions"),
     "smooth": Part("accuracy.smooth"),
     "rough": Part("accuracy.rough"),
+    "grids": Part("grids.on_the_zoo"),
+    "grid-curves": Part("grids.curves"),
     "variants": Part("intervals.on_its_variants"),
     "simulators": Part("intervals.on_simulators"),
     "tables": Part("published_tables.predictions", needs_tables=True),
@@ -78,6 +80,7 @@ our points and the peers get Sobol' points; in brackets, we get theirs.
 | {functions_count} test functions, two of which shaped the method | {functions_openturns} | {functions_logarithms} |
 
 - On the fresh models, {held} of the 95% intervals hold. {trusted} results are trusted, and none of those is off by more than {worst_trusted}.
+- On {grid_count} fresh models, a regression on a sparse grid's own runs has an error {grid_gain_2} times smaller than its projection at level 2, and {grid_gain_3} times at level 3.
 - On five published tables of runs, that Gaussian process has {tables} times our squared error.
 - On fresh models, a probability of 1e-3 is off by a factor of {failure_3} on average, and one of 1e-5 by {failure_5} (AK-MCS: {ak_mcs_3} and {ak_mcs_5}).
 - Where one output is the worst of several curved ways of failing, the probability is off by a factor of {modes_factor}, and {modes_hidden} trusted intervals miss it. [Return each way](docs/failure.md#what-can-fail), and {modes_returned} do.

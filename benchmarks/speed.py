@@ -46,7 +46,7 @@ def series():
     theirs, expected = timed(openturns, 2)
     seconds, found = timed(lambda: all_indices(inputs, design, values, time), 5)
     check("the difference between their indices", abs(found - expected).max(), at_most=1e-5)
-    check("OpenTURNS' time over ours", theirs / seconds, at_least=10)
+    check("OpenTURNS' time over ours", theirs / seconds, at_least=16)
     check(
         "the peak memory over the outputs' size, those included",
         1 + peak_bytes(lambda: all_indices(inputs, design, values, time)) / values.nbytes,

@@ -29,7 +29,7 @@ class Bounds:
 
     def of_output(self, key: str, values: Array) -> Limits:
         """Less any bound that the runs contradict."""
-        low, high = (np.isnan(values).all() or ends for ends in self._kept(key, values))
+        low, high = self._kept(key, values)
         stated = self._stated(key)
         return stated[0] if low else -np.inf, stated[1] if high else np.inf
 

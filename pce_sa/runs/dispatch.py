@@ -161,6 +161,9 @@ class Dispatch:
             mixed = self._shuffled(rows)
             self._waiting.extendleft([mixed[len(rows) // 2 :], mixed[: len(rows) // 2]])
         trouble = None
+        if not self._store and all(one.reason is None and not one.folder for one in outcomes):
+            self._finish_all(rows, outcomes, ticket)
+            outcomes = []
         for row, outcome in zip(rows, outcomes):
             point = self._batch.point(row) if self._store else {}
             # An interrupt reaches the models too, unless they are jobs; that is no failure.
@@ -194,6 +197,13 @@ class Dispatch:
         self._attempts[row] += 1
         self._waiting.appendleft([row])
         return True
+
+    def _finish_all(self, rows: list[int], successes: list[Outcome], ticket: int) -> None:
+        """In one step, since a vectorized call may give a million."""
+        self.outcomes.update(zip(rows, successes))
+        self._progress.advance(len(successes), 0)
+        for row, outcome in zip(rows, successes):
+            self._streak.add(self._batch.rows[row], outcome, ticket)
 
     def _finish(self, row: int, outcome: Outcome, ticket: int) -> None:
         self.outcomes[row] = outcome

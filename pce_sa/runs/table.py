@@ -184,14 +184,13 @@ def _one_calls_tables(outcomes: Sequence[Outcome]) -> dict[str, Array]:
     first = outcomes[0].outputs or {}
     tables: dict[str, Any] = {name: _table_of(row) for name, row in first.items()}
     for name, table in tables.items():
-        whole = table is not None and len(table) == len(outcomes)
-        if not whole or not all(
-            one.place == row
-            and one.reason is None
-            and _table_of((one.outputs or {}).get(name)) is table
-            for row, one in enumerate(outcomes)
-        ):
+        if table is None or len(table) != len(outcomes):
             return {}
+        for row, one in enumerate(outcomes):
+            value = (one.outputs or {}).get(name)
+            is_row = getattr(value, "base", None) is table or _table_of(value) is table
+            if not is_row or one.place != row or one.reason is not None:
+                return {}
     return tables
 
 

@@ -59,7 +59,7 @@ class Expansion(Function):
         variances = np.zeros((picks.shape[0], self.coefficients.shape[1]))
         if picks.shape[0] <= 48:  # few enough for a dense product to be the faster
             picks = picks.toarray()
-        for rows in blocks(len(self.indices), self.coefficients.shape[1], 2**17):
+        for rows in blocks(len(self.indices), self.coefficients.shape[1]):
             variances += picks[:, rows] @ np.square(self.coefficients[rows])
         return variances
 

@@ -1,5 +1,6 @@
 """Spectral projection on full and sparse grids."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,9 @@ from pce_sa.arrays import Array, blocks
 from pce_sa.designs.grid import Grid
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.expansion import Expansion
+from pce_sa.surrogate.tuning import ROUGH_SAMPLE
+
+LARGE = 2**20  # values, from which a pass over them is worth sparing
 
 
 def project(grid: Grid, variables: Sequence[Variable], values: Array, constant: Array) -> Expansion:
@@ -17,7 +21,9 @@ def project(grid: Grid, variables: Sequence[Variable], values: Array, constant: 
     """
     coefficients = np.zeros((len(grid.indices), values.shape[1]))
     # Taking out one central run first keeps a large offset from swamping the variation.
-    offset = values[np.argmin((grid.xi**2).sum(axis=1))]
+    offset = central = values[np.argmin((grid.xi**2).sum(axis=1))]
+    if values.size > LARGE and not _swamps(offset, values, constant):
+        offset = np.zeros(len(offset))
     factors = [_merged(tensor.matrices) for tensor in grid.tensors]
     if len(grid.tensors) == 1 and len(grid.tensors[0].rows) == len(values) > 1:
         _transform_whole(factors[0], values, offset, coefficients)
@@ -28,18 +34,31 @@ def project(grid: Grid, variables: Sequence[Variable], values: Array, constant: 
                 part = _apply(matrices, centred[tensor.rows])
                 coefficients[tensor.terms, columns] += tensor.weight * part
     coefficients[:, constant] = 0
-    coefficients[0] += offset
+    coefficients[0] += np.where(constant, central, offset)
     return Expansion(tuple(variables), grid.indices, coefficients)
 
 
+def _swamps(offset: Array, values: Array, constant: Array) -> bool:
+    """Whether leaving it in would cost over two digits, going by a few runs."""
+    few = values[np.random.default_rng(0).integers(len(values), size=ROUGH_SAMPLE)]
+    return bool((abs(offset) > 100 * np.ptp(few, axis=0))[~constant].any())
+
+
 def _transform_whole(matrices: Sequence[Array], values: Array, offset: Array, out: Array) -> None:
-    """A full grid in two passes over memory, each in pieces that stay in cache."""
-    first, columns = matrices[0], values.shape[1]
-    source, target = (table.reshape(len(first), -1, columns) for table in (values, out))
-    for rest in blocks(source.shape[1], len(first) * columns, 2**17):
-        target[:, rest] = _apply([first], source[:, rest] - offset)
-    for slab in target:
-        slab[:] = _apply(matrices[1:], slab)
+    """A full grid in few passes over memory, each in pieces that stay in cache."""
+    first = matrices[0]
+    table = out.reshape(len(first), -1)
+    if offset.any():
+        np.subtract(values, offset, out=out)
+        for part in blocks(table.shape[1], len(first), 2**17):
+            table[:, part] = first @ table[:, part]
+    else:
+        np.matmul(first, values.reshape(table.shape), out=table)
+    for slab in table if len(matrices) > 1 else ():
+        inner = _apply(matrices[1:-1], slab).reshape(
+            math.prod(map(len, matrices[1:-1])), len(matrices[-1]), -1
+        )
+        np.matmul(matrices[-1], inner, out=slab.reshape(inner.shape))
 
 
 def _merged(matrices: Sequence[Array]) -> list[Array]:

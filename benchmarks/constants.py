@@ -11,6 +11,7 @@ from scipy import optimize
 import pce_sa
 from pce_sa import AdaptiveGrid, FullGrid, SparseGrid
 from pce_sa.sensitivity import levels
+from pce_sa.surrogate import selection
 from pce_sa.surrogate.error import assessment, margins
 from pce_sa.surrogate.projection import decay
 from pce_sa.surrogate.projection import fit as projection
@@ -24,7 +25,7 @@ GRIDS += [SparseGrid(k, "leja") for k in (1, 2, 4)]
 #: Where each is, the value at which it has no effect, and what it allows for.
 OF_GRIDS = {
     "LINEAR_TAIL": (decay, 0, "two nodes show no decay"),
-    "ALIASING": (decay, 0, "a rule folds the tail onto the degrees that it has"),
+    "ALIASING": (decay, (0, 0, 0), "a rule folds the tail onto the degrees that it has"),
     "SLOWING": (decay, 1, "decay slows at higher degrees"),
     "RESIDUAL_FACTOR": (decay, 1, "the error between nodes exceeds that at them"),
     "ODD_CURVE_SHIFT": (projection, 0, "three nodes show an odd curve as a line"),
@@ -126,7 +127,8 @@ def of_regression():
 def grid_coverage(without, seed):
     (model, inputs, truth), held = products.problem(seed), []
     module, neutral, _ = OF_GRIDS.get(without, (margins, margins.CROSS, ""))
-    with mock.patch.object(module, without if without in OF_GRIDS else "CROSS", neutral):
+    alone = mock.patch.object(selection, "_best_on_grid", lambda first, *_: first)
+    with alone, mock.patch.object(module, without if without in OF_GRIDS else "CROSS", neutral):
         for design in GRIDS:
             sobol = pce_sa.analyze(model, inputs, design, vectorized=True).sobol()
             low, high = np.stack([sobol.first_order_interval, sobol.total_order_interval], axis=1)

@@ -75,7 +75,7 @@ def on_a_grid(name, design):
         fits["lacking"] = pce_sa.fit(study.inputs, x, study.model.function(x))
     if design == LEVEL_2 and not result.quality().trusted:
         advised = re.search(r"SparseGrid\(.*?\)", result.quality().advice)[0]
-        fits["advised"] = run(advised, reuse=result, keep_runs=True)
+        fits["advised"] = run(advised, reuse=result)
         assert len(made) == fits["advised"].runs, "a run was repeated"
     about = {"name": name, "design": design}
     return [about | {"fit": k} | _scores(fit, study.truths["y"]) for k, fit in fits.items()]
@@ -111,14 +111,15 @@ def on_the_zoo():
     before, widening = best.loc[advised.index], lacking.width / best.width[lacking.index]
     gain, growth = gmean(advised.error / before.error), advised.runs / before.runs
     say(
-        f"Level 3 is no worse than level 2, beyond 0.005, on {no_worse:.0%} of the models. Following "
-        f"the advice of the {len(before)} untrusted level-2 studies once takes {growth.mean() - 1:.0%} "
-        f"more runs, and their error goes from {gmean(before.error):.2g} to "
-        f"{gmean(advised.error):.2g}. Then {advised.held.mean():.0%} of their intervals hold, and "
+        f"Level 3 is no worse than level 2, beyond 0.005, on {no_worse:.0%} of the models. "
+        f"Following the advice of the {len(before)} untrusted level-2 studies once takes "
+        f"{growth.mean() - 1:.0%} more runs, and their error goes from "
+        f"{gmean(before.error):.2g} to {gmean(advised.error):.2g}. Then "
+        f"{advised.held.mean():.0%} of their intervals hold, and "
         f"{advised.trusted.sum()} are trusted, with errors up to "
-        f"{advised.error[advised.trusted].max():.3f}. A table that lacks {LACKING} of a Gauss grid's "
-        f"rows has intervals {gmean(widening):.2f} times as wide as the whole one's, and at most "
-        f"{widening.max():.2f} times; {lacking.held.mean():.0%} of them hold."
+        f"{advised.error[advised.trusted].max():.3f}. A table that lacks {LACKING} of a Gauss "
+        f"grid's rows has intervals {gmean(widening):.2f} times as wide as the whole one's, and at "
+        f"most {widening.max():.2f} times; {lacking.held.mean():.0%} of them hold."
     )
     ratios = (best.error / projected.error).groupby("design").agg(gmean)
     figures.update(

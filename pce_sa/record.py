@@ -8,6 +8,7 @@ from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
 from pce_sa.inference.questions import Questions
 from pce_sa.inputs.space import Space
+from pce_sa.runs.earlier import EarlierRuns
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.projection.fit import COMPLETED, PROJECTION
@@ -53,12 +54,12 @@ class Record:
     before: tuple[Space, Array] | None = None  # `space` and `x`, once the inputs have been changed
     #: The points with their structure, and their design. A loaded record finds them out anew.
     origin: tuple[Points, Any] | None = None
+    outcomes: EarlierRuns | None = None  # for `analyze(reuse=)`; they are not saved
 
     def without_outputs(self) -> "Record":
         """What is common to them, light enough to be sent to another process."""
-        return replace(
-            self, fits={}, values={}, steps={}, origin=None, failed=(), questions=Questions()
-        )
+        emptied = replace(self, fits={}, values={}, steps={}, origin=None, outcomes=None)
+        return replace(emptied, failed=(), questions=Questions())
 
     def by_projection(self) -> "Record | None":
         """With each output's projection, if any has one."""

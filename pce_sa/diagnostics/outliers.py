@@ -7,7 +7,7 @@ from pce_sa.arrays import Array
 from pce_sa.designs.points import Points
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
-from pce_sa.surrogate.fit import Fit
+from pce_sa.surrogate.fit import Fit, checked_columns
 from pce_sa.surrogate.regression.prior import neutral_terms
 from pce_sa.surrogate.verdict import judge
 
@@ -20,14 +20,18 @@ SUSPICIOUS_ERROR = 1e-3  # a surrogate this close to all its runs has no run far
 def far_runs(space: Space, points: Points, values: Array, fit: Fit) -> list[int]:
     too_coarse = points.grid and points.grid.indices.max() < 2
     # The test is a polynomial's, so it cannot speak of an output that needed more.
-    if too_coarse or not fit.surrogate.is_polynomial or judge(fit).error < SUSPICIOUS_ERROR:
+    first = fit.projection or fit
+    if too_coarse or not first.surrogate.is_polynomial or judge(first).error < SUSPICIOUS_ERROR:
         return []
     good = np.flatnonzero(~np.isnan(values[:, 0]) & points.fair)
-    return good[
-        _outliers(
-            space.in_direct_form(), points.x[good], values[good, :: max(1, values.shape[1] // 16)]
-        )
-    ].tolist()
+    some = values[good, :: max(1, values.shape[1] // 16)]
+    far = good[_outliers(space.in_direct_form(), points.x[good], some)]
+    if len(far) and fit.beats_projection and fit.held_out is not None:
+        # A run that a better fit predicts from the others is where it belongs.
+        table = values[:, checked_columns(values.shape[1])]
+        misses, sizes = (table[far] - at for at in (fit.held_out[far], np.nanmedian(table, axis=0)))
+        far = far[~(np.linalg.norm(misses, axis=1) < np.linalg.norm(sizes, axis=1) / 2)]
+    return far.tolist()
 
 
 def _outliers(space: Space, x: Array, values: Array) -> list[int]:

@@ -11,9 +11,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from pce_sa.arrays import LONG, Array
+from pce_sa.designs.budget import FIRST_BATCH
 from pce_sa.designs.lattice import scattered_runs
 from pce_sa.designs.points import Points, distinct
-from pce_sa.designs.recognition import LEAST_SAMPLE
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.terms import Basis
@@ -47,9 +47,15 @@ class Support:
     def __init__(self, space: Space, points: Points, chosen: bool):
         self._space, self._points, self._chosen = space.in_direct_form(), points, chosen
         self._of_design, scattered = cache(self._blind_spot), scattered_runs(space, points)
-        self._on_lattice = not scattered.all()
         # Where enough runs lie off a grid's pattern, they alone have tested the fit.
-        self._testing = scattered if scattered.sum() >= LEAST_SAMPLE else points.fair
+        self._on_lattice, self._is_vouched = not scattered.all(), scattered.sum() >= FIRST_BATCH
+        self._testing = scattered if self._is_vouched else points.fair
+
+    def _allows_for_lattice(self, fit: Fit) -> bool:
+        """Whether the fit's error does. Only a contest leaves it with no local one."""
+        if not self._on_lattice:
+            return False
+        return bool(self._is_vouched or fit.local is None or judge(fit).error < NEGLIGIBLE)
 
     @cached_property
     def _scores(self) -> Array:
@@ -58,15 +64,14 @@ class Support:
     def caveats(self, values: Array, fit: Fit) -> list[Caveat]:
         """Reasons why the held-out error says nothing of the true one. A grid judges its own."""
         good = ~np.isnan(values[:, 0]) & self._points.fair & self._testing
-        if self._points.grid or good.sum() < LEAST_SAMPLE:
+        if self._points.grid or good.sum() < 10:
             return []
-        found, pairs = self._of_design(good.tobytes())
+        on_lattice = self._allows_for_lattice(fit)
+        found, pairs = self._of_design(good.tobytes(), on_lattice)
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
-        if self._on_lattice:
-            # The posterior allows for three inputs together, unless an exact fit has left it idle.
-            is_exact = judge(fit).error < NEGLIGIBLE
-            return [each for each in found if is_exact or each.data.get("in_pairs", True)]
+        if on_lattice:  # a contest's posterior allows for three inputs together
+            return [each for each in found if fit.local or each.data.get("in_pairs", True)]
         values = values if good.all() else values[good]
         return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
 
@@ -78,7 +83,7 @@ class Support:
         even the effects of pairs are hidden, or the runs have no pattern, nothing bounds an index.
         """
         hides_pairs = any(c.kind is Doubt.ALIASED or c.data.get("in_pairs") for c in caveats)
-        if hides_pairs or not self._on_lattice:
+        if hides_pairs or not self._allows_for_lattice(fit):
             return replace(fit, margins=np.ones(fit.margins.shape))
         space, x = self._space, self._points.x
         rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))
@@ -87,13 +92,13 @@ class Support:
         least = index_margins(fit.surrogate.decomposition.shares, np.full(len(fit.error), unknown))
         return replace(fit, margins=np.maximum(fit.margins, least))
 
-    def _blind_spot(self, good: bytes) -> tuple[list[Caveat], Array]:
+    def _blind_spot(self, good: bytes, on_lattice: bool = False) -> tuple[list[Caveat], Array]:
         """With the pairs of terms that these runs confound."""
         space, x = self._space, distinct(self._points.x[np.frombuffer(good, bool)])
         rows = shuffled(x, np.arange(len(x)), np.random.default_rng(0))[:MOST_RUNS]
         xi, probes = space.standardise(x[rows]), space.from_scores(self._scores)
-        found, pairs = _aliased(space, xi, probes, VANISHED if self._on_lattice else ALIASED)
-        if found or len(pairs) or self._on_lattice:
+        found, pairs = _aliased(space, xi, probes, VANISHED if on_lattice else ALIASED)
+        if found or len(pairs) or on_lattice:
             return found, pairs
         leverage = Leverage.of(space.variables, xi)
         elsewhere = np.median(leverage(probes[:256]))

@@ -41,7 +41,6 @@ from pce_sa.results.reliability import Reliability
 from pce_sa.results.shapley import ShapleyEffects
 from pce_sa.results.sobol import MonteCarloIndices, SobolIndices
 from pce_sa.results.what_if import changed_record
-from pce_sa.runs.earlier import EarlierRuns
 from pce_sa.runs.outcome import FailedRun
 from pce_sa.runs.progress import working
 from pce_sa.sensitivity.morris import Sampler, group_members
@@ -68,7 +67,6 @@ class Result:
 
     def __init__(self, record: Record):
         self._record, self._analysis = record, Analysis(record, result_with_warning)
-        self._runs: EarlierRuns | None = None  # for `analyze(reuse=)`
 
     @property
     def names(self) -> list[str]:

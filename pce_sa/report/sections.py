@@ -213,6 +213,8 @@ def _validation(found: OutputResult) -> Section:
             " To test it, runs were left out in turn and predicted from the others. The nearer "
             "the points lie to the line, the better."
         )
+        if found.fit.beats_projection:
+            how += " Other points are harder than a grid's, which the stated error allows for."
     elif quality.method == "projection":
         how += (
             " It passes through or near the runs, so its error is judged mainly from how fast "

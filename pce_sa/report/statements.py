@@ -147,7 +147,7 @@ def _finer_grid(grid: str, runs: int, reuses: bool = False) -> str:
 
 def _off_the_grid(runs: int, design: str, extra: int, finer: str = "", size: int = 0) -> str:
     return (
-        f"Try {runs:,} more runs off the grid (`analyze(model, inputs, {design}, reuse=result), or "
+        f"Try {runs:,} further runs off the grid (`analyze(..., {design}, reuse=result), or "
         f"extra = {extra} under [design] in a study file`). They add to these"
         f"{f'; {finer} would take {size:,} in all' if finer else ''}."
     )
@@ -260,8 +260,8 @@ _WORDS: dict[Doubt | Step | Grounds, str | Callable[..., str]] = {
     Step.FINER_GRID: _finer_grid,
     Step.OFF_THE_GRID: _off_the_grid,
     Step.ADD_SCATTERED: (
-        "Try {runs:,} more runs off the grid, and add them to the table (`the last {runs} points "
-        "of Sample({sample})`)."
+        "Try {runs:,} further runs off the grid, and add them to the table (`the last {runs} "
+        "points of Sample({sample})`)."
     ),
     Step.MAY_SWITCH_ON: (
         "Most nodes show no effect of {inputs}, but all lie near the centre. Further out there may "

@@ -58,6 +58,7 @@ def derived(
         design=record.design,
         annotations=replace(notes, **kept),
         unconnected=record.unconnected,
+        outcomes=record.outcomes,
     )
 
 

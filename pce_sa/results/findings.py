@@ -62,7 +62,7 @@ def value_findings(
                 f"Output {names[key]!r} is exactly {marker[0]:g} in {marker[1]} runs, far from all "
                 f"others. If that marks a failure, declare it (`failed_values=[{marker[0]:g}]`)."
             )
-        elif far := far_runs(space, points, output.flat, fits[key].projection or fits[key]):
+        elif far := far_runs(space, points, output.flat, fits[key]):
             findings.append(
                 f"Output {names[key]!r} lies far off the surrogate in run {listing(far, 8)} "
                 "(`result.table()`), unlike the runs around it. It stays in the fit, as it should "

@@ -181,8 +181,9 @@ def fit(
 ) -> Result:
     """Analyse runs that already exist.
 
-    Rows that form a full or sparse grid, in any order, are fitted by projection, and all others by
-    regression. A table with a row for each run and step is a set of series.
+    Rows that form a full or sparse grid are fitted as that grid. They may be in any order, lack a
+    few nodes, and have further runs off it. All others are fitted by regression.
+    A table with a row for each run and step is a set of series.
 
     Parameters
     ----------
@@ -366,19 +367,19 @@ def _runs_behind(result: Any) -> EarlierRuns | None:
         return None
     if not isinstance(result, Result):
         raise InputError(f"reuse must be a result of analyze; got {result!r:.60}.")
-    if result._runs is None:
+    if result._record.outcomes is None:
         raise InputError(
             "The result given as reuse= does not hold its runs as the model gave them: it was "
-            "loaded, fitted or derived, or its outputs are large. Give the store= of its study."
+            "loaded or fitted, or its outputs are large. Give its study's store= instead."
         )
-    return result._runs
+    return result._record.outcomes
 
 
 def _holding(result: Result, held: Callable[[], EarlierRuns] | None) -> Result:
     """A second copy of large outputs is worth its memory only if more runs are likely."""
     is_small = all(values.size < SENT_VALUES for values in result._record.values.values())
     if held and (is_small or not result.quality().trusted):
-        result._runs = held()
+        return Result(replace(result._record, outcomes=held()))
     return result
 
 

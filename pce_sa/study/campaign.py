@@ -250,7 +250,7 @@ class Campaign:
         return len(accepted)
 
     def result(self) -> Result:
-        """The result, once no run is waiting. A complete grid is fitted by projection.
+        """The result, once no run is waiting.
 
         Returns
         -------

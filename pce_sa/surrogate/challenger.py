@@ -26,7 +26,7 @@ from pce_sa.surrogate.training import COMPONENTS, Training
 from pce_sa.surrogate.tuning import PRUNED, RESOLVED, SAMPLE, TERMS
 
 PROBES = 1024
-MOST_INPUTS = 100  # for which a few hundred runs decide a kernel's scales
+MOST_INPUTS = 60  # for which a few hundred runs decide a kernel's scales
 # Empirical; docs/benchmarks.md has what they give on fresh models.
 # Nodes keep the error from following the fit as well as so many scattered runs; up to twice as
 # many where they reach as far. n scattered runs leave about FAIR_REACH / n beyond their reach.
@@ -54,7 +54,7 @@ class Challenger:
 def challenger(
     chaos: Polynomial, x: Array, output: Output, every: Array, scattered: int
 ) -> Challenger | None:
-    """Of `chaos`, on the rows `every` of the runs at `x`. The first of those are `scattered`."""
+    """A rival to `chaos`, on the rows `every` of the runs, of which the first are `scattered`."""
     space, rows, values = chaos.space, every[:MOST_RUNS], output.values
     if len(space) > MOST_INPUTS or not np.ptp(values[rows], axis=0).any():
         return None
@@ -129,9 +129,8 @@ def _of_columns(
         if (fitted := fit_ensemble(runs.with_values(scores), probes)) is None:
             return None
         dense = Training(space.variables, cheap, fitted.function(cheap))
-        parts.append(
-            LinearModel.learnt(dense, dense.y[:, :COMPONENTS], terms=TERMS // 2).fit(dense.y)
-        )
+        model = LinearModel.learnt(dense, dense.y[:, :COMPONENTS], terms=TERMS // 2)
+        parts.append(model.fit(dense.y))
         errors.append(fitted.mse + ((parts[-1](probes) - fitted.function(probes)) ** 2).mean(0))
         left_out.append(fitted.left_out)
     error, joined = np.concatenate(errors), side_by_side(parts)

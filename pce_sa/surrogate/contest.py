@@ -8,7 +8,7 @@ from pce_sa.arrays import Array, share_or_zero
 from pce_sa.surrogate.challenger import PROBES, challenger
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.output import Output
-from pce_sa.surrogate.verdict import MAX_ERROR
+from pce_sa.surrogate.verdict import MAX_ERROR, MAX_HALF_WIDTH
 
 KERNEL = "kernel regression"
 CLEARLY = 2.0  # a gap of so many times the ensemble's mse leaves the other fit the larger error
@@ -31,12 +31,13 @@ def contested(
     to_old = np.stack([-shift, shift], axis=1)  # how far below and above the old indices lie
     sampling = np.broadcast_to(new.sampling_margins, shift.shape)
     stated = first.error * old.variance if is_vouched else np.full(len(gap), np.inf)
-    is_better = rival.mse @ weights < stated @ weights or first.error.min() >= 1
-    differs = gap @ weights > CLEARLY * rival.mse @ weights and (abs(shift) > sampling).any()
-    if is_better and differs:
-        error = share_or_zero(rival.mse, new.variance).clip(max=1)
+    error = share_or_zero(rival.mse, new.variance).clip(max=1)
+    margins, bar = rival.margins(error), new.variance if first.error.min() >= 1 else stated
+    is_better = rival.mse @ weights < min(bar @ weights, gap @ weights / CLEARLY)
+    # A projection's indices are better than its values, so they stay unless they differ too.
+    if is_better and (abs(shift) > min(margins.max(), MAX_HALF_WIDTH / 2)).any():
         # Where both fits miss much, either may be the nearer.
-        margins = np.maximum(rival.margins(error), to_old * (error > MAX_ERROR))
+        margins = np.maximum(margins, to_old * (error > MAX_ERROR))
         margins = (margins - sampling[:, None]).clip(0)  # a result adds those again
         return Fit(new, first.layout, KERNEL, error, margins, held_out=rival.held_out)
     # The first fit stays, but the ensemble's intervals may be the narrower ones for it.

@@ -213,4 +213,4 @@ def test_advice_names_only_designs_that_we_accept(inputs, design):
     assert not quality.trusted
     for named in re.findall(r"(?:Full|Sparse)Grid\(.*?\)+(?=[ ,])", quality.advice):
         assert len(eval(named, vars(pce_sa)).points(inputs))
-    assert "budget=" in quality.advice
+    assert re.search(r"Try (\d+ further runs off the grid|\w+Grid\()", quality.advice)

@@ -23,9 +23,9 @@ UNBOUNDED_FACTOR = 4.0  # few nodes of an unbounded input lie where its probabil
 LINEAR_TAIL = 0.75  # of the linear part, where two nodes show no decay at all
 QUADRATIC_TAIL = (3.0, 0.15, 1.5)  # with three nodes: the factor, and the limits of the result
 RESIDUAL_FACTOR = 30.0  # the most by which the true error is taken to exceed that at the nodes
-# Gauss rules fold the tail onto the last two degrees, and further in where decay is slow;
-# interpolation folds it onto every degree.
-ALIASING = 0.6
+# How much of the tail Gauss rules fold onto the last two degrees, and at most further in where
+# decay is slow; and how much interpolation folds onto every degree.
+ALIASING = (0.5, 0.4, 0.6)
 NESTED_TAIL = (0.05, 0.7, 1.5)  # of the last refinement: least; least if it is the first; most
 
 
@@ -46,9 +46,9 @@ def gauss_shifts(expansion: Expansion, residual: Array | None) -> tuple[Array, A
         unseen = widest * _series(_ratio(widest, before, expansion.variance)) * (most < len(tops))
         missing *= np.fmin(1, share(RESIDUAL_FACTOR * residual + 2 * unseen, missing.sum(axis=0)))
     # Aliasing shifts a coefficient, and so changes its square in proportion to its size.
-    inner = np.clip(rate ** np.maximum(tops[:, None] / 5, 0.75), 0, ALIASING)
+    inner = np.clip(rate ** np.maximum(tops[:, None] / 5, 0.75), 0, ALIASING[1])
     edge, totals = shells[:, 0] + shells[:, 1], _shares(expansion.partial_variances[1], expansion)
-    aliasing = ALIASING * np.sqrt(missing * edge) + inner * np.sqrt(missing * totals)
+    aliasing = ALIASING[0] * np.sqrt(missing * edge) + inner * np.sqrt(missing * totals)
     return missing, missing + aliasing
 
 
@@ -62,7 +62,7 @@ def nested_shifts(
     least = NESTED_TAIL[0 if coarsest.coefficients[1:].any() else 1]
     missing = last * _series(_ratio(last, before, expansion.variance)).clip(least, NESTED_TAIL[2])
     totals = _shares(expansion.partial_variances[1], expansion)
-    return missing, missing + ALIASING * np.sqrt(missing * totals)
+    return missing, missing + ALIASING[2] * np.sqrt(missing * totals)
 
 
 def _tail_along(shells: Array, top: int, variance: Array) -> tuple[Array, Array]:

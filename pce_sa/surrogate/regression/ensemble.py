@@ -99,8 +99,7 @@ def fit_ensemble(runs: Training, probes: Array) -> FittedEnsemble | None:
     # A member that has run wild says only that nothing is known.
     gaps = np.minimum(((values - mean) ** 2).mean(axis=1), mean.var(axis=0))
     mse = scaled @ (held_out - runs.y) ** 2 + weights @ gaps + shares @ unseen[kept]
-    how = members[int(weights.argmax())].how + (
-        ", and averaged with other fits" if kept[1:].size else ""
-    )
+    how = members[int(weights.argmax())].how
+    how = f"{how}, and averaged with other fits" if len(kept) > 1 else how
     function = Ensemble(tuple(members[k].function for k in kept), shares)
     return FittedEnsemble(function, held_out, how, mse)

@@ -61,9 +61,8 @@ def facets(runs: Training) -> Fitted | None:
     least, best = np.inf, np.zeros(0, int)
     for count in FACET_COUNTS:
         refined = _refined(pilot, sign * y, planes(sign, count).argmax(axis=1), 2)
-        if refined and refined[0] < least * (
-            FURTHER_FACET if refined[1].max() > best.max(initial=0) else 1
-        ):
+        has_more = refined and refined[1].max() > best.max(initial=0)
+        if refined and refined[0] < (FURTHER_FACET * least if has_more else least):
             least, best = refined
     if not len(best):
         return None

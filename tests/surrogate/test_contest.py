@@ -1,0 +1,227 @@
+"""Grids on outputs that a projection fits badly. The references are closed forms or quadrature."""
+
+import itertools
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+from support import any_findings, any_trust, holds, indices, uniform
+
+import pce_sa
+from pce_sa import AccuracyWarning, AdaptiveGrid, FullGrid, Sample, SparseGrid, models
+from pce_sa.designs.lattice import beyond_reach, scattered_runs
+from pce_sa.designs.points import Points
+from pce_sa.inputs.declaration import space_of
+from pce_sa.surrogate import selection
+from pce_sa.surrogate.regression.stationary import GaussianProcess, StationaryKernel
+
+pytestmark = [any_trust, pytest.mark.slow]
+
+NORMALS = dict.fromkeys("abcde", stats.norm())
+SLOPES = np.array([[1.0, 0.6, 0.3, 0.0, 0.2], [0.2, 0.0, 0.5, 1.0, 0.4]])
+
+
+def larger(**x):
+    return (np.stack(list(x.values()), axis=-1) @ SLOPES.T).max(axis=-1)
+
+
+def indices_of_larger():
+    """max(p, q) = (p + q) / 2 + |p - q| / 2, whose two parts are orthogonal given any inputs."""
+    mean, half = SLOPES.mean(axis=0), (SLOPES[0] - SLOPES[1]) / 2
+
+    def explained(kept):
+        r = half[kept] @ half[kept] / (half @ half)  # Cov(|u|, |v|) for normals of correlation r
+        return mean[kept] @ mean[kept] + 2 / np.pi * (half @ half) * (
+            r * np.arcsin(r) + np.sqrt(1 - r**2) - 1
+        )
+
+    whole, each = explained(np.ones(5, bool)), np.eye(5, dtype=bool)
+    return np.array([[explained(one), whole - explained(~one)] for one in each]).T / whole
+
+
+TRUTH = indices_of_larger()
+
+
+def error(result):
+    return abs(indices(result) - TRUTH).max()
+
+
+def widths(result):
+    sobol = result.sobol()
+    return np.ptp([sobol.first_order_interval, sobol.total_order_interval], axis=1).mean()
+
+
+@pytest.fixture(scope="module")
+def kinked():
+    return pce_sa.analyze(larger, NORMALS, SparseGrid(3), vectorized=True)
+
+
+def test_a_regression_beats_the_projection_of_a_kink(kinked):
+    assert error(kinked) < 0.01 and error(kinked.projection) > 0.05
+    assert kinked.quality().trusted and not kinked.projection.quality().trusted
+    assert holds(kinked.sobol(), *TRUTH)
+    assert "clearly better than the grid's projection" in kinked.quality().advice
+
+
+def test_the_projection_keeps_its_coefficients(kinked):
+    with pytest.warns(AccuracyWarning, match="coefficients of the grid's projection"):
+        terms = kinked.coefficients()
+    assert len(terms.degrees) == 56 and terms.degrees.sum(axis=1).max() == 3
+    assert_allclose((terms.values[1:] ** 2).sum(), kinked.projection.variance())
+
+
+def test_both_fits_are_saved(kinked, tmp_path):
+    kinked.save(tmp_path / "grid.pcesa")
+    loaded = pce_sa.load(tmp_path / "grid.pcesa")
+    for new, old in (loaded, kinked), (loaded.projection, kinked.projection):
+        assert_allclose(new.sobol().total_order_interval, old.sobol().total_order_interval)
+        assert new.quality().advice == old.quality().advice
+
+
+def test_a_silent_failure_at_a_node_is_still_pointed_out():
+    x = SparseGrid(3).points(NORMALS)
+    y = 30 + (x @ SLOPES.T).max(axis=1)
+    y[50] = 0.123
+    with pytest.warns(pce_sa.StudyWarning, match="far off the surrogate in run 50 "):
+        pce_sa.fit(NORMALS, x, y)
+
+
+def test_a_converged_projection_pays_for_no_contest():
+    with mock.patch.object(selection, "contested", side_effect=AssertionError):
+        result = pce_sa.analyze(models.ishigami, models.ishigami_inputs(), FullGrid(9))
+    assert_array_equal(indices(result), indices(result.projection))
+
+
+def test_scattered_runs_have_no_projection():
+    with pytest.raises(pce_sa.InputError, match="no projection"):
+        _ = pce_sa.analyze(lambda a, b: a + b, uniform("a", "b"), Sample(12)).projection
+
+
+def test_an_adaptive_grid_competes_too():
+    result = pce_sa.analyze(larger, NORMALS, AdaptiveGrid(100), vectorized=True)
+    assert error(result) < min(0.01, error(result.projection) / 3)
+
+
+def test_a_field_competes_by_its_components(tmp_path):
+    shape = np.linspace(1, 2, 5000)
+    result = pce_sa.analyze(
+        lambda **x: larger(**x)[:, None] * shape, NORMALS, SparseGrid(3), vectorized=True
+    )
+    result.save(tmp_path / "field.pcesa")
+    loaded = pce_sa.load(tmp_path / "field.pcesa")
+    for each, least, most in (result, 0, 0.015), (loaded, 0, 0.015), (loaded.projection, 0.05, 1):
+        assert least <= abs(indices(each) - TRUTH[..., None]).max() < most
+
+
+def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():
+    def longest(**x):
+        times = np.array(list(x.values()))
+        return np.maximum(times[:6].sum(axis=0), times[6:].sum(axis=0) - 2.1)
+
+    inputs = {f"t{i}": stats.norm() for i in range(12)}
+    result = pce_sa.analyze(longest, inputs, SparseGrid(2), vectorized=True)
+    assert_allclose(result.projection.sobol().total_order[6:], 0, atol=1e-12)
+    assert "no effect of 't6'" in result.projection.quality().advice
+    assert not result.quality().trusted and not result.projection.quality().trusted
+    assert (result.sobol().total_order_interval[1, 6:] > 0.005).all()
+
+
+def test_unused_inputs_of_a_smooth_model_raise_no_alarm():
+    inputs = uniform(*"abcdefgh")
+    result = pce_sa.analyze(lambda a, b, **_: np.exp(a / 2 + b / 3), inputs, SparseGrid(3))
+    assert result.quality().half_width < 0.01 and result.quality().trusted
+
+
+def test_the_variance_beyond_reach_is_that_of_a_hinge():
+    moments = [
+        integrate.quad(lambda z, k=k: (z - 1.5) ** k * stats.norm.pdf(z), 1.5, 9)[0] for k in (1, 2)
+    ]
+    assert_allclose(beyond_reach(np.array([[-1.5], [0], [1.5]])), moments[1] - moments[0] ** 2)
+
+
+def test_a_process_is_evaluated_as_its_kernel_says():
+    rng = np.random.default_rng(0)
+    kernel, xi, at = StationaryKernel(np.eye(3) / 3, 0.4), *rng.normal(size=(2, 900, 3))
+    process = GaussianProcess(kernel.metric, xi / 3, rng.normal(size=(900, 2)), np.ones(2), 0.4)
+    assert_allclose(process(at), kernel(at / 3, xi / 3) @ process.weights + 1, atol=1e-6)
+    thinned = process.thinned(rng.normal(size=(1024, 3)))
+    assert len(thinned.centres) == 300
+    assert np.mean((thinned(at) - process(at)) ** 2) < 1e-3 * process(at).var()
+
+
+def test_a_table_that_lacks_a_few_nodes_is_nearly_as_good(kinked):
+    x = SparseGrid(3).points(NORMALS)[np.random.default_rng(0).permutation(241)[3:]]
+    result = pce_sa.fit(NORMALS, x, (x @ SLOPES.T).max(axis=1))
+    assert widths(result) < 1.5 * widths(kinked) and holds(result.sobol(), *TRUTH)
+    assert "lacks 3 of the 241 nodes of SparseGrid(3)" in " ".join(str(result).split())
+
+
+@settings(max_examples=12)
+@given(st.sampled_from([FullGrid(5), SparseGrid(5), SparseGrid(4, "leja")]), st.integers(0, 2**16))
+def test_a_lacking_node_costs_a_converged_grid_little(design, seed):
+    rng, inputs = np.random.default_rng(seed), uniform(*"abc")
+    x, rates = design.points(inputs), rng.uniform(0.3, 0.8, 3)
+    y, kept = np.exp(x @ rates), rng.permutation(len(x))[1:]
+    ratios = rates / np.tanh(rates) - 1  # each factor's variance over its squared mean
+    truth = np.array([ratios, ratios * np.prod(1 + ratios) / (1 + ratios)]) / (
+        np.prod(1 + ratios) - 1
+    )
+    whole, lacking = pce_sa.fit(inputs, x, y), pce_sa.fit(inputs, x[kept], y[kept])
+    quality = lacking.quality()
+    assert quality.trusted and abs(indices(lacking) - truth).max() < 2 * quality.half_width
+    assert widths(lacking) < max(1.5 * widths(whole), 1e-4)
+
+
+@any_findings
+def test_a_polynomial_comes_back_exactly_past_a_failed_node():
+    def model(a, b, c):
+        return np.nan if a > 0.5 and b > 0.5 and c > 0.5 else a + a * b**2
+
+    result = pce_sa.analyze(model, uniform(*"abc"), SparseGrid(4))
+    assert result.failed and "regression" in result.quality().method
+    assert_allclose(result.predict([0.9, 0.8, 0.7]), 0.9 + 0.9 * 0.64)
+
+
+def star(width, pairs=True):
+    """A sparse grid of another program's making."""
+    unit = np.eye(width)
+    corners = itertools.product(itertools.combinations(unit, 2), (-1.3, 1.3), (-1.3, 1.3))
+    planes = [p * a + q * b for (a, b), p, q in corners] if pairs else np.zeros((0, width))
+    return np.vstack([np.zeros(width), *(step * unit for step in (-2, -1, 1, 2)), planes])
+
+
+def test_another_programs_grid_gets_intervals_and_one_at_a_time_does_not():
+    grid, axes = (
+        pce_sa.fit(NORMALS, x, (x @ SLOPES.T).max(axis=1)) for x in (star(5), star(5, False))
+    )
+    assert holds(grid.sobol(), *TRUTH) and widths(grid) < 0.15
+    assert widths(axes) == 1 and not axes.quality().trusted
+
+
+def test_a_pattern_that_gets_no_contest_is_not_trusted():
+    x = star(5)
+    with mock.patch("pce_sa.surrogate.challenger.MOST_INPUTS", 4):
+        result = pce_sa.fit(NORMALS, x, np.sin(x @ SLOPES[0] / 2))
+    assert not result.quality().trusted and widths(result) == 1
+
+
+def test_scattered_runs_are_told_from_a_composite_design():
+    corners = np.array(list(itertools.product([-1.0, 1], repeat=8)))
+    x = np.vstack(
+        [corners, 2 * np.eye(8), -2 * np.eye(8), np.random.default_rng(0).normal(size=(9, 8))]
+    )
+    scattered = scattered_runs(space_of(dict.fromkeys("abcdefgh", stats.norm())), Points(x))
+    assert_array_equal(np.flatnonzero(scattered), range(272, 281))
+
+
+def test_compare_shows_both_fits_and_names_the_design_to_use():
+    comparison = pce_sa.compare(larger, NORMALS, [SparseGrid(1), SparseGrid(3)], vectorized=True)
+    frame, text = comparison.to_frame(), " ".join(str(comparison).split())
+    assert frame["trusted"].tolist() == [False, True] and not frame["projection trusted"].any()
+    assert "fit projection projection regression runs 11 241 241" in text
+    assert comparison.recommended == "SparseGrid(3)" and "Use SparseGrid(3): at 241 runs" in text
+    assert "its projection" in [t.get_text() for t in comparison.plot().get_legend().get_texts()]

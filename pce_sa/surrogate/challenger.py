@@ -30,7 +30,7 @@ MOST_INPUTS = 60  # for which a few hundred runs decide a kernel's scales
 # Empirical; docs/benchmarks.md has what they give on fresh models.
 # Nodes keep the error from following the fit as well as so many scattered runs; up to twice as
 # many where they reach as far. n scattered runs leave about FAIR_REACH / n beyond their reach.
-NODES_WORTH, MOST_WORTH_AN_INPUT, FAIR_REACH = 25, 5, 0.3
+NODES_WORTH, FAIR_REACH = 25, 0.3
 BETWEEN_LEVELS = 1 / 60, 1.5  # a factor, and the power of the levels less two
 
 
@@ -74,7 +74,8 @@ def challenger(
     overlooked = (_between_levels(chaos.function, xi) - mse).clip(0)
     systematic = reach * idle + share_or_zero(overlooked, variance)
     worth = NODES_WORTH + max(scattered, min(FAIR_REACH / (reach + EPSILON), NODES_WORTH))
-    worth = min(worth, scattered + MOST_WORTH_AN_INPUT * len(space))
+    # Few inputs have few ways to err, which then do not average out: those of a quadratic's terms.
+    worth = min(worth, scattered + len(space) * (len(space) + 3) / 2)
     worth /= 1 if len(mse) == 1 else 2  # components are fitted to suit no one column
     return Challenger(surrogate, mse + overlooked, held_out, worth, systematic)
 

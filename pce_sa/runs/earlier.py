@@ -7,7 +7,7 @@ from typing import Any
 from pce_sa.errors import InputError, listing
 from pce_sa.instants import Time
 from pce_sa.runs.batch import Batch
-from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, function_fingerprint
+from pce_sa.runs.models.fingerprint import Fingerprint
 from pce_sa.runs.outcome import Outcome
 
 
@@ -17,8 +17,8 @@ class EarlierRuns:
     outcomes: Mapping[tuple[Any, ...], Outcome]  # by the inputs' values, in the order of `names`
     model: Fingerprint
 
-    def check(self, model: Any, keep_runs: bool) -> None:
-        firm, loose = whole_fingerprint(model).differences(self.model)
+    def check(self, model: Fingerprint, keep_runs: bool) -> None:
+        firm, loose = model.differences(self.model)
         if (firm or loose) and not keep_runs:
             raise InputError(
                 f"The runs of reuse= were made by another model: {listing(firm + loose, 4)} "
@@ -36,10 +36,3 @@ class EarlierRuns:
             for row, outcome in enumerate(outcomes)
             if outcome and not outcome.outage
         }
-
-
-def whole_fingerprint(model: Any) -> Fingerprint:
-    """With a program's readers, since its files are gone."""
-    if isinstance(model, SelfDescribing):
-        return model.whole_fingerprint()
-    return function_fingerprint(model)

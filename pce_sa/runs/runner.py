@@ -11,7 +11,7 @@ from pce_sa.instants import Time
 from pce_sa.runs import step_trial
 from pce_sa.runs.batch import Batch, Fields
 from pce_sa.runs.dispatch import Dispatch
-from pce_sa.runs.earlier import EarlierRuns, whole_fingerprint
+from pce_sa.runs.earlier import EarlierRuns
 from pce_sa.runs.executors.dask import is_dask
 from pce_sa.runs.executors.task import Task
 from pce_sa.runs.failed_values import without_failed_values
@@ -32,8 +32,10 @@ from pce_sa.runs.table import RunTable, tabulate
 from pce_sa.trust.statements import Caveat
 
 
-def fingerprint_of(model: Any, version: object) -> Fingerprint:
-    fingerprint = function_fingerprint(model)
+def fingerprint_of(model: Any, version: object, *, whole: bool = False) -> Fingerprint:
+    """The `whole` one has a program's readers too, for runs whose files are gone."""
+    with_readers = whole and isinstance(model, SelfDescribing)
+    fingerprint = model.whole_fingerprint() if with_readers else function_fingerprint(model)
     if version is not None:
         fingerprint.firm["version"] = digest(str(version))
     return fingerprint
@@ -54,7 +56,7 @@ class Runner:
     ):
         """`warn_of` is told at once of a fault that all runs will have."""
         if earlier:
-            earlier.check(model, options.keep_runs)
+            earlier.check(fingerprint_of(model, options.version, whole=True), options.keep_runs)
         slurm = options.executor if isinstance(options.executor, Slurm) else None
         is_job = slurm or isinstance(model, Command)
         if options.timeout and options.executor is not None and not is_job:
@@ -153,7 +155,8 @@ class Runner:
         outcomes = {point: known[row] for point, row in self._rows.items() if row in known}
         if self._earlier and self._earlier.names == names:
             outcomes = {**self._earlier.outcomes, **outcomes}
-        return EarlierRuns(names, outcomes, whole_fingerprint(self._dispatch.task.model))
+        fingerprint = fingerprint_of(self._dispatch.task.model, self.options.version, whole=True)
+        return EarlierRuns(names, outcomes, fingerprint)
 
     def step_findings(self) -> step_trial.StepFindings:
         """What the trial of an FMU's step has shown so far."""

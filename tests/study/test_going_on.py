@@ -91,6 +91,13 @@ def test_runs_of_another_model_are_not_reused():
         pce_sa.analyze(lambda a, b: a - b, INPUTS, FullGrid(4), reuse=result)
 
 
+def test_runs_of_another_version_are_not_reused():
+    result = pce_sa.analyze(smooth, INPUTS, FullGrid(4), version="1")
+    assert pce_sa.analyze(smooth, INPUTS, FullGrid(4), version="1", reuse=result).runs == 25
+    with pytest.raises(InputError, match="'version' changed"):
+        pce_sa.analyze(smooth, INPUTS, FullGrid(4), version="2", reuse=result)
+
+
 def test_runs_at_another_fixed_value_are_not_reused():
     model = Recorder(lambda a, b, c: a + b * c)
     result = pce_sa.analyze(model, INPUTS | {"c": 1}, FullGrid(3))

@@ -1,19 +1,42 @@
-"""Our own arithmetic on all cores, where that pays for starting processes."""
+"""Our own arithmetic on all cores: whole fits in processes, and large arrays in threads."""
 
 import contextlib
 import importlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 T = TypeVar("T")
 
 WORTH_SECONDS = 8.0  # of work left for each process; a new one takes a third of that to start
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+MOST_THREADS = 4  # each holds a block's temporaries, and all share one way to memory
+
+
+def for_each_block(work: Callable[[slice], object], blocks: Iterable[slice]) -> None:
+    """On the threads that BLAS would take, which gains little from them on thin matrices."""
+    parts = list(blocks)
+    if len(parts) == 1:
+        work(parts[0])
+        return
+    with _blas().limit(limits=1) as before:
+        threads = min(before.get_original_num_threads().get("blas") or 1, MOST_THREADS)
+        with ThreadPoolExecutor(threads) as pool:
+            # The context carries numpy's handling of overflow.
+            for task in [pool.submit(copy_context().run, work, part) for part in parts]:
+                task.result()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def run_all(tasks: Sequence[Callable[[], T]], light: bool = True) -> list[T]:

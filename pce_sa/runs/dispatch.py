@@ -69,7 +69,10 @@ class Dispatch:
         self._rejected |= {first + k: stored[k] for k in rejected}
         for k in stored.keys() - rejected:
             self.outcomes[first + k] = stored[k]
-            self._streak.add(new.rows[k], stored[k])
+            if stored[k].failed:
+                self._streak.add_failure(new.rows[k], stored[k])
+            else:
+                self._streak.add_successes([new.rows[k]])
         missing = [row for row in range(first, len(self._batch)) if row not in self.outcomes]
         self._progress.plan(len(missing), len(new) - len(missing))
         self._waiting.extend(self._chunks(missing) if missing else ())
@@ -149,7 +152,7 @@ class Dispatch:
         if answer is False:
             self._elsewhere.append(row)
         elif isinstance(answer, Outcome):
-            self._finish(row, answer.judge(self.task.time), -1)
+            self._finish({row: answer.judge(self.task.time)}, -1)
         return answer is True
 
     def _collect(self, ticket: int, interrupted: bool = False) -> None:
@@ -162,7 +165,7 @@ class Dispatch:
             self._waiting.extendleft([mixed[len(rows) // 2 :], mixed[: len(rows) // 2]])
         trouble = None
         if not self._store and all(one.reason is None and not one.folder for one in outcomes):
-            self._finish_all(rows, outcomes, ticket)
+            self._finish(dict(zip(rows, outcomes)), ticket)
             outcomes = []
         for row, outcome in zip(rows, outcomes):
             point = self._batch.point(row) if self._store else {}
@@ -181,7 +184,7 @@ class Dispatch:
                     self.task.release(point, outcome)
             except StoreError as error:  # each of the others must still reach its rescue file
                 trouble = error
-            self._finish(row, outcome, ticket)
+            self._finish({row: outcome}, ticket)
         del self._running[ticket]
         if trouble:
             raise trouble
@@ -198,21 +201,19 @@ class Dispatch:
         self._waiting.appendleft([row])
         return True
 
-    def _finish_all(self, rows: list[int], successes: list[Outcome], ticket: int) -> None:
-        """In one step, since a vectorized call may give a million."""
-        self.outcomes.update(zip(rows, successes))
-        self._progress.advance(len(successes), 0)
-        for row, outcome in zip(rows, successes):
-            self._streak.add(self._batch.rows[row], outcome, ticket)
-
-    def _finish(self, row: int, outcome: Outcome, ticket: int) -> None:
-        self.outcomes[row] = outcome
-        self._progress.advance(1, outcome.failed)
-        if outcome.outage is Outage.STOP and self._fatal is None:
-            self._fatal = row
-        # NaN at some points of a vectorized call that returned is no sign of an outage.
-        if not (self.task.vectorized and outcome.failed and outcome.outputs):
-            self._streak.add(self._batch.rows[row], outcome, ticket)
+    def _finish(self, outcomes: dict[int, Outcome], ticket: int) -> None:
+        """Many in one step, since a vectorized call may give a million."""
+        self.outcomes |= outcomes
+        failures = {row: outcome for row, outcome in outcomes.items() if outcome.failed}
+        self._progress.advance(len(outcomes), len(failures))
+        points = self._batch.rows
+        self._streak.add_successes([points[row] for row in outcomes if row not in failures], ticket)
+        for row, outcome in failures.items():
+            if outcome.outage is Outage.STOP and self._fatal is None:
+                self._fatal = row
+            # NaN at some points of a vectorized call that returned is no sign of an outage.
+            if not (self.task.vectorized and outcome.outputs):
+                self._streak.add_failure(points[row], outcome, ticket)
 
     def _outage(self) -> ModelError:
         """The error that stops the study. Its failures are marked, so that a resume tries them."""

@@ -32,20 +32,18 @@ class Streak:
         self._failed: dict[Row, tuple[int, Outcome]] = {}  # before the streak
         self._last_success = -1
 
-    def add(self, row: Row, outcome: Outcome, ticket: int = -1) -> None:
+    def add_successes(self, rows: list[Row], ticket: int = -1) -> None:
         """`ticket` numbers the starts. Stored runs have none."""
-        if not outcome.failed:
-            self._succeeded.append(row)
-            if ticket > self._last_success:
-                self._last_success = ticket
-                over = {own: run for own, run in self.runs.items() if run[0] < ticket}
-                self._failed |= over
-                self.runs = {own: run for own, run in self.runs.items() if own not in over}
-                self.controls = self.controls if self.runs else set()
-        elif ticket > self._last_success:
-            self.runs[row] = ticket, outcome
-        else:
-            self._failed[row] = ticket, outcome
+        self._succeeded += rows
+        if rows and ticket > self._last_success:
+            self._last_success = ticket
+            over = {row: run for row, run in self.runs.items() if run[0] < ticket}
+            self._failed |= over
+            self.runs = {row: run for row, run in self.runs.items() if row not in over}
+            self.controls = self.controls if self.runs else set()
+
+    def add_failure(self, row: Row, outcome: Outcome, ticket: int = -1) -> None:
+        (self.runs if ticket > self._last_success else self._failed)[row] = ticket, outcome
 
     def victims(self, at_once: int) -> dict[Row, Outcome]:
         """The streak, and the runs that began beside the last success and failed alike."""

@@ -14,6 +14,7 @@ from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
 from pce_sa.surrogate.function import Function
+from pce_sa.parallel import for_each_block
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,13 @@ class Expansion(Function):
         variances = np.zeros((picks.shape[0], self.coefficients.shape[1]))
         if picks.shape[0] <= 48:  # few enough for a dense product to be the faster
             picks = picks.toarray()
-        for rows in blocks(len(self.indices), self.coefficients.shape[1]):
-            variances += picks[:, rows] @ np.square(self.coefficients[rows])
+
+        def add(columns: slice) -> None:
+            coefficients = self.coefficients[:, columns]
+            for rows in blocks(*coefficients.shape):
+                variances[:, columns] += picks[:, rows] @ np.square(coefficients[rows])
+
+        for_each_block(add, blocks(variances.shape[1], len(self.indices), 2**22))
         return variances
 
     @cached_property

@@ -10,6 +10,7 @@ from pce_sa.designs.grid import Grid
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.tuning import ROUGH_SAMPLE
+from pce_sa.parallel import for_each_block
 
 LARGE = 2**20  # values, from which a pass over them is worth sparing
 
@@ -46,19 +47,21 @@ def _swamps(offset: Array, values: Array, constant: Array) -> bool:
 
 def _transform_whole(matrices: Sequence[Array], values: Array, offset: Array, out: Array) -> None:
     """A full grid in few passes over memory, each in pieces that stay in cache."""
-    first = matrices[0]
+    first, middle, last = matrices[0], matrices[1:-1], matrices[-1]
     table = out.reshape(len(first), -1)
-    if offset.any():
-        np.subtract(values, offset, out=out)
-        for part in blocks(table.shape[1], len(first), 2**17):
-            table[:, part] = first @ table[:, part]
-    else:
-        np.matmul(first, values.reshape(table.shape), out=table)
-    for slab in table if len(matrices) > 1 else ():
-        inner = _apply(matrices[1:-1], slab).reshape(
-            math.prod(map(len, matrices[1:-1])), len(matrices[-1]), -1
-        )
-        np.matmul(matrices[-1], inner, out=slab.reshape(inner.shape))
+    source = (np.subtract(values, offset, out=out) if offset.any() else values).reshape(table.shape)
+
+    def along_first(part: slice) -> None:
+        np.matmul(first, source[:, part], out=table[:, part])
+
+    def along_others(slabs: slice) -> None:
+        for slab in table[slabs]:
+            inner = _apply(middle, slab).reshape(math.prod(map(len, middle)), len(last), -1)
+            np.matmul(last, inner, out=slab.reshape(inner.shape))
+
+    for_each_block(along_first, blocks(table.shape[1], len(first)))
+    if len(matrices) > 1:
+        for_each_block(along_others, blocks(*table.shape))
 
 
 def _merged(matrices: Sequence[Array]) -> list[Array]:

@@ -7,7 +7,7 @@ from pce_sa.arrays import Array
 from pce_sa.designs.points import Points, distinct
 from pce_sa.inputs.space import Space
 
-LEVELS = 12  # of an input, up to which runs are on a grid
+FEW_LEVELS = 12  # of an input, up to which runs are on a grid and cannot vouch for values between
 DIRECTIONS, LARGE = 64, 2**16
 
 
@@ -16,7 +16,7 @@ def shared_values(space: Space, x: Array) -> Array:
     points, shared = distinct(x), np.zeros((len(x), len(space.continuous)), bool)
     for k, i in enumerate(space.continuous):
         values, counts = np.unique(points[:, i], return_counts=True)
-        shared[:, k] = np.isin(x[:, i], values[counts > max(len(points) / LEVELS, 2)])
+        shared[:, k] = np.isin(x[:, i], values[counts > max(len(points) / FEW_LEVELS, 2)])
     return shared
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from pce_sa.arrays import LONG, Array
 from pce_sa.designs.budget import FIRST_BATCH
-from pce_sa.designs.lattice import scattered_runs
 from pce_sa.designs.points import Points, distinct
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
@@ -44,18 +43,18 @@ UNSEEN = 4.0  # times the runs' own variance, beyond which a composition's is ex
 class Support:
     """`chosen` says that we placed the runs, which then reach further out than a fair sample."""
 
-    def __init__(self, space: Space, points: Points, chosen: bool):
+    def __init__(self, space: Space, points: Points, scattered: Array, chosen: bool):
         self._space, self._points, self._chosen = space.in_direct_form(), points, chosen
-        self._of_design, scattered = cache(self._blind_spot), scattered_runs(space, points)
+        self._of_design = cache(self._blind_spot)
         # Where enough runs lie off a grid's pattern, they alone have tested the fit.
         self._on_lattice, self._is_vouched = not scattered.all(), scattered.sum() >= FIRST_BATCH
         self._testing = scattered if self._is_vouched else points.fair
 
     def _allows_for_lattice(self, fit: Fit) -> bool:
-        """Whether the fit's error does. Only a contest leaves it with no local one."""
+        """Whether the fit's error does."""
         if not self._on_lattice:
             return False
-        return bool(self._is_vouched or fit.local is None or judge(fit).error < NEGLIGIBLE)
+        return bool(self._is_vouched or fit.is_contested or judge(fit).error < NEGLIGIBLE)
 
     @cached_property
     def _scores(self) -> Array:
@@ -71,7 +70,7 @@ class Support:
         if len(pairs):
             found = [*found, _told_apart(self._space, pairs, fit)]
         if on_lattice:  # a contest's posterior allows for three inputs together
-            return [each for each in found if fit.local or each.data.get("in_pairs", True)]
+            return [c for c in found if not fit.is_contested or c.data.get("in_pairs", True)]
         values = values if good.all() else values[good]
         return found or self._unlike_variance(values, fit) or _extrapolated(values, fit)
 

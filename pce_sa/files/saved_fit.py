@@ -58,6 +58,7 @@ def encoded_fit(
         "remedies": as_json(fit.remedies),
         "method": fit.method,
         "unresolved": fit.unresolved,
+        "is_contested": fit.is_contested,
         "projection": fit.projection
         and encoded_fit(fit.projection, space, values, arrays, f"{folder}/projection"),
     }
@@ -111,6 +112,7 @@ def decoded_fit(
         rounding=decoded(entry["rounding"], array),
         local=decoded(entry["local"], array),
         projection=projection,
+        is_contested=entry.get("is_contested", False),
     )
 
 

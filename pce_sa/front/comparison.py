@@ -227,8 +227,11 @@ class Comparison:
         gaps = np.abs([a.first_order - b.first_order, a.total_order - b.total_order])
         return np.asarray(gaps.max(axis=(0, 1)))
 
+    def _largest_gap(self, result: Result, output: str | None) -> float:
+        return float(np.fmax.reduce(np.ravel(self._gap(result, output)), initial=0))
+
     def _entry(self, result: Result, output: str | None) -> views.Entry:
-        largest = float(np.fmax.reduce(np.ravel(self._gap(result, output)), initial=0))
+        largest = self._largest_gap(result, output)
         return views.Entry(result.runs, result.sobol(output), result.quality(output), largest)
 
     def _entries(self, output: str | None) -> tuple[views.Entries, views.Entries]:
@@ -240,8 +243,7 @@ class Comparison:
         return best, projections
 
     def _largest(self, output: str | None) -> dict[str, float]:
-        pairs = self.results.items()
-        return {label: self._entry(result, output).largest_difference for label, result in pairs}
+        return {label: self._largest_gap(result, output) for label, result in self.results.items()}
 
     def _tables(self) -> list[Table]:
         tables = [

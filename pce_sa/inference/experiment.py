@@ -13,7 +13,6 @@ from pce_sa.inputs.changes import changed_points, original_points
 from pce_sa.inputs.plausible import PlausibleInputs
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.alignment.fit import aligned
-from pce_sa.surrogate.contest import KERNEL
 from pce_sa.surrogate.fit import Fit
 from pce_sa.surrogate.function import UNLIMITED
 from pce_sa.surrogate.kinds.composed import Shaped
@@ -97,12 +96,7 @@ class Experiment:
     def fitted(self, name: str) -> Rival | None:
         """The result's own surrogate, if held-out runs have tested it, as a grid's nodes do not."""
         fit = self.fits.get(name)
-        if (
-            not fit
-            or fit.held_out is None
-            or fit.method == KERNEL
-            or len(fit.error) > SAMPLED_COLUMNS
-        ):
+        if not fit or fit.held_out is None or fit.is_contested or len(fit.error) > SAMPLED_COLUMNS:
             return None
         surrogate = fit.surrogate.mean_response.simplified(PRUNED * judge(fit).error)
         return Rival(lambda x: surrogate(self.as_changed(x)), fit.held_out)

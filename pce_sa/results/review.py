@@ -34,7 +34,7 @@ def reviewed(
     scattered = scattered_runs(space, points)
     problems = [] if setting.design else _mismatches(space, points.x, scattered)
     mismatch = Doubt.OTHER_INPUTS(mismatches=problems) if problems else None
-    support = Support(space, points, chosen=setting.design is not None)
+    support = Support(space, points, scattered, chosen=setting.design is not None)
     for key, output in table.outputs.items() if table.failures else ():
         some = checked_columns(output.flat.shape[1])
         filled[shown(key)], rows = output.flat[:, some].copy(), list(output.reasons)
@@ -63,7 +63,7 @@ def reviewed(
         elif unsupported and setting.design is None:
             remedies = [Step.SPREAD_OUT()]
         else:
-            remedies = _further_runs(setting, points, output.flat, fit)
+            remedies = _further_runs(setting, points, scattered, output.flat, fit)
         others = [setting.caveat, *faults, mismatch, systematic], unsound
         projection = fit.projection and _with_findings(fit.projection, *others, remedies)
         found[key] = replace(_with_findings(fit, *others, remedies), projection=projection)
@@ -92,11 +92,12 @@ def _mismatches(space: Space, x: Array, scattered: Array) -> list[dict[str, Any]
     return [each for each in problems if each["what"] != "law" or each["inputs"] not in spanned]
 
 
-def _further_runs(setting: Setting, points: Points, values: Array, fit: Fit) -> list[Remedy]:
+def _further_runs(
+    setting: Setting, points: Points, scattered: Array, values: Array, fit: Fit
+) -> list[Remedy]:
     if len(points.aimed_rows):
         return [Step.DROP_THE_AIM()]
     verdict, needed, is_series = judge(fit), None, fit.layout.time is not None
-    scattered = scattered_runs(setting.space, points)
     if not (points.grid or scattered.all() or setting.design):
         added = runs_off_the_grid(setting.space, len(values), count := int(scattered.sum()))
         return [Step.ADD_SCATTERED(runs=added, sample=count + added)]

@@ -19,8 +19,9 @@ from pce_sa.runs.jobs.launcher import Launcher
 from pce_sa.runs.jobs.site import Site
 from pce_sa.runs.jobs.slurm import Slurm, SlurmLauncher
 from pce_sa.runs.models.command import Command, folder_of
+from pce_sa.runs.models.file_function import FileFunction
 from pce_sa.runs.models.fingerprint import Fingerprint, SelfDescribing, function_fingerprint
-from pce_sa.runs.models.fmu import TRIAL_STEP
+from pce_sa.runs.models.fmu import FMU, TRIAL_STEP
 from pce_sa.runs.models.sources import Sources, digest
 from pce_sa.runs.options import RunOptions
 from pce_sa.runs.outcome import Outcome
@@ -33,9 +34,11 @@ from pce_sa.trust.statements import Caveat
 
 
 def fingerprint_of(model: Any, version: object, *, whole: bool = False) -> Fingerprint:
-    """The `whole` one has a program's readers too, for runs whose files are gone."""
+    """The `whole` one says which outputs are read and how, for runs whose files are gone."""
     with_readers = whole and isinstance(model, SelfDescribing)
     fingerprint = model.whole_fingerprint() if with_readers else function_fingerprint(model)
+    if whole and isinstance(model, FileFunction | FMU):
+        fingerprint.firm["the list of outputs"] = digest(sorted(model.outputs))
     if version is not None:
         fingerprint.firm["version"] = digest(str(version))
     return fingerprint
@@ -72,7 +75,7 @@ class Runner:
         self._dispatch = Dispatch(task, self.store, self.progress, options)
         self._rows: dict[tuple[Any, ...], int] = {}
         self._checked, self._warn_of, self._earlier = False, warn_of, earlier
-        self._trial: tuple[dict[str, Any], Outcome] | None = None  # its point, and the finer run
+        self._trial: step_trial.Trial | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -156,7 +159,7 @@ class Runner:
         if self._earlier and self._earlier.names == names:
             outcomes = {**self._earlier.outcomes, **outcomes}
         fingerprint = fingerprint_of(self._dispatch.task.model, self.options.version, whole=True)
-        return EarlierRuns(names, outcomes, fingerprint)
+        return EarlierRuns(names, outcomes, fingerprint, self._trial)
 
     def step_findings(self) -> step_trial.StepFindings:
         """What the trial of an FMU's step has shown so far."""
@@ -167,6 +170,8 @@ class Runner:
         coarse = (
             self.store.get(codec.run_id(point)) if self.store else self._dispatch.outcomes.get(row)
         )
+        if coarse is None and self._earlier:
+            coarse = self._earlier.at(point)
         return step_trial.findings(self._dispatch.task.model, fine, coarse)  # type: ignore[arg-type]
 
     def _try_finer_step(self, batch: Batch) -> None:
@@ -174,6 +179,14 @@ class Runner:
         model: Any = self._dispatch.task.model
         if not step_trial.needs_trial(model):
             return
+        earlier = self._earlier.trial if self._earlier and not self.options.rerun_failed else None
+        is_at_hand = earlier and step_trial.lies_within(earlier[0], batch)
+        self._trial = earlier if is_at_hand else self._new_trial(model, batch)
+        for caveat in list(self.step_findings().caveats.values())[:1]:
+            self._warn_of(caveat)
+
+    def _new_trial(self, model: FMU, batch: Batch) -> step_trial.Trial:
+        """Unless the store has it."""
         point = step_trial.trial_point(model, batch, self.store)
         options = replace(self.options, progress=False, retries=0)
         trial = step_trial.trial_batch(model, point)
@@ -188,9 +201,7 @@ class Runner:
             with contextlib.suppress(ModelError), runner:
                 runner.run(trial)
             fine = runner._dispatch.outcomes.get(0, Outcome(None, "it could not be made"))
-        self._trial = point, fine
-        for caveat in list(self.step_findings().caveats.values())[:1]:
-            self._warn_of(caveat)
+        return point, fine
 
     def _to_rerun(self, batch: Batch, found: dict[int, Outcome]) -> set[int]:
         """Stored failures stand, unless asked otherwise or the model has never worked at all."""

@@ -16,6 +16,8 @@ from pce_sa.runs.store import codec
 from pce_sa.runs.store.database import Store
 from pce_sa.trust.statements import Caveat, Doubt
 
+Trial = tuple[dict[str, Any], Outcome]  # its point, and the finer run
+
 
 @dataclass(frozen=True)
 class StepFindings:
@@ -45,12 +47,16 @@ def _earlier(model: FMU, batch: Batch, store: Store) -> tuple[str, dict[str, Any
     """With the name under which the store has it, or would have the next."""
     stem, count = f"step trial {digest(model.fingerprint().firm)}", 0
     while point := store.setting(name := f"{stem} {count}"):
-        if point.keys() == set(batch.names) and all(
-            _lies_among(point[key], values) for key, values in zip(batch.names, zip(*batch.rows))
-        ):
+        if lies_within(point, batch):
             break
         count += 1
     return name, point
+
+
+def lies_within(point: Mapping[str, Any], batch: Batch) -> bool:
+    return point.keys() == set(batch.names) and all(
+        _lies_among(point[key], values) for key, values in zip(batch.names, zip(*batch.rows))
+    )
 
 
 def _lies_among(value: Any, values: Sequence[Any]) -> bool:

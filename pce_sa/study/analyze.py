@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ from pce_sa.study.model_inputs import bound, signal_notes, unfed_notes, units_of
 from pce_sa.study.plan import Plan
 from pce_sa.study.spending import Runs
 from pce_sa.surrogate.tuning import RESOLVED
+from pce_sa.surrogate.verdict import judge
 
 
 def analyze(
@@ -162,10 +164,9 @@ def analyze(
     notes += unfed_notes(model, inputs)
     (made,), step, held = _run_plans(model, [plan], instants, options, _runs_behind(reuse))
     with working("Fitting", None if progress else progress):
-        result = result_of(
-            inputs, made, setting_of(plan, model, notes, step), instants, units=units
-        )
-    return _holding(_with_hint(result) if isinstance(model, FMU) else result, held)
+        setting = setting_of(plan, model, notes, step)
+        result = result_of(inputs, made, setting, instants, units=units, held=held)
+    return _with_hint(result) if isinstance(model, FMU) else result
 
 
 def fit(
@@ -277,11 +278,11 @@ def compare(
     ]
     notes = unfed_notes(model, inputs)
     made, step, held = _run_plans(model, plans, instants, how)
+    settings = (setting_of(plan, model, notes, step) for plan in plans)
     results = {
-        label: result_of(inputs, runs, setting_of(plan, model, notes, step), instants, f"{label}: ")
-        for label, plan, runs in zip(designs, plans, made)
+        label: result_of(inputs, runs, setting, instants, f"{label}: ", held=held)
+        for label, setting, runs in zip(designs, settings, made)
     }
-    results = {label: _holding(result, held) for label, result in results.items()}
     return Comparison(results, len({row.tobytes() for points, _ in made for row in points.x}))
 
 
@@ -327,10 +328,15 @@ def result_of(
     time: Time | None,
     prefix: str = "",
     units: Mapping[str, str] | None = None,
+    held: Callable[[], EarlierRuns] | None = None,
 ) -> Result:
     notes = [*setting.notes, *(() if time else inferred_time_notes(runs[1]))]
     setting = replace(setting, groups=groups_of(inputs), notes=notes)
     record = replace(record_of(setting, *runs), annotations=Annotations(units=units or {}))
+    # A second copy of large outputs is worth its memory only if more runs are likely.
+    is_small = all(values.size < SENT_VALUES for values in record.values.values())
+    if held and (is_small or not all(judge(each).trusted for each in record.fits.values())):
+        record = replace(record, outcomes=held())
     return result_with_warning(record, prefix)
 
 
@@ -375,14 +381,6 @@ def _runs_behind(result: Any) -> EarlierRuns | None:
     return result._record.outcomes
 
 
-def _holding(result: Result, held: Callable[[], EarlierRuns] | None) -> Result:
-    """A second copy of large outputs is worth its memory only if more runs are likely."""
-    is_small = all(values.size < SENT_VALUES for values in result._record.values.values())
-    if held and (is_small or not result.quality().trusted):
-        return Result(replace(result._record, outcomes=held()))
-    return result
-
-
 def _run_plans(
     model: Any,
     plans: list[Plan],
@@ -398,5 +396,5 @@ def _run_plans(
         made = [plan.run(runner, time, runner.store) for plan in plans]
         sizes = [output.values.size for _, table in made for output in table.outputs.values()]
         only_here = not runner.store and any(points.grid for points, _ in made)
-        held = runner.made if only_here or max(sizes, default=0) < SENT_VALUES else None
+        held = cache(runner.made) if only_here or max(sizes, default=0) < SENT_VALUES else None
         return made, runner.step_findings(), held

@@ -39,7 +39,8 @@ def contested(
         # Where both fits miss much, either may be the nearer.
         margins = np.maximum(margins, to_old * (error > MAX_ERROR))
         margins = (margins - sampling[:, None]).clip(0)  # a result adds those again
-        return Fit(new, first.layout, KERNEL, error, margins, held_out=rival.held_out)
+        fit = Fit(new, first.layout, KERNEL, error, margins, held_out=rival.held_out)
+        return replace(fit, is_contested=True)
     # The first fit stays, but the ensemble's intervals may be the narrower ones for it.
     mse = np.maximum(gap + rival.mse, stated / MOST_OVERSTATED if is_vouched else 0)
     margins = rival.margins(share_or_zero(mse, new.variance).clip(max=1))
@@ -50,4 +51,4 @@ def contested(
         return first
     error = np.where(is_taken, share_or_zero(mse, old.variance).clip(max=1), first.error)
     margins = np.where(is_taken, margins, first.margins)
-    return replace(first, error=error, margins=margins, local=None)
+    return replace(first, error=error, margins=margins, local=None, is_contested=True)

@@ -33,6 +33,7 @@ class Fit:
     rounding: Rounding | None = None  # of the values that the model returns
     of_records: RecordError | None = None  # `margins` are those that the runs alone leave
     projection: "Fit | None" = None  # a grid's, where a contest has changed it or its intervals
+    is_contested: bool = False  # its error is an ensemble's posterior one, on a grid or lattice
 
     def with_records(self, inputs: PlausibleInputs | None) -> Self:
         varies = inputs and self.surrogate.variance.any()

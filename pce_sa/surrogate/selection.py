@@ -38,8 +38,7 @@ def fit_output(space: Space, points: Points, output: Output, seed: int, align: b
     elif (scattered := scattered_runs(space, points)).all():
         fit = fit_scattered(space, points, output, shuffled(points.x, good, rng), align, rng)
     else:
-        rows = _in_order(points, good, scattered, rng)
-        fit = _on_lattice(space, points, output, rows, align, rng)
+        fit = _on_lattice(space, points, output, good, scattered, align, rng)
     return replace(fit, rounding=output.rounding)
 
 
@@ -75,10 +74,16 @@ def _best_on_grid(
 
 
 def _on_lattice(
-    space: Space, points: Points, output: Output, rows: Array, align: bool, rng: np.random.Generator
+    space: Space,
+    points: Points,
+    output: Output,
+    good: Array,
+    scattered: Array,
+    align: bool,
+    rng: np.random.Generator,
 ) -> Fit:
-    """A table with the pattern of some other grid. Its scattered `rows` come first."""
-    scattered = scattered_runs(space, points)
+    """A table with the pattern of some other grid."""
+    rows = _in_order(points, good, scattered, rng)
     is_vouched = (count := int(scattered[rows].sum())) >= FIRST_BATCH
     tested, some = _tested(points, rows, scattered) if is_vouched else (points, rows)
     if output.values.shape[1] > 1:

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from pce_sa.arrays import Array
+from pce_sa.designs.lattice import FEW_LEVELS
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.function import UNLIMITED, Function, Limits
 from pce_sa.surrogate.layout import Layout
 
 Steps = list[tuple[Array, Array]]  # each run's own times, and its values at them
-FEW_LEVELS = 12  # of an input, up to which held-out runs cannot vouch for the values between
 COMPONENTS = 6
 
 

@@ -41,12 +41,9 @@ def test_from_init_to_a_report(folder):
     assert (folder / "out.csv").exists()
     command_line("report", "study.pcesa", "-o", "again.html", cwd=folder)
     assert (folder / "again.html").exists()
-    assert (
-        as_json("compare", "study.toml", "full:3", "sparse:3:leja", "--workers", 2, cwd=folder)[
-            "total_runs"
-        ]
-        == 256 + 129
-    )
+    designs = "full:3", "sparse:3:leja", "sparse:3:leja+6"
+    compared = as_json("compare", "study.toml", *designs, "--workers", 2, cwd=folder)
+    assert compared["total_runs"] == 256 + 129 + 6
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from support import any_trust, uniform
 
 import pce_sa
 from pce_sa import AccuracyWarning
+from pce_sa.designs.lattice import scattered_runs
 from pce_sa.designs.points import Points
 from pce_sa.diagnostics.support import Support
 from pce_sa.inputs.declaration import space_of
@@ -109,7 +110,8 @@ def test_the_indices_of_a_clipped_sample_are_those_of_the_stated_distributions(s
 )
 def test_a_fair_sample_raises_no_alarm(seed, width, runs, law):
     x = law.rvs((runs, width), random_state=np.random.default_rng(seed)).astype(float)
-    support = Support(space_of({f"x{i}": law for i in range(width)}), Points(x), chosen=False)
+    space, points = space_of({f"x{i}": law for i in range(width)}), Points(x)
+    support = Support(space, points, scattered_runs(space, points), chosen=False)
     found, pairs = support._blind_spot(np.ones(runs, bool).tobytes())
     assert not found and not len(pairs)
 

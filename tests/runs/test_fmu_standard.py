@@ -190,6 +190,21 @@ def test_a_short_peak_is_missed_aloud_and_found_at_the_step_named(build, tmp_pat
 
 
 @any_trust
+def test_reuse_repeats_no_trial_and_keeps_its_finding(build, monkeypatch):
+    path, inputs = build(2, LONG), {"gain": GAIN, "height": 4}
+    model = FMU(path, outputs=["pulse"])
+    with pytest.warns(StudyWarning, match="too coarse"):
+        result = analyze(model, inputs, FullGrid(1))
+    runs, run = [], FMU.__call__
+    monkeypatch.setattr(FMU, "__call__", lambda fmu, **at: runs.append(at) or run(fmu, **at))
+    with pytest.warns(StudyWarning, match="too coarse"):
+        more = analyze(model, inputs, FullGrid(1, extra=2), reuse=result)
+    assert len(runs) == 2 and "too coarse" in more.quality().advice
+    with pytest.raises(InputError, match="'the list of outputs' changed"):
+        analyze(FMU(path, outputs=["pulse", "y"]), inputs, FullGrid(1), reuse=result)
+
+
+@any_trust
 def test_the_step_is_tried_again_for_other_fixed_values(build, tmp_path):
     model, options = FMU(build(2, LONG), outputs=["pulse"]), {"store": tmp_path / "runs"}
     assert "coarse" not in str(analyze(model, {"gain": GAIN, "height": 0}, FullGrid(1), **options))

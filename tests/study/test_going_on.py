@@ -98,6 +98,15 @@ def test_runs_of_another_version_are_not_reused():
         pce_sa.analyze(smooth, INPUTS, FullGrid(4), version="2", reuse=result)
 
 
+def test_runs_are_reused_by_name_where_the_inputs_are_reordered():
+    model, inputs = Recorder(lambda a, b: a + 2 * b), uniform("b", "a")
+    result = pce_sa.analyze(model, INPUTS, FullGrid(3))
+    assert_allclose(
+        indices(pce_sa.analyze(model, inputs, FullGrid(3), reuse=result))[0], [0.8, 0.2]
+    )
+    assert len(model.points) == 16
+
+
 def test_runs_at_another_fixed_value_are_not_reused():
     model = Recorder(lambda a, b, c: a + b * c)
     result = pce_sa.analyze(model, INPUTS | {"c": 1}, FullGrid(3))

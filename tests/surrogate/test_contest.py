@@ -80,6 +80,10 @@ def test_both_fits_are_saved(kinked, tmp_path):
     for new, old in (loaded, kinked), (loaded.projection, kinked.projection):
         assert_allclose(new.sobol().total_order_interval, old.sobol().total_order_interval)
         assert new.quality().advice == old.quality().advice
+    assert [each._record.fits["y"].is_contested for each in (loaded, loaded.projection)] == [
+        True,
+        False,
+    ]
 
 
 def test_a_silent_failure_at_a_node_is_still_pointed_out():

@@ -170,6 +170,20 @@ def test_offsets_and_scales_of_the_output_do_not_matter(model, design):
     )
 
 
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_a_large_full_grid_is_projected_exactly_in_blocks(offset):
+    t, inputs = np.linspace(0, 2, 600), dict.fromkeys("abcde", stats.norm())
+
+    def model(a, b, c, d, e):
+        return offset + (a + c * d)[:, None] + np.outer(a * e, t)
+
+    sobol = pce_sa.analyze(model, inputs, FullGrid(5), time=t, vectorized=True).sobol()
+    one = np.ones(len(t))
+    assert_allclose(sobol.first_order[0], 1 / (2 + t**2), atol=1e-6)
+    totals = np.array([1 + t**2, 0 * t, one, one, t**2]) / (2 + t**2)
+    assert_allclose(sobol.total_order, totals, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "design", [FullGrid(3), SparseGrid(3), pce_sa.AdaptiveGrid(50), pce_sa.Sample(20)]
 )

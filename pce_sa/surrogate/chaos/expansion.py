@@ -11,10 +11,10 @@ from scipy import sparse
 
 from pce_sa.arrays import Array, blocks
 from pce_sa.inputs.variable import Variable
+from pce_sa.parallel import for_each_block
 from pce_sa.surrogate.chaos.components import principal_directions
 from pce_sa.surrogate.chaos.terms import Basis, unique_rows
 from pce_sa.surrogate.function import Function
-from pce_sa.parallel import for_each_block
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 from pce_sa.arrays import Array, blocks
 from pce_sa.designs.grid import Grid
 from pce_sa.inputs.variable import Variable
+from pce_sa.parallel import for_each_block
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.tuning import ROUGH_SAMPLE
-from pce_sa.parallel import for_each_block
 
 LARGE = 2**20  # values, from which a pass over them is worth sparing
 

@@ -1,11 +1,12 @@
 """Seeds and quasi-random normal scores."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.stats import qmc
 
 from pce_sa.arrays import Array, Seed
 from pce_sa.errors import InputError
+from pce_sa.inputs.laws import MAX_SCORE
 
 
 def seed_of(rng: Seed) -> int:
@@ -27,6 +28,19 @@ def sobol_scores(count: int, width: int, rng: np.random.Generator | int = 0) -> 
     engine = qmc.Sobol(width, rng=np.random.default_rng(rng))
     points = np.vstack([engine.random(1), engine.random(count - 1)])
     return special.ndtri(points + 2.0**-31)
+
+
+def scores_with_tails(count: int, width: int) -> tuple[Array, Array]:
+    """Normal scores that reach the end of every tail, and the weights that make them fair.
+
+    Each is drawn from q = (1 - a) phi + a / (2 M) on (-M, M), and weighs phi / q. With
+    a = 1 / (d + 1), no point weighs over e (a defensive mixture; Hesterberg 1995).
+    """
+    a, z = 1 / (width + 1), np.linspace(-MAX_SCORE, MAX_SCORE, 2**12)
+    below = (1 - a) * special.ndtr(z) + a * (z + MAX_SCORE) / (2 * MAX_SCORE)
+    scores = np.interp(special.ndtr(sobol_scores(count, width)), below, z)
+    phi = stats.norm.pdf(scores)
+    return scores, np.prod(phi / ((1 - a) * phi + a / (2 * MAX_SCORE)), axis=1)
 
 
 def probe_scores(

@@ -6,13 +6,14 @@ import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, share_or_zero
 from pce_sa.designs.lattice import beyond_reach
-from pce_sa.inputs.sampling import sobol_scores
+from pce_sa.inputs.sampling import scores_with_tails, sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.chaos.factored import FactoredExpansion
 from pce_sa.surrogate.error.margins import index_margins
 from pce_sa.surrogate.fit import checked_columns
+from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.interface import Polynomial, Surrogate
 from pce_sa.surrogate.kinds.composed import ComposedSurrogate, Shaped, sampling_target
 from pce_sa.surrogate.kinds.orthonormal import with_orthonormal_basis
@@ -22,6 +23,7 @@ from pce_sa.surrogate.projection.switches import switchable
 from pce_sa.surrogate.regression.bayesian import GROUP_EDGES, LinearModel
 from pce_sa.surrogate.regression.ensemble import MOST_RUNS, fit_ensemble
 from pce_sa.surrogate.regression.fit import limited
+from pce_sa.surrogate.regression.prior import learn_prior, prior_runs
 from pce_sa.surrogate.training import COMPONENTS, Training
 from pce_sa.surrogate.tuning import PRUNED, RESOLVED, SAMPLE, TERMS
 
@@ -98,10 +100,12 @@ def _of_scalar(
     chaos: Polynomial, runs: Training, output: Output, rows: Array
 ) -> tuple[Surrogate, Array, Array] | None:
     """The surrogate, its mean square error, and its held-out values."""
-    probes, cheap = _fair_points(chaos.space)
+    probes, others = np.split(
+        chaos.space.from_scores(sobol_scores(2 * PROBES, len(chaos.space))), 2
+    )
     if (fitted := fit_ensemble(replace(runs, limits=output.bounds), probes)) is None:
         return None
-    values, thinned = fitted.function(probes), fitted.function.thinned(cheap[:PROBES])
+    values, thinned = fitted.function(probes), fitted.function.thinned(others)
     lost = np.mean((thinned(probes) - values) ** 2)
     # A loss that no interval would show is worth the speed.
     is_thinned = lost < max(fitted.mse[0] / 2, RESOLVED * values.var())
@@ -111,28 +115,22 @@ def _of_scalar(
     return ComposedSurrogate(shaped, chaos, target), mse, fitted.left_out
 
 
-def _fair_points(space: Space) -> list[Array]:
-    """Some to judge a function by, and more to copy it from."""
-    return np.split(space.from_scores(sobol_scores(SAMPLE, len(space))), [PROBES])
-
-
 def _of_columns(
     chaos: Polynomial, runs: Training, output: Output, rows: Array
 ) -> tuple[Surrogate, Array, Array] | None:
     """The same by principal components. Sampling a field would take too long, so the ensemble of
-    each is expanded in polynomials, from its values at many cheap points."""
+    each is expanded in polynomials."""
     space, values = chaos.space, output.values
     pca = Components(values, rows, constant_columns(values[rows], output.layout))
-    probes, cheap = _fair_points(space)
+    probes = space.from_scores(sobol_scores(PROBES, len(space)))
     parts: list[Expansion] = []
     errors, left_out = [], []
     for scores in filter(np.size, np.hsplit(pca.scores, GROUP_EDGES)):
         if (fitted := fit_ensemble(runs.with_values(scores), probes)) is None:
             return None
-        dense = Training(space.variables, cheap, fitted.function(cheap))
-        model = LinearModel.learnt(dense, dense.y[:, :COMPONENTS], terms=TERMS // 2)
-        parts.append(model.fit(dense.y))
-        errors.append(fitted.mse + ((parts[-1](probes) - fitted.function(probes)) ** 2).mean(0))
+        part, lost = _expanded(fitted.function, space, probes)
+        parts.append(part)
+        errors.append(fitted.mse + lost)
         left_out.append(fitted.left_out)
     error, joined = np.concatenate(errors), side_by_side(parts)
     joined = joined.pruned(PRUNED * min(error.min(), 1))
@@ -143,3 +141,19 @@ def _of_columns(
     surrogate = with_orthonormal_basis(space, expansion)[0]
     surrogate.limits = output.bounds
     return surrogate, error @ loadings**2, np.hstack(left_out) @ loadings[:, some] + pca.mean[some]
+
+
+def _expanded(function: Function, space: Space, probes: Array) -> tuple[Expansion, Array]:
+    """A copy from many cheap points, and its mean square error at others.
+
+    High degrees have most of their variance far out in the tails, beyond any fair sample.
+    """
+    scores, weights = scores_with_tails(PROBES + SAMPLE, len(space))
+    xi, tested, fitted = space.from_scores(scores), slice(SAMPLE, None), slice(SAMPLE)
+    values, few = function(xi), probes[: prior_runs(space.variables)]
+    prior = learn_prior(space.variables, few, function(few)[:, :COMPONENTS])
+    model = LinearModel.of(prior, space.variables, xi[fitted], TERMS // 2)
+    noise = np.average(model.noise, weights=weights[fitted]) / weights[fitted]
+    expansion = replace(model, noise=noise).fit(values[fitted])
+    squares = (expansion(xi[tested]) - values[tested]) ** 2
+    return expansion, np.average(squares, axis=0, weights=weights[tested])

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from support import any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
@@ -16,6 +16,7 @@ from pce_sa import AccuracyWarning, AdaptiveGrid, FullGrid, Sample, SparseGrid, 
 from pce_sa.designs.lattice import beyond_reach, scattered_runs
 from pce_sa.designs.points import Points
 from pce_sa.inputs.declaration import space_of
+from pce_sa.inputs.sampling import scores_with_tails
 from pce_sa.surrogate import selection
 from pce_sa.surrogate.regression.stationary import GaussianProcess, StationaryKernel
 
@@ -119,6 +120,34 @@ def test_a_field_competes_by_its_components(tmp_path):
     loaded = pce_sa.load(tmp_path / "field.pcesa")
     for each, least, most in (result, 0, 0.015), (loaded, 0, 0.015), (loaded.projection, 0.05, 1):
         assert least <= abs(indices(each) - TRUTH[..., None]).max() < most
+
+
+def test_a_fields_polynomials_have_no_variance_of_their_own_in_the_tails():
+    wide, narrow = stats.lognorm(0.5), stats.lognorm(0.2)
+
+    def ends(a, b, c, d):
+        return np.column_stack([a, np.maximum(a, b) + c, np.maximum(a, b) + c + d])
+
+    def moment(k):  # of the larger
+        return integrate.quad(lambda x: k * x ** (k - 1) * (1 - wide.cdf(x) * narrow.cdf(x)), 0, 50)
+
+    inputs = {"a": wide} | dict.fromkeys("bcd", narrow)
+    result = pce_sa.analyze(ends, inputs, SparseGrid(2, extra=60), vectorized=True)
+    variance = moment(2)[0] - moment(1)[0] ** 2 + narrow.var() * np.array([1, 2])
+    assert result.quality().method == "kernel regression"
+    assert_allclose(result.variance()[1:], variance, rtol=0.08)
+    low, high = result.sobol().total_order_interval[:, 2, 1:]
+    assert (low < narrow.var() / variance).all() and (narrow.var() / variance < high).all()
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 60))
+def test_points_in_the_tails_weigh_as_a_fair_sample(width):
+    scores, weights = scores_with_tails(2**14, width)
+    high = special.eval_hermitenorm(10, scores[:, 0]) ** 2 / special.factorial(10)
+    moments = np.average([scores[:, -1] ** 2, high], axis=1, weights=weights)
+    assert_allclose(moments, 1, atol=0.3)
+    assert_allclose(weights.mean(), 1, atol=0.02)
 
 
 def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():

@@ -51,3 +51,22 @@ def beyond_reach(xi: Array) -> float:
     r = (xi @ (directions / np.linalg.norm(directions, axis=0))).max(axis=0)
     density, tail = np.exp(-(r**2) / 2) / np.sqrt(2 * np.pi), special.ndtr(-r)
     return float(np.mean((1 + r**2) * tail - r * density - (density - r * tail) ** 2))
+
+
+def in_long_tails(space: Space, x: Array) -> tuple[Array, Array]:
+    """Two shares of each input's variance, less what they would be for a normal input.
+
+    One lies beyond the runs. The other is that of a kink of unit slope that begins where they end.
+    """
+    excess = np.zeros((2, len(space.names)))
+    for i in space.continuous:
+        law, ends = space.laws[i], np.array([x[:, i].min(), x[:, i].max()])
+        values, mass = law.atoms
+        of_values = _tail_shares(values, mass, ends)
+        excess[:, i] = of_values - _tail_shares(law.to_score(values), mass, law.to_score(ends))
+    return excess[0].clip(0), excess[1].clip(0)
+
+
+def _tail_shares(values: Array, mass: Array, ends: Array) -> Array:
+    centred, beyond = values - mass @ values, values - values.clip(*ends)
+    return np.array([centred * (beyond != 0), beyond]) ** 2 @ mass / (centred**2 @ mass)

@@ -33,6 +33,7 @@ from pce_sa.surrogate.wrappers.clip import Clipped
 from pce_sa.surrogate.wrappers.envelope import Envelope
 from pce_sa.surrogate.wrappers.leading import OfColumns
 from pce_sa.surrogate.wrappers.regimes import Regimes
+from pce_sa.surrogate.wrappers.rewarped import Rewarped
 from pce_sa.surrogate.wrappers.rounding import Rounding
 from pce_sa.surrogate.wrappers.series import Patched, Power, Scaled
 from pce_sa.surrogate.wrappers.transform import Transformed
@@ -47,6 +48,7 @@ KINDS: dict[str, type] = {
     "shaped": Shaped,
     "gaussian process": GaussianProcess,
     "transformed": Transformed,
+    "rewarped": Rewarped,
     "clipped": Clipped,
     "regimes": Regimes,
     "envelope": Envelope,

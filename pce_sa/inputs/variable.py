@@ -172,6 +172,9 @@ class Variable:
     def unwarped(self) -> Variable:
         return self if self.warp == "none" else _numerical(self.law)
 
+    def scored(self) -> Variable:
+        return _scored(self.law)
+
     def under(self, law: Law) -> Variable:
         """The same warp of the same input, once that input follows another law."""
         return _numerical(law, self.warp, self.anchor)

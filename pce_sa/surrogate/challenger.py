@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, share_or_zero
-from pce_sa.designs.lattice import beyond_reach
+from pce_sa.designs.lattice import beyond_reach, in_long_tails
 from pce_sa.inputs.sampling import scores_with_tails, sobol_scores
 from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
@@ -70,11 +70,14 @@ def challenger(
     held_out, variance = np.full(values[:, some].shape, np.nan), surrogate.variance
     held_out[rows] = left_out.clip(*output.bounds)
     # What interacts or is idle among the runs may well bend beyond them, where all members agree.
-    interacting = (1 - np.nan_to_num(surrogate.decomposition.shares[0]).sum(axis=0)).clip(0, 1)
+    first, total = np.nan_to_num(surrogate.decomposition.shares)
+    interacting, (tails, kinks) = (1 - first.sum(axis=0)).clip(0, 1), in_long_tails(space, x[every])
     idle, reach = switchable(x[every], values[:, some][every])[0], beyond_reach(xi)
-    mse = mse + reach * np.maximum(interacting, idle) * variance
+    mse = mse + (reach * np.maximum(interacting, idle) + kinks @ (total - first).clip(0)) * variance
     overlooked = (_between_levels(chaos.function, xi) - mse).clip(0)
-    systematic = reach * idle + share_or_zero(overlooked, variance)
+    # An error e follows a tail that holds a share t of the variance by up to sqrt(e t).
+    in_tails = mse * (tails @ total).clip(max=1)
+    systematic = reach * idle + share_or_zero(overlooked + in_tails, variance)
     worth = NODES_WORTH + max(scattered, min(FAIR_REACH / (reach + EPSILON), NODES_WORTH))
     # Few inputs have few ways to err, which then do not average out: those of a quadratic's terms.
     worth = min(worth, scattered + len(space) * (len(space) + 3) / 2)

@@ -13,7 +13,7 @@ from support import any_findings, any_trust, holds, indices, uniform
 
 import pce_sa
 from pce_sa import AccuracyWarning, AdaptiveGrid, FullGrid, Sample, SparseGrid, models
-from pce_sa.designs.lattice import beyond_reach, scattered_runs
+from pce_sa.designs.lattice import beyond_reach, in_long_tails, scattered_runs
 from pce_sa.designs.points import Points
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import scores_with_tails
@@ -122,22 +122,43 @@ def test_a_field_competes_by_its_components(tmp_path):
         assert least <= abs(indices(each) - TRUTH[..., None]).max() < most
 
 
-def test_a_fields_polynomials_have_no_variance_of_their_own_in_the_tails():
+@pytest.mark.parametrize("columns", [slice(None), slice(2, 3)], ids=["field", "scalar"])
+def test_a_long_tail_beyond_the_runs_keeps_its_variance(columns, tmp_path):
     wide, narrow = stats.lognorm(0.5), stats.lognorm(0.2)
 
     def ends(a, b, c, d):
-        return np.column_stack([a, np.maximum(a, b) + c, np.maximum(a, b) + c + d])
+        larger = np.maximum(a, b)
+        return np.column_stack([a, larger + c, larger + c + d])[:, columns]
 
     def moment(k):  # of the larger
         return integrate.quad(lambda x: k * x ** (k - 1) * (1 - wide.cdf(x) * narrow.cdf(x)), 0, 50)
 
     inputs = {"a": wide} | dict.fromkeys("bcd", narrow)
     result = pce_sa.analyze(ends, inputs, SparseGrid(2, extra=60), vectorized=True)
-    variance = moment(2)[0] - moment(1)[0] ** 2 + narrow.var() * np.array([1, 2])
-    assert result.quality().method == "kernel regression"
-    assert_allclose(result.variance()[1:], variance, rtol=0.08)
-    low, high = result.sobol().total_order_interval[:, 2, 1:]
-    assert (low < narrow.var() / variance).all() and (narrow.var() / variance < high).all()
+    result.save(tmp_path / "ends.pcesa")
+    of_sums = moment(2)[0] - moment(1)[0] ** 2 + narrow.var() * np.array([1, 2])
+    variance = np.r_[wide.var(), of_sums][columns]
+    for each in result, pce_sa.load(tmp_path / "ends.pcesa"):
+        assert each.quality().method == "kernel regression"
+        assert_allclose(each.variance(), variance, rtol=0.08)
+        low, high = each.sobol().total_order_interval[:, 2, -1]
+        assert low < narrow.var() / variance[-1] < high
+
+
+def test_a_long_tail_holds_more_variance_beyond_the_runs_than_a_normal_one():
+    inputs = {"a": stats.lognorm(0.5), "b": stats.norm(), "c": stats.uniform()}
+    x = np.array([law.ppf(special.ndtr([-2, 2])) for law in inputs.values()]).T
+
+    def beyond(law, ends):
+        def square(x, about):
+            return (x - about) ** 2 * law.pdf(x)
+
+        sides = zip([(law.support()[0], ends[0]), (ends[1], np.inf)], ends)
+        parts = [[integrate.quad(square, *at, (c,))[0] for c in (law.mean(), e)] for at, e in sides]
+        return np.sum(parts, axis=0) / law.var()
+
+    excess = beyond(inputs["a"], x[:, 0]) - beyond(inputs["b"], x[:, 1])
+    assert_allclose(in_long_tails(space_of(inputs), x), np.outer(excess, [1, 0, 0]), atol=3e-3)
 
 
 @settings(max_examples=10)

@@ -19,6 +19,7 @@ from pce_sa.surrogate.tuning import LARGEST_SOLVE, ROUNDING
 from pce_sa.surrogate.wrappers.clip import clipped
 from pce_sa.surrogate.wrappers.envelope import envelope, facets
 from pce_sa.surrogate.wrappers.regimes import regimes
+from pce_sa.surrogate.wrappers.rewarped import Rewarped, in_scores, in_values, rewarp
 from pce_sa.surrogate.wrappers.transform import Transformed, transformed
 
 MOST_RUNS = 2 * LARGEST_SOLVE
@@ -38,11 +39,16 @@ def _on_fewer(inner: Learner) -> Learner:
     return learn
 
 
-OF_ANY_WIDTH: list[Learner] = [Stationary(), Stationary(1), Stationary(2)]
+OF_ANY_WIDTH: list[Learner] = [
+    *(Stationary(directions) for directions in (0, 1, 2)),
+    *(wrapper(Stationary(k)) for wrapper in (in_values, in_scores) for k in (0, 1)),
+]
 OF_ONE_COLUMN: list[Learner] = [
     transformed(Stationary()),
     transformed(Stationary(1)),
     facets,
+    in_values(facets),
+    in_scores(transformed(Stationary())),
     *(_on_fewer(wrapper(Bayesian())) for wrapper in (envelope, clipped, regimes)),
 ]
 
@@ -67,6 +73,9 @@ class Ensemble(Function):
 def _thinned(function: Function, xi: Array) -> Function:
     if isinstance(function, Transformed):
         return replace(function, inner=_thinned(function.inner, xi))
+    if isinstance(function, Rewarped):
+        moved = rewarp(xi, function.columns, function.knots)
+        return replace(function, inner=_thinned(function.inner, moved))
     return function.thinned(xi) if isinstance(function, GaussianProcess) else function
 
 

@@ -46,13 +46,17 @@ def _on_grid(
     space: Space, points: Points, output: Output, good: Array, align: bool, rng: np.random.Generator
 ) -> Fit:
     first = fit = _projected(space, points, output, good, rng)
+    scattered = scattered_runs(space, points)
     if output.values.shape[1] > 1:
+        tested, rows = points, good
+        if scattered[good].sum() >= FIRST_BATCH:  # held-out nodes would flatter it
+            tested, rows = _tested(points, _in_order(points, good, scattered, rng), scattered)
         with one_thread():
-            fit = composed_fit(first, None, points, output, good, align, rng) or first
+            fit = composed_fit(first, None, tested, output, rows, align, rng) or first
     verdict, kinds = judge(fit), {caveat.kind for caveat in fit.caveats}
     has_converged = not kinds and (verdict.trusted or verdict.error < SMOOTH)
     if not (has_converged or kinds & BLIND or len(good) < FIRST_BATCH):
-        best = _best_on_grid(first, space, points, output, good, rng)
+        best = _best_on_grid(first, space, points, output, good, scattered, rng)
         # Nodes flatter an aligned fit's held-out error, which the contest's allows for.
         fit = best if fit is first or judge(best).error < CLEARLY * verdict.error else fit
     is_replaced = fit is not first and first.method in (PROJECTION, COMPLETED)
@@ -60,10 +64,15 @@ def _on_grid(
 
 
 def _best_on_grid(
-    first: Fit, space: Space, points: Points, output: Output, good: Array, rng: np.random.Generator
+    first: Fit,
+    space: Space,
+    points: Points,
+    output: Output,
+    good: Array,
+    scattered: Array,
+    rng: np.random.Generator,
 ) -> Fit:
     """Of the `first` fit, an ensemble, and the usual regression if scattered runs can test it."""
-    scattered = scattered_runs(space, points)
     rows, count = _in_order(points, good, scattered, rng), int(scattered[good].sum())
     with one_thread():
         fit = contested(first, points.x, output, rows, count, is_vouched=True)

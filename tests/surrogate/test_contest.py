@@ -17,7 +17,7 @@ from pce_sa.designs.lattice import beyond_reach, in_long_tails, scattered_runs
 from pce_sa.designs.points import Points
 from pce_sa.inputs.declaration import space_of
 from pce_sa.inputs.sampling import scores_with_tails
-from pce_sa.surrogate import selection
+from pce_sa.surrogate import scattered, selection
 from pce_sa.surrogate.regression.stationary import GaussianProcess, StationaryKernel
 
 pytestmark = [any_trust, pytest.mark.slow]
@@ -171,6 +171,20 @@ def test_points_in_the_tails_weigh_as_a_fair_sample(width):
     assert_allclose(weights.mean(), 1, atol=0.02)
 
 
+def test_only_the_runs_off_a_grid_vouch_for_an_aligned_series():
+    time = np.linspace(0, 10, 40)
+
+    def front(a, b, c, d, e):
+        return np.tanh(3 * (time - (5 + a / 2 + (b + c + d + e) / 4)[:, None]))
+
+    with mock.patch.object(scattered, "assess", wraps=scattered.assess) as assess:
+        design = SparseGrid(2, extra=40)
+        result = pce_sa.analyze(front, NORMALS, design, time=time, vectorized=True)
+    evidence, points = assess.call_args_list[0].args[:2]
+    assert evidence.method == result.quality().method == "aligned regression"
+    assert_array_equal(points.x[points.fair], Sample(40).points(NORMALS))
+
+
 def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():
     def longest(**x):
         times = np.array(list(x.values()))
@@ -268,8 +282,8 @@ def test_scattered_runs_are_told_from_a_composite_design():
     x = np.vstack(
         [corners, 2 * np.eye(8), -2 * np.eye(8), np.random.default_rng(0).normal(size=(9, 8))]
     )
-    scattered = scattered_runs(space_of(dict.fromkeys("abcdefgh", stats.norm())), Points(x))
-    assert_array_equal(np.flatnonzero(scattered), range(272, 281))
+    is_scattered = scattered_runs(space_of(dict.fromkeys("abcdefgh", stats.norm())), Points(x))
+    assert_array_equal(np.flatnonzero(is_scattered), range(272, 281))
 
 
 def test_compare_shows_both_fits_and_names_the_design_to_use():

@@ -91,6 +91,21 @@ class Fitted:
         return 0.0
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedInOtherVariables(Fitted):
+    inner: Fitted
+    to_inner: Callable[[Array], Array]  # from the usual standardised points
+
+    def residuals(self, xi: Array, y: Array) -> Array:
+        return self.inner.residuals(self.to_inner(xi), y)
+
+    def jump_error(self, probes: Array) -> float:
+        return self.inner.jump_error(self.to_inner(probes))
+
+    def unseen_error(self, probes: Array) -> Array | float:
+        return self.inner.unseen_error(self.to_inner(probes))
+
+
 #: None if the runs show no sign of what it fits.
 Learner = Callable[[Training], Fitted | None]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pce_sa.arrays import Array
 from pce_sa.surrogate.function import Function
-from pce_sa.surrogate.training import Fitted, Learner, Training
+from pce_sa.surrogate.training import Fitted, FittedInOtherVariables, Learner, Training
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +25,6 @@ class OfColumns(Function):
         return self.inner.extremes(xi[:, self.columns])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _FittedOnColumns(Fitted):
-    inner: Fitted
-    columns: Array
-
-    def residuals(self, xi: Array, y: Array) -> Array:
-        return self.inner.residuals(xi[:, self.columns], y)
-
-    def jump_error(self, probes: Array) -> float:
-        return self.inner.jump_error(probes[:, self.columns])
-
-    def unseen_error(self, probes: Array) -> Array | float:
-        return self.inner.unseen_error(probes[:, self.columns])
-
-
 def on_leading_modes(inner: Learner) -> Learner:
     def learn(runs: Training) -> Fitted | None:
         kept = np.flatnonzero([not variable.is_minor for variable in runs.variables])
@@ -53,6 +38,8 @@ def on_leading_modes(inner: Learner) -> Learner:
         again = fitted.again and on_leading_modes(fitted.again)
         described = fitted.left_out, fitted.how, fitted.fact, again
         function = OfColumns(fitted.function, kept)
-        return _FittedOnColumns(function, *described, inner=fitted, columns=kept)
+        return FittedInOtherVariables(
+            function, *described, inner=fitted, to_inner=lambda xi: xi[:, kept]
+        )
 
     return learn

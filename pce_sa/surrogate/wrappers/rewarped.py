@@ -5,7 +5,8 @@ power law in its score; a fit in the other variable levels off, and loses that v
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pce_sa.arrays import Array
 from pce_sa.inputs.laws import MAX_SCORE
 from pce_sa.inputs.variable import Variable
 from pce_sa.surrogate.function import Function
-from pce_sa.surrogate.training import Fitted, Learner, Training
+from pce_sa.surrogate.training import Fitted, FittedInOtherVariables, Learner, Training
 
 SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 2**10)
 
@@ -30,15 +31,6 @@ class Rewarped(Function):
     @property
     def cost(self) -> float:
         return self.inner.cost + 200 * len(self.columns)
-
-
-@dataclass(frozen=True, eq=False)
-class _RewarpedFit(Fitted):
-    function: Rewarped
-    inner: Fitted = field(kw_only=True)
-
-    def unseen_error(self, probes: Array) -> Array | float:
-        return self.inner.unseen_error(rewarp(probes, self.function.columns, self.function.knots))
 
 
 def rewarp(xi: Array, columns: Array, knots: Array) -> Array:
@@ -75,10 +67,12 @@ def _rewarped(
         for i in columns:
             variables[i] = other(usual[i]).limited(usual[i].max_degree)
         knots = np.array([[v[i].from_score(SCORES) for v in (usual, variables)] for i in columns])
-        xi = rewarp(runs.xi, columns, knots)
-        if (fitted := inner(replace(runs, variables=tuple(variables), xi=xi))) is None:
+        to_inner = partial(rewarp, columns=columns, knots=knots)
+        if (
+            fitted := inner(replace(runs, variables=tuple(variables), xi=to_inner(runs.xi)))
+        ) is None:
             return None
-        function = Rewarped(fitted.function, columns, knots)
-        return _RewarpedFit(function, fitted.left_out, fitted.how, inner=fitted)
+        described = Rewarped(fitted.function, columns, knots), fitted.left_out, fitted.how
+        return FittedInOtherVariables(*described, inner=fitted, to_inner=to_inner)
 
     return learn

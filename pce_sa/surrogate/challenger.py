@@ -11,7 +11,7 @@ from pce_sa.inputs.space import Space
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion, side_by_side
 from pce_sa.surrogate.chaos.factored import FactoredExpansion
-from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.error.margins import FOR_COMPONENTS, NODES_WORTH, index_margins
 from pce_sa.surrogate.fit import checked_columns
 from pce_sa.surrogate.function import Function
 from pce_sa.surrogate.interface import Polynomial, Surrogate
@@ -30,9 +30,7 @@ from pce_sa.surrogate.tuning import PRUNED, RESOLVED, SAMPLE, TERMS
 PROBES = 1024
 MOST_INPUTS = 60  # for which a few hundred runs decide a kernel's scales
 # Empirical; docs/benchmarks.md has what they give on fresh models.
-# Nodes keep the error from following the fit as well as so many scattered runs; up to twice as
-# many where they reach as far. n scattered runs leave about FAIR_REACH / n beyond their reach.
-NODES_WORTH, FAIR_REACH = 25, 0.3
+FAIR_REACH = 0.3  # over n, about what n scattered runs leave beyond their reach
 BETWEEN_LEVELS = 1 / 60, 1.5  # a factor, and the power of the levels less two
 
 
@@ -78,10 +76,11 @@ def challenger(
     # An error e follows a tail that holds a share t of the variance by up to sqrt(e t).
     in_tails = mse * (tails @ total).clip(max=1)
     systematic = reach * idle + share_or_zero(overlooked + in_tails, variance)
+    # Nodes are worth up to twice as much where they reach as far as scattered runs would.
     worth = NODES_WORTH + max(scattered, min(FAIR_REACH / (reach + EPSILON), NODES_WORTH))
     # Few inputs have few ways to err, which then do not average out: those of a quadratic's terms.
     worth = min(worth, scattered + len(space) * (len(space) + 3) / 2)
-    worth /= 1 if len(mse) == 1 else 2  # components are fitted to suit no one column
+    worth /= 1 if len(mse) == 1 else FOR_COMPONENTS
     return Challenger(surrogate, mse + overlooked, held_out, worth, systematic)
 
 
@@ -126,12 +125,15 @@ def _of_columns(
     space, values = chaos.space, output.values
     pca = Components(values, rows, constant_columns(values[rows], output.layout))
     probes = space.from_scores(sobol_scores(PROBES, len(space)))
+    # High degrees have most of their variance far out in the tails, beyond any fair sample.
+    far_scores, weights = scores_with_tails(PROBES + SAMPLE, len(space))
+    xi = space.from_scores(far_scores)
     parts: list[Expansion] = []
     errors, left_out = [], []
     for scores in filter(np.size, np.hsplit(pca.scores, GROUP_EDGES)):
         if (fitted := fit_ensemble(runs.with_values(scores), probes)) is None:
             return None
-        part, lost = _expanded(fitted.function, space, probes)
+        part, lost = _expanded(fitted.function, space, probes, xi, weights)
         parts.append(part)
         errors.append(fitted.mse + lost)
         left_out.append(fitted.left_out)
@@ -146,13 +148,11 @@ def _of_columns(
     return surrogate, error @ loadings**2, np.hstack(left_out) @ loadings[:, some] + pca.mean[some]
 
 
-def _expanded(function: Function, space: Space, probes: Array) -> tuple[Expansion, Array]:
-    """A copy from many cheap points, and its mean square error at others.
-
-    High degrees have most of their variance far out in the tails, beyond any fair sample.
-    """
-    scores, weights = scores_with_tails(PROBES + SAMPLE, len(space))
-    xi, tested, fitted = space.from_scores(scores), slice(SAMPLE, None), slice(SAMPLE)
+def _expanded(
+    function: Function, space: Space, probes: Array, xi: Array, weights: Array
+) -> tuple[Expansion, Array]:
+    """A copy from most of the weighted points `xi`, and its mean square error at the others."""
+    tested, fitted = slice(SAMPLE, None), slice(SAMPLE)
     values, few = function(xi), probes[: prior_runs(space.variables)]
     prior = learn_prior(space.variables, few, function(few)[:, :COMPONENTS])
     model = LinearModel.of(prior, space.variables, xi[fitted], TERMS // 2)

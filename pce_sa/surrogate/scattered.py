@@ -14,6 +14,8 @@ from pce_sa.designs.points import Points
 from pce_sa.errors import InputError
 from pce_sa.inputs.sampling import probe_scores
 from pce_sa.inputs.space import Space
+from pce_sa.surrogate.alignment.between_nodes import error_between_nodes
+from pce_sa.surrogate.alignment.fit import Aligned
 from pce_sa.surrogate.chaos.components import Components
 from pce_sa.surrogate.chaos.expansion import Expansion
 from pce_sa.surrogate.error.assessment import assess
@@ -41,7 +43,7 @@ from pce_sa.surrogate.tuning import (
     ROUNDING,
     SMOOTH,
 )
-from pce_sa.surrogate.validation import FOLDS, CrossValidation, Validated, shuffled
+from pce_sa.surrogate.validation import FOLDS, CrossValidation, Validated
 from pce_sa.surrogate.verdict import judge
 from pce_sa.surrogate.wrappers.choice import best_composition
 from pce_sa.surrogate.wrappers.series import Patched
@@ -104,7 +106,7 @@ def composed_fit(
     settled = (settled and (verdict.trusted or not series)) or (series and not align)
     if settled or plain.error.max() < EXACT or len(plain.error) > MOST_COLUMNS:
         return None
-    rows = (shuffled(points.x, rows, rng) if points.grid else rows)[:LARGEST_SOLVE]
+    rows = rows[:LARGEST_SOLVE]
     x, y = points.x[rows], output.values[rows]
     coarse = [is_coarse(*pair) for pair in zip(space.variables, x.T)]
     blind = any(few and not v.discrete for few, v in zip(coarse, space.variables))
@@ -127,14 +129,22 @@ def composed_fit(
     bar = noise + ADVANTAGE * (rival - noise)
     if (best := best_composition(runs, validate, held_out, bar, of_plain is not None)) is None:
         return None
-    evidence = _evidence(plain, best, runs, validate, coarse)
+    between = np.zeros(y.shape[1])
+    if points.grid and isinstance(function := best.fitted.function, Aligned):
+        between = error_between_nodes(function, runs, probes, len(points.probe_rows))
+    evidence = _evidence(plain, best, runs, validate, coarse, between)
     evidence = replace(evidence, in_fields=of_plain.in_fields) if of_plain else evidence
     fit = assess(evidence, points, output.values, rows, output.layout)
-    return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved)
+    return replace(fit, caveats=plain.caveats, unresolved=plain.unresolved, remedies=plain.remedies)
 
 
 def _evidence(
-    plain: Fit, best: Validated, runs: Training, validate: CrossValidation, coarse: list[bool]
+    plain: Fit,
+    best: Validated,
+    runs: Training,
+    validate: CrossValidation,
+    coarse: list[bool],
+    between: Array,
 ) -> Evidence:
     fitted, probes, chaos = best.fitted, validate.probes, plain.surrogate.polynomial
     function, expected = fitted.function, fitted.function(probes)
@@ -155,9 +165,9 @@ def _evidence(
             # Few runs have their event at any one instant, so its neighbours know more.
             nearby = ndimage.uniform_filter1d(layout.unfold(mse), 5, axis=layout.time_axis)
             unseen += np.maximum(nearby.ravel() - mse, 0)
-        whole = np.maximum(mse + unseen, disagreement)
+        whole = np.max([mse + unseen, disagreement, between], axis=0)
         function, kept = _with_plain_columns(plain, function, whole, probes, expected)
-        residuals[:, kept], disagreement[kept] = 0, 0
+        residuals[:, kept], disagreement[kept], between[kept] = 0, 0, 0
         unseen[kept] = (plain.error[kept] + 1e-6) * chaos.variance[kept]
     words = fitted.fact if fitted.fact and np.mean(mse) < SMOOTH * runs.variance else fitted.how
     shaped = Shaped(chaos.space, function, words, chaos.limits)
@@ -169,7 +179,8 @@ def _evidence(
         surrogate, method = chaos, plain.method
     shifts = chaos.space.by_input(tail_shifts(function, runs, probes), axis=0)
     errors = disagreement, unseen, shifts, fitted.jump_error(probes)
-    return Evidence(surrogate, method, held_out, validate.count, *errors, residuals)
+    on_grid = between if between.any() else None
+    return Evidence(surrogate, method, held_out, validate.count, *errors, residuals, on_grid)
 
 
 def _with_plain_columns(

@@ -46,19 +46,19 @@ def _on_grid(
     space: Space, points: Points, output: Output, good: Array, align: bool, rng: np.random.Generator
 ) -> Fit:
     first = fit = _projected(space, points, output, good, rng)
+    if judge(first).trusted:
+        return first
     scattered = scattered_runs(space, points)
+    rows = _in_order(points, good, scattered, rng)
     if output.values.shape[1] > 1:
-        tested, rows = points, good
-        if scattered[good].sum() >= FIRST_BATCH:  # held-out nodes would flatter it
-            tested, rows = _tested(points, _in_order(points, good, scattered, rng), scattered)
+        tested = _tested(points, rows, scattered)[0]
         with one_thread():
             fit = composed_fit(first, None, tested, output, rows, align, rng) or first
     verdict, kinds = judge(fit), {caveat.kind for caveat in fit.caveats}
     has_converged = not kinds and (verdict.trusted or verdict.error < SMOOTH)
     if not (has_converged or kinds & BLIND or len(good) < FIRST_BATCH):
-        best = _best_on_grid(first, space, points, output, good, scattered, rng)
-        # Nodes flatter an aligned fit's held-out error, which the contest's allows for.
-        fit = best if fit is first or judge(best).error < CLEARLY * verdict.error else fit
+        best = _best_on_grid(first, space, points, output, rows, scattered, rng)
+        fit = best if fit is first or judge(best).error < verdict.error else fit
     is_replaced = fit is not first and first.method in (PROJECTION, COMPLETED)
     return replace(fit, projection=first) if is_replaced else fit
 
@@ -68,12 +68,12 @@ def _best_on_grid(
     space: Space,
     points: Points,
     output: Output,
-    good: Array,
+    rows: Array,
     scattered: Array,
     rng: np.random.Generator,
 ) -> Fit:
     """Of the `first` fit, an ensemble, and the usual regression if scattered runs can test it."""
-    rows, count = _in_order(points, good, scattered, rng), int(scattered[good].sum())
+    count = int(scattered[rows].sum())
     with one_thread():
         fit = contested(first, points.x, output, rows, count, is_vouched=True)
     if count < FIRST_BATCH or (error := judge(fit).error) < RESOLVED:
@@ -94,7 +94,7 @@ def _on_lattice(
     """A table with the pattern of some other grid."""
     rows = _in_order(points, good, scattered, rng)
     is_vouched = (count := int(scattered[rows].sum())) >= FIRST_BATCH
-    tested, some = _tested(points, rows, scattered) if is_vouched else (points, rows)
+    tested, some = _tested(points, rows, scattered)
     if output.values.shape[1] > 1:
         first = fit_scattered(space, tested, output, some, align, rng)
     else:
@@ -117,10 +117,11 @@ def _in_order(points: Points, good: Array, scattered: Array, rng: np.random.Gene
 
 
 def _tested(points: Points, rows: Array, scattered: Array) -> tuple[Points, Array]:
-    """For a regression that only the scattered runs vouch for, with a few nodes beside them."""
-    count = int(scattered[rows].sum())
+    """Enough scattered runs vouch for a fit alone. Also gives them with some nodes beside."""
+    if (count := int(scattered[rows].sum())) < FIRST_BATCH:
+        return points, rows
     most = max(min(NODES_BESIDE * count, KERNEL_POINTS), count)
-    return Points(points.x, aimed_rows=np.flatnonzero(~scattered).tolist()), rows[:most]
+    return replace(points, aimed_rows=np.flatnonzero(~scattered).tolist()), rows[:most]
 
 
 def _projected(

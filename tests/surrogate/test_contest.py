@@ -185,6 +185,33 @@ def test_only_the_runs_off_a_grid_vouch_for_an_aligned_series():
     assert_array_equal(points.x[points.fair], Sample(40).points(NORMALS))
 
 
+def front_on_grid(width, delay):
+    """A study of a front that arrives so late, with the share of the variance that it misses."""
+    time, inputs = np.linspace(0, 10, 40), {f"x{i}": stats.uniform(-1.7, 3.4) for i in range(width)}
+
+    def front(**x):
+        return np.tanh(2 * (time - 5 - delay(np.array(list(x.values())))[:, None]))
+
+    result = pce_sa.analyze(front, inputs, SparseGrid(2), time=time, vectorized=True)
+    x = Sample(1024).points(inputs)
+    y = front(**dict(zip(inputs, x.T)))
+    return result, ((result.predict(x) - y) ** 2).mean(axis=0).sum() / y.var(axis=0).sum()
+
+
+def test_nodes_do_not_hide_what_an_aligned_series_misses_between_them():
+    result, missed = front_on_grid(5, lambda x: x[0] / 2 + 0.3 * np.sin(x[1:].sum(0)))
+    assert result.quality().method == "aligned regression"
+    assert_allclose(result.quality().error, missed, rtol=0.5)
+
+
+def test_a_series_that_is_timed_by_a_hidden_path_is_not_trusted():
+    def longest(x):
+        return 0.4 * np.maximum(x[:3].T @ [1, 0.6, 0.4], x[3:].sum(axis=0) - 2.5)
+
+    result, missed = front_on_grid(9, longest)
+    assert missed > 0.2 and not result.quality().aggregated_trusted
+
+
 def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():
     def longest(**x):
         times = np.array(list(x.values()))
@@ -196,6 +223,12 @@ def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():
     assert "no effect of 't6'" in result.projection.quality().advice
     assert not result.quality().trusted and not result.projection.quality().trusted
     assert (result.sobol().total_order_interval[1, 6:] > 0.005).all()
+
+
+def test_unused_inputs_of_a_smoothly_timed_series_raise_no_alarm():
+    result, missed = front_on_grid(6, lambda x: 5 * np.expm1(x[0] / 8 + x[1] / 12))
+    assert result.quality().method == "aligned regression"
+    assert max(missed, result.quality().error) < 1e-3 and result.quality().aggregated_trusted
 
 
 def test_unused_inputs_of_a_smooth_model_raise_no_alarm():

@@ -33,13 +33,17 @@ class Registration:
 
     def __call__(self, xi: Array, at: Array) -> Array:
         """(n, at, channels)."""
-        scores, nodes = np.insert(self.shape.scores(xi), 0, 1, axis=1), len(self.common.nodes)
+        return self.from_scores(self.clock.scores(xi), self.shape.scores(xi), at)
+
+    def from_scores(self, of_clock: Array, of_shape: Array, at: Array) -> Array:
+        knots = self.common.knots(of_clock @ self.clock.loadings + self.clock.mean)
+        scores, nodes = np.insert(of_shape, 0, 1, axis=1), len(self.common.nodes)
         loadings = np.vstack([self.shape.mean, self.shape.loadings])
 
         def curves(rows: slice) -> Array:
             return (scores[rows] @ loadings).reshape(-1, nodes, loadings.shape[1] // nodes)
 
-        return self.common.on_own_time(self.common.knots(self.clock(xi)), curves, at)
+        return self.common.on_own_time(knots, curves, at)
 
 
 class Registrar:

@@ -9,7 +9,7 @@ from pce_sa.designs.budget import MIN_RUNS
 from pce_sa.designs.points import Points
 from pce_sa.surrogate.error.evidence import Evidence
 from pce_sa.surrogate.error.local import local_error, standard_sizes
-from pce_sa.surrogate.error.margins import index_margins
+from pce_sa.surrogate.error.margins import FOR_COMPONENTS, NODES_WORTH, index_margins
 from pce_sa.surrogate.error.noise import split_noise
 from pce_sa.surrogate.error.unresolved import field_margins, optimism, with_unresolved
 from pce_sa.surrogate.fit import Fit, checked_columns
@@ -68,6 +68,14 @@ def assess(evidence: Evidence, points: Points, values: Array, rows: Array, layou
     is_shared = surrogate.is_polynomial and len(error) > 1
     effective = runs / (SHARED_PRIOR * seen if is_shared else 1)
     margins = index_margins(shares, error, effective, shifts, more)
+    if evidence.between_nodes is not None:
+        between = share_or_zero(evidence.between_nodes, variance).clip(max=1)
+        worth = (NODES_WORTH + len(points.probe_rows)) / FOR_COMPONENTS
+        margins = np.hypot(margins, index_margins(shares, between, worth)).clip(max=1)
+        error = np.maximum(error, between)
+        # Only now, or the nodes' small `standard` errors would undo it.
+        growth = share_or_zero(evidence.between_nodes, mse).clip(1)
+        local = replace(local, scale=local.scale * growth)
     if space.fields:
         margins = (margins + field_margins(surrogate, error, runs)).clip(0, 1)
     return Fit(surrogate, layout, evidence.method, error, margins, local, held_out=held_out)

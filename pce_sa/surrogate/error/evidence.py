@@ -40,6 +40,7 @@ class Evidence:
     shifts: Array | None = None  # (d, columns) how far that may move each input's own variance
     jump: float = 0.0  # from misplacing a jump
     residuals: Array | None = None  # the held-out ones less that, where there is a jump
+    between_nodes: Array | None = None  # the error there, which a grid's held-out nodes hide
     inexact: float = 0.0  # the error of an index that integration leaves
     in_fields: Array = field(default_factory=lambda: np.zeros(0))  # each one's share of the error
 

@@ -16,6 +16,9 @@ DILUTION = 0.35  # times error S: first-order indices are too high,
 CREDIT = 0.15  # and times error (1 - S)^2: small total ones are too low
 # 1 to first order. Less leaves a margin to an input that holds nearly all the variance.
 SHIFT_CANCELLATION = 0.8
+# A grid's nodes keep the error from following the fit as well as so many scattered runs; so many
+# times fewer where components are fitted, which suit no one column. Both are empirical.
+NODES_WORTH, FOR_COMPONENTS = 25, 2
 
 
 def index_margins(

@@ -8,15 +8,16 @@ import numpy as np
 
 from pce_sa.arrays import EPSILON, Array, dense_ranks
 from pce_sa.surrogate.fit import checked_columns
-from pce_sa.surrogate.tuning import EXACT
+from pce_sa.surrogate.tuning import EXACT, SMOOTH
 
 UNUSED = 2  # so many inputs are often left unused, and a branch of so few shows on the grid
 
 
-def switchable(x: Array, values: Array) -> tuple[float, list[int]]:
+def switchable(x: Array, values: Array, timing: Array | None = None) -> tuple[float, list[int]]:
     """The share of the inputs that may switch on, and which, from the runs at physical points `x`.
 
-    An exactly linear output is suspect even with no bend in sight, since a longest path is.
+    An exactly linear output is suspect even with no bend in sight, since a longest path is. So
+    is a series whose `timing` (runs, landmarks) is linear, as far as its instants can show.
     """
     some = values[:, checked_columns(values.shape[1])]
     y = some @ np.random.default_rng(0).uniform(1, 2, some.shape[1])
@@ -24,7 +25,8 @@ def switchable(x: Array, values: Array) -> tuple[float, list[int]]:
     if not np.ptp(y) or (np.diff(np.sort(y)) > tolerance).all():
         return 0.0, []
     idle, bends = _flat_steps(x, y, tolerance)
-    if idle.sum() <= UNUSED or not (bends or _is_linear(x, y)):
+    straight = (y, EXACT) if timing is None else (timing.mean(axis=1), SMOOTH)
+    if idle.sum() <= UNUSED or not (bends or _is_linear(x, *straight)):
         return 0.0, []
     return float(idle.sum() - UNUSED) / len(idle), np.flatnonzero(idle > 1 / 2).tolist()
 
@@ -46,6 +48,6 @@ def _flat_steps(x: Array, y: Array, tolerance: float) -> tuple[Array, bool]:
     return idle, bends
 
 
-def _is_linear(x: Array, y: Array) -> bool:
-    x, y = (x - x.mean(axis=0)) / (np.ptp(x, axis=0) + 1e-300), (y - y.mean()) / np.ptp(y)
-    return bool(np.mean((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) <= EXACT * y.var())
+def _is_linear(x: Array, y: Array, tolerance: float) -> bool:
+    x, y = (x - x.mean(axis=0)) / (np.ptp(x, axis=0) + 1e-300), (y - y.mean()) / (np.ptp(y) or 1)
+    return bool(np.mean((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) <= tolerance * y.var())

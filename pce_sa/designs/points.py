@@ -24,6 +24,9 @@ class Points:
         """Which runs vouch for a fit over all of the inputs; those aimed at one part do not."""
         return ~np.isin(np.arange(len(self.x)), self.aimed_rows)
 
+    def probes_among(self, rows: Array) -> int:
+        return int(np.isin(rows, self.probe_rows).sum())
+
     def at_nodes(self, values: Array) -> Array:
         """Their rows of `values`, with NaN where there is no run."""
         if isinstance(self.node_rows, slice):

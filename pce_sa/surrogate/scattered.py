@@ -131,7 +131,7 @@ def composed_fit(
         return None
     between = np.zeros(y.shape[1])
     if points.grid and isinstance(function := best.fitted.function, Aligned):
-        between = error_between_nodes(function, runs, probes, len(points.probe_rows))
+        between = error_between_nodes(function, runs, probes, points.probes_among(rows))
     evidence = _evidence(plain, best, runs, validate, coarse, between)
     evidence = replace(evidence, in_fields=of_plain.in_fields) if of_plain else evidence
     fit = assess(evidence, points, output.values, rows, output.layout)

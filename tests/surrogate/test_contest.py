@@ -212,6 +212,21 @@ def test_a_series_that_is_timed_by_a_hidden_path_is_not_trusted():
     assert missed > 0.2 and not result.quality().aggregated_trusted
 
 
+def test_failed_runs_off_the_grid_do_not_vouch_against_a_hidden_path():
+    time, inputs = np.linspace(0, 10, 40), {f"x{i}": stats.uniform(-1.7, 3.4) for i in range(9)}
+
+    def front(**named):
+        x = np.array(list(named.values()))
+        if (abs(x) > 1e-9).sum() > 2:  # no node of level 2 moves more inputs
+            raise RuntimeError("diverged")
+        return np.tanh(2 * (time - 5 - 0.4 * max(x[:3] @ [1, 0.6, 0.4], x[3:].sum() - 2.5)))
+
+    with pytest.warns(match="failed"):
+        result = pce_sa.analyze(front, inputs, SparseGrid(2, extra=4), time=time)
+    assert result.quality().method == "aligned regression"
+    assert not result.quality().aggregated_trusted
+
+
 def test_a_longest_path_that_the_nodes_hardly_reach_is_not_trusted():
     def longest(**x):
         times = np.array(list(x.values()))

@@ -70,7 +70,7 @@ def assess(evidence: Evidence, points: Points, values: Array, rows: Array, layou
     margins = index_margins(shares, error, effective, shifts, more)
     if evidence.between_nodes is not None:
         between = share_or_zero(evidence.between_nodes, variance).clip(max=1)
-        worth = (NODES_WORTH + len(points.probe_rows)) / FOR_COMPONENTS
+        worth = (NODES_WORTH + points.probes_among(rows)) / FOR_COMPONENTS
         margins = np.hypot(margins, index_margins(shares, between, worth)).clip(max=1)
         error = np.maximum(error, between)
         # Only now, or the nodes' small `standard` errors would undo it.

@@ -68,9 +68,8 @@ def _rewarped(
             variables[i] = other(usual[i]).limited(usual[i].max_degree)
         knots = np.array([[v[i].from_score(SCORES) for v in (usual, variables)] for i in columns])
         to_inner = partial(rewarp, columns=columns, knots=knots)
-        if (
-            fitted := inner(replace(runs, variables=tuple(variables), xi=to_inner(runs.xi)))
-        ) is None:
+        moved = replace(runs, variables=tuple(variables), xi=to_inner(runs.xi))
+        if (fitted := inner(moved)) is None:
             return None
         described = Rewarped(fitted.function, columns, knots), fitted.left_out, fitted.how
         return FittedInOtherVariables(*described, inner=fitted, to_inner=to_inner)
